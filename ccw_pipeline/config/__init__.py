@@ -1,0 +1,84 @@
+"""The TOML configuration: its sections, and loading it with one-line errors."""
+
+import difflib
+import tomllib
+from pathlib import Path
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from ccw_pipeline.config.base import Section
+from ccw_pipeline.config.data import Data
+from ccw_pipeline.config.decision import (
+    Constraints,
+    Economics,
+    Limits,
+    Model,
+    Prices,
+    ProfitPromise,
+)
+from ccw_pipeline.config.operations import Checks, Run, Schedule
+from ccw_pipeline.exceptions import InputError
+
+
+class Config(Section):
+    """Every setting. The defaults read JD's format."""
+
+    data: Data = Data()
+    economics: Economics = Economics()
+    constraints: Constraints = Constraints(profit_target=ProfitPromise(value=0))
+    prices: Prices = Prices()
+    model: Model = Model()
+    limits: Limits = Limits()
+    schedule: Schedule = Schedule()
+    checks: Checks = Checks()
+    run: Run = Run()
+
+    def reading(self, orders: Path | None, skus: Path | None = None) -> "Config":
+        """The same settings for other input files; ``None`` keeps the configured one."""
+        given = {"orders": orders, "skus": skus}
+        files = {key: path.expanduser().resolve() for key, path in given.items() if path}
+        return self.model_copy(update={"data": self.data.model_copy(update=files)})
+
+
+def load_config(path: Path | None) -> Config:
+    """Read a configuration file, or give the defaults for ``None``."""
+    if path is None:
+        return Config()
+    try:
+        return Config.model_validate(_read_toml(path), context={"folder": path.parent})
+    except ValidationError as error:
+        raise InputError(f"{path}: {_describe(error.errors()[0])}") from None
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        raw = path.read_bytes()
+        text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
+        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; check the --config path.") from None
+    except UnicodeDecodeError:
+        raise InputError(f"{path}: not UTF-8 text; save it as UTF-8.") from None
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(f"{path}: not valid TOML: {error}.") from None
+
+
+def _describe(error: ErrorDetails) -> str:
+    *tables, name = (str(part) for part in error["loc"])
+    key = ".".join([*tables, name])
+    if error["type"] != "extra_forbidden":
+        return f"{key}: {error['msg'].removeprefix('Value error, ')}."
+    known = _keys_of(tables)
+    close = difflib.get_close_matches(name, known, n=1)
+    hint = f"did you mean {close[0]!r}?" if close else f"use one of {', '.join(known)}."
+    return f"unknown key {key!r}; {hint}"
+
+
+def _keys_of(tables: list[str]) -> list[str]:
+    section: type[BaseModel] = Config
+    for table in tables:
+        annotation: Any = section.model_fields[table].annotation
+        section = (get_args(annotation) or [annotation])[0]
+    return list(section.model_fields)

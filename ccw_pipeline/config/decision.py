@@ -1,0 +1,99 @@
+"""The sections that shape a decision: economics, promises, prices, the model and the limits."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from ccw_pipeline.config.base import Section
+
+Risk = Annotated[float, Field(gt=0, lt=1)]
+Positive = Annotated[float, Field(gt=0)]
+
+
+class Economics(Section):
+    """What an unsold unit is worth, and how many fit."""
+
+    salvage_share: float = Field(0.997, ge=0, le=1)
+    capacity: Positive | None = None
+
+
+class ProfitPromise(Section):
+    """Earn at least ``value``, or ``share`` of the SKU's usual profit."""
+
+    value: float | None = None
+    share: float | None = Field(None, ge=0)
+    risk: Risk = 0.1
+
+    @model_validator(mode="after")
+    def _one_target(self) -> Self:
+        if (self.value is None) == (self.share is None):
+            raise ValueError("give either value or share")
+        return self
+
+
+class ServicePromise(Section):
+    """Have enough stock for all of the period's demand."""
+
+    risk: Risk = 0.1
+
+
+class Constraints(Section):
+    """The promises that every recommendation must keep."""
+
+    profit_target: ProfitPromise | None = None
+    service_level: ServicePromise | None = None
+
+    @model_validator(mode="after")
+    def _some_promise(self) -> Self:
+        if not self.risks:
+            raise ValueError("name profit_target or service_level, or remove the section")
+        return self
+
+    @property
+    def risks(self) -> dict[str, float]:
+        """The risk of each promise that is made, by name."""
+        return {name: promise.risk for name, promise in self if promise}
+
+
+class Prices(Section):
+    """The guardrails of each SKU's price grid."""
+
+    max_change: float = Field(0.15, ge=0, lt=1)
+    span: Positive | None = None
+    step: Positive | None = None
+    floor: Positive | None = None
+    ceiling: Positive | None = None
+    min_margin: float | None = Field(None, ge=0, lt=1)
+    endings: tuple[Annotated[float, Field(ge=0, lt=1)], ...] = ()
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.floor and self.ceiling and self.floor > self.ceiling:
+            raise ValueError("floor is above ceiling; swap them")
+        if self.step and self.endings:
+            raise ValueError("give either step or endings")
+        return self
+
+
+class Model(Section):
+    """The estimator, and how its problem is solved."""
+
+    estimator: Literal["auto", "knn", "lsa", "cart"] = "auto"
+    confidence: float = Field(0.95, ge=0.5, lt=1)
+    strategy: Literal["closed_form", "direct", "reformulated", "benders", "benders_analytic"] = (
+        "closed_form"
+    )
+    solver: Literal["auto", "gurobi", "highs"] = "auto"
+
+    @model_validator(mode="after")
+    def _direct_needs_plain_weights(self) -> Self:
+        if self.strategy == "direct" and self.estimator == "auto":
+            raise ValueError('strategy "direct" needs estimator "knn", "lsa" or "cart"')
+        return self
+
+
+class Limits(Section):
+    """What ties the SKUs of one night together."""
+
+    budget: float | None = Field(None, ge=0)
+    price_changes: int | None = Field(None, ge=0)

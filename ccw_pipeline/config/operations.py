@@ -1,0 +1,39 @@
+"""The sections about running: when, where, and what stops a night."""
+
+import datetime as dt
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import Field, field_validator
+
+from ccw_pipeline.config.base import Section
+
+
+class Schedule(Section):
+    """When the night runs. It decides for the day on which it starts."""
+
+    time: dt.time = dt.time(2, 0)
+    timezone: str = "UTC"
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError('use a time zone name such as "Asia/Shanghai"') from None
+        return name
+
+
+class Checks(Section):
+    """How bad the input may be before publication stops."""
+
+    max_missing_periods: int = Field(3, ge=0)
+    max_unreadable_share: float = Field(0.05, ge=0, le=1)
+
+
+class Run(Section):
+    """Where the work is done, and how long its working files stay."""
+
+    workers: int | None = Field(None, ge=1)
+    dask_scheduler: str | None = None
+    keep_clusters: int = Field(30, ge=1)

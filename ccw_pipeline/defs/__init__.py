@@ -1,0 +1,1 @@
+"""Dagster wiring only: assets, checks, partitions, jobs, the schedule and resources."""

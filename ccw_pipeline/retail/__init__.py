@@ -1,0 +1,1 @@
+"""The job on tables: reading files, training sets, grids, baselines, policies, evaluation."""

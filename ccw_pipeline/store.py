@@ -1,0 +1,176 @@
+"""The home folder: where everything is stored, and writes that land whole or not at all."""
+
+import ctypes
+import datetime as dt
+import json
+import os
+import shutil
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+from filelock import FileLock
+
+from ccw_pipeline.exceptions import InputError
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Home:
+    """The folder that holds one retailer's data, working files and publications."""
+
+    root: Path
+
+    @property
+    def raw(self) -> Path:
+        """The typed input, and the lines that were set aside."""
+        return self.root / "raw"
+
+    @property
+    def marts(self) -> Path:
+        """What dbt builds."""
+        return self.root / "marts"
+
+    @property
+    def evaluations(self) -> Path:
+        """The observed track record."""
+        return self.root / "evaluations.parquet"
+
+    @property
+    def scratch(self) -> Path:
+        """Writes in progress. Whatever a dead run left here is removed by the next."""
+        return self.root / ".scratch"
+
+    def work(self, date: dt.date) -> Path:
+        """The working files of one decision date."""
+        return self.root / "work" / date.isoformat()
+
+    def published(self, date: dt.date) -> Path:
+        """The publication of one decision date."""
+        return self.root / "published" / date.isoformat()
+
+    def dates(self, folder: str) -> list[dt.date]:
+        """The decision dates under ``work`` or ``published``, in order."""
+        found = (self.root / folder).glob("[0-9][0-9][0-9][0-9]-[0-9][0-9]-[0-9][0-9]")
+        return sorted(dt.date.fromisoformat(path.name) for path in found)
+
+    def check_format(self) -> None:
+        """Refuse a home that a later release wrote."""
+        stamp = self.root / "format.json"
+        if not stamp.exists():
+            return
+        try:
+            version = int(read_json(stamp)["format_version"])
+        except (ValueError, KeyError, TypeError):
+            raise InputError(f"{stamp} is damaged; restore it or choose another --home.") from None
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"{self.root} has format version {version}, and this release reads up to "
+                f"{FORMAT_VERSION}; upgrade ccw-pipeline or choose another --home."
+            )
+
+    @contextmanager
+    def writing(self, on_wait: Callable[[str], object] = print) -> Iterator[None]:
+        """Be this home's only writer, waiting for any other. Readers need no lock."""
+        self.check_format()
+        try:
+            self.root.mkdir(parents=True, exist_ok=True)
+        except OSError as error:
+            raise InputError(f"{self.root}: {error.strerror}; choose another --home.") from None
+        lock = FileLock(self.root / ".lock", is_singleton=True, thread_local=False)
+        try:
+            lock.acquire(blocking=False)
+        except TimeoutError:
+            on_wait(f"Waiting for another run on {self.root} to finish.")
+            lock.acquire()
+        try:
+            if lock.lock_counter == 1:
+                self._recover()
+            yield
+        finally:
+            lock.release()
+
+    @contextmanager
+    def replacing(self, target: Path) -> Iterator[Path]:
+        """Give a path at which to build a file or folder, which then takes ``target``'s place."""
+        folder = self.scratch / uuid.uuid4().hex
+        folder.mkdir(parents=True)
+        draft = folder / target.name
+        try:
+            yield draft
+            _flush(draft)
+            target.parent.mkdir(parents=True, exist_ok=True)
+            if not target.is_dir():
+                draft.replace(target)
+            elif not _exchange(draft, target):
+                retired = target.with_name(f".{target.name}.retired")
+                target.rename(retired)
+                draft.rename(target)
+                retired.rename(draft)
+        finally:
+            shutil.rmtree(folder, ignore_errors=True)
+
+    def _recover(self) -> None:
+        shutil.rmtree(self.scratch, ignore_errors=True)
+        for depth in ("", "*/", "*/*/"):
+            for retired in self.root.glob(f"{depth}.*.retired"):
+                target = retired.with_name(retired.stem.removeprefix("."))
+                if target.exists():
+                    shutil.rmtree(retired)
+                else:
+                    retired.rename(target)
+        stamp = self.root / "format.json"
+        if not stamp.exists():
+            with self.replacing(stamp) as draft:
+                write_json(draft, {"format_version": FORMAT_VERSION})
+
+
+def write_table(path: Path, table: pd.DataFrame | pa.Table) -> None:
+    """Write a Parquet file stamped with the format version."""
+    if isinstance(table, pd.DataFrame):
+        table = pa.Table.from_pandas(table, preserve_index=False)
+    stamp = {**(table.schema.metadata or {}), b"ccw_format_version": str(FORMAT_VERSION)}
+    with path.open("wb") as file:
+        pq.write_table(table.replace_schema_metadata(stamp), file, compression="zstd")
+
+
+def read_table(path: Path, columns: list[str] | None = None) -> pd.DataFrame:
+    """Read a Parquet file, with dates as ``datetime64``."""
+    with path.open("rb") as file:
+        return pq.ParquetFile(file).read(columns).to_pandas(date_as_object=False)
+
+
+def write_json(path: Path, content: dict[str, Any]) -> None:
+    """Write a readable JSON file."""
+    path.write_text(json.dumps(content, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    """Read what :func:`write_json` wrote."""
+    return json.loads(path.read_text(encoding="utf-8"))
+
+
+def _flush(draft: Path) -> None:
+    """Put the bytes on disk before the name points at them, so a power cut leaves no stub."""
+    for path in [draft, *draft.rglob("*")]:
+        if path.is_file():
+            with path.open("rb+") as file:
+                os.fsync(file.fileno())
+
+
+def _exchange(first: Path, second: Path) -> bool:
+    """Swap two folders in one step where the system can; the standard library cannot."""
+    if os.name != "posix":
+        return False
+    libc, paths = ctypes.CDLL(None), (os.fsencode(first), os.fsencode(second))
+    here, swap = -100, 2  # AT_FDCWD; RENAME_EXCHANGE on Linux and RENAME_SWAP on macOS
+    if hasattr(libc, "renameat2"):
+        return libc.renameat2(here, paths[0], here, paths[1], swap) == 0
+    return hasattr(libc, "renamex_np") and libc.renamex_np(*paths, swap) == 0
