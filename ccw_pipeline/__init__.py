@@ -1,0 +1,43 @@
+"""Prices and stock that keep a promise, by Contextual Cluster Weights.
+
+The names load on first use, so that the command line starts without the numerical libraries.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from ccw_pipeline.exceptions import CCWError, InputError, SolverError
+
+if TYPE_CHECKING:
+    from ccw_pipeline.method.newsvendor import Newsvendor, ProfitTarget, ServiceLevel
+    from ccw_pipeline.method.prescriber import Prescriber
+    from ccw_pipeline.method.weights import CART, KNN, LSA
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "CART",
+    "KNN",
+    "LSA",
+    "CCWError",
+    "InputError",
+    "Newsvendor",
+    "Prescriber",
+    "ProfitTarget",
+    "ServiceLevel",
+    "SolverError",
+]
+
+_MODULES = ("weights", "newsvendor", "prescriber")
+
+
+def __getattr__(name: str) -> Any:
+    if name in __all__:
+        for module in (import_module(f"ccw_pipeline.method.{stem}") for stem in _MODULES):
+            if hasattr(module, name):
+                return getattr(module, name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

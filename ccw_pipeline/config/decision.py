@@ -13,7 +13,7 @@ Positive = Annotated[float, Field(gt=0)]
 class Economics(Section):
     """What an unsold unit is worth, and how many fit."""
 
-    salvage_share: float = Field(0.997, ge=0, le=1)
+    salvage_share: float = Field(default=0.997, ge=0, le=1)
     capacity: Positive | None = None
 
 
@@ -21,7 +21,7 @@ class ProfitPromise(Section):
     """Earn at least ``value``, or ``share`` of the SKU's usual profit."""
 
     value: float | None = None
-    share: float | None = Field(None, ge=0)
+    share: float | None = Field(default=None, ge=0)
     risk: Risk = 0.1
 
     @model_validator(mode="after")
@@ -58,12 +58,12 @@ class Constraints(Section):
 class Prices(Section):
     """The guardrails of each SKU's price grid."""
 
-    max_change: float = Field(0.15, ge=0, lt=1)
+    max_change: float = Field(default=0.15, ge=0, lt=1)
     span: Positive | None = None
     step: Positive | None = None
     floor: Positive | None = None
     ceiling: Positive | None = None
-    min_margin: float | None = Field(None, ge=0, lt=1)
+    min_margin: float | None = Field(default=None, ge=0, lt=1)
     endings: tuple[Annotated[float, Field(ge=0, lt=1)], ...] = ()
 
     @model_validator(mode="after")
@@ -79,7 +79,7 @@ class Model(Section):
     """The estimator, and how its problem is solved."""
 
     estimator: Literal["auto", "knn", "lsa", "cart"] = "auto"
-    confidence: float = Field(0.95, ge=0.5, lt=1)
+    confidence: float = Field(default=0.95, ge=0.5, lt=1)
     strategy: Literal["closed_form", "direct", "reformulated", "benders", "benders_analytic"] = (
         "closed_form"
     )
@@ -95,5 +95,5 @@ class Model(Section):
 class Limits(Section):
     """What ties the SKUs of one night together."""
 
-    budget: float | None = Field(None, ge=0)
-    price_changes: int | None = Field(None, ge=0)
+    budget: float | None = Field(default=None, ge=0)
+    price_changes: int | None = Field(default=None, ge=0)

@@ -27,13 +27,13 @@ class Schedule(Section):
 class Checks(Section):
     """How bad the input may be before publication stops."""
 
-    max_missing_periods: int = Field(3, ge=0)
-    max_unreadable_share: float = Field(0.05, ge=0, le=1)
+    max_missing_periods: int = Field(default=3, ge=0)
+    max_unreadable_share: float = Field(default=0.05, ge=0, le=1)
 
 
 class Run(Section):
     """Where the work is done, and how long its working files stay."""
 
-    workers: int | None = Field(None, ge=1)
+    workers: int | None = Field(default=None, ge=1)
     dask_scheduler: str | None = None
-    keep_clusters: int = Field(30, ge=1)
+    keep_clusters: int = Field(default=30, ge=1)

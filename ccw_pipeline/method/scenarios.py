@@ -1,0 +1,173 @@
+"""The equally likely demands of every candidate: what an estimator hands to the optimiser."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numba
+import numpy as np
+
+from ccw_pipeline.method.arrays import Floats, Ints, compiled
+from ccw_pipeline.method.clusters import Clusters
+
+PER_CANDIDATE = ("location", "scale", "slack", "doubt")
+
+
+@dataclass(frozen=True)
+class Scenarios:
+    """A candidate's demands are ``location + scale * outcome`` over the rows of its cluster.
+
+    They are never negative, and are rounded when ``whole``. A promise is tested after moving them
+    by ``slack`` in the direction that hurts, with the sampling margin that ``doubt`` sets.
+
+    In the methods, ``lean`` is -1 for demands less the slack, +1 for demands plus it, else 0.
+    """
+
+    clusters: Clusters
+    outcomes: Floats
+    location: Floats
+    scale: Floats
+    slack: Floats
+    doubt: Floats
+    whole: bool = False
+
+    @classmethod
+    def plain(cls, clusters: Clusters, demand: Floats) -> "Scenarios":
+        """The paper's scenarios: the cluster's demands as they are, without a margin."""
+        zeros = np.zeros(len(clusters.cluster))
+        return cls(clusters, demand, zeros, zeros + 1, zeros, zeros + np.nan)
+
+    @classmethod
+    def concatenate(cls, parts: Sequence["Scenarios"]) -> "Scenarios":
+        """The candidates of separate histories, one after the other."""
+        starts = np.cumsum([0] + [len(part.outcomes) for part in parts[:-1]]).tolist()
+        return cls(
+            clusters=Clusters.concatenate([part.clusters for part in parts], starts),
+            whole=all(part.whole for part in parts),
+            **{
+                name: np.concatenate([getattr(part, name) for part in parts])
+                for name in ("outcomes", *PER_CANDIDATE)
+            },
+        )
+
+    def __len__(self) -> int:
+        return len(self.location)
+
+    def take(self, candidates: Ints) -> "Scenarios":
+        """Some of the candidates."""
+        return self._with(
+            clusters=replace(self.clusters, cluster=self.clusters.cluster[candidates]),
+            **{name: getattr(self, name)[candidates] for name in PER_CANDIDATE},
+        )
+
+    def without_margin(self) -> "Scenarios":
+        """The same demands, taken at their word."""
+        return self._with(slack=np.zeros(len(self)), doubt=np.full(len(self), np.nan))
+
+    @cached_property
+    def size(self) -> Ints:
+        """The number of scenarios of each candidate."""
+        return np.diff(self._sorted[0])[self.clusters.cluster]
+
+    def demands(self, candidate: int, lean: int = 0) -> Floats:
+        """One candidate's demands, ascending."""
+        values = self._sorted[1][self._start[candidate] :][: self.size[candidate]]
+        location = self.location[candidate] + lean * self.slack[candidate]
+        return _move(values, location, self.scale[candidate], self.whole)
+
+    def ranked(self, rank: Ints, lean: int = 0) -> Floats:
+        """Each candidate's demand at a rank, counted upward from 0; NaN if it has no such rank."""
+        exists = (rank >= 0) & (rank < self.size)
+        values = np.full(len(self), np.nan)
+        values[exists] = self._sorted[1][(self._start + rank)[exists]]
+        return _move(values, self.location + lean * self.slack, self.scale, self.whole)
+
+    def count_up_to(self, limit: Floats, lean: int = 0) -> Ints:
+        """How many of each candidate's demands are at most its ``limit``."""
+        location = self.location + lean * self.slack
+        values = self._sorted[1]
+        return _count_up_to(values, self._start, self.size, location, self.scale, self.whole, limit)
+
+    def mean_sales(self, quantity: Floats) -> Floats:
+        """The mean of min(quantity, demand) for each candidate."""
+        values = self._sorted[1]
+        return _mean_sales(
+            values, self._start, self.size, self.location, self.scale, self.whole, quantity
+        )
+
+    def _with(self, **changes: Any) -> "Scenarios":
+        changed = replace(self, **changes)
+        changed.__dict__["_sorted"] = self._sorted  # The rows are the same: sort them only once.
+        return changed
+
+    @cached_property
+    def _start(self) -> Ints:
+        return self._sorted[0][self.clusters.cluster]
+
+    @cached_property
+    def _sorted(self) -> tuple[Ints, Floats]:
+        """All clusters' outcomes end to end, each ascending, and where each cluster starts."""
+        clusters = self.clusters
+        offsets, values = clusters.offsets(), self.outcomes[clusters.row]
+        return offsets, _deal(values, np.argsort(values), clusters.first, clusters.last, offsets)
+
+
+@compiled
+def _deal(values: Floats, order: Ints, first: Ints, last: Ints, offsets: Ints) -> Floats:
+    """Hand out runs in ascending order, which leaves every cluster sorted."""
+    dealt, cursor = np.empty(offsets[-1]), offsets.copy()
+    for run in order:
+        for cluster in range(first[run], last[run] + 1):
+            dealt[cursor[cluster]] = values[run]
+            cursor[cluster] += 1
+    return dealt
+
+
+@compiled
+def _move(value: Floats, location: Floats, scale: Floats, whole: bool) -> Floats:
+    demand = np.maximum(location + scale * value, 0.0)
+    return np.rint(demand) if whole else demand
+
+
+@compiled
+def _count_up_to(
+    values: Floats,
+    start: Ints,
+    size: Ints,
+    location: Floats,
+    scale: Floats,
+    whole: bool,
+    limit: Floats,
+) -> Ints:
+    counts = np.empty(len(start), np.int64)
+    for t in range(len(start)):
+        low, high = 0, size[t]
+        while low < high:
+            middle = (low + high) // 2
+            if _move(values[start[t] + middle], location[t], scale[t], whole) <= limit[t]:
+                low = middle + 1
+            else:
+                high = middle
+        counts[t] = low
+    return counts
+
+
+@numba.njit(cache=True, nogil=True, fastmath={"reassoc"})
+def _mean_sales(
+    values: Floats,
+    start: Ints,
+    size: Ints,
+    location: Floats,
+    scale: Floats,
+    whole: bool,
+    quantity: Floats,
+) -> Floats:
+    means = np.full(len(start), np.nan)
+    for t in range(len(start)):
+        if size[t] and not np.isnan(quantity[t]):
+            cluster, total = values[start[t] : start[t] + size[t]], 0.0
+            for index in range(len(cluster)):
+                total += min(_move(cluster[index], location[t], scale[t], whole), quantity[t])
+            means[t] = total / size[t]
+    return means

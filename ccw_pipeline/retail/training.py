@@ -1,0 +1,134 @@
+"""What a decision date may know: the rows before it, and what follows from them for each SKU."""
+
+import datetime as dt
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from ccw_pipeline.config import Config
+
+ASSUMED_MARKUP = 1.021
+"""The paper's rule for a missing cost: the mean price over this."""
+MIN_PERIODS = 7
+"""With fewer periods than this, a SKU's own level is anyone's guess."""
+MAX_ABSENCE = 8
+"""A SKU without a row in this many periods may no longer be what its history says."""
+USUAL_PERIODS = 28
+SUPPORT_PERIODS = 104
+CUT_OFF_SHARE = 0.6
+
+
+@dataclass(frozen=True)
+class TrainingSet:
+    """Everything known before ``date``.
+
+    ``rows`` are the rows of ``daily_demand``, by SKU and date. ``skus`` has a row per SKU, in the
+    same order and indexed by ID:
+
+    - ``current_price``, ``lowest_price`` and ``highest_price``: the last one, and the support;
+    - ``cost``, ``assumed_cost``, ``usual_profit`` and ``stock``;
+    - ``lacking``: why the SKU cannot be decided, or an empty string;
+    - ``context_*`` for the decision date, ``assumed_context``, and ``attribute_*``.
+    """
+
+    date: dt.date
+    step: dt.timedelta
+    rows: pd.DataFrame
+    skus: pd.DataFrame
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def context(self) -> list[str]:
+        """The names of the user's context columns."""
+        return [name for name in self.rows if name.startswith("context_")]
+
+    @property
+    def attributes(self) -> list[str]:
+        """The names of the SKU table's attribute columns."""
+        return [name for name in self.skus if name.startswith("attribute_")]
+
+    @property
+    def whole(self) -> bool:
+        """Whether sales come in whole units."""
+        return bool((self.rows["quantity"] % 1 == 0).all())
+
+
+def training_set(
+    demand: pd.DataFrame,
+    catalogue: pd.DataFrame | None,
+    plan: pd.DataFrame | None,
+    date: dt.date,
+    config: Config,
+) -> TrainingSet:
+    """Cut ``daily_demand`` off before ``date`` and describe each SKU as it stood then."""
+    rows = demand[demand["date"] < pd.Timestamp(date)]
+    warnings = []
+    if looks_cut_off(rows):
+        last = rows["date"].max()
+        rows = rows[rows["date"] < last]
+        warnings.append(
+            f"{last:%Y-%m-%d} has far fewer lines than usual and looks cut off, "
+            "so it was left out of training."
+        )
+    rows = rows.reset_index(drop=True)
+    skus = _describe(rows, config.data.step).join(_context(rows, plan, date))
+    if catalogue is not None:
+        skus = skus.join(catalogue.set_index("sku").filter(regex="^attribute_"))
+    return TrainingSet(date, config.data.step, rows, skus, warnings)
+
+
+def looks_cut_off(rows: pd.DataFrame) -> bool:
+    """Whether the last date has far fewer lines than that weekday had in recent weeks."""
+    lines = rows.groupby("date")["lines"].sum()
+    if lines.empty:
+        return False
+    earlier = lines[lines.index.weekday == lines.index[-1].weekday()].iloc[-5:-1]
+    if earlier.empty:
+        return False
+    chance = earlier.median() - 4 * np.sqrt(earlier.median())  # A small shop has quiet days.
+    return bool(lines.iloc[-1] < min(CUT_OFF_SHARE * earlier.median(), earlier.min(), chance))
+
+
+def _describe(rows: pd.DataFrame, step: dt.timedelta) -> pd.DataFrame:
+    by_sku = rows.groupby("sku", sort=False)
+    last = by_sku.tail(1).set_index("sku")
+    charged = rows.loc[~rows["price_carried"], ["sku", "price"]].groupby("sku", sort=False)
+    support = charged.tail(SUPPORT_PERIODS).groupby("sku")["price"]
+    cost = last["cost"].astype(float).fillna(charged["price"].mean() / ASSUMED_MARKUP)
+    recent = by_sku[["sku", "price", "quantity"]].tail(USUAL_PERIODS)
+    earned = (recent["price"] - cost.reindex(recent["sku"]).to_numpy()) * recent["quantity"]
+    periods, absence = by_sku.size(), (rows["date"].max() - last["date"]) / step
+    return pd.DataFrame(
+        {
+            "current_price": last["price"],
+            # One odd price is no support for moving there.
+            "lowest_price": support.quantile(0.025, interpolation="higher"),
+            "highest_price": support.quantile(0.975, interpolation="lower"),
+            "cost": cost,
+            "assumed_cost": last["cost"].isna(),
+            "usual_profit": earned.groupby(recent["sku"]).mean().clip(lower=0),
+            "stock": last["stock"].astype(float),
+            "lacking": np.select(
+                [periods < MIN_PERIODS, absence >= MAX_ABSENCE],
+                [
+                    f"Fewer than {MIN_PERIODS} periods of history.",
+                    f"No rows in the last {MAX_ABSENCE} periods.",
+                ],
+                "",
+            ),
+        },
+        index=last.index,
+    )
+
+
+def _context(rows: pd.DataFrame, plan: pd.DataFrame | None, date: dt.date) -> pd.DataFrame:
+    """The plan's context for the date; where it is silent, the last known value."""
+    names = [name for name in rows if name.startswith("context_")]
+    latest = rows.groupby("sku", sort=False)[names].last()
+    planned = pd.DataFrame()
+    if plan is not None:
+        planned = plan[pd.to_datetime(plan["date"]) == pd.Timestamp(date)]
+        planned = planned.drop_duplicates("sku", keep="last").set_index("sku")
+    planned = planned.reindex(index=latest.index, columns=names)
+    return latest.mask(planned.notna(), planned).assign(assumed_context=planned.isna().any(axis=1))

@@ -1,0 +1,92 @@
+"""Cluster search against a naive one."""
+
+import numpy as np
+import pytest
+from sklearn.tree import DecisionTreeRegressor
+
+from ccw_pipeline import CART, KNN, LSA
+from ccw_pipeline.method.tree import BALANCE, LEAF
+
+
+def history(seed):
+    """Odd seeds draw from a coarse lattice, so that ties are everywhere."""
+    rng = np.random.default_rng(seed)
+    rows, width = rng.integers(1, 200), rng.integers(0, 4)
+    price, context = rng.uniform(5, 9, (rows, 1)), rng.normal(size=(rows, width))
+    grid, contexts = rng.uniform(3, 11, (rng.integers(1, 30), 1)), rng.normal(size=(3, width))
+    if seed % 2:
+        price, context, grid, contexts = (
+            price.round(1),
+            context.round(),
+            grid.round(1),
+            contexts.round(),
+        )
+    return rng, price, context, grid, contexts
+
+
+def distances(price, context, grid, contexts):
+    for x in contexts:
+        for p in grid:
+            yield np.linalg.norm(np.hstack([price - p, context - x]), axis=1)
+
+
+@pytest.mark.parametrize("seed", range(80))
+def test_knn_is_the_k_nearest_and_their_ties(seed):
+    rng, price, context, grid, contexts = history(seed)
+    k = int(rng.integers(1, len(price) + 5))
+    clusters = KNN(k)._fit(price, context, price).clusters(grid, contexts)
+    for candidate, apart in enumerate(distances(price, context, grid, contexts)):
+        kth = np.sort(apart)[min(k, len(apart)) - 1]
+        assert list(clusters.members(candidate)) == list(np.flatnonzero(apart <= kth + 1e-11))
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_lsa_is_the_closed_ball(seed):
+    rng, price, context, grid, contexts = history(seed)
+    radius = rng.choice([0, 0.1, 0.3, 1, 2.5])
+    clusters = LSA(radius)._fit(price, context, price).clusters(grid, contexts)
+    for candidate, apart in enumerate(distances(price, context, grid, contexts)):
+        assert list(clusters.members(candidate)) == list(np.flatnonzero(apart <= radius + 1e-11))
+
+
+def curved(rows=1000):
+    rng = np.random.default_rng(0)
+    price, context = rng.uniform(5, 9, (rows, 1)), rng.normal(size=(rows, 2))
+    return price, context, 90 - 8 * price + 5 * context[:, :1] + rng.normal(size=(rows, 1))
+
+
+def test_greedy_cart_is_scikit_learns_leaf():
+    price, context, demand = curved()
+    points = np.hstack([price, context])
+    leaf = DecisionTreeRegressor(min_samples_leaf=40).fit(points, demand).apply(points)
+    search = CART(40)._fit(price, context, demand)
+    for row in range(20):
+        members = search.clusters(price[[row]], context[[row]]).members(0)
+        assert list(members) == list(np.flatnonzero(leaf == leaf[row]))
+
+
+def test_honest_splits_ignore_the_outcomes_that_fill_the_leaves():
+    price, context, demand = curved()
+    search = CART(20, honest=True)._fit(price, context, demand)
+    demand[search.rows] = demand[search.rows[::-1]] * 3
+    again = CART(20, honest=True)._fit(price, context, demand)
+    assert len(search.rows) == len(price) / 2
+    assert np.array_equal(search.tree.threshold, again.tree.threshold)
+
+
+def test_honest_tree_is_regular_and_splits_every_feature():
+    search = CART(10, honest=True)._fit(*curved())
+    tree = search.tree
+    size = np.bincount(search.leaf, minlength=len(tree.left))
+    assert set(size[tree.left == LEAF]) <= set(range(10, 20))
+    for node in np.flatnonzero(tree.left != LEAF)[::-1]:
+        size[node] = size[tree.left[node]] + size[tree.right[node]]
+        assert min(size[tree.left[node]], size[tree.right[node]]) >= BALANCE * size[node]
+    assert set(tree.feature) == {LEAF, 0, 1, 2}
+
+
+def test_defaults_follow_the_growth_rules():
+    small, large = curved(1000), curved(10_000)
+    assert [KNN()._fit(*rows).k for rows in (small, large)] == [63, 316]
+    assert LSA()._fit(*large).radius / LSA()._fit(*small).radius == pytest.approx(0.75, abs=0.02)
+    assert np.unique(CART()._fit(*large).leaf, return_counts=True)[1].min() >= 316
