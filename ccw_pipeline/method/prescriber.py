@@ -1,6 +1,8 @@
 """The library's front door: fit on history, then prescribe a decision for each context."""
 
 from collections import Counter
+from dataclasses import dataclass
+from numbers import Integral, Real
 from typing import Any, Self
 
 import numpy as np
@@ -19,6 +21,28 @@ CONTEXTS_PER_BATCH = 8
 """Bounds the memory that sorted clusters take."""
 
 
+@dataclass(frozen=True)
+class Auto:
+    """The settings of the estimator that tunes itself and keeps a safety margin."""
+
+    confidence: float
+    seed: int
+
+    def __post_init__(self) -> None:
+        if not (isinstance(self.confidence, Real) and 0.5 <= self.confidence < 1):
+            raise InputError(f"confidence is {self.confidence!r}; give 0.5 to below 1, as 0.95.")
+        if not (isinstance(self.seed, Integral) and self.seed >= 0):
+            raise InputError(f"seed is {self.seed!r}; give a whole number of 0 or more.")
+
+    def _estimator(self, decisions: Floats, context: Floats, outcomes: Floats) -> Estimator:
+        _check_sales(decisions, outcomes)
+        from ccw_pipeline.method.auto import AutoEstimator  # Plain weights need none of it.
+
+        return AutoEstimator(
+            decisions[:, 0], context, outcomes[:, 0], confidence=self.confidence, seed=self.seed
+        )
+
+
 class Prescriber:
     """Chooses decisions from the past rows that ``weights`` finds similar.
 
@@ -30,11 +54,16 @@ class Prescriber:
     0  recommended   10.0      28.0            128.0
     """
 
-    def __init__(self, weights: Weights) -> None:
-        if not isinstance(weights, Weights):
+    def __init__(self, weights: Weights | Auto) -> None:
+        if not isinstance(weights, Weights | Auto):
             raise InputError(f"weights is {weights!r}; give KNN(), LSA() or CART().")
         self.weights = weights
         self._estimator: Estimator | None = None
+
+    @classmethod
+    def auto(cls, confidence: float = 0.95, *, seed: int = 0) -> Self:
+        """The nightly run's estimator: it promises only what the data show with ``confidence``."""
+        return cls(Auto(confidence, seed))
 
     def fit(self, price: ArrayLike, context: ArrayLike | None, demand: ArrayLike) -> Self:
         """Learn from history, a row per period. ``context`` may be ``None``."""
@@ -43,9 +72,12 @@ class Prescriber:
             raise InputError("price is empty; fit needs at least one row of history.")
         features = as_rows(context, "context", len(decisions))
         outcomes = as_rows(demand, "demand", len(decisions))
+        if isinstance(self.weights, Auto):
+            self._estimator = self.weights._estimator(decisions, features, outcomes)
+        else:
+            self._estimator = PlainEstimator(self.weights, decisions, features, outcomes)
         self._names = list(context.columns) if isinstance(context, pd.DataFrame) else None
         self._width = features.shape[1]
-        self._estimator = PlainEstimator(self.weights, decisions, features, outcomes)
         return self
 
     def prescribe(self, problem: Newsvendor, contexts: ArrayLike | None = None) -> pd.DataFrame:
@@ -63,6 +95,15 @@ class Prescriber:
             {name: np.concatenate([part[name] for part in parts]) for name in parts[0]},
             index=contexts.index if isinstance(contexts, pd.DataFrame) else None,
         )
+
+
+def _check_sales(decisions: Floats, outcomes: Floats) -> None:
+    for name, columns in (("price", decisions.shape[1]), ("demand", outcomes.shape[1])):
+        if columns != 1:
+            raise InputError(f"{name} has {columns} columns; a newsvendor needs exactly one.")
+    if outcomes.min() < 0:
+        row = int(np.argmax(outcomes < 0))
+        raise InputError(f"demand is negative at position {row}; drop returns, or count them as 0.")
 
 
 def _plan(estimator: Estimator, problem: Newsvendor, contexts: Floats) -> dict[str, Any]:
