@@ -1,0 +1,18 @@
+"""Simulated worlds whose true demand is known, and the trials that score a prescriber in them."""
+
+from ccw_pipeline.studies.worlds.other import OTHER_WORLDS
+from ccw_pipeline.studies.worlds.paper import PAPER_WORLDS, paper_world, stress_world
+from ccw_pipeline.studies.worlds.trials import stress_test, summarise, trial
+from ccw_pipeline.studies.worlds.world import Decision, World
+
+__all__ = [
+    "OTHER_WORLDS",
+    "PAPER_WORLDS",
+    "Decision",
+    "World",
+    "paper_world",
+    "stress_test",
+    "stress_world",
+    "summarise",
+    "trial",
+]

@@ -1,0 +1,110 @@
+"""A world: how its history comes about, and what a decision is truly worth in it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ccw_pipeline.method.arrays import Floats, at_least, ceil, floor
+from ccw_pipeline.method.newsvendor import Newsvendor, ProfitTarget, ServiceLevel, profit
+
+SCORING_POINTS = 20_000
+SEARCH_POINTS = 2_000
+"""The truth is integrated over this many equally likely demands: to score, and to search."""
+
+
+class Decision(NamedTuple):
+    """A price and a stock, with their true expected profit."""
+
+    price: float
+    quantity: float
+    expected_profit: float
+
+
+@dataclass(frozen=True, eq=False)
+class World:
+    """``law(price, context, luck)`` is demand, for a ``luck`` that is uniform between 0 and 1.
+
+    It broadcasts, with a context's columns on the last axis. ``contexts(rows, rng)`` draws
+    contexts. Past prices are uniform over ``prices``, unless ``pricing(contexts, rng)`` sets them.
+    """
+
+    name: str
+    prices: Floats
+    law: Callable[[Floats, Floats, Floats], Floats]
+    contexts: Callable[[int, np.random.Generator], Floats]
+    pricing: Callable[[Floats, np.random.Generator], Floats] | None = None
+    cost: float = 5.0
+    salvage: float = 2.0
+    whole: bool = False
+
+    def history(self, rows: int, rng: np.random.Generator) -> tuple[Floats, Floats, Floats]:
+        """Draw prices, contexts and demands, as ``Prescriber.fit`` takes them."""
+        context = self.contexts(rows, rng)
+        price = self.pricing(context, rng) if self.pricing else rng.choice(self.prices, rows)
+        return price, context, self.law(price, context, rng.random(rows))
+
+    def problem(self, *constraints: ProfitTarget | ServiceLevel) -> Newsvendor:
+        """The world's prices and costs under some promises."""
+        return Newsvendor(self.prices, self.cost, self.salvage, constraints, integer=self.whole)
+
+    def demands(
+        self, price: Floats | float, context: Floats, points: int = SCORING_POINTS
+    ) -> Floats:
+        """Equally likely demands in one context, ascending; a row for each of several prices."""
+        luck = (np.arange(points) + 0.5) / points
+        return np.sort(self.law(np.asarray(price)[..., None], context, luck))
+
+    def expected_profit(self, price: float, quantity: float, context: Floats) -> float:
+        """What a decision truly earns on average."""
+        return float(self._profits(price, quantity, context).mean())
+
+    def probability(
+        self, promise: ProfitTarget | ServiceLevel, price: float, quantity: float, context: Floats
+    ) -> float:
+        """The true probability that a decision keeps a promise."""
+        if isinstance(promise, ServiceLevel):
+            return float(at_least(quantity, self.demands(price, context)).mean())
+        return float(at_least(self._profits(price, quantity, context), promise.value).mean())
+
+    def optimum(self, context: Floats, *constraints: ProfitTarget | ServiceLevel) -> Decision:
+        """The best decision that truly keeps the promises; all NaN if there is none."""
+        demands = self.demands(self.prices, context, SEARCH_POINTS)
+        margin, gain = self.prices - self.cost, self.prices - self.salvage
+        low, high = np.zeros(len(margin)), np.full(len(margin), np.inf)
+        for promise in constraints:
+            misses = int(floor(SEARCH_POINTS * promise.risk))
+            if isinstance(promise, ServiceLevel):
+                low = np.maximum(low, demands[:, -1 - misses])
+            else:
+                low = np.maximum(low, promise.value / margin)
+                spare = gain * demands[:, misses] - promise.value
+                high = np.minimum(high, spare / (self.cost - self.salvage))
+        if self.whole:
+            low, high = ceil(low), floor(high)
+        fractile = demands[np.arange(len(margin)), (SEARCH_POINTS * margin / gain).astype(int)]
+        quantity = np.where(at_least(high, low), np.clip(fractile, low, high), np.nan)
+        if np.isnan(quantity).all():
+            return Decision(np.nan, np.nan, np.nan)
+        sales = np.minimum(demands, quantity[:, None]).mean(axis=1)
+        best = np.nanargmax(profit(self.prices, self.cost, self.salvage, quantity, sales))
+        price, stock = float(self.prices[best]), float(quantity[best])
+        return Decision(price, stock, self.expected_profit(price, stock, context))
+
+    def largest_target(self, context: Floats, risk: float) -> float:
+        """The highest profit target that any decision truly keeps at a risk."""
+        demands = self.demands(self.prices, context, SEARCH_POINTS)
+        return float(
+            np.max((self.prices - self.cost) * demands[:, int(floor(SEARCH_POINTS * risk))])
+        )
+
+    def _profits(self, price: float, quantity: float, context: Floats) -> Floats:
+        return profit(price, self.cost, self.salvage, quantity, self.demands(price, context))
+
+
+def correlated_normals(rows: int, rng: np.random.Generator, *, columns: int) -> Floats:
+    """Standard normal columns, where columns i and j have a correlation of 0.5^|i−j|."""
+    index = np.arange(columns)
+    root = np.linalg.cholesky(0.5 ** np.abs(index[:, None] - index))
+    return rng.standard_normal((rows, columns)) @ root.T
