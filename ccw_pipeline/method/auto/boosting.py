@@ -1,0 +1,74 @@
+"""Boosted trees for what a smooth model leaves over, kept only if held-out rows say they help."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import lightgbm
+import numpy as np
+
+from ccw_pipeline.method.arrays import Floats, Ints
+
+MIN_ROWS = 500
+MAX_TREES, PATIENCE = 300, 10
+CLEAR_GAIN = 2.5
+"""The held-out gain must be this many standard errors."""
+SETTINGS: dict[str, Any] = {
+    "learning_rate": 0.12,
+    "num_leaves": 12,
+    "min_data_in_leaf": 40,
+    "max_bin": 63,
+    "num_threads": 1,
+    "deterministic": True,
+    "force_col_wise": True,
+    "verbosity": -1,
+}
+
+
+@dataclass(frozen=True)
+class Correction:
+    """One model for each fold, fitted without it; none when there was nothing to learn."""
+
+    models: tuple[lightgbm.Booster, ...] = ()
+
+    def __bool__(self) -> bool:
+        return bool(self.models)
+
+    def predict(self, features: Floats) -> tuple[Floats, Floats]:
+        """The models' mean, and its jackknife variance."""
+        if not self.models or not len(features):
+            return np.zeros(len(features)), np.zeros(len(features))
+        each = np.array([model.predict(features, num_threads=1) for model in self.models])
+        return each.mean(axis=0), each.var(axis=0) * (len(each) - 1)
+
+
+def learn_correction(
+    features: Floats, residual: Floats, weight: Floats, fold: Ints
+) -> tuple[Correction, Floats]:
+    """Fit residuals by weighted least squares. Also gives each row's held-out prediction."""
+    held_out, folds = np.zeros(len(residual)), np.unique(fold)
+    if len(residual) < MIN_ROWS or len(folds) < 2 or not np.ptp(features, axis=0).any():
+        return Correction(), held_out
+    rows = lightgbm.Dataset(features, residual, weight=weight, params=SETTINGS)
+    models, trees = [], 0
+    for number in folds:
+        out = fold == number
+        fitting = rows.subset(np.flatnonzero(~out).tolist())
+        if trees:
+            model = lightgbm.train(SETTINGS, fitting, trees)
+        else:
+            stopping = [lightgbm.early_stopping(PATIENCE, verbose=False)]
+            testing = [rows.subset(np.flatnonzero(out).tolist())]
+            model = lightgbm.train(SETTINGS, fitting, MAX_TREES, testing, callbacks=stopping)
+        held_out[out] = model.predict(features[out], num_threads=1)
+        if not trees and not _helps(residual[out], held_out[out], weight[out]):
+            return Correction(), 0 * held_out
+        trees = trees or model.best_iteration
+        models.append(model)
+    return Correction(tuple(models)), held_out
+
+
+def _helps(residual: Floats, predicted: Floats, weight: Floats) -> bool:
+    residual = residual - np.average(residual, weights=weight)
+    predicted = predicted - np.average(predicted, weights=weight)
+    agreement = weight * residual * predicted
+    return bool(agreement.sum() > CLEAR_GAIN * np.sqrt((agreement**2).sum()))

@@ -1,0 +1,111 @@
+"""Clusters of standardised residuals, and the scenarios and margin that follow from them."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from ccw_pipeline.method.arrays import Flags, Floats, Ints
+from ccw_pipeline.method.clusters import Clusters
+from ccw_pipeline.method.scenarios import Scenarios
+from ccw_pipeline.method.tree import LEAF, Tree, greedy_tree
+
+LEVELS = np.array([0.05, 0.1, 0.3, 0.5, 0.7, 0.9, 0.95])
+"""Rows are similar when their residuals fall below these quantiles equally often."""
+MIN_LEAF, MAX_LEAVES = 100, 100
+SPLIT_COST = 8.0
+"""The held-out gain that a split must bring, in units of one row's variance."""
+TAIL = 0.1
+"""The risk at which the errors of the model and of the cluster are weighed against each other."""
+
+
+class Residuals:
+    """Past residuals, in clusters: the leaves of a tree over ``points``, pruned on held-out rows.
+
+    A leaf with more than ``largest`` rows keeps that many, evenly spread over its quantiles.
+    ``rows`` says which of the given residuals the ``outcomes`` are.
+    """
+
+    def __init__(
+        self, residual: Floats, points: Floats, confidence: float, largest: int, seed: int = 0
+    ) -> None:
+        self.confidence = confidence
+        self.tree = _pruned_tree(points, residual, np.random.default_rng(seed))
+        leaf = self.tree.leaves(points)
+        order = np.lexsort([residual, leaf])
+        sizes = np.bincount(leaf, minlength=len(self.tree.left))
+        kept = [_thin(rows, largest) for rows in np.split(order, sizes.cumsum()[:-1])]
+        self.rows = np.concatenate(kept)
+        self.outcomes, self.leaf = residual[self.rows], leaf[self.rows]
+        self._error = np.array([_quantile_error(residual[rows]) for rows in kept])
+
+    def scenarios(
+        self,
+        points: Floats,
+        location: Floats,
+        scale: Floats,
+        error: Floats,
+        *,
+        known: Flags,
+        search: Ints,
+        whole: bool,
+    ) -> Scenarios:
+        """Move the cluster at each point to a location and scale; empty where not ``known``.
+
+        ``error`` is the standard error of the moved demands. Candidates with the same ``search``
+        number compete, so they share the doubt between their distinct clusters.
+        """
+        empty = len(self.tree.left)
+        cluster = np.where(known, self.tree.leaves(points), empty).astype(np.int32)
+        distinct = np.unique((search.astype(np.int64) * empty + cluster)[known]) // empty
+        searched = np.bincount(distinct, minlength=search.max(initial=0) + 1)[search]
+        # The two errors are independent, so the slack only tops up what the doubt already covers.
+        sampling = scale * np.append(self._error, 0)[cluster]
+        slack = ndtri(self.confidence) * (np.hypot(error, sampling) - sampling)
+        clusters = Clusters(
+            cluster, np.arange(len(self.leaf), dtype=np.int32), self.leaf, self.leaf
+        )
+        doubt = (1 - self.confidence) / np.maximum(searched, 1)
+        return Scenarios(clusters, self.outcomes, location, scale, slack, doubt, whole)
+
+
+def _pruned_tree(points: Floats, residual: Floats, rng: np.random.Generator) -> Tree:
+    """Half of the rows grow a tree. The other half keep the splits that predict their quantiles."""
+    if len(residual) < 4 * MIN_LEAF:
+        return Tree(np.array([0]), np.zeros(1), np.array([LEAF]), np.array([LEAF]))
+    below = (residual[:, None] <= np.quantile(residual, LEVELS)) / np.sqrt(LEVELS * (1 - LEVELS))
+    halves = np.array_split(rng.permutation(len(residual)), 2)
+    grow = halves[0]
+    tree = greedy_tree(points[grow], below[grow], max(MIN_LEAF, len(grow) // MAX_LEAVES))
+    (sums, count), (held_sums, held_count) = (_totals(tree, points[h], below[h]) for h in halves)
+    mean = sums / np.maximum(count, 1)
+    gain = (mean * (2 * held_sums - held_count * mean)).sum(axis=1)
+    left = tree.left.copy()
+    for node in np.flatnonzero(left != LEAF)[::-1]:
+        split = gain[left[node]] + gain[tree.right[node]] - SPLIT_COST
+        if split > gain[node]:
+            gain[node] = split
+        else:
+            left[node] = LEAF
+    return Tree(tree.feature, tree.threshold, left, tree.right)
+
+
+def _totals(tree: Tree, points: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """The sums of ``values`` in every node, and the number of rows."""
+    totals = np.zeros((len(tree.left), values.shape[1] + 1))
+    np.add.at(totals, tree.leaves(points), np.column_stack([values, np.ones(len(values))]))
+    for node in np.flatnonzero(tree.left != LEAF)[::-1]:
+        totals[node] = totals[tree.left[node]] + totals[tree.right[node]]
+    return totals[:, :-1], totals[:, -1:]
+
+
+def _thin(rows: Ints, largest: int) -> Ints:
+    size = min(len(rows), largest)
+    return rows[((np.arange(size) + 0.5) * len(rows) / max(size, 1)).astype(int)]
+
+
+def _quantile_error(outcomes: Floats) -> float:
+    """The standard error of a cluster's tail quantile, on its better known side."""
+    if not len(outcomes):
+        return 0.0
+    quantiles = np.quantile(outcomes, [TAIL / 2, 1.5 * TAIL, 1 - 1.5 * TAIL, 1 - TAIL / 2])
+    slope = np.diff(quantiles)[::2].min() / TAIL
+    return float(slope * np.sqrt(TAIL * (1 - TAIL) / len(outcomes)))
