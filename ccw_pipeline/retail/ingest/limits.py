@@ -1,0 +1,16 @@
+"""How large an input may be. Each limit is far above real use, and is refused quickly."""
+
+MAX_FILE_BYTES = 2_000_000_000
+"""For one file, both as stored and unpacked."""
+MAX_PACKING = 500
+"""How many times its size an archive may unpack to. Sales files reach about 20."""
+MAX_LINE_BYTES = 100_000
+MAX_COLUMNS = 1_000
+MAX_LINES = 50_000_000
+"""For one file."""
+MAX_TITLE_ROWS = 50
+MAX_SPAN_YEARS = 30
+MAX_CELLS = 50_000_000
+"""Rows of ``daily_demand``, with the periods without a sale filled in."""
+MAX_QUANTITY, MAX_AMOUNT = 1e9, 1e15
+"""Beyond these, a cell holds something else, such as a barcode."""

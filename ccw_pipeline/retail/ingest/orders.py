@@ -1,0 +1,123 @@
+"""All order files into ``raw/orders.parquet``, with an account of every line."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+from ccw_pipeline.config.data import Data
+from ccw_pipeline.exceptions import InputError
+from ccw_pipeline.retail.ingest.cache import CLOCK_TICK_NS, Export, forget_others, read_exports
+from ccw_pipeline.retail.ingest.files import find_files
+from ccw_pipeline.retail.ingest.header import UnrelatedTableError
+from ccw_pipeline.retail.ingest.reasons import REASONS, SET_ASIDE, account
+from ccw_pipeline.retail.ingest.rules import apply_rules
+from ccw_pipeline.retail.ingest.skus import jd_sku_table
+from ccw_pipeline.store import Home, write_json, write_table
+
+
+def ingest_orders(data: Data, home: Home) -> dict[str, Any]:
+    """Write ``orders.parquet``, ``set_aside.parquet`` and ``orders.json``; return the last."""
+    hashes, exports, warnings = _read_all(data, home)
+    lines = _load(exports)
+    warnings = apply_rules(lines, data) + warnings
+    summary = account(hashes, lines["reason"], sum(each.repeated for each in exports), warnings)
+    summary["has_cost"] = any(export.has_cost for export in exports)
+    with (
+        home.replacing(home.raw / "orders.json") as summary_draft,
+        home.replacing(home.raw / "orders.parquet") as orders_draft,
+        home.replacing(home.raw / "set_aside.parquet") as aside_draft,
+    ):
+        write_json(summary_draft, summary)
+        write_table(orders_draft, _used(lines))
+        with aside_draft.open("wb") as file, pq.ParquetWriter(file, SET_ASIDE) as writer:
+            for table in _set_aside(lines, exports):
+                writer.write_table(table)
+    pa.default_memory_pool().release_unused()
+    return summary
+
+
+def _read_all(data: Data, home: Home) -> tuple[dict[str, str], list[Export], list[str]]:
+    if data.orders is None:
+        raise InputError("No orders to read; give --orders or set data.orders.")
+    others = [data.skus, data.plan, jd_sku_table(data.orders)]
+    paths = find_files(data.orders, "--orders or data.orders", skip=others)
+    root = Path(os.path.commonpath([path.parent for path in paths]))
+    hashes, exports, unrelated = {}, [], []
+    for path in _oldest_first(paths) if data.overlap == "newest" else paths:
+        name = os.fsencode(path.relative_to(root).as_posix()).decode(errors="backslashreplace")
+        try:
+            hashes[name], found = read_exports(path, name, data, home)
+        except UnrelatedTableError as error:
+            unrelated.append(error)
+        else:
+            exports += found
+    if not exports:
+        raise unrelated[0]
+    forget_others(list(hashes), home)
+    warnings = [f"Not read: {error}" for error in unrelated]
+    return hashes, exports, warnings + [text for export in exports for text in export.warnings]
+
+
+def _oldest_first(paths: list[Path]) -> list[Path]:
+    """By the time of saving. Files saved together, as in a copy, keep the order of their names."""
+    times = np.array([path.stat().st_mtime_ns for path in paths])
+    moments = np.sort(times)
+    breaks = moments[1:][np.diff(moments) > CLOCK_TICK_NS]
+    return [paths[i] for i in np.argsort(np.searchsorted(breaks, times, "right"), kind="stable")]
+
+
+def _load(exports: list[Export]) -> pd.DataFrame:
+    """Every line without its text, which only the few that are set aside need."""
+    tables = []
+    for export in exports:
+        with export.path.open("rb") as file:
+            parquet = pq.ParquetFile(file, read_dictionary=["sku"])
+            tables.append(parquet.read([n for n in parquet.schema_arrow.names if n != "text"]))
+    lines = pa.concat_tables(tables).to_pandas()
+    places = np.repeat(np.arange(len(exports)), [export.lines for export in exports])
+    return lines.assign(
+        file=pd.Categorical.from_codes(places, [export.name for export in exports]),
+        date=lines["stamp"].dt.normalize(),
+        reason=pd.Categorical.from_codes(lines["reason"], dtype=REASONS),
+    )
+
+
+def _used(lines: pd.DataFrame) -> pa.Table:
+    schema = pa.schema(
+        {
+            "period": pa.date32(),
+            "stamp": pa.timestamp("ms"),
+            "sku": pa.string(),
+            **dict.fromkeys(["quantity", "price", "cost", "stock"], pa.float64()),
+            **dict.fromkeys(["sold_out", "panel"], pa.bool_()),
+            **{name: pa.float64() for name in lines if name.startswith("context_")},
+            "file": pa.dictionary(pa.int32(), pa.string()),
+            "line": pa.int64(),
+        }
+    )
+    used = pa.array(lines["reason"].isna())
+    columns = [pa.array(lines[field.name]).filter(used).cast(field.type) for field in schema]
+    return pa.table(columns, schema=schema)
+
+
+def _set_aside(lines: pd.DataFrame, exports: list[Export]) -> Iterator[pa.Table]:
+    start = 0
+    for export in exports:
+        aside = lines.iloc[start : start + export.lines][["line", "reason"]].reset_index(drop=True)
+        aside, start, offset = aside.dropna(), start + export.lines, 0
+        if aside.empty:
+            continue
+        with export.path.open("rb") as file:
+            for batch in pq.ParquetFile(file).iter_batches(columns=["text"]):
+                rows = aside.loc[offset : offset + len(batch) - 1]
+                text = pc.utf8_rtrim(batch["text"].take(rows.index.to_numpy() - offset), "\n")
+                columns = [[export.name] * len(rows), rows["line"], rows["reason"].tolist(), text]
+                yield pa.table(columns, schema=SET_ASIDE)
+                offset += len(batch)

@@ -1,0 +1,150 @@
+"""Which readable lines count as demand. These rules look across lines and files."""
+
+from typing import get_args
+
+import numpy as np
+import pandas as pd
+
+from ccw_pipeline.config.data import Data, Weekday
+from ccw_pipeline.exceptions import InputError
+from ccw_pipeline.retail.ingest.limits import MAX_CELLS, MAX_SPAN_YEARS
+from ccw_pipeline.retail.ingest.reasons import Reason
+
+PANEL_LINES_PER_CELL = 1.05
+"""A panel has one row per SKU and date, give or take a few repeats."""
+STRAY_GAP_DAYS, FAR_GAP_DAYS = 90, 1000
+
+
+def apply_rules(lines: pd.DataFrame, data: Data) -> list[str]:
+    """Fill in the ``reason``, ``panel`` and ``period`` of the lines, and return any warnings.
+
+    ``lines`` holds every export, oldest first, with the export's name in ``file``.
+    """
+    warnings = _set_aside_stray_dates(lines)
+    if data.overlap != "add":
+        warnings += _set_aside_replaced(lines)
+    lines["panel"] = _is_panel(lines, data)
+    says_stock = lines["sold_out"] | lines["stock"].notna()
+    _set_aside(lines, lines["sku"].isin(data.exclude_skus), Reason.EXCLUDED)
+    _set_aside(lines, lines["gift"], Reason.GIFT)
+    _set_aside(lines, (lines["quantity"] == 0) & ~lines["panel"] & ~says_stock, Reason.ZERO)
+    _set_aside(lines, (lines["quantity"] > 0) & (lines["price"] <= 0), Reason.UNPAID)
+    _set_aside(lines, _reversed(lines), Reason.REVERSED)
+    _set_aside(lines, lines["quantity"] < 0, Reason.RETURN)
+    lines["period"] = _periods(lines, data)
+    used = lines.loc[lines["reason"].isna(), ["sku", "date", "period"]]
+    _check_size(used, data)
+    return warnings + _doubts(used, data)
+
+
+def _set_aside(lines: pd.DataFrame, which: pd.Series, reason: Reason) -> None:
+    lines.loc[which & lines["reason"].isna(), "reason"] = reason.value
+
+
+def _set_aside_stray_dates(lines: pd.DataFrame) -> list[str]:
+    """A few lines months away from all others have a mistyped year, and would move tomorrow."""
+    counts = lines.loc[lines["reason"].isna(), "date"].value_counts().sort_index()
+    gaps = counts.index.to_series().diff().dt.days
+    near, far = (
+        counts.groupby((gaps > days).cumsum()).transform("sum")
+        for days in (STRAY_GAP_DAYS, FAR_GAP_DAYS)
+    )
+    few = (near < 0.01 * counts.sum()) & (near < 0.5 * counts.median())
+    stray = lines["date"].isin(counts.index[few | (far < 0.1 * counts.sum()) & (far <= 100)])
+    if not (stray := stray & lines["reason"].isna()).any():
+        return []
+    _set_aside(lines, stray, Reason.STRAY_DATE)
+    first = lines.loc[stray.idxmax()]
+    return [
+        f"{first['file']}, line {first['line']}: {first['date']:%Y-%m-%d} is far from all other "
+        f"dates ({stray.sum():,} such lines), and was set aside; check the year."
+    ]
+
+
+def _set_aside_replaced(lines: pd.DataFrame) -> list[str]:
+    """Each date is taken from the last export that has it."""
+    export = lines["file"].cat.codes.where(lines["reason"].isna())
+    latest = export.groupby(lines["date"]).transform("max")
+    if not (replaced := export < latest).any():
+        return []
+    _set_aside(lines, replaced, Reason.REPLACED)
+    dates = lines.loc[replaced, "date"].unique()
+    instead = (lines["reason"].isna() & lines["date"].isin(dates)).sum()
+    row = replaced.idxmax()
+    return [
+        f"{replaced.sum():,} lines on {len(dates):,} dates were replaced by {instead:,} lines of "
+        f"later exports, such as {lines['file'][row]} by "
+        f"{lines['file'].cat.categories[int(latest[row])]}; "
+        'if the files hold different sales, set data.overlap = "add".'
+    ]
+
+
+def _is_panel(lines: pd.DataFrame, data: Data) -> pd.Series | bool:
+    """Whether the data looked like a panel up to each line's date. Later dates have no say."""
+    if data.layout or not (data.columns.price or data.columns.revenue):
+        return data.layout == "panel"
+    by_date = lines.loc[lines["reason"].isna(), ["date", "sku"]].groupby("date")["sku"]
+    panel = by_date.size().cumsum() <= PANEL_LINES_PER_CELL * by_date.nunique().cumsum()
+    return lines["date"].isin(panel.index[panel])
+
+
+def _reversed(lines: pd.DataFrame) -> pd.Series:
+    """The lines that a return of the same day, SKU, price and quantity takes back, one each."""
+    open_ = lines["reason"].isna()
+    touched = open_ & lines["sku"].isin(lines.loc[open_ & (lines["quantity"] < 0), "sku"].unique())
+    pairs = lines.loc[touched, ["date", "sku", "price", "quantity"]]
+    is_return = pairs["quantity"] < 0
+    keys = [pairs["date"], pairs["sku"], pairs["price"].abs(), pairs["quantity"].abs()]
+    returns = is_return.groupby(keys, observed=True).transform("sum")
+    rank = (~is_return).groupby(keys, observed=True).cumsum()
+    return (~is_return & (rank <= returns)).reindex(lines.index, fill_value=False)
+
+
+def _periods(lines: pd.DataFrame, data: Data) -> pd.Series:
+    """The first day of each line's period. Data that is already weekly keeps its weekday."""
+    if data.period == "day":
+        return lines["date"]
+    first = np.sort(lines.loc[lines["reason"].isna(), "date"].unique())[:4]
+    weekdays = set(pd.DatetimeIndex(first).weekday)
+    start = weekdays.pop() if len(weekdays) == 1 else 0
+    if data.week_start:
+        start = get_args(Weekday).index(data.week_start)
+    return lines["date"] - pd.to_timedelta((lines["date"].dt.weekday - start) % 7, unit="D")
+
+
+def _check_size(used: pd.DataFrame, data: Data) -> None:
+    first, last = used["date"].min(), used["date"].max()
+    if len(used) and (last - first).days > 365.25 * MAX_SPAN_YEARS:
+        raise InputError(
+            f"{data.orders}: the dates run from {first:%Y-%m-%d} to {last:%Y-%m-%d}, over "
+            f"{MAX_SPAN_YEARS} years; correct the years, or export less history."
+        )
+    periods = np.sort(used["period"].unique())
+    starts = used.groupby("sku", observed=True)["period"].min()
+    cells = (len(periods) - np.searchsorted(periods, starts)).sum()
+    if data.gaps == "zero" and cells > MAX_CELLS:
+        raise InputError(
+            f"{data.orders}: {len(starts):,} SKUs over {len(periods):,} periods make over "
+            f"{MAX_CELLS:,} rows; check data.columns.sku, or export less history."
+        )
+
+
+def _doubts(used: pd.DataFrame, data: Data) -> list[str]:
+    """Signs that the settings or the export are not what the user meant."""
+    doubts = []
+    dates = pd.DatetimeIndex(used["date"].unique())
+    weekly = dates.weekday.nunique() == 1
+    if data.period == "day" and weekly and len(dates) >= 4:
+        doubts.append('All dates fall on one weekday; for weekly data, set data.period = "week".')
+    if data.period == "week" and len(dates) and not weekly:
+        start = used["period"].max()
+        if (dates.max() - start).days < ((dates - start).days % 7).max():
+            doubts.append(f"The week of {start:%Y-%m-%d} has sales only to {dates.max():%Y-%m-%d}.")
+    ids = pd.Series(used["sku"].unique().astype(str))
+    padded = ids[ids.str.fullmatch(r"0+[1-9]\d*") & ids.str.lstrip("0").isin(ids)]
+    if len(padded):
+        doubts.append(
+            f"{padded.iloc[0]!r} and {padded.iloc[0].lstrip('0')!r} count as two SKUs; if a "
+            "spreadsheet dropped the zeros, export the column as text."
+        )
+    return doubts

@@ -1,0 +1,24 @@
+models:
+  - name: sku_summary
+    description: >
+      One row per SKU, over its whole history. It is for people to browse: no decision reads it,
+      because it has seen every date.
+    data_tests:
+      - holds:
+          name: summaries_are_consistent
+          arguments:
+            condition: selling_periods <= periods and last_price between lowest_price and highest_price
+
+unit_tests:
+  - name: summary_spans_the_history
+    model: sku_summary
+    given:
+      - input: ref("daily_demand")
+        format: csv
+        rows: |
+          date,sku,quantity,price
+          2024-01-01,a,2,10
+          2024-01-02,a,1,8
+          2024-01-03,a,0,8
+    expect:
+      rows: [{ last_sale: 2024-01-02, periods: 3, units: 3, revenue: 28, last_price: 8 }]

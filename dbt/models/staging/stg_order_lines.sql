@@ -1,0 +1,16 @@
+select
+    period as date,
+    sku,
+    stamp,
+    line,
+    quantity,
+    -- A row without a sale may have no price.
+    if(price > 0, price, null) as price,
+    cost,
+    stock,
+    sold_out or coalesce(stock <= 0, false) as sold_out,
+    {% for n in range(var("contexts")) %}
+        context_{{ n }},
+    {% endfor %}
+    panel
+from {{ source("raw", "orders") }}

@@ -1,0 +1,2 @@
+select sku, cost
+from {{ source("raw", "skus") }}
