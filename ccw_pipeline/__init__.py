@@ -11,6 +11,7 @@ from ccw_pipeline.exceptions import CCWError, InputError, SolverError
 if TYPE_CHECKING:
     from ccw_pipeline.method.newsvendor import Newsvendor, ProfitTarget, ServiceLevel
     from ccw_pipeline.method.prescriber import Prescriber
+    from ccw_pipeline.method.problem import ChanceConstraint, Problem, Variable
     from ccw_pipeline.method.weights import CART, KNN, LSA
 
 __version__ = "0.1.0"
@@ -20,15 +21,18 @@ __all__ = [
     "KNN",
     "LSA",
     "CCWError",
+    "ChanceConstraint",
     "InputError",
     "Newsvendor",
     "Prescriber",
+    "Problem",
     "ProfitTarget",
     "ServiceLevel",
     "SolverError",
+    "Variable",
 ]
 
-_MODULES = ("weights", "newsvendor", "prescriber")
+_MODULES = ("weights", "newsvendor", "problem", "prescriber")
 
 
 def __getattr__(name: str) -> Any:

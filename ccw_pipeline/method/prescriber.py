@@ -1,20 +1,30 @@
 """The library's front door: fit on history, then prescribe a decision for each context."""
 
-from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from numbers import Integral, Real
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from ccw_pipeline.exceptions import InputError
-from ccw_pipeline.method import closed_form
 from ccw_pipeline.method.arrays import Floats, as_queries, as_rows
 from ccw_pipeline.method.estimator import Estimator, PlainEstimator
+from ccw_pipeline.method.milp.solvers import check_solver
 from ccw_pipeline.method.newsvendor import Newsvendor
-from ccw_pipeline.method.promises import Terms
+from ccw_pipeline.method.plans import (
+    FIGURES,
+    Columns,
+    closed_form_plan,
+    general_columns,
+    general_plan,
+    solved_plan,
+)
+from ccw_pipeline.method.problem import Problem
+from ccw_pipeline.method.strategies import GENERAL_STRATEGIES, STRATEGIES, check_strategy
 from ccw_pipeline.method.weights import Weights
 
 CONTEXTS_PER_BATCH = 8
@@ -35,7 +45,6 @@ class Auto:
             raise InputError(f"seed is {self.seed!r}; give a whole number of 0 or more.")
 
     def _estimator(self, decisions: Floats, context: Floats, outcomes: Floats) -> Estimator:
-        _check_sales(decisions, outcomes)
         from ccw_pipeline.method.auto import AutoEstimator  # Plain weights need none of it.
 
         return AutoEstimator(
@@ -66,66 +75,100 @@ class Prescriber:
         return cls(Auto(confidence, seed))
 
     def fit(self, price: ArrayLike, context: ArrayLike | None, demand: ArrayLike) -> Self:
-        """Learn from history, a row per period. ``context`` may be ``None``."""
+        """Learn from history, a row per period. ``context`` may be ``None``.
+
+        For a general problem, ``price`` is the decision that moves the outcome, and ``demand`` is
+        the outcome. Either may have several columns.
+        """
         decisions = as_rows(price, "price")
         if not len(decisions):
             raise InputError("price is empty; fit needs at least one row of history.")
         features = as_rows(context, "context", len(decisions))
         outcomes = as_rows(demand, "demand", len(decisions))
+        if not (decisions.size and outcomes.size):
+            raise InputError("price or demand has no columns; give at least one of each.")
+        no_newsvendor = _why_no_newsvendor(decisions, outcomes)
         if isinstance(self.weights, Auto):
+            if no_newsvendor:
+                raise InputError(no_newsvendor)
             self._estimator = self.weights._estimator(decisions, features, outcomes)
         else:
             self._estimator = PlainEstimator(self.weights, decisions, features, outcomes)
         self._names = list(context.columns) if isinstance(context, pd.DataFrame) else None
-        self._width = features.shape[1]
+        self._width, self._no_newsvendor = features.shape[1], no_newsvendor
         return self
 
-    def prescribe(self, problem: Newsvendor, contexts: ArrayLike | None = None) -> pd.DataFrame:
+    def prescribe(
+        self,
+        problem: Newsvendor | Problem,
+        contexts: ArrayLike | None = None,
+        *,
+        strategy: str | None = None,
+        solver: str = "auto",
+        time_limit: float | None = None,
+    ) -> pd.DataFrame:
         """The best decision for each context, a row each.
 
         Beside ``status``, ``price``, ``quantity``, ``expected_profit`` and ``cluster_size``, each
         constraint has ``<name>_estimated`` and ``<name>_lower_bound``: its probability of holding.
+        A general problem's plan has its own names, and ``expected_loss``.
+
+        ``strategy`` is ``closed_form`` (a newsvendor's default), ``direct``, ``reformulated``,
+        ``benders`` (a general problem's default) or ``benders_analytic``. All but the first run on
+        the ``solver``, for at most ``time_limit`` seconds per context, and add their bounds, gap,
+        iterations and time to the plan.
         """
-        if self._estimator is None:
+        estimator = self._estimator
+        if estimator is None:
             raise InputError("The model is not fitted; call fit(price, context, demand) first.")
+        check_solver(solver, time_limit)
         queries = as_queries(contexts, self._width, self._names)
-        batches = np.split(queries, range(CONTEXTS_PER_BATCH, len(queries), CONTEXTS_PER_BATCH))
-        parts = [_plan(self._estimator, problem, batch) for batch in batches]
+        if isinstance(problem, Newsvendor):
+            if self._no_newsvendor:
+                raise InputError(self._no_newsvendor)
+            strategy = "closed_form" if strategy is None else strategy
+            check_strategy(strategy, ("closed_form", *STRATEGIES))
+            if strategy == "closed_form":
+                parts = _in_batches(partial(closed_form_plan, estimator, problem), queries)
+            else:
+                how = strategy, solver, time_limit
+                parts = [solved_plan(estimator, problem, query, *how) for query in queries]
+            if not parts:
+                parts = [closed_form_plan(estimator, problem, queries) | dict.fromkeys(FIGURES, ())]
+        elif isinstance(problem, Problem):
+            how = "benders" if strategy is None else strategy, solver, time_limit
+            check_strategy(how[0], GENERAL_STRATEGIES)
+            plain, nothing = _plain(estimator, problem), dict.fromkeys(general_columns(problem), ())
+            parts = [general_plan(plain, problem, query, *how) for query in queries] or [nothing]
+        else:
+            raise InputError(
+                f"problem is a {type(problem).__name__}; give a Newsvendor or Problem."
+            )
         return pd.DataFrame(
             {name: np.concatenate([part[name] for part in parts]) for name in parts[0]},
             index=contexts.index if isinstance(contexts, pd.DataFrame) else None,
         )
 
 
-def _check_sales(decisions: Floats, outcomes: Floats) -> None:
+def _in_batches(plan: Callable[[Floats], Columns], queries: Floats) -> list[Columns]:
+    batches = np.split(queries, range(CONTEXTS_PER_BATCH, len(queries), CONTEXTS_PER_BATCH))
+    return [plan(batch) for batch in batches]
+
+
+def _plain(estimator: Estimator, problem: Problem) -> PlainEstimator:
+    if not isinstance(estimator, PlainEstimator):
+        raise InputError("Prescriber.auto models a newsvendor's demand; use KNN, LSA or CART.")
+    given, fitted = problem.candidates.shape[1], estimator.decisions.shape[1]
+    if given != fitted:
+        raise InputError(f"candidates has {given} columns; give the {fitted} fitted ones.")
+    return estimator
+
+
+def _why_no_newsvendor(decisions: Floats, outcomes: Floats) -> str | None:
     for name, columns in (("price", decisions.shape[1]), ("demand", outcomes.shape[1])):
         if columns != 1:
-            raise InputError(f"{name} has {columns} columns; a newsvendor needs exactly one.")
+            return f"{name} has {columns} columns; a newsvendor needs exactly one."
     if outcomes.min() < 0:
         row = int(np.argmax(outcomes < 0))
-        raise InputError(f"demand is negative at position {row}; drop returns, or count them as 0.")
-
-
-def _plan(estimator: Estimator, problem: Newsvendor, contexts: Floats) -> dict[str, Any]:
-    scenarios = estimator.scenarios(problem.prices, contexts)
-    terms = Terms.of(problem, len(contexts))
-    starts = np.arange(len(contexts)) * len(problem.prices)
-    options = closed_form.solve(terms, scenarios)
-    best = closed_form.best_of(options.expected_profit, starts)
-    quantity, answered = options.quantity[best], options.feasible[best]
-    plan = {
-        "status": closed_form.statuses(terms, scenarios, options, starts),
-        "price": np.where(answered, terms.price[best], np.nan),
-        "quantity": quantity,
-        "expected_profit": options.expected_profit[best],
-        "cluster_size": np.where(answered, scenarios.size[best], 0),
-    }
-    terms, scenarios = terms.take(best), scenarios.take(best)
-    seen: Counter[str] = Counter()
-    for promise in terms.promises:
-        seen[promise.name] += 1
-        name = promise.name + (f"_{seen[promise.name]}" if seen[promise.name] > 1 else "")
-        plan[f"{name}_estimated"], plan[f"{name}_lower_bound"] = closed_form.reliability(
-            promise, terms, scenarios, quantity
-        )
-    return plan
+        return f"demand is negative at position {row}; drop returns, or count them as 0."
+    return None

@@ -1,7 +1,7 @@
 """The paper's three cluster weights. Each is a setting that, once fitted, finds clusters."""
 
 import math
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from numbers import Integral, Real
 
 import numpy as np
@@ -95,11 +95,28 @@ class NeighbourSearch:
         self.k, self.radius = k, radius
         self._order = np.argsort(decisions[:, 0], kind="stable").astype(np.int32)
         self._price = decisions[self._order, 0]
-        self._columns = np.ascontiguousarray(context[self._order].T)
+        self._columns = np.ascontiguousarray(np.hstack([decisions[:, 1:], context])[self._order].T)
 
     def clusters(self, candidates: Floats, contexts: Floats) -> Clusters:
         """The cluster of every candidate (a row of ``candidates``) in every context."""
-        grid, place = np.unique(candidates[:, 0], return_inverse=True)
+        if candidates.shape[1] == 1:
+            return self._sweep(candidates[:, 0], contexts)
+        # Only the first column is swept. The others join the context, one combination at a time.
+        rests, group = np.unique(candidates[:, 1:], axis=0, return_inverse=True)
+        members = [np.flatnonzero(group.ravel() == number) for number in range(len(rests))]
+        parts = [
+            self._sweep(
+                candidates[some, 0], np.hstack([np.tile(rest, (len(contexts), 1)), contexts])
+            )
+            for some, rest in zip(members, rests, strict=True)
+        ]
+        first = np.arange(len(contexts))[:, None] * len(candidates)
+        places = np.concatenate([(first + some).ravel() for some in members])
+        joined = Clusters.concatenate(parts, [0] * len(parts))
+        return replace(joined, cluster=joined.cluster[np.argsort(places)])
+
+    def _sweep(self, prices: Floats, contexts: Floats) -> Clusters:
+        grid, place = np.unique(prices, return_inverse=True)
         row, first, last = sweep(self._price, self._columns, grid, contexts, self.k, self.radius)
         cluster = np.arange(len(contexts))[:, None] * len(grid) + place
         return Clusters(cluster.ravel().astype(np.int32), self._order[row], first, last)

@@ -1,0 +1,93 @@
+"""A mixed-integer linear model to minimise, in a form that no solver owns."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from ccw_pipeline.method.arrays import Floats, Ints
+
+Term = tuple[Any, Any]
+"""Coefficients and the variables they multiply: one per row, or as a matrix, several per row."""
+
+
+class Model:
+    """Variables and rows, added a block at a time and known by their numbers."""
+
+    def __init__(self) -> None:
+        self.width = self.height = 0
+        self._columns: list[list[np.ndarray]] = []
+        self._rows: list[list[np.ndarray]] = [[np.zeros(0), np.zeros(0, bool)]]
+        self._entries: list[list[np.ndarray]] = [[np.zeros(0), np.zeros(0, int), np.zeros(0, int)]]
+
+    def variables(
+        self, count: int, low: Any = 0.0, high: Any = np.inf, cost: Any = 0.0, integer: Any = False
+    ) -> Ints:
+        """Add variables, with their bounds and their coefficients in the objective."""
+        numbers = [np.full(count, field, float) for field in (low, high, cost)]
+        self._columns.append([*numbers, np.full(count, integer, bool)])
+        self.width += count
+        return np.arange(self.width - count, self.width)
+
+    def binaries(self, count: int, cost: Any = 0.0) -> Ints:
+        """Add variables that are 0 or 1."""
+        return self.variables(count, 0, 1, cost, integer=True)
+
+    def one_of(self, count: int, cost: Any = 0.0) -> Ints:
+        """Add binaries of which exactly one is 1."""
+        chosen = self.binaries(count, cost)
+        self.rows([1], (1, chosen[None]), equal=True)
+        return chosen
+
+    def rows(self, limit: Any, *terms: Term, equal: bool = False) -> Ints:
+        """Add a row per ``limit``: the sum of the terms is at most, or ``equal`` to, the limit."""
+        numbers = self.height + np.arange(len(limit))
+        self._rows.append([np.asarray(limit, float), np.full(len(limit), equal)])
+        self.height += len(limit)
+        for coefficient, variable in terms:
+            matrix = max(np.ndim(coefficient), np.ndim(variable)) == 2
+            self.add(coefficient, numbers[:, None] if matrix else numbers, variable)
+        return numbers
+
+    def add(self, coefficient: Any, row: Any, variable: Any) -> None:
+        """Add terms to rows that exist."""
+        fields = np.broadcast_arrays(coefficient, row, variable)
+        used = fields[0] != 0
+        self._entries.append([field[used] for field in fields])
+
+    def columns(self) -> list[np.ndarray]:
+        """Every variable's lower bound, upper bound, cost, and whether it is whole."""
+        return _joined(self._columns)
+
+    def matrix(self) -> tuple[csr_array, np.ndarray, np.ndarray]:
+        """The coefficients, every row's limit, and whether it is an equation."""
+        coefficient, row, variable = _joined(self._entries)
+        limit, equal = _joined(self._rows)
+        return csr_array((coefficient, (row, variable)), (self.height, self.width)), limit, equal
+
+
+@dataclass(frozen=True)
+class Solution:
+    """The best ``values`` found, if any, and a ``bound`` below which no objective lies.
+
+    The bound of an infeasible model is infinite. A linear programme has ``duals``, which are 0 or
+    more for inequalities. ``iterations`` counts branch-and-bound nodes.
+    """
+
+    values: Floats | None
+    bound: float
+    duals: Floats | None = None
+    iterations: int = 0
+    timed_out: bool = False
+
+
+def relative_gap(lower: float, upper: float) -> float:
+    """How far apart two bounds are, as a share of the larger in size, whatever their signs."""
+    if upper <= lower:
+        return 0.0
+    return (upper - lower) / max(abs(lower), abs(upper)) if np.isfinite(upper - lower) else np.inf
+
+
+def _joined(blocks: list[list[np.ndarray]]) -> list[np.ndarray]:
+    return [np.concatenate(field) for field in zip(*blocks, strict=True)]

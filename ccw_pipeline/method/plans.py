@@ -1,0 +1,138 @@
+"""The columns of a plan, a row per context: by the closed form, or by a solver."""
+
+from collections import Counter
+from dataclasses import asdict, fields
+from typing import Any
+
+import numpy as np
+
+from ccw_pipeline.exceptions import InputError
+from ccw_pipeline.method import closed_form
+from ccw_pipeline.method.arrays import Floats, Ints
+from ccw_pipeline.method.closed_form import INFEASIBLE, INSUFFICIENT_DATA, RECOMMENDED
+from ccw_pipeline.method.estimator import Estimator, PlainEstimator
+from ccw_pipeline.method.milp.solvers import Solver
+from ccw_pipeline.method.newsvendor import Newsvendor
+from ccw_pipeline.method.problem import Problem
+from ccw_pipeline.method.promises import Terms
+from ccw_pipeline.method.scenarios import Scenarios
+from ccw_pipeline.method.strategies import Figures, solve_newsvendor, solve_problem
+
+TIMED_OUT = "timed_out"
+"""The status when time ran out before any decision was found."""
+
+FIGURES = [field.name for field in fields(Figures)]
+
+Columns = dict[str, Any]
+
+
+def closed_form_plan(estimator: Estimator, problem: Newsvendor, contexts: Floats) -> Columns:
+    """A newsvendor's plan for several contexts at once."""
+    scenarios = estimator.scenarios(problem.prices, contexts)
+    terms = Terms.of(problem, len(contexts))
+    starts = np.arange(len(contexts)) * len(problem.prices)
+    options = closed_form.solve(terms, scenarios)
+    best = closed_form.best_of(options.expected_profit, starts)
+    return {
+        "status": closed_form.statuses(terms, scenarios, options, starts),
+        **_orders(terms, scenarios, best, options.quantity[best], options.expected_profit[best]),
+    }
+
+
+def solved_plan(
+    estimator: Estimator,
+    problem: Newsvendor,
+    context: Floats,
+    strategy: str,
+    solver: str,
+    time_limit: float | None,
+) -> Columns:
+    """A newsvendor's plan for one context."""
+    scenarios, terms = estimator.scenarios(problem.prices, context[None]), Terms.of(problem)
+    order = solve_newsvendor(
+        terms,
+        scenarios,
+        strategy,
+        solver,
+        time_limit=time_limit,
+        estimator=estimator,
+        context=context,
+    )
+    status = TIMED_OUT if order.figures.timed_out else INFEASIBLE
+    if order.candidate is not None:
+        status = RECOMMENDED
+    elif status == INFEASIBLE:
+        options = closed_form.solve(terms, scenarios)
+        if closed_form.statuses(terms, scenarios, options, np.zeros(1, int)) == INSUFFICIENT_DATA:
+            status = INSUFFICIENT_DATA
+    chosen = (np.array([n]) for n in (order.candidate or 0, order.quantity, order.expected_profit))
+    figures = {name: [value] for name, value in asdict(order.figures).items()}
+    return {"status": [status], **_orders(terms, scenarios, *chosen), **figures}
+
+
+def general_plan(
+    estimator: PlainEstimator,
+    problem: Problem,
+    context: Floats,
+    strategy: str,
+    solver: str,
+    time_limit: float | None,
+) -> Columns:
+    """A general problem's plan for one context."""
+    run = Solver(solver, time_limit)
+    found = solve_problem(problem, estimator, context, strategy, run)
+    figures = asdict(Figures.of(found, run))
+    clusters = estimator.search.clusters(problem.candidates, context[None])
+    row: list[Any]
+    if found.candidate is None or found.decision is None:
+        status = (
+            INFEASIBLE if np.diff(clusters.offsets())[clusters.cluster].any() else INSUFFICIENT_DATA
+        )
+        row = [TIMED_OUT if found.timed_out else status]
+        row += [np.nan] * (problem.candidates.shape[1] + len(problem.variables) + 1)
+        row += [0] + [np.nan] * len(problem.constraints)
+    else:
+        outcomes = estimator.outcomes[clusters.members(found.candidate)]
+        kept = problem._trace(found.candidate, outcomes).kept(found.decision)
+        row = [RECOMMENDED, *problem.candidates[found.candidate], *found.decision]
+        row += [found.loss, len(outcomes), *kept]
+    values = [*row, *figures.values()]
+    return {name: [value] for name, value in zip(general_columns(problem), values, strict=True)}
+
+
+def general_columns(problem: Problem) -> list[Any]:
+    """The names in a general problem's plan."""
+    width = problem.candidates.shape[1]
+    unnamed = ["candidate"] if width == 1 else [f"candidate_{n}" for n in range(width)]
+    names = [
+        "status",
+        *(problem._columns or unnamed),
+        *(variable.name for variable in problem.variables),
+        "expected_loss",
+        "cluster_size",
+        *(f"{constraint.name}_estimated" for constraint in problem.constraints),
+        *FIGURES,
+    ]
+    if repeated := [name for name, uses in Counter(names).items() if uses > 1]:
+        raise InputError(f"The plan would have two columns {repeated[0]!r}; rename yours.")
+    return names
+
+
+def _orders(
+    terms: Terms, scenarios: Scenarios, chosen: Ints, quantity: Floats, earned: Floats
+) -> Columns:
+    terms, scenarios, answered = terms.take(chosen), scenarios.take(chosen), ~np.isnan(quantity)
+    plan = {
+        "price": np.where(answered, terms.price, np.nan),
+        "quantity": quantity,
+        "expected_profit": earned,
+        "cluster_size": np.where(answered, scenarios.size, 0),
+    }
+    seen: Counter[str] = Counter()
+    for promise in terms.promises:
+        seen[promise.name] += 1
+        name = promise.name + (f"_{seen[promise.name]}" if seen[promise.name] > 1 else "")
+        plan[f"{name}_estimated"], plan[f"{name}_lower_bound"] = closed_form.reliability(
+            promise, terms, scenarios, quantity
+        )
+    return plan

@@ -1,0 +1,245 @@
+"""The paper's four strategies, for a general problem and for the newsvendor as one such problem."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ccw_pipeline.exceptions import InputError
+from ccw_pipeline.method import closed_form
+from ccw_pipeline.method.arrays import Floats, Ints, at_least, ceil
+from ccw_pipeline.method.estimator import Estimator, PlainEstimator
+from ccw_pipeline.method.milp import benders, direct, reformulated
+from ccw_pipeline.method.milp.model import relative_gap
+from ccw_pipeline.method.milp.reformulated import Found
+from ccw_pipeline.method.milp.solvers import Solver
+from ccw_pipeline.method.milp.stage import Stage
+from ccw_pipeline.method.newsvendor import profit
+from ccw_pipeline.method.problem import ChanceConstraint, Problem, Variable
+from ccw_pipeline.method.promises import Earn, Promise, Terms
+from ccw_pipeline.method.scenarios import Scenarios
+
+GENERAL_STRATEGIES = ("direct", "reformulated", "benders")
+STRATEGIES = (*GENERAL_STRATEGIES, "benders_analytic")
+
+
+@dataclass(frozen=True)
+class Figures:
+    """How a solve went. The optimum lies between the bounds, which are NaN if there is none.
+
+    ``iterations`` are Benders rounds, or a single model's branch-and-bound nodes. ``solver`` is
+    empty if none was needed. A solve that ``timed_out`` proves nothing beyond its bounds.
+    """
+
+    lower_bound: float
+    upper_bound: float
+    gap: float
+    iterations: int
+    seconds: float
+    solver: str
+    timed_out: bool
+
+    @classmethod
+    def of(cls, found: Found, solver: Solver) -> "Figures":
+        """The figures of a search for the least loss."""
+        lower, upper = min(found.bound, found.loss), found.loss
+        bounds = (np.nan,) * 3 if lower == np.inf else (lower, upper, relative_gap(lower, upper))
+        return cls(*bounds, found.iterations, solver.seconds, solver.used, found.timed_out)
+
+
+@dataclass(frozen=True)
+class Order:
+    """The chosen price's place in the grid and its stock, with bounds on the expected profit.
+
+    Without a ``candidate``, no price keeps the promises, unless ``figures.timed_out``.
+    """
+
+    candidate: int | None
+    quantity: float
+    expected_profit: float
+    figures: Figures
+
+
+def solve_problem(
+    problem: Problem, estimator: PlainEstimator, context: Floats, strategy: str, solver: Solver
+) -> Found:
+    """The best candidate and decision in one context."""
+    check_strategy(strategy, GENERAL_STRATEGIES)
+    if strategy == "direct":
+        return direct.solve(problem, estimator, problem.candidates, context, solver)
+    clusters = estimator.search.clusters(problem.candidates, context[None])
+    outcomes = (estimator.outcomes[clusters.members(t)] for t in range(len(problem.candidates)))
+    search = reformulated.solve if strategy == "reformulated" else benders.solve
+    return _search(search, problem, outcomes, solver)
+
+
+def solve_newsvendor(
+    terms: Terms,
+    scenarios: Scenarios,
+    strategy: str,
+    solver: str = "auto",
+    *,
+    time_limit: float | None = None,
+    estimator: Estimator | None = None,
+    context: Floats | None = None,
+) -> Order:
+    """The best price and stock of one grid.
+
+    ``direct`` also needs the plain ``estimator`` and the ``context`` that gave the scenarios.
+    """
+    check_strategy(strategy, STRATEGIES)
+    run = Solver(solver, time_limit)
+    low, high, informed = closed_form.allowed_stock(terms, scenarios)
+    allowed = informed & at_least(high, low)
+    # No stock above the highest demand earns more than that stock does.
+    useful = ceil(np.fmax(scenarios.ranked(scenarios.size - 1), np.where(allowed, low, 0)))
+    high = np.maximum(low, np.minimum(high, useful))
+    if strategy != "direct":
+        found = _within_bounds(terms, scenarios, np.flatnonzero(allowed), low, high, strategy, run)
+    elif isinstance(estimator, PlainEstimator) and context is not None:
+        # Below the salvage value the loss is concave, which only precomputed bounds can settle.
+        convex = terms.price >= terms.salvage
+        rest = np.flatnonzero(allowed & ~convex)
+        found = _better(
+            _within_bounds(terms, scenarios, rest, low, high, "reformulated", run),
+            _direct(terms, np.flatnonzero(convex), estimator, np.ravel(context), run),
+        )
+    else:
+        raise InputError('strategy "direct" needs plain weights; use KNN, LSA or CART.')
+    if found.candidate is not None:
+        found = _first_of_equals(found, terms, scenarios)
+    figures = Figures.of(found, run)
+    figures = replace(figures, lower_bound=-figures.upper_bound, upper_bound=-figures.lower_bound)
+    if found.decision is None:
+        return Order(None, np.nan, np.nan, figures)
+    return Order(found.candidate, float(found.decision[0]), 0.0 - found.loss, figures)
+
+
+def check_strategy(strategy: str, known: tuple[str, ...]) -> None:
+    """Refuse a strategy that does not exist for a kind of problem."""
+    if strategy not in known:
+        raise InputError(f"strategy is {strategy!r}; for this problem give {', '.join(known)}.")
+
+
+def _search(
+    search: Callable[[dict[int, Stage], Solver], Found],
+    problem: Problem,
+    clusters: Iterable[Floats],
+    solver: Solver,
+) -> Found:
+    stages = {}
+    for candidate, outcomes in enumerate(clusters):
+        if not solver.remaining:
+            return Found(bound=-np.inf, timed_out=True)
+        if stage := Stage.of(problem, candidate, outcomes):
+            stages[candidate] = stage
+    return search(stages, solver)
+
+
+def _within_bounds(
+    terms: Terms,
+    scenarios: Scenarios,
+    among: Ints,
+    low: Floats,
+    high: Floats,
+    strategy: str,
+    solver: Solver,
+) -> Found:
+    """Solve with each promise reduced to its critical scenario: an interval of stock."""
+    if not len(among):
+        return Found()
+
+    def loss(number: float, stock: Floats, demand: Floats) -> Floats:
+        t = int(number)  # Below the salvage value every unit loses, so the least stock is best.
+        return -_profit(terms, t, stock if terms.price[t] >= terms.salvage[t] else low[t], demand)
+
+    def rules(number: float, stock: Floats) -> list[object]:
+        t = int(number)
+        return [stock >= low[t], stock <= (high if terms.price[t] >= terms.salvage[t] else low)[t]]
+
+    def analytic(candidate: int, stage: Stage) -> tuple[Found, benders.Duals]:
+        one = among[[candidate]]
+        stock = closed_form.solve(terms.take(one), scenarios.take(one)).quantity
+        return Found(candidate, stock, stage.loss(stock)), balanced_duals(stage, stock)
+
+    search: Callable[[dict[int, Stage], Solver], Found] = reformulated.solve
+    if strategy != "reformulated":
+        search = partial(benders.solve, subproblem=None if strategy == "benders" else analytic)
+    stock = Variable("quantity", 0, high[among].max(), integer=terms.integer)
+    demands = (scenarios.demands(t)[:, None] for t in among)
+    found = _search(search, Problem(among, [stock], loss, rules=rules), demands, solver)
+    return _renumbered(found, among)
+
+
+def balanced_duals(stage: Stage, stock: Floats) -> benders.Duals:
+    """A newsvendor's duals: 1 for demands below the stock, 0 above, and at it what balances."""
+    slope, demand = stage.hinges[:, 0, 0], -stage.hinges[:, 0, 1] / stage.hinges[:, 0, 0]
+    below = ~at_least(demand, stock)
+    tied = at_least(stock, demand) & ~below
+    pull, push = -(stage.linear[0] + stage.weight @ (slope * below)), stage.weight @ (slope * tied)
+    fraction = np.clip(pull / push, 0, 1) if push else 0.0
+    return benders.Duals(stock, (below + fraction * tied)[:, None], np.zeros(0))
+
+
+def _direct(
+    terms: Terms,
+    among: Ints,
+    estimator: PlainEstimator,
+    context: Floats,
+    solver: Solver,
+) -> Found:
+    """Solve with the promises as chance constraints, and the clusters left to the solver."""
+    if not len(among):
+        return Found()
+
+    def loss(number: float, stock: Floats, demand: Floats) -> Floats:
+        return -_profit(terms, int(number), stock, demand)
+
+    def holds(promise: Promise, number: float, stock: Floats, demand: Floats) -> object:
+        if isinstance(promise, Earn):
+            return loss(number, stock, demand) <= -promise.value[int(number)]
+        return stock >= demand
+
+    most = min(terms.capacity, float(ceil(estimator.outcomes.max())))
+    constraints = [
+        ChanceConstraint(str(number), partial(holds, promise), promise.risk)
+        for number, promise in enumerate(terms.promises)
+    ]
+    stock = Variable("quantity", 0, most, integer=terms.integer)
+    problem = Problem(among, [stock], loss, constraints)
+    return _renumbered(
+        direct.solve(problem, estimator, terms.price[among, None], context, solver), among
+    )
+
+
+def _profit(terms: Terms, t: int, stock: Floats, demand: Floats) -> Floats:
+    return profit(terms.price[t], terms.cost[t], terms.salvage[t], stock, demand)
+
+
+def _renumbered(found: Found, among: Ints) -> Found:
+    if found.candidate is None:
+        return found
+    return replace(found, candidate=int(among[found.candidate]))
+
+
+def _better(one: Found, other: Found) -> Found:
+    return replace(
+        min(one, other, key=lambda found: found.loss),
+        bound=min(one.bound, other.bound),
+        iterations=one.iterations + other.iterations,
+        timed_out=one.timed_out or other.timed_out,
+    )
+
+
+def _first_of_equals(found: Found, terms: Terms, scenarios: Scenarios) -> Found:
+    """A solver returns any one of equally good decisions: name the one that the closed form would.
+
+    This never improves on what the solver found.
+    """
+    options = closed_form.solve(terms, scenarios)
+    earned = options.expected_profit
+    if not np.isclose(earned[found.candidate], -found.loss, rtol=1e-7, atol=1e-7):
+        return found
+    first = int(np.isclose(earned, earned[found.candidate], rtol=1e-9, atol=1e-9).argmax())
+    return replace(found, candidate=first, decision=options.quantity[[first]], loss=-earned[first])
