@@ -1,0 +1,111 @@
+"""Whether history shows how a SKU's demand follows its price and, if it does not, why."""
+
+import numpy as np
+import pandas as pd
+
+from ccw_pipeline.method.arrays import Flags, Floats
+from ccw_pipeline.retail.censoring import full_demand
+from ccw_pipeline.retail.response import Panel, fit_effects
+from ccw_pipeline.retail.training import TrainingSet
+
+CLEAR = 1.645
+"""Standard errors that make an estimate clear: one-sided 95%."""
+MIN_RANGE = 0.02
+MIN_VARIATION = 0.005
+MIN_SELLING_PERIODS, MIN_SELLING_SHARE = 10, 0.5
+TIER_SHARE = 0.05
+"""Order sizes that explain this share of a price's variance are volume tiers."""
+TIERED_CATALOGUE = 0.5
+
+NEVER_VARIED = "The price has hardly varied, so nothing shows what another price would sell."
+VOLUME_TIERS = "Large orders pay less, so past prices reflect order sizes, not demand's response."
+SPARSE = "It sells too rarely to show how demand responds to price."
+WITH_THE_CALENDAR = (
+    "The price moved only slowly or together with all others, "
+    "so its effect cannot be told from the season's."
+)
+WRONG_SIGN = "It sold more at higher prices, so something other than price drove its sales."
+WEAK = "The effect of price on its sales is too unclear to justify a change."
+
+
+def price_evidence(training: TrainingSet) -> pd.DataFrame:
+    """A row per SKU, with ``hold_reason`` empty if its price may move.
+
+    A price 1% higher sells ``elasticity`` percent less, give or take ``elasticity_error``. It is 0
+    under volume tiers, and the pool's for a SKU that shows nothing itself. ``effect_context_*`` is
+    the change in log demand for one standard deviation of a context column.
+    """
+    skus, panel = training.skus, Panel.of(training)
+    sales = training.rows["quantity"].to_numpy(float)
+    selling = np.bincount(panel.sku, sales > 0, len(skus))
+    recorded = np.bincount(panel.sku, ~training.rows["price_carried"].to_numpy(bool), len(skus))
+    periods = np.bincount(panel.sku, minlength=len(skus))
+    sparse = (selling < MIN_SELLING_PERIODS) | (recorded < MIN_SELLING_SHARE * periods)
+    tiered = _volume_tiers(training.rows, panel, len(skus))
+    # A tiered price is an outcome of demand, not a cause.
+    panel.causes[tiered[panel.sku], 0] = 0
+    used = ~sparse[panel.sku]
+    fitted = fit_effects(panel.take(used), sales[used], len(skus))
+    for _ in range(2 * bool(training.rows["sold_out"].any())):
+        demand = full_demand(training, panel, fitted.effects)
+        fitted = fit_effects(panel.take(used), demand[used], len(skus))
+    elasticity = -fitted.effects[:, 0]
+    reasons = {
+        NEVER_VARIED: ~(skus["highest_price"] > (1 + MIN_RANGE) * skus["lowest_price"]),
+        VOLUME_TIERS: tiered,
+        SPARSE: sparse,
+        WITH_THE_CALENDAR: fitted.own_variation < MIN_VARIATION,
+        WRONG_SIGN: (elasticity < -fitted.error) | (fitted.own_effect > CLEAR * fitted.own_error),
+        WEAK: elasticity < CLEAR * fitted.error,
+    }
+    return pd.DataFrame(
+        {
+            "hold_reason": np.select(list(reasons.values()), list(reasons), ""),
+            "elasticity": np.where(tiered, 0.0, elasticity),
+            "elasticity_error": np.where(tiered, 0.0, fitted.error),
+            **{f"effect_{n}": fitted.effects[:, 1 + i] for i, n in enumerate(training.context)},
+        },
+        index=skus.index,
+    )
+
+
+def worth_moving(evidence: pd.DataFrame, queries: pd.DataFrame) -> Flags:
+    """Whether each ``price`` earns more than ``current_price``, even at an unkind elasticity."""
+    known = evidence.iloc[evidence.index.get_indexer(queries["sku"])]
+    price, current, cost = (queries[n].to_numpy(float) for n in ("price", "current_price", "cost"))
+    change = np.log(price / current)
+    error = CLEAR * np.sign(change) * known["elasticity_error"].to_numpy()
+    sold = np.exp(-(known["elasticity"].to_numpy() + error) * change)
+    gains = (price - cost) * sold > np.maximum(current - cost, 0)
+    return gains & (known["hold_reason"] == "").to_numpy()
+
+
+def effects_of(evidence: pd.DataFrame, training: TrainingSet) -> Floats:
+    """The evidence as a matrix: each SKU's effect on log demand of each of ``response.causes``."""
+    context = evidence[[f"effect_{name}" for name in training.context]]
+    return np.column_stack([-evidence["elasticity"], context.to_numpy(float)])
+
+
+def _volume_tiers(rows: pd.DataFrame, panel: Panel, skus: int) -> Flags:
+    """Where bigger lines of one period paid less, by enough to move the period's mean price."""
+
+    def total(values: Floats) -> Floats:
+        return np.bincount(panel.sku, np.nan_to_num(values), skus)
+
+    def variance(values: Floats) -> Floats:
+        count = np.maximum(total(np.isfinite(values)), 1)
+        return total(values**2) / count - (total(values) / count) ** 2
+
+    size, spread, cross = (
+        rows[name].to_numpy(float, na_value=np.nan)
+        for name in ("line_size", "size_spread", "size_price_spread")
+    )
+    size = np.log(np.where(size > 0, size, np.nan))
+    price = np.where(np.isnan(size), np.nan, panel.causes[:, 0])
+    slope = total(cross) / (total(spread) + 1e-9)
+    clear = total(cross) < -CLEAR * np.sqrt(total(cross**2)) - 1e-9
+    tiered = clear & (slope**2 * variance(size) > TIER_SHARE * variance(price))
+    tested = (total(spread > 0) >= MIN_SELLING_PERIODS) & (variance(price) > MIN_VARIATION**2)
+    if tiered[tested].sum() > TIERED_CATALOGUE * tested.sum():
+        return tiered | ~tested | (slope < 0)
+    return tiered

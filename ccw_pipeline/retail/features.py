@@ -1,0 +1,121 @@
+"""What was known of a SKU before each period, in units that let different SKUs be compared."""
+
+import numpy as np
+import pandas as pd
+
+from ccw_pipeline.method.arrays import Floats, Ints, compiled
+from ccw_pipeline.retail.censoring import full_demand
+from ccw_pipeline.retail.evidence import effects_of
+from ccw_pipeline.retail.response import Panel, causes
+from ccw_pipeline.retail.training import TrainingSet
+
+USUAL = 26.0
+"""The half-life, in periods, of the means that define a SKU's usual price, context and level."""
+MEMORIES = {"last": 0.1, "short": 2.0, "medium": 7.0, "long": np.inf}
+SETTLED = 5
+
+
+class Features:
+    """Numeric columns, none missing, for past rows and for the decision date.
+
+    - ``price``: the log of the price over the SKU's usual one; ``last_price``: the period before.
+    - ``level``: its recent demand at its usual price and context, in units, and above 0.
+    - ``response``: the log of what the evidence expects price and context to do to that level.
+    - ``demand_*``: the log of other averages over the level; ``volatility`` and ``zeros``.
+    - ``age``: the number of earlier rows. Below ``SETTLED`` the other columns are mostly guesses.
+    - ``weekday_*``, ``context_*`` (against the usual, in standard deviations) and ``attribute_*``.
+
+    ``demand`` is each past row's sales, completed where it sold out. Apart from that completion,
+    the evidence and the units of the context, a row's features use earlier rows only.
+    """
+
+    def __init__(self, training: TrainingSet, evidence: pd.DataFrame) -> None:
+        self._training, self._effects = training, effects_of(evidence, training)
+        panel, count = Panel.of(training), len(training.skus)
+        self.demand = full_demand(training, panel, self._effects)
+        # One more row for each SKU stands for the decision date.
+        sku = np.append(panel.sku, np.arange(count))
+        given = np.vstack([panel.causes, np.full((count, panel.causes.shape[1]), np.nan)])
+        usual = np.column_stack([earlier_mean(x, sku, USUAL) for x in given.T])
+        usual = np.where(np.isnan(usual), given, usual)
+        weekday = np.append(training.rows["date"].dt.weekday, [training.date.weekday()] * count)
+        history = self._history(sku, weekday, given, usual)
+        self._usual, self._latest = usual[len(panel.sku) :], history.iloc[len(panel.sku) :]
+        past = slice(len(panel.sku))
+        self.past = self._complete(history.iloc[past], panel.sku, panel.causes - usual[past])
+        self.past.index = training.rows.index
+
+    def at(self, queries: pd.DataFrame) -> pd.DataFrame:
+        """The features of each ``sku`` on the decision date, at a ``price`` and ``context_*``."""
+        sku = self._training.skus.index.get_indexer(queries["sku"])
+        unusual = causes(queries, self._training) - self._usual[sku]
+        return self._complete(self._latest.iloc[sku], sku, unusual).set_axis(queries.index)
+
+    def _complete(self, history: pd.DataFrame, sku: Ints, unusual: Floats) -> pd.DataFrame:
+        given = dict(zip(["price", *self._training.context], unusual.T, strict=True))
+        return history.assign(**given, response=self._response(sku, unusual))
+
+    def _response(self, sku: Ints, unusual: Floats) -> Floats:
+        return np.clip((self._effects[sku] * unusual).sum(axis=1), -4, 4)
+
+    def _history(self, sku: Ints, weekday: Ints, given: Floats, usual: Floats) -> pd.DataFrame:
+        training = self._training
+        demand = np.append(self.demand, np.full(len(training.skus), np.nan))
+        # Demand is averaged as if at the SKU's first price and context, then moved to the usual.
+        first = given[np.searchsorted(sku[: len(self.demand)], sku)]
+        plain = demand / np.exp(self._response(sku, given - first))
+        to_usual = np.exp(self._response(sku, usual - first))
+        age = pd.Series(sku).groupby(sku).cumcount().to_numpy(float)
+        sold = self.demand[self.demand > 0]
+        unit = 1.0 if training.whole or not len(sold) else float(np.quantile(sold, 0.01))
+        level = np.nan_to_num(earlier_mean(plain, sku, USUAL) * to_usual) + unit / (4 * age + 1)
+
+        def relative(mean: Floats) -> Floats:
+            return np.nan_to_num(np.log((mean * to_usual / level + 0.2) / 1.2))
+
+        surprise = np.where(age > 0, relative(plain), np.nan)
+        surprise[len(self.demand) :] = np.nan
+        columns = {
+            "level": level,
+            "age": age,
+            **{f"demand_{n}": relative(earlier_mean(plain, sku, h)) for n, h in MEMORIES.items()},
+            "demand_weekday": relative(earlier_mean(plain, 7 * sku + weekday, USUAL)),
+            "surprise": earlier_mean(surprise, sku, MEMORIES["medium"]),
+            "volatility": earlier_mean(np.abs(surprise), sku, USUAL),
+            "zeros": earlier_mean(np.where(np.isnan(demand), np.nan, demand == 0), sku, USUAL),
+            "last_price": earlier_mean(given[:, 0], sku, MEMORIES["last"]) - usual[:, 0],
+        }
+        for index, name in enumerate(training.context, 1):
+            last = earlier_mean(given[:, index], sku, MEMORIES["last"])
+            columns[f"last_{name}"] = last - usual[:, index]
+        if training.step.days == 1:
+            columns |= {f"weekday_{day}": (weekday == day).astype(float) for day in range(7)}
+        else:
+            del columns["demand_weekday"]
+        for name in training.attributes:
+            columns[name] = _numbered(training.skus[name])[sku]
+        return pd.DataFrame(columns).fillna(0.0)
+
+
+def earlier_mean(values: Floats, group: Ints, half_life: float) -> Floats:
+    """The fading mean of each row's group over earlier rows, skipping NaN; NaN if there are none."""
+    values, group = np.array(values, np.float64), np.array(group, np.int64)
+    return _earlier_mean(values, group, group.max(initial=0) + 1, 0.5 ** (1 / half_life))
+
+
+@compiled
+def _earlier_mean(values: Floats, group: Ints, groups: int, keep: float) -> Floats:
+    means, total, weight = np.full(len(values), np.nan), np.zeros(groups), np.zeros(groups)
+    for row, number in enumerate(group):
+        if weight[number]:
+            means[row] = total[number] / weight[number]
+        if not np.isnan(values[row]):
+            total[number] = keep * total[number] + values[row]
+            weight[number] = keep * weight[number] + 1
+    return means
+
+
+def _numbered(attribute: pd.Series) -> Floats:
+    """Each value's place in sorted order, from 0 to 1; a missing one comes before all."""
+    codes, values = pd.factorize(attribute, sort=True)
+    return (codes + 1) / max(len(values), 1)
