@@ -71,7 +71,7 @@ def _read_days(sheet: Sheet, name: str, days: Cells, order: str | None) -> Dates
         for each in ([order] if order else ORDERS)
     }
     if order is None:
-        order = _choose_order(readings, rows, dotted=matches(days.values, r"^\d+\.\d+\.").any())
+        order = _choose_order(readings, rows, any(re.match(r"\d+\.\d+\.", text) for text in texts))
     if order is None:
         unclear = ~np.isnat(readings["dmy"]) & (readings["dmy"] != readings["mdy"])
         raise InputError(

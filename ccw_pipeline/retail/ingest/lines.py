@@ -74,7 +74,7 @@ def type_lines(sheet: Sheet, data: Data) -> pa.Table:
             f"{sheet.name}: {columns.amount} mixes {' and '.join(signs)}, and none was converted; "
             "export one currency."
         )
-    for name, values in {columns.cost: cost, columns.stock: stock, **context}.items():
+    for name, values in [(columns.cost, cost), (columns.stock, stock), *context.items()]:
         warn_of_unknowns(sheet, name, values, reason.isna().to_numpy())
     return pa.table(
         {

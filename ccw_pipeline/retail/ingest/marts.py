@@ -5,6 +5,7 @@ is only read: the parsed form goes to the user's cache, and all else to the home
 """
 
 import hashlib
+import json
 import tempfile
 from contextlib import suppress
 from dataclasses import dataclass
@@ -14,7 +15,6 @@ from pathlib import Path
 from typing import Any
 
 import pyarrow.parquet as pq
-import yaml
 from dbt.adapters.duckdb.connections import DuckDBConnectionManager
 from dbt.cli.main import dbtRunner
 from dbt.contracts.graph.manifest import Manifest
@@ -80,9 +80,9 @@ def build_marts(data: Data, home: Home) -> list[Outcome]:
 
 def run_dbt(command: list[str], variables: dict[str, Any], target: Path) -> list[Outcome]:
     """Run a dbt command on a fresh database, and report each node that was not skipped."""
-    parsed = Manifest.from_msgpack(parsed_project())
+    parsed = Manifest.from_msgpack(_parsed_project().partition(b"\n")[2])
     parsed.build_flat_graph()
-    arguments = [*command, "--vars", yaml.safe_dump(variables), "--no-write-json"]
+    arguments = [*command, "--vars", json.dumps(variables, ensure_ascii=False), "--no-write-json"]
     return [
         Outcome(
             result.node.unique_id,
@@ -97,23 +97,24 @@ def run_dbt(command: list[str], variables: dict[str, Any], target: Path) -> list
 
 def manifest() -> dict[str, Any]:
     """The content of the project's ``manifest.json``."""
-    return Manifest.from_msgpack(parsed_project()).writable_manifest().to_dict(omit_none=False)
+    return json.loads(_parsed_project().partition(b"\n")[0])
 
 
 @cache
-def parsed_project() -> bytes:
-    """The project as dbt parsed it, kept in the user's cache under a hash of its content."""
+def _parsed_project() -> bytes:
+    """A line of JSON for Dagster, then dbt's own parsed form; cached by the project's content."""
     digest = hashlib.sha256(f"{version('dbt-core')} {version('dbt-duckdb')}".encode())
     for path in sorted([*PROJECT.rglob("*.sql"), *PROJECT.rglob("*.yml")]):
         digest.update(bytes(path) + path.read_bytes())
-    kept = user_cache_path("ccw-pipeline") / f"dbt-{digest.hexdigest()[:20]}.msgpack"
+    kept = user_cache_path("ccw-pipeline") / f"dbt-{digest.hexdigest()[:20]}.parsed"
     with suppress(OSError):
         checksum, _, parsed = kept.read_bytes().partition(b"\n")
         if checksum == _checksum(parsed):
             return parsed
     with tempfile.TemporaryDirectory() as target:
-        _invoke(dbtRunner(), ["parse", "--no-write-json"], Path(target))
-        parsed = (Path(target) / "partial_parse.msgpack").read_bytes()
+        _invoke(dbtRunner(), ["parse", "--write-json"], Path(target))
+        files = ("manifest.json", "partial_parse.msgpack")
+        parsed = b"\n".join(Path(target, name).read_bytes() for name in files)
     with suppress(OSError):  # Without a cache, each start is a few seconds slower.
         kept.parent.mkdir(parents=True, exist_ok=True)
         kept.write_bytes(_checksum(parsed) + b"\n" + parsed)

@@ -30,8 +30,8 @@ NAMES = {
     ],
     "sku": [
         r"sku",
-        r"(stock|product|item|article|artikel|produkt) ?(code|id|no|nr|num|ref)|\b(upc|ean|gtin|plu)\b"
-        r"|barcode|编码|编号|货号|条码",
+        r"(stock|product|item|article|artikel|produkt) ?(code|id|no|nr|num|ref)"
+        r"|\b(upc|ean|gtin|plu)\b|barcode|编码|编号|货号|条码",
         r"^(product|item|article|artikel|produkt|produit|producto|商品)( ?name|名称)?$",
         r"^(brand|code|ref|reference|id)$",
     ],
