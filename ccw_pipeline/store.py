@@ -6,7 +6,7 @@ import json
 import os
 import shutil
 import uuid
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -14,12 +14,16 @@ from typing import Any
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from filelock import FileLock
 
 from ccw_pipeline.exceptions import InputError
 
 FORMAT_VERSION = 1
+
+Tables = dict[str, pd.DataFrame]
+"""Tables that belong together, by name."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +48,21 @@ class Home:
         return self.root / "evaluations.parquet"
 
     @property
+    def demand(self) -> Path:
+        """Demand by SKU and period."""
+        return self.marts / "daily_demand.parquet"
+
+    @property
+    def source(self) -> Path:
+        """The note of which files the home was last fed from."""
+        return self.root / "source.json"
+
+    @property
+    def superseded(self) -> Path:
+        """Publications that a later run replaced."""
+        return self.root / "superseded"
+
+    @property
     def scratch(self) -> Path:
         """Writes in progress. Whatever a dead run left here is removed by the next."""
         return self.root / ".scratch"
@@ -60,6 +79,11 @@ class Home:
         """The decision dates under ``work`` or ``published``, in order."""
         found = (self.root / folder).glob("[0-9][0-9][0-9][0-9]-[0-9][0-9]-[0-9][0-9]")
         return sorted(dt.date.fromisoformat(path.name) for path in found)
+
+    def sales_span(self) -> tuple[dt.date, dt.date] | None:
+        """The first and last date of daily demand, if there is any."""
+        dates = read_table(self.demand, ["date"])["date"] if self.demand.exists() else pd.Series()
+        return (dates.min().date(), dates.max().date()) if len(dates) else None
 
     def check_format(self) -> None:
         """Refuse a home that a later release wrote."""
@@ -132,19 +156,32 @@ class Home:
                 write_json(draft, {"format_version": FORMAT_VERSION})
 
 
+def concatenate(parts: Sequence[Tables]) -> Tables:
+    """Stack the tables of the same name."""
+    return {name: pd.concat([part[name] for part in parts], ignore_index=True) for name in parts[0]}
+
+
 def write_table(path: Path, table: pd.DataFrame | pa.Table) -> None:
-    """Write a Parquet file stamped with the format version."""
+    """Write a Parquet file stamped with the format version. A ``date`` column has no time."""
     if isinstance(table, pd.DataFrame):
-        table = pa.Table.from_pandas(table, preserve_index=False)
+        table = pa.Table.from_pandas(table, preserve_index=False).replace_schema_metadata()
+        if "date" in table.column_names:
+            at = table.column_names.index("date")
+            table = table.set_column(at, "date", table["date"].cast(pa.date32()))
     stamp = {**(table.schema.metadata or {}), b"ccw_format_version": str(FORMAT_VERSION)}
     with path.open("wb") as file:
         pq.write_table(table.replace_schema_metadata(stamp), file, compression="zstd")
 
 
-def read_table(path: Path, columns: list[str] | None = None) -> pd.DataFrame:
-    """Read a Parquet file, with dates as ``datetime64``."""
+def read_table(
+    path: Path, columns: list[str] | None = None, only: tuple[str, object] | None = None
+) -> pd.DataFrame:
+    """Read a Parquet file, with dates as ``datetime64``; ``only`` is a column and its one value."""
     with path.open("rb") as file:
-        return pq.ParquetFile(file).read(columns).to_pandas(date_as_object=False)
+        table = pq.ParquetFile(file).read(columns)
+    if only:
+        table = table.filter(pc.equal(table[only[0]], only[1]))
+    return table.to_pandas(date_as_object=False)
 
 
 def write_json(path: Path, content: dict[str, Any]) -> None:
@@ -154,7 +191,10 @@ def write_json(path: Path, content: dict[str, Any]) -> None:
 
 def read_json(path: Path) -> dict[str, Any]:
     """Read what :func:`write_json` wrote."""
-    return json.loads(path.read_text(encoding="utf-8"))
+    try:
+        return json.loads(path.read_text(encoding="utf-8"))
+    except ValueError:
+        raise InputError(f"{path} is damaged; restore it or choose another --home.") from None
 
 
 def _flush(draft: Path) -> None:

@@ -11,8 +11,9 @@ Positive = Annotated[float, Field(gt=0)]
 
 
 class Economics(Section):
-    """What an unsold unit is worth, and how many fit."""
+    """What a unit costs where no file says, what it is worth unsold, and how many fit."""
 
+    assumed_cost_share: float = Field(default=1 / 1.021, gt=0, lt=1)
     salvage_share: float = Field(default=0.997, ge=0, le=1)
     capacity: Positive | None = None
 
@@ -84,6 +85,8 @@ class Model(Section):
         "closed_form"
     )
     solver: Literal["auto", "gurobi", "highs"] = "auto"
+    batch_size: int = Field(default=10_000, ge=1)
+    wide_leaderboard: bool = False
 
     @model_validator(mode="after")
     def _direct_needs_plain_weights(self) -> Self:

@@ -1,15 +1,15 @@
 """What a decision date may know: the rows before it, and what follows from them for each SKU."""
 
 import datetime as dt
-from dataclasses import dataclass, field
+import math
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config import Config
 
-ASSUMED_MARKUP = 1.021
-"""The paper's rule for a missing cost: the mean price over this."""
 MIN_PERIODS = 7
 """With fewer periods than this, a SKU's own level is anyone's guess."""
 MAX_ABSENCE = 8
@@ -53,6 +53,21 @@ class TrainingSet:
         """Whether sales come in whole units."""
         return bool((self.rows["quantity"] % 1 == 0).all())
 
+    def batches(self, size: int) -> list["TrainingSet"]:
+        """Even slices of the catalogue, each of at most ``size`` SKUs with all their rows."""
+        if len(self.skus) <= size:
+            return [self]
+        cuts = np.linspace(0, len(self.skus), math.ceil(len(self.skus) / size) + 1).astype(int)
+        starts = np.cumsum([0, *self.rows.groupby("sku", sort=False).size()])
+        return [
+            replace(
+                self,
+                rows=self.rows.iloc[starts[first] : starts[end]].reset_index(drop=True),
+                skus=self.skus.iloc[first:end],
+            )
+            for first, end in pairwise(cuts)
+        ]
+
 
 def training_set(
     demand: pd.DataFrame,
@@ -72,7 +87,7 @@ def training_set(
             "so it was left out of training."
         )
     rows = rows.reset_index(drop=True)
-    skus = _describe(rows, config.data.step).join(_context(rows, plan, date))
+    skus = _describe(rows, config).join(_context(rows, plan, date))
     if catalogue is not None:
         skus = skus.join(catalogue.set_index("sku").filter(regex="^attribute_"))
     return TrainingSet(date, config.data.step, rows, skus, warnings)
@@ -90,15 +105,19 @@ def looks_cut_off(rows: pd.DataFrame) -> bool:
     return bool(lines.iloc[-1] < min(CUT_OFF_SHARE * earlier.median(), earlier.min(), chance))
 
 
-def _describe(rows: pd.DataFrame, step: dt.timedelta) -> pd.DataFrame:
+def _describe(rows: pd.DataFrame, config: Config) -> pd.DataFrame:
     by_sku = rows.groupby("sku", sort=False)
     last = by_sku.tail(1).set_index("sku")
     charged = rows.loc[~rows["price_carried"], ["sku", "price"]].groupby("sku", sort=False)
     support = charged.tail(SUPPORT_PERIODS).groupby("sku")["price"]
-    cost = last["cost"].astype(float).fillna(charged["price"].mean() / ASSUMED_MARKUP)
+    share = config.economics.assumed_cost_share
+    assumed = share * charged["price"].mean().reindex(last.index)
+    # A guess must not be what makes today's price a loss, or the SKU would go unstocked.
+    assumed = assumed.where(assumed < last["price"], share * last["price"])
+    cost = last["cost"].astype(float).fillna(assumed)
     recent = by_sku[["sku", "price", "quantity"]].tail(USUAL_PERIODS)
     earned = (recent["price"] - cost.reindex(recent["sku"]).to_numpy()) * recent["quantity"]
-    periods, absence = by_sku.size(), (rows["date"].max() - last["date"]) / step
+    periods, absence = by_sku.size(), (rows["date"].max() - last["date"]) / config.data.step
     return pd.DataFrame(
         {
             "current_price": last["price"],

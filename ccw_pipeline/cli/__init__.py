@@ -1,0 +1,114 @@
+"""The ``ccw`` command: its arguments and exit codes. Commands are imported only when they run."""
+
+import argparse
+import datetime as dt
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from pathlib import Path
+
+from ccw_pipeline import __version__
+from ccw_pipeline.exceptions import CCWError, InputError
+
+SUCCESS, FAILURE, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+STUDIES = ("efficiency", "comparison", "speed", "stress", "case")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command, and give its exit code."""
+    arguments = vars(_parser().parse_args(argv))
+    command, module = arguments.pop("command"), arguments.pop("module")
+    try:
+        getattr(import_module(f"ccw_pipeline.cli.{module}"), command)(**arguments)
+    except (CCWError, OSError) as error:
+        line = "".join(c if c.isprintable() else " " for c in str(error))
+        print(f"ccw: {line}", file=sys.stderr)
+        return BAD_INPUT if isinstance(error, InputError) else FAILURE
+    except KeyboardInterrupt:
+        print("ccw: Interrupted. Run the same command to go on from here.", file=sys.stderr)
+        return INTERRUPTED
+    return SUCCESS
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="ccw",
+        description="Prices and stock that keep a promise.",
+        epilog="Exit codes: 0 for success, 2 for bad input, 1 for any other failure.",
+    )
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, module: str, summary: str) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=summary, description=summary)
+        added.set_defaults(module=module)
+        return added
+
+    run = command("run", "pipeline", "Read the sales and publish one date's policies and report.")
+    _add_project(run)
+    run.add_argument(
+        "--date", type=_date, metavar="D", help="default: the period after the last sale"
+    )
+
+    backfill = command("backfill", "pipeline", "Replay past dates, each from earlier rows only.")
+    _add_project(backfill)
+    backfill.add_argument(
+        "--from", dest="first", type=_date, required=True, metavar="D", help="the first date"
+    )
+    backfill.add_argument(
+        "--to", dest="last", type=_date, required=True, metavar="D", help="the last date, included"
+    )
+
+    ui = command("ui", "pipeline", "Start Dagster's web server and scheduler on this machine.")
+    _add_project(ui)
+    ui.add_argument("--port", type=int, default=3000, metavar="N", help="default: 3000")
+
+    init = command("init", "files", "Look at a sales file and write a configuration for it.")
+    init.add_argument("--orders", type=Path, required=True, metavar="F", help="the sales file")
+    init.add_argument(
+        "--config", "--out", type=Path, metavar="F", help="where to write; default: ccw.toml"
+    )
+
+    explain = command("explain", "files", "Say why a SKU got its policy.")
+    explain.add_argument("sku", metavar="SKU")
+    explain.add_argument("--date", type=_date, metavar="D", help="default: the latest publication")
+    _add_home(explain)
+    explain.add_argument("--config", type=Path, help=argparse.SUPPRESS)
+
+    sample = command("sample", "files", "Simulate a retailer's files, in JD.com's format.")
+    sample.add_argument("--out", type=Path, required=True, metavar="DIR", help="where to write")
+    sample.add_argument("--skus", type=int, default=60, metavar="N", help="default: 60")
+    sample.add_argument("--days", type=int, default=120, metavar="N", help="default: 120")
+    sample.add_argument("--lines", type=int, metavar="N", help="default: 12 per SKU and day")
+    sample.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
+    return parser
+
+
+def _add_project(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--config", type=Path, metavar="F", help="default: ccw.toml, if there is one"
+    )
+    parser.add_argument(
+        "--orders",
+        type=Path,
+        metavar="F",
+        help="a file, folder or glob; default: the configured or last used one, else a simulated sample",
+    )
+    parser.add_argument("--skus", type=Path, metavar="F", help="the SKU table")
+    _add_home(parser)
+
+
+def _add_home(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--home", type=Path, metavar="DIR", help="where everything is kept; default: ccw-home"
+    )
+
+
+def _date(text: str) -> dt.date:
+    try:
+        date = dt.date.fromisoformat(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a date such as 2024-03-31") from None
+    if not 1900 <= date.year <= dt.date.today().year + 20:
+        raise argparse.ArgumentTypeError(f"{text} is too far from today; check the year")
+    return date

@@ -1,0 +1,75 @@
+"""The commands that go through Dagster: ``run``, ``backfill`` and ``ui``."""
+
+import datetime as dt
+import os
+import socket
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from ccw_pipeline.cli.terminal import Progress, say, summarise_night, summarise_replay
+from ccw_pipeline.exceptions import InputError
+from ccw_pipeline.project import ENVIRONMENT, Project, open_project
+
+if TYPE_CHECKING:
+    from ccw_pipeline.defs.runs import Runner
+
+MAX_DATES = 3_660
+LOOPBACK = "127.0.0.1"
+
+
+def run(date: dt.date | None, **flags: Path | None) -> None:
+    """Publish one date as a real night."""
+    project = open_project(**flags)
+    with _runner(project) as runner:
+        date = runner.night(date)
+    summarise_night(project, date)
+
+
+def backfill(first: dt.date, last: dt.date, **flags: Path | None) -> None:
+    """Replay a range of dates in one run."""
+    if not 0 <= (last - first).days < MAX_DATES:
+        raise InputError(
+            f"--from {first} --to {last}: give the earlier date first, and at most ten years."
+        )
+    project = open_project(**flags)
+    with _runner(project) as runner:
+        dates = runner.replay(first, last)
+    summarise_replay(project, dates)
+
+
+def ui(port: int, **flags: Path | None) -> None:
+    """Become Dagster's web server and daemon, on loopback."""
+    project = open_project(**flags)
+    try:
+        socket.create_server((LOOPBACK, port)).close()
+    except (OSError, OverflowError):
+        raise InputError(f"Port {port} is not free; choose another with --port.") from None
+    from ccw_pipeline.defs.runs import instance_folder
+
+    home = project.home
+    if not (home.demand.exists() and instance_folder(home).exists()):
+        with _runner(project) as runner:
+            runner.refresh()  # The partitions start where the sales do.
+    settings = {ENVIRONMENT[flag]: path for flag, path in [*project.flags, ("home", home.root)]}
+    environment = {**os.environ, **settings, "DAGSTER_HOME": instance_folder(home)}
+    say(f"Dagster's UI is starting at http://{LOOPBACK}:{port}. Stop it with Ctrl+C.")
+    command = ["dev", "-m", "ccw_pipeline.definitions", "-h", LOOPBACK, "-p", str(port)]
+    os.execve(
+        sys.executable,
+        [sys.executable, "-W", "ignore", "-m", "dagster", *command, "--log-level", "warning"],
+        {name: str(value) for name, value in environment.items()},
+    )
+
+
+@contextmanager
+def _runner(project: Project) -> Iterator["Runner"]:
+    """Take the home's lock, and show the progress of whatever is run."""
+    say(project.describe())
+    with project.home.writing(on_wait=say), Progress() as progress:
+        from ccw_pipeline.defs.runs import Runner, open_instance
+
+        with open_instance(project.home) as instance:
+            yield Runner(project, instance, progress.show)

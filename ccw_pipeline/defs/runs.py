@@ -1,0 +1,124 @@
+"""Running the jobs in this process, on the Dagster instance that the UI shows."""
+
+import datetime as dt
+import os
+import uuid
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import dagster as dg
+
+from ccw_pipeline.defs.build import DECIDE, NIGHTLY, REFRESH, build_defs
+from ccw_pipeline.defs.decisions import INPUT_IS_READABLE, INPUT_IS_RECENT
+from ccw_pipeline.defs.resources import ORIGIN_TAG
+from ccw_pipeline.exceptions import CCWError, InputError
+from ccw_pipeline.nights.selection import NIGHT, REPLAY
+from ccw_pipeline.project import Project
+from ccw_pipeline.store import Home
+
+HOME_TAG = "ccw/command_line"
+"""Names the home whose lock the command held for as long as the run lasted."""
+SETTINGS = "telemetry:\n  enabled: false\nnux:\n  enabled: false\n"
+
+
+def open_instance(home: Home) -> dg.DagsterInstance:
+    """``DAGSTER_HOME`` if it is set, else the home's own instance. The caller holds the lock."""
+    if not os.environ.get("DAGSTER_HOME") and not instance_folder(home).exists():
+        with home.replacing(instance_folder(home)) as draft:  # A half-made database never opens.
+            draft.mkdir()
+            (draft / "dagster.yaml").write_text(SETTINGS)
+            dg.DagsterInstance.from_config(str(draft)).dispose()
+    instance = dg.DagsterInstance.from_config(str(instance_folder(home)))
+    unfinished = [dg.DagsterRunStatus.NOT_STARTED, dg.DagsterRunStatus.STARTED]
+    for run in instance.get_runs(
+        dg.RunsFilter(statuses=unfinished, tags={HOME_TAG: str(home.root)})
+    ):
+        instance.report_run_failed(run, "The command that ran this was killed.")
+    return instance
+
+
+def instance_folder(home: Home) -> Path:
+    """Where Dagster keeps its settings and its history of runs."""
+    return Path(os.environ.get("DAGSTER_HOME") or home.root / "dagster")
+
+
+@dataclass(frozen=True)
+class Runner:
+    """Runs one project's jobs, and tells ``on_event`` of all that happens in them."""
+
+    project: Project
+    instance: dg.DagsterInstance
+    on_event: Callable[[dg.EventLogEntry], None]
+
+    def refresh(self) -> None:
+        """Read the sales and build daily demand."""
+        self._run(REFRESH)
+
+    def night(self, date: dt.date | None) -> dt.date:
+        """Publish a date as a real night: by default, the period after the last sale."""
+        job = NIGHTLY
+        if date is None or self._weekday_is_unknown():
+            self.refresh()
+            job, date = DECIDE, date or self._sales_span()[1] + self.project.config.data.step
+        self._run(job, self._periods(date, date), NIGHT)
+        return date
+
+    def replay(self, first: dt.date, last: dt.date) -> list[dt.date]:
+        """Replay the periods that begin in a range, in one run, and give their dates."""
+        job = NIGHTLY
+        if self._weekday_is_unknown():
+            self.refresh()
+            job = DECIDE
+        dates = self._periods(first, last)
+        self._run(job, dates, REPLAY)
+        return dates
+
+    def _weekday_is_unknown(self) -> bool:
+        """Weeks begin on the day that the sales say, so the sales must have been read."""
+        return self.project.config.data.period == "week" and not self.project.home.sales_span()
+
+    def _sales_span(self) -> tuple[dt.date, dt.date]:
+        if span := self.project.home.sales_span():
+            return span
+        raise InputError(
+            f"Nothing was published. {self.project.config.data.orders} has no usable sales; "
+            "raw/set_aside.parquet in the home lists any lines that were set aside, and why."
+        )
+
+    def _periods(self, first: dt.date, last: dt.date) -> list[dt.date]:
+        step = self.project.config.data.step
+        start = first if step.days == 1 else first + (self._sales_span()[0] - first) % step
+        if start > last:
+            raise InputError(f"Weeks begin on a {start:%A}; give {start - step} or {start}.")
+        return [start + number * step for number in range((last - start) // step + 1)]
+
+    def _run(self, name: str, dates: Sequence[dt.date] = (), origin: str | None = None) -> None:
+        """Run a job. A blocking check that fails is raised as an error."""
+        tags = {HOME_TAG: str(self.project.home.root), **({ORIGIN_TAG: origin} if origin else {})}
+        if len(dates) > 1:
+            tags["dagster/asset_partition_range_start"] = dates[0].isoformat()
+            tags["dagster/asset_partition_range_end"] = dates[-1].isoformat()
+        run_id = str(uuid.uuid4())
+        self.instance.add_event_listener(run_id, self.on_event)
+        try:
+            build_defs(self.project, dates).resolve_job_def(name).execute_in_process(
+                run_config={"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}},
+                instance=self.instance,
+                run_id=run_id,
+                partition_key=dates[0].isoformat() if len(dates) == 1 else None,
+                tags=tags,
+            )
+        except dg.DagsterExecutionInterruptedError:
+            raise KeyboardInterrupt from None
+        except dg.DagsterError as error:
+            raise self._failed_check(run_id) or getattr(error, "user_exception", error) from None
+
+    def _failed_check(self, run_id: str) -> CCWError | None:
+        for entry in self.instance.all_logs(run_id, dg.DagsterEventType.ASSET_CHECK_EVALUATION):
+            check = entry.get_dagster_event().asset_check_evaluation_data
+            if not check.passed and check.severity == dg.AssetCheckSeverity.ERROR:
+                bad_input = check.check_name in (INPUT_IS_READABLE.name, INPUT_IS_RECENT.name)
+                kind = InputError if bad_input else CCWError
+                return kind(f"Nothing was published. {check.description}")
+        return None
