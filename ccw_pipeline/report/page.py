@@ -1,0 +1,87 @@
+"""The night's report: one HTML file that holds its own styles, scripts and data."""
+
+import base64
+import datetime as dt
+import gzip
+import json
+from functools import cache
+from pathlib import Path
+
+import pandas as pd
+from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
+from jinja2.utils import htmlsafe_json_dumps
+from markupsafe import Markup
+
+from ccw_pipeline.report import wording
+from ccw_pipeline.report.listing import by_importance, listing
+from ccw_pipeline.report.sheets import CAPTIONS, TABLES, Sheets
+from ccw_pipeline.report.track import backfill_command, track_record
+from ccw_pipeline.store import read_json, read_table
+
+HERE = Path(__file__).parent
+SCRIPTS = ("dom", "chart", "table", "sku", "record", "main")
+CHANGES_SHOWN = 8
+BUDGET, LEAST_FOR_SHEETS = 4_500_000, 1_000_000
+"""Bytes for the table and the sheets together, and for the sheets however long the table is."""
+SHEETS_PER_PACK = 100
+COMPACT = {"separators": (",", ":"), "ensure_ascii": False, "allow_nan": False}
+
+
+def render(folder: Path, history: pd.DataFrame) -> str:
+    """The report of the publication in ``folder``."""
+    manifest = read_json(folder / "manifest.json")
+    names = (*TABLES, "track_record", "baselines")
+    tables = {name: read_table(folder / f"{name}.parquet") for name in names}
+    ranked = by_importance(tables["policies"], tables["curves"], history)
+    policies = htmlsafe_json_dumps(listing(ranked), **COMPACT)
+    room = max(BUDGET - len(policies.encode()), LEAST_FOR_SHEETS)
+    packs = _packs(Sheets(manifest, tables, history), ranked["sku"].tolist(), room)
+    return _template().render(
+        manifest=manifest,
+        date=dt.date.fromisoformat(manifest["date"]),
+        summary=manifest["summary"],
+        settings=manifest["configuration"],
+        period=manifest["configuration"]["data"]["period"],
+        changes=ranked[ranked["changed"]].head(CHANGES_SHOWN).to_dict("records"),
+        last_sale=history["date"].max(),
+        record=track_record(tables["track_record"]),
+        backfill=backfill_command(history),
+        leaderboard=tables["baselines"].to_dict("records"),
+        policies=policies,
+        sheets={"date": manifest["date"], "per_pack": SHEETS_PER_PACK, "packs": packs},
+    )
+
+
+def _packs(sheets: Sheets, skus: list[str], room: int) -> list[str]:
+    """The first SKUs' sheets, as many as fit. The page unpacks only the pack that it needs."""
+    packs = []
+    for start in range(0, len(skus), SHEETS_PER_PACK):
+        some = sheets.of(skus[start : start + SHEETS_PER_PACK])
+        text = json.dumps(some, separators=(",", ":"), allow_nan=False)
+        pack = base64.b64encode(gzip.compress(text.encode(), compresslevel=4, mtime=0)).decode()
+        room -= len(pack)
+        if room < 0:
+            break
+        packs.append(pack)
+    return packs
+
+
+@cache
+def _template() -> Template:
+    environment = Environment(
+        loader=FileSystemLoader(HERE / "templates"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    script = "".join(_static(f"{name}.js") for name in SCRIPTS)
+    environment.globals.update(
+        say=wording, captions=CAPTIONS, style=Markup(_static("report.css")), script=Markup(script)
+    )
+    return environment.get_template("report.html")
+
+
+def _static(name: str) -> str:
+    return (HERE / "static" / name).read_text(encoding="utf-8")

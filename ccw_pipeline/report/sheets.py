@@ -1,0 +1,178 @@
+"""A SKU's sheet: everything that is said about it, which the report draws and the terminal prints.
+
+Tables on a sheet are already text, with their headings as the first row. ``curve`` and ``history``
+are columns of numbers, with None for a missing one.
+"""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ccw_pipeline.report import wording
+from ccw_pipeline.report.wording import is_known, money, percent, price, units
+
+Sheet = dict[str, Any]
+Columns = dict[str, list[Any]]
+
+TABLES = ("policies", "feasibility", "curves", "cluster_days")
+HISTORY_PERIODS = 180
+CAPTIONS = {
+    "promises": "The chance of keeping each promise. The lower bound allows for limited history, "
+    "and a recommendation needs it to reach the required level.",
+    "curve": "Each price with its best stock. At an infeasible price no stock is shown to keep "
+    "every promise, and the profit is what it would earn without them. An unsupported price is "
+    "taken only if no other is feasible, since history does not clearly show that it earns more.",
+    "cluster": "The demand scenarios come from past periods like this one: the SKU's own first, "
+    "the latest first. Sales are as recorded, before any rescaling to this SKU.",
+}
+
+
+class Sheets:
+    """The sheets of one publication, made on demand."""
+
+    def __init__(
+        self, manifest: dict[str, Any], tables: dict[str, pd.DataFrame], history: pd.DataFrame
+    ) -> None:
+        self._period = manifest["configuration"]["data"]["period"]
+        days = tables["cluster_days"]
+        past = history[["sku", "quantity", "price", "price_carried", "sold_out"]].assign(
+            days_ago=(pd.Timestamp(manifest["date"]) - history["date"]).dt.days
+        )
+        self._tables = [
+            _BySku(tables["policies"].drop(columns="date")),
+            _BySku(tables["feasibility"]),
+            _BySku(tables["curves"]),
+            _BySku(days.assign(date=days["date"].to_numpy("datetime64[D]").astype(str))),
+            _BySku(past, most=HISTORY_PERIODS),
+        ]
+
+    def of(self, skus: Sequence[str]) -> list[Sheet]:
+        """A sheet for each of some SKUs."""
+        parts = (table.columns(skus) for table in self._tables)
+        return [self._sheet(*of_one) for of_one in zip(skus, *parts, strict=True)]
+
+    def _sheet(
+        self,
+        sku: str,
+        policies: Columns,
+        feasibility: Columns,
+        curve: Columns,
+        days: Columns,
+        history: Columns,
+    ) -> Sheet:
+        (policy,), promises = _rows(policies), _rows(feasibility)
+        promises = [promise for promise in promises if is_known(promise["estimated"])]
+        return {
+            "policy": {
+                name: policy[name] for name in ("current_price", "price", "expected_profit")
+            },
+            "facts": _facts(policy),
+            "promises": _promises(promises),
+            "required": [
+                [each["constraint"], wording.title(each["constraint"]), each["enforced"]]
+                for each in promises
+            ],
+            "notes": list(_notes(policy, promises)),
+            "curve": curve,
+            "history": history,
+            "cluster": _cluster(sku, days),
+            "cluster_note": self._cluster_note(policy, curve, len(days["date"])),
+        }
+
+    def _cluster_note(self, policy: dict[str, Any], curve: Columns, shown: int) -> str:
+        if not shown:
+            return ""
+        wanted = policy["price"] or policy["current_price"]
+        at = min(range(len(curve["price"])), key=lambda row: abs(curve["price"][row] - wanted))
+        size = wording.counted(curve["cluster_size"][at], f"past {self._period}")
+        return f"Showing {shown} of {size} in the cluster at the price {price(curve['price'][at])}."
+
+
+class _BySku:
+    """A table whose rows are fetched a few SKUs at a time, as plain Python values."""
+
+    def __init__(self, table: pd.DataFrame, most: int | None = None) -> None:
+        self._table = table.drop(columns="sku")
+        self._rows, self._last = (
+            table.groupby("sku", sort=False).indices,
+            slice(most and -most, None),
+        )
+
+    def columns(self, skus: Sequence[str]) -> Iterator[Columns]:
+        rows = [self._rows.get(sku, np.empty(0, int))[self._last] for sku in skus]
+        some = self._table.take(np.concatenate(rows))
+        columns = {name: _plain(column.to_numpy()) for name, column in some.items()}
+        end = 0
+        for own in rows:
+            start, end = end, end + len(own)
+            yield {name: values[start:end] for name, values in columns.items()}
+
+
+def _plain(values: np.ndarray) -> list[Any]:
+    """Values that JSON holds, and briefly."""
+    if values.dtype.kind == "b":
+        return values.astype(int).tolist()
+    if values.dtype.kind != "f":
+        return values.tolist()
+    return np.where(np.isfinite(values), values.astype(float).round(6), np.array(None)).tolist()
+
+
+def _rows(columns: Columns) -> list[dict[str, Any]]:
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _facts(policy: dict[str, Any]) -> dict[str, str]:
+    facts = {
+        "Current price": price(policy["current_price"]),
+        "Recommended price": price(policy["price"]),
+        "Stock to hold": units(policy["quantity"]),
+        "To order": units(policy["order_quantity"]),
+        "Expected profit (model-based)": money(policy["expected_profit"]),
+        "Unit cost (assumed)" if policy["assumed_cost"] else "Unit cost": price(policy["cost"]),
+    }
+    return {label: text for label, text in facts.items() if text != wording.MISSING}
+
+
+def _promises(promises: list[dict[str, Any]]) -> list[list[str]]:
+    rows = [
+        [
+            wording.title(promise["constraint"])
+            + (f" of {money(promise['target'])}" if is_known(promise["target"]) else ""),
+            *(percent(promise[name]) for name in ("required", "estimated", "lower_bound")),
+            "yes" if promise["binding"] else "no",
+        ]
+        for promise in promises
+    ]
+    return rows and [["Promise", "Required", "Estimated", "Lower bound", "Binding"], *rows]
+
+
+def _notes(policy: dict[str, Any], promises: list[dict[str, Any]]) -> Iterator[str]:
+    answered = policy["status"] == "recommended"
+    if promises and not answered:
+        yield "With no policy, these figures are for the safest price and stock on the grid."
+    for promise in promises:
+        name = promise["constraint"].replace("_", " ")
+        if promise["enforced"] > promise["required"] + 1e-9:
+            yield f"After recent misses, the {name} is solved for {percent(promise['enforced'])}."
+        if answered or promise["lower_bound"] >= promise["enforced"]:
+            continue
+        if is_known(promise["largest_target"]):
+            yield f"The largest target it could keep at this risk is {money(promise['largest_target'])}."
+        if promise["smallest_risk"] < 1:
+            yield f"The {name} could be kept at a risk of {percent(promise['smallest_risk'])}."
+    moved = answered and policy["price"] != policy["current_price"]
+    if moved and any(promise["grid_edge"] for promise in promises):
+        yield "The new price is at the edge of its grid, so a larger move might earn more."
+    if promises and policy["assumed_context"]:
+        yield "No plan gives its context for this date, so the last known values are assumed."
+
+
+def _cluster(sku: str, days: Columns) -> list[list[str]]:
+    columns = (days[name] for name in ("date", "source_sku", "price", "quantity"))
+    rows = [
+        [date, "this SKU" if source == sku else source, price(charged), units(sold)]
+        for date, source, charged, sold in zip(*columns, strict=True)
+    ]
+    return rows and [["Date", "SKU", "Price", "Sold"], *rows]

@@ -1,0 +1,26 @@
+// The track record over time: for each promise, how often it was kept and what that earned.
+
+function recordCharts({ dates, promised, methods, daily, low, high }) {
+  const over = { xs: dates.map(dayOf), dates: true, height: 230 };
+  // Ours is listed first and drawn last. The table above the charts is their legend.
+  const lines = (figure) =>
+    methods.toReversed().map((method) =>
+      ({ mark: "line", style: method.name, label: method.title, legend: false, ys: method[figure] }));
+  const kept = [
+    daily && { mark: "band", style: "ccw", label: "95% interval", low, high },
+    { mark: "line", style: "required", label: "Promised", ys: promised },
+    daily && { mark: "dots", style: "ccw", label: "CCW on the date", ys: daily },
+    ...lines("kept"),
+  ];
+  return [
+    chart({ title: "Kept so far", ...over, shares: true, layers: kept.filter(Boolean) }),
+    daily && chart({ title: "Profit so far, above or below CCW's", ...over, layers: lines("lead") }),
+  ].filter(Boolean);
+}
+
+function drawRecord() {
+  const places = document.querySelectorAll(".record-charts");
+  embedded("record").forEach((record, at) => {
+    if (record.dates.length > 1) places[at].append(...recordCharts(record));
+  });
+}
