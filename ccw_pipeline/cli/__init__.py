@@ -9,9 +9,9 @@ from pathlib import Path
 
 from ccw_pipeline import __version__
 from ccw_pipeline.exceptions import CCWError, InputError
+from ccw_pipeline.studies import STUDIES, Thresholds
 
 SUCCESS, FAILURE, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
-STUDIES = ("efficiency", "comparison", "speed", "stress", "case")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -81,10 +81,29 @@ def _parser() -> argparse.ArgumentParser:
     sample.add_argument("--days", type=int, default=120, metavar="N", help="default: 120")
     sample.add_argument("--lines", type=int, metavar="N", help="default: 12 per SKU and day")
     sample.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
+
+    _add_study(command("study", "studies", "Run one of the paper's experiments."))
     return parser
 
 
-def _add_project(parser: argparse.ArgumentParser) -> None:
+def _add_study(parser: argparse.ArgumentParser) -> None:
+    about = " ".join(f"{name}: {summary}" for name, summary in STUDIES.items())
+    parser.add_argument("name", choices=STUDIES, metavar="NAME", help=about)
+    parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="where to write")
+    parser.add_argument("--quick", action="store_true", help="a small run, in under a minute")
+    parser.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
+    case = parser.add_argument_group("for the case study")
+    _add_project(case, home="a temporary one")
+    for flag, words in (
+        ("min_units", "take SKUs that sold more than this"),
+        ("min_r2", "and whose forest's R-squared reaches this"),
+        ("price_span", "move a price by at most this amount"),
+    ):
+        words += f"; default: {getattr(Thresholds, flag):g}"
+        case.add_argument(f"--{flag.replace('_', '-')}", type=float, metavar="X", help=words)
+
+
+def _add_project(parser: argparse._ActionsContainer, home: str = "ccw-home") -> None:
     parser.add_argument(
         "--config", type=Path, metavar="F", help="default: ccw.toml, if there is one"
     )
@@ -92,15 +111,15 @@ def _add_project(parser: argparse.ArgumentParser) -> None:
         "--orders",
         type=Path,
         metavar="F",
-        help="a file, folder or glob; default: the configured or last used one, else a simulated sample",
+        help="a file, folder or glob; default: as configured or last used, else simulated",
     )
     parser.add_argument("--skus", type=Path, metavar="F", help="the SKU table")
-    _add_home(parser)
+    _add_home(parser, home)
 
 
-def _add_home(parser: argparse.ArgumentParser) -> None:
+def _add_home(parser: argparse._ActionsContainer, default: str = "ccw-home") -> None:
     parser.add_argument(
-        "--home", type=Path, metavar="DIR", help="where everything is kept; default: ccw-home"
+        "--home", type=Path, metavar="DIR", help=f"where everything is kept; default: {default}"
     )
 
 

@@ -11,6 +11,7 @@ from ccw_pipeline.defs.decisions import decision_assets
 from ccw_pipeline.defs.partitions import decision_dates
 from ccw_pipeline.defs.resources import ORIGIN_TAG, resources
 from ccw_pipeline.defs.sales import sales_assets
+from ccw_pipeline.defs.studies import study_assets
 from ccw_pipeline.nights.selection import NIGHT
 from ccw_pipeline.project import Project
 
@@ -28,7 +29,7 @@ def build_defs(project: Project, covering: Sequence[dt.date] = ()) -> dg.Definit
         DECIDE: ("Decide and publish from daily demand as it stands.", decisions),
     }
     return dg.Definitions(
-        assets=[*sales, *decisions],
+        assets=[*sales, *decisions, *study_assets(project)],
         jobs=[
             dg.define_asset_job(name, assets, description=description)
             for name, (description, assets) in jobs.items()

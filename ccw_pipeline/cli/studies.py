@@ -1,0 +1,56 @@
+"""The ``study`` command: run one of the paper's experiments, and write its tables and figures."""
+
+import os
+from dataclasses import fields
+from functools import partial
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import pandas as pd
+from rich.console import Console
+from rich.progress import track
+
+from ccw_pipeline.cli.pipeline import _runner
+from ccw_pipeline.exceptions import InputError
+from ccw_pipeline.project import open_project
+from ccw_pipeline.store import read_table
+from ccw_pipeline.studies import Thresholds, run_study
+
+
+def study(name: str, out: Path, quick: bool, seed: int, **case_flags: Any) -> None:
+    """Whatever can be refused is refused before the work starts."""
+    given = {flag: value for flag, value in case_flags.items() if value is not None}
+    if given and name != "case":
+        flag = next(iter(given)).replace("_", "-")
+        raise InputError(f"--{flag} is for the case study; {name} simulates its data, so drop it.")
+    limits = {
+        field.name: given.pop(field.name) for field in fields(Thresholds) if field.name in given
+    }
+    thresholds, out = Thresholds(**limits), out.expanduser()
+    _check_folder(out)
+    inputs, notes = {}, []
+    if name == "case":
+        demand, simulated = _daily_demand(**given)
+        inputs = {"demand": demand, "thresholds": thresholds}
+        notes = ["The sales are simulated."] if simulated else []
+    # Redrawing from a thread would count towards the speed study's CPU time.
+    bar = partial(track, description=name, console=Console(stderr=True), auto_refresh=False)
+    results = run_study(name, quick, seed, bar, **inputs)
+    files = ", ".join(path.name for path in results.write(out))
+    print("", *results.summary(), *notes, f"Wrote to {out}: {files}", sep="\n")
+
+
+def _check_folder(out: Path) -> None:
+    nearest = next(path for path in (out, *out.absolute().parents) if path.exists())
+    if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+        raise InputError(f"{nearest} is not a folder that can be written to; choose another --out.")
+
+
+def _daily_demand(home: Path | None = None, **files: Path) -> tuple[pd.DataFrame, bool]:
+    """Read the sales as ``ccw run`` does; unless a home is named, in one that is thrown away."""
+    with TemporaryDirectory(prefix="ccw-study-") as scratch:
+        project = open_project(home=home or Path(scratch), **files)
+        with _runner(project) as runner:
+            runner.refresh()
+            return read_table(project.home.demand), project.simulated

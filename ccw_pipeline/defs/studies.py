@@ -1,0 +1,73 @@
+"""The paper's experiments as assets, outside every job. They lock the home only to write."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any
+
+import dagster as dg
+
+from ccw_pipeline.project import Project
+from ccw_pipeline.store import Home, read_table
+from ccw_pipeline.studies import STUDIES, Thresholds, run_study
+
+
+class StudyConfig(dg.Config):
+    """The run configuration that stands for ``--quick`` and ``--seed``."""
+
+    quick: bool = False
+    seed: int = 0
+
+
+class CaseConfig(StudyConfig):
+    """With the case study's thresholds."""
+
+    min_units: float = Thresholds.min_units
+    min_r2: float = Thresholds.min_r2
+    price_span: float = Thresholds.price_span
+
+
+def study_assets(project: Project) -> list[dg.AssetsDefinition]:
+    """An asset for each study, which writes to ``studies/<name>`` in the home."""
+    home = project.home
+
+    def simulated(name: str) -> dg.AssetsDefinition:
+        @dg.asset(**_described(name))
+        def study(context: dg.AssetExecutionContext, config: StudyConfig) -> dg.MaterializeResult:
+            return _run(name, context, config, home)
+
+        return study
+
+    @dg.asset(**_described("case"), deps=["daily_demand"])
+    def case(context: dg.AssetExecutionContext, config: CaseConfig) -> dg.MaterializeResult:
+        if not home.demand.exists():
+            raise dg.Failure("There is no daily demand yet; run the job refresh_sales first.")
+        thresholds = Thresholds(config.min_units, config.min_r2, config.price_span)
+        demand = read_table(home.demand)
+        return _run("case", context, config, home, demand=demand, thresholds=thresholds)
+
+    return [case if name == "case" else simulated(name) for name in STUDIES]
+
+
+def _described(name: str) -> dict[str, Any]:
+    return {"name": f"{name}_study", "description": STUDIES[name], "group_name": "studies"}
+
+
+def _run(
+    name: str, context: dg.AssetExecutionContext, config: StudyConfig, home: Home, **inputs: Any
+) -> dg.MaterializeResult:
+    results = run_study(name, config.quick, config.seed, partial(_logged, context), **inputs)
+    folder = home.root / "studies" / name
+    with home.writing(on_wait=context.log.info), home.replacing(folder) as draft:
+        results.write(draft)
+    summary = dg.MetadataValue.md("\n".join(["```", *results.summary(), "```"]))
+    return dg.MaterializeResult(
+        metadata={"path": dg.MetadataValue.path(folder), "summary": summary}
+    )
+
+
+def _logged(context: dg.AssetExecutionContext, steps: Sequence[Any]) -> Iterator[Any]:
+    """The log's stand-in for a progress bar: a line for about each tenth."""
+    for done, step in enumerate(steps):
+        if done % max(len(steps) // 10, 1) == 0:
+            context.log.info(f"{done} of {len(steps)} steps are done.")
+        yield step

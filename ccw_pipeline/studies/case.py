@@ -1,0 +1,199 @@
+"""The paper's JD.com protocol on any daily demand: kNN's decisions against the recorded ones.
+
+Both are scored on a stand-in for the truth, so every figure here is model-based.
+"""
+
+import zlib
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from ccw_pipeline.method import closed_form
+from ccw_pipeline.method.arrays import Ints, at_least
+from ccw_pipeline.method.estimator import PlainEstimator
+from ccw_pipeline.method.newsvendor import profit
+from ccw_pipeline.method.promises import Earn, Terms
+from ccw_pipeline.method.scenarios import Scenarios
+from ccw_pipeline.method.weights import KNN
+from ccw_pipeline.retail.training import MIN_PERIODS
+from ccw_pipeline.studies import Thresholds, Track
+from ccw_pipeline.studies.results import Results, legend_below, panels
+from ccw_pipeline.studies.scores import MEASURES, score
+from ccw_pipeline.studies.stand_in import StandIn
+
+TARGETS, RISKS = (0, 5, 10), (0.1, 0.2, 0.5, 0.9)
+MARKUP, SALVAGE_SHARE = 1.021, 0.997
+TEST_SHARE = 0.2
+STEPS = np.arange(-30, 31) / 30
+"""The grid in price spans: steps of 0.1 at the paper's span of 3."""
+CHOSEN = "chosen"
+SKU_COLUMNS = ["sku", "units", "periods", "r2", "r2_out_of_bag", "verdict"]
+DECISION_COLUMNS = [
+    *("sku", "date", "target", "risk", "original_price", "original_quantity", "price", "quantity"),
+    *(f"original_{measure}" for measure in MEASURES),
+    *MEASURES,
+    *("top_of_grid", "above_history", "loss_ratio"),
+]
+
+
+@dataclass(frozen=True)
+class Size:
+    """The trees in a SKU's forest, and how many of the best sellers are tried; ``None`` is all."""
+
+    trees: int = 100
+    skus: int | None = None
+
+
+FULL, QUICK = Size(), Size(trees=40, skus=60)
+
+
+def run(
+    size: Size, seed: int, track: Track, demand: pd.DataFrame, thresholds: Thresholds
+) -> Results:
+    """Screen the SKUs, then decide a random fifth of each chosen SKU's periods from the rest."""
+    last_sale = demand["date"].where(demand["quantity"] > 0).groupby(demand["sku"]).transform("max")
+    by_sku = demand[demand["date"] <= last_sale].groupby("sku")
+    skus = _screen(by_sku["quantity"], thresholds, size.skus)
+    parts = []
+    for sku in track(list(skus.index[skus["verdict"] == CHOSEN])):
+        rows, rng = by_sku.get_group(sku), np.random.default_rng([seed, zlib.crc32(sku.encode())])
+        truth = StandIn(rows, size.trees, int(rng.integers(2**32)))
+        skus.loc[sku, ["r2", "r2_out_of_bag"]] = truth.r2, truth.r2_out_of_bag
+        if truth.r2 < thresholds.min_r2:
+            skus.loc[sku, "verdict"] = "R² too low"
+            continue
+        test = np.sort(rng.permutation(len(rows))[: round(TEST_SHARE * len(rows))])
+        names = {"sku": sku, "date": rows["date"].dt.date.to_numpy()[test]}
+        parts += [pd.DataFrame(names | cell) for cell in decide(truth, test, thresholds.price_span)]
+    decisions = pd.concat(parts or [pd.DataFrame()], ignore_index=True)
+    decisions = decisions.reindex(columns=DECISION_COLUMNS)
+    table = _summarise(decisions)
+    headline = ["target", "risk", "answered", "loss_ratio", "median_loss_ratio", "top_of_grid"]
+    return Results(
+        {"case": table, "case_skus": skus.reset_index()[SKU_COLUMNS], "case_decisions": decisions},
+        {"case": _histogram(decisions), "case_skus": _fits(skus, thresholds)},
+        table[[*headline, "original_feasibility", "feasibility"]],
+        _notes(skus, thresholds),
+    )
+
+
+def decide(truth: StandIn, test: Ints, span: float) -> list[dict[str, Any]]:
+    """For each target and risk, the columns of the decisions on the ``test`` rows."""
+    training = np.setdiff1d(np.arange(len(truth.price)), test)
+    model = PlainEstimator(
+        KNN(), truth.price[training, None], truth.context[training], truth.demand[training, None]
+    )
+    charged, sold, context = truth.price[test], truth.demand[test], truth.context[test]
+    grids = [grid[grid > 0] for grid in charged[:, None] + span * STEPS]
+    sizes = np.array([len(grid) for grid in grids])
+    prices, ends = np.concatenate(grids), np.cumsum(sizes)
+    scenarios = Scenarios.concatenate(
+        [model.scenarios(grid, x[None]) for grid, x in zip(grids, context, strict=True)]
+    )
+    cost, ones = truth.price.mean() / MARKUP, np.ones(len(prices))
+    money = cost, SALVAGE_SHARE * cost
+    demands = truth.demands(prices, np.repeat(context, sizes, axis=0))
+    recorded = profit(charged[:, None], *money, sold[:, None], truth.demands(charged, context))
+    cells = []
+    for target, risk in product(TARGETS, RISKS):
+        terms = Terms(prices, money[0] * ones, money[1] * ones, (Earn(risk, target * ones),))
+        options = closed_form.solve(terms, scenarios)
+        best = closed_form.best_of(options.expected_profit, ends - sizes)
+        stock, unanswered = options.quantity[best], np.where(options.feasible[best], 0, np.nan)
+        price = prices[best] + unanswered
+        ours = score(profit(price[:, None], *money, stock[:, None], demands[best]), target)
+        theirs = score(recorded, target)
+        base = theirs["conditional_profit"]
+        cells.append(
+            {"target": target, "risk": risk, "price": price, "quantity": stock, **ours}
+            | {"original_price": charged, "original_quantity": sold}
+            | {f"original_{measure}": values for measure, values in theirs.items()}
+            | {
+                "top_of_grid": (best == ends - 1) + unanswered,
+                "above_history": ~at_least(truth.price.max(), price) + unanswered,
+                "loss_ratio": ours["conditional_profit"]
+                / np.where(at_least(0, base), np.nan, base),
+            }
+        )
+    return cells
+
+
+def _screen(quantities: Any, thresholds: Thresholds, most: int | None) -> pd.DataFrame:
+    """Every SKU that sold, best seller first, with the verdict so far."""
+    skus = quantities.agg(units="sum", periods="size", distinct="nunique")
+    skus = skus.sort_values("units", ascending=False, kind="stable")
+    reasons = {
+        "too few units": skus["units"] <= thresholds.min_units,
+        "too few periods": skus["periods"] < MIN_PERIODS,
+        "demand never varies": skus["distinct"] == 1,
+        "left out of a quick run": np.arange(len(skus)) >= (most or len(skus)),
+    }
+    verdict = np.select(list(reasons.values()), list(reasons), CHOSEN)
+    return skus.assign(r2=np.nan, r2_out_of_bag=np.nan, verdict=verdict)
+
+
+def _summarise(decisions: pd.DataFrame) -> pd.DataFrame:
+    ratio = decisions["loss_ratio"]
+    cells = decisions.assign(
+        answered=decisions["price"].notna(),
+        has_ratio=ratio.notna(),
+        improved=(ratio > 1) + 0 * ratio,
+    ).groupby(["target", "risk"])
+    means = ["answered", "has_ratio", "loss_ratio", "improved", "original_feasibility"]
+    means += ["feasibility", "original_expected_profit", "expected_profit"]
+    table = cells[[*means, "top_of_grid", "above_history"]].mean()
+    table.insert(0, "periods", cells.size())
+    table.insert(4, "median_loss_ratio", cells["loss_ratio"].median())
+    return table.reset_index()
+
+
+def _notes(skus: pd.DataFrame, thresholds: Thresholds) -> list[str]:
+    chosen = skus[skus["verdict"] == CHOSEN]
+    tried = skus["r2"].dropna()
+    test = f"over {thresholds.min_units:,g} units and an R² of {thresholds.min_r2:g} or more"
+    if chosen.empty:
+        advice = "Lower --min-units." if (skus["verdict"] == "too few units").any() else ""
+        if len(tried):
+            advice = (
+                f"The best R² of the {len(tried):,} tried is {tried.max():.3f}; lower --min-r2."
+            )
+        return [
+            f"No SKU passes the thresholds ({test}), so nothing was compared.",
+            f"case_skus.csv gives the reason for each SKU. {advice}".strip(),
+        ]
+    return [
+        f"{len(chosen):,} of {len(skus):,} SKUs pass the thresholds ({test}).",
+        "The figures are model-based: a forest stands in for the truth.",
+        f"Its median R² on these SKUs is {chosen['r2'].median():.2f}, "
+        f"and {chosen['r2_out_of_bag'].median():.2f} on rows that it has not seen.",
+    ]
+
+
+def _histogram(decisions: pd.DataFrame) -> Figure:
+    target, risk = TARGETS[-1], RISKS[0]
+    figure, (panel,) = panels(f"Loss ratios at a target of {target} and a risk of {risk:g}")
+    cell = decisions[(decisions["target"] == target) & (decisions["risk"] == risk)]
+    ratios = cell["loss_ratio"].dropna()
+    if ratios.empty:
+        panel.text(0.5, 0.5, "No decision has a loss ratio.", ha="center")
+        panel.set_axis_off()
+        return figure
+    panel.hist(ratios, np.geomspace(min(ratios.min(), 1) / 1.1, max(ratios.max(), 1) * 1.1, 40))
+    panel.axvline(1, color="k", label="as good as the recorded decision")
+    panel.set(xscale="log", ylabel="test periods")
+    panel.set_xlabel("conditional profit, kNN's over the recorded decision's (model-based)")
+    legend_below(figure)
+    return figure
+
+
+def _fits(skus: pd.DataFrame, thresholds: Thresholds) -> Figure:
+    figure, (panel,) = panels("How well the forest fits each SKU")
+    panel.plot(skus["r2"], skus["r2_out_of_bag"], "o", ms=4, alpha=0.5, label="a SKU")
+    panel.axvline(max(thresholds.min_r2, 0), color="k", label="the threshold")
+    panel.set(xlabel="R² on the fitted rows", ylabel="R² on unseen rows (out of bag)")
+    legend_below(figure)
+    return figure
