@@ -69,7 +69,9 @@ def _parse(name: str, content: bytes, data: Data, folder: Path) -> list[dict[str
     for place, sheet in enumerate(sheets):
         table = type_lines(sheet, data)
         with (folder / f"{place}.parquet").open("wb") as file:
-            pq.write_table(table, file, row_group_size=100_000, compression="zstd")
+            pq.write_table(
+                table, file, row_group_size=100_000, compression="zstd", use_dictionary=["sku"]
+            )
         exports.append(
             {
                 "name": sheet.name,

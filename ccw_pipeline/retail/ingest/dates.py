@@ -12,12 +12,12 @@ from numpy.typing import NDArray
 from ccw_pipeline.config.data import Data
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.retail.ingest.numbers import CLEAR_MAJORITY
-from ccw_pipeline.retail.ingest.sheet import Cells, Sheet, matches
+from ccw_pipeline.retail.ingest.sheet import Cells, Sheet, matches, narrow
 
 Dates = NDArray[np.datetime64]
 
 STAMP = (
-    r"(?i)^'?(?P<day>.*?)(?:(?:T|,?\s+(?:at\s+)?)(?P<hour>[01]?\d|2[0-3]):(?P<minute>[0-5]\d)"
+    r"(?is)^'?(?P<day>.*?)(?:(?:T|,?\s+(?:at\s+)?)(?P<hour>[01]?\d|2[0-3]):(?P<minute>[0-5]\d)"
     r"(?::(?P<second>[0-5]\d)(?:[.,]\d+)?)?[\s\x{202f}]*(?P<half>[ap]\.?m\.?)?"
     r"\s*(?P<zone>[a-z]{1,4})?\s*(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?)?$"
 )
@@ -37,7 +37,7 @@ def read_stamps(sheet: Sheet, name: str, data: Data) -> Dates:
     A time with an offset is moved to ``data.timezone``. Without that setting it stays as written.
     """
     cells = sheet.columns[name]
-    parts = pc.extract_regex(cells.values, STAMP)
+    parts = pc.extract_regex(narrow(cells.values), STAMP)
     days = Cells.of(pc.struct_field(parts, "day"))
     hour, half = _field(parts, "hour"), pc.utf8_lower(parts.field("half"))
     hour = np.where(matches(half, "."), hour % 12 + 12 * matches(half, "p"), hour)
@@ -73,7 +73,8 @@ def _read_days(sheet: Sheet, name: str, days: Cells, order: str | None) -> Dates
     if order is None:
         order = _choose_order(readings, rows, any(re.match(r"\d+\.\d+\.", text) for text in texts))
     if order is None:
-        unclear = ~np.isnat(readings["dmy"]) & (readings["dmy"] != readings["mdy"])
+        dmy, mdy, ymd = (dates.astype(np.int64) for dates in readings.values())
+        unclear = (dmy != mdy) | (dmy != ymd)
         raise InputError(
             f"{sheet.place(name, unclear[days.codes])} does not say which part is the day; "
             'set data.date_order to "dmy", "mdy" or "ymd".'
@@ -106,11 +107,11 @@ def _choose_order(readings: dict[str, Dates], rows: NDArray, dotted: bool) -> st
         return None
 
     # One slip must not decide: distrust the winner if another order packs the dates far closer.
-    for rival in set(ORDERS) - {best}:
+    for rival in set(ORDERS) - {best, "mdy" if dotted else ""}:
         both = open_ & valid[best] & valid[rival]
-        if rows[both].sum() >= CLEAR_MAJORITY * rows[open_].sum() and (
-            5 * np.ptp(readings[rival][both]) < np.ptp(readings[best][both])
-        ):
+        if rows[both].sum() < CLEAR_MAJORITY * rows[open_].sum():
+            continue
+        if 5 * np.ptp(readings[rival][both]) <= np.ptp(readings[best][both]):
             return None
     return best
 

@@ -26,28 +26,25 @@ def split(name: str, content: bytes, wanted: Wanted) -> Sheet:
     """Split UTF-8 text that ends with a line feed."""
     lines = _lines(name, content)
     top, delimiter, header = _find_header(name, lines, wanted)
-    places, width = wanted.locate(name, header), len(header)
-    lines = lines[top:]
-
-    cell = rf'(?:"(?:[^"]|"")*" *|(?: *[^" {delimiter}][^{delimiter}]*| *))'
-    whole = matches(lines, "^" + f"[{delimiter}]".join([cell] * width) + "$")
+    places, lines = wanted.locate(name, header), lines[top:]
     kept = ~matches(lines, rf'^[\s\x{{a0}}"{DELIMITERS}]*$')
-    mended = _mend(lines, whole, kept, delimiter, width)
+    whole, width = _whole_rows(lines, kept, delimiter, header)
+    mended = _mend(lines, whole, kept, delimiter, width, list(places.values()))
     whole &= kept
 
     table = _split_whole(lines if whole.all() else lines.filter(whole), delimiter, width, places)
     others = np.flatnonzero(kept & ~whole)
-    rows = [mended.get(row, ("", []))[1] or [""] * width for row in others.tolist()]
+    rows = [mended[row][1] if row in mended else [""] * len(places) for row in others.tolist()]
     order = np.argsort(np.concatenate([np.flatnonzero(whole), others]), kind="stable")
     columns = {}
-    for column, place in places.items():
-        chunks = [*table[str(place)].chunks, pa.array([row[place] for row in rows], pa.string())]
+    for n, (column, place) in enumerate(places.items()):
+        chunks = [*table[str(place)].chunks, pa.array([row[n] for row in rows], pa.string())]
         cells = Cells.of(pa.chunked_array(chunks))
         columns[column] = Cells(cells.values, cells.codes[order])
 
     is_mended = np.isin(np.arange(len(lines)), list(mended))
     if mended:
-        texts = pa.array([mended[row][0] for row in sorted(mended)], lines.type)
+        texts = pa.array([text for text, _ in mended.values()], lines.type)
         lines = pc.replace_with_mask(lines, is_mended, texts)
     text = lines if kept.all() else lines.filter(kept)
     broken = ~(whole | is_mended)[kept]
@@ -104,15 +101,32 @@ def _cells(text: str, delimiter: str) -> list[str]:
     return row
 
 
+def _whole_rows(
+    lines: pa.Array, kept: Flags, delimiter: str, header: list[str]
+) -> tuple[Flags, int]:
+    """Which lines are whole rows, and how many cells those have.
+
+    That is the header's width, unless only the header, or only the rows, end with a delimiter.
+    """
+    cell = rf'(?:"(?:[^"]|"")*" *| *[^" {delimiter}][^{delimiter}]*| *)'
+    named = len(header) - (not header[-1].strip())
+    shapes = [[cell] * len(header), [cell] * named, [cell] * len(header) + [""]]
+    for shape in shapes + shapes[:1]:
+        whole = matches(lines, "^" + f"[{delimiter}]".join(shape) + "\n$")
+        if (whole & kept).sum() >= 0.9 * kept.sum():
+            break
+    return whole, len(shape)
+
+
 def _mend(
-    lines: pa.Array, whole: Flags, kept: Flags, delimiter: str, width: int
+    lines: pa.Array, whole: Flags, kept: Flags, delimiter: str, width: int, places: list[int]
 ) -> dict[int, tuple[str, list[str]]]:
-    """The text and cells of the rows that can be read although they are not one whole line.
+    """The text and wanted cells of the rows that can be read although they are not one whole line.
 
     Lines that continue a quoted cell are taken out of ``kept``.
     """
     odd = np.flatnonzero(kept & ~whole)
-    rows = {}
+    rows, short = {}, set()
     for start, text in zip(odd.tolist(), lines.take(odd).to_pylist(), strict=True):
         if not kept[start]:
             continue
@@ -120,20 +134,17 @@ def _mend(
         if not cells and (joined := _join(lines, start, whole, delimiter, width)):
             text, cells = joined
             kept[start + 1 : start + text.count("\n")] = False
-        if cells and not any(cell.strip() for cell in cells[width:]):
-            rows[start] = text, cells
+        if 0 < len(cells) <= width:
+            rows[start] = text, [cells[place] if place < len(cells) else "" for place in places]
+        if 0 < len(cells) < width:
+            short.add(start)
 
-    # Some programs leave out empty cells at the end of a row, or add one. That is safe to undo only
-    # if it is the file's habit: elsewhere, a cell too few or too many has shifted the others.
-    ragged = sum(len(cells) != width for _, cells in rows.values())
-    habit = ragged >= min(max(3, 0.01 * kept.sum()), kept.sum()) and not (
+    # Some programs leave out the empty cells at the end of a row. That is safe to undo only if it
+    # is the file's habit: elsewhere, a missing cell has shifted the others, or the line is cut off.
+    habit = len(short) >= max(3, 0.01 * kept.sum()) and not (
         (whole & kept & matches(lines, f"[{delimiter}]\n$")).any()
     )
-    return {
-        start: (text, (cells + [""] * width)[:width])
-        for start, (text, cells) in rows.items()
-        if len(cells) == width or habit
-    }
+    return {start: row for start, row in rows.items() if habit or start not in short}
 
 
 def _join(
@@ -142,13 +153,14 @@ def _join(
     """Follow an open quote to its end, unless it is a stray one that would swallow other rows."""
     text = first = lines[start].as_py()
     for row in range(start + 1, min(start + MAX_LINES_IN_CELL, len(lines))):
+        if text.count('"') % 2 == 0:
+            break
         line = lines[row].as_py()
         if whole[row] and ('"' not in line or first.count(delimiter) >= width - 1):
             return None
         text += line
-        if '"' in line and (cells := _cells(text, delimiter)):
-            return text, cells
-    return None
+    cells = _cells(text, delimiter)
+    return (text, cells) if len(cells) == width else None
 
 
 def _split_whole(lines: pa.Array, delimiter: str, width: int, places: dict[str, int]) -> pa.Table:

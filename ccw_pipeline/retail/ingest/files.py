@@ -8,6 +8,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Iterable, Iterator
+from itertools import islice
 from pathlib import Path, PurePosixPath
 from typing import IO
 
@@ -23,6 +24,7 @@ BYTE_ORDER_MARKS = {
     codecs.BOM_UTF16_BE: "utf-16",
     "\ufeff".encode("gb18030"): "gb18030",
 }
+ARCHIVE_ERRORS = (OSError, EOFError, RuntimeError, ValueError, zlib.error, zipfile.BadZipFile)
 BLOCK = 1 << 24
 
 
@@ -74,12 +76,14 @@ def unpack(name: str, content: bytes) -> Iterator[tuple[str, bytes]]:
             if "[Content_Types].xml" in archive.namelist():
                 yield name, content
                 return
-            for member in sorted(archive.namelist(), key=_natural):
+            for member in sorted(set(archive.namelist()), key=_natural):
                 path = PurePosixPath(member)
                 if path.suffix.lower() in SUFFIXES and not _hidden(path.name):
                     with archive.open(member) as packed:
                         yield f"{name}/{member}", _read_at_most(packed, room, name)
-    except (OSError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile):
+    except InputError:
+        raise
+    except ARCHIVE_ERRORS:
         raise InputError(
             f"{name}: the archive is cut off, damaged or encrypted; export it again."
         ) from None
@@ -95,8 +99,8 @@ def decode(name: str, content: bytes, encoding: str | None) -> tuple[bytes, list
     if encoding is None and not _is_utf8(content):
         encoding = _guess_encoding(content)
         warnings.append(
-            f"{name} is not valid UTF-8 and was read as {encoding}; "
-            "set data.encoding if names look wrong."
+            f"{name} does not say its encoding and has bytes that are not UTF-8; it was read as "
+            f"{encoding}. Set data.encoding if names look wrong."
         )
     if encoding:
         content = content.decode(encoding, "replace").encode("utf-8", "replace")
@@ -127,7 +131,7 @@ def _is_utf8(content: bytes) -> bool:
 
 def _guess_encoding(content: bytes) -> str:
     """Chinese comes in pairs of high bytes; Western accents mostly stand alone."""
-    runs = [run[0] for run, _ in zip(re.finditer(rb"[\x80-\xff]+", content), range(100_000))]  # noqa: B905
+    runs = [run[0] for run in islice(re.finditer(rb"[\x80-\xff]+", content), 100_000)]
     if sum(map(_is_utf8, runs)) >= 0.5 * len(runs):
         return "utf-8"
     paired = sum(len(run) for run in runs if len(run) > 1) / sum(map(len, runs))

@@ -3,6 +3,8 @@
 import csv
 import dataclasses
 import io
+import re
+import zipfile
 from collections.abc import Callable, Iterator
 from functools import partial
 
@@ -14,9 +16,9 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
 
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.retail.ingest.delimited import split
-from ccw_pipeline.retail.ingest.files import decode, unpack
-from ccw_pipeline.retail.ingest.header import UnrelatedTableError, Wanted
-from ccw_pipeline.retail.ingest.limits import MAX_FILE_BYTES, MAX_LINES
+from ccw_pipeline.retail.ingest.files import ARCHIVE_ERRORS, decode, unpack
+from ccw_pipeline.retail.ingest.header import MissingColumnError, UnrelatedTableError, Wanted
+from ccw_pipeline.retail.ingest.limits import MAX_CELLS, MAX_FILE_BYTES, MAX_LINES
 from ccw_pipeline.retail.ingest.sheet import Cells, Sheet
 
 Reader = Callable[[Wanted], Sheet]
@@ -29,7 +31,7 @@ def read_sheets(name: str, content: bytes, wanted: Wanted, encoding: str | None)
     for read in _readers(name, content, encoding):
         try:
             sheets.append(read(wanted))
-        except InputError as error:
+        except MissingColumnError as error:
             errors.append(error)
     if not sheets:
         errors.sort(key=lambda error: isinstance(error, UnrelatedTableError))
@@ -55,12 +57,32 @@ def _text(name: str, content: bytes, encoding: str | None, wanted: Wanted) -> Sh
 
 def _workbook(name: str, content: bytes) -> Iterator[Reader]:
     try:
+        if content.startswith(b"PK") and _largest_tab(content) > MAX_CELLS:
+            raise InputError(
+                f"{name}: a sheet spans over {MAX_CELLS:,} cells; clear those outside the table."
+            )
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
         tabs = [tab for tab in map(book.get_sheet_by_name, book.sheet_names) if tab.height]
-    except CalamineError:
+    except InputError:
+        raise
+    except (CalamineError, *ARCHIVE_ERRORS):
         raise InputError(f"{name}: a damaged or protected workbook; save it as CSV.") from None
     for tab in tabs:
         yield partial(_tab, f"{name}/{tab.name}" if len(tabs) > 1 else name, tab)
+
+
+def _largest_tab(content: bytes) -> int:
+    """One stray cell in a far corner would make the reader allocate every cell before it."""
+    sizes = [0]
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        for xml in map(
+            archive.read, filter(re.compile("xl/worksheets/").match, archive.namelist())
+        ):
+            last_row = re.match(rb'<row r="(\d{1,9})', xml[xml.rfind(b"<row r=") :])
+            letters = set(re.findall(rb'<c r="([A-Z]{2,3})\d+"[^>/]*>', xml)) or {b"Z"}
+            width = max(sum((c - 64) * 26**n for n, c in enumerate(w[::-1])) for w in letters)
+            sizes.append(width * int(last_row[1]) if last_row else 0)
+    return max(sizes)
 
 
 def _tab(name: str, tab: CalamineSheet, wanted: Wanted) -> Sheet:
@@ -90,7 +112,7 @@ def _parquet(name: str, content: bytes, wanted: Wanted) -> Sheet:
                 f"{name}: over {MAX_LINES:,} rows or {MAX_FILE_BYTES:,} bytes; split it by date."
             )
         texts = [_as_text(column) for column in file.read().columns]
-    except (pa.ArrowException, OSError):
+    except (pa.ArrowException, OSError, UnicodeError):
         raise InputError(f"{name}: a damaged Parquet file; export it again.") from None
     text = pc.binary_join_element_wise(*texts, pa.scalar(",", pa.large_string())).combine_chunks()
     columns = {column: Cells.of(texts[place]) for column, place in places.items()}

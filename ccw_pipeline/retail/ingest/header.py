@@ -10,8 +10,12 @@ from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.retail.ingest.limits import MAX_COLUMNS
 
 
-class UnrelatedTableError(InputError):
-    """A table has none of the wanted columns. Among several, it is passed over with a warning."""
+class MissingColumnError(InputError):
+    """A table lacks a wanted column. In a zip or a workbook, it is passed over with a warning."""
+
+
+class UnrelatedTableError(MissingColumnError):
+    """A table has none of the wanted columns. In a folder too, it is passed over."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +50,7 @@ class Wanted:
                 places[name] = matches[0]
         for name, setting in self.required.items():
             if name not in places:
-                error = InputError if places else UnrelatedTableError
+                error = MissingColumnError if places else UnrelatedTableError
                 raise error(f"{file}: no column {name!r}; {_hint(name, setting, header)}")
         return places
 

@@ -11,6 +11,8 @@ MAX_LINES = 50_000_000
 MAX_TITLE_ROWS = 50
 MAX_SPAN_YEARS = 30
 MAX_CELLS = 50_000_000
-"""Rows of ``daily_demand``, with the periods without a sale filled in."""
+"""Rows of ``daily_demand`` once its gaps are filled; also a worksheet's cells."""
 MAX_QUANTITY, MAX_AMOUNT = 1e9, 1e15
 """Beyond these, a cell holds something else, such as a barcode."""
+MIN_AMOUNT = 1e-6
+"""Below this, a number is what rounding left of a zero, as in a price less its discounts."""

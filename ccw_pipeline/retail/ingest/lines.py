@@ -1,14 +1,15 @@
 """Giving types to one sheet of orders. What is done here depends on that sheet alone."""
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from ccw_pipeline.config.data import Columns, Data
 from ccw_pipeline.retail.ingest.dates import read_stamps
-from ccw_pipeline.retail.ingest.header import Wanted
+from ccw_pipeline.retail.ingest.header import Wanted, plain
 from ccw_pipeline.retail.ingest.ids import TOTAL, read_ids
-from ccw_pipeline.retail.ingest.limits import MAX_AMOUNT, MAX_QUANTITY
+from ccw_pipeline.retail.ingest.limits import MAX_AMOUNT, MAX_QUANTITY, MIN_AMOUNT
 from ccw_pipeline.retail.ingest.numbers import currencies, read_context, read_flags, read_numbers
 from ccw_pipeline.retail.ingest.reasons import UNREADABLE, Reason, first_reason
 from ccw_pipeline.retail.ingest.sheet import MISSING, Flags, Floats, Sheet, matches
@@ -38,10 +39,10 @@ def type_lines(sheet: Sheet, data: Data) -> pa.Table:
     numeric = [columns.quantity, columns.amount, columns.cost, columns.stock, *columns.context]
     numbers = read_numbers(sheet, filter(None, numeric), data.decimal)
     stamp, sku = read_stamps(sheet, columns.date, data), read_ids(sheet, columns.sku)
-    quantity, price = numbers[columns.quantity], numbers[columns.amount]
+    quantity, price = (_denoise(numbers[name]) for name in (columns.quantity, columns.amount))
     if columns.revenue:
         price = np.divide(price, quantity, out=np.full(size, np.nan), where=quantity != 0)
-        price = price.round(10)  # 7.65 for three is the same price as 2.55 for one.
+        price = _denoise(price.round(10))  # 7.65 for three is the same as 2.55 for one.
     gift, sold_out = (
         read_flags(sheet.columns[name]) if name in sheet.columns else np.zeros(size)
         for name in (columns.gift or JD_GIFT, columns.sold_out or "")
@@ -61,14 +62,9 @@ def type_lines(sheet: Sheet, data: Data) -> pa.Table:
     cost, stock = (
         numbers.get(name or "", np.full(size, np.nan)) for name in (columns.cost, columns.stock)
     )
-    cost = np.where(cost >= 0, cost, np.nan)
+    cost = known_cost(cost)
 
-    if (unreadable := reason.isin(UNREADABLE).to_numpy()).any():
-        row = int(unreadable.argmax())
-        sheet.warnings.append(
-            f"{sheet.name}: {unreadable.sum():,} of {size:,} lines cannot be read; the first is "
-            f"line {sheet.line[row]} ({reason[row]}): {sheet.text[row].as_py().strip()[:120]!r}."
-        )
+    warn_of_unreadable(sheet, reason)
     if len(signs := currencies(sheet.columns[columns.amount])) > 1:
         sheet.warnings.append(
             f"{sheet.name}: {columns.amount} mixes {' and '.join(signs)}, and none was converted; "
@@ -95,9 +91,25 @@ def type_lines(sheet: Sheet, data: Data) -> pa.Table:
     )
 
 
+def known_cost(cost: Floats) -> Floats:
+    """Exports write 0 for a cost that nobody entered."""
+    return np.where(cost > 0, cost, np.nan)
+
+
 def count_repeats(sheet: Sheet) -> int:
     """How many lines repeat an earlier one exactly."""
-    return len(sheet.text) - pc.count_distinct(sheet.text).as_py()
+    # Ranking, unlike hashing, needs no second copy of the text.
+    return len(sheet.text) - (pc.max(pc.rank(sheet.text, tiebreaker="dense")).as_py() or 0)
+
+
+def warn_of_unreadable(sheet: Sheet, reason: pd.Series) -> None:
+    """Say how many lines cannot be read, and show the first."""
+    if (unreadable := reason.isin(UNREADABLE).to_numpy()).any():
+        row = int(unreadable.argmax())
+        sheet.warnings.append(
+            f"{sheet.name}: {unreadable.sum():,} of {len(reason):,} lines cannot be read; the "
+            f"first is line {sheet.line[row]} ({reason[row]}): {sheet.excerpt(row)}."
+        )
 
 
 def warn_of_unknowns(sheet: Sheet, name: str | None, values: Floats, used: Flags) -> None:
@@ -113,22 +125,24 @@ def warn_of_unknowns(sheet: Sheet, name: str | None, values: Floats, used: Flags
         )
 
 
+def _denoise(values: Floats) -> Floats:
+    return np.where(np.abs(values) < MIN_AMOUNT, 0, values)
+
+
 def _not_data(sheet: Sheet, columns: Columns, undated: Flags) -> Flags:
-    """Totals, repeats of the header, and notes below the table."""
-    flags = sheet.columns[columns.sku[0]].matching(f"^{TOTAL}$") & (
-        undated | sheet.columns[columns.sku[0]].matching("(?i)total|计")
-    )
-    rows = np.flatnonzero(undated)
+    """Totals, repeats of the header, a row of units above the table and notes below it."""
+    sku = sheet.columns[columns.sku[0]]
+    rows, dated = np.flatnonzero(undated), np.flatnonzero(~undated)
     text = sheet.text.take(rows)
     is_total = matches(text, rf'^[\s",;|]*{TOTAL}([\s",;|]|$)')
-    is_header = np.logical_and.reduce(
-        [
-            pc.match_substring(text, name, ignore_case=True).to_numpy(zero_copy_only=False)
-            for name in (columns.date, columns.quantity, columns.amount)
-        ]
-    )
-    below = rows > np.flatnonzero(~undated).max(initial=len(undated) * undated.all() - 1)
-    no_sku = sheet.columns[columns.sku[0]].matching("^$")[rows] & ~sheet.broken[rows]
-    lone = matches(text, rf'^("[^"]*"|[^{sheet.delimiter or ","}]*)[\s,;|]*$')
-    flags[rows] |= is_total | is_header | (below & (no_sku | lone))
+    dates = sheet.columns[columns.date]
+    names = dates.values.take(dates.codes[rows]).to_pylist()
+    is_header = np.array([plain(name) == plain(columns.date) for name in names], bool)
+    outside = (rows < dated[0]) | (rows > dated[-1]) if len(dated) else np.zeros(len(rows), bool)
+    no_sku = (sku.matching("^$") & ~sheet.broken)[rows]
+    one_cell = matches(text, rf'^("[^"]*"|[^{sheet.delimiter or ","}]*)[\s,;|]*$')
+
+    # A day's subtotal has a date, but so has a product called "sum".
+    flags = sku.matching(f"^{TOTAL}$") & (undated | sku.matching("(?i)total|计"))
+    flags[rows] |= is_total | is_header | (outside & (no_sku | one_cell))
     return flags

@@ -10,16 +10,18 @@ import pyarrow.compute as pc
 
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.retail.ingest.limits import MAX_AMOUNT
-from ccw_pipeline.retail.ingest.sheet import MISSING, Cells, Flags, Floats, Sheet, matches
+from ccw_pipeline.retail.ingest.sheet import MISSING, Cells, Flags, Floats, Sheet, matches, narrow
 
 CURRENCY = (
     r"(?:[A-Z]{0,2}\p{Sc}|元|円|zł|Kč|Ft|kr\.?|Fr\.|Rs\.?|Rp|RMB"
     r"|USD|EUR|GBP|CNY|JPY|CHF|CAD|AUD|NZD|HKD|SGD|INR|KRW|BRL|MXN|SEK|NOK|DKK|PLN|CZK|HUF|ZAR)"
 )
 GAP = r"[ '’\x{a0}\x{2009}\x{202f}]"
-YES = r"(?i)^(true|t|yes|y|x|ja|wahr|oui|vrai|s[ií]|是)$"
-NO = r"(?i)^(false|f|no|n|nein|falsch|non|faux|否)$"
+YES = r"(?i)^(true|yes|y|ja|wahr|oui|vrai|s[ií]|是)$"
+NO = r"(?i)^(false|no|n|none|nein|falsch|non|faux|否)$"
 CLEAR_MAJORITY = 0.9
+MIN_VOTES = 3
+"""With fewer telling values than this, a column follows the file: one may be a slip."""
 
 
 @dataclass(frozen=True)
@@ -62,8 +64,8 @@ def read_flags(cells: Cells) -> Floats:
     """1 for yes, 0 for no or an empty cell, and NaN for anything else."""
     reading = _read(cells)
     flags = np.sign(np.abs(np.fmax(reading.point, reading.comma)))
-    flags[matches(cells.values, YES)] = 1
-    flags[matches(cells.values, NO) | matches(cells.values, MISSING)] = 0
+    flags[matches(cells.values, f"{YES}|^[tx]$")] = 1
+    flags[matches(cells.values, f"{NO}|{MISSING}|^f$")] = 0
     return flags[cells.codes]
 
 
@@ -72,7 +74,12 @@ def read_context(cells: Cells, numbers: Floats) -> Floats:
 
     A category's number is a hash of its text, so no other row or file has a say in it.
     """
-    values = np.where(cells.matching(YES), 1, np.where(cells.matching(NO), 0, numbers))
+    percent = _read(Cells(pc.replace_substring_regex(cells.values, r"\s*%$", ""), cells.codes))
+    values = np.select(
+        [cells.matching(YES), cells.matching(NO), cells.matching("%$")],
+        [1, 0, np.fmin(percent.point, percent.comma)[cells.codes] / 100],
+        numbers,
+    )
     is_text = np.isnan(values) & ~cells.matching(MISSING)
     if is_text.sum() < (1 - CLEAR_MAJORITY) * np.isfinite(numbers).sum():
         return values  # A word among numbers is a slip, not a category.
@@ -87,7 +94,7 @@ def currencies(cells: Cells) -> list[str]:
 
 
 def _read(cells: Cells) -> _Readings:
-    text = cells.values
+    text = narrow(cells.values)
     for pattern, replacement in [
         (r"^'|^=\"(.*)\"$", r"\1"),  # How spreadsheets mark a cell as text.
         (r"[−–]", "-"),
@@ -124,7 +131,7 @@ def _mark(
         return "."  # These cells were numbers, and we spelled them.
     if decimal:
         return decimal
-    point, comma = reading.votes if any(reading.votes) else pooled
+    point, comma = reading.votes if sum(reading.votes) >= MIN_VOTES else pooled
     if point + comma and max(point, comma) >= CLEAR_MAJORITY * (point + comma):
         return "." if point > comma else ","
     if only_points and sheet.delimiter == "," and not comma:

@@ -45,8 +45,8 @@ def _type_rows(sheet: Sheet, data: Data) -> pd.DataFrame:
     if bad.any():
         row = int(bad.argmax())
         raise InputError(
-            f"{sheet.name}, line {sheet.line[row]}: cannot read "
-            f"{sheet.text[row].as_py().strip()[:120]!r}; correct or remove it."
+            f"{sheet.name}, line {sheet.line[row]}: cannot read {sheet.excerpt(row)}; "
+            "correct or remove it."
         )
     return pd.DataFrame(
         {

@@ -12,6 +12,7 @@ from ccw_pipeline.retail.ingest.reasons import Reason
 
 PANEL_LINES_PER_CELL = 1.05
 """A panel has one row per SKU and date, give or take a few repeats."""
+SPILL_SHARE = 0.05
 STRAY_GAP_DAYS, FAR_GAP_DAYS = 90, 1000
 
 
@@ -21,13 +22,14 @@ def apply_rules(lines: pd.DataFrame, data: Data) -> list[str]:
     ``lines`` holds every export, oldest first, with the export's name in ``file``.
     """
     warnings = _set_aside_stray_dates(lines)
-    if data.overlap != "add":
+    if data.overlap != "add" and lines["file"].nunique() > 1:
         warnings += _set_aside_replaced(lines)
     lines["panel"] = _is_panel(lines, data)
     says_stock = lines["sold_out"] | lines["stock"].notna()
+    zero_counts = lines["panel"] | says_stock | (data.gaps == "unknown" and not data.layout)
     _set_aside(lines, lines["sku"].isin(data.exclude_skus), Reason.EXCLUDED)
     _set_aside(lines, lines["gift"], Reason.GIFT)
-    _set_aside(lines, (lines["quantity"] == 0) & ~lines["panel"] & ~says_stock, Reason.ZERO)
+    _set_aside(lines, (lines["quantity"] == 0) & ~zero_counts, Reason.ZERO)
     _set_aside(lines, (lines["quantity"] > 0) & (lines["price"] <= 0), Reason.UNPAID)
     _set_aside(lines, _reversed(lines), Reason.REVERSED)
     _set_aside(lines, lines["quantity"] < 0, Reason.RETURN)
@@ -62,21 +64,35 @@ def _set_aside_stray_dates(lines: pd.DataFrame) -> list[str]:
 
 
 def _set_aside_replaced(lines: pd.DataFrame) -> list[str]:
-    """Each date is taken from the last export that has it."""
-    export = lines["file"].cat.codes.where(lines["reason"].isna())
-    latest = export.groupby(lines["date"]).transform("max")
-    if not (replaced := export < latest).any():
-        return []
-    _set_aside(lines, replaced, Reason.REPLACED)
-    dates = lines.loc[replaced, "date"].unique()
-    instead = (lines["reason"].isna() & lines["date"].isin(dates)).sum()
-    row = replaced.idxmax()
-    return [
-        f"{replaced.sum():,} lines on {len(dates):,} dates were replaced by {instead:,} lines of "
-        f"later exports, such as {lines['file'][row]} by "
-        f"{lines['file'].cat.categories[int(latest[row])]}; "
-        'if the files hold different sales, set data.overlap = "add".'
-    ]
+    """Each date is taken from the last export that covers it.
+
+    A few lines that spill over from an export's own dates do not cover a day that is already full.
+    """
+    files = lines["file"].cat.categories
+    export = lines["file"].cat.codes.where(lines["reason"].isna()).rename("export")
+    counts = export.groupby([lines["date"], export]).size()
+    fullest = np.minimum(counts.groupby("date").cummax(), counts.groupby("export").transform("max"))
+    spills = counts < SPILL_SHARE * fullest
+    latest = lines["date"].map(
+        counts[~spills].reset_index(name="n").groupby("date")["export"].max()
+    )
+    replaced, added, warnings = export < latest, export > latest, []
+    if added.any():
+        first = lines.loc[added.idxmax()]
+        warnings.append(
+            f"{first['file']}, line {first['line']}: {first['date']:%Y-%m-%d} belongs to an older "
+            f"export ({added.sum():,} such lines); too few to replace that day, they were added."
+        )
+    if replaced.any():
+        _set_aside(lines, replaced, Reason.REPLACED)
+        dates, row = lines.loc[replaced, "date"].unique(), replaced.idxmax()
+        instead = (lines["reason"].isna() & lines["date"].isin(dates)).sum()
+        warnings.append(
+            f"{replaced.sum():,} lines on {len(dates):,} dates were replaced by {instead:,} lines "
+            f"of later exports, such as {lines['file'][row]} by {files[int(latest[row])]}; "
+            'if the files hold different sales, set data.overlap = "add".'
+        )
+    return warnings
 
 
 def _is_panel(lines: pd.DataFrame, data: Data) -> pd.Series | bool:
@@ -105,11 +121,11 @@ def _periods(lines: pd.DataFrame, data: Data) -> pd.Series:
     if data.period == "day":
         return lines["date"]
     first = np.sort(lines.loc[lines["reason"].isna(), "date"].unique())[:4]
-    weekdays = set(pd.DatetimeIndex(first).weekday)
+    weekdays = set(pd.DatetimeIndex(first).day_of_week)
     start = weekdays.pop() if len(weekdays) == 1 else 0
     if data.week_start:
         start = get_args(Weekday).index(data.week_start)
-    return lines["date"] - pd.to_timedelta((lines["date"].dt.weekday - start) % 7, unit="D")
+    return lines["date"] - pd.to_timedelta((lines["date"].dt.day_of_week - start) % 7, unit="D")
 
 
 def _check_size(used: pd.DataFrame, data: Data) -> None:
@@ -133,7 +149,7 @@ def _doubts(used: pd.DataFrame, data: Data) -> list[str]:
     """Signs that the settings or the export are not what the user meant."""
     doubts = []
     dates = pd.DatetimeIndex(used["date"].unique())
-    weekly = dates.weekday.nunique() == 1
+    weekly = dates.day_of_week.nunique() == 1
     if data.period == "day" and weekly and len(dates) >= 4:
         doubts.append('All dates fall on one weekday; for weekly data, set data.period = "week".')
     if data.period == "week" and len(dates) and not weekly:

@@ -1,5 +1,6 @@
 """A table as text: what every file format is turned into before any cell is given a type."""
 
+import unicodedata
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -29,6 +30,8 @@ class Cells:
         if isinstance(encoded, pa.ChunkedArray):
             encoded = encoded.combine_chunks()
         values = pc.utf8_trim_whitespace(encoded.dictionary.cast(pa.string()))
+        if matches(values, r"\p{M}").any():  # macOS stores an accent apart from its letter.
+            values = pa.array([unicodedata.normalize("NFC", text) for text in values.to_pylist()])
         return cls(values, encoded.indices.to_numpy())
 
     @property
@@ -63,12 +66,21 @@ class Sheet:
     delimiter: str | None
     warnings: list[str] = field(default_factory=list)
 
+    def excerpt(self, row: int) -> str:
+        """The start of a row's text, quoted for a message."""
+        return repr(self.text[row].as_py().strip()[:120])
+
     def place(self, column: str, values: Flags) -> str:
         """Point at the first row that holds one of the marked values of a column."""
         cells = self.columns[column]
         row = int(values[cells.codes].argmax())
         value = cells.values[cells.codes[row]].as_py()
         return f"{self.name}, line {self.line[row]}: {column} {value[:40]!r}"
+
+
+def narrow(texts: pa.Array) -> pa.Array:
+    """Numbers and dates typed in full-width characters, in ordinary ones."""
+    return pc.if_else(matches(texts, "[０-９]"), pc.utf8_normalize(texts, "NFKC"), texts)
 
 
 def matches(texts: pa.Array, pattern: str) -> Flags:

@@ -9,11 +9,16 @@ import pandas as pd
 import pyarrow as pa
 
 from ccw_pipeline.config.data import Data
-from ccw_pipeline.retail.ingest.files import find_files, read_bytes
+from ccw_pipeline.retail.ingest.files import SUFFIXES, find_files, read_bytes
 from ccw_pipeline.retail.ingest.formats import read_sheets
 from ccw_pipeline.retail.ingest.header import Wanted
 from ccw_pipeline.retail.ingest.ids import TOTAL, read_ids
-from ccw_pipeline.retail.ingest.lines import count_repeats, warn_of_unknowns
+from ccw_pipeline.retail.ingest.lines import (
+    count_repeats,
+    known_cost,
+    warn_of_unknowns,
+    warn_of_unreadable,
+)
 from ccw_pipeline.retail.ingest.numbers import read_context, read_numbers
 from ccw_pipeline.retail.ingest.reasons import REASONS, SET_ASIDE, Reason, account, first_reason
 from ccw_pipeline.retail.ingest.sheet import Sheet
@@ -58,7 +63,8 @@ def ingest_skus(data: Data, home: Home) -> dict[str, Any]:
 def jd_sku_table(orders: Path) -> Path | None:
     """JD's SKU table, if it lies beside the orders."""
     folder = orders if orders.is_dir() else orders.parent
-    return min(folder.glob("JD_sku_data.*"), default=None)
+    found = (path for path in folder.glob("JD_sku_data.*") if path.suffix.lower() in SUFFIXES)
+    return min(found, default=None)
 
 
 def _read_all(data: Data) -> tuple[dict[str, str], list[Sheet]]:
@@ -89,13 +95,13 @@ def _type_rows(sheet: Sheet, data: Data) -> pd.DataFrame:
         Reason.NOT_DATA: sku.matching(f"^{TOTAL}$") & (np.arange(size) == size - 1),
     }
     reason = first_reason(faults, size)
-    if sheet.broken.any():
+    warn_of_unreadable(sheet, reason)
+    if cost_column not in sheet.columns and not attributes:
         sheet.warnings.append(
-            f"{sheet.name}, line {sheet.line[sheet.broken.argmax()]}: does not have the header's "
-            f"columns ({sheet.broken.sum():,} such lines), and was set aside."
+            f"{sheet.name} has no column {cost_column!r}, so it adds nothing; "
+            "set data.columns.cost or data.columns.attributes."
         )
-    cost = numbers.get(cost_column, np.full(size, np.nan))
-    cost = np.where(cost >= 0, cost, np.nan)
+    cost = known_cost(numbers.get(cost_column, np.full(size, np.nan)))
     warn_of_unknowns(sheet, cost_column, cost, reason.isna().to_numpy())
     return pd.DataFrame(
         {

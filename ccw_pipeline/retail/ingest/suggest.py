@@ -29,6 +29,7 @@ NAMES = {
         r"time|created|时间",
     ],
     "sku": [
+        r"^sku( (id|code|no))?$",
         r"sku",
         r"(stock|product|item|article|artikel|produkt) ?(code|id|no|nr|num|ref)"
         r"|\b(upc|ean|gtin|plu)\b|barcode|编码|编号|货号|条码",
@@ -38,7 +39,9 @@ NAMES = {
     "sold_out": [r"sold ?out|stock ?out|out of stock|\boos\b|ausverkauft|缺货"],
     "stock": [r"\b(stock|inventory|on hand)\b|bestand|库存"],
     "gift": [r"^(is )?gift( item)?$|赠品"],
-    "cost": [r"^(?!.*(total|ship|freight|deliver)).*(\bcost\b|einkauf|成本|进价)"],
+    "cost": [
+        r"^(?!.*(total|ship|freight|deliver)).*(\bcost\b|(purchase|buy\w*) price|einkauf|成本|进价)"
+    ],
     "price": [
         r"^(?!.*total).*\b(final|net|paid|selling|sale)\b.*price|^(unit )?price paid$",
         r"^(unit )?price$",
@@ -119,14 +122,14 @@ def _guess_columns(sheet: Sheet) -> dict[str, list[str]]:
     free = {name: _words(name) for name in sheet.columns}
     found: dict[str, list[str]] = {}
     for role, patterns in NAMES.items():
+        if role == "revenue" and "price" in found:
+            continue
         named = (n for p in patterns for n, words in free.items() if re.search(p, words))
         if name := next((name for name in named if _fits(sheet, name, role)), None):
             found[role] = [name]
             del free[name]
     stores = [name for name, words in free.items() if re.search(STORE, words)][:1]
     context = [name for name, words in free.items() if re.search(CONTEXT, words)]
-    if "price" in found:
-        found.pop("revenue", None)
 
     # Where no name gave it away, take a column only if it is the one that could be meant.
     for role in ("date", "quantity", "price", "sku"):
@@ -168,18 +171,29 @@ def _stamps(sheet: Sheet, name: str) -> np.ndarray:
 
 
 def _guess_periods(sheet: Sheet, found: dict[str, list[str]], whole: bool) -> tuple[str, str]:
-    """Weekly if the dates share a weekday. Gaps are unknown in a panel that is nearly full."""
-    if not (found["date"] and found["sku"]):
+    """The period and the meaning of a gap. ``whole`` says that the sheet is all of the input."""
+    if not (found["date"] and found["sku"] and found["quantity"]):
         return "day", "zero"
-    days = _stamps(sheet, found["date"][0]).astype("M8[D]")
-    rows = pd.DataFrame({"date": days, "sku": read_ids(sheet, found["sku"]).codes}).dropna()
+    (date,), (quantity,) = found["date"], found["quantity"]
+    rows = pd.DataFrame(
+        {
+            "date": _stamps(sheet, date).astype("M8[D]"),
+            "sku": read_ids(sheet, found["sku"]).codes,
+            "quantity": np.fmin(
+                *(read_numbers(sheet, [quantity], mark)[quantity] for mark in ".,")
+            ),
+        }
+    ).dropna()
     dates = pd.DatetimeIndex(rows["date"].unique())
-    named_week = bool(re.search("week|woche", _words(found["date"][0])))
-    weekly = dates.weekday.nunique() == 1 and (len(dates) >= 3 or (named_week and not whole))
-    cells = len(rows.drop_duplicates())
-    is_panel = len(rows) <= PANEL_LINES_PER_CELL * cells
-    full = cells > 0.8 * len(dates) * rows["sku"].nunique() and len(dates) > 1
-    return "week" if weekly else "day", "unknown" if is_panel and full else "zero"
+    named_week = bool(re.search("week|woche", _words(date)))
+    weekly = dates.day_of_week.nunique() == 1 and (len(dates) >= 3 or (named_week and not whole))
+
+    # A panel's gaps are not zeros if it writes its zeros down, or hardly ever sells as few as one.
+    cells = len(rows.drop_duplicates(["date", "sku"]))
+    absent = len(dates) * rows["sku"].nunique() - cells
+    is_panel = len(rows) <= PANEL_LINES_PER_CELL * cells and absent < cells
+    unknown = (rows["quantity"] == 0).any() or (rows["quantity"] <= 1).sum() < 0.2 * absent
+    return "week" if weekly else "day", "unknown" if is_panel and unknown else "zero"
 
 
 def _open_questions(sheet: Sheet, found: dict[str, list[str]]) -> str:
