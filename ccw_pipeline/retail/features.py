@@ -12,7 +12,9 @@ from ccw_pipeline.retail.training import TrainingSet
 USUAL = 26.0
 """The half-life, in periods, of the means that define a SKU's usual price, context and level."""
 MEMORIES = {"last": 0.1, "short": 2.0, "medium": 7.0, "long": np.inf}
-SETTLED = 5
+SETTLED = 3
+REACH, RECALL = 3.0, 104
+"""A row counts as similar within about this squared distance in standard units, and this age."""
 
 
 class Features:
@@ -22,6 +24,8 @@ class Features:
     - ``level``: its recent demand at its usual price and context, in units, and above 0.
     - ``response``: the log of what the evidence expects price and context to do to that level.
     - ``demand_*``: the log of other averages over the level; ``volatility`` and ``zeros``.
+    - ``similar``: the log, over the level, of its demand in periods of like price and context,
+      moved to this price; ``similar_spread``: their relative standard deviation.
     - ``age``: the number of earlier rows. Below ``SETTLED`` the other columns are mostly guesses.
     - ``weekday_*``, ``context_*`` (against the usual, in standard deviations) and ``attribute_*``.
 
@@ -41,19 +45,32 @@ class Features:
         weekday = np.append(training.rows["date"].dt.weekday, [training.date.weekday()] * count)
         history = self._history(sku, weekday, given, usual)
         self._usual, self._latest = usual[len(panel.sku) :], history.iloc[len(panel.sku) :]
-        past = slice(len(panel.sku))
-        self.past = self._complete(history.iloc[past], panel.sku, panel.causes - usual[past])
+        self._causes, self._bounds = panel.causes, np.searchsorted(panel.sku, np.arange(count + 1))
+        rows = np.arange(len(panel.sku))
+        self.past = self._complete(history.iloc[rows], panel.sku, panel.causes, usual[rows], rows)
         self.past.index = training.rows.index
 
     def at(self, queries: pd.DataFrame) -> pd.DataFrame:
         """The features of each ``sku`` on the decision date, at a ``price`` and ``context_*``."""
         sku = self._training.skus.index.get_indexer(queries["sku"])
-        unusual = causes(queries, self._training) - self._usual[sku]
-        return self._complete(self._latest.iloc[sku], sku, unusual).set_axis(queries.index)
+        given, end = causes(queries, self._training), self._bounds[sku + 1]
+        table = self._complete(self._latest.iloc[sku], sku, given, self._usual[sku], end)
+        return table.set_axis(queries.index)
 
-    def _complete(self, history: pd.DataFrame, sku: Ints, unusual: Floats) -> pd.DataFrame:
-        given = dict(zip(["price", *self._training.context], unusual.T, strict=True))
-        return history.assign(**given, response=self._response(sku, unusual))
+    def _complete(
+        self, history: pd.DataFrame, sku: Ints, given: Floats, usual: Floats, end: Ints
+    ) -> pd.DataFrame:
+        """Add what depends on price and context, from each SKU's rows before ``end``."""
+        response, level = self._response(sku, given - usual), history["level"].to_numpy()
+        start, slope = np.maximum(self._bounds[sku], end - RECALL), self._effects[sku, 0]
+        expected = level * np.exp(response)
+        mean, spread = _similar(self._causes, self.demand, given, start, end, slope, expected)
+        return history.assign(
+            **dict(zip(["price", *self._training.context], (given - usual).T, strict=True)),
+            response=response,
+            similar=np.log(mean / level),
+            similar_spread=spread / mean,
+        )
 
     def _response(self, sku: Ints, unusual: Floats) -> Floats:
         return np.clip((self._effects[sku] * unusual).sum(axis=1), -4, 4)
@@ -113,6 +130,39 @@ def _earlier_mean(values: Floats, group: Ints, groups: int, keep: float) -> Floa
             total[number] = keep * total[number] + values[row]
             weight[number] = keep * weight[number] + 1
     return means
+
+
+@compiled
+def _similar(
+    causes: Floats,
+    demand: Floats,
+    given: Floats,
+    start: Ints,
+    end: Ints,
+    slope: Floats,
+    expected: Floats,
+) -> tuple[Floats, Floats]:
+    """The weighted mean and deviation of each query's rows. Without like ones, it is ``expected``."""
+    mean, deviation, distance = np.empty(len(given)), np.empty(len(given)), np.empty(RECALL)
+    for query in range(len(given)):
+        first, count = start[query], end[query] - start[query]
+        distance[:count] = 0.0
+        for cause in range(causes.shape[1] if count else 0):
+            if cause or slope[query]:
+                values = causes[first : first + count, cause]
+                unit = REACH * (values.var() + 1e-3)
+                for row in range(count):
+                    distance[row] += (values[row] - given[query, cause]) ** 2 / unit
+        weights = 0.2
+        total, squares = weights * expected[query], weights * expected[query] ** 2
+        for row in range(count):
+            shift = slope[query] * (given[query, 0] - causes[first + row, 0])
+            moved, weight = demand[first + row] * np.exp(min(shift, 4.0)), (1 + distance[row]) ** -2
+            weights, total = weights + weight, total + weight * moved
+            squares += weight * moved**2
+        mean[query] = total / weights
+        deviation[query] = np.sqrt(max(squares / weights - mean[query] ** 2, 0.0))
+    return mean, deviation
 
 
 def _numbered(attribute: pd.Series) -> Floats:

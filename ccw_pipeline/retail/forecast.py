@@ -1,69 +1,69 @@
-"""A positive quantity as a multiple of a first guess: log-linear, plus trees if they help."""
+"""A positive quantity as a multiple of a first guess, by ridge regression tuned on held-out dates."""
 
 import numpy as np
 
 from ccw_pipeline.method.arrays import Floats, Ints
-from ccw_pipeline.method.auto import ridge
-from ccw_pipeline.method.auto.boosting import learn_correction
+from ccw_pipeline.method.auto.ridge import invert
 
 STEPS = 4
-STRICTNESS = 2.0
+PENALTIES = 10.0 ** np.arange(2, -4, -0.5)
 MAX_LOG_FACTOR = 2.5
 
 
 class Multiplier:
-    """Learns the mean of ``ratio``, whose variance is about 1 / ``weight``.
+    """Learns the mean of ``ratio`` as a log-linear function of ``features``.
 
-    Every part is fitted once without each fold. So ``held_out`` is honest for the past rows, and
-    the disagreement between the folds measures the model's own error.
+    It is fitted once without each ``fold``, so ``held_out`` is an honest multiple for each past
+    row. A freak ratio counts as no more than ``1 + limit`` times its mean. No column's penalty
+    exceeds its ``ceiling``; a penalty of 1 halves a lone column's effect.
     """
 
-    def __init__(self, features: Floats, ratio: Floats, weight: Floats, fold: Ints) -> None:
-        self._low, self._high = np.quantile(features, [0.001, 0.999], axis=0)
-        tame = np.clip(features, self._low, self._high)
-        self._centre, self._spread = tame.mean(axis=0), tame.std(axis=0) + 1e-9
-        design, width = self._design(features), features.shape[1] + 1
-        strictness = np.append(0.0, np.full(width - 1, STRICTNESS))
-        coefficients, penalty = np.zeros(width), np.ones(width)
-        folds = [fold == number for number in np.unique(fold)]
+    def __init__(
+        self,
+        features: Floats,
+        ratio: Floats,
+        *,
+        weight: Floats,
+        fold: Ints,
+        limit: Floats | float,
+        ceiling: Floats | float = np.inf,
+    ) -> None:
+        sample = features[:: 1 + len(features) // 10_000]
+        self._low, self._high = np.quantile(sample, [0.001, 0.999], axis=0)
+        tame = np.clip(sample, self._low, self._high)
+        self._centre, self._spread = tame.mean(axis=0), tame.std(axis=0) + 1e-6
+        design, weight = self._design(features), weight / weight.sum()
+        fold = np.unique(fold, return_inverse=True)[1]
+        folds = fold == np.arange(fold.max() + 1)[:, None]
+        grams = np.array([(design[rows].T * weight[rows]) @ design[rows] for rows in folds])
+        linear = np.zeros(len(ratio))
         for _ in range(STEPS):
-            linear = design @ coefficients
-            working = linear + _surprise(ratio, linear, weight)
-            grams = np.array([(design[f].T * weight[f]) @ design[f] for f in folds])
-            moments = np.array([(weight * working)[f] @ design[f] for f in folds])
-            gram, moment = grams.sum(axis=0), moments.sum(axis=0)
-            penalty = ridge.tune(gram, moment, np.arange(width), penalty, strictness)
-            coefficients = ridge.invert(gram, penalty) @ moment
-        self._coefficients = np.column_stack(
-            [
-                ridge.invert(gram - g, penalty) @ (moment - m)
-                for g, m in zip(grams, moments, strict=True)
-            ]
-        )
-        linear = design @ coefficients
-        self._correction, corrected = learn_correction(
-            features, _surprise(ratio, linear, weight), weight, fold
-        )
-        linear = (design @ self._coefficients)[np.arange(len(fold)), np.argmax(folds, axis=0)]
-        self.held_out = _factor(linear, corrected)
+            working = linear + np.minimum(ratio / _factor(linear) - 1, limit)
+            fits = _cross_fit(grams, (folds * weight * working) @ design, ceiling)
+            self._coefficients = fits.mean(axis=0)
+            linear = design @ self._coefficients
+        self.held_out = _factor((design @ fits.T)[np.arange(len(fold)), fold])
 
-    def predict(self, features: Floats) -> tuple[Floats, Floats]:
-        """The multiple, and its relative variance."""
-        linear = self._design(features) @ self._coefficients
-        correction, variance = self._correction.predict(features)
-        variance = variance + linear.var(axis=1) * (linear.shape[1] - 1)
-        return _factor(linear.mean(axis=1), correction), variance
+    def predict(self, features: Floats) -> Floats:
+        """The multiple for new rows."""
+        return _factor(self._design(features) @ self._coefficients)
 
     def _design(self, features: Floats) -> Floats:
         standard = (np.clip(features, self._low, self._high) - self._centre) / self._spread
         return np.column_stack([np.ones(len(features)), standard])
 
 
-def _factor(linear: Floats, correction: Floats | float = 0.0) -> Floats:
-    factor = np.exp(np.clip(linear, -MAX_LOG_FACTOR, MAX_LOG_FACTOR))
-    return factor * np.maximum(1 + correction, 0.2)
+def _cross_fit(grams: Floats, moments: Floats, ceiling: Floats | float) -> Floats:
+    """The coefficients without each fold, under the penalty that predicts the folds best."""
+    others = list(zip(grams.sum(axis=0) - grams, moments.sum(axis=0) - moments, strict=True))
+    fits, losses = [], []
+    for strength in PENALTIES:
+        penalty = np.append(1e-6, np.minimum(np.full(moments.shape[1] - 1, strength), ceiling))
+        fit = np.array([invert(gram, penalty) @ moment for gram, moment in others])
+        fits.append(fit)
+        losses.append(np.einsum("fi,fij,fj", fit, grams, fit) - 2 * (fit * moments).sum())
+    return fits[np.argmin(losses)]
 
 
-def _surprise(ratio: Floats, linear: Floats, weight: Floats) -> Floats:
-    """The relative residual, with one freak period counting for no more than a bad one."""
-    return np.minimum(ratio / _factor(linear) - 1, 6 / np.sqrt(weight))
+def _factor(linear: Floats) -> Floats:
+    return np.exp(np.clip(linear, -MAX_LOG_FACTOR, MAX_LOG_FACTOR))

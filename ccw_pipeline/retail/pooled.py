@@ -4,88 +4,145 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from ccw_pipeline.method.arrays import Floats
-from ccw_pipeline.method.auto.residuals import Residuals
+from ccw_pipeline.method.arrays import Floats, Ints
+from ccw_pipeline.method.auto.residuals import TAIL, Residuals
 from ccw_pipeline.method.scenarios import Scenarios
-from ccw_pipeline.retail.features import SETTLED, USUAL, Features, earlier_mean
+from ccw_pipeline.retail.features import SETTLED, Features
 from ccw_pipeline.retail.forecast import Multiplier
 from ccw_pipeline.retail.training import TrainingSet
 
-MAX_ROWS, MAX_CLUSTER = 100_000, 2_000
+MAX_ROWS, MAX_CLUSTER, BATCH = 100_000, 2_000, 50_000
 FOLDS = 5
-LEVEL_ERROR = 1.0
-DROP = ["price", "response"]
+"""Dates take turns. With five folds, each holds every weekday."""
+FREAK = 6
+"""A residual beyond this many deviations counts as no larger while the model is fitted."""
+SIMILAR_SHARE = 1 / 3
+"""The weight of a SKU's own similar periods in the first guess, beside its level and response."""
+WEEKDAY_PRIOR = 4
+"""The belief that weekdays do not differ is worth at most this many dates."""
+DRIFT_DAYS, DRIFT_ROWS = 21, 100
+"""The tails follow recent residuals with this half-life; half as fast on dates of so many rows."""
+LEVEL_VARIANCE = {1: 4.7, 7: 1.0}
+"""By days per period: the variance of a SKU's own quantile, in squared scales, times its age."""
+PRICE_ERROR = 0.5
+WP = 0.5
 
 
 class PooledModel:
     """Demand scenarios for any SKU of a training set. ``sources`` has each outcome's ``row``."""
 
     def __init__(self, training: TrainingSet, evidence: pd.DataFrame, confidence: float) -> None:
-        self._evidence, self._whole = evidence, training.whole
-        self.features = Features(training, evidence)
-        past, demand = self.features.past, self.features.demand
+        self._evidence, self._whole, self._days = evidence, training.whole, training.step.days
+        self._features = Features(training, evidence)
         rng = np.random.default_rng(0)
-        rows = np.flatnonzero(past["age"] >= SETTLED)
-        if len(rows) < 2:
-            rows = np.arange(len(past))
+        age = self._features.past["age"].to_numpy()
+        rows = np.flatnonzero(age >= min(SETTLED, age.max()))
         if len(rows) > MAX_ROWS:
             rows = np.sort(rng.choice(rows, MAX_ROWS, replace=False))
-        past, demand = past.iloc[rows], demand[rows]
-        fold = pd.factorize(training.rows["date"], sort=True)[0][rows] % FOLDS
-        guess, columns = _guess(past), _columns(past)
+        past, demand = self._features.past.iloc[rows], self._features.demand[rows]
+        period = pd.factorize(training.rows["date"], sort=True)[0][rows]
+        jitter = self._whole * (rng.random(len(rows)) - 0.5)
         with threadpool_limits(1):
-            noise = self._noise(past, guess)
-            self._mean = Multiplier(columns, demand / guess, (guess / noise) ** 2, fold)
-            mean = guess * self._mean.held_out
-            jittered = demand + self._whole * (rng.random(len(rows)) - 0.5)
-            noise = self._noise(past, mean)
-            size = np.abs(jittered - mean) / noise
-            columns = np.column_stack([columns, np.log(mean / past["level"])])
-            self._spread = Multiplier(columns, size, np.full(len(rows), 1.5), fold)
-        scale = noise * self._spread.held_out
-        self._residuals = Residuals(
-            (jittered - mean) / scale, _points(past, mean, scale), confidence, MAX_CLUSTER
-        )
+            mean, scale = self._fit(past, demand, jitter, period)
+        residual = (demand + jitter - mean) / scale
+        self._shift, self._stretch = _drift(residual, period, self._days)
+        self._residuals = Residuals(residual, _points(past, mean, scale), confidence, MAX_CLUSTER)
         self.sources = pd.DataFrame({"row": rows[self._residuals.rows]})
 
     def scenarios(self, queries: pd.DataFrame) -> Scenarios:
         """A candidate for each row of ``sku``, ``price`` and ``context_*``."""
-        at = self.features.at(queries)
-        sku = self._evidence.index.get_indexer(queries["sku"])
-        columns = _columns(at)
-        factor, variance = self._mean.predict(columns)
-        mean = _guess(at) * factor
-        columns = np.column_stack([columns, np.log(mean / at["level"])])
-        scale = self._noise(at, mean) * self._spread.predict(columns)[0]
-        variance += (
-            self._evidence["elasticity_error"].to_numpy()[sku] * at["price"].to_numpy()
-        ) ** 2
-        error = np.sqrt(
-            variance * mean**2 + LEVEL_ERROR * 1.57 * scale**2 / (at["age"].to_numpy() + 1)
-        )
+        starts = range(0, max(len(queries), 1), BATCH)
+        with threadpool_limits(1):
+            parts = [self._predict(queries.iloc[start : start + BATCH]) for start in starts]
+        points, mean, scale, error = (np.concatenate(part) for part in zip(*parts, strict=True))
         return self._residuals.scenarios(
-            _points(at, mean, scale),
-            mean,
-            scale,
+            points,
+            mean + self._shift * scale,
+            scale * self._stretch,
             error,
-            known=np.ones(len(at), bool),
-            search=sku,
+            known=np.ones(len(queries), bool),
+            search=pd.factorize(queries["sku"])[0],
             whole=self._whole,
         )
 
-    def _noise(self, table: pd.DataFrame, mean: Floats) -> Floats:
-        relative = 0.05 + 1.2 * table["volatility"].to_numpy()
-        return np.sqrt(self._whole * (0.5 * mean + 1 / 12) + (relative * mean) ** 2)
+    def _fit(
+        self, past: pd.DataFrame, demand: Floats, jitter: Floats, period: Ints
+    ) -> tuple[Floats, Floats]:
+        """Learn the mean and the scale, and give each row's as predicted without its date."""
+        guess, fold = _guess(past), period % FOLDS
+        excess = np.minimum((demand / guess - 1) ** 2, 9) - self._whole / np.maximum(guess, 1)
+        self._variation = np.sqrt(max(np.average(excess, weights=guess), 1e-4))
+        noise = np.maximum(self._noise(guess), self._own_noise(past, guess)) / guess
+        weight = guess**WP / (1 + noise**2)  # Large sellers' errors cost more.
+        columns = _mean_columns(past)
+        prior = WEEKDAY_PRIOR * (1 / (np.ptp(period) + 1) + 10 / len(past))
+        self._mean = Multiplier(
+            columns.to_numpy(float),
+            demand / guess,
+            weight=weight,
+            fold=fold,
+            limit=FREAK * noise + 1,
+            ceiling=np.where(columns.columns.str.startswith("weekday_"), prior, np.inf),
+        )
+        mean = guess * self._mean.held_out
+        size = np.abs(demand + jitter - mean) / self._noise(mean)
+        self._scale = Multiplier(
+            self._scale_columns(past, mean), size, weight=weight, fold=fold, limit=FREAK
+        )
+        return mean, self._noise(mean) * self._scale.held_out
+
+    def _predict(self, queries: pd.DataFrame) -> tuple[Floats, Floats, Floats, Floats]:
+        """Each query's point among the clusters, mean, scale and standard error."""
+        at = self._features.at(queries)
+        mean = _guess(at) * self._mean.predict(_mean_columns(at).to_numpy(float))
+        scale = self._noise(mean) * self._scale.predict(self._scale_columns(at, mean))
+        elasticity_error = self._evidence["elasticity_error"].reindex(queries["sku"]).to_numpy()
+        of_price = PRICE_ERROR * mean * elasticity_error * at["price"].to_numpy()
+        of_level = scale * np.sqrt(LEVEL_VARIANCE[self._days] / (at["age"].to_numpy() + 1))
+        return _points(at, mean, scale), mean, scale, np.hypot(of_price, of_level)
+
+    def _noise(self, mean: Floats, variation: Floats | None = None) -> Floats:
+        """A first guess at the standard deviation: a count's, and a share of the mean."""
+        share = self._variation if variation is None else variation
+        return np.sqrt(self._whole * (mean + 1 / 12) + (share * mean) ** 2)
+
+    def _own_noise(self, table: pd.DataFrame, mean: Floats) -> Floats:
+        own = 0.02 + 0.8 * table["volatility"] + 0.33 * table["similar_spread"].clip(upper=2)
+        return self._noise(mean, own.to_numpy())
+
+    def _scale_columns(self, table: pd.DataFrame, mean: Floats) -> Floats:
+        noise, response = self._noise(mean), np.tanh(table["response"])
+        own = np.log(self._own_noise(table, mean) / noise)
+        more = [response, response * table["volatility"], response * np.log(table["level"])]
+        more += [own, own / np.sqrt(table["age"] + 1), np.log(noise / mean)]
+        return np.column_stack([_mean_columns(table), *more])
 
 
 def _guess(table: pd.DataFrame) -> Floats:
-    return (table["level"] * np.exp(table["response"])).to_numpy()
+    usual, similar = np.exp(table["response"]), np.exp(table["similar"])
+    return (table["level"] * (usual + SIMILAR_SHARE * (similar - usual))).to_numpy()
 
 
-def _columns(table: pd.DataFrame) -> Floats:
-    table = table.assign(level=np.log(table["level"]), age=1 / (table["age"] + 1))
-    return table.drop(columns=DROP).to_numpy(float)
+def _mean_columns(table: pd.DataFrame) -> pd.DataFrame:
+    """The price reaches the mean through the evidence alone; the rest may damp or amplify that."""
+    response = np.tanh(table["response"])
+    plain = table.drop(columns=["price", "response", "similar"])
+    plain = plain.assign(level=np.log(table["level"]), age=1 / (table["age"] + 1), bend=response**2)
+    damped = table.filter(regex="^(demand_|surprise|last_|context_)").mul(response, axis=0)
+    return pd.concat([plain, damped.add_prefix("response_")], axis=1)
 
 
 def _points(table: pd.DataFrame, mean: Floats, scale: Floats) -> Floats:
     return np.column_stack([np.log(mean), scale / mean, table["zeros"]])
+
+
+def _drift(residual: Floats, period: Ints, days: int) -> tuple[float, float]:
+    """The shift and stretch that follow the residuals' two tails into the latest weeks."""
+    levels = np.array([TAIL, 1 - TAIL])
+    below, usual, above = np.quantile(residual, [levels - TAIL / 2, levels, levels + TAIL / 2])
+    gain, tails = (1 - 0.5 ** (days / DRIFT_DAYS)) * (above - below) / TAIL, usual
+    for rows in np.split(residual[np.argsort(period)], np.bincount(period).cumsum()[:-1]):
+        missing = levels * len(rows) - (rows[:, None] <= tails).sum(axis=0)
+        tails = tails + gain * missing / (len(rows) + DRIFT_ROWS)
+    stretch = np.clip(np.ptp(tails) / np.ptp(usual), 0.5, 2) if np.ptp(usual) else 1.0
+    return float(tails.mean() - stretch * usual.mean()), float(stretch)
