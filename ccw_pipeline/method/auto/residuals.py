@@ -29,7 +29,7 @@ class Residuals:
     ) -> None:
         self.confidence = confidence
         self.tree = _pruned_tree(points, residual, np.random.default_rng(seed))
-        leaf = self.tree.leaves(points)
+        leaf = _leaves(self.tree, points)
         order = np.lexsort([residual, leaf])
         sizes = np.bincount(leaf, minlength=len(self.tree.left))
         kept = [_thin(rows, largest) for rows in np.split(order, sizes.cumsum()[:-1])]
@@ -54,7 +54,7 @@ class Residuals:
         number compete, so they share the doubt between their distinct clusters.
         """
         empty = len(self.tree.left)
-        cluster = np.where(known, self.tree.leaves(points), empty).astype(np.int32)
+        cluster = np.where(known, _leaves(self.tree, points), empty).astype(np.int32)
         distinct = np.unique((search.astype(np.int64) * empty + cluster)[known]) // empty
         searched = np.bincount(distinct, minlength=search.max(initial=0) + 1)[search]
         # The two errors are independent, so the slack only tops up what the doubt already covers.
@@ -91,7 +91,7 @@ def _pruned_tree(points: Floats, residual: Floats, rng: np.random.Generator) -> 
 def _totals(tree: Tree, points: Floats, values: Floats) -> tuple[Floats, Floats]:
     """The sums of ``values`` in every node, and the number of rows."""
     totals = np.zeros((len(tree.left), values.shape[1] + 1))
-    np.add.at(totals, tree.leaves(points), np.column_stack([values, np.ones(len(values))]))
+    np.add.at(totals, _leaves(tree, points), np.column_stack([values, np.ones(len(values))]))
     for node in np.flatnonzero(tree.left != LEAF)[::-1]:
         totals[node] = totals[tree.left[node]] + totals[tree.right[node]]
     return totals[:, :-1], totals[:, -1:]
@@ -109,3 +109,7 @@ def _quantile_error(outcomes: Floats) -> float:
     quantiles = np.quantile(outcomes, [TAIL / 2, 1.5 * TAIL, 1 - 1.5 * TAIL, 1 - TAIL / 2])
     slope = np.diff(quantiles)[::2].min() / TAIL
     return float(slope * np.sqrt(TAIL * (1 - TAIL) / len(outcomes)))
+
+
+def _leaves(tree: Tree, points: Floats) -> Ints:
+    return tree.leaves(np.ascontiguousarray(points), np.empty((1, 0)))
