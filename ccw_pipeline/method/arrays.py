@@ -1,6 +1,7 @@
 """Array types, the compiler's settings, and checks on what callers pass in."""
 
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Generic, TypeVar
 
 import numba
 import numpy as np
@@ -16,13 +17,39 @@ Flags = NDArray[np.bool_]
 TOLERANCE = 1e-9
 """Relative differences below this are rounding, not information."""
 
-compiled = numba.njit(cache=True, nogil=True)
+T = TypeVar("T")
+
+
+def compiled(function: Callable[..., T], **options: Any) -> Callable[..., T]:
+    """Compile on first use, to run outside the interpreter's lock, and keep the result on disk.
+
+    Numba tries ``NUMBA_CACHE_DIR``, the package's folder and the user's cache folder. Where none
+    can be written, every process compiles afresh.
+    """
+    try:
+        return numba.njit(function, cache=True, nogil=True, **options)
+    except RuntimeError:
+        return numba.njit(function, nogil=True, **options)
+
+
+class cached(Generic[T]):
+    """``functools.cached_property`` without its lock, which in Python 3.11 all instances share."""
+
+    def __init__(self, compute: Callable[[Any], T]) -> None:
+        self._compute, self.__doc__ = compute, compute.__doc__
+
+    def __get__(self, instance: Any, owner: type | None = None) -> T:
+        if instance is None:
+            return self  # type: ignore[return-value]
+        value = instance.__dict__[self._compute.__name__] = self._compute(instance)
+        return value
 
 
 def as_floats(values: Any, name: str) -> Floats:
     """Convert to finite numbers, or say which entry is not one."""
     try:
-        array = np.array(values, dtype=np.float64)
+        table = isinstance(values, pd.DataFrame | pd.Series)  # Their own conversion is quicker.
+        array = np.array(values.to_numpy() if table else values, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must hold numbers only ({error}); encode text first.") from None
     if not np.isfinite(array).all():
@@ -48,12 +75,14 @@ def as_queries(contexts: Any, width: int, names: list[Any] | None) -> Floats:
     if isinstance(contexts, pd.DataFrame) and names is not None:
         if missing := [name for name in names if name not in contexts.columns]:
             raise InputError(f"contexts lacks the column {missing[0]!r} that was fitted; add it.")
+        if list(contexts.columns) != names:
+            contexts = contexts[names]
+    elif isinstance(contexts, pd.Series) and names and set(names) <= set(contexts.index):
         contexts = contexts[names]
-    if contexts is None:
-        contexts = np.empty((1, 0))
-    elif np.ndim(contexts) < 2 and width != 1:
-        contexts = [contexts]
-    array = as_rows(np.atleast_1d(contexts), "contexts")
+    array = np.empty((1, 0)) if contexts is None else as_floats(contexts, "contexts")
+    if array.ndim < 2:
+        array = array.reshape(-1, 1) if width == 1 else array.reshape(1, -1)
+    array = as_rows(array, "contexts")
     if array.shape[1] != width:
         raise InputError(f"contexts has {array.shape[1]} columns; give the {width} fitted ones.")
     return array
@@ -61,7 +90,7 @@ def as_queries(contexts: Any, width: int, names: list[Any] | None) -> Floats:
 
 def floor(values: Any) -> Any:
     """Round down, taking 28.999999999999996 for the 29 that it stands for."""
-    return np.floor(values + TOLERANCE * np.clip(np.abs(values), 1.0, 1e4))
+    return np.floor(values + TOLERANCE * np.minimum(np.maximum(np.abs(values), 1.0), 1e4))
 
 
 def ceil(values: Any) -> Any:
@@ -71,4 +100,4 @@ def ceil(values: Any) -> Any:
 
 def at_least(values: Any, bound: Any) -> Any:
     """Compare, forgiving rounding."""
-    return values >= bound - TOLERANCE * np.clip(np.abs(bound), 1.0, 1e12)
+    return values >= bound - TOLERANCE * np.minimum(np.maximum(np.abs(bound), 1.0), 1e12)

@@ -2,13 +2,12 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import partial
 from typing import Any
 
-import numba
 import numpy as np
 
-from ccw_pipeline.method.arrays import Floats, Ints, compiled
+from ccw_pipeline.method.arrays import Floats, Ints, cached, compiled
 from ccw_pipeline.method.clusters import Clusters
 
 PER_CANDIDATE = ("location", "scale", "slack", "doubt")
@@ -65,10 +64,10 @@ class Scenarios:
         """The same demands, taken at their word."""
         return self._with(slack=np.zeros(len(self)), doubt=np.full(len(self), np.nan))
 
-    @cached_property
+    @cached
     def size(self) -> Ints:
         """The number of scenarios of each candidate."""
-        return np.diff(self._sorted[0])[self.clusters.cluster]
+        return self._sorted[0][1:][self.clusters.cluster] - self._start
 
     def demands(self, candidate: int, lean: int = 0) -> Floats:
         """One candidate's demands, ascending."""
@@ -101,11 +100,11 @@ class Scenarios:
         changed.__dict__["_sorted"] = self._sorted  # The rows are the same: sort them only once.
         return changed
 
-    @cached_property
+    @cached
     def _start(self) -> Ints:
         return self._sorted[0][self.clusters.cluster]
 
-    @cached_property
+    @cached
     def _sorted(self) -> tuple[Ints, Floats]:
         """All clusters' outcomes end to end, each ascending, and where each cluster starts."""
         clusters = self.clusters
@@ -116,11 +115,12 @@ class Scenarios:
 @compiled
 def _deal(values: Floats, order: Ints, first: Ints, last: Ints, offsets: Ints) -> Floats:
     """Hand out runs in ascending order, which leaves every cluster sorted."""
-    dealt, cursor = np.empty(offsets[-1]), offsets.copy()
+    dealt, cursor = np.empty(offsets[-1]), offsets.astype(np.uint64)
     for run in order:
-        for cluster in range(first[run], last[run] + 1):
-            dealt[cursor[cluster]] = values[run]
-            cursor[cluster] += 1
+        value, places = values[run], cursor[first[run] : last[run] + 1]
+        for index in range(len(places)):
+            dealt[places[index]] = value
+            places[index] += np.uint64(1)
     return dealt
 
 
@@ -153,7 +153,7 @@ def _count_up_to(
     return counts
 
 
-@numba.njit(cache=True, nogil=True, fastmath={"reassoc"})
+@partial(compiled, fastmath={"reassoc"})
 def _mean_sales(
     values: Floats,
     start: Ints,
