@@ -73,7 +73,7 @@ def best_of(value: Floats, starts: Ints) -> Ints:
     Groups are consecutive, begin at ``starts`` and are not empty.
     """
     value = np.where(np.isnan(value), -np.inf, value)
-    top = np.repeat(np.maximum.reduceat(value, starts), np.diff(starts, append=len(value)))
+    top = np.repeat(np.maximum.reduceat(value, starts), np.append(starts[1:], len(value)) - starts)
     winners = np.flatnonzero(at_least(value, top))
     return winners[np.searchsorted(winners, starts)]
 
@@ -85,7 +85,7 @@ def statuses(terms: Terms, scenarios: Scenarios, options: Options, starts: Ints)
     if ruled_out.any():
         low, high, informed = allowed_stock(terms, scenarios.without_margin())
         ruled_out &= ~np.logical_or.reduceat(informed & at_least(high, low), starts)
-    return np.select([answered, ruled_out], [RECOMMENDED, INFEASIBLE], INSUFFICIENT_DATA)
+    return np.where(answered, RECOMMENDED, np.where(ruled_out, INFEASIBLE, INSUFFICIENT_DATA))
 
 
 def reliability(

@@ -2,9 +2,12 @@
 
 from typing import Protocol
 
-from ccw_pipeline.method.arrays import Floats
+import numpy as np
+
+from ccw_pipeline.method.arrays import Floats, cached
+from ccw_pipeline.method.clusters import Clusters
 from ccw_pipeline.method.scenarios import Scenarios
-from ccw_pipeline.method.weights import Weights
+from ccw_pipeline.method.weights import LeafSearch, Weights
 
 
 class Estimator(Protocol):
@@ -26,4 +29,14 @@ class PlainEstimator:
     def scenarios(self, prices: Floats, contexts: Floats) -> Scenarios:
         """The scenarios of every price in every context, context by context."""
         clusters = self.search.clusters(prices[:, None], contexts)
+        if isinstance(self.search, LeafSearch):
+            return self._nodes.take(clusters.cluster)
         return Scenarios.plain(clusters, self.outcomes[:, 0])
+
+    @cached
+    def _nodes(self) -> Scenarios:
+        """The scenarios of a tree's nodes. No query changes them, so they are sorted only once."""
+        assert isinstance(self.search, LeafSearch)
+        rows, leaf = self.search.rows, self.search.leaf
+        nodes = np.arange(leaf.max() + 1, dtype=np.int32)
+        return Scenarios.plain(Clusters(nodes, rows, leaf, leaf), self.outcomes[:, 0])

@@ -2,9 +2,11 @@
 
 from collections import Counter
 from dataclasses import asdict, fields
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.method import closed_form
@@ -116,6 +118,21 @@ def general_columns(problem: Problem) -> list[Any]:
     if repeated := [name for name, uses in Counter(names).items() if uses > 1]:
         raise InputError(f"The plan would have two columns {repeated[0]!r}; rename yours.")
     return names
+
+
+def as_table(parts: list[Columns], index: pd.Index | None) -> pd.DataFrame:
+    """The parts of a plan, one under the other."""
+    names = tuple(parts[0])
+    columns = (np.concatenate([part[name] for part in parts]) for name in names)
+    table = pd.DataFrame(dict(enumerate(columns)), index=index, copy=False)
+    table.columns = _header(names).view()
+    return table
+
+
+@lru_cache(maxsize=64)
+def _header(names: tuple[Any, ...]) -> pd.Index:
+    """Building an index of text takes as long as the rest of the table."""
+    return pd.Index(names)
 
 
 def _orders(

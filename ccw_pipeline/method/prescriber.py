@@ -1,11 +1,12 @@
 """The library's front door: fit on history, then prescribe a decision for each context."""
 
-from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral, Real
 from typing import Self
 
+import numba
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
@@ -18,6 +19,7 @@ from ccw_pipeline.method.newsvendor import Newsvendor
 from ccw_pipeline.method.plans import (
     FIGURES,
     Columns,
+    as_table,
     closed_form_plan,
     general_columns,
     general_plan,
@@ -25,10 +27,10 @@ from ccw_pipeline.method.plans import (
 )
 from ccw_pipeline.method.problem import Problem
 from ccw_pipeline.method.strategies import GENERAL_STRATEGIES, STRATEGIES, check_strategy
-from ccw_pipeline.method.weights import Weights
+from ccw_pipeline.method.weights import LeafSearch, Weights
 
-CONTEXTS_PER_BATCH = 8
-"""Bounds the memory that sorted clusters take."""
+CONTEXTS_PER_BATCH, CANDIDATES_PER_BATCH = 8, 16_000
+"""Sorted clusters take memory, so a batch is a few contexts; more where the clusters are small."""
 
 
 @dataclass(frozen=True)
@@ -129,7 +131,7 @@ class Prescriber:
             strategy = "closed_form" if strategy is None else strategy
             check_strategy(strategy, ("closed_form", *STRATEGIES))
             if strategy == "closed_form":
-                parts = _in_batches(partial(closed_form_plan, estimator, problem), queries)
+                parts = _in_batches(estimator, problem, queries)
             else:
                 how = strategy, solver, time_limit
                 parts = [solved_plan(estimator, problem, query, *how) for query in queries]
@@ -144,15 +146,32 @@ class Prescriber:
             raise InputError(
                 f"problem is a {type(problem).__name__}; give a Newsvendor or Problem."
             )
-        return pd.DataFrame(
-            {name: np.concatenate([part[name] for part in parts]) for name in parts[0]},
-            index=contexts.index if isinstance(contexts, pd.DataFrame) else None,
-        )
+        return as_table(parts, contexts.index if isinstance(contexts, pd.DataFrame) else None)
 
 
-def _in_batches(plan: Callable[[Floats], Columns], queries: Floats) -> list[Columns]:
-    batches = np.split(queries, range(CONTEXTS_PER_BATCH, len(queries), CONTEXTS_PER_BATCH))
-    return [plan(batch) for batch in batches]
+def _in_batches(estimator: Estimator, problem: Newsvendor, queries: Floats) -> list[Columns]:
+    """Closed-form plans, on threads that end with the call, so that forking stays safe."""
+    size = CONTEXTS_PER_BATCH
+    if isinstance(estimator, PlainEstimator):  # A tree's clusters take no room of their own.
+        rows = 0 if isinstance(estimator.search, LeafSearch) else len(estimator.outcomes)
+        size = max(size, CANDIDATES_PER_BATCH // (len(problem.prices) * (1 + rows // 2000)))
+    plan = partial(closed_form_plan, estimator, problem)
+    if len(queries) <= size:
+        return [plan(queries)]
+    batches, threads = np.array_split(queries, -(-len(queries) // size)), _thread_count()
+    if threads == 1:
+        return [plan(batch) for batch in batches]
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(plan, batches))
+
+
+def _thread_count() -> int:
+    """Numba's setting, read without starting its own threads, which may not survive a fork."""
+    try:
+        numba.threading_layer()
+    except ValueError:
+        return numba.config.NUMBA_NUM_THREADS  # type: ignore[attr-defined]
+    return numba.get_num_threads()
 
 
 def _plain(estimator: Estimator, problem: Problem) -> PlainEstimator:

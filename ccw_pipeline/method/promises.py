@@ -112,18 +112,22 @@ class Earn:
     def critical(self, terms: Terms, scenarios: Scenarios) -> Floats:
         """The hardest demand that must be coped with; NaN where the cluster is too small."""
         misses = allowed_misses(scenarios.size, self.risk, scenarios.doubt)
-        high = scenarios.ranked(scenarios.size - 1 - misses, lean=+1)
-        return np.where(terms.price < terms.salvage, high, scenarios.ranked(misses, lean=-1))
+        low, mirrored = scenarios.ranked(misses, lean=-1), terms.price < terms.salvage
+        if not mirrored.any():
+            return low
+        return np.where(mirrored, scenarios.ranked(scenarios.size - 1 - misses, lean=+1), low)
 
     def interval(self, terms: Terms, critical: Floats) -> tuple[Floats, Floats]:
         """The least and most stock that copes with the critical demand."""
         margin = terms.price - terms.cost
         # Profit follows one line while the stock sells out, and another once some is left over.
-        sold_out = _most_stock(-margin, 0.0, self.value)
         takings = (terms.price - terms.salvage) * critical
         left_over = _most_stock(terms.cost - terms.salvage, takings, self.value)
         with np.errstate(divide="ignore", invalid="ignore"):
             low = np.where(margin > 0, np.maximum(self.value / margin, 0.0), 0.0)
+        if (margin > 0).all():
+            return low, left_over
+        sold_out = _most_stock(-margin, 0.0, self.value)
         high = np.select(
             [margin > 0, terms.price >= terms.salvage],
             [left_over, np.minimum(sold_out, left_over)],

@@ -22,9 +22,9 @@ class Tree:
     left: Ints
     right: Ints
 
-    def leaves(self, points: Floats) -> Ints:
-        """The leaf of each point."""
-        return _descend(self.feature, self.threshold, self.left, self.right, points)
+    def leaves(self, heads: Floats, tails: Floats) -> Ints:
+        """The leaf of every point that is a head followed by a tail, tail by tail."""
+        return _descend(self.feature, self.threshold, self.left, self.right, heads, tails)
 
 
 def greedy_tree(points: Floats, outcomes: Floats, min_leaf: int) -> Tree:
@@ -33,7 +33,8 @@ def greedy_tree(points: Floats, outcomes: Floats, min_leaf: int) -> Tree:
 
     model = DecisionTreeRegressor(min_samples_leaf=min_leaf, random_state=0)
     nodes = model.fit(points, outcomes).tree_
-    return Tree(nodes.feature, nodes.threshold, nodes.children_left, nodes.children_right)
+    fields = nodes.feature, nodes.threshold, nodes.children_left, nodes.children_right
+    return Tree(*map(np.ascontiguousarray, fields))
 
 
 def honest_tree(
@@ -85,11 +86,16 @@ def _best_split(
 
 
 @compiled
-def _descend(feature: Ints, threshold: Floats, left: Ints, right: Ints, points: Floats) -> Ints:
-    leaves = np.empty(len(points), np.int32)
-    for index, point in enumerate(points):
-        node = 0
-        while left[node] != LEAF:
-            node = left[node] if point[feature[node]] <= threshold[node] else right[node]
-        leaves[index] = node
-    return leaves
+def _descend(
+    feature: Ints, threshold: Floats, left: Ints, right: Ints, heads: Floats, tails: Floats
+) -> Ints:
+    leaves, width = np.empty((len(tails), len(heads)), np.int32), heads.shape[1]
+    for tail in range(len(tails)):
+        for head in range(len(heads)):
+            node = 0
+            while left[node] != LEAF:
+                column = feature[node]
+                value = heads[head, column] if column < width else tails[tail, column - width]
+                node = left[node] if value <= threshold[node] else right[node]
+            leaves[tail, head] = node
+    return leaves.ravel()

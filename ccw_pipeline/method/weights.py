@@ -82,7 +82,7 @@ class CART:
             rows = order[filling]
         else:
             tree, rows = greedy_tree(points[order], outcomes[order], min_leaf), order
-        return LeafSearch(tree, rows.astype(np.int32), tree.leaves(points[rows]))
+        return LeafSearch(tree, rows.astype(np.int32), tree.leaves(points[rows], np.empty((1, 0))))
 
 
 Weights = KNN | LSA | CART
@@ -116,7 +116,9 @@ class NeighbourSearch:
         return replace(joined, cluster=joined.cluster[np.argsort(places)])
 
     def _sweep(self, prices: Floats, contexts: Floats) -> Clusters:
-        grid, place = np.unique(prices, return_inverse=True)
+        grid, place = np.ascontiguousarray(prices), np.arange(len(prices))
+        if not (grid[1:] > grid[:-1]).all():
+            grid, place = np.unique(prices, return_inverse=True)
         row, first, last = sweep(self._price, self._columns, grid, contexts, self.k, self.radius)
         cluster = np.arange(len(contexts))[:, None] * len(grid) + place
         return Clusters(cluster.ravel().astype(np.int32), self._order[row], first, last)
@@ -132,10 +134,7 @@ class LeafSearch:
 
     def clusters(self, candidates: Floats, contexts: Floats) -> Clusters:
         """The cluster of every candidate (a row of ``candidates``) in every context."""
-        points = np.hstack(
-            [np.tile(candidates, (len(contexts), 1)), np.repeat(contexts, len(candidates), axis=0)]
-        )
-        return Clusters(self.tree.leaves(points), self.rows, self.leaf, self.leaf)
+        return Clusters(self.tree.leaves(candidates, contexts), self.rows, self.leaf, self.leaf)
 
 
 def default_size(rows: int) -> int:

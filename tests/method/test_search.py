@@ -49,6 +49,28 @@ def test_lsa_is_the_closed_ball(seed):
         assert list(clusters.members(candidate)) == list(np.flatnonzero(apart <= radius + 1e-11))
 
 
+@pytest.mark.parametrize("scale", [1e-3, 1, 1e6])
+@pytest.mark.parametrize("width", [0, 3])
+def test_knn_along_a_fine_grid_with_gaps_in_the_history(scale, width):
+    rng = np.random.default_rng(width)
+    price = scale * (rng.choice([5, 6, 9], (1500, 1)) + rng.exponential(0.1, (1500, 1)).round(2))
+    context, contexts = scale * rng.normal(size=(1500, width)), scale * rng.normal(size=(2, width))
+    grid = scale * np.linspace(4, 11, 281)[:, None]
+    clusters = KNN(90)._fit(price, context, price).clusters(grid, contexts)
+    for candidate, apart in enumerate(distances(price, context, grid, contexts)):
+        near = apart <= np.sort(apart)[89] + 1e-11 * scale
+        assert np.array_equal(clusters.members(candidate), np.flatnonzero(near))
+
+
+def test_vector_candidates_keep_their_order_in_every_context():
+    rng = np.random.default_rng(0)
+    shapes = (80, 3), (80, 2), (12, 3), (4, 2)
+    price, context, grid, contexts = (rng.integers(0, 3, shape).astype(float) for shape in shapes)
+    clusters = LSA(1.5)._fit(price, context, price).clusters(grid, contexts)
+    for candidate, apart in enumerate(distances(price, context, grid, contexts)):
+        assert list(clusters.members(candidate)) == list(np.flatnonzero(apart <= 1.5))
+
+
 def curved(rows=1000):
     rng = np.random.default_rng(0)
     price, context = rng.uniform(5, 9, (rows, 1)), rng.normal(size=(rows, 2))
