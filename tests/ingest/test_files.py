@@ -54,6 +54,7 @@ PACKED = {
     "gzip": gzip.compress(CLEAN.encode()),
     "zip": zipped(sales=CLEAN, products="item,cost\nb,1\n"),
     "xlsx": workbook(),
+    "zipped xlsx": zipped(sales=workbook()),
     "parquet": parquet(),
 }
 
@@ -117,7 +118,7 @@ def test_a_damaged_line_spoils_only_itself(shop, seed):
     assert list(shop.aside["text"]) == [lines[n] for n in damaged]
 
 
-@pytest.mark.parametrize("kind", ["csv", *PACKED])
+@pytest.mark.parametrize("kind", ["csv", "gzip", "zip", "xlsx", "parquet"])
 def test_damaged_bytes_are_read_or_refused_in_one_line(shop, kind):
     rng, refused = random.Random(0), 0
     for _ in range(25):
@@ -163,6 +164,7 @@ def test_the_encoding_setting_decides(shop):
         (lambda: HEADER.strip() + ",x" * 1000, "over 1,000 columns"),
         (lambda: gzip.compress(b"0" * 10**7) * 10, "unpacks to over"),
         (lambda: zipped(sales="0" * 70_000_000), "unpacks to over"),
+        (lambda: zipped(sales=PACKED["zip"]), "zip inside a zip"),
         (lambda: workbook("XFD1048576"), "spans over"),
         (lambda: CLEAN + "1980-03-01,a,1,2\n" * 2, "over 30 years"),
     ],

@@ -77,7 +77,7 @@ def _find_header(name: str, lines: pa.Array, wanted: Wanted) -> tuple[int, str, 
     if "\0" in first[0]:
         raise InputError(f"{name}: not a table; export it as CSV, xlsx or Parquet.")
     candidates = []
-    for delimiter in DELIMITERS:
+    for delimiter in [each for each in DELIMITERS if each in "".join(first)] or [","]:
         for start, line in enumerate(first):
             end = start + 1
             while line.count('"') % 2 and end < min(start + 10, len(first)):

@@ -59,7 +59,7 @@ def read_bytes(path: Path) -> bytes:
         raise InputError(f"{path}: {error.strerror}; make it readable.") from None
 
 
-def unpack(name: str, content: bytes) -> Iterator[tuple[str, bytes]]:
+def unpack(name: str, content: bytes, nested: bool = False) -> Iterator[tuple[str, bytes]]:
     """The name and content of each file in an archive, or of the file itself."""
     room = min(MAX_FILE_BYTES, max(4 * BLOCK, MAX_PACKING * len(content)))
     try:
@@ -76,11 +76,14 @@ def unpack(name: str, content: bytes) -> Iterator[tuple[str, bytes]]:
             if "[Content_Types].xml" in archive.namelist():
                 yield name, content
                 return
+            if nested:
+                raise InputError(f"{name}: a zip inside a zip; unpack the outer one.")
             for member in sorted(set(archive.namelist()), key=_natural):
                 path = PurePosixPath(member)
                 if path.suffix.lower() in SUFFIXES and not _hidden(path.name):
                     with archive.open(member) as packed:
-                        yield f"{name}/{member}", _read_at_most(packed, room, name)
+                        inner = _read_at_most(packed, room, name)
+                    yield from unpack(f"{name}/{member}", inner, nested=True)
     except InputError:
         raise
     except ARCHIVE_ERRORS:

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.retail.ingest.limits import MAX_COLUMNS
@@ -55,6 +56,7 @@ class Wanted:
         return places
 
 
+@lru_cache(maxsize=4096)
 def plain(name: str) -> str:
     """A column name without its letter case, spacing and invisible characters."""
     name = unicodedata.normalize("NFKC", name).casefold()

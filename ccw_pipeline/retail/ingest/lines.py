@@ -57,7 +57,7 @@ def type_lines(sheet: Sheet, data: Data) -> pa.Table:
         Reason.PRICE: bad_price,
         Reason.FLAG: np.isnan(gift + sold_out),
     }
-    reason = first_reason(faults, size)
+    reason = first_reason(faults)
     context = {name: read_context(sheet.columns[name], numbers[name]) for name in columns.context}
     cost, stock = (
         numbers.get(name or "", np.full(size, np.nan)) for name in (columns.cost, columns.stock)

@@ -38,7 +38,8 @@ def ingest_orders(data: Data, home: Home) -> dict[str, Any]:
         write_table(orders_draft, _used(lines))
         with aside_draft.open("wb") as file, pq.ParquetWriter(file, SET_ASIDE) as writer:
             for table in _set_aside(lines, exports):
-                writer.write_table(table)
+                if len(table):
+                    writer.write_table(table)
     pa.default_memory_pool().release_unused()
     return summary
 
@@ -108,16 +109,18 @@ def _used(lines: pd.DataFrame) -> pa.Table:
 
 
 def _set_aside(lines: pd.DataFrame, exports: list[Export]) -> Iterator[pa.Table]:
-    start = 0
+    """The lines that have a reason, with their text, in batches."""
+    codes, numbers = lines["reason"].cat.codes.to_numpy(), lines["line"].to_numpy()
+    reasons, start = pa.array(list(REASONS.categories)), 0
     for export in exports:
-        aside = lines.iloc[start : start + export.lines][["line", "reason"]].reset_index(drop=True)
-        aside, start, offset = aside.dropna(), start + export.lines, 0
-        if aside.empty:
-            continue
         with export.path.open("rb") as file:
             for batch in pq.ParquetFile(file).iter_batches(columns=["text"]):
-                rows = aside.loc[offset : offset + len(batch) - 1]
-                text = pc.utf8_rtrim(batch["text"].take(rows.index.to_numpy() - offset), "\n")
-                columns = [[export.name] * len(rows), rows["line"], rows["reason"].tolist(), text]
+                rows = np.flatnonzero(codes[start : start + len(batch)] >= 0)
+                columns = {
+                    "file": pa.repeat(export.name, len(rows)),
+                    "line": numbers[start + rows],
+                    "reason": reasons.take(codes[start + rows]),
+                    "text": pc.utf8_rtrim(batch["text"].take(rows), "\n"),
+                }
                 yield pa.table(columns, schema=SET_ASIDE)
-                offset += len(batch)
+                start += len(batch)

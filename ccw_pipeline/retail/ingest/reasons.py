@@ -4,8 +4,11 @@ from collections.abc import Iterable
 from enum import StrEnum
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
+
+from ccw_pipeline.retail.ingest.sheet import Flags
 
 MAX_WARNINGS = 20
 SET_ASIDE = pa.schema(
@@ -57,9 +60,8 @@ def account(
     }
 
 
-def first_reason(faults: dict[Reason, Any], size: int) -> pd.Series:
+def first_reason(faults: dict[Reason, Flags]) -> pd.Series:
     """For each line, the first reason whose flag is set."""
-    reasons = pd.Series(pd.Categorical.from_codes([-1], dtype=REASONS).repeat(size))
-    for reason, flags in reversed(faults.items()):
-        reasons[flags] = reason.value
-    return reasons
+    codes = [list(Reason).index(reason) for reason in faults]
+    chosen = np.select(list(faults.values()), codes, -1)
+    return pd.Series(pd.Categorical.from_codes(chosen, dtype=REASONS))

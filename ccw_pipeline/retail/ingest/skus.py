@@ -94,7 +94,7 @@ def _type_rows(sheet: Sheet, data: Data) -> pd.DataFrame:
         Reason.SKU: sku.matching("^$"),
         Reason.NOT_DATA: sku.matching(f"^{TOTAL}$") & (np.arange(size) == size - 1),
     }
-    reason = first_reason(faults, size)
+    reason = first_reason(faults)
     warn_of_unreadable(sheet, reason)
     if cost_column not in sheet.columns and not attributes:
         sheet.warnings.append(
