@@ -68,7 +68,9 @@ def write_shop(folder, sales, settings="", data=""):
     """Write sales and their configuration, and give the flags that run them."""
     folder.mkdir(parents=True, exist_ok=True)
     sales.to_csv(folder / "sales.csv", index=False)
-    (folder / "shop.toml").write_text(f'[data]\norders = "sales.csv"\n{data}\n{COLUMNS}\n{settings}')
+    (folder / "shop.toml").write_text(
+        f'[data]\norders = "sales.csv"\n{data}\n{COLUMNS}\n{settings}'
+    )
     return ["--config", folder / "shop.toml", "--home", folder / "home"]
 
 

@@ -15,7 +15,7 @@ from ccw_pipeline.cli.pipeline import _runner
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.project import open_project
 from ccw_pipeline.store import read_table
-from ccw_pipeline.studies import Thresholds, run_study
+from ccw_pipeline.studies import Thresholds, check_seed, run_study
 
 
 def study(name: str, out: Path, quick: bool, seed: int, **case_flags: Any) -> None:
@@ -28,6 +28,7 @@ def study(name: str, out: Path, quick: bool, seed: int, **case_flags: Any) -> No
         field.name: given.pop(field.name) for field in fields(Thresholds) if field.name in given
     }
     thresholds, out = Thresholds(**limits), out.expanduser()
+    check_seed(seed)
     _check_folder(out)
     inputs, notes = {}, []
     if name == "case":

@@ -55,7 +55,7 @@ def _nightly_schedule(project: Project, dates: dg.PartitionsDefinition) -> dg.Sc
         """Decides the day, or the week, that begins on the night of the run."""
         now = context.scheduled_execution_time.astimezone(ZoneInfo(when.timezone))
         today = now.date().isoformat()
-        if not dates.has_partition_key(today, current_time=now):
+        if not dates.has_partition_key(today):
             return dg.SkipReason(f"No period begins on {today}.")
         return dg.RunRequest(run_key=today, partition_key=today, tags={ORIGIN_TAG: NIGHT})
 

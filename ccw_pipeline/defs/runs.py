@@ -3,11 +3,13 @@
 import datetime as dt
 import os
 import uuid
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 import dagster as dg
+from sqlalchemy.exc import OperationalError
 
 from ccw_pipeline.defs.build import DECIDE, NIGHTLY, REFRESH, build_defs
 from ccw_pipeline.defs.decisions import INPUT_IS_READABLE, INPUT_IS_RECENT
@@ -19,23 +21,45 @@ from ccw_pipeline.store import Home
 
 HOME_TAG = "ccw/command_line"
 """Names the home whose lock the command held for as long as the run lasted."""
-SETTINGS = "telemetry:\n  enabled: false\nnux:\n  enabled: false\n"
+SETTINGS = """\
+telemetry:
+  enabled: false
+nux:
+  enabled: false
+# Steps report through the event log. Capturing their output would start four more processes.
+compute_logs:
+  module: dagster._core.storage.noop_compute_log_manager
+  class: NoOpComputeLogManager
+"""
 
 
-def open_instance(home: Home) -> dg.DagsterInstance:
+@contextmanager
+def open_instance(home: Home) -> Iterator[dg.DagsterInstance]:
     """``DAGSTER_HOME`` if it is set, else the home's own instance. The caller holds the lock."""
-    if not os.environ.get("DAGSTER_HOME") and not instance_folder(home).exists():
-        with home.replacing(instance_folder(home)) as draft:  # A half-made database never opens.
-            draft.mkdir()
-            (draft / "dagster.yaml").write_text(SETTINGS)
-            dg.DagsterInstance.from_config(str(draft)).dispose()
-    instance = dg.DagsterInstance.from_config(str(instance_folder(home)))
+    folder = instance_folder(home)
+    try:
+        if not os.environ.get("DAGSTER_HOME") and not folder.exists():
+            with home.replacing(folder) as draft:  # A half-made database never opens.
+                draft.mkdir()
+                (draft / "dagster.yaml").write_text(SETTINGS)
+                dg.DagsterInstance.from_config(str(draft)).dispose()
+        with dg.DagsterInstance.from_config(str(folder)) as instance:
+            _close_killed_runs(instance, home)
+            yield instance
+    except OperationalError as error:
+        raise CCWError(
+            f"Dagster cannot write its history in {folder} ({error.orig}); check the free space."
+        ) from None
+
+
+def _close_killed_runs(instance: dg.DagsterInstance, home: Home) -> None:
     unfinished = [dg.DagsterRunStatus.NOT_STARTED, dg.DagsterRunStatus.STARTED]
-    for run in instance.get_runs(
-        dg.RunsFilter(statuses=unfinished, tags={HOME_TAG: str(home.root)})
-    ):
-        instance.report_run_failed(run, "The command that ran this was killed.")
-    return instance
+    ours = dg.RunsFilter(statuses=unfinished, tags={HOME_TAG: str(home.root)})
+    for run in instance.get_runs(ours):
+        try:
+            instance.report_run_failed(run, "The command that ran this was killed.")
+        except OperationalError:  # It was killed while its own event log was being made.
+            instance.run_storage.delete_run(run.run_id)
 
 
 def instance_folder(home: Home) -> Path:

@@ -50,7 +50,7 @@ def feasibility(
         tables.append(table.assign(binding=table["binding"].eq(True)))
     table = pd.concat(tables).rename_axis("sku").reset_index().reindex(columns=COLUMNS)
 
-    distance = candidates["price"] - candidates["sku"].map(training.skus["current_price"])
+    distance = candidates["price"] - training.skus["current_price"][candidates["sku"]].to_numpy()
     shown = distance.abs().groupby(candidates["sku"]).idxmin()
     shown.update(chosen["candidate"])
     return {

@@ -31,7 +31,9 @@ def estimate_gain(training: TrainingSet, policies: pd.DataFrame) -> pd.DataFrame
     moves = moves.set_index("sku").loc[names]
     old, new, cost = (moves[name].to_numpy() for name in ("current_price", "price", "cost"))
     date = pd.factorize(rows["date"])[0]
-    period = date if len(names) >= MIN_SKUS_FOR_DATE_EFFECTS else rows["date"].dt.weekday.to_numpy()
+    period = (
+        date if len(names) >= MIN_SKUS_FOR_DATE_EFFECTS else rows["date"].dt.day_of_week.to_numpy()
+    )
     context = rows[training.context].astype(float)
     context = ((context - context.mean()) / context.std()).fillna(0.0)
     price, demand = np.log(rows["price"].to_numpy() / old[sku]), rows["quantity"].to_numpy(float)

@@ -6,13 +6,12 @@ import pandas as pd
 from ccw_pipeline.config import Config, Prices
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.method.arrays import Flags, Floats, Ints, at_least, ceil, floor
-from ccw_pipeline.retail.evidence import worth_moving
+from ccw_pipeline.retail.evidence import NEVER_VARIED, worth_moving
 from ccw_pipeline.retail.training import TrainingSet
 
 USUAL_STEPS = 60
 MAX_GRID = 2_000
 CENT = 0.01
-NEVER_VARIED = "The price never varied, so nothing is known about other prices."
 
 
 def price_grids(training: TrainingSet, evidence: pd.DataFrame, config: Config) -> pd.DataFrame:

@@ -121,7 +121,7 @@ def _solve_by_strategy(
     scenarios: Scenarios,
     config: Config,
 ) -> None:
-    """Have the configured strategy choose each SKU's price and stock, and mark them in ``table``."""
+    """Have the configured strategy choose each SKU's price and stock, marked in ``table``."""
     model = config.model
     series = SeriesModel(training, WEIGHTS[model.estimator]) if model.strategy == "direct" else None
     for sku, among in table[eligible].groupby("sku", sort=False).indices.items():
@@ -157,7 +157,7 @@ def _smaller(
 def _curves(
     candidates: pd.DataFrame, terms: Terms, scenarios: Scenarios, solved: Options
 ) -> pd.DataFrame:
-    """At an infeasible price: the profit without any promise, and the best reliability to be had."""
+    """At an infeasible price: the profit without any promise, and the best reliability."""
     feasible = solved.feasible
     rest = np.flatnonzero(~feasible)
     rest_terms, rest_scenarios = terms.take(rest), scenarios.take(rest)

@@ -31,7 +31,7 @@ class SeriesModel:
         recent = recent.groupby(rows["sku"], sort=False)
         self._recent = recent.last()
         past = rows[training.context].assign(
-            weekend=rows["date"].dt.weekday >= 5, recent=recent.shift()
+            weekend=rows["date"].dt.day_of_week >= 5, recent=recent.shift()
         )
         past = past.astype(float).groupby(rows["sku"], sort=False)
         self._centre = past.mean()

@@ -40,6 +40,9 @@ def cautions(policies: pd.DataFrame, feasibility: pd.DataFrame, limits: pd.DataF
         ),
         "No stock is recommended for {}. A slow seller cannot be stocked without some risk of a "
         "loss; a service level, or a profit target below zero, allows for that.": unstocked.sum(),
+        "Keeping the promise is expected to lose money on {}.": (
+            (answered["expected_profit"] < 0).sum()
+        ),
         "Solving failed for {}; the reason column says why.": (
             policies["reason"].str.startswith("This SKU could not be solved").sum()
         ),

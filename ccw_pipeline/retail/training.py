@@ -98,7 +98,7 @@ def looks_cut_off(rows: pd.DataFrame) -> bool:
     lines = rows.groupby("date")["lines"].sum()
     if lines.empty:
         return False
-    earlier = lines[lines.index.weekday == lines.index[-1].weekday()].iloc[-5:-1]
+    earlier = lines[lines.index.day_of_week == lines.index[-1].weekday()].iloc[-5:-1]
     if earlier.empty:
         return False
     chance = earlier.median() - 4 * np.sqrt(earlier.median())  # A small shop has quiet days.
@@ -129,10 +129,11 @@ def _describe(rows: pd.DataFrame, config: Config) -> pd.DataFrame:
             "usual_profit": earned.groupby(recent["sku"]).mean().clip(lower=0),
             "stock": last["stock"].astype(float),
             "lacking": np.select(
-                [periods < MIN_PERIODS, absence >= MAX_ABSENCE],
+                [periods < MIN_PERIODS, absence >= MAX_ABSENCE, ~(cost >= 0)],
                 [
                     f"Fewer than {MIN_PERIODS} periods of history.",
                     f"No rows in the last {MAX_ABSENCE} periods.",
+                    "Its cost is below zero; correct it in the input.",
                 ],
                 "",
             ),
