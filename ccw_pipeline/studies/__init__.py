@@ -44,12 +44,17 @@ class Thresholds:
             raise InputError(f"--price-span is {self.price_span:g}; give an amount above 0.")
 
 
+def check_seed(seed: int) -> None:
+    """Refuse what no random generator starts from."""
+    if seed < 0:
+        raise InputError(f"--seed is {seed}; give a whole number of 0 or more.")
+
+
 def run_study(name: str, quick: bool, seed: int, track: Track = iter, **inputs: Any) -> "Results":
     """Run one of ``STUDIES`` on one thread. Only ``case`` has ``inputs``."""
     from threadpoolctl import threadpool_limits
 
-    if seed < 0:
-        raise InputError(f"--seed is {seed}; give a whole number of 0 or more.")
+    check_seed(seed)
     study = import_module(f"{__name__}.{name}")
     with threadpool_limits(1):
         results = study.run(study.QUICK if quick else study.FULL, seed, track, **inputs)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from ccw_pipeline.method import closed_form
 from ccw_pipeline.method.arrays import Ints, at_least
@@ -57,7 +58,7 @@ def run(
     """Screen the SKUs, then decide a random fifth of each chosen SKU's periods from the rest."""
     last_sale = demand["date"].where(demand["quantity"] > 0).groupby(demand["sku"]).transform("max")
     by_sku = demand[demand["date"] <= last_sale].groupby("sku")
-    skus = _screen(by_sku["quantity"], thresholds, size.skus)
+    skus = _screen(by_sku["quantity"], demand["sku"].unique(), thresholds, size.skus)
     parts = []
     for sku in track(list(skus.index[skus["verdict"] == CHOSEN])):
         rows, rng = by_sku.get_group(sku), np.random.default_rng([seed, zlib.crc32(sku.encode())])
@@ -122,9 +123,10 @@ def decide(truth: StandIn, test: Ints, span: float) -> list[dict[str, Any]]:
     return cells
 
 
-def _screen(quantities: Any, thresholds: Thresholds, most: int | None) -> pd.DataFrame:
-    """Every SKU that sold, best seller first, with the verdict so far."""
+def _screen(quantities: Any, names: Any, thresholds: Thresholds, most: int | None) -> pd.DataFrame:
+    """Every SKU, best seller first, with the verdict so far."""
     skus = quantities.agg(units="sum", periods="size", distinct="nunique")
+    skus = skus.reindex(names, fill_value=0)
     skus = skus.sort_values("units", ascending=False, kind="stable")
     reasons = {
         "too few units": skus["units"] <= thresholds.min_units,
@@ -185,6 +187,9 @@ def _histogram(decisions: pd.DataFrame) -> Figure:
     panel.hist(ratios, np.geomspace(min(ratios.min(), 1) / 1.1, max(ratios.max(), 1) * 1.1, 40))
     panel.axvline(1, color="k", label="as good as the recorded decision")
     panel.set(xscale="log", ylabel="test periods")
+    panel.xaxis.set(major_locator=LogLocator(subs=(1, 3)), minor_locator=NullLocator())
+    panel.xaxis.set_major_formatter("{x:g}")
+    panel.yaxis.set_major_locator(MaxNLocator(integer=True))
     panel.set_xlabel("conditional profit, kNN's over the recorded decision's (model-based)")
     legend_below(figure)
     return figure

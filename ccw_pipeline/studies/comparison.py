@@ -48,11 +48,12 @@ FULL, QUICK = Size(), Size(2_000, histories=1, contexts=5)
 def run(size: Size, seed: int, track: Track) -> Results:
     """All methods see the same histories and contexts."""
     rng = np.random.default_rng(seed)
-    leaderboard = partial(_leaderboard_row, *(WORLD.history(size.rows, rng) for _ in range(2)))
+    training, fresh = WORLD.history(size.rows, rng), WORLD.history(size.rows, rng)
     errors, parts = [], []
+    # One bar covers both parts: a step for each regressor, then one for each history.
     for regressor in track([*REGRESSORS, *[None] * size.histories]):
         if regressor:
-            errors.append(leaderboard(regressor))
+            errors.append(_leaderboard_row(regressor, training, fresh))
         else:
             parts += _decide(WORLD.history(size.rows, rng), WORLD.contexts(size.contexts, rng))
     cases = pd.concat(parts, ignore_index=True)
@@ -93,7 +94,7 @@ def frontier() -> pd.DataFrame:
     """By brute force, the most conditional profit that any decision has in the average context."""
     demands = WORLD.demands(WORLD.prices, np.zeros(10), points=400)
     stocks = np.arange(2.0, 400, 2)[:, None]
-    levels = np.arange(25, 100) / 100
+    levels = np.arange(20, 100) / 100
     best = np.full((len(TARGETS), len(levels)), np.nan)
     for price, demand in zip(WORLD.prices, demands, strict=True):
         profits = profit(price, WORLD.cost, WORLD.salvage, stocks, demand)
@@ -131,7 +132,7 @@ def _optimum(problem: Newsvendor, contexts: Floats) -> list[Any]:
     return [WORLD.optimum(context, *problem.constraints) for context in contexts]
 
 
-def _leaderboard_row(training: History, fresh: History, name: str) -> dict[str, Any]:
+def _leaderboard_row(name: str, training: History, fresh: History) -> dict[str, Any]:
     model = fit_regressor(name, np.column_stack(training[:2]), training[2])
     error = model.predict(np.column_stack(fresh[:2])) - fresh[2]
     return {"model": name, "mse": np.mean(error**2), "paper_mse": printed.MSE.get(name, np.nan)}
@@ -139,6 +140,7 @@ def _leaderboard_row(training: History, fresh: History, name: str) -> dict[str, 
 
 def _by_cell(table: pd.DataFrame) -> Figure:
     figure, axes = panels("True worth of the decisions", 3, len(TARGETS), sharex=True, sharey="row")
+    figure.set_size_inches(12, 8)
     places = np.arange(len(RISKS))
     for panel, (measure, target) in zip(axes, product(MEASURES, TARGETS), strict=True):
         methods = table[table["target"] == target].groupby("method", sort=False)

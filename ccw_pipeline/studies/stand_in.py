@@ -18,7 +18,7 @@ class StandIn:
     """
 
     def __init__(self, rows: pd.DataFrame, trees: int, seed: int) -> None:
-        context = rows.filter(regex="^context_").assign(weekend=rows["date"].dt.weekday >= 5)
+        context = rows.filter(regex="^context_").assign(weekend=rows["date"].dt.day_of_week >= 5)
         context = context.astype(float)
         self.context: Floats = context.fillna(context.mean()).fillna(0.0).to_numpy()
         self.price, self.demand = (
