@@ -18,6 +18,7 @@ from ccw_pipeline.store import read_json, read_table
 WIDTH = 96
 PRICES_SHOWN, PERIODS_SHOWN = 15, 14
 BAR = 24
+TEXT_COLUMNS = ("", "Date", "SKU", "Promise", "Current price")
 
 
 def explain(folder: Path, sku: str, history: pd.DataFrame) -> str:
@@ -27,12 +28,12 @@ def explain(folder: Path, sku: str, history: pd.DataFrame) -> str:
     if sku not in known:
         raise InputError(_unknown(sku, known, manifest["date"]))
     tables = {name: read_table(folder / f"{name}.parquet", only=("sku", sku)) for name in TABLES}
-    (sheet,) = Sheets(manifest, tables, history).of([sku])
+    (sheet,) = Sheets(manifest, tables, history)[:]
     policy = tables["policies"].iloc[0]
     sections = [
         [
             f"SKU {sku} on {manifest['date']}: {wording.STATUSES[policy['status']].lower()}",
-            *_wrap(policy["reason"]),
+            *_wrap(" ".join([policy["reason"], *sheet["cautions"]])),
             *(f"{label}: {text}" for label, text in wording.provenance(manifest).items()),
         ],
         _table([list(fact) for fact in sheet["facts"].items()]),
@@ -128,13 +129,13 @@ def _section(title: str, caption: str, table: list[list[str]], *notes: str) -> l
 
 
 def _table(rows: list[list[str]]) -> list[str]:
-    """Aligned columns. The first, and any without a heading, are to the left."""
+    """Aligned columns: text to the left, known by its first cell, and numbers to the right."""
     rows = [[printable(cell) for cell in row] for row in rows]
     widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
 
     def padded(at: int, cell: str) -> str:
         space = " " * (widths[at] - _width(cell))
-        return space + cell if at and rows[0][at] else cell + space
+        return cell + space if rows[0][at] in TEXT_COLUMNS else space + cell
 
     return ["  " + "  ".join(padded(*cell) for cell in enumerate(row)).rstrip() for row in rows]
 

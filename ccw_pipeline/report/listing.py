@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.report import wording
+from ccw_pipeline.report.sheets import places_of
 
 COLUMNS = {
     "current_price": ("Now", wording.price),
@@ -25,18 +26,25 @@ def by_importance(
     A change has no gain to state if the current price is ruled out, or if a budget cut its stock.
     It then ranks by its whole expected profit.
     """
-    profits = curves.loc[curves["feasible"], ["sku", "price", "expected_profit"]]
-    staying, moving = (
-        policies[["sku"]].assign(price=policies[name]).merge(profits, how="left")["expected_profit"]
-        for name in ("current_price", "price")
+    now, new, profit = (
+        policies[n].to_numpy() for n in ("current_price", "price", "expected_profit")
     )
-    move, profit = policies["price"] / policies["current_price"] - 1, policies["expected_profit"]
-    changed = move.abs() > 0
-    gain = (profit - staying).where(changed & np.isclose(profit, moving))
-    revenue = (history["price"] * history["quantity"]).groupby(history["sku"], sort=False).sum()
-    stake = gain.fillna(profit).abs().where(changed, revenue.reindex(policies["sku"]).to_numpy())
-    table = policies.assign(move=move, changed=changed, gain=gain, stake=stake)
-    return table.sort_values(["changed", "stake"], ascending=False, ignore_index=True)
+    owner, seller = (places_of(table, pd.Index(policies["sku"])) for table in (curves, history))
+
+    def profit_at(price: np.ndarray) -> np.ndarray:
+        rows = curves["feasible"].to_numpy() & (curves["price"].to_numpy() == price[owner])
+        found = np.full(len(policies), np.nan)
+        found[owner[rows]] = curves["expected_profit"].to_numpy()[rows]
+        return found
+
+    move = new / now - 1
+    changed = np.abs(move) > 0
+    gain = np.where(changed & np.isclose(profit, profit_at(new)), profit - profit_at(now), np.nan)
+    paid = (history["price"] * history["quantity"]).to_numpy()
+    revenue = np.bincount(seller[seller >= 0], paid[seller >= 0], len(policies))
+    stake = np.where(changed, np.abs(np.where(np.isnan(gain), profit, gain)), revenue)
+    table = policies.assign(move=move, changed=changed, gain=gain)
+    return table.take(np.lexsort([-stake, ~changed]))
 
 
 def listing(ranked: pd.DataFrame) -> dict[str, Any]:

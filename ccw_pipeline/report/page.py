@@ -3,7 +3,6 @@
 import base64
 import datetime as dt
 import gzip
-import json
 from functools import cache
 from pathlib import Path
 
@@ -11,6 +10,7 @@ import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
 from jinja2.utils import htmlsafe_json_dumps
 from markupsafe import Markup
+from pydantic_core import to_json
 
 from ccw_pipeline.report import wording
 from ccw_pipeline.report.listing import by_importance, listing
@@ -35,7 +35,7 @@ def render(folder: Path, history: pd.DataFrame) -> str:
     ranked = by_importance(tables["policies"], tables["curves"], history)
     policies = htmlsafe_json_dumps(listing(ranked), **COMPACT)
     room = max(BUDGET - len(policies.encode()), LEAST_FOR_SHEETS)
-    packs = _packs(Sheets(manifest, tables, history), ranked["sku"].tolist(), room)
+    packs = _packs(Sheets(manifest, tables | {"policies": ranked}, history), room)
     return _template().render(
         manifest=manifest,
         date=dt.date.fromisoformat(manifest["date"]),
@@ -52,13 +52,12 @@ def render(folder: Path, history: pd.DataFrame) -> str:
     )
 
 
-def _packs(sheets: Sheets, skus: list[str], room: int) -> list[str]:
+def _packs(sheets: Sheets, room: int) -> list[str]:
     """The first SKUs' sheets, as many as fit. The page unpacks only the pack that it needs."""
     packs = []
-    for start in range(0, len(skus), SHEETS_PER_PACK):
-        some = sheets.of(skus[start : start + SHEETS_PER_PACK])
-        text = json.dumps(some, separators=(",", ":"), allow_nan=False)
-        pack = base64.b64encode(gzip.compress(text.encode(), compresslevel=4, mtime=0)).decode()
+    for start in range(0, len(sheets.skus), SHEETS_PER_PACK):
+        content = to_json(sheets[start : start + SHEETS_PER_PACK])  # Far faster than json.dumps.
+        pack = base64.b64encode(gzip.compress(content, compresslevel=4, mtime=0)).decode()
         room -= len(pack)
         if room < 0:
             break

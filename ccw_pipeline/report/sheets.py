@@ -4,14 +4,14 @@ Tables on a sheet are already text, with their headings as the first row. ``curv
 are columns of numbers, with None for a missing one.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ccw_pipeline.report import wording
-from ccw_pipeline.report.wording import is_known, money, percent, price, units
+from ccw_pipeline.report.wording import is_known, money, percent, price, rounded_up, units
 
 Sheet = dict[str, Any]
 Columns = dict[str, list[Any]]
@@ -20,7 +20,7 @@ TABLES = ("policies", "feasibility", "curves", "cluster_days")
 HISTORY_PERIODS = 180
 CAPTIONS = {
     "promises": "The chance of keeping each promise. The lower bound allows for limited history, "
-    "and a recommendation needs it to reach the required level.",
+    "and must reach the required level. A promise binds if it costs profit or cannot be kept.",
     "curve": "Each price with its best stock. At an infeasible price no stock is shown to keep "
     "every promise, and the profit is what it would earn without them. An unsupported price is "
     "taken only if no other is feasible, since history does not clearly show that it earns more.",
@@ -30,28 +30,28 @@ CAPTIONS = {
 
 
 class Sheets:
-    """The sheets of one publication, made on demand."""
+    """The sheets of one publication, made on demand, in the order of its table of policies."""
 
     def __init__(
         self, manifest: dict[str, Any], tables: dict[str, pd.DataFrame], history: pd.DataFrame
     ) -> None:
         self._period = manifest["configuration"]["data"]["period"]
+        self.skus = pd.Index(tables["policies"]["sku"])
         days = tables["cluster_days"]
         past = history[["sku", "quantity", "price", "price_carried", "sold_out"]].assign(
             days_ago=(pd.Timestamp(manifest["date"]) - history["date"]).dt.days
         )
         self._tables = [
-            _BySku(tables["policies"].drop(columns="date")),
-            _BySku(tables["feasibility"]),
-            _BySku(tables["curves"]),
-            _BySku(days.assign(date=days["date"].to_numpy("datetime64[D]").astype(str))),
-            _BySku(past, most=HISTORY_PERIODS),
+            _BySku(tables["policies"].drop(columns="date"), self.skus),
+            _BySku(tables["feasibility"], self.skus),
+            _BySku(tables["curves"], self.skus),
+            _BySku(days, self.skus),
+            _BySku(past, self.skus, most=HISTORY_PERIODS),
         ]
 
-    def of(self, skus: Sequence[str]) -> list[Sheet]:
-        """A sheet for each of some SKUs."""
-        parts = (table.columns(skus) for table in self._tables)
-        return [self._sheet(*of_one) for of_one in zip(skus, *parts, strict=True)]
+    def __getitem__(self, places: slice) -> list[Sheet]:
+        parts = (table.columns(places) for table in self._tables)
+        return [self._sheet(*own) for own in zip(self.skus[places].tolist(), *parts, strict=True)]
 
     def _sheet(
         self,
@@ -68,6 +68,7 @@ class Sheets:
             "policy": {
                 name: policy[name] for name in ("current_price", "price", "expected_profit")
             },
+            "cautions": list(_cautions(policy, promises)),
             "facts": _facts(policy),
             "promises": _promises(promises),
             "required": [
@@ -90,18 +91,27 @@ class Sheets:
         return f"Showing {shown} of {size} in the cluster at the price {price(curve['price'][at])}."
 
 
+def places_of(table: pd.DataFrame, skus: pd.Index) -> np.ndarray:
+    """Where each row's SKU stands in ``skus``, or -1."""
+    codes, names = pd.factorize(table["sku"])
+    return skus.get_indexer(names)[codes]
+
+
 class _BySku:
     """A table whose rows are fetched a few SKUs at a time, as plain Python values."""
 
-    def __init__(self, table: pd.DataFrame, most: int | None = None) -> None:
-        self._table = table.drop(columns="sku")
-        self._rows, self._last = (
-            table.groupby("sku", sort=False).indices,
-            slice(most and -most, None),
-        )
+    def __init__(self, table: pd.DataFrame, skus: pd.Index, most: int | None = None) -> None:
+        place = places_of(table, skus)
+        self._table, self._order = table.drop(columns="sku"), np.argsort(place, kind="stable")
+        edges = np.searchsorted(place[self._order], np.arange(len(skus) + 1))
+        self._starts, self._ends = edges[:-1], edges[1:]
+        if most:
+            self._starts = np.maximum(self._starts, self._ends - most)
 
-    def columns(self, skus: Sequence[str]) -> Iterator[Columns]:
-        rows = [self._rows.get(sku, np.empty(0, int))[self._last] for sku in skus]
+    def columns(self, places: slice) -> Iterator[Columns]:
+        """Each SKU's rows, or its last ``most``, for a stretch of the SKUs."""
+        spans = zip(self._starts[places], self._ends[places], strict=True)
+        rows = [self._order[start:end] for start, end in spans]
         some = self._table.take(np.concatenate(rows))
         columns = {name: _plain(column.to_numpy()) for name, column in some.items()}
         end = 0
@@ -114,6 +124,8 @@ def _plain(values: np.ndarray) -> list[Any]:
     """Values that JSON holds, and briefly."""
     if values.dtype.kind == "b":
         return values.astype(int).tolist()
+    if values.dtype.kind == "M":
+        return list(map(str, values.astype("datetime64[D]").tolist()))
     if values.dtype.kind != "f":
         return values.tolist()
     return np.where(np.isfinite(values), values.astype(float).round(6), np.array(None)).tolist()
@@ -159,10 +171,15 @@ def _notes(policy: dict[str, Any], promises: list[dict[str, Any]]) -> Iterator[s
         if answered or promise["lower_bound"] >= promise["enforced"]:
             continue
         if is_known(promise["largest_target"]):
-            yield f"The largest target it could keep at this risk is {money(promise['largest_target'])}."
+            target = money(-rounded_up(-promise["largest_target"], 2))
+            yield f"The largest target that it could keep at this risk is {target}."
         if promise["smallest_risk"] < 1:
-            yield f"The {name} could be kept at a risk of {percent(promise['smallest_risk'])}."
-    moved = answered and policy["price"] != policy["current_price"]
+            risk = percent(rounded_up(promise["smallest_risk"], 3))
+            yield f"The {name} could be kept at a risk of {risk}."
+
+
+def _cautions(policy: dict[str, Any], promises: list[dict[str, Any]]) -> Iterator[str]:
+    moved = policy["price"] not in (None, policy["current_price"])
     if moved and any(promise["grid_edge"] for promise in promises):
         yield "The new price is at the edge of its grid, so a larger move might earn more."
     if promises and policy["assumed_context"]:

@@ -1,5 +1,7 @@
 """The observed track record, as the report's tables and charts show it."""
 
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -15,15 +17,14 @@ SUGGESTED_DATES = 28
 
 def track_record(record: pd.DataFrame) -> list[dict[str, Any]]:
     """For each promise, a row per method in ``methods``, ours among them, and a ``chart``."""
-    return [
-        {
-            "name": name,
-            "methods": methods.to_dict("records"),
-            "ours": next(iter(methods[methods["method"] == OURS].to_dict("records")), None),
-            "chart": _chart(record[record["constraint"] == name], methods["method"].tolist()),
-        }
-        for name, methods in summarise(record).groupby("constraint")
-    ]
+    promises = []
+    for name, group in groupby(summarise(record).to_dict("records"), itemgetter("constraint")):
+        rows = {row["method"]: row for row in group}
+        chart = _chart(record[record["constraint"] == name], list(rows))
+        promises.append(
+            {"name": name, "methods": rows.values(), "ours": rows.get(OURS), "chart": chart}
+        )
+    return promises
 
 
 def backfill_command(history: pd.DataFrame) -> str:
@@ -36,27 +37,34 @@ def backfill_command(history: pd.DataFrame) -> str:
 
 def _chart(record: pd.DataFrame, methods: list[str]) -> dict[str, Any]:
     """By date: each method's share kept and profit so far, and our own days and interval."""
-    totals = record.groupby(["date", "method"])[["met", "decisions", "profit"]].sum()
-    totals = totals.unstack(fill_value=0)
-    met, decisions, profit = (totals[name] for name in ("met", "decisions", "profit"))
-    kept = met.cumsum() / decisions.cumsum()
+    dates, day = np.unique(record["date"].to_numpy("datetime64[D]"), return_inverse=True)
+    method = pd.Index(methods).get_indexer(record["method"])
+    totals = np.zeros((len(methods), len(dates), 4))
+    totals[method, day] = record[["met", "decisions", "profit", "required"]].to_numpy(float)
+    met, decisions, profit, required = totals.transpose(2, 0, 1)
+    kept = _share(met.cumsum(axis=1), decisions.cumsum(axis=1))
     chart: dict[str, Any] = {
-        "dates": totals.index.strftime("%Y-%m-%d").tolist(),
-        "promised": _numbers(record.groupby("date")["required"].mean()),
+        "dates": dates.astype(str).tolist(),
+        "promised": _numbers(required.max(axis=0)),
         "methods": [
-            {"name": name, "title": title(name), "kept": _numbers(kept[name])} for name in methods
+            {"name": name, "title": title(name), "kept": _numbers(shares)}
+            for name, shares in zip(methods, kept, strict=True)
         ],
     }
     if OURS not in methods:
         return chart
-    for method in chart["methods"]:
-        lead = (profit[method["name"]] - profit[OURS]).where(decisions[OURS] > 0, 0)
-        method["lead"] = _numbers(lead.where(decisions[method["name"]] > 0, 0).cumsum())
-    ours, judged = met[OURS].to_numpy(), decisions[OURS].to_numpy()
-    so_far = (np.flatnonzero(judged[: end + 1]) for end in range(len(judged)))
-    low, high = zip(*(interval(ours[at], judged[at]) for at in so_far), strict=True)
-    daily = met[OURS] / decisions[OURS]
+    ours = methods.index(OURS)
+    leads = (profit - profit[ours]) * ((decisions > 0) & (decisions[ours] > 0))
+    for line, lead in zip(chart["methods"], leads.cumsum(axis=1), strict=True):
+        line["lead"] = _numbers(lead)
+    so_far = (np.flatnonzero(decisions[ours, : end + 1]) for end in range(len(dates)))
+    low, high = zip(*(interval(met[ours, at], decisions[ours, at]) for at in so_far), strict=True)
+    daily = _share(met[ours], decisions[ours])
     return chart | {"daily": _numbers(daily), "low": _numbers(low), "high": _numbers(high)}
+
+
+def _share(met: np.ndarray, decisions: np.ndarray) -> np.ndarray:
+    return met / np.where(decisions > 0, decisions, np.nan)
 
 
 def _numbers(values: Any) -> list[float | None]:

@@ -1,9 +1,12 @@
 """How numbers and names are written, in the report and in the terminal alike."""
 
 import math
+from functools import lru_cache
 from typing import Any
 
 MISSING = "–"
+CACHED = 2**14
+"""Prices and quantities repeat, and a large report writes hundreds of thousands."""
 STATUSES = {
     "recommended": "Recommended",
     "infeasible": "Infeasible",
@@ -40,29 +43,36 @@ def gain(value: float | None) -> str:
     return written(value, "+z,.2f")
 
 
+@lru_cache(maxsize=CACHED)
 def price(value: float | None) -> str:
-    """A price to the cent, or finer if it is below 1 or was set in tenths of a cent."""
+    """A price to the cent, or finer if it is below 1, or below 10 and in tenths of a cent."""
     if value is None or not is_known(value):
         return MISSING
     text = f"{value:,.4f}"
-    if abs(value) < 1 or text.endswith("0"):
+    if abs(value) < 1 or (abs(value) < 10 and text.endswith("0")):
         return text[:-2] + text[-2:].rstrip("0")
     return f"{value:,.2f}"
 
 
+@lru_cache(maxsize=CACHED)
 def units(value: float | None) -> str:
     """A count, or a quantity to three decimals at most."""
     return written(value, "z,.3f").rstrip("0").rstrip(".")
 
 
 def percent(value: float | None) -> str:
-    """A share. Only certainty is written as 100%."""
+    """A share, which is never rounded up to 100%."""
     return ">99.9%" if value is not None and 0.9995 <= value < 1 else written(value, "z.1%")
 
 
 def move(value: float | None) -> str:
     """A relative change of price."""
     return "0%" if value == 0 else written(value, "+.1%")
+
+
+def rounded_up(value: float, decimals: int) -> float:
+    """The next round number, so that a least amount is still enough as it is written."""
+    return math.ceil(round(value * 10**decimals, 6)) / 10**decimals
 
 
 def counted(count: float, noun: str) -> str:
@@ -86,9 +96,9 @@ def promises(settings: dict[str, Any]) -> list[str]:
         )
     if settings["constraints"].get("service_level"):
         aims["service_level"] = "have stock for all demand"
-    period = settings["data"]["period"]
+    often = "on {:g}% of days" if settings["data"]["period"] == "day" else "in {:g}% of weeks"
     return [
-        f"{aim} in {100 * (1 - settings['constraints'][name]['risk']):g}% of {period}s"
+        f"{aim} {often.format(100 * (1 - settings['constraints'][name]['risk']))}"
         for name, aim in aims.items()
     ]
 

@@ -72,7 +72,7 @@ function chart({ title, xs, layers, dates = false, shares = false, zero = false,
   const values = layers.flatMap((layer) => layer.ys ?? layer.value ?? []);
   const up = extent(zero ? [0, ...values] : values, 0.08);
   if (shares) up[1] = Math.min(up[1], 1.005);
-  const levels = roundTicks(up, height / 38);
+  const levels = roundTicks(up, height / 30);
 
   function draw(width) {
     const left = Math.max(48, 12 + 7 * Math.max(...levels.map((level) => write(level).length)));

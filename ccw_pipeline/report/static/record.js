@@ -1,6 +1,6 @@
 // The track record over time: for each promise, how often it was kept and what that earned.
 
-function recordCharts({ dates, promised, methods, daily, low, high }) {
+function recordCharts({ dates, promised, methods, daily, low, high }, withProfit) {
   const over = { xs: dates.map(dayOf), dates: true, height: 230 };
   // Ours is listed first and drawn last. The table above the charts is their legend.
   const lines = (figure) =>
@@ -14,13 +14,14 @@ function recordCharts({ dates, promised, methods, daily, low, high }) {
   ];
   return [
     chart({ title: "Kept so far", ...over, shares: true, layers: kept.filter(Boolean) }),
-    daily && chart({ title: "Profit so far, above or below CCW's", ...over, layers: lines("lead") }),
+    daily && withProfit && chart({ title: "Profit so far, above or below CCW's", ...over, layers: lines("lead") }),
   ].filter(Boolean);
 }
 
 function drawRecord() {
   const places = document.querySelectorAll(".record-charts");
   embedded("record").forEach((record, at) => {
-    if (record.dates.length > 1) places[at].append(...recordCharts(record));
+    // One stock serves all promises, so its profit is drawn once.
+    if (record.dates.length > 1) places[at].append(...recordCharts(record, at === 0));
   });
 }

@@ -99,7 +99,7 @@ async function showSku(row) {
   const facts = sheet ? Object.entries(sheet.facts) : policies.figures.map((f) => [f.heading, f.cells[row]]);
   byId("sku-id").textContent = policies.sku[row];
   byId("sku-status").replaceChildren(statusTag(row));
-  byId("sku-reason").textContent = reasonOf(row);
+  byId("sku-reason").textContent = [reasonOf(row), ...(sheet?.cautions ?? [])].join(" ");
   byId("sku-command").textContent = explainCommand(policies.sku[row]);
   byId("sku-facts").replaceChildren(
     ...facts.map(([label, text]) => html("div", {}, html("dt", {}, label), html("dd", {}, text))),

@@ -30,11 +30,12 @@ const COLUMNS = [
   ...policies.figures.map(figureColumn),
   {
     heading: "Status",
+    style: "status",
     text: true,
     key: (row) => policies.statuses[policies.status[row]][1],
-    cell: (row) => html("td", { class: "text" }, statusTag(row)),
+    cell: (row) => html("td", { class: "status" }, statusTag(row)),
   },
-  { heading: "Reason", text: true, key: reasonOf, cell: (row) => html("td", { class: "text reason" }, reasonOf(row)) },
+  { heading: "Reason", style: "reason", text: true, key: reasonOf, cell: (row) => html("td", { class: "reason" }, reasonOf(row)) },
 ];
 
 /** Every row in a column's order. Rows without a number come last either way. */
@@ -80,7 +81,7 @@ function startTable() {
   }
 
   const headings = COLUMNS.map((column) => {
-    const heading = html("th", { class: column.text ? "text" : "" }, html("button", {}, column.heading));
+    const heading = html("th", { class: column.style ?? "" }, html("button", {}, column.heading));
     heading.onclick = () => {
       const ascending = heading.ariaSort ? heading.ariaSort === "descending" : column.text;
       for (const other of headings) other.removeAttribute("aria-sort");
