@@ -1,7 +1,7 @@
 """Judging the dates whose sales have arrived, oldest first, into ``evaluations.parquet``."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from itertools import groupby
 from pathlib import Path
@@ -13,7 +13,7 @@ from ccw_pipeline.nights import steps
 from ccw_pipeline.nights.fanout import fan_out
 from ccw_pipeline.nights.ledger import Ledger
 from ccw_pipeline.nights.night import Night
-from ccw_pipeline.retail.evaluation import no_evaluations, trial
+from ccw_pipeline.retail.evaluation import Trial, no_evaluations, trial
 from ccw_pipeline.retail.record import adapted_risks, tally
 from ccw_pipeline.store import Home, read_json, write_table
 
@@ -26,19 +26,13 @@ def evaluate(ledger: Ledger, nights: Sequence[Night], until: dt.date) -> list[dt
     Gives the dates that were judged. Each has one file, so judging it again replaces it.
     """
     home = ledger.home
-    if not (schema := home.evaluations / "columns.parquet").exists():
-        with home.replacing(schema) as draft:
+    if not (columns := home.evaluations / "columns.parquet").exists():
+        with home.replacing(columns) as draft:
             write_table(draft, no_evaluations())
 
     own = [night for night in nights if not (night.is_current(STEP) and _is_judged(night))]
-    dates = {night.date for night in nights}
-    earlier = [
-        _as_published(ledger, date)
-        for date in home.dates("published")
-        if date <= until
-        and date not in dates
-        and not _is_judged(Night(ledger, date, ledger.project.config))
-    ]
+    others = set(home.dates("published")) - {night.date for night in nights}
+    earlier = _unjudged(ledger, [date for date in others if date <= until])
     due = []
     for night in sorted([*own, *earlier], key=lambda night: night.date):
         if len(ledger.sales_on(night.date)) and ledger.dates.min() < pd.Timestamp(night.date):
@@ -49,21 +43,7 @@ def evaluate(ledger: Ledger, nights: Sequence[Night], until: dt.date) -> list[dt
     steps.build(steps.price_evidence, due)
     steps.build(steps.baselines, due)
 
-    tasks = (
-        (
-            night,
-            partial(
-                trial,
-                batch.training,
-                batch.evidence(),
-                batch.table("baselines", "residuals"),
-                batch.own_rows(ledger.sales_on(night.date)),
-                night.config,
-            ),
-        )
-        for night in due
-        for batch in night.batches()
-    )
+    tasks = ((night, task) for night in due for task in _trials(night))
     for night, done in groupby(fan_out(tasks, ledger.project.config.run), key=lambda pair: pair[0]):
         risks = adapted_risks(ledger.record_before(night.date), night.config)
         rows = pd.concat([batch.evaluations(risks) for _, batch in done], ignore_index=True)
@@ -89,7 +69,19 @@ def _is_judged(night: Night) -> bool:
     return same_sales and evaluations_of(night.home, night.date).exists()
 
 
-def _as_published(ledger: Ledger, date: dt.date) -> Night:
+def _unjudged(ledger: Ledger, published: list[dt.date]) -> Iterator[Night]:
     """A night answers for the promise that it made, whatever the settings have become."""
-    settings = read_json(ledger.home.published(date) / "manifest.json")["configuration"]
-    return Night(ledger, date, Config.model_validate(settings))
+    now = ledger.project.config
+    for date in published:
+        if not _is_judged(Night(ledger, date, now)):
+            manifest = read_json(ledger.home.published(date) / "manifest.json")
+            then = Config.model_validate(manifest["configuration"])
+            if then.data.period == now.data.period:
+                yield Night(ledger, date, then)
+
+
+def _trials(night: Night) -> Iterator[Callable[[], Trial]]:
+    sales = night.ledger.sales_on(night.date)
+    for batch in night.batches():
+        residuals, own = batch.table("baselines", "residuals"), batch.own_rows(sales)
+        yield partial(trial, batch.training, batch.evidence(), residuals, own, night.config)

@@ -60,8 +60,8 @@ def trial(
     config: Config,
 ) -> Trial:
     """Show every method the price and context in ``sales``, the date's rows, but not the demand."""
-    sales = sales[sales["sku"].isin(training.skus.index)]
-    decided = sales[sales["sku"].map(training.skus["lacking"]) == ""].reset_index(drop=True)
+    known = training.skus.index[training.skus["lacking"] == ""]
+    decided = sales[sales["sku"].isin(known)].reset_index(drop=True)
     if decided.empty:
         return Trial(config, sales)
     queries = decided[["sku", "price", *training.context]]

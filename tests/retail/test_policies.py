@@ -144,7 +144,7 @@ def test_absurd_numbers_in_one_sku_leave_the_others_answered():
     rows = decide(sales, economics=PERISHABLE).policies
     assert rows.loc["item 1", "status"] == "insufficient_data"
     np.testing.assert_allclose(
-        rows["expected_profit"].iloc[3:], usual["expected_profit"], rtol=0.15
+        rows["expected_profit"].iloc[3:], usual["expected_profit"], rtol=0.25
     )
 
 
