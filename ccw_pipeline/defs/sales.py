@@ -30,10 +30,5 @@ def sales_assets() -> list[dg.AssetsDefinition]:
     return [orders, skus, demand]
 
 
-def sales_resources() -> dict[str, Any]:
-    """What these assets need besides ``project``: nothing, as dbt runs in this process."""
-    return {}
-
-
 def _ingested(path: Path, summary: dict[str, Any]) -> dg.MaterializeResult:
     return dg.MaterializeResult(metadata=table_metadata(path) | summary)

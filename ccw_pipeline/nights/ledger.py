@@ -29,10 +29,11 @@ class Ledger:
 
     @cached_property
     def demand(self) -> pd.DataFrame:
-        """All of ``daily_demand``."""
+        """All of ``daily_demand``, but for a last week that is not over."""
         if not self.home.demand.exists():
             raise InputError(f"{self.home.demand} is missing; materialise daily_demand first.")
-        return read_table(self.home.demand)
+        rows, week = read_table(self.home.demand), self.readings["orders"]["unfinished_week"]
+        return rows[rows["date"] < week] if week else rows
 
     @cached_property
     def dates(self) -> pd.Series:

@@ -127,7 +127,7 @@ def _describe(rows: pd.DataFrame, config: Config) -> pd.DataFrame:
             "cost": cost,
             "assumed_cost": last["cost"].isna(),
             "usual_profit": earned.groupby(recent["sku"]).mean().clip(lower=0),
-            "stock": last["stock"].astype(float),
+            "stock": by_sku["stock"].last().astype(float),
             "lacking": np.select(
                 [periods < MIN_PERIODS, absence >= MAX_ABSENCE, ~(cost >= 0)],
                 [

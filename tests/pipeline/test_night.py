@@ -114,6 +114,14 @@ def test_weeks_begin_when_the_sales_say(tmp_path):
     assert not tick(tmp_path, "2023-10-13 02:00Z").run_requests
 
 
+def test_a_week_that_is_not_over_is_not_taken_for_a_poor_one(tmp_path):
+    sales = shop_sales(3, 7 * 12 + 5)
+    said = ccw("run", *write_shop(tmp_path, sales, data='period = "week"')).out
+    assert "Published 2024-04-01" in said and "week of 2024-03-25" in said
+    trained = pd.read_parquet(tmp_path / "home/work/2024-04-01/training_set/dates.parquet")
+    assert trained["date"].max() == dt.date(2024, 3, 18)
+
+
 def tick(folder, when):
     defs = build_defs(open_project(folder / "shop.toml", home=folder / "home"))
     context = dg.build_schedule_context(

@@ -17,7 +17,7 @@ from ccw_pipeline.retail.ingest.cache import CLOCK_TICK_NS, Export, forget_other
 from ccw_pipeline.retail.ingest.files import find_files
 from ccw_pipeline.retail.ingest.header import UnrelatedTableError
 from ccw_pipeline.retail.ingest.reasons import REASONS, SET_ASIDE, account
-from ccw_pipeline.retail.ingest.rules import apply_rules
+from ccw_pipeline.retail.ingest.rules import apply_rules, unfinished_week
 from ccw_pipeline.retail.ingest.skus import jd_sku_table
 from ccw_pipeline.store import Home, write_json, write_table
 
@@ -29,6 +29,8 @@ def ingest_orders(data: Data, home: Home) -> dict[str, Any]:
     warnings = apply_rules(lines, data) + warnings
     summary = account(hashes, lines["reason"], sum(each.repeated for each in exports), warnings)
     summary["has_cost"] = any(export.has_cost for export in exports)
+    used = lines.loc[lines["reason"].isna(), ["date", "period"]]
+    summary["unfinished_week"] = unfinished_week(used, data)
     with (
         home.replacing(home.raw / "orders.json") as summary_draft,
         home.replacing(home.raw / "orders.parquet") as orders_draft,

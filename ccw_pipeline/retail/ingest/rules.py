@@ -39,6 +39,15 @@ def apply_rules(lines: pd.DataFrame, data: Data) -> list[str]:
     return warnings + _doubts(used, data)
 
 
+def unfinished_week(used: pd.DataFrame, data: Data) -> str | None:
+    """The last week's first day, if its lines stop on an earlier weekday than other weeks reach."""
+    if data.period != "week" or used.empty:
+        return None
+    dates, start = pd.DatetimeIndex(used["date"].unique()), used["period"].max()
+    unfinished = (dates.max() - start).days < ((dates - start).days % 7).max()
+    return f"{start:%Y-%m-%d}" if unfinished else None
+
+
 def _set_aside(lines: pd.DataFrame, which: pd.Series, reason: Reason) -> None:
     lines.loc[which & lines["reason"].isna(), "reason"] = reason.value
 
@@ -152,10 +161,11 @@ def _doubts(used: pd.DataFrame, data: Data) -> list[str]:
     weekly = dates.day_of_week.nunique() == 1
     if data.period == "day" and weekly and len(dates) >= 4:
         doubts.append('All dates fall on one weekday; for weekly data, set data.period = "week".')
-    if data.period == "week" and len(dates) and not weekly:
-        start = used["period"].max()
-        if (dates.max() - start).days < ((dates - start).days % 7).max():
-            doubts.append(f"The week of {start:%Y-%m-%d} has sales only to {dates.max():%Y-%m-%d}.")
+    if week := unfinished_week(used, data):
+        doubts.append(
+            f"The week of {week} has sales only to {dates.max():%Y-%m-%d}, so it is left out of "
+            "training and evaluation."
+        )
     ids = pd.Series(used["sku"].unique().astype(str))
     padded = ids[ids.str.fullmatch(r"0+[1-9]\d*") & ids.str.lstrip("0").isin(ids)]
     if len(padded):
