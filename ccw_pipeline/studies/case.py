@@ -31,7 +31,7 @@ MARKUP, SALVAGE_SHARE = 1.021, 0.997
 TEST_SHARE = 0.2
 STEPS = np.arange(-30, 31) / 30
 """The grid in price spans: steps of 0.1 at the paper's span of 3."""
-CHOSEN = "chosen"
+CHOSEN, UNTRIED = "chosen", "left out of a quick run"
 SKU_COLUMNS = ["sku", "units", "periods", "r2", "r2_out_of_bag", "verdict"]
 DECISION_COLUMNS = [
     *("sku", "date", "target", "risk", "original_price", "original_quantity", "price", "quantity"),
@@ -78,7 +78,7 @@ def run(
         {"case": table, "case_skus": skus.reset_index()[SKU_COLUMNS], "case_decisions": decisions},
         {"case": _histogram(decisions), "case_skus": _fits(skus, thresholds)},
         table[[*headline, "original_feasibility", "feasibility"]],
-        _notes(skus, thresholds),
+        _notes(skus, thresholds) + _cautions(skus, decisions),
     )
 
 
@@ -132,7 +132,7 @@ def _screen(quantities: Any, names: Any, thresholds: Thresholds, most: int | Non
         "too few units": skus["units"] <= thresholds.min_units,
         "too few periods": skus["periods"] < MIN_PERIODS,
         "demand never varies": skus["distinct"] == 1,
-        "left out of a quick run": np.arange(len(skus)) >= (most or len(skus)),
+        UNTRIED: np.arange(len(skus)) >= (most or len(skus)),
     }
     verdict = np.select(list(reasons.values()), list(reasons), CHOSEN)
     return skus.assign(r2=np.nan, r2_out_of_bag=np.nan, verdict=verdict)
@@ -173,6 +173,18 @@ def _notes(skus: pd.DataFrame, thresholds: Thresholds) -> list[str]:
         f"Its median R² on these SKUs is {chosen['r2'].median():.2f}, "
         f"and {chosen['r2_out_of_bag'].median():.2f} on rows that it has not seen.",
     ]
+
+
+def _cautions(skus: pd.DataFrame, decisions: pd.DataFrame) -> list[str]:
+    cautions = []
+    if untried := (skus["verdict"] == UNTRIED).sum():
+        cautions.append(f"{untried:,} smaller sellers were not tried.")
+    if (beyond := decisions["above_history"].mean()) > 0:
+        cautions.append(
+            f"{beyond:.0%} of the answers are above every price that was charged. The forest sees "
+            "no fall in demand there, so their ratios are no evidence of a gain."
+        )
+    return cautions
 
 
 def _histogram(decisions: pd.DataFrame) -> Figure:

@@ -107,3 +107,11 @@ def test_a_target_out_of_reach_has_no_answer_and_no_ratio(tmp_path):
     assert (table["answered"] == 0).all()
     assert table[["loss_ratio", "feasibility", "top_of_grid"]].isna().all(axis=None)
     assert len(results.write(tmp_path)) == 5
+
+
+def test_prices_beyond_the_history_and_untried_skus_are_called_out():
+    demand = daily_demand(skus=3, days=60)
+    results = run(demand, size=case.Size(15, skus=1), min_r2=0)
+    beyond = (results.tables["case_decisions"]["price"].dropna() > 12 + 1e-9).mean()
+    assert results.notes[-2] == "2 smaller sellers were not tried."
+    assert results.notes[-1].startswith(f"{beyond:.0%} of the answers are above every price")
