@@ -1,27 +1,43 @@
 """The smooth functions of price and context that location and scale are built from."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
 from ccw_pipeline.method.arrays import Floats, Ints
+from ccw_pipeline.method.auto.ridge import FIXED, LENIENT
 
-FIXED, LENIENT, WARY, STRICT = 0.0, 1.0, 2.0, 3.5
+WARY, STRICT, VERY_STRICT = 2.0, 4.0, 7.0
 """How much evidence a block needs to stay in the model: see ``ridge.tune``."""
 PRICE_WAVES, CONTEXT_WAVES, CROSS_WAVES = 12, 6, 4
 KNOTS = 33
-MAX_CURVED, MAX_PAIRED = 10, 6
-"""Only the most promising context columns get curves, and products with each other."""
+MAX_LINES, MAX_CURVED, MAX_PAIRED = 30, 8, 6
+"""Only the most promising context columns get a line, curves, and products with each other."""
+
+
+class Design(NamedTuple):
+    """A design matrix, and each column's block and strictness. The first column is constant."""
+
+    matrix: Floats
+    block: Ints
+    strictness: Floats
+
+    def extended(self, column: Floats) -> "Design":
+        """With one more column, which is never dropped."""
+        block = np.append(self.block, self.block[-1] + 1)
+        return Design(
+            np.column_stack([self.matrix, column]), block, np.append(self.strictness, FIXED)
+        )
 
 
 @dataclass(frozen=True)
 class Axis:
-    """One column without its units: as a straight ``line``, and as a ``rank`` from 0 to 1."""
+    """One column without its units. Every method gives columns of a matrix."""
 
     knots: Floats
-    ranks: Floats
     centre: float
     spread: float
     low: float
@@ -35,8 +51,7 @@ class Axis:
         reach = (high - low) / 2 or np.inf
         low, high = max(low - reach, values.min()), min(high + reach, values.max())
         tame = np.clip(values, low, high)
-        ranks = np.linspace(0, 1, len(knots))
-        return cls(knots, ranks, tame.mean(), tame.std() or 1.0, low, high)
+        return cls(knots, tame.mean(), tame.std() if high > low else np.inf, low, high)
 
     @property
     def curved(self) -> bool:
@@ -44,47 +59,61 @@ class Axis:
         return len(self.knots) > 2
 
     def line(self, values: Floats) -> Floats:
-        """Standardised values, as a column, held inside the range that was seen."""
+        """Standardised values, held inside the range that was seen."""
         return ((np.clip(values, self.low, self.high) - self.centre) / self.spread)[:, None]
 
+    def bends(self, values: Floats) -> tuple[Floats, Floats]:
+        """A bowl and an S, which for normal values have nothing in common with the line."""
+        line = self.line(values)
+        return line**2 - 1, 6 * (np.tanh(line) - 0.6 * line)
+
     def rank(self, values: Floats) -> Floats:
-        """The share of history below each value, as a column."""
-        return np.interp(values, self.knots, self.ranks)[:, None]
+        """About the share of history below each value."""
+        return np.interp(values, self.knots, np.linspace(0, 1, len(self.knots)))[:, None]
 
     def position(self, values: Floats) -> Floats:
-        """Where each value lies between the ends of the range, from 0 to 1, as a column."""
+        """Where each value lies between the ends of the range, from 0 to 1."""
         return np.interp(values, [self.low, self.high], [0.0, 1.0])[:, None]
 
 
 @dataclass(frozen=True)
 class Basis:
-    """Blocks of columns. ``curved`` lists the context columns that get more than a line."""
+    """A curve in price, a line in the ``straight`` context columns, and more in the ``curved``."""
 
     price: Axis
     context: tuple[Axis, ...]
+    straight: tuple[int, ...] = ()
     curved: tuple[int, ...] = ()
 
     @classmethod
-    def of(cls, price: Floats, context: Floats) -> "Basis":
-        """A curve in price and a line in each context column."""
-        return cls(Axis.of(price), tuple(Axis.of(column) for column in context.T))
+    def of(cls, price: Floats, context: Floats, demand: Floats) -> "Basis":
+        """The basis without curves in the context."""
+        basis = cls(Axis.of(price), tuple(Axis.of(column) for column in context.T))
+        line = basis.price.line(price)
+        trend, ranks = np.hstack([line**0, line, line**2]), Axis.of(demand).rank(demand)
+        left = ranks - trend @ np.linalg.lstsq(trend, ranks, rcond=None)[0]
+        signals = np.hstack([left, np.abs(left)])
+        return replace(basis, straight=basis._promising(price, context, signals)[:MAX_LINES])
 
-    def enriched(self, context: Floats, price: Floats, signals: Floats) -> "Basis":
+    def enriched(self, price: Floats, context: Floats, signals: Floats) -> "Basis":
         """With curves and products for the columns along which ``signals`` vary the most."""
-        line, promise = self.price.line(price), []
-        for axis, column in zip(self.context, context.T, strict=True):
-            shapes = np.hstack([axis.line(column), _waves(axis.rank(column), 2)])
-            shapes = np.hstack([shapes, shapes[:, :1] * line])
-            shapes = (shapes - shapes.mean(axis=0)) / (shapes.std(axis=0) + 1e-9)
-            promise.append(-((shapes.T @ signals) ** 2).sum())
-        best = np.argsort(promise, kind="stable")[:MAX_CURVED]
-        return Basis(self.price, self.context, tuple(best.tolist()))
+        return replace(self, curved=self._promising(price, context, signals)[:MAX_CURVED])
 
-    def expand(self, price: Floats, context: Floats) -> tuple[Floats, Ints, Floats]:
-        """The design matrix, and each column's block and strictness. The first is constant."""
+    def design(self, price: Floats, context: Floats) -> Design:
+        """All columns at some points. Those that ``enriched`` adds come last."""
         blocks, strictness = zip(*self._blocks(price, context), strict=True)
         block = np.repeat(np.arange(len(blocks)), [part.shape[1] for part in blocks])
-        return np.hstack(blocks), block, np.array(strictness)[block]
+        return Design(np.hstack(blocks), block, np.array(strictness)[block])
+
+    def _promising(self, price: Floats, context: Floats, signals: Floats) -> tuple[int, ...]:
+        """The columns that vary, those most correlated with the signals first."""
+        line, signals, strength = self.price.line(price), _standard(signals), {}
+        for index, (axis, column) in enumerate(zip(self.context, context.T, strict=True)):
+            if axis.high > axis.low:
+                own = axis.line(column)
+                shapes = _standard(np.hstack([own, own * line, _waves(axis.rank(column), 3)]))
+                strength[index] = ((shapes.T @ signals) ** 2).sum()
+        return tuple(sorted(strength, key=lambda index: -strength[index]))
 
     def _blocks(self, price: Floats, context: Floats) -> Iterator[tuple[Floats, float]]:
         line, position = self.price.line(price), self.price.position(price)
@@ -93,24 +122,36 @@ class Basis:
         if self.price.curved:
             yield line**2 - 1, LENIENT
             yield _waves(position, PRICE_WAVES), LENIENT
-        lines = [axis.line(column) for axis, column in zip(self.context, context.T, strict=True)]
-        for own in lines:
-            yield own, WARY
+        lines = {i: self.context[i].line(context[:, i]) for i in {*self.straight, *self.curved}}
+        yield from _weak_or_strong([lines[index] for index in self.straight])
+        yield from _weak_or_strong([line * lines[index] for index in self.curved])
         for index in self.curved:
             axis = self.context[index]
             rank = axis.rank(context[:, index])
-            yield line * lines[index], STRICT
             if axis.curved:
-                yield lines[index] ** 2 - 1, STRICT
-                yield np.hstack([rank - 0.5, _waves(rank, CONTEXT_WAVES)]), STRICT
-                yield line * np.hstack([rank - 0.5, _waves(rank, CROSS_WAVES)]), STRICT
+                for bend in axis.bends(context[:, index]):
+                    yield bend, STRICT
+                    yield line * bend, STRICT
+                yield _waves(rank, CONTEXT_WAVES, decay=1), WARY
             if self.price.curved:
-                yield (rank - 0.5) * _waves(position, CROSS_WAVES + 1, decay=1), STRICT
+                yield (rank - 0.5) * _waves(position, CROSS_WAVES, decay=1), WARY + 1
         for first, second in combinations(self.curved[:MAX_PAIRED], 2):
-            yield lines[first] * lines[second], 2 * STRICT
+            yield lines[first] * lines[second], VERY_STRICT
+
+
+def _weak_or_strong(columns: list[Floats]) -> Iterator[tuple[Floats, float]]:
+    """All together, for many small effects, and each alone, for a few large ones."""
+    if columns:
+        yield np.hstack(columns), LENIENT
+    for column in columns:
+        yield column, STRICT
 
 
 def _waves(position: Floats, count: int, decay: int = 2) -> Floats:
     """Centred sines. Under one ridge penalty, those that fall as 1/k² make a smoothing spline."""
     k = np.arange(1, count + 1)
     return (np.sin(np.pi * k * position) - 2 * (k % 2) / (np.pi * k)) / k**decay
+
+
+def _standard(columns: Floats) -> Floats:
+    return (columns - columns.mean(axis=0)) / (columns.std(axis=0) + 1e-9)

@@ -34,11 +34,11 @@ class Correction:
         return bool(self.models)
 
     def predict(self, features: Floats) -> tuple[Floats, Floats]:
-        """The models' mean, and its jackknife variance."""
+        """The models' mean, and the variance between them."""
         if not self.models or not len(features):
             return np.zeros(len(features)), np.zeros(len(features))
         each = np.array([model.predict(features, num_threads=1) for model in self.models])
-        return each.mean(axis=0), each.var(axis=0) * (len(each) - 1)
+        return each.mean(axis=0), each.var(axis=0, ddof=1)
 
 
 def learn_correction(

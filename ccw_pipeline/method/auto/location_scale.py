@@ -1,113 +1,150 @@
 """A penalised regression of both location and scale, for values that are censored at a floor."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ccw_pipeline.method.arrays import Floats, Ints
 from ccw_pipeline.method.auto import ridge
+from ccw_pipeline.method.auto.basis import Design
 from ccw_pipeline.method.auto.noise import Noise
 
 LOG_SCALES = (-9.0, 3.0)
 """Bounds on the log scale of values whose overall spread is about 1."""
-WARM_UP = 3
-"""Steps before the penalties and the noise are tuned: until then the weights are guesses."""
+WARM_UP, STEPS = 3, 6
+"""Steps before the penalties and the noise are tuned, while the weights are guesses, and after."""
 NEGLIGIBLE = 0.01
 """A block that uses fewer degrees of freedom than this is dropped."""
 
 
 @dataclass(frozen=True)
 class Fit:
-    """``coefficients`` of the ``columns`` that matter: the location's, then the log scale's."""
+    """``coefficients`` of the ``columns`` that matter: the location's, then the log scale's.
+
+    ``score`` is the log-likelihood to expect on as many fresh rows, by Akaike's correction.
+    """
 
     columns: tuple[Ints, Ints]
     coefficients: Floats
-    covariance: Floats
     noise: Noise
-    score: float
-    """The log-likelihood to expect on as many fresh rows, by Akaike's correction."""
+    covariance: Floats
+    score: float = -np.inf
 
-    def predict(self, design: Floats) -> tuple[Floats, Floats]:
+    def predict(self, matrix: Floats) -> tuple[Floats, Floats]:
         """Location and scale."""
-        location, log_scale = _linear([design[:, c] for c in self.columns], self.coefficients)
-        return location, np.exp(log_scale)
+        location, log_scale = self.spread_out(matrix.shape[1]).reshape(2, -1) @ matrix.T
+        return location, np.exp(np.clip(log_scale, *LOG_SCALES))
 
-    def variance(self, design: Floats, residual: float) -> Floats:
+    def spread_out(self, width: int) -> Floats:
+        """The coefficients of all of ``width`` columns, twice over, with 0 for those dropped."""
+        full = np.zeros(2 * width)
+        full[np.append(self.columns[0], width + self.columns[1])] = self.coefficients
+        return full
+
+    def variance(self, matrix: Floats, residual: float) -> Floats:
         """The variance of the estimate of ``location + scale * residual``."""
-        stretch = residual * self.predict(design)[1][:, None]
-        slope = np.hstack([design[:, self.columns[0]], stretch * design[:, self.columns[1]]])
+        stretch = residual * self.predict(matrix)[1][:, None]
+        slope = np.hstack([matrix[:, self.columns[0]], stretch * matrix[:, self.columns[1]]])
         return np.maximum(((slope @ self.covariance) * slope).sum(axis=1), 0.0)
+
+    def likelihood(self, matrix: Floats, values: Floats, floor: float) -> float:
+        """The log-likelihood of some rows."""
+        location, scale = self.predict(matrix)
+        return self.noise.log_likelihood(
+            (values - location) / scale, values <= floor, np.log(scale)
+        )
+
+    def scores(self, matrix: Floats, values: Floats, floor: float) -> tuple[Floats, Floats]:
+        """Each row's pull on its location, in units of its scale, and on its log scale."""
+        location, scale = self.predict(matrix)
+        return self.noise.scores((values - location) / scale, values <= floor)
+
+    def working_residuals(
+        self, matrix: Floats, values: Floats, floor: float
+    ) -> tuple[Floats, Floats]:
+        """Residuals and weights whose least-squares fit would improve the location."""
+        location, scale = self.predict(matrix)
+        information = self.noise.information((floor - location) / scale)[0] + 0.05
+        pull = self.scores(matrix, values, floor)[0]
+        return scale * pull / information, information * (np.median(scale) / scale) ** 2
+
+    def residuals(
+        self, matrix: Floats, values: Floats, floor: float, rng: np.random.Generator
+    ) -> Floats:
+        """The fitted rows' residuals, enlarged for their own pull; drawn where they are censored."""
+        location, scale = self.predict(matrix)
+        residual, censored = (values - location) / scale, values <= floor
+        leverage = np.minimum(self.variance(matrix, 0) / scale**2, 0.5)
+        drawn = self.noise.draw_below(residual, rng.random(len(residual)))
+        return np.where(censored, drawn, residual / (1 - leverage))
 
 
 def fit_location_scale(
-    design: Floats,
-    block: Ints,
-    strictness: Floats,
-    values: Floats,
-    floor: float,
-    *,
-    steps: int,
-    start: Fit | None = None,
+    design: Design, values: Floats, floor: float, start: Fit | None = None
 ) -> Fit:
     """Fisher scoring on values of unit spread. A ``start`` was fitted on the leading columns."""
-    width, censored = design.shape[1], values <= floor
-    block, strictness = np.append(block, block + block.max() + 1), np.tile(strictness, 2)
-    coefficients, penalty = np.zeros(2 * width), np.where(strictness > 0, 1.0, 1e-2)
-    noise, active, first = Noise(), np.arange(2 * width), 0
+    matrix, width = design.matrix, len(design.block)
+    block = np.append(design.block, design.block + width)
+    strictness = np.tile(design.strictness, 2)
+    penalty = np.where(strictness == ridge.FIXED, 1e-2, 1.0)
+    everything = np.arange(width), np.arange(width)
+    fit = Fit(everything, np.zeros(2 * width), Noise(), np.empty(0))
     if start is not None:
-        noise, first = start.noise, WARM_UP
-        coefficients[np.append(start.columns[0], width + start.columns[1])] = start.coefficients
-    for step in range(first, first + steps):
+        fit = replace(fit, coefficients=start.spread_out(width), noise=start.noise)
+    active = np.arange(2 * width)
+    for step in range(0 if start else -WARM_UP, STEPS):
         columns = active[active < width], active[active >= width] - width
-        parts = [design[:, c] for c in columns]
-        if step >= WARM_UP and step % 2:
-            location, log_scale = _linear(parts, coefficients[active])
-            noise, _, stretch = noise.refit((values - location) / np.exp(log_scale), censored)
-            coefficients[width] += stretch
-        now = coefficients[active]
-        gram, slope = _expansion(parts, now, values, floor, noise)
-        moment = gram @ now + slope
-        if step >= WARM_UP:
+        fit = replace(fit, columns=columns, coefficients=fit.spread_out(width)[active])
+        if step >= 0 and step % 2 == 0:
+            fit = _reshaped(fit, matrix, values, floor)
+        gram, moment = _normal_equations(fit, matrix, values, floor)
+        if step >= 0:
             penalty[active] = ridge.tune(
                 gram, moment, block[active], penalty[active], strictness[active]
             )
         covariance = ridge.invert(gram, penalty[active])
         used = 1 - penalty[active] * np.diag(covariance)
-
-        def likelihood(trial: Floats, parts: list[Floats] = parts, noise: Noise = noise) -> float:
-            location, log_scale = _linear(parts, trial)
-            return noise.log_likelihood(
-                (values - location) / np.exp(log_scale), censored, log_scale
-            )
-
-        move, before = covariance @ moment - now, likelihood(now) - penalty[active] @ now**2 / 2
-        for length in (*0.5 ** np.arange(8), 0.0):
-            moved = now + length * move
-            if (reached := likelihood(moved)) - penalty[active] @ moved**2 / 2 >= before:
-                break
-        coefficients[active] = moved
-        fit = Fit(columns, moved, covariance, noise, reached - used.sum())
-        if step > WARM_UP:
+        fit = _advance(fit, covariance @ moment, penalty[active], matrix, values, floor)
+        fit = replace(fit, covariance=covariance, score=fit.score - used.sum())
+        if step > 0:
             matters = np.bincount(block[active], used)[block[active]] > NEGLIGIBLE
-            active = active[matters | (strictness[active] <= 1)]
+            active = active[matters | (strictness[active] <= ridge.LENIENT)]
     return fit
 
 
-def _linear(parts: list[Floats], coefficients: Floats) -> tuple[Floats, Floats]:
-    location, log_scale = np.split(coefficients, [parts[0].shape[1]])
-    return parts[0] @ location, np.clip(parts[1] @ log_scale, *LOG_SCALES)
+def _reshaped(fit: Fit, matrix: Floats, values: Floats, floor: float) -> Fit:
+    """With the noise that suits the residuals, and the scale that goes with it."""
+    location, scale = fit.predict(matrix)
+    noise, stretch = fit.noise.refit((values - location) / scale, values <= floor)
+    coefficients = fit.coefficients.copy()
+    coefficients[len(fit.columns[0])] += stretch
+    return replace(fit, noise=noise, coefficients=coefficients)
 
 
-def _expansion(
-    parts: list[Floats], coefficients: Floats, values: Floats, floor: float, noise: Noise
+def _normal_equations(
+    fit: Fit, matrix: Floats, values: Floats, floor: float
 ) -> tuple[Floats, Floats]:
-    """The information matrix, and the slope of the log-likelihood."""
-    location, log_scale = _linear(parts, coefficients)
-    scale = np.exp(log_scale)
-    by_location, by_scale = noise.scores((values - location) / scale, values <= floor)
-    own, other, both = noise.information((floor - location) / scale)
-    first = parts[0] * (np.sqrt(own) / scale)[:, None]
-    second = parts[1] * np.sqrt(other)[:, None]
-    cross = (parts[0] * (both / scale)[:, None]).T @ parts[1]
+    """The information matrix, and the right-hand side of the next Newton step."""
+    location, scale = fit.predict(matrix)
+    by_location, by_scale = fit.scores(matrix, values, floor)
+    own, other, both = fit.noise.information((floor - location) / scale)
+    first, second = matrix[:, fit.columns[0]] / scale[:, None], matrix[:, fit.columns[1]]
+    slope = np.append(by_location @ first, by_scale @ second)
+    cross = (first.T * both) @ second
+    first *= np.sqrt(own)[:, None]
+    second *= np.sqrt(other)[:, None]
     gram = np.block([[first.T @ first, cross], [cross.T, second.T @ second]])
-    return gram, np.append((by_location / scale) @ parts[0], by_scale @ parts[1])
+    return gram, gram @ fit.coefficients + slope
+
+
+def _advance(
+    fit: Fit, goal: Floats, penalty: Floats, matrix: Floats, values: Floats, floor: float
+) -> Fit:
+    """Step towards ``goal`` as far as helps. The ``score`` is the plain log-likelihood there."""
+    now, likelihood = fit.coefficients, fit.likelihood(matrix, values, floor)
+    for length in 0.5 ** np.arange(10):
+        moved = replace(fit, coefficients=now + length * (goal - now))
+        reached = moved.likelihood(matrix, values, floor)
+        if reached - likelihood >= penalty @ (moved.coefficients**2 - now**2) / 2:
+            return replace(moved, score=reached)
+    return replace(fit, score=likelihood)

@@ -56,8 +56,8 @@ class Noise:
         grid, table = self._information
         return [np.interp(floor, grid, column) for column in table]
 
-    def refit(self, residual: Floats, censored: Flags) -> tuple["Noise", float, float]:
-        """The likeliest shape, with the shift and log scale that it needs."""
+    def refit(self, residual: Floats, censored: Flags) -> tuple["Noise", float]:
+        """The likeliest shape, and the change in log scale that it needs."""
         step = -(-len(residual) // FITTING_ROWS)
         residual, censored = residual[::step], censored[::step]
 
@@ -69,7 +69,7 @@ class Noise:
 
         bounds = [SKEWS, TAILS, (-1, 1), (-1, 1)]
         best = minimize(loss, [self.skew, self.tail, 0, 0], bounds=bounds, tol=1e-6).x
-        return Noise(best[0], best[1]), best[2], best[3]
+        return Noise(best[0], best[1]), best[3]
 
     def _from_normal(self, normal: Floats) -> Floats:
         unit = self.tail * np.cosh(self.skew)

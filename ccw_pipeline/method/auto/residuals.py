@@ -1,7 +1,7 @@
 """Clusters of standardised residuals, and the scenarios and margin that follow from them."""
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr, ndtri
 
 from ccw_pipeline.method.arrays import Flags, Floats, Ints
 from ccw_pipeline.method.clusters import Clusters
@@ -15,6 +15,8 @@ SPLIT_COST = 8.0
 """The held-out gain that a split must bring, in units of one row's variance."""
 TAIL = 0.1
 """The risk at which the errors of the model and of the cluster are weighed against each other."""
+WARINESS = np.linspace(0, 0.025, 6)
+"""The shares of a cluster by which a smaller doubt may move its critical rank."""
 
 
 class Residuals:
@@ -35,7 +37,9 @@ class Residuals:
         kept = [_thin(rows, largest) for rows in np.split(order, sizes.cumsum()[:-1])]
         self.rows = np.concatenate(kept)
         self.outcomes, self.leaf = residual[self.rows], leaf[self.rows]
-        self._error = np.array([_quantile_error(residual[rows]) for rows in kept])
+        # Per cluster, and for one more that is empty: the doubts on offer, and what each covers.
+        offers = [_offers(residual[rows], confidence) for rows in (*kept, self.rows[:0])]
+        self._doubts, self._covers = (np.array(part) for part in zip(*offers, strict=True))
 
     def scenarios(
         self,
@@ -57,13 +61,20 @@ class Residuals:
         cluster = np.where(known, _leaves(self.tree, points), empty).astype(np.int32)
         distinct = np.unique((search.astype(np.int64) * empty + cluster)[known]) // empty
         searched = np.bincount(distinct, minlength=search.max(initial=0) + 1)[search]
-        # The two errors are independent, so the slack only tops up what the doubt already covers.
-        sampling = scale * np.append(self._error, 0)[cluster]
-        slack = ndtri(self.confidence) * (np.hypot(error, sampling) - sampling)
+        covers = self._covers[cluster] * scale[:, None, None]
+        # The model's error and the cluster's are independent, so their margins add in squares.
+        needed = np.hypot(
+            ndtri(self.confidence) * np.atleast_2d(error).T[..., None], covers[..., :1]
+        )
+        slacks = np.maximum((needed - covers).max(axis=1), 0)
+        # Slack is the same both ways. Where one tail is less certain, ranks pay for the difference.
+        waste = ((slacks[:, None] + covers) / (needed + 1e-300)).sum(axis=1)
+        offer = np.argmin(waste + WARINESS / WARINESS[-1] * 0.1, axis=1)
+        slack = slacks[np.arange(len(offer)), offer]
         clusters = Clusters(
             cluster, np.arange(len(self.leaf), dtype=np.int32), self.leaf, self.leaf
         )
-        doubt = (1 - self.confidence) / np.maximum(searched, 1)
+        doubt = self._doubts[cluster, offer] / np.maximum(searched, 1)
         return Scenarios(clusters, self.outcomes, location, scale, slack, doubt, whole)
 
 
@@ -102,13 +113,15 @@ def _thin(rows: Ints, largest: int) -> Ints:
     return rows[((np.arange(size) + 0.5) * len(rows) / max(size, 1)).astype(int)]
 
 
-def _quantile_error(outcomes: Floats) -> float:
-    """The standard error of a cluster's tail quantile, on its better known side."""
+def _offers(outcomes: Floats, confidence: float) -> tuple[Floats, Floats]:
+    """Ever smaller doubts, and about how far each moves the cluster's lower and upper tail."""
     if not len(outcomes):
-        return 0.0
+        return np.full(len(WARINESS), 1 - confidence), np.zeros((2, len(WARINESS)))
+    error = np.sqrt(TAIL * (1 - TAIL) / len(outcomes))
+    shares = np.maximum(WARINESS, ndtri(confidence) * error)
     quantiles = np.quantile(outcomes, [TAIL / 2, 1.5 * TAIL, 1 - 1.5 * TAIL, 1 - TAIL / 2])
-    slope = np.diff(quantiles)[::2].min() / TAIL
-    return float(slope * np.sqrt(TAIL * (1 - TAIL) / len(outcomes)))
+    slopes = np.diff(quantiles)[::2] / TAIL
+    return ndtr(-shares / error), slopes[:, None] * shares
 
 
 def _leaves(tree: Tree, points: Floats) -> Ints:
