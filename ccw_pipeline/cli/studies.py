@@ -13,6 +13,7 @@ from rich.progress import track
 
 from ccw_pipeline.cli.pipeline import _runner
 from ccw_pipeline.exceptions import InputError
+from ccw_pipeline.nights.publishing import write_csv
 from ccw_pipeline.project import open_project
 from ccw_pipeline.store import read_table
 from ccw_pipeline.studies import Thresholds, check_seed, run_study
@@ -38,7 +39,7 @@ def study(name: str, out: Path, quick: bool, seed: int, **case_flags: Any) -> No
     # Redrawing from a thread would count towards the speed study's CPU time.
     bar = partial(track, description=name, console=Console(stderr=True), auto_refresh=False)
     results = run_study(name, quick, seed, bar, **inputs)
-    files = ", ".join(path.name for path in results.write(out))
+    files = ", ".join(path.name for path in results.write(out, write_csv))
     print("", *results.summary(), *notes, f"Wrote to {out}: {files}", sep="\n")
 
 

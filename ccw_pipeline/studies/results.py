@@ -1,5 +1,6 @@
 """What a study hands back, how it is written, and the look that its figures share."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -7,7 +8,6 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ccw_pipeline.nights.publishing import write_csv
 from ccw_pipeline.store import Tables
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f7f7f", "#000000")
@@ -23,7 +23,7 @@ class Results:
     headline: pd.DataFrame
     notes: list[str]
 
-    def write(self, folder: Path) -> list[Path]:
+    def write(self, folder: Path, write_csv: Callable[[Path, pd.DataFrame], None]) -> list[Path]:
         """Write a CSV file for each table and a PNG file for each figure."""
         folder.mkdir(parents=True, exist_ok=True)
         tables = {folder / f"{name}.csv": table for name, table in self.tables.items()}

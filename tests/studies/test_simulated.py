@@ -8,6 +8,7 @@ from scipy.stats import ks_2samp, norm
 from ccw_pipeline import KNN, Prescriber, ProfitTarget
 from ccw_pipeline.method.newsvendor import profit
 from ccw_pipeline.method.plans import closed_form_plan
+from ccw_pipeline.nights.publishing import write_csv
 from ccw_pipeline.retail.regressors import REGRESSORS, fit_regressor
 from ccw_pipeline.studies import comparison, efficiency, printed, speed, stress
 from ccw_pipeline.studies.scores import score
@@ -15,7 +16,7 @@ from ccw_pipeline.studies.worlds import paper_world, stress_test, summarise
 
 
 def assert_written(results, folder):
-    for path in results.write(folder):
+    for path in results.write(folder, write_csv):
         if path.suffix == ".png":
             assert path.read_bytes().startswith(b"\x89PNG")
         else:
