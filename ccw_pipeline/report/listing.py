@@ -1,5 +1,6 @@
 """The policy table: every SKU in order of importance, and its cells as text."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from ccw_pipeline.report import wording
 from ccw_pipeline.report.sheets import places_of
 
-COLUMNS = {
+COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
     "current_price": ("Now", wording.price),
     "price": ("Price", wording.price),
     "move": ("Change", wording.move),

@@ -24,7 +24,6 @@ CHANGES_SHOWN = 8
 BUDGET, LEAST_FOR_SHEETS = 4_500_000, 1_000_000
 """Bytes for the table and the sheets together, and for the sheets however long the table is."""
 SHEETS_PER_PACK = 100
-COMPACT = {"separators": (",", ":"), "ensure_ascii": False, "allow_nan": False}
 
 
 def render(folder: Path, history: pd.DataFrame) -> str:
@@ -33,7 +32,7 @@ def render(folder: Path, history: pd.DataFrame) -> str:
     names = (*TABLES, "track_record", "baselines")
     tables = {name: read_table(folder / f"{name}.parquet") for name in names}
     ranked = by_importance(tables["policies"], tables["curves"], history)
-    policies = htmlsafe_json_dumps(listing(ranked), **COMPACT)
+    policies = htmlsafe_json_dumps(listing(ranked), separators=(",", ":"), ensure_ascii=False)
     room = max(BUDGET - len(policies.encode()), LEAST_FOR_SHEETS)
     packs = _packs(Sheets(manifest, tables | {"policies": ranked}, history), room)
     return _template().render(

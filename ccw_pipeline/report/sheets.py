@@ -163,7 +163,7 @@ def _promises(promises: list[dict[str, Any]]) -> list[list[str]]:
 def _notes(policy: dict[str, Any], promises: list[dict[str, Any]]) -> Iterator[str]:
     answered = policy["status"] == "recommended"
     if promises and not answered:
-        yield "With no policy, these figures are for the safest price and stock on the grid."
+        yield "With no policy, each promise is shown at the price and stock safest for it."
     for promise in promises:
         name = promise["constraint"].replace("_", " ")
         if promise["enforced"] > promise["required"] + 1e-9:

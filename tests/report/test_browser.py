@@ -156,5 +156,6 @@ def test_nothing_overflows_or_shows_a_missing_value(
         page = visit(path, width, fragment)
         page.get_by_text("Settings", exact=True).click()
         assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert page.locator("#policies .scroll").evaluate("e => e.scrollWidth <= e.clientWidth")
         words = set(page.inner_text("main").split())
         assert not words & {"nan", "NaN", "None", "null", "undefined", "inf"}

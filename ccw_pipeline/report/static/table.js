@@ -24,8 +24,10 @@ const COLUMNS = [
     heading: "SKU",
     text: true,
     key: (row) => policies.sku[row],
-    cell: (row) =>
-      html("th", { scope: "row" }, html("a", { class: "id", href: skuLink(policies.sku[row]) }, policies.sku[row])),
+    cell(row) {
+      const sku = policies.sku[row];
+      return html("th", { scope: "row" }, html("a", { class: "id", href: skuLink(sku), title: sku }, sku));
+    },
   },
   ...policies.figures.map(figureColumn),
   {
