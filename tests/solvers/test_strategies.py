@@ -66,6 +66,21 @@ def test_every_strategy_gives_the_closed_forms_answer(strategy, solver):
     assert statuses >= {"recommended", "infeasible"}
 
 
+@pytest.mark.parametrize(("money", "units"), [(1e4, 1e3), (1e-3, 1e-2)])
+@pytest.mark.parametrize("strategy", STRATEGIES)
+def test_the_units_do_not_matter(money, units, strategy, solver):
+    rng = np.random.default_rng(0)
+    promises = [ProfitTarget(110 * money * units, 0.2), ServiceLevel(0.5)]
+    problem = Newsvendor(np.arange(7, 13) * money, 5 * money, 2 * money, promises)
+    for weights in (KNN(7), LSA(1.2 * money), CART(6)):
+        price = rng.uniform(6, 14, 30)
+        demand = np.maximum(90 - 5 * price + rng.normal(0, 8, 30), 0)
+        model = Prescriber(weights).fit(price * money, None, demand * units)
+        expected = model.prescribe(problem)
+        plan = model.prescribe(problem, strategy=strategy, solver=solver)
+        pd.testing.assert_frame_equal(plan[expected.columns], expected, atol=0)
+
+
 @pytest.mark.parametrize("strategy", STRATEGIES)
 def test_an_empty_cluster_is_insufficient_data(strategy):
     model = Prescriber(LSA(0.1)).fit([5, 6], [0, 0], [3, 4])
@@ -100,6 +115,20 @@ def test_moved_scenarios_keep_their_margin(strategy, solver):
         assert order.figures.upper_bound == pytest.approx(options.expected_profit[best])
         earned.append(order.expected_profit)
     assert earned[0] < earned[2]
+
+
+def test_the_auto_estimator_takes_every_strategy_but_direct():
+    rng = np.random.default_rng(0)
+    price, context = rng.uniform(6, 13, 600), rng.normal(size=600)
+    model = Prescriber.auto().fit(price, context, rng.poisson(90 - 5 * price + 3 * context))
+    problem = Newsvendor(np.arange(7, 13), 5, 2, [ProfitTarget(70, 0.1), ServiceLevel(0.5)])
+    expected = model.prescribe(problem, [-1, 1])
+    assert "recommended" in set(expected.status)
+    for strategy in ("reformulated", "benders", "benders_analytic"):
+        plan = model.prescribe(problem, [-1, 1], strategy=strategy, solver="highs")
+        pd.testing.assert_frame_equal(plan[expected.columns], expected)
+    with pytest.raises(InputError, match="needs plain weights"):
+        model.prescribe(problem, [0], strategy="direct")
 
 
 @pytest.mark.parametrize("strategy", STRATEGIES)

@@ -131,7 +131,8 @@ def _master(bounds: Floats, incumbent: float, solver: Solver) -> int | None:
     """
     hopeful = np.flatnonzero(~at_least(bounds, incumbent))
     model = Model()
-    selected, loss = model.one_of(len(hopeful)), model.variables(1, -np.inf, cost=1)
+    selected = model.one_of(len(hopeful))
+    loss = model.variables(1, bounds[hopeful].min(), bounds[hopeful].max(), cost=1)
     model.rows([0], (bounds[hopeful], selected[None]), (-1, loss))
     values = solver.solve(model).values
     return None if values is None else int(hopeful[values[selected].argmax()])

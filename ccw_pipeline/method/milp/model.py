@@ -1,6 +1,6 @@
 """A mixed-integer linear model to minimise, in a form that no solver owns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -56,15 +56,50 @@ class Model:
         used = fields[0] != 0
         self._entries.append([field[used] for field in fields])
 
-    def columns(self) -> list[np.ndarray]:
-        """Every variable's lower bound, upper bound, cost, and whether it is whole."""
-        return _joined(self._columns)
-
-    def matrix(self) -> tuple[csr_array, np.ndarray, np.ndarray]:
-        """The coefficients, every row's limit, and whether it is an equation."""
+    def scaled(self) -> "Scaled":
+        """The model as arrays, in units that suit a solver."""
+        low, high, cost, integer = _joined(self._columns)
         coefficient, row, variable = _joined(self._entries)
         limit, equal = _joined(self._rows)
-        return csr_array((coefficient, (row, variable)), (self.height, self.width)), limit, equal
+        size = np.maximum(abs(low), abs(high))
+        size[~np.isfinite(size)] = 1.0
+        unit, largest = np.where(integer, 1.0, _unit(size)), np.zeros(self.height)
+        np.maximum.at(largest, row, abs(coefficient) * size[variable])
+        row_unit, cost_unit = _unit(largest), float(_unit((abs(cost) * size).max()))
+        entries = coefficient * unit[variable] / row_unit[row], (row, variable)
+        matrix = csr_array(entries, (self.height, self.width))
+        columns = low / unit, high / unit, cost * unit / cost_unit, integer
+        return Scaled(*columns, matrix, limit / row_unit, equal, unit, row_unit, cost_unit)
+
+
+@dataclass(frozen=True)
+class Scaled:
+    """A model's arrays, and the units of its variables, its rows and its objective.
+
+    A solver's tolerances are absolute. Given profits in the billions, it calls a wrong answer
+    optimal.
+    """
+
+    low: Floats
+    high: Floats
+    cost: Floats
+    integer: np.ndarray
+    matrix: csr_array
+    limit: Floats
+    equal: np.ndarray
+    unit: Floats
+    row_unit: Floats
+    cost_unit: float
+
+    def restore(self, solution: "Solution") -> "Solution":
+        """A solution in the model's own units."""
+        values, duals = solution.values, solution.duals
+        return replace(
+            solution,
+            values=None if values is None else values * self.unit,
+            bound=solution.bound * self.cost_unit,
+            duals=None if duals is None else duals * self.cost_unit / self.row_unit,
+        )
 
 
 @dataclass(frozen=True)
@@ -91,3 +126,9 @@ def relative_gap(lower: float, upper: float) -> float:
 
 def _joined(blocks: list[list[np.ndarray]]) -> list[np.ndarray]:
     return [np.concatenate(field) for field in zip(*blocks, strict=True)]
+
+
+def _unit(size: Any) -> Floats:
+    """The power of two that brings a size to between 1 and 1,024, with no rounding error."""
+    exponent = np.frexp(np.where(size > 0, size, 1.0))[1]
+    return np.ldexp(1.0, exponent - np.clip(exponent, 1, 10))

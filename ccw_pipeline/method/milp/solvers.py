@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from ccw_pipeline.exceptions import InputError, SolverError
-from ccw_pipeline.method.milp.model import Model, Solution
+from ccw_pipeline.method.milp.model import Model, Scaled, Solution
 
 SOLVERS = ("auto", "gurobi", "highs")
 FEASIBILITY = 1e-8
@@ -52,10 +52,11 @@ class Solver:
         """Minimise, to within a relative ``gap``."""
         if not self.remaining:
             return Solution(None, -np.inf, timed_out=True)
+        scaled = model.scaled()
         if self.name != "highs":
             try:
                 self.used = "gurobi"
-                return self._gurobi(model, gap)
+                return scaled.restore(self._gurobi(scaled, gap))
             except Unlicensed as refusal:
                 if self.name == "gurobi":
                     advice = 'install a licence that covers the model, or choose solver "highs"'
@@ -64,26 +65,26 @@ class Solver:
                     _told_of_fallback.set()
                     logging.getLogger(__name__).warning("%s; using HiGHS.", refusal)
         self.name = self.used = "highs"
-        return self._highs(model, gap)
+        return scaled.restore(self._highs(scaled, gap))
 
-    def _gurobi(self, model: Model, gap: float) -> Solution:
+    def _gurobi(self, model: Scaled, gap: float) -> Solution:
         environment = _gurobi_environment(os.getpid(), threading.get_ident())
         if isinstance(environment, str):
             raise Unlicensed(environment)
         from gurobipy import GRB, GurobiError
         from gurobipy import Model as GurobiModel
 
-        low, high, cost, integer = model.columns()
-        matrix, limit, equal = model.matrix()
+        matrix, integer = model.matrix, model.integer
+        kinds = np.where(integer, "I", "C")
         with GurobiModel(env=environment) as run:
             try:
-                values = run.addMVar(model.width, low, high, cost, np.where(integer, "I", "C"))
-                rows = run.addMConstr(matrix, values, np.where(equal, "=", "<"), limit)
+                values = run.addMVar(len(kinds), model.low, model.high, model.cost, kinds)
+                rows = run.addMConstr(matrix, values, np.where(model.equal, "=", "<"), model.limit)
                 run.Params.MIPGap, run.Params.TimeLimit = gap, self.remaining
                 run.optimize()
             except GurobiError as error:
                 if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
-                    size = f"{model.width:,} variables and {model.height:,} rows"
+                    size = f"{len(kinds):,} variables and {len(model.limit):,} rows"
                     raise Unlicensed(f"Gurobi's licence is too small for {size}") from None
                 raise SolverError(f'Gurobi failed ({error}); try solver "highs".') from None
             if run.Status in (GRB.INFEASIBLE, GRB.INF_OR_UNBD):  # No model here is unbounded.
@@ -101,11 +102,10 @@ class Solver:
                 return Solution(None, -np.inf, timed_out=True)
             return Solution(np.array(values.X), run.ObjVal, -np.array(rows.Pi))
 
-    def _highs(self, model: Model, gap: float) -> Solution:
+    def _highs(self, model: Scaled, gap: float) -> Solution:
         import highspy  # Loaded on use: the closed form needs no solver.
 
-        low, high, cost, integer = model.columns()
-        matrix, limit, equal = model.matrix()
+        matrix, integer = model.matrix, model.integer
         run = highspy.Highs()
         options: dict[str, Any] = {
             "output_flag": False,
@@ -116,18 +116,18 @@ class Solver:
         }
         for option, value in options.items():
             run.setOptionValue(option, value)
-        sizes = model.width, model.height, matrix.nnz
+        sizes = len(model.cost), len(model.limit), matrix.nnz
         layout = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0
-        bounds = low, high, np.where(equal, limit, -np.inf), limit
+        bounds = model.low, model.high, np.where(model.equal, model.limit, -np.inf), model.limit
         entries = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data
-        run.passModel(*sizes, *layout, cost, *bounds, *entries, integer.astype(np.int32))
+        run.passModel(*sizes, *layout, model.cost, *bounds, *entries, integer.astype(np.int32))
         run.run()
         status, known = run.getModelStatus(), highspy.HighsModelStatus
         if status in (known.kInfeasible, known.kUnboundedOrInfeasible):
             return Solution(None, np.inf)
         if status not in (known.kOptimal, known.kTimeLimit):
             reason = run.modelStatusToString(status)
-            raise SolverError(f"HiGHS ended with status {reason!r}; rescale very large numbers.")
+            raise SolverError(f"HiGHS ended with status {reason!r}; try another strategy.")
         late, info, solution = status == known.kTimeLimit, run.getInfo(), run.getSolution()
         values = np.array(solution.col_value)
         if integer.any():

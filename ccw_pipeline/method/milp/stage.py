@@ -100,7 +100,9 @@ class Stage:
         whole = self.integer & (not relaxed)
         decision = switched(model, switch, self.low, self.high, whole, self.linear[:-1])
         point = np.append(decision, switch)
-        above = model.variables(len(self.weight), cost=self.weight)
+        # The slack keeps this bound from ever taking a share of the duals.
+        top = 2 * highest(self.hinges, self.low, self.high).max(axis=1, initial=0)
+        above = model.variables(len(self.weight), 0, top, self.weight)
         pieces = self.hinges.reshape(-1, len(point))
         hinges = model.rows(
             np.zeros(len(pieces)), (pieces, point), (-1, np.repeat(above, self.hinges.shape[1]))
