@@ -105,6 +105,11 @@ class Basis:
         block = np.repeat(np.arange(len(blocks)), [part.shape[1] for part in blocks])
         return Design(np.hstack(blocks), block, np.array(strictness)[block])
 
+    def mirrored(self, context: Floats) -> Floats:
+        """Contexts as far inside the range that was seen as they lie outside it."""
+        low, high = np.reshape([(axis.low, axis.high) for axis in self.context], (-1, 2)).T
+        return 2 * np.clip(context, low, high) - context
+
     def _promising(self, price: Floats, context: Floats, signals: Floats) -> tuple[int, ...]:
         """The columns that vary, those most correlated with the signals first."""
         line, signals, strength = self.price.line(price), _standard(signals), {}

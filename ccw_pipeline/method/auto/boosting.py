@@ -12,6 +12,8 @@ MIN_ROWS = 500
 MAX_TREES, PATIENCE = 300, 10
 CLEAR_GAIN = 2.5
 """The held-out gain must be this many standard errors."""
+DISAGREEMENT = 2.5
+"""The models share most rows, and so most errors: this turns their variance into the mean's."""
 SETTINGS: dict[str, Any] = {
     "learning_rate": 0.12,
     "num_leaves": 12,
@@ -34,11 +36,11 @@ class Correction:
         return bool(self.models)
 
     def predict(self, features: Floats) -> tuple[Floats, Floats]:
-        """The models' mean, and the variance between them."""
+        """The models' mean, and its variance as their disagreement suggests."""
         if not self.models or not len(features):
             return np.zeros(len(features)), np.zeros(len(features))
         each = np.array([model.predict(features, num_threads=1) for model in self.models])
-        return each.mean(axis=0), each.var(axis=0, ddof=1)
+        return each.mean(axis=0), DISAGREEMENT * each.var(axis=0)
 
 
 def learn_correction(

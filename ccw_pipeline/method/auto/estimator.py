@@ -10,8 +10,8 @@ from ccw_pipeline.method.scenarios import Scenarios
 
 MAX_ROWS, MAX_CLUSTER = 40_000, 10_000
 """A longer history is sampled, which bounds time and memory."""
-MIN_SALES = 10
-"""With fewer periods that sold anything, no model is fitted."""
+MIN_ROWS, MIN_SALES = 20, 10
+"""Fewer rows get no answer. With fewer that sold anything, demands are taken as they were."""
 INFLATION = 1.3
 """Measured errors exceed the model's own, which knows nothing of the terms that it dropped."""
 
@@ -29,7 +29,7 @@ class AutoEstimator:
         order = np.lexsort([demand, *context.T, price])  # The given order must not matter.
         rows = rng.permutation(order)[:MAX_ROWS]
         price, context, demand = price[rows], context[rows], demand[rows]
-        self.support = price.min(), price.max()
+        self.support = (price.min(), price.max()) if len(rows) >= MIN_ROWS else (1.0, 0.0)
         self.whole = bool((demand % 1 == 0).all())
         self.model, outcomes, points = None, demand, price[:, None]
         if np.count_nonzero(demand) >= MIN_SALES and np.ptp(demand) > 1e-9 * demand.max():

@@ -16,7 +16,7 @@ ROWS_FOR_CURVES = 200
 
 
 class DemandModel:
-    """Fitted in three stages: lines on the best of three scales, curves, then trees if they help.
+    """Fitted in stages: lines on the best of three scales, curves, trees, and each tail.
 
     A demand at ``floor`` stands for any that low or lower. ``outcomes`` are the rows' residuals,
     each as if its row had been left out, in units that ``predict`` turns back into demand.
@@ -52,10 +52,19 @@ class DemandModel:
 
     def predict(self, price: Floats, context: Floats) -> tuple[Floats, Floats, Floats]:
         """Location, scale, and the standard errors of demand's lower and upper tail in two rows."""
+        matrix, variance = self._columns(price, context)
+        inside = self.basis.mirrored(context)
+        if (inside != context).any():
+            # The model stays level outside the range, where demand may as well go on changing.
+            mirror = self._columns(price, inside)[0]
+            variance += (self.fit.predict(matrix)[0] - self.fit.predict(mirror)[0]) ** 2
+        return self._in_units(matrix, variance)
+
+    def _columns(self, price: Floats, context: Floats) -> tuple[Floats, Floats]:
+        """The design matrix at new points, and the variance that the trees bring to it."""
         design = self.basis.design(price, context)
-        correction, disagreement = self.correction.predict(np.column_stack([price, context]))
-        design = design.extended(correction) if self.correction else design
-        return self._in_units(design.matrix, disagreement)
+        correction, variance = self.correction.predict(np.column_stack([price, context]))
+        return (design.extended(correction) if self.correction else design).matrix, variance
 
     def _in_units(
         self, matrix: Floats, more_variance: Floats | float
