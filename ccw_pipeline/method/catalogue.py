@@ -5,16 +5,17 @@ part of the profit. That bounds the optimum, and shows which few options the MIL
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
-from ccw_pipeline.method.arrays import Flags, Floats, Ints, at_least
+from ccw_pipeline.method.arrays import Flags, Floats, Ints, at_least, cached
 from ccw_pipeline.method.milp.model import Model, relative_gap
 from ccw_pipeline.method.milp.solvers import Solver
 
 GAP = 1e-3
 """The choice is proven to earn within this share of the best."""
+FEW = 24
+"""Among this few options, the MILP is solved exactly."""
 CORE = 400
 """The MILP starts with this many alternatives, and takes more until the gap is proven."""
 
@@ -26,7 +27,7 @@ class Choice:
     ``budget_cost`` and ``changes_cost`` are the expected profit that lifting that one limit would
     add, and ``unlimited_profit`` is the profit without either. ``smallest_budget`` and
     ``fewest_changes`` are the tightest that limit could be while the other stands; None if no
-    value would do. ``least_spend`` and ``forced_changes`` are the same without the other limit.
+    value would do. ``forced_changes`` counts the SKUs that cannot keep their price.
     """
 
     rows: Ints | None
@@ -37,7 +38,6 @@ class Choice:
     changes_cost: float
     smallest_budget: float | None
     fewest_changes: int | None
-    least_spend: float
     forced_changes: int
     solver: str
 
@@ -55,7 +55,7 @@ def choose(
     """Pick one of each SKU's options, which are consecutive. Of equals, the price stays."""
     run = Solver(solver)
     if not len(sku):
-        return Choice(np.zeros(0, int), 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0, 0.0, 0, "")
+        return Choice(np.zeros(0, int), 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0, 0, "")
     group = np.append(0, np.cumsum(np.diff(sku) != 0))
     everything = Menu(
         group, np.asarray(profit, float), np.asarray(spend, float), np.asarray(changed, bool)
@@ -66,12 +66,10 @@ def choose(
     changes = menu.skus if max_changes is None else max_changes
 
     thrifty = menu.best(-menu.spend, changes)
-    spends = menu.least_spends()
-    affordable = np.flatnonzero(at_least(money, spends))
+    affordable = np.flatnonzero(at_least(money, menu.least_spends()))
     reach = (
         None if thrifty is None else float(menu.spend[thrifty].sum()),
         menu.forced + int(affordable[0]) if len(affordable) else None,
-        float(spends[-1]),
         menu.forced,
     )
     unlimited = menu.earns(menu.best(menu.profit, menu.skus))
@@ -96,7 +94,7 @@ class Menu:
     spend: Floats
     changed: Flags
 
-    @cached_property
+    @cached
     def starts(self) -> Ints:
         """Where each SKU's options begin."""
         return np.flatnonzero(np.diff(self.sku, prepend=-1))
@@ -106,7 +104,7 @@ class Menu:
         """The number of SKUs."""
         return len(self.starts)
 
-    @cached_property
+    @cached
     def forced(self) -> int:
         """The number of SKUs that cannot keep their price."""
         return int(np.logical_and.reduceat(self.changed, self.starts).sum())
@@ -211,15 +209,32 @@ def _price_of_money(menu: Menu, budget: float, changes: int) -> tuple[Ints, floa
     Each round tries the charge at which the last choices over and within the budget are equal.
     """
     over, within = menu.best(menu.profit, changes), menu.best(-menu.spend, changes)
-    assert within is not None
+    assert over is not None and within is not None
     while True:
         extra = menu.spend[over].sum() - menu.spend[within].sum()
         rate = max((menu.earns(over) - menu.earns(within)) / extra, 0.0)
         score = menu.profit - rate * menu.spend
         rows = menu.best(score, changes)
         if rows is None or at_least(score[within].sum(), score[rows].sum()):
-            return within, rate
+            return _blend(menu, within, over, budget, changes), rate
         over, within = (over, rows) if menu.affords(rows, budget) else (rows, within)
+
+
+def _blend(menu: Menu, within: Ints, over: Ints, budget: float, changes: int) -> Ints:
+    """Move SKUs from one choice to the other while the limits hold; many may tie at one charge."""
+    added = menu.changed[over].astype(int) - menu.changed[within]
+    turn = np.zeros(menu.skus)
+    for kind in (-1, 0, 1):  # Spread evenly, the moves that add and undo a change cancel out.
+        turn[added == kind] = np.linspace(0, 1, np.count_nonzero(added == kind))
+    order = np.lexsort((added, turn))
+    earned, spent, moved = (
+        use[within].sum() + np.append(0, (1.0 * use[over] - use[within])[order].cumsum())
+        for use in (menu.profit, menu.spend, menu.changed)
+    )
+    taken = order[: np.where((spent <= budget) & (moved <= changes), earned, -np.inf).argmax()]
+    rows = within.copy()
+    rows[taken] = over[taken]
+    return rows
 
 
 def _milp(menu: Menu, budget: float, changes: int, solver: Solver) -> tuple[Ints | None, float]:
@@ -232,7 +247,7 @@ def _milp(menu: Menu, budget: float, changes: int, solver: Solver) -> tuple[Ints
     model.add(1, model.rows(np.ones(len(skus)), equal=True)[place], chosen)
     for limit, use in ((budget, menu.spend), (changes, menu.changed)):
         model.rows([limit - use[~free].sum()], (use[free], chosen[None]))
-    solution = solver.solve(model, gap=GAP / 10 if len(chosen) > CORE / 2 else 0.0)
+    solution = solver.solve(model, gap=GAP / 10 if len(chosen) > FEW else 0.0)
     if solution.values is None:
         return None, np.inf
     taken = ~free

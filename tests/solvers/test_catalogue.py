@@ -30,7 +30,6 @@ def test_everything_reported_is_enumerations(block, solver):
         calm = changes <= (np.inf if most is None else most)
         assert choice.smallest_budget == pytest.approx(min(spends[calm], default=None))
         assert choice.fewest_changes == min(changes[cheap], default=None)
-        assert choice.least_spend == pytest.approx(spends.min())
         assert choice.forced_changes == changes.min()
         assert choice.unlimited_profit == pytest.approx(earns.max())
         if not (cheap & calm).any():
@@ -63,6 +62,14 @@ def test_of_equal_options_the_price_stays(budget):
     sku, changed = np.array([0, 0, 1, 1]), np.array([True, False, False, False])
     profit, spend = np.array([5.0, 5, 1, 2]), np.array([3.0, 4, 1, 20])
     assert choose(sku, profit, spend, changed, budget=budget, solver="highs").rows[0] == 1
+
+
+def test_a_catalogue_in_which_every_option_ties_uses_up_its_budget():
+    spend = np.random.default_rng(0).uniform(10, 1000, 40_000)
+    sku, changed = np.arange(40_000) // 20, np.arange(40_000) % 20 > 0
+    choice = choose(sku, spend / 50, spend, changed, budget=9e5, max_changes=900, solver="highs")
+    assert 9e5 * (1 - GAP) <= spend[choice.rows].sum() <= 9e5
+    assert changed[choice.rows].sum() <= 900
 
 
 def test_an_empty_catalogue_meets_any_limits():
