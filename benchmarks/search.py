@@ -1,6 +1,6 @@
 """Times ``prescribe`` beside the usual libraries: ``python -m benchmarks.search``.
 
-The data are simulated from the paper's first world. Every answer is compared before it is timed,
+The data are simulated from the paper's first world. Answers are compared before they are timed,
 and neither side's fitting is timed.
 """
 
@@ -28,7 +28,7 @@ PRICES, COST, SALVAGE = PROBLEM.prices, PROBLEM.cost, PROBLEM.salvage
 ANSWER = ["price", "quantity", "expected_profit"]
 
 Search = Callable[[Floats], tuple[Floats, Ints]]
-"""From a grid's points to each one's demands, ascending and padded with infinity, and their count."""
+"""From a grid's points to their demands, ascending and padded with infinity, and their counts."""
 
 
 def closed_form(demands: Floats, size: Ints) -> Floats:
@@ -115,7 +115,7 @@ def against_libraries(rows: int, rng: np.random.Generator) -> None:
     """Print a row for each weight, on one thread."""
     price, context, demand = WORLD.history(rows, rng)
     points, k = np.column_stack([price, context]), default_size(rows)
-    few, many = WORLD.contexts(8, rng), WORLD.contexts(25, rng)
+    few, many = WORLD.contexts(4, rng), WORLD.contexts(25, rng)
     # The radius at which a typical row has k neighbours.
     radius = float(np.median(KDTree(points).query(points[:200], [k])[0]))
     for weights in (KNN(k), LSA(radius), CART(k)):
@@ -138,7 +138,7 @@ def against_libraries(rows: int, rng: np.random.Generator) -> None:
 
 def two_threads(rows: int, rng: np.random.Generator) -> None:
     """Print the wall-clock gain of a second thread."""
-    model, contexts = Prescriber(KNN()).fit(*WORLD.history(rows, rng)), WORLD.contexts(400, rng)
+    model, contexts = Prescriber(KNN()).fit(*WORLD.history(rows, rng)), WORLD.contexts(200, rng)
 
     def run(threads: int) -> Floats:
         numba.set_num_threads(threads)
@@ -182,7 +182,7 @@ def main() -> None:
         heading("One kNN optimum at N = 1,000, on HiGHS", "strategy", "CPU time", "ratio")
         against_solvers(1000, rng)
         if cores > 1:
-            heading("Wall time of kNN for 400 contexts", "N", "one thread", "two threads", "gain")
+            heading("Wall time of kNN for 200 contexts", "N", "one thread", "two threads", "gain")
             for rows in args.rows:
                 two_threads(rows, rng)
 

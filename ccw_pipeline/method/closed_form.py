@@ -95,6 +95,8 @@ def reliability(
     size = scenarios.size
     known = ~np.isnan(quantity) & (size > 0)
     estimated = promise.successes(terms, scenarios, quantity, wary=False) / np.maximum(size, 1)
+    if np.isnan(scenarios.doubt).all() and not scenarios.slack.any():  # There is no margin.
+        return np.where(known, estimated, np.nan), np.where(known, estimated, np.nan)
     successes = promise.successes(terms, scenarios, quantity, wary=True)
     bound = lower_bound(np.where(known, successes, 0), size, scenarios.doubt)
     if isinstance(promise, Earn):  # Met with no sales and with all: no evidence is needed.

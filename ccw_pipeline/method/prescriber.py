@@ -30,7 +30,7 @@ from ccw_pipeline.method.strategies import GENERAL_STRATEGIES, STRATEGIES, check
 from ccw_pipeline.method.weights import LeafSearch, Weights
 
 CONTEXTS_PER_BATCH, CANDIDATES_PER_BATCH = 8, 16_000
-"""Sorted clusters take memory, so a batch is a few contexts; more where the clusters are small."""
+"""Sorted clusters take memory, so contexts go in batches: larger ones for shorter histories."""
 
 
 @dataclass(frozen=True)
@@ -154,7 +154,7 @@ def _in_batches(estimator: Estimator, problem: Newsvendor, queries: Floats) -> l
     size = CONTEXTS_PER_BATCH
     if isinstance(estimator, PlainEstimator):  # A tree's clusters take no room of their own.
         rows = 0 if isinstance(estimator.search, LeafSearch) else len(estimator.outcomes)
-        size = max(size, CANDIDATES_PER_BATCH // (len(problem.prices) * (1 + rows // 2000)))
+        size = max(2, CANDIDATES_PER_BATCH // (len(problem.prices) * (1 + rows // 2000)))
     plan = partial(closed_form_plan, estimator, problem)
     if len(queries) <= size:
         return [plan(queries)]

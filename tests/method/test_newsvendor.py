@@ -169,6 +169,8 @@ def test_tables_are_matched_by_column_name_and_keep_their_index():
     expected = model.prescribe(PROBLEM, context[5:9]).set_axis(table.index[5:9])
     pd.testing.assert_frame_equal(model.prescribe(PROBLEM, table[["b", "a"]][5:9]), expected)
     assert model.prescribe(PROBLEM, table[:0]).empty
+    row = model.prescribe(PROBLEM, table[["b", "a"]].iloc[5])
+    pd.testing.assert_frame_equal(row, expected[:1].reset_index(drop=True))
 
 
 @pytest.mark.parametrize(
@@ -177,6 +179,10 @@ def test_tables_are_matched_by_column_name_and_keep_their_index():
         (lambda: KNN(0), "k is 0"),
         (lambda: LSA(-1), "radius is -1"),
         (lambda: ServiceLevel(90), "risk is 90"),
+        (lambda: Prescriber.auto(95), "confidence is 95"),
+        (lambda: Prescriber.auto().fit([1, 2], None, [1, -1]), "negative at position 1"),
+        (lambda: Prescriber.auto().fit([[1, 2]], None, [1]), "price has 2 columns"),
+        (lambda: Prescriber(KNN()).fit([1], None, [[1, 2]]).prescribe(PROBLEM), "demand has 2"),
         (lambda: Newsvendor([], 1), "prices is empty"),
         (lambda: Newsvendor([3], 1, 2), "above cost"),
         (lambda: Prescriber(KNN()).prescribe(PROBLEM), "not fitted"),
