@@ -2,8 +2,10 @@
 
 import datetime as dt
 import os
+import runpy
 import socket
 import sys
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -41,7 +43,7 @@ def backfill(first: dt.date, last: dt.date, **flags: Path | None) -> None:
 
 
 def ui(port: int, **flags: Path | None) -> None:
-    """Become Dagster's web server and daemon, on loopback."""
+    """Run Dagster's web server and daemon, on loopback."""
     project = open_project(**flags)
     try:
         socket.create_server((LOOPBACK, port)).close()
@@ -53,15 +55,15 @@ def ui(port: int, **flags: Path | None) -> None:
     if not (home.demand.exists() and instance_folder(home).exists()):
         with _runner(project) as runner:
             runner.refresh()  # The partitions start where the sales do.
-    settings = {ENVIRONMENT[flag]: path for flag, path in [*project.flags, ("home", home.root)]}
-    environment = {**os.environ, **settings, "DAGSTER_HOME": instance_folder(home)}
+    os.environ.update({ENVIRONMENT[flag]: path for flag, path in project.flags})
+    os.environ.update(CCW_HOME=str(home.root), DAGSTER_HOME=str(instance_folder(home)))
     say(f"Dagster's UI is starting at http://{LOOPBACK}:{port}. Stop it with Ctrl+C.")
-    command = ["dev", "-m", "ccw_pipeline.definitions", "-h", LOOPBACK, "-p", str(port)]
-    os.execve(
-        sys.executable,
-        [sys.executable, "-W", "ignore", "-m", "dagster", *command, "--log-level", "warning"],
-        {name: str(value) for name, value in environment.items()},
-    )
+    sys.argv = ["dagster", "dev", "-m", "ccw_pipeline.definitions", "--log-level", "warning"]
+    sys.argv += ["--host", LOOPBACK, "--port", str(port)]
+    with warnings.catch_warnings(
+        action="ignore"
+    ):  # It would point to a tool that is not installed.
+        runpy.run_module("dagster", run_name="__main__")
 
 
 @contextmanager
