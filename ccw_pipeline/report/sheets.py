@@ -36,6 +36,7 @@ class Sheets:
         self, manifest: dict[str, Any], tables: dict[str, pd.DataFrame], history: pd.DataFrame
     ) -> None:
         self._period = manifest["configuration"]["data"]["period"]
+        self._budgeted = manifest["configuration"]["limits"]["budget"] is not None
         self.skus = pd.Index(tables["policies"]["sku"])
         days = tables["cluster_days"]
         past = history[["sku", "quantity", "price", "price_carried", "sold_out"]].assign(
@@ -68,7 +69,10 @@ class Sheets:
             "policy": {
                 name: policy[name] for name in ("current_price", "price", "expected_profit")
             },
-            "cautions": list(_cautions(policy, promises)),
+            "cautions": [
+                *(_budget_cut(policy, curve) if self._budgeted else ()),
+                *_cautions(policy, promises),
+            ],
             "facts": _facts(policy),
             "promises": _promises(promises),
             "required": [
@@ -176,6 +180,12 @@ def _notes(policy: dict[str, Any], promises: list[dict[str, Any]]) -> Iterator[s
         if promise["smallest_risk"] < 1:
             risk = percent(rounded_up(promise["smallest_risk"], 3))
             yield f"The {name} could be kept at a risk of {risk}."
+
+
+def _budget_cut(policy: dict[str, Any], curve: Columns) -> Iterator[str]:
+    best = dict(zip(curve["price"], curve["quantity"], strict=True)).get(policy["price"])
+    if best and policy["quantity"] < best:
+        yield f"The budget cut its stock from {units(best)}, so it earns less than its curve shows."
 
 
 def _cautions(policy: dict[str, Any], promises: list[dict[str, Any]]) -> Iterator[str]:

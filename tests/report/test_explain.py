@@ -5,7 +5,7 @@ import pytest
 
 from ccw_pipeline.report.explain import printable
 from tests.report.publications import HOSTILE_IDS, SAMPLE_DATE, SHOP_DATE, publication
-from tests.support import ccw, published
+from tests.support import ccw, published, shop_sales, write_shop
 
 
 def explained(home, sku, *flags):
@@ -44,6 +44,16 @@ def test_an_infeasible_sku_says_what_could_be_promised(hostile_home):
     assert text.startswith(f"SKU too small on {SHOP_DATE}: infeasible")
     assert "The largest target that it could keep" in text
     assert "current, infeasible" in text
+
+
+def test_a_stock_that_the_budget_cut_is_told_from_the_curves(tmp_path):
+    ccw("run", *write_shop(tmp_path, shop_sales(skus=1), "[limits]\nbudget = 1"))
+    home = tmp_path / "home"
+    price = published(home, SHOP_DATE)["price"].item()
+    best = published(home, SHOP_DATE, "curves").set_index("price").loc[price, "quantity"]
+    assert f"The budget cut its stock from {best:.0f}," in " ".join(
+        explained(home, "item 0").split()
+    )
 
 
 def test_a_new_sku_has_only_its_history(hostile_home):
