@@ -1,13 +1,15 @@
 """Demand on sold-out periods, whose sales only show that it was at least that much."""
 
+from dataclasses import replace
+
 import numpy as np
-from scipy.special import gammaincc, gammainccinv
+from scipy.special import ndtr, ndtri
 
 from ccw_pipeline.method.arrays import Floats
 from ccw_pipeline.retail.response import Panel
 from ccw_pipeline.retail.training import TrainingSet
 
-ROUNDS = 12
+ROUNDS = 25
 
 
 def full_demand(training: TrainingSet, panel: Panel, effects: Floats) -> Floats:
@@ -17,19 +19,27 @@ def full_demand(training: TrainingSet, panel: Panel, effects: Floats) -> Floats:
     the row's fitted mean and its SKU's variance.
     """
     sales = training.rows["quantity"].to_numpy(float)
-    out = training.rows["sold_out"].fillna(False).to_numpy(bool)
+    out = training.rows["sold_out"].to_numpy(bool)
     if not out.any():
         return sales
     whole, demand = training.whole, sales.copy()
     least = np.maximum(sales[out] - 0.5 * whole, 0)
-    luck = 1 - np.random.default_rng(0).random(len(sales))[out]
+    rng = np.random.default_rng(0)
+    # A date on which every shelf ran empty would have no bound on a level of its own.
+    panel = replace(panel, period=training.rows["date"].dt.weekday.to_numpy())
     mean, noise = np.exp(panel.response(effects)), np.ones(len(sales))
     for _ in range(ROUNDS):
         mean = panel.levelled(mean, demand, noise)
         noise = panel.noise(mean, demand)
         shape = panel.weights(mean, noise)[out]
-        unit = mean[out] / shape
-        beyond = np.maximum(gammaincc(shape, least / unit), 1e-12)
-        draws = unit * gammainccinv(shape, luck * beyond)
+        draws = mean[out] * _gamma_above(least / mean[out], shape, rng)
         demand[out] = np.maximum(np.rint(draws) if whole else draws, sales[out])
     return demand
+
+
+def _gamma_above(least: Floats, shape: Floats, rng: np.random.Generator) -> Floats:
+    """Gamma draws of mean 1, above ``least``. Their cube root is near normal (Wilson–Hilferty)."""
+    variance = 1 / (9 * np.maximum(shape, 0.2))
+    centre, deviation = 1 - variance, np.sqrt(variance)
+    beyond = np.maximum(ndtr((centre - np.cbrt(least)) / deviation), 1e-12)
+    return (centre - deviation * ndtri(beyond * (1 - rng.random(len(least))))) ** 3

@@ -16,6 +16,9 @@ MIN_SELLING_PERIODS, MIN_SELLING_SHARE = 10, 0.5
 TIER_SHARE = 0.05
 """Order sizes that explain this share of a price's variance are volume tiers."""
 TIERED_CATALOGUE = 0.5
+"""Where more than this share of testable SKUs have tiers, the rest must show that they have none."""
+REFITS = 4
+"""With sold-out periods, completing their demand and fitting take turns this often."""
 
 NEVER_VARIED = "The price has hardly varied, so nothing shows what another price would sell."
 VOLUME_TIERS = "Large orders pay less, so past prices reflect order sizes, not demand's response."
@@ -46,7 +49,7 @@ def price_evidence(training: TrainingSet) -> pd.DataFrame:
     panel.causes[tiered[panel.sku], 0] = 0
     used = ~sparse[panel.sku]
     fitted = fit_effects(panel.take(used), sales[used], len(skus))
-    for _ in range(2 * bool(training.rows["sold_out"].any())):
+    for _ in range(REFITS if training.rows["sold_out"].any() else 0):
         demand = full_demand(training, panel, fitted.effects)
         fitted = fit_effects(panel.take(used), demand[used], len(skus))
     elasticity = -fitted.effects[:, 0]

@@ -20,19 +20,27 @@ SIMILAR_SHARE = 1 / 3
 """The weight of a SKU's own similar periods in the first guess, beside its level and response."""
 WEEKDAY_PRIOR = 4
 """The belief that weekdays do not differ is worth at most this many dates."""
-DRIFT_DAYS, DRIFT_ROWS = 21, 100
+DRIFT_DAYS, DRIFT_ROWS = 14, 100
 """The tails follow recent residuals with this half-life; half as fast on dates of so many rows."""
-LEVEL_VARIANCE = {1: 4.7, 7: 1.0}
-"""By days per period: the variance of a SKU's own quantile, in squared scales, times its age."""
+LEVEL_ERROR = {1: 2.2, 7: 1.0}
+"""By days per period: the error of a SKU's upper tail, in scales, times the root of its age."""
+LOWER_TAIL = 0.55
+"""An error in a SKU's level moves its lower tail about this much less than its upper."""
 PRICE_ERROR = 0.5
 WP = 0.5
 
 
 class PooledModel:
-    """Demand scenarios for any SKU of a training set. ``sources`` has each outcome's ``row``."""
+    """Demand scenarios for any SKU of a training set. ``sources`` has each outcome's ``row``.
 
-    def __init__(self, training: TrainingSet, evidence: pd.DataFrame, confidence: float) -> None:
-        self._evidence, self._whole, self._days = evidence, training.whole, training.step.days
+    Unless it ``serves`` a service level, the margin only has to cover demand's lower tail.
+    """
+
+    def __init__(
+        self, training: TrainingSet, evidence: pd.DataFrame, confidence: float, serves: bool = True
+    ) -> None:
+        self._error = LEVEL_ERROR[training.step.days] * (1 if serves else LOWER_TAIL)
+        self._evidence, self._whole = evidence, training.whole
         self._features = Features(training, evidence)
         rng = np.random.default_rng(0)
         age = self._features.past["age"].to_numpy()
@@ -45,8 +53,9 @@ class PooledModel:
         with threadpool_limits(1):
             mean, scale = self._fit(past, demand, jitter, period)
         residual = (demand + jitter - mean) / scale
-        self._shift, self._stretch = _drift(residual, period, self._days)
-        self._residuals = Residuals(residual, _points(past, mean, scale), confidence, MAX_CLUSTER)
+        self._shift, self._stretch = _drift(residual, period, training.step.days)
+        points = _points(past, mean, scale)
+        self._residuals = Residuals(residual, points, period, confidence, MAX_CLUSTER)
         self.sources = pd.DataFrame({"row": rows[self._residuals.rows]})
 
     def scenarios(self, queries: pd.DataFrame) -> Scenarios:
@@ -98,7 +107,7 @@ class PooledModel:
         scale = self._noise(mean) * self._scale.predict(self._scale_columns(at, mean))
         elasticity_error = self._evidence["elasticity_error"].reindex(queries["sku"]).to_numpy()
         of_price = PRICE_ERROR * mean * elasticity_error * at["price"].to_numpy()
-        of_level = scale * np.sqrt(LEVEL_VARIANCE[self._days] / (at["age"].to_numpy() + 1))
+        of_level = scale * self._error / np.sqrt(at["age"].to_numpy() + 1)
         return _points(at, mean, scale), mean, scale, np.hypot(of_price, of_level)
 
     def _noise(self, mean: Floats, variation: Floats | None = None) -> Floats:

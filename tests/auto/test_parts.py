@@ -15,6 +15,10 @@ from ccw_pipeline.method.margin import allowed_misses, lower_bound
 NOISE = Noise(skew=0.7, tail=0.5)
 
 
+def clustered(residual, points, confidence, largest):
+    return Residuals(residual, points, np.arange(len(residual)), confidence, largest)
+
+
 def at_points(residuals, points, error=0.0):
     ones = np.ones(len(points))
     search = np.zeros(len(points), int)
@@ -35,7 +39,7 @@ def test_allowed_misses_are_the_most_that_the_lower_bound_supports(size):
 def test_the_critical_residual_is_safe_as_often_as_promised():
     rng, points, safe = np.random.default_rng(0), np.zeros((200, 1)), []
     for _ in range(400):
-        found = at_points(Residuals(rng.normal(size=200), points, 0.9, 1_000), points[:1])
+        found = at_points(clustered(rng.normal(size=200), points, 0.9, 1_000), points[:1])
         critical = found.ranked(allowed_misses(found.size, 0.1, found.doubt), lean=-1)[0]
         safe.append(stats.norm.cdf(critical, 100) <= 0.1)
     assert 0.87 <= np.mean(safe) <= 0.96
@@ -44,10 +48,10 @@ def test_the_critical_residual_is_safe_as_often_as_promised():
 def test_clusters_split_only_where_residuals_differ_and_then_share_the_doubt():
     rng = np.random.default_rng(0)
     points, noise, queries = rng.random((4_000, 3)), rng.normal(size=4_000), np.eye(3)
-    alike = at_points(Residuals(noise, points, 0.95, 10_000), queries)
+    alike = at_points(clustered(noise, points, 0.95, 10_000), queries)
     assert alike.size.tolist() == [4_000] * 3
     unlike = at_points(
-        Residuals(noise * (1 + 2 * (points[:, 1] > 0.5)), points, 0.95, 10_000), queries
+        clustered(noise * (1 + 2 * (points[:, 1] > 0.5)), points, 0.95, 10_000), queries
     )
     assert [unlike.demands(t).std() for t in range(3)] == pytest.approx([1, 3, 1], rel=0.1)
     assert unlike.doubt == pytest.approx(alike.doubt / 2)
@@ -55,7 +59,7 @@ def test_clusters_split_only_where_residuals_differ_and_then_share_the_doubt():
 
 def test_a_thinned_cluster_keeps_its_quantiles():
     noise = np.random.default_rng(0).lognormal(size=5_000)
-    thinned = Residuals(noise, np.zeros((5_000, 1)), 0.95, 500)
+    thinned = clustered(noise, np.zeros((5_000, 1)), 0.95, 500)
     assert np.array_equal(thinned.outcomes, noise[thinned.rows])
     levels = [0.1, 0.5, 0.9]
     assert np.quantile(thinned.outcomes, levels) == pytest.approx(

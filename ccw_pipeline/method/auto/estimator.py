@@ -40,7 +40,7 @@ class AutoEstimator:
                 self.model = model = DemandModel(price, context, jittered, floor, rng)
             outcomes = model.outcomes
             points = _points(model, price, context, model.location, model.scale)
-        self.residuals = Residuals(outcomes, points, confidence, MAX_CLUSTER, seed)
+        self.residuals = Residuals(outcomes, points, np.arange(len(rows)), confidence, MAX_CLUSTER)
 
     def scenarios(self, prices: Floats, contexts: Floats) -> Scenarios:
         """The scenarios of every price in every context, context by context."""

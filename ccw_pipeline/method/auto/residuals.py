@@ -22,15 +22,16 @@ WARINESS = np.linspace(0, 0.025, 6)
 class Residuals:
     """Past residuals, in clusters: the leaves of a tree over ``points``, pruned on held-out rows.
 
+    Rows of an odd ``turn`` are held out; rows that share their luck should share a turn.
     A leaf with more than ``largest`` rows keeps that many, evenly spread over its quantiles.
     ``rows`` says which of the given residuals the ``outcomes`` are.
     """
 
     def __init__(
-        self, residual: Floats, points: Floats, confidence: float, largest: int, seed: int = 0
+        self, residual: Floats, points: Floats, turn: Ints, confidence: float, largest: int
     ) -> None:
         self.confidence = confidence
-        self.tree = _pruned_tree(points, residual, np.random.default_rng(seed))
+        self.tree = _pruned_tree(points, residual, turn % 2 == 0)
         leaf = _leaves(self.tree, points)
         order = np.lexsort([residual, leaf])
         sizes = np.bincount(leaf, minlength=len(self.tree.left))
@@ -54,8 +55,9 @@ class Residuals:
     ) -> Scenarios:
         """Move the cluster at each point to a location and scale; empty where not ``known``.
 
-        ``error`` is the standard error of the moved demands. Candidates with the same ``search``
-        number compete, so they share the doubt between their distinct clusters.
+        ``error`` is the standard error of the moved demands or, in two rows, of their lower and
+        upper tail. Candidates with the same ``search`` number compete, so they share the doubt
+        between their distinct clusters.
         """
         empty = len(self.tree.left)
         cluster = np.where(known, _leaves(self.tree, points), empty).astype(np.int32)
@@ -69,7 +71,7 @@ class Residuals:
         slacks = np.maximum((needed - covers).max(axis=1), 0)
         # Slack is the same both ways. Where one tail is less certain, ranks pay for the difference.
         waste = ((slacks[:, None] + covers) / (needed + 1e-300)).sum(axis=1)
-        offer = np.argmin(waste + WARINESS / WARINESS[-1] * 0.1, axis=1)
+        offer = np.argmin(waste + 4 * WARINESS, axis=1)
         slack = slacks[np.arange(len(offer)), offer]
         clusters = Clusters(
             cluster, np.arange(len(self.leaf), dtype=np.int32), self.leaf, self.leaf
@@ -78,15 +80,14 @@ class Residuals:
         return Scenarios(clusters, self.outcomes, location, scale, slack, doubt, whole)
 
 
-def _pruned_tree(points: Floats, residual: Floats, rng: np.random.Generator) -> Tree:
-    """Half of the rows grow a tree. The other half keep the splits that predict their quantiles."""
-    if len(residual) < 4 * MIN_LEAF:
+def _pruned_tree(points: Floats, residual: Floats, grows: Flags) -> Tree:
+    """Some rows grow a tree. The others keep the splits that predict their quantiles."""
+    if grows.sum() < 2 * MIN_LEAF:
         return Tree(np.array([0]), np.zeros(1), np.array([LEAF]), np.array([LEAF]))
     below = (residual[:, None] <= np.quantile(residual, LEVELS)) / np.sqrt(LEVELS * (1 - LEVELS))
-    halves = np.array_split(rng.permutation(len(residual)), 2)
-    grow = halves[0]
-    tree = greedy_tree(points[grow], below[grow], max(MIN_LEAF, len(grow) // MAX_LEAVES))
-    (sums, count), (held_sums, held_count) = (_totals(tree, points[h], below[h]) for h in halves)
+    tree = greedy_tree(points[grows], below[grows], max(MIN_LEAF, grows.sum() // MAX_LEAVES))
+    sums, count = _totals(tree, points[grows], below[grows])
+    held_sums, held_count = _totals(tree, points[~grows], below[~grows])
     mean = sums / np.maximum(count, 1)
     gain = (mean * (2 * held_sums - held_count * mean)).sum(axis=1)
     left = tree.left.copy()

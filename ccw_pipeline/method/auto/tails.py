@@ -9,8 +9,8 @@ from ccw_pipeline.method.auto import ridge
 from ccw_pipeline.method.auto.basis import Design
 
 STEPS = 8
-ALONE, TOGETHER = 9.0, 4.0
-"""The strictness of a lone column and of a block: only a clear misfit moves a tail."""
+STRICTNESS = (9.0, 4.0)
+"""For a lone column and for a block: only a clear misfit moves a tail."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Tail:
         slope = (above - below) / (2 * reach)
         matrix, precision = design.matrix, 1 / (level * (1 - level))
         gram = precision * matrix.T @ matrix
-        strictness = np.where(np.bincount(design.block)[design.block] > 1, TOGETHER, ALONE)
+        strictness = np.where(np.bincount(design.block)[design.block] == 1, *STRICTNESS)
         strictness[0] = ridge.FIXED
         coefficients, penalty = np.zeros(len(gram)), np.ones(len(gram))
         for step in range(STEPS):
