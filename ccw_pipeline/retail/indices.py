@@ -22,7 +22,8 @@ DAYS_SHOWN = 10
 def fit(training: TrainingSet, evidence: pd.DataFrame, config: Config) -> PooledModel | SeriesModel:
     """The configured estimator."""
     if config.model.estimator == "auto":
-        return PooledModel(training, evidence, config.model.confidence)
+        serves = config.constraints.service_level is not None
+        return PooledModel(training, evidence, config.model.confidence, serves)
     return SeriesModel(training, WEIGHTS[config.model.estimator])
 
 
