@@ -6,12 +6,15 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config import Config
+from ccw_pipeline.method.arrays import ceil
 from ccw_pipeline.method.closed_form import INFEASIBLE, INSUFFICIENT_DATA, RECOMMENDED
 from ccw_pipeline.retail.choice import order_quantity
 from ccw_pipeline.retail.grids import hold_reasons
 from ccw_pipeline.retail.training import TrainingSet
 from ccw_pipeline.store import Tables
 
+TOO_SLOW = "Stock nothing: a period without a sale is too likely."
+FAILED = "This SKU could not be solved"
 COLUMNS = [
     *("date", "sku", "status", "reason", "current_price", "price", "quantity", "expected_profit"),
     *("order_quantity", "cost", "assumed_cost", "assumed_context"),
@@ -52,7 +55,7 @@ def describe_unmet(limits: pd.DataFrame) -> str:
     wording = {"budget": "a budget of {:,.2f}", "price_changes": "{:,.0f} price changes"}
     known = limits[np.isfinite(limits["smallest"])]
     cures = [
-        wording[row.limit].format(np.ceil(100 * row.smallest) / 100)
+        wording[row.limit].format(ceil(100 * row.smallest) / 100)
         for row in known[known["smallest"] > known["allowed"]].itertuples()
     ]
     cure = f"; {' and '.join(cures)} would do" if cures else ""
@@ -67,7 +70,7 @@ def _verdict(sku: Any, promise: str, unmet: str) -> tuple[str, str]:
             "The current price is outside the guardrails, and history supports no price inside."
         )
     if sku.failure:
-        return INSUFFICIENT_DATA, f"This SKU could not be solved ({sku.failure})."
+        return INSUFFICIENT_DATA, f"{FAILED} ({sku.failure})."
     if sku.status == INFEASIBLE:
         return INFEASIBLE, f"No allowed price and stock keeps the {promise}."
     if sku.status == INSUFFICIENT_DATA and not sku.has_cluster:
@@ -111,4 +114,4 @@ def _about_stock(sku: Any) -> str:
         return ""
     if not sku.best:
         return "Stock nothing: the budget earns more elsewhere."
-    return "Stock nothing: a period without a sale is too likely."
+    return TOO_SLOW

@@ -3,7 +3,22 @@
 import pandas as pd
 
 from ccw_pipeline.method.closed_form import INFEASIBLE, INSUFFICIENT_DATA, RECOMMENDED
-from ccw_pipeline.retail.policies import describe_unmet
+from ccw_pipeline.retail.policies import FAILED, TOO_SLOW, describe_unmet
+
+ASSUMED_COST = (
+    "No cost is known for {}, so it is assumed from the price. Profits and price changes rest on "
+    "that guess: give a cost column, or set economics.assumed_cost_share."
+)
+ASSUMED_CONTEXT = (
+    "No plan gives the context of {}, so the last known values are assumed; set data.plan."
+)
+AT_THE_EDGE = "The new price of {} is at the edge of its grid, so a larger move might earn more."
+UNSTOCKED = (
+    "No stock is recommended for {}. A slow seller cannot be stocked without some risk of a loss; "
+    "a service level, or a profit target below zero, allows for that."
+)
+LOSING = "Keeping the promise is expected to lose money on {}."
+UNSOLVED = "Solving failed for {}; the reason column says why."
 
 
 def headline(policies: pd.DataFrame) -> dict[str, float]:
@@ -24,32 +39,18 @@ def headline(policies: pd.DataFrame) -> dict[str, float]:
 def cautions(policies: pd.DataFrame, feasibility: pd.DataFrame, limits: pd.DataFrame) -> list[str]:
     """What a buyer should know before acting on the policies."""
     answered = policies[policies["status"] == RECOMMENDED]
-    moved = answered.loc[answered["price"] != answered["current_price"], "sku"]
-    at_edge = feasibility.loc[feasibility["grid_edge"] & feasibility["sku"].isin(moved), "sku"]
-    unstocked = (answered["quantity"] == 0) & (answered["price"] > answered["cost"])
-    counted = {
-        "No cost is known for {}, so it is assumed from the price. Profits and price changes rest "
-        "on that guess: give a cost column, or set economics.assumed_cost_share.": policies[
-            "assumed_cost"
-        ].sum(),
-        "No plan gives the context of {}, so the last known values are assumed; set data.plan.": (
-            answered["assumed_context"].sum()
-        ),
-        "The new price of {} is at the edge of its grid, so a larger move might earn more.": (
-            at_edge.nunique()
-        ),
-        "No stock is recommended for {}. A slow seller cannot be stocked without some risk of a "
-        "loss; a service level, or a profit target below zero, allows for that.": unstocked.sum(),
-        "Keeping the promise is expected to lose money on {}.": (
-            (answered["expected_profit"] < 0).sum()
-        ),
-        "Solving failed for {}; the reason column says why.": (
-            policies["reason"].str.startswith("This SKU could not be solved").sum()
-        ),
+    moved = answered[answered["price"] != answered["current_price"]]
+    concerns = {
+        ASSUMED_COST: policies["assumed_cost"],
+        ASSUMED_CONTEXT: answered["assumed_context"],
+        AT_THE_EDGE: moved["sku"].isin(feasibility.loc[feasibility["grid_edge"], "sku"]),
+        UNSTOCKED: answered["reason"].str.endswith(TOO_SLOW),
+        LOSING: answered["expected_profit"] < 0,
+        UNSOLVED: policies["reason"].str.startswith(FAILED),
     }
     found = [
-        text.format(f"{count:,} SKU{'s' if count > 1 else ''}")
-        for text, count in counted.items()
-        if count
+        text.format(f"{skus.sum():,} SKU{'s' if skus.sum() > 1 else ''}")
+        for text, skus in concerns.items()
+        if skus.any()
     ]
     return [*filter(None, [describe_unmet(limits)]), *found]
