@@ -20,6 +20,7 @@ lint: $(INSTALLED)
 
 bench: $(INSTALLED)
 	$(BIN)/python -m benchmarks.search
+	$(BIN)/python -m benchmarks.catalogue
 	$(BIN)/python -m benchmarks.nightly
 
 setup: $(INSTALLED)

@@ -36,7 +36,7 @@ class Progress:
         """Follow one of Dagster's events."""
         event, step = entry.dagster_event, (entry.step_key or "").replace("_", " ")
         if event is None:
-            if entry.level >= logging.WARNING:
+            if int(entry.level) >= logging.WARNING:
                 say(entry.user_message)
         elif event.is_step_start:
             self._spinner.update(step)

@@ -150,7 +150,11 @@ def publication(context: Context, calendar: CalendarResource) -> None:
 
 def decision_assets(dates: dg.PartitionsDefinition) -> list[dg.AssetsDefinition]:
     """The graph. A range of dates is one run, in which each asset covers the whole range."""
-    asset = partial(dg.asset, partitions_def=dates, backfill_policy=dg.BackfillPolicy.single_run())
+
+    def asset(body: Callable[..., Any], **settings: Any) -> dg.AssetsDefinition:
+        one_run = dg.BackfillPolicy.single_run()
+        return dg.asset(partitions_def=dates, backfill_policy=one_run, **settings)(body)
+
     estimate, judge = partial(asset, group_name="estimate"), partial(asset, group_name="evaluate")
     decide, release = partial(asset, group_name="decide"), partial(asset, group_name="publish")
     input_checks = [INPUT_IS_READABLE, INPUT_IS_RECENT]

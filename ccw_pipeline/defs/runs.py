@@ -136,7 +136,8 @@ class Runner:
         except dg.DagsterExecutionInterruptedError:
             raise KeyboardInterrupt from None
         except dg.DagsterError as error:
-            raise self._failed_check(run_id) or getattr(error, "user_exception", error) from None
+            cause = getattr(error, "user_exception", error)
+            raise self._failed_check(run_id) or cause from None
 
     def _failed_check(self, run_id: str) -> CCWError | None:
         for entry in self.instance.all_logs(run_id, dg.DagsterEventType.ASSET_CHECK_EVALUATION):

@@ -33,10 +33,10 @@ def score_baselines(training: TrainingSet, evidence: pd.DataFrame, config: Confi
     data = Regression(training, evidence)
     dates = np.unique(data.date)
     later = np.isin(data.date, dates[int((1 - LATER_SHARE) * len(dates)) :])
-    names = REGRESSORS if config.model.wide_leaderboard else USUAL
+    names = list(REGRESSORS if config.model.wide_leaderboard else USUAL)
     scores, residuals = [], {name: np.empty(0) for name in WITH_RESIDUALS}
     if (~later).sum() < MIN_ROWS:
-        names, later = (), np.zeros_like(later)
+        names, later = [], np.zeros_like(later)
     for name in names:
         model = fit_regressor(name, data.features[~later], data.target[~later])
         predicted = data.bounded(model.predict(data.features[later]))
