@@ -26,13 +26,14 @@ def full_demand(training: TrainingSet, panel: Panel, effects: Floats) -> Floats:
     least = np.maximum(sales[out] - 0.5 * whole, 0)
     rng = np.random.default_rng(0)
     # A date on which every shelf ran empty would have no bound on a level of its own.
-    panel = replace(panel, period=training.rows["date"].dt.weekday.to_numpy())
+    panel = replace(panel, period=training.rows["date"].dt.day_of_week.to_numpy())
     mean, noise = np.exp(panel.response(effects)), np.ones(len(sales))
     for _ in range(ROUNDS):
         mean = panel.levelled(mean, demand, noise)
         noise = panel.noise(mean, demand)
-        shape = panel.weights(mean, noise)[out]
-        draws = mean[out] * _gamma_above(least / mean[out], shape, rng)
+        lifted = mean[out] + whole  # Counts plus one are about as skewed as a gamma.
+        shape = panel.weights(mean, noise)[out] * (lifted / mean[out]) ** 2
+        draws = lifted * _gamma_above((least + whole) / lifted, shape, rng) - whole
         demand[out] = np.maximum(np.rint(draws) if whole else draws, sales[out])
     return demand
 

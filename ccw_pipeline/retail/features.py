@@ -3,16 +3,18 @@
 import numpy as np
 import pandas as pd
 
-from ccw_pipeline.method.arrays import Floats, Ints, compiled
+from ccw_pipeline.method.arrays import Flags, Floats, Ints, compiled
 from ccw_pipeline.retail.censoring import full_demand
 from ccw_pipeline.retail.evidence import effects_of
-from ccw_pipeline.retail.response import Panel, causes
+from ccw_pipeline.retail.response import CROWD, Panel, causes, mean_by
 from ccw_pipeline.retail.training import TrainingSet
 
 USUAL = 26.0
 """The half-life, in periods, of the means that define a SKU's usual price, context and level."""
 MEMORIES = {"last": 0.1, "short": 2.0, "medium": 7.0, "long": np.inf}
 SETTLED = 3
+FREAK_ORDER = 10
+"""In the averages, a period counts as no more than this many of the SKU's usual sales."""
 REACH, RECALL = 3.0, 104
 """A row counts as similar within about this squared distance in standard units, and this age."""
 
@@ -25,7 +27,7 @@ class Features:
     - ``response``: the log of what the evidence expects price and context to do to that level.
     - ``demand_*``: the log of other averages over the level; ``volatility`` and ``zeros``.
     - ``similar``: the log, over the level, of its demand in periods of like price and context,
-      moved to this price; ``similar_spread``: their relative standard deviation.
+      moved to this price and less what all SKUs shared then; ``similar_spread``: their relative standard deviation.
     - ``age``: the number of earlier rows. Below ``SETTLED`` the other columns are mostly guesses.
     - ``weekday_*``, ``context_*`` (against the usual, in standard deviations) and ``attribute_*``.
 
@@ -42,11 +44,17 @@ class Features:
         given = np.vstack([panel.causes, np.full((count, panel.causes.shape[1]), np.nan)])
         usual = np.column_stack([earlier_mean(x, sku, USUAL) for x in given.T])
         usual = np.where(np.isnan(usual), given, usual)
-        weekday = np.append(training.rows["date"].dt.weekday, [training.date.weekday()] * count)
+        rows = np.arange(len(panel.sku))
+        response = self._response(panel.sku, panel.causes - usual[rows])
+        weekday = np.append(training.rows["date"].dt.day_of_week, [training.date.weekday()] * count)
+        sold = earlier_mean(np.where(self.demand > 0, self.demand, np.nan), panel.sku, USUAL)
+        self._tame = np.fmin(self.demand, FREAK_ORDER * sold * np.exp(np.maximum(response, 0)))
         history = self._history(sku, weekday, given, usual)
         self._usual, self._latest = usual[len(panel.sku) :], history.iloc[len(panel.sku) :]
         self._causes, self._bounds = panel.causes, np.searchsorted(panel.sku, np.arange(count + 1))
-        rows = np.arange(len(panel.sku))
+        expected = history["level"].to_numpy()[rows] * np.exp(response)
+        settled = history["age"].to_numpy()[rows] >= SETTLED
+        self._own = self._tame / _common_luck(self._tame, expected, settled, training.rows["date"])
         self.past = self._complete(history.iloc[rows], panel.sku, panel.causes, usual[rows], rows)
         self.past.index = training.rows.index
 
@@ -64,7 +72,7 @@ class Features:
         response, level = self._response(sku, given - usual), history["level"].to_numpy()
         start, slope = np.maximum(self._bounds[sku], end - RECALL), self._effects[sku, 0]
         expected = level * np.exp(response)
-        mean, spread = _similar(self._causes, self.demand, given, start, end, slope, expected)
+        mean, spread = _similar(self._causes, self._own, given, start, end, slope, expected)
         return history.assign(
             **dict(zip(["price", *self._training.context], (given - usual).T, strict=True)),
             response=response,
@@ -77,7 +85,7 @@ class Features:
 
     def _history(self, sku: Ints, weekday: Ints, given: Floats, usual: Floats) -> pd.DataFrame:
         training = self._training
-        demand = np.append(self.demand, np.full(len(training.skus), np.nan))
+        demand = np.append(self._tame, np.full(len(training.skus), np.nan))
         # Demand is averaged as if at the SKU's first price and context, then moved to the usual.
         first = given[np.searchsorted(sku[: len(self.demand)], sku)]
         plain = demand / np.exp(self._response(sku, given - first))
@@ -130,6 +138,15 @@ def _earlier_mean(values: Floats, group: Ints, groups: int, keep: float) -> Floa
             total[number] = keep * total[number] + values[row]
             weight[number] = keep * weight[number] + 1
     return means
+
+
+def _common_luck(demand: Floats, expected: Floats, settled: Flags, dates: pd.Series) -> Floats:
+    """The factor by which all SKUs together beat expectations on each row's date."""
+    date = pd.factorize(dates)[0]
+    size = expected + mean_by(date, expected) / 4  # Neither the least nor the largest decide.
+    weight = settled / size
+    seen = np.bincount(date, weight * np.minimum(demand, 4 * size))
+    return ((seen + CROWD) / (np.bincount(date, weight * expected) + CROWD))[date]
 
 
 @compiled

@@ -15,7 +15,8 @@ class Multiplier:
 
     It is fitted once without each ``fold``, so ``held_out`` is an honest multiple for each past
     row. A freak ratio counts as no more than ``1 + limit`` times its mean. No column's penalty
-    exceeds its ``ceiling``; a penalty of 1 halves a lone column's effect.
+    exceeds its ``ceiling``; a penalty of 1 halves a lone column's effect. The ``ignored`` part of
+    the features teaches nothing, though it counts in predictions.
     """
 
     def __init__(
@@ -27,12 +28,13 @@ class Multiplier:
         fold: Ints,
         limit: Floats | float,
         ceiling: Floats | float = np.inf,
+        ignored: Floats | float = 0.0,
     ) -> None:
         sample = features[:: 1 + len(features) // 10_000]
         self._low, self._high = np.quantile(sample, [0.001, 0.999], axis=0)
         tame = np.clip(sample, self._low, self._high)
         self._centre, self._spread = tame.mean(axis=0), tame.std(axis=0) + 1e-6
-        design, weight = self._design(features), weight / weight.sum()
+        design, weight = self._design(features - ignored), weight / weight.sum()
         fold = np.unique(fold, return_inverse=True)[1]
         folds = fold == np.arange(fold.max() + 1)[:, None]
         grams = np.array([(design[rows].T * weight[rows]) @ design[rows] for rows in folds])
@@ -42,7 +44,7 @@ class Multiplier:
             fits = _cross_fit(grams, (folds * weight * working) @ design, ceiling)
             self._coefficients = fits.mean(axis=0)
             linear = design @ self._coefficients
-        self.held_out = _factor((design @ fits.T)[np.arange(len(fold)), fold])
+        self.held_out = _factor((self._design(features) @ fits.T)[np.arange(len(fold)), fold])
 
     def predict(self, features: Floats) -> Floats:
         """The multiple for new rows."""

@@ -9,6 +9,7 @@ from ccw_pipeline.method.auto.residuals import TAIL, Residuals
 from ccw_pipeline.method.scenarios import Scenarios
 from ccw_pipeline.retail.features import SETTLED, Features
 from ccw_pipeline.retail.forecast import Multiplier
+from ccw_pipeline.retail.response import CROWD, mean_by
 from ccw_pipeline.retail.training import TrainingSet
 
 MAX_ROWS, MAX_CLUSTER, BATCH = 100_000, 2_000, 50_000
@@ -16,7 +17,7 @@ FOLDS = 5
 """Dates take turns. With five folds, each holds every weekday."""
 FREAK = 6
 """A residual beyond this many deviations counts as no larger while the model is fitted."""
-SIMILAR_SHARE = 1 / 3
+SIMILAR_SHARE = 0.45
 """The weight of a SKU's own similar periods in the first guess, beside its level and response."""
 WEEKDAY_PRIOR = 4
 """The belief that weekdays do not differ is worth at most this many dates."""
@@ -24,10 +25,12 @@ DRIFT_DAYS, DRIFT_ROWS = 14, 100
 """The tails follow recent residuals with this half-life; half as fast on dates of so many rows."""
 LEVEL_ERROR = {1: 2.2, 7: 1.0}
 """By days per period: the error of a SKU's upper tail, in scales, times the root of its age."""
-LOWER_TAIL = 0.55
-"""An error in a SKU's level moves its lower tail about this much less than its upper."""
-PRICE_ERROR = 0.5
-WP = 0.5
+LOWER_TAIL = 0.6
+"""An error in a SKU's level moves its lower tail by about this share of what it moves the upper."""
+PRICE_ERROR = 0.25
+"""The share of the elasticity's error that widens the margin. Past residuals show the rest."""
+SIZE_WEIGHT = 0.8
+"""Large sellers' errors cost more, so rows weigh their expected demand to this power."""
 
 
 class PooledModel:
@@ -54,8 +57,7 @@ class PooledModel:
             mean, scale = self._fit(past, demand, jitter, period)
         residual = (demand + jitter - mean) / scale
         self._shift, self._stretch = _drift(residual, period, training.step.days)
-        points = _points(past, mean, scale)
-        self._residuals = Residuals(residual, points, period, confidence, MAX_CLUSTER)
+        self._residuals = Residuals(residual, _points(past), period, confidence, MAX_CLUSTER)
         self.sources = pd.DataFrame({"row": rows[self._residuals.rows]})
 
     def scenarios(self, queries: pd.DataFrame) -> Scenarios:
@@ -63,13 +65,15 @@ class PooledModel:
         starts = range(0, max(len(queries), 1), BATCH)
         with threadpool_limits(1):
             parts = [self._predict(queries.iloc[start : start + BATCH]) for start in starts]
-        points, mean, scale, error = (np.concatenate(part) for part in zip(*parts, strict=True))
+        points, mean, scale, error, age = (
+            np.concatenate(part) for part in zip(*parts, strict=True)
+        )
         return self._residuals.scenarios(
             points,
             mean + self._shift * scale,
             scale * self._stretch,
             error,
-            known=np.ones(len(queries), bool),
+            known=age >= SETTLED,
             search=pd.factorize(queries["sku"])[0],
             whole=self._whole,
         )
@@ -82,7 +86,7 @@ class PooledModel:
         excess = np.minimum((demand / guess - 1) ** 2, 9) - self._whole / np.maximum(guess, 1)
         self._variation = np.sqrt(max(np.average(excess, weights=guess), 1e-4))
         noise = np.maximum(self._noise(guess), self._own_noise(past, guess)) / guess
-        weight = guess**WP / (1 + noise**2)  # Large sellers' errors cost more.
+        weight = guess**SIZE_WEIGHT / (1 + noise**2)
         columns = _mean_columns(past)
         prior = WEEKDAY_PRIOR * (1 / (np.ptp(period) + 1) + 10 / len(past))
         self._mean = Multiplier(
@@ -92,6 +96,7 @@ class PooledModel:
             fold=fold,
             limit=FREAK * noise + 1,
             ceiling=np.where(columns.columns.str.startswith("weekday_"), prior, np.inf),
+            ignored=_shared(columns, period, weight),
         )
         mean = guess * self._mean.held_out
         size = np.abs(demand + jitter - mean) / self._noise(mean)
@@ -100,15 +105,16 @@ class PooledModel:
         )
         return mean, self._noise(mean) * self._scale.held_out
 
-    def _predict(self, queries: pd.DataFrame) -> tuple[Floats, Floats, Floats, Floats]:
-        """Each query's point among the clusters, mean, scale and standard error."""
+    def _predict(self, queries: pd.DataFrame) -> tuple[Floats, ...]:
+        """Each query's point among the clusters, mean, scale, standard error and age."""
         at = self._features.at(queries)
         mean = _guess(at) * self._mean.predict(_mean_columns(at).to_numpy(float))
         scale = self._noise(mean) * self._scale.predict(self._scale_columns(at, mean))
         elasticity_error = self._evidence["elasticity_error"].reindex(queries["sku"]).to_numpy()
         of_price = PRICE_ERROR * mean * elasticity_error * at["price"].to_numpy()
-        of_level = scale * self._error / np.sqrt(at["age"].to_numpy() + 1)
-        return _points(at, mean, scale), mean, scale, np.hypot(of_price, of_level)
+        age = at["age"].to_numpy()
+        of_level = scale * self._error / np.sqrt(age + 1)
+        return _points(at), mean, scale, np.hypot(of_price, of_level), age
 
     def _noise(self, mean: Floats, variation: Floats | None = None) -> Floats:
         """A first guess at the standard deviation: a count's, and a share of the mean."""
@@ -136,13 +142,26 @@ def _mean_columns(table: pd.DataFrame) -> pd.DataFrame:
     """The price reaches the mean through the evidence alone; the rest may damp or amplify that."""
     response = np.tanh(table["response"])
     plain = table.drop(columns=["price", "response", "similar"])
-    plain = plain.assign(level=np.log(table["level"]), age=1 / (table["age"] + 1), bend=response**2)
+    plain = plain.assign(
+        level=np.log(table["level"]), age=1 / (table["age"] + 1), response_2=response**2
+    )
     damped = table.filter(regex="^(demand_|surprise|last_|context_)").mul(response, axis=0)
     return pd.concat([plain, damped.add_prefix("response_")], axis=1)
 
 
-def _points(table: pd.DataFrame, mean: Floats, scale: Floats) -> Floats:
-    return np.column_stack([np.log(mean), scale / mean, table["zeros"]])
+def _shared(columns: pd.DataFrame, period: Ints, weight: Floats) -> Floats:
+    """What a date's SKUs have in common in the columns that follow the price: maybe a season's."""
+    shared, crowded = np.zeros(columns.shape), np.bincount(period)[period] >= CROWD
+    for index in np.flatnonzero(columns.columns.str.startswith("response_")):
+        values = columns.iloc[:, index].to_numpy()
+        values = values - np.average(values, weights=weight)
+        shared[:, index] = crowded * mean_by(period, values, weight)
+    return shared
+
+
+def _points(table: pd.DataFrame) -> Floats:
+    """What clusters may differ in. With the price among it, they would undo the evidence."""
+    return np.column_stack([np.log(table["level"]), table["volatility"], table["zeros"]])
 
 
 def _drift(residual: Floats, period: Ints, days: int) -> tuple[float, float]:

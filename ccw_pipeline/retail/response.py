@@ -38,7 +38,7 @@ class Panel:
         spell = np.cumsum(np.diff(sku * 1e6 + place * spells // size, prepend=-1) != 0) - 1
         date = pd.factorize(rows["date"])[0]
         crowded = np.bincount(date)[date] >= CROWD
-        period = np.where(crowded, 7 + date, rows["date"].dt.weekday)
+        period = np.where(crowded, 7 + date, rows["date"].dt.day_of_week)
         return cls(sku, spell, period, causes(rows, training))
 
     def take(self, rows: Flags) -> "Panel":

@@ -1,0 +1,185 @@
+"""How often the default's answers hold in truth, and at what cost: ``python -m benchmarks.promise``.
+
+The parts are ``stress``, ``paper``, ``other``, ``sample`` and ``ablation``. All data are simulated.
+"""
+
+import argparse
+import contextlib
+import math
+import tempfile
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from unittest.mock import patch
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.commands import ccw
+from benchmarks.policy import decide
+from ccw_pipeline import CART, KNN, Prescriber, ProfitTarget, ServiceLevel
+from ccw_pipeline.config import Config
+from ccw_pipeline.method.newsvendor import profit
+from ccw_pipeline.retail import sample
+from ccw_pipeline.retail.terms import terms_of
+from ccw_pipeline.retail.training import TrainingSet, training_set
+from ccw_pipeline.studies.worlds import (
+    OTHER_WORLDS,
+    PAPER_WORLDS,
+    World,
+    stress_test,
+    summarise,
+    trial,
+)
+
+Row = dict[str, object]
+RISK, TARGET_SHARE, DRAWS = 0.1, 0.85, 20_000
+PROMISES = {
+    "profit 0, salvage 0.997": {},
+    "profit 0, salvage 0": {"economics": {"salvage_share": 0}},
+    "half the usual profit, salvage 0.5": {
+        "constraints": {"profit_target": {"share": 0.5}},
+        "economics": {"salvage_share": 0.5},
+    },
+    "service, salvage 0.3": {
+        "constraints": {"service_level": {}},
+        "economics": {"salvage_share": 0.3},
+    },
+}
+RIVALS = {"unchanged": {"prices": {"max_change": 0}}, "knn": {"model": {"estimator": "knn"}}}
+WITHOUT = {
+    "nothing": {},
+    "the margin": {},
+    "the model's error": {"estimator.INFLATION": 0},
+    "moving demands": {"estimator.MIN_SALES": math.inf},
+    "relevance": {"ridge.ROUNDS": 0},
+    "the choice of scale": {"model.POWERS": (1.0,)},
+    "curves in the context": {"model.ROWS_FOR_CURVES": math.inf},
+    "boosted trees": {"boosting.MIN_ROWS": math.inf},
+    "the check of tails": {"tails.STRICTNESS": (1e9, 1e9)},
+    "several clusters": {"residuals.SPLIT_COST": math.inf},
+}
+"""What to leave out, and the constants of ``method.auto`` that do it."""
+
+
+def binding(world: World) -> Callable[[np.ndarray], ProfitTarget]:
+    """A target near the largest that each context can reach."""
+    return lambda context: ProfitTarget(TARGET_SHARE * world.largest_target(context, RISK), RISK)
+
+
+def trials(model: Prescriber, world: World, kind: str, seeds: range) -> pd.DataFrame:
+    promise = ServiceLevel(RISK) if kind == "service" else binding(world)
+    return pd.concat([trial(model, world, promise, contexts=12, seed=seed) for seed in seeds])
+
+
+def stress(seed: int) -> Iterator[Row]:
+    for rho in (0.25, 0.5, 0.75, 1.0):
+        yield {"rho": rho, **summarise(stress_test(Prescriber.auto(), rho, seed=seed))}
+
+
+def paper(seed: int) -> Iterator[Row]:
+    models = {"auto": Prescriber.auto(), "kNN": Prescriber(KNN()), "CART": Prescriber(CART())}
+    for name, model in models.items():
+        seeds = range(seed, seed + (8 if name == "auto" else 2))
+        parts = {world.name: trials(model, world, "target", seeds) for world in PAPER_WORLDS}
+        shown = (parts if name == "auto" else {}) | {"all": pd.concat(parts)}
+        for world, cases in shown.items():
+            yield {"estimator": name, "world": world, **summarise(cases)}
+
+
+def other(seed: int) -> Iterator[Row]:
+    # With no sale on a third of the days, the intermittent world can keep no profit target.
+    cases = [(w, kind) for w in OTHER_WORLDS for kind in ("service", "target")[: 2 - w.whole]]
+    cases += [(replace(w, salvage=4.5), "service") for w in OTHER_WORLDS if w.whole]
+    parts = []
+    for world, kind in cases:
+        parts.append(trials(Prescriber.auto(), world, kind, range(seed, seed + 6)))
+        yield {"world": world.name, "promise": kind, "salvage": world.salvage} | summarise(
+            parts[-1]
+        )
+    yield {"world": "all", **summarise(pd.concat(parts))}
+
+
+def ablation(seed: int) -> Iterator[Row]:
+    worlds = [PAPER_WORLDS[0], PAPER_WORLDS[3], *OTHER_WORLDS]
+    kinds = ["target", "service", "target", "service", "target", "target"]
+    for part, constants in WITHOUT.items():
+        model = Prescriber.auto(0.5 if part == "the margin" else 0.95)
+        with contextlib.ExitStack() as stack:
+            for name, value in constants.items():
+                stack.enter_context(patch(f"ccw_pipeline.method.auto.{name}", value))
+            parts = {
+                world.name: trials(model, world, kind, range(seed, seed + 2))
+                for world, kind in zip(worlds, kinds, strict=True)
+            }
+        shares = pd.DataFrame({name: summarise(cases) for name, cases in parts.items()}).T
+        worst = {"least held": shares["answers_held"].min(), "in": shares["answers_held"].idxmin()}
+        yield {"without": part, **summarise(pd.concat(parts)), **worst}
+
+
+def short_histories(seed: int) -> Iterator[Row]:
+    """The 31-day sample: ingested by ``ccw run``, then decided under each promise."""
+    parts = []
+    for number in range(seed, seed + 8):
+        with tempfile.TemporaryDirectory() as name:
+            folder = Path(name)
+            world = sample.write_sample(folder, days=31, seed=number)
+            ccw("run", "--orders", folder / "JD_order_data.csv", "--home", folder / "home")
+            demand = pd.read_parquet(folder / "home" / "marts" / "daily_demand.parquet")
+            (published,) = (folder / "home" / "published").iterdir()
+            night = pd.read_parquet(published / "policies.parquet").dropna(subset="quantity")
+        for promise, settings in PROMISES.items():
+            for method, change in ({"auto": {}} | RIVALS).items():
+                config = Config.model_validate(settings | change)
+                training = training_set(demand, None, None, night["date"].iloc[0].date(), config)
+                chosen = decide(training, config) if settings or change else night
+                truth = _truth(world, chosen, training, config)
+                parts.append(truth.assign(seed=number, promise=promise, method=method))
+    for promise, cases in pd.concat(parts).groupby("promise", sort=False):
+        earned = (
+            cases.pivot(index=["seed", "sku"], columns="method", values="profit").dropna().sum()
+        )
+        for method, own in cases.groupby("method", sort=False):
+            yield {
+                "promise": promise,
+                "method": method,
+                "answered": len(own) / (8 * len(world.skus)),
+                "answers_held": own["held"].mean(),
+                "profit against unchanged": earned[method] / earned["unchanged"],
+            }
+
+
+def _truth(
+    world: sample.World, chosen: pd.DataFrame, training: TrainingSet, config: Config
+) -> pd.DataFrame:
+    terms, stock = terms_of(chosen, training, config, config.constraints.risks), chosen["quantity"]
+    demands = np.empty((DRAWS, len(chosen)))
+    for column, row in enumerate(chosen.itertuples()):
+        rng = np.random.default_rng(column)
+        demands[:, column] = world.demand(row.sku, training.date, row.price, DRAWS, rng)
+    kept = terms.promises[0].met(terms, stock.to_numpy(), demands).mean(axis=0)
+    earned = profit(terms.price, terms.cost, terms.salvage, stock.to_numpy(), demands)
+    return chosen[["sku"]].assign(held=kept >= 1 - RISK, profit=earned.mean(axis=0))
+
+
+PARTS = {
+    "stress": stress,
+    "paper": paper,
+    "other": other,
+    "sample": short_histories,
+    "ablation": ablation,
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--part", choices=PARTS, action="append", help="default: all")
+    parser.add_argument("--seed", type=int, default=1_000, help="the first of the seeds")
+    arguments = parser.parse_args()
+    for part in arguments.part or PARTS:
+        table = pd.DataFrame(PARTS[part](arguments.seed)).round(3)
+        print(f"\n{part}\n{table.to_string(index=False, na_rep='')}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
