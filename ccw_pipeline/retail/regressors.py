@@ -19,8 +19,6 @@ from ccw_pipeline.method.arrays import Floats
 
 USUAL = ("lasso", "random_forest", "lightgbm")
 """The nightly leaderboard. All of ``REGRESSORS`` are the paper's candidates."""
-FOREST_ROWS = 4_000
-"""Each tree of a forest sees at most this many rows, which keeps its cost level."""
 
 
 def boosted_trees(rows: int, **objective: Any) -> LGBMRegressor:
@@ -41,12 +39,13 @@ def boosted_trees(rows: int, **objective: Any) -> LGBMRegressor:
 
 
 def _forest(kind: Any, rows: int) -> Any:
+    """Each tree of a large forest sees only part of the rows, which keeps the night short."""
     return kind(
         n_estimators=30,
         min_samples_leaf=10,
         max_features=0.4,
         bootstrap=True,
-        max_samples=min(rows, FOREST_ROWS),
+        max_samples=min(rows, 1_500 + rows // 20),
         random_state=0,
     )
 

@@ -80,7 +80,7 @@ def make_world(skus: int = 60, days: int = 120, lines: int | None = None, seed: 
     _check_size(skus, days, lines, seed)
     rng = np.random.default_rng([seed, 0])
     ids = hex_ids(rng.choice(16**10, skus, replace=False)).astype(str).tolist()
-    list_price: Floats = np.round(np.clip(rng.lognormal(np.log(75), 0.6, skus), 12, 300)) - 0.1
+    list_price = np.round(rng.lognormal(np.log(75), 0.6, skus).clip(12, 300)).astype(float) - 0.1
     varies = rng.random(skus) > 0.12
     events = rng.random(days) < EVENT_SHARE
     discount = _discounts(skus, events, rng) * varies[:, None]
