@@ -1,4 +1,4 @@
-"""How often the default's answers hold in truth, and at what cost: ``python -m benchmarks.promise``.
+"""How often the default's answers hold in truth, and at what cost.
 
 The parts are ``stress``, ``paper``, ``other``, ``sample`` and ``ablation``. All data are simulated.
 """

@@ -1,4 +1,4 @@
-"""Observed evidence on two real data sets, by ``ccw backfill``. data/README.md says where to get them."""
+"""Observed evidence on two real data sets, by ``ccw backfill``. See data/README.md."""
 
 import argparse
 import datetime as dt

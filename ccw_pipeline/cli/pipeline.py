@@ -25,7 +25,7 @@ LOOPBACK = "127.0.0.1"
 def run(date: dt.date | None, **flags: Path | None) -> None:
     """Publish one date as a real night."""
     project = open_project(**flags)
-    with _runner(project) as runner:
+    with open_runner(project) as runner:
         date = runner.night(date)
     summarise_night(project, date)
 
@@ -37,7 +37,7 @@ def backfill(first: dt.date, last: dt.date, **flags: Path | None) -> None:
             f"--from {first} --to {last}: give the earlier date first, and at most ten years."
         )
     project = open_project(**flags)
-    with _runner(project) as runner:
+    with open_runner(project) as runner:
         dates = runner.replay(first, last)
     summarise_replay(project, dates)
 
@@ -53,21 +53,20 @@ def ui(port: int, **flags: Path | None) -> None:
 
     home = project.home
     if not (home.demand.exists() and instance_folder(home).exists()):
-        with _runner(project) as runner:
+        with open_runner(project) as runner:
             runner.refresh()  # The partitions start where the sales do.
     os.environ.update({ENVIRONMENT[flag]: path for flag, path in project.flags})
     os.environ.update(CCW_HOME=str(home.root), DAGSTER_HOME=str(instance_folder(home)))
     say(f"Dagster's UI is starting at http://{LOOPBACK}:{port}. Stop it with Ctrl+C.")
     sys.argv = ["dagster", "dev", "-m", "ccw_pipeline.definitions", "--log-level", "warning"]
     sys.argv += ["--host", LOOPBACK, "--port", str(port)]
-    with warnings.catch_warnings(
-        action="ignore"
-    ):  # It would point to a tool that is not installed.
+    # Its one warning points to a tool that is not installed.
+    with warnings.catch_warnings(action="ignore"):
         runpy.run_module("dagster", run_name="__main__")
 
 
 @contextmanager
-def _runner(project: Project) -> Iterator["Runner"]:
+def open_runner(project: Project) -> Iterator["Runner"]:
     """Take the home's lock, and show the progress of whatever is run."""
     say(project.describe())
     with project.home.writing(on_wait=say), Progress() as progress:

@@ -11,7 +11,7 @@ import pandas as pd
 from rich.console import Console
 from rich.progress import track
 
-from ccw_pipeline.cli.pipeline import _runner
+from ccw_pipeline.cli.pipeline import open_runner
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.nights.publishing import write_csv
 from ccw_pipeline.project import open_project
@@ -53,6 +53,6 @@ def _daily_demand(home: Path | None = None, **files: Path) -> tuple[pd.DataFrame
     """Read the sales as ``ccw run`` does; unless a home is named, in one that is thrown away."""
     with TemporaryDirectory(prefix="ccw-study-") as scratch:
         project = open_project(home=home or Path(scratch), **files)
-        with _runner(project) as runner:
+        with open_runner(project) as runner:
             runner.refresh()
             return read_table(project.home.demand), project.simulated

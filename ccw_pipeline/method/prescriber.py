@@ -29,7 +29,7 @@ from ccw_pipeline.method.problem import Problem
 from ccw_pipeline.method.strategies import GENERAL_STRATEGIES, STRATEGIES, check_strategy
 from ccw_pipeline.method.weights import LeafSearch, Weights
 
-CONTEXTS_PER_BATCH, CANDIDATES_PER_BATCH = 8, 16_000
+CONTEXTS_PER_BATCH, CANDIDATES_PER_BATCH = 8, 24_000
 """Sorted clusters take memory, so contexts go in batches: larger ones for shorter histories."""
 
 

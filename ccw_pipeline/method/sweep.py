@@ -56,8 +56,10 @@ def sweep(
                 for place in range(size):
                     member[place] |= bit * (squared[place] <= limit)
                 t += 1
-            if len(runs) < used + size * (BLOCK // 2):
-                grown = np.empty((2 * used + size * (BLOCK // 2), 3), np.int32)
+            # A loose bound would have worker threads map and unmap memory at every call.
+            most = np.count_nonzero(member[:size]) * ((t - first + 1) // 2)
+            if len(runs) < used + most:
+                grown = np.empty((2 * used + most, 3), np.int32)
                 _copy(runs.ravel()[: 3 * used], grown.ravel())
                 runs = grown
             used = _append(runs, used, latest, near[:size], member, index * len(grid) + first)

@@ -16,7 +16,7 @@ MIN_SELLING_PERIODS, MIN_SELLING_SHARE = 10, 0.5
 TIER_SHARE = 0.05
 """Order sizes that explain this share of a price's variance are volume tiers."""
 TIERED_CATALOGUE = 0.5
-"""Where more than this share of testable SKUs have tiers, the rest must show that they have none."""
+"""Where over this share of testable SKUs have tiers, the rest must show that they have none."""
 REFITS = 4
 """With sold-out periods, completing their demand and fitting take turns this often."""
 
@@ -93,7 +93,7 @@ def _volume_tiers(rows: pd.DataFrame, panel: Panel, skus: int) -> Flags:
     """Where bigger lines of one period paid less, by enough to move the period's mean price."""
 
     def total(values: Floats) -> Floats:
-        return np.bincount(panel.sku, np.nan_to_num(values), skus)
+        return np.bincount(panel.sku, np.nan_to_num(values), skus).astype(float)
 
     def variance(values: Floats) -> Floats:
         count = np.maximum(total(np.isfinite(values)), 1)

@@ -27,7 +27,8 @@ class Features:
     - ``response``: the log of what the evidence expects price and context to do to that level.
     - ``demand_*``: the log of other averages over the level; ``volatility`` and ``zeros``.
     - ``similar``: the log, over the level, of its demand in periods of like price and context,
-      moved to this price and less what all SKUs shared then; ``similar_spread``: their relative standard deviation.
+      moved to this price and less what all SKUs shared then.
+    - ``similar_spread``: the relative standard deviation of those periods.
     - ``age``: the number of earlier rows. Below ``SETTLED`` the other columns are mostly guesses.
     - ``weekday_*``, ``context_*`` (against the usual, in standard deviations) and ``attribute_*``.
 
@@ -123,7 +124,7 @@ class Features:
 
 
 def earlier_mean(values: Floats, group: Ints, half_life: float) -> Floats:
-    """The fading mean of each row's group over earlier rows, skipping NaN; NaN if there are none."""
+    """The fading mean of each row's group over earlier rows, skipping NaN; NaN without any."""
     values, group = np.array(values, np.float64), np.array(group, np.int64)
     return _earlier_mean(values, group, group.max(initial=0) + 1, 0.5 ** (1 / half_life))
 
@@ -159,7 +160,7 @@ def _similar(
     slope: Floats,
     expected: Floats,
 ) -> tuple[Floats, Floats]:
-    """The weighted mean and deviation of each query's rows. Without like ones, it is ``expected``."""
+    """The weighted mean and deviation of each query's rows; ``expected`` without like ones."""
     mean, deviation, distance = np.empty(len(given)), np.empty(len(given)), np.empty(RECALL)
     for query in range(len(given)):
         first, count = start[query], end[query] - start[query]

@@ -1,4 +1,4 @@
-"""A positive quantity as a multiple of a first guess, by ridge regression tuned on held-out dates."""
+"""A positive quantity as a multiple of a first guess, by a ridge tuned on held-out dates."""
 
 import numpy as np
 

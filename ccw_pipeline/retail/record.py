@@ -114,7 +114,8 @@ def shortfalls(record: pd.DataFrame, config: Config) -> list[str]:
         if seen["realised"] < seen["promised"]:
             sentences.append(
                 f"The {words} held in {seen['realised']:.1%} of past decisions (95% interval "
-                f"{seen['low']:.1%} to {seen['high']:.1%}), not the {seen['promised']:.0%} promised."
+                f"{seen['low']:.1%} to {seen['high']:.1%}), "
+                f"not the {seen['promised']:.0%} promised."
             )
         if risk < config.constraints.risks[name]:
             sentences.append(f"After recent misses, the {words} is solved for {1 - risk:.1%}.")

@@ -145,7 +145,7 @@ def _repetition(scores: Floats) -> float:
 def _shrink(
     gram: Floats, moment: Floats, spread: Floats, prior: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """Empirical Bayes: each SKU's effects and their variances, and a better ``spread`` between SKUs."""
+    """Empirical Bayes: each SKU's effects, their variances, and a better ``spread`` of them."""
     covariance = np.linalg.inv(gram + np.diag(1 / spread))
     own = (covariance @ moment[..., None])[..., 0]
     borrowed = covariance / spread  # How much of the pool's effects each SKU takes on.

@@ -20,7 +20,7 @@ DISPERSION = 20
 
 
 def shop(skus=30, days=60, elasticity=2.0, level=30.0, season=0.0, own=0.1, seed=0):
-    """Negative binomial sales around ``level`` at a price of 10. A season lifts sales and prices."""
+    """Negative binomial sales around ``level`` at a price of 10. A season lifts both."""
     rng = np.random.default_rng(seed)
     swing = season * rng.normal(size=days)
     price = 10 * np.exp(0.3 * swing + own * rng.normal(size=(skus, days)))

@@ -58,7 +58,7 @@ def learn_correction(
         if trees:
             model = lightgbm.train(SETTINGS, fitting, trees)
         else:
-            stopping = [lightgbm.early_stopping(PATIENCE, verbose=False)]
+            stopping: list[Any] = [lightgbm.early_stopping(PATIENCE, verbose=False)]
             testing = [rows.subset(np.flatnonzero(out).tolist())]
             model = lightgbm.train(SETTINGS, fitting, MAX_TREES, testing, callbacks=stopping)
         held_out[out] = model.predict(features[out], num_threads=1)

@@ -71,7 +71,7 @@ class Fit:
     def residuals(
         self, matrix: Floats, values: Floats, floor: float, rng: np.random.Generator
     ) -> Floats:
-        """The fitted rows' residuals, enlarged for their own pull; drawn where they are censored."""
+        """The fitted rows' residuals, enlarged for their own pull; drawn where censored."""
         location, scale = self.predict(matrix)
         residual, censored = (values - location) / scale, values <= floor
         leverage = np.minimum(self.variance(matrix, 0) / scale**2, 0.5)

@@ -4,13 +4,12 @@ It only decides how much each row weighs in the fit. Scenarios are always real r
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import log_ndtr, ndtr, ndtri
 
-from ccw_pipeline.method.arrays import Flags, Floats
+from ccw_pipeline.method.arrays import Flags, Floats, cached
 
 LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
 SKEWS, TAILS = (-1.0, 1.5), (0.15, 1.3)
@@ -83,7 +82,7 @@ class Noise:
         normal = (np.arcsinh(inner) - self.skew) / self.tail
         return normal, np.cosh(self.skew) / np.sqrt(square), unit * inner / square
 
-    @cached_property
+    @cached
     def _information(self) -> tuple[Floats, list[Floats]]:
         normal = np.linspace(-5, 5, 401)
         grid, below = self._from_normal(normal), ndtr(normal)

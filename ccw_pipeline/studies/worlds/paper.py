@@ -37,7 +37,7 @@ def stress_world(rho: float) -> World:
 def _shock(luck: Floats, noise: str) -> Floats:
     if noise == "student":
         return stdtrit(3, luck)
-    return {"normal": np.asarray, "lognormal": np.exp}[noise](ndtri(luck))
+    return np.exp(ndtri(luck)) if noise == "lognormal" else ndtri(luck)
 
 
 def _location(p: Floats | float, x: Floats) -> Floats:
