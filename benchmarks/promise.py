@@ -50,7 +50,7 @@ RIVALS = {"unchanged": {"prices": {"max_change": 0}}, "knn": {"model": {"estimat
 WITHOUT = {
     "nothing": {},
     "the margin": {},
-    "the model's error": {"estimator.INFLATION": 0},
+    "the allowance for unseen terms": {"estimator.UNSEEN_TERMS": 0},
     "moving demands": {"estimator.MIN_SALES": math.inf},
     "relevance": {"ridge.ROUNDS": 0},
     "the choice of scale": {"model.POWERS": (1.0,)},
@@ -174,7 +174,7 @@ PARTS = {
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--part", choices=PARTS, action="append", help="default: all")
-    parser.add_argument("--seed", type=int, default=1_000, help="the first of the seeds")
+    parser.add_argument("--seed", type=int, default=5_000, help="the first of the seeds")
     arguments = parser.parse_args()
     for part in arguments.part or PARTS:
         table = pd.DataFrame(PARTS[part](arguments.seed)).round(3)

@@ -1,6 +1,19 @@
+import gc
+
 import pytest
 
 from tests.support import ccw
+
+gc.set_threshold(50_000)  # Collecting among Dagster's and dbt's objects is a tenth of the time.
+SHARED_HOMES = {"sample_home", "hostile_home", "unaffordable_home"}
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests that share a home go to one worker, so that it is built only once."""
+    for item in items:
+        if SHARED_HOMES & set(item.fixturenames):
+            item.add_marker(pytest.mark.xdist_group("homes"))
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -20,7 +20,6 @@ from tests.support import ccw, contents, manifest, published, shop_sales, write_
 DATE = "2018-06-29"
 
 
-@pytest.mark.xdist_group("sample")
 class TestTheSample:
     def test_every_sku_has_a_policy_and_a_reason(self, sample_home):
         policies = published(sample_home, DATE)

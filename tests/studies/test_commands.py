@@ -13,6 +13,7 @@ from ccw_pipeline.project import open_project
 from ccw_pipeline.studies import STUDIES, efficiency
 from tests.support import ccw, contents, shop_sales, write_shop
 
+pytestmark = pytest.mark.xdist_group("case")
 CASE = ["study", "case", "--quick", "--min-r2", "0.5"]
 
 

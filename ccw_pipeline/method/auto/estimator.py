@@ -11,9 +11,12 @@ from ccw_pipeline.method.scenarios import Scenarios
 MAX_ROWS, MAX_CLUSTER = 40_000, 10_000
 """A longer history is sampled, which bounds time and memory."""
 MIN_ROWS, MIN_SALES = 20, 10
-"""Fewer rows get no answer. With fewer that sold anything, demands are taken as they were."""
-INFLATION = 1.3
-"""Measured errors exceed the model's own, which knows nothing of the terms that it dropped."""
+"""Fewer rows get no answer. With fewer that sold anything, demands are taken as they were.
+
+Among many zeros a model overstates rare sales, so it takes up to five times as many.
+"""
+UNSEEN_TERMS = 8
+"""The model's own error knows nothing of the terms that were too weak to keep."""
 
 
 class AutoEstimator:
@@ -32,7 +35,8 @@ class AutoEstimator:
         self.support = (price.min(), price.max()) if len(rows) >= MIN_ROWS else (1.0, 0.0)
         self.whole = bool((demand % 1 == 0).all())
         self.model, outcomes, points = None, demand, price[:, None]
-        if np.count_nonzero(demand) >= MIN_SALES and np.ptp(demand) > 1e-9 * demand.max():
+        enough = np.clip(len(rows) / 20, MIN_SALES, 5 * MIN_SALES)
+        if np.count_nonzero(demand) >= enough and np.ptp(demand) > 1e-9 * demand.max():
             # A count is spread over the unit around it, which rounding undoes.
             floor = 0.5 * self.whole
             jittered = np.maximum(demand + self.whole * (rng.random(len(rows)) - 0.5), floor)
@@ -53,10 +57,11 @@ class AutoEstimator:
             points,
             location,
             scale,
-            INFLATION * error,
+            error,
             known=at_least(price, self.support[0]) & at_least(self.support[1], price),
             search=np.repeat(np.arange(len(contexts)), len(prices)),
             whole=self.whole,
+            unseen=UNSEEN_TERMS if self.model else 0,
         )
 
 

@@ -40,6 +40,7 @@ class Residuals:
         self.outcomes, self.leaf = residual[self.rows], leaf[self.rows]
         # Per cluster, and for one more that is empty: the doubts on offer, and what each covers.
         offers = [_offers(residual[rows], confidence) for rows in (*kept, self.rows[:0])]
+        self._shares = np.array([len(rows) for rows in (*kept, ())]) / len(residual)
         self._doubts, self._covers = (np.array(part) for part in zip(*offers, strict=True))
 
     def scenarios(
@@ -52,12 +53,14 @@ class Residuals:
         known: Flags,
         search: Ints,
         whole: bool,
+        unseen: float = 0,
     ) -> Scenarios:
         """Move the cluster at each point to a location and scale; empty where not ``known``.
 
         ``error`` is the standard error of the moved demands or, in two rows, of their lower and
-        upper tail. Candidates with the same ``search`` number compete, so they share the doubt
-        between their distinct clusters.
+        upper tail. Each of ``unseen`` further terms adds the error of one quantile of all the rows.
+        Candidates with the same ``search`` number compete, so they share the doubt between their
+        distinct clusters.
         """
         empty = len(self.tree.left)
         cluster = np.where(known, _leaves(self.tree, points), empty).astype(np.int32)
@@ -66,7 +69,8 @@ class Residuals:
         covers = self._covers[cluster] * scale[:, None, None]
         # The model's error and the cluster's are independent, so their margins add in squares.
         needed = np.hypot(
-            ndtri(self.confidence) * np.atleast_2d(error).T[..., None], covers[..., :1]
+            ndtri(self.confidence) * np.atleast_2d(error).T[..., None],
+            np.sqrt(1 + unseen * self._shares[cluster, None, None]) * covers[..., :1],
         )
         slacks = np.maximum((needed - covers).max(axis=1), 0)
         # Slack is the same both ways. Where one tail is less certain, ranks pay for the difference.
