@@ -1,12 +1,10 @@
-"""How often the default's answers hold in truth, and at what cost.
-
-The parts are ``stress``, ``paper``, ``other``, ``sample`` and ``ablation``. All data are simulated.
-"""
+"""How often the default's answers hold in truth, and at what cost. All data are simulated."""
 
 import argparse
 import contextlib
 import math
 import tempfile
+import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -23,6 +21,7 @@ from ccw_pipeline.method.newsvendor import profit
 from ccw_pipeline.retail import sample
 from ccw_pipeline.retail.terms import terms_of
 from ccw_pipeline.retail.training import TrainingSet, training_set
+from ccw_pipeline.store import read_table
 from ccw_pipeline.studies.worlds import (
     OTHER_WORLDS,
     PAPER_WORLDS,
@@ -109,12 +108,19 @@ def ablation(seed: int) -> Iterator[Row]:
             for name, value in constants.items():
                 stack.enter_context(patch(f"ccw_pipeline.method.auto.{name}", value))
             parts = {
-                world.name: trials(model, world, kind, range(seed, seed + 2))
+                world.name: trials(model, world, kind, range(seed, seed + 6))
                 for world, kind in zip(worlds, kinds, strict=True)
             }
         shares = pd.DataFrame({name: summarise(cases) for name, cases in parts.items()}).T
         worst = {"least held": shares["answers_held"].min(), "in": shares["answers_held"].idxmin()}
         yield {"without": part, **summarise(pd.concat(parts)), **worst}
+
+
+def fit_times(seed: int) -> Iterator[Row]:
+    for world in (*PAPER_WORLDS, *OTHER_WORLDS):
+        history, started = world.history(10_000, np.random.default_rng(seed)), time.process_time()
+        Prescriber.auto().fit(*history)
+        yield {"world": world.name, "CPU seconds": time.process_time() - started}
 
 
 def short_histories(seed: int) -> Iterator[Row]:
@@ -125,9 +131,9 @@ def short_histories(seed: int) -> Iterator[Row]:
             folder = Path(name)
             world = sample.write_sample(folder, days=31, seed=number)
             ccw("run", "--orders", folder / "JD_order_data.csv", "--home", folder / "home")
-            demand = pd.read_parquet(folder / "home" / "marts" / "daily_demand.parquet")
+            demand = read_table(folder / "home" / "marts" / "daily_demand.parquet")
             (published,) = (folder / "home" / "published").iterdir()
-            night = pd.read_parquet(published / "policies.parquet").dropna(subset="quantity")
+            night = read_table(published / "policies.parquet").dropna(subset="quantity")
         for promise, settings in PROMISES.items():
             for method, change in ({"auto": {}} | RIVALS).items():
                 config = Config.model_validate(settings | change)
@@ -136,16 +142,14 @@ def short_histories(seed: int) -> Iterator[Row]:
                 truth = _truth(world, chosen, training, config)
                 parts.append(truth.assign(seed=number, promise=promise, method=method))
     for promise, cases in pd.concat(parts).groupby("promise", sort=False):
-        earned = (
-            cases.pivot(index=["seed", "sku"], columns="method", values="profit").dropna().sum()
-        )
+        shared = cases.pivot(index=["seed", "sku"], columns="method", values="profit").dropna()
         for method, own in cases.groupby("method", sort=False):
             yield {
                 "promise": promise,
                 "method": method,
                 "answered": len(own) / (8 * len(world.skus)),
                 "answers_held": own["held"].mean(),
-                "profit against unchanged": earned[method] / earned["unchanged"],
+                "profit per SKU": shared[method].mean(),
             }
 
 
@@ -168,6 +172,7 @@ PARTS = {
     "other": other,
     "sample": short_histories,
     "ablation": ablation,
+    "fit": fit_times,
 }
 
 

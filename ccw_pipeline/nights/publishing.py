@@ -18,6 +18,7 @@ from ccw_pipeline.retail.baselines import leaderboard
 from ccw_pipeline.retail.checks import broken_guardrails
 from ccw_pipeline.retail.record import shortfalls
 from ccw_pipeline.retail.summary import cautions, headline
+from ccw_pipeline.retail.training import TrainingSet
 from ccw_pipeline.store import FORMAT_VERSION, Home, read_json, write_json, write_table
 
 BULKY_STEPS = ("cluster_indices", "price_options", "price_grids")
@@ -43,7 +44,7 @@ def publish(night: Night, origin: str) -> dict[str, Any]:
     # The asset check can be left out of a run, and this cannot.
     if problems := broken_guardrails(tables["policies"], training, night.config):
         raise CCWError(f"{night.date} was not published. {' '.join(problems)}")
-    manifest = _manifest(night, origin, tables, training.warnings) | {"key": key}
+    manifest = _manifest(night, origin, tables, training) | {"key": key}
     with home.replacing(target) as draft:
         draft.mkdir()
         for name, table in tables.items():
@@ -80,7 +81,7 @@ def clear_old_clusters(home: Home, keep: int) -> None:
 
 
 def _manifest(
-    night: Night, origin: str, tables: dict[str, pd.DataFrame], warnings: list[str]
+    night: Night, origin: str, tables: dict[str, pd.DataFrame], training: TrainingSet
 ) -> dict[str, Any]:
     readings, config = night.ledger.readings, night.config
     limits, gain = night.table("catalogue_choice", "limits"), night.table("estimated_gain")
@@ -94,8 +95,8 @@ def _manifest(
         "summary": headline(tables["policies"]),
         "warnings": [
             *shortfalls(night.record, config),
-            *cautions(tables["policies"], tables["feasibility"], limits),
-            *warnings,
+            *cautions(tables["policies"], tables["feasibility"], limits, training.rows),
+            *training.warnings,
             *(text for reading in readings.values() for text in reading["warnings"]),
         ],
         "estimated_gain": next(iter(_records(gain)), None),

@@ -17,6 +17,10 @@ UNSTOCKED = (
     "No stock is recommended for {}. A slow seller cannot be stocked without some risk of a loss; "
     "a service level, or a profit target below zero, allows for that."
 )
+OVERSTOCKED = (
+    "The stock of {} is over twice the most ever sold in a period. Spare stock is cheap when "
+    "economics.salvage_share is near 1: check that, or set economics.capacity."
+)
 LOSING = "Keeping the promise is expected to lose money on {}."
 UNSOLVED = "Solving failed for {}; the reason column says why."
 
@@ -36,15 +40,19 @@ def headline(policies: pd.DataFrame) -> dict[str, float]:
     return {**{name: int(count) for name, count in counts.items()}, "expected_profit": profit}
 
 
-def cautions(policies: pd.DataFrame, feasibility: pd.DataFrame, limits: pd.DataFrame) -> list[str]:
+def cautions(
+    policies: pd.DataFrame, feasibility: pd.DataFrame, limits: pd.DataFrame, history: pd.DataFrame
+) -> list[str]:
     """What a buyer should know before acting on the policies."""
     answered = policies[policies["status"] == RECOMMENDED]
     moved = answered[answered["price"] != answered["current_price"]]
+    most_sold = answered["sku"].map(history.groupby("sku")["quantity"].max())
     concerns = {
         ASSUMED_COST: policies["assumed_cost"],
         ASSUMED_CONTEXT: answered["assumed_context"],
         AT_THE_EDGE: moved["sku"].isin(feasibility.loc[feasibility["grid_edge"], "sku"]),
         UNSTOCKED: answered["reason"].str.endswith(TOO_SLOW),
+        OVERSTOCKED: answered["quantity"] > 2 * most_sold,
         LOSING: answered["expected_profit"] < 0,
         UNSOLVED: policies["reason"].str.startswith(FAILED),
     }

@@ -6,6 +6,7 @@ import pytest
 
 from ccw_pipeline.retail.checks import broken_guardrails
 from ccw_pipeline.retail.indices import scenarios_of
+from ccw_pipeline.retail.summary import cautions
 from tests.retail.tables import decide, known
 from tests.support import shop_sales
 
@@ -227,3 +228,12 @@ def test_a_last_day_that_looks_cut_off_is_left_out():
     training = known(sales).training
     assert training.rows["date"].max() == pd.Timestamp("2024-03-09")
     assert "2024-03-10" in training.warnings[0]
+
+
+@pytest.mark.parametrize(("salvage", "warned"), [(0.999, True), (0.3, False)])
+def test_stock_far_above_any_past_sale_gets_a_warning(salvage, warned):
+    sales = shop_sales(skus=6)
+    sales.loc[(sales["item"] < "item 3") & (sales.index % 17 == 0), "units"] *= 30  # Bulk orders.
+    night = decide(sales, economics={"salvage_share": salvage}, constraints={"service_level": {}})
+    tables = night.table, night.feasibility.reset_index(), night.choice["limits"]
+    assert warned == ("most ever sold" in " ".join(cautions(*tables, night.training.rows)))
