@@ -7,6 +7,7 @@ import tempfile
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from unittest.mock import patch
 
@@ -123,13 +124,13 @@ def fit_times(seed: int) -> Iterator[Row]:
         yield {"world": world.name, "CPU seconds": time.process_time() - started}
 
 
-def short_histories(seed: int) -> Iterator[Row]:
-    """The 31-day sample: ingested by ``ccw run``, then decided under each promise."""
+def nights(days: int, seed: int) -> Iterator[Row]:
+    """The sample, ingested by ``ccw run``, then decided under each promise."""
     parts = []
     for number in range(seed, seed + 8):
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
-            world = sample.write_sample(folder, days=31, seed=number)
+            world = sample.write_sample(folder, days=days, seed=number)
             ccw("run", "--orders", folder / "JD_order_data.csv", "--home", folder / "home")
             demand = read_table(folder / "home" / "marts" / "daily_demand.parquet")
             (published,) = (folder / "home" / "published").iterdir()
@@ -170,7 +171,8 @@ PARTS = {
     "stress": stress,
     "paper": paper,
     "other": other,
-    "sample": short_histories,
+    "sample-31": partial(nights, 31),
+    "sample-120": partial(nights, 120),
     "ablation": ablation,
     "fit": fit_times,
 }

@@ -14,6 +14,7 @@ from ccw_pipeline.retail.training import TrainingSet
 from ccw_pipeline.store import Tables
 
 TOO_SLOW = "Stock nothing: a period without a sale is too likely."
+UNSOLD = "Stock nothing: it sells so rarely that the service level holds without stock."
 FAILED = "This SKU could not be solved"
 COLUMNS = [
     *("date", "sku", "status", "reason", "current_price", "price", "quantity", "expected_profit"),
@@ -36,6 +37,7 @@ def policies(
         date=pd.Timestamp(training.date),
         hold_reason=hold_reasons(training, evidence, config),
         profit_if_staying=staying["expected_profit"].where(staying["feasible"]),
+        serves=config.constraints.service_level is not None,
         may_stay=training.skus.index.isin(staying.index),
         has_cluster=curves.groupby("sku")["cluster_size"].max() > 0,
     )
@@ -114,4 +116,4 @@ def _about_stock(sku: Any) -> str:
         return ""
     if not sku.best:
         return "Stock nothing: the budget earns more elsewhere."
-    return TOO_SLOW
+    return UNSOLD if sku.serves else TOO_SLOW

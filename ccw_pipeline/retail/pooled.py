@@ -29,6 +29,8 @@ LOWER_TAIL = 0.6
 """An error in a SKU's level moves its lower tail by about this share of what it moves the upper."""
 PRICE_ERROR = 0.25
 """The share of the elasticity's error that widens the margin. Past residuals show the rest."""
+JITTER = 0.25
+"""The mean distance by which a count is spread over the unit around it. No scale is smaller."""
 SIZE_WEIGHT = 0.8
 """Large sellers' errors cost more, so rows weigh their expected demand to this power."""
 
@@ -68,10 +70,11 @@ class PooledModel:
         points, mean, scale, error, age = (
             np.concatenate(part) for part in zip(*parts, strict=True)
         )
+        real = self._without_jitter(scale)
         return self._residuals.scenarios(
             points,
-            mean + self._shift * scale,
-            scale * self._stretch,
+            mean + self._shift * real,
+            scale + (self._stretch - 1) * real,
             error,
             known=age >= SETTLED,
             search=pd.factorize(queries["sku"])[0],
@@ -103,18 +106,25 @@ class PooledModel:
         self._scale = Multiplier(
             self._scale_columns(past, mean), size, weight=weight, fold=fold, limit=FREAK
         )
-        return mean, self._noise(mean) * self._scale.held_out
+        return mean, self._spread(mean, self._scale.held_out)
 
     def _predict(self, queries: pd.DataFrame) -> tuple[Floats, ...]:
         """Each query's point among the clusters, mean, scale, standard error and age."""
         at = self._features.at(queries)
         mean = _guess(at) * self._mean.predict(_mean_columns(at).to_numpy(float))
-        scale = self._noise(mean) * self._scale.predict(self._scale_columns(at, mean))
+        scale = self._spread(mean, self._scale.predict(self._scale_columns(at, mean)))
         elasticity_error = self._evidence["elasticity_error"].reindex(queries["sku"]).to_numpy()
         of_price = PRICE_ERROR * mean * elasticity_error * at["price"].to_numpy()
         age = at["age"].to_numpy()
-        of_level = scale * self._error / np.sqrt(age + 1)
+        of_level = self._without_jitter(scale) * self._error / np.sqrt(age + 1)
         return _points(at), mean, scale, np.hypot(of_price, of_level), age
+
+    def _spread(self, mean: Floats, multiple: Floats) -> Floats:
+        return np.maximum(self._noise(mean) * multiple, JITTER * self._whole)
+
+    def _without_jitter(self, scale: Floats) -> Floats:
+        """Only this part drifts or is in doubt. Otherwise a SKU that never sells gets a unit."""
+        return np.sqrt(scale**2 - self._whole * JITTER**2)
 
     def _noise(self, mean: Floats, variation: Floats | None = None) -> Floats:
         """A first guess at the standard deviation: a count's, and a share of the mean."""

@@ -237,3 +237,15 @@ def test_stock_far_above_any_past_sale_gets_a_warning(salvage, warned):
     night = decide(sales, economics={"salvage_share": salvage}, constraints={"service_level": {}})
     tables = night.table, night.feasibility.reset_index(), night.choice["limits"]
     assert warned == ("most ever sold" in " ".join(cautions(*tables, night.training.rows)))
+
+
+def test_a_sku_that_stopped_selling_needs_no_stock_for_a_service_level():
+    sales = shop_sales(skus=20, days=200)
+    stopped = sales["item"] > "item 3"
+    rng = np.random.default_rng(0)
+    sales["units"] = rng.negative_binomial(0.3, 0.03, len(sales)) * (1 + sales["day"].dt.month // 7)
+    sales.loc[stopped, "units"] = 1 * (sales["day"] == sales["day"].min())
+    night = decide(sales, economics=PERISHABLE, constraints={"service_level": {}})
+    dead = night.policies.index > "item 3"
+    assert (night.policies["quantity"] == 0).tolist() == dead.tolist()
+    assert night.policies["reason"][dead].str.endswith("holds without stock.").all()
