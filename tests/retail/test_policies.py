@@ -241,11 +241,12 @@ def test_stock_far_above_any_past_sale_gets_a_warning(salvage, warned):
 
 def test_a_sku_that_stopped_selling_needs_no_stock_for_a_service_level():
     sales = shop_sales(skus=20, days=200)
-    stopped = sales["item"] > "item 3"
+    stopped = sales["item"] > "item 15"
     rng = np.random.default_rng(0)
-    sales["units"] = rng.negative_binomial(0.3, 0.03, len(sales)) * (1 + sales["day"].dt.month // 7)
+    season = np.where(sales["day"] > sales["day"].max() - pd.Timedelta(days=20), 4, 1)
+    sales["units"] = rng.negative_binomial(0.3, 0.03, len(sales)) * season
     sales.loc[stopped, "units"] = 1 * (sales["day"] == sales["day"].min())
     night = decide(sales, economics=PERISHABLE, constraints={"service_level": {}})
-    dead = night.policies.index > "item 3"
+    dead = night.policies.index > "item 15"
     assert (night.policies["quantity"] == 0).tolist() == dead.tolist()
     assert night.policies["reason"][dead].str.endswith("holds without stock.").all()

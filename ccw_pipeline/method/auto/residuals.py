@@ -40,7 +40,7 @@ class Residuals:
         self.outcomes, self.leaf = residual[self.rows], leaf[self.rows]
         # Per cluster, and for one more that is empty: the doubts on offer, and what each covers.
         offers = [_offers(residual[rows], confidence) for rows in (*kept, self.rows[:0])]
-        self._shares = np.array([len(rows) for rows in (*kept, ())]) / len(residual)
+        self._shares = np.append(np.minimum(sizes, largest), 0) / len(residual)
         self._doubts, self._covers = (np.array(part) for part in zip(*offers, strict=True))
 
     def scenarios(
