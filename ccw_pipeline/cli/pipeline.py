@@ -3,6 +3,7 @@
 import datetime as dt
 import os
 import runpy
+import signal
 import socket
 import sys
 import warnings
@@ -60,6 +61,8 @@ def ui(port: int, **flags: Path | None) -> None:
     say(f"Dagster's UI is starting at http://{LOOPBACK}:{port}. Stop it with Ctrl+C.")
     sys.argv = ["dagster", "dev", "-m", "ccw_pipeline.definitions", "--log-level", "warning"]
     sys.argv += ["--host", LOOPBACK, "--port", str(port)]
+    # Dagster treats a kill as an interrupt, which a script's background job would ignore.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     # Its one warning points to a tool that is not installed.
     with warnings.catch_warnings(action="ignore"):
         runpy.run_module("dagster", run_name="__main__")
