@@ -2,7 +2,7 @@ PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: run ui test lint bench setup lock
+.PHONY: run ui test pytest lint bench setup lock
 
 run: $(INSTALLED)
 	$(BIN)/ccw run
@@ -10,7 +10,11 @@ run: $(INSTALLED)
 ui: $(INSTALLED)
 	$(BIN)/ccw ui
 
-test: lint
+# Side by side, since mypy alone would leave a core idle.
+test: $(INSTALLED)
+	$(MAKE) --no-print-directory -j2 lint pytest
+
+pytest: $(INSTALLED)
 	$(BIN)/pytest -n 2 --dist loadgroup
 
 lint: $(INSTALLED)

@@ -46,7 +46,7 @@ def cautions(
     """What a buyer should know before acting on the policies."""
     answered = policies[policies["status"] == RECOMMENDED]
     moved = answered[answered["price"] != answered["current_price"]]
-    most_sold = answered["sku"].map(history.groupby("sku")["quantity"].max())
+    most_sold = history.groupby("sku")["quantity"].max().reindex(answered["sku"]).to_numpy()
     concerns = {
         ASSUMED_COST: policies["assumed_cost"],
         ASSUMED_CONTEXT: answered["assumed_context"],
