@@ -76,7 +76,8 @@ def test_imports_run_one_way():
     wrong = []
     for path in (ROOT / "ccw_pipeline").rglob("*.py"):
         own = path.relative_to(ROOT).parts[1].removesuffix(".py")
-        source = re.sub(r"if TYPE_CHECKING:\n(    .*\n)+", "", path.read_text())
+        # A type of Dagster's may be named anywhere, as long as that loads nothing.
+        source = re.sub(r"(if TYPE_CHECKING:\n    )from dagster .*", r"\1pass", path.read_text())
         for node in ast.walk(ast.parse(source)):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 top, *rest = (getattr(node, "module", None) or node.names[0].name).split(".")
