@@ -6,7 +6,7 @@ import time
 import numpy as np
 
 from ccw_pipeline.method.arrays import Flags, Floats, Ints
-from ccw_pipeline.method.catalogue import choose
+from ccw_pipeline.method.general.catalogue import choose
 
 PRICES = 61
 LIMITS = ((0.9, None), (0.5, None), (0.8, 0.3), (0.75, 0.1), (None, 0.1))

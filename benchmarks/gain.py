@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.commands import ccw
-from ccw_pipeline.retail.sample import write_sample
+from ccw_pipeline.ingest.sample import write_sample
 
 DRAWS = 200_000
 

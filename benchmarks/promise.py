@@ -15,22 +15,22 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.commands import ccw
-from benchmarks.policy import decide
 from ccw_pipeline import CART, KNN, Prescriber, ProfitTarget, ServiceLevel
 from ccw_pipeline.config import Config
-from ccw_pipeline.method.newsvendor import profit
-from ccw_pipeline.retail import sample
-from ccw_pipeline.retail.terms import terms_of
-from ccw_pipeline.retail.training import TrainingSet, training_set
-from ccw_pipeline.store import read_table
+from ccw_pipeline.decide import terms_of
+from ccw_pipeline.estimate import sample
+from ccw_pipeline.estimate.training import TrainingSet
+from ccw_pipeline.method.newsvendor.problem import profit
+from ccw_pipeline.pipeline.workspace import Workspace
 from ccw_pipeline.studies.worlds import (
     OTHER_WORLDS,
     PAPER_WORLDS,
     World,
+    simulate,
     stress_test,
     summarise,
-    trial,
 )
+from ccw_pipeline.tables import read_table
 
 Row = dict[str, object]
 RISK, TARGET_SHARE, DRAWS = 0.1, 0.85, 20_000
@@ -69,7 +69,7 @@ def binding(world: World) -> Callable[[np.ndarray], ProfitTarget]:
 
 def trials(model: Prescriber, world: World, kind: str, seeds: range) -> pd.DataFrame:
     promise = ServiceLevel(RISK) if kind == "service" else binding(world)
-    return pd.concat([trial(model, world, promise, contexts=12, seed=seed) for seed in seeds])
+    return pd.concat([simulate(model, world, promise, contexts=12, seed=seed) for seed in seeds])
 
 
 def stress(seed: int) -> Iterator[Row]:
@@ -138,9 +138,9 @@ def nights(days: int, seed: int) -> Iterator[Row]:
         for promise, settings in PROMISES.items():
             for method, change in ({"auto": {}} | RIVALS).items():
                 config = Config.model_validate(settings | change)
-                training = training_set(demand, None, None, night["date"].iloc[0].date(), config)
-                chosen = decide(training, config) if settings or change else night
-                truth = _truth(world, chosen, training, config)
+                decided = Workspace(night["date"].iloc[0].date(), config, demand=demand)
+                chosen = decided["chosen"] if settings or change else night
+                truth = _truth(world, chosen, decided["training"], config)
                 parts.append(truth.assign(seed=number, promise=promise, method=method))
     for promise, cases in pd.concat(parts).groupby("promise", sort=False):
         shared = cases.pivot(index=["seed", "sku"], columns="method", values="profit").dropna()

@@ -6,12 +6,11 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 
-from benchmarks.policy import decide
 from ccw_pipeline.config import Config
-from ccw_pipeline.method.newsvendor import profit
-from ccw_pipeline.retail.sample import World, make_world
-from ccw_pipeline.retail.sample.world import START
-from ccw_pipeline.retail.training import training_set
+from ccw_pipeline.ingest.sample import World, make_world
+from ccw_pipeline.ingest.sample.world import START
+from ccw_pipeline.method.newsvendor.problem import profit
+from ccw_pipeline.pipeline.workspace import Workspace
 
 FULL_SHELVES, BLOCK, DRAWS = 28, 30, 1_000
 SALVAGE = 0.3
@@ -33,7 +32,7 @@ def follow(world: World, config: Config, nights: int, marked: bool) -> pd.DataFr
         stock = np.full(len(shop), np.inf)
         if night >= 0:
             history = pd.concat(days).sort_values(["sku", "date"], ignore_index=True)
-            chosen = decide(training_set(history, None, None, date, config), config)
+            chosen = Workspace(date, config, demand=history)["chosen"]
             stock = chosen.set_index("sku")["quantity"].reindex(world.skus, fill_value=0).to_numpy()
             earned = profit(price, world.cost, SALVAGE * world.cost, stock, demands)
             record.append(

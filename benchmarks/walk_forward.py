@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from benchmarks.commands import ccw
-from ccw_pipeline.retail.record import summarise
+from ccw_pipeline.evaluate.record import summarise
 
 CONFIGURATIONS = Path(__file__).parent.parent / "data"
 SERVICE = "service_level = { risk = 0.1 }"

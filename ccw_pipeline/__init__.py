@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Any
 from ccw_pipeline.exceptions import CCWError, InputError, SolverError
 
 if TYPE_CHECKING:
-    from ccw_pipeline.method.newsvendor import Newsvendor, ProfitTarget, ServiceLevel
+    from ccw_pipeline.method.general.problem import ChanceConstraint, Problem, Variable
+    from ccw_pipeline.method.newsvendor.problem import Newsvendor
+    from ccw_pipeline.method.newsvendor.promises import ProfitTarget, ServiceLevel
     from ccw_pipeline.method.prescriber import Prescriber
-    from ccw_pipeline.method.problem import ChanceConstraint, Problem, Variable
     from ccw_pipeline.method.weights import CART, KNN, LSA
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "CART",
@@ -32,7 +33,7 @@ __all__ = [
     "Variable",
 ]
 
-_MODULES = ("weights", "newsvendor", "problem", "prescriber")
+_MODULES = ("weights", "newsvendor.problem", "newsvendor.promises", "general.problem", "prescriber")
 
 
 def __getattr__(name: str) -> Any:

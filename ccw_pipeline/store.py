@@ -6,24 +6,17 @@ import json
 import os
 import shutil
 import uuid
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
-import pyarrow.parquet as pq
 from filelock import FileLock
 
 from ccw_pipeline.exceptions import InputError
-
-FORMAT_VERSION = 1
-
-Tables = dict[str, pd.DataFrame]
-"""Tables that belong together, by name."""
+from ccw_pipeline.tables import FORMAT_VERSION, read_table
 
 
 @dataclass(frozen=True)
@@ -154,34 +147,6 @@ class Home:
         if not stamp.exists():
             with self.replacing(stamp) as draft:
                 write_json(draft, {"format_version": FORMAT_VERSION})
-
-
-def concatenate(parts: Sequence[Tables]) -> Tables:
-    """Stack the tables of the same name."""
-    return {name: pd.concat([part[name] for part in parts], ignore_index=True) for name in parts[0]}
-
-
-def write_table(path: Path, table: pd.DataFrame | pa.Table) -> None:
-    """Write a Parquet file stamped with the format version. A ``date`` column has no time."""
-    if isinstance(table, pd.DataFrame):
-        table = pa.Table.from_pandas(table, preserve_index=False).replace_schema_metadata()
-        if "date" in table.column_names:
-            at = table.column_names.index("date")
-            table = table.set_column(at, "date", table["date"].cast(pa.date32()))
-    stamp = {**(table.schema.metadata or {}), b"ccw_format_version": str(FORMAT_VERSION)}
-    with path.open("wb") as file:
-        pq.write_table(table.replace_schema_metadata(stamp), file, compression="zstd")
-
-
-def read_table(
-    path: Path, columns: list[str] | None = None, only: tuple[str, object] | None = None
-) -> pd.DataFrame:
-    """Read a Parquet file, with dates as ``datetime64``; ``only`` is a column and its one value."""
-    with path.open("rb") as file:
-        table = pq.ParquetFile(file).read(columns)
-    if only:
-        table = table.filter(pc.equal(table[only[0]], only[1]))
-    return table.to_pandas(date_as_object=False)
 
 
 def write_json(path: Path, content: dict[str, Any]) -> None:

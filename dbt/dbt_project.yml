@@ -6,7 +6,7 @@ flags:
   send_anonymous_usage_stats: false
   require_generic_test_arguments_property: true
 
-# The pipeline sets these for each run; see ccw_pipeline/retail/ingest/marts.py.
+# The pipeline sets these for each run; see ccw_pipeline/ingest/marts.py.
 vars:
   fill_gaps: true
   contexts: 0

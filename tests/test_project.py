@@ -6,20 +6,24 @@ from pathlib import Path
 
 import pytest
 
+from ccw_pipeline import schemas
 from ccw_pipeline.config import Config, load_config
+from ccw_pipeline.pipeline.steps import STEPS
+from ccw_pipeline.reasons import Reason
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "data" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+STAGES = ["publish", "evaluate", "decide", "estimate", "ingest"]
 LAYERS = [
     {"__main__", "definitions"},
     {"cli"},
     {"defs"},
-    {"nights"},
-    {"project", "report", "studies"},
-    {"retail"},
+    {"studies"},
+    {"pipeline"},
+    *({stage} for stage in STAGES),
     {"__init__"},
-    {"method"},
-    {"config", "store"},
+    {"config", "store", "schemas", "reasons"},
+    {"method", "tables"},
     {"exceptions"},
 ]
 
@@ -56,6 +60,27 @@ def test_every_setting_is_documented():
     assert [key for key in keys if not re.search(rf"`{key}\b|\.{key}]", manual)] == []
 
 
+@pytest.mark.parametrize(
+    ("page", "heading", "table"),
+    [
+        ("outputs.md", "`policies.parquet` and `policies.csv`", schemas.POLICIES),
+        ("outputs.md", "`feasibility.parquet`", schemas.FEASIBILITY),
+        ("outputs.md", "Observed: `evaluations.parquet`", schemas.EVALUATIONS),
+        ("your-data.md", "Daily demand", schemas.DAILY_DEMAND),
+    ],
+)
+def test_the_manuals_tables_are_the_declared_ones(page, heading, table):
+    rows = "".join(f"| `{name}` | {meaning} |\n" for name, (_, meaning) in table.columns.items())
+    section = (ROOT / "docs" / page).read_text().partition(f"# {heading}\n")[2].partition("\n#")[0]
+    assert f"|---|---|\n{rows}\n" in section
+
+
+def test_every_reason_and_step_is_documented():
+    manual = "".join(page.read_text() for page in PAGES)
+    names = [*STEPS, *(reason.code for reason in Reason if reason != Reason.ASSUMED_COST)]
+    assert [name for name in names if f"`{name}`" not in manual] == []
+
+
 def test_links_lead_to_pages_and_headings():
     broken = []
     for page in PAGES:
@@ -71,7 +96,7 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings}
 
 
-def test_imports_run_one_way():
+def test_data_goes_forward_and_stages_meet_at_their_doors():
     depth = {name: number for number, layer in enumerate(LAYERS) for name in layer}
     wrong = []
     for path in (ROOT / "ccw_pipeline").rglob("*.py"):
@@ -82,6 +107,7 @@ def test_imports_run_one_way():
             if isinstance(node, ast.Import | ast.ImportFrom):
                 top, *rest = (getattr(node, "module", None) or node.names[0].name).split(".")
                 upward = top == "ccw_pipeline" and rest and depth[rest[0]] < depth[own]
-                if upward or (top.startswith("dagster") and own != "defs"):
+                inside = rest[1:] and own in STAGES and rest[0] in set(STAGES) - {own}
+                if upward or inside or (top.startswith("dagster") and own != "defs"):
                     wrong.append(f"{path.name}: {ast.unparse(node)}")
     assert wrong == []

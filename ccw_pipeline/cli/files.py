@@ -5,13 +5,13 @@ import shlex
 from pathlib import Path
 
 from ccw_pipeline.exceptions import InputError
-from ccw_pipeline.project import DEFAULT_CONFIG, open_home
-from ccw_pipeline.store import read_table
+from ccw_pipeline.pipeline.project import DEFAULT_CONFIG, open_home
+from ccw_pipeline.tables import read_table
 
 
 def init(orders: Path, config: Path | None) -> None:
     """Write a commented configuration, without replacing one that is there."""
-    from ccw_pipeline.retail.ingest import suggest_config
+    from ccw_pipeline.ingest import suggest_config
 
     path = config or DEFAULT_CONFIG
     if path.exists():
@@ -25,7 +25,7 @@ def init(orders: Path, config: Path | None) -> None:
 
 def explain(sku: str, date: dt.date | None, home: Path | None, config: Path | None) -> None:
     """Print one SKU's policy and the evidence for it. A publication carries its own settings."""
-    from ccw_pipeline.report.explain import explain as explanation
+    from ccw_pipeline.publish.explain import explain as explanation
 
     place = open_home(home)
     dates = place.dates("published")
@@ -42,7 +42,7 @@ def explain(sku: str, date: dt.date | None, home: Path | None, config: Path | No
 
 def sample(out: Path, skus: int, days: int, lines: int | None, seed: int) -> None:
     """Write the simulated order and SKU files."""
-    from ccw_pipeline.retail.sample import write_sample
+    from ccw_pipeline.ingest.sample import write_sample
 
     write_sample(out, skus=skus, days=days, lines=lines, seed=seed)
     orders = shlex.quote(str(out / "JD_order_data.csv"))

@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING
 
 from ccw_pipeline.cli.terminal import Progress, say, summarise_night, summarise_replay
 from ccw_pipeline.exceptions import InputError
-from ccw_pipeline.project import ENVIRONMENT, Project, open_project
+from ccw_pipeline.pipeline.project import ENVIRONMENT, Project, open_project
 
 if TYPE_CHECKING:
     from ccw_pipeline.defs.runs import Runner

@@ -13,10 +13,9 @@ from rich.progress import track
 
 from ccw_pipeline.cli.pipeline import open_runner
 from ccw_pipeline.exceptions import InputError
-from ccw_pipeline.nights.publishing import write_csv
-from ccw_pipeline.project import open_project
-from ccw_pipeline.store import read_table
+from ccw_pipeline.pipeline.project import open_project
 from ccw_pipeline.studies import Thresholds, check_seed, run_study
+from ccw_pipeline.tables import read_table
 
 
 def study(name: str, out: Path, quick: bool, seed: int, **case_flags: Any) -> None:
@@ -39,7 +38,7 @@ def study(name: str, out: Path, quick: bool, seed: int, **case_flags: Any) -> No
     # Redrawing from a thread would count towards the speed study's CPU time.
     bar = partial(track, description=name, console=Console(stderr=True), auto_refresh=False)
     results = run_study(name, quick, seed, bar, **inputs)
-    files = ", ".join(path.name for path in results.write(out, write_csv))
+    files = ", ".join(path.name for path in results.write(out))
     print("", *results.summary(), *notes, f"Wrote to {out}: {files}", sep="\n")
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Self
 
 from rich.console import Console
 
-from ccw_pipeline.project import Project
+from ccw_pipeline.pipeline.project import Project
 from ccw_pipeline.store import read_json
 
 if TYPE_CHECKING:
@@ -65,8 +65,8 @@ def summarise_night(project: Project, date: dt.date) -> None:
 
 def summarise_replay(project: Project, dates: list[dt.date]) -> None:
     """The observed record of the replayed dates, and the last one's report."""
-    from ccw_pipeline.nights.ledger import Ledger
-    from ccw_pipeline.retail.record import summarise
+    from ccw_pipeline.evaluate.record import summarise
+    from ccw_pipeline.pipeline.ledger import Ledger
 
     home = project.home
     published = sorted(set(dates) & set(home.dates("published")))

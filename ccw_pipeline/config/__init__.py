@@ -16,7 +16,6 @@ from ccw_pipeline.config.decision import (
     Limits,
     Model,
     Prices,
-    ProfitPromise,
 )
 from ccw_pipeline.config.operations import Checks, Run, Schedule
 from ccw_pipeline.exceptions import InputError
@@ -27,7 +26,7 @@ class Config(Section):
 
     data: Data = Data()
     economics: Economics = Economics()
-    constraints: Constraints = Constraints(profit_target=ProfitPromise(value=0))
+    constraints: Constraints = Constraints(profit_target={"value": 0})
     prices: Prices = Prices()
     model: Model = Model()
     limits: Limits = Limits()

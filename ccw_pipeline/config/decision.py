@@ -1,10 +1,11 @@
 """The sections that shape a decision: economics, promises, prices, the model and the limits."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, create_model, model_validator
 
 from ccw_pipeline.config.base import Section
+from ccw_pipeline.method.newsvendor.promises import PROMISES, Promise
 
 Risk = Annotated[float, Field(gt=0, lt=1)]
 Positive = Annotated[float, Field(gt=0)]
@@ -18,42 +19,48 @@ class Economics(Section):
     capacity: Positive | None = None
 
 
-class ProfitPromise(Section):
-    """Earn at least ``value``, or ``share`` of the SKU's usual profit."""
+class PromiseSettings(Section):
+    """A promise's risk. Its kind adds the ways to state its target."""
 
-    value: float | None = None
-    share: float | None = Field(default=None, ge=0)
     risk: Risk = 0.1
 
     @model_validator(mode="after")
     def _one_target(self) -> Self:
-        if (self.value is None) == (self.share is None):
-            raise ValueError("give either value or share")
+        targets = {name: value for name, value in self if name != "risk"}
+        if targets and sum(value is not None for value in targets.values()) != 1:
+            raise ValueError(f"give either {' or '.join(targets)}")
         return self
 
 
-class ServicePromise(Section):
-    """Have enough stock for all of the period's demand."""
-
-    risk: Risk = 0.1
-
-
-class Constraints(Section):
+class Promises(Section):
     """The promises that every recommendation must keep."""
-
-    profit_target: ProfitPromise | None = None
-    service_level: ServicePromise | None = None
 
     @model_validator(mode="after")
     def _some_promise(self) -> Self:
         if not self.risks:
-            raise ValueError("name profit_target or service_level, or remove the section")
+            raise ValueError(f"name {' or '.join(PROMISES)}, or remove the section")
         return self
 
     @property
     def risks(self) -> dict[str, float]:
         """The risk of each promise that is made, by name."""
         return {name: promise.risk for name, promise in self if promise}
+
+    @property
+    def fear_high_demand(self) -> bool:
+        """Whether too little stock can break one of them."""
+        return any(PROMISES[name].fears_high_demand for name in self.risks)
+
+
+def _setting(kind: type[Promise]) -> Any:
+    targets: Any = {n: (float | None, Field(None, ge=least)) for n, least in kind.targets.items()}
+    model = create_model(kind.name, __base__=PromiseSettings, __module__=__name__, **targets)
+    globals()[kind.name] = model  # Where pickle looks for it, when settings go to a worker.
+    return model | None, None
+
+
+_settings = {name: _setting(kind) for name, kind in PROMISES.items()}
+Constraints: Any = create_model("Constraints", __base__=Promises, __module__=__name__, **_settings)
 
 
 class Prices(Section):

@@ -12,8 +12,8 @@ from ccw_pipeline.defs.partitions import decision_dates
 from ccw_pipeline.defs.resources import ORIGIN_TAG, resources
 from ccw_pipeline.defs.sales import sales_assets
 from ccw_pipeline.defs.studies import study_assets
-from ccw_pipeline.nights.selection import NIGHT
-from ccw_pipeline.project import Project
+from ccw_pipeline.pipeline.project import Project
+from ccw_pipeline.pipeline.selection import NIGHT
 
 REFRESH, DECIDE, NIGHTLY = "refresh_sales", "decide", "nightly"
 

@@ -9,7 +9,8 @@ from dagster_dbt.asset_utils import get_asset_check_key_for_test
 
 from ccw_pipeline.defs.metadata import table_metadata
 from ccw_pipeline.defs.resources import ProjectResource
-from ccw_pipeline.retail.ingest.marts import MARTS, MartsError, Outcome, build_marts, manifest
+from ccw_pipeline.ingest.marts import MARTS, MartsError, Outcome, build_marts, manifest
+from ccw_pipeline.schemas import DAILY_DEMAND
 
 
 class Translator(DagsterDbtTranslator):
@@ -35,7 +36,8 @@ def demand(context: dg.AssetExecutionContext, project: ProjectResource) -> Itera
         key = TRANSLATOR.get_asset_key(node)
         if node["resource_type"] == "model" and key in context.selected_asset_keys:
             path = project.home.marts / f"{node['name']}.parquet"
-            table = table_metadata(path) if node["name"] in MARTS else {}
+            declared = DAILY_DEMAND if node["name"] == DAILY_DEMAND.name else None
+            table = table_metadata(path, declared) if node["name"] in MARTS else {}
             yield dg.MaterializeResult(
                 asset_key=key, metadata={**table, "seconds": round(outcome.seconds, 2)}
             )

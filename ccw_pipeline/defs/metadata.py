@@ -6,17 +6,27 @@ from typing import Any
 import dagster as dg
 import pyarrow.parquet as pq
 
+from ccw_pipeline.tables import Table
+
 PREVIEW_ROWS = 5
 
 
-def table_metadata(path: Path) -> dict[str, Any]:
-    """The row count, schema and first rows of a Parquet file."""
+def table_metadata(path: Path, declared: Table | None = None) -> dict[str, Any]:
+    """The row count, columns and first rows of a Parquet file."""
     with path.open("rb") as file:
         parquet = pq.ParquetFile(file)
         first = next(parquet.iter_batches(PREVIEW_ROWS), None)
-        schema = dg.TableSchema([dg.TableColumn(f.name, str(f.type)) for f in parquet.schema_arrow])
+        fields = [field for field in parquet.schema_arrow if field.name != "batch"]
+        schema = dg.TableSchema(
+            [
+                dg.TableColumn(
+                    f.name, str(f.type), declared.column(f.name)[1] if declared else None
+                )
+                for f in fields
+            ]
+        )
         records = [
-            dg.TableRecord({name: _cell(value) for name, value in row.items()})
+            dg.TableRecord({field.name: _cell(row[field.name]) for field in fields})
             for row in (first.to_pylist() if first else [])
         ]
         return {

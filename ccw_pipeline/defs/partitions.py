@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import dagster as dg
 
-from ccw_pipeline.project import Project
-from ccw_pipeline.retail.sample.world import START
+from ccw_pipeline.ingest.sample.world import START
+from ccw_pipeline.pipeline.project import Project
 
 YEARS_BEFORE_ANY_SALES = 10
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import dagster as dg
 
-from ccw_pipeline.nights.ledger import Ledger
-from ccw_pipeline.nights.selection import NIGHT, REPLAY, Selection, select
-from ccw_pipeline.project import Project
+from ccw_pipeline.pipeline.ledger import Ledger
+from ccw_pipeline.pipeline.project import Project
+from ccw_pipeline.pipeline.selection import NIGHT, REPLAY, Selection, select
 
 ORIGIN_TAG = "ccw/origin"
 """The schedule and ``ccw run`` tag their runs as nights. Every other run is a replay."""

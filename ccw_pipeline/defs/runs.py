@@ -12,11 +12,10 @@ import dagster as dg
 from sqlalchemy.exc import OperationalError
 
 from ccw_pipeline.defs.build import DECIDE, NIGHTLY, REFRESH, build_defs
-from ccw_pipeline.defs.decisions import INPUT_IS_READABLE, INPUT_IS_RECENT
 from ccw_pipeline.defs.resources import ORIGIN_TAG
 from ccw_pipeline.exceptions import CCWError, InputError
-from ccw_pipeline.nights.selection import NIGHT, REPLAY
-from ccw_pipeline.project import Project
+from ccw_pipeline.pipeline.project import Project
+from ccw_pipeline.pipeline.selection import INPUT_CHECKS, NIGHT, REPLAY
 from ccw_pipeline.store import Home
 
 HOME_TAG = "ccw/command_line"
@@ -143,7 +142,7 @@ class Runner:
         for entry in self.instance.all_logs(run_id, dg.DagsterEventType.ASSET_CHECK_EVALUATION):
             check = entry.get_dagster_event().asset_check_evaluation_data
             if not check.passed and check.severity == dg.AssetCheckSeverity.ERROR:
-                bad_input = check.check_name in (INPUT_IS_READABLE.name, INPUT_IS_RECENT.name)
+                bad_input = check.check_name in [each.__name__ for each in INPUT_CHECKS]
                 kind = InputError if bad_input else CCWError
                 return kind(f"Nothing was published. {check.description}")
         return None

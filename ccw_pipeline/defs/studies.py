@@ -6,10 +6,10 @@ from typing import Any
 
 import dagster as dg
 
-from ccw_pipeline.nights.publishing import write_csv
-from ccw_pipeline.project import Project
-from ccw_pipeline.store import Home, read_table
+from ccw_pipeline.pipeline.project import Project
+from ccw_pipeline.store import Home
 from ccw_pipeline.studies import STUDIES, Thresholds, run_study
+from ccw_pipeline.tables import read_table
 
 
 class StudyConfig(dg.Config):
@@ -59,7 +59,7 @@ def _run(
     results = run_study(name, config.quick, config.seed, partial(_logged, context), **inputs)
     folder = home.root / "studies" / name
     with home.writing(on_wait=context.log.info), home.replacing(folder) as draft:
-        results.write(draft, write_csv)
+        results.write(draft)
     summary = dg.MetadataValue.md("\n".join(["```", *results.summary(), "```"]))
     return dg.MaterializeResult(
         metadata={"path": dg.MetadataValue.path(folder), "summary": summary}

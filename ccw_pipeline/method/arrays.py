@@ -1,9 +1,10 @@
 """Array types, the compiler's settings, and checks on what callers pass in."""
 
+import math
 from collections.abc import Callable
+from numbers import Real
 from typing import Any, Generic, TypeVar
 
-import numba
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -26,6 +27,8 @@ def compiled(function: Callable[..., T], **options: Any) -> Callable[..., T]:
     Numba tries ``NUMBA_CACHE_DIR``, the package's folder and the user's cache folder. Where none
     can be written, every process compiles afresh.
     """
+    import numba  # Slow to import, and reading a configuration needs this module.
+
     try:
         return numba.njit(function, cache=True, nogil=True, **options)
     except RuntimeError:
@@ -86,6 +89,19 @@ def as_queries(contexts: Any, width: int, names: list[Any] | None) -> Floats:
     if array.shape[1] != width:
         raise InputError(f"contexts has {array.shape[1]} columns; give the {width} fitted ones.")
     return array
+
+
+def check_risk(risk: float) -> None:
+    """Refuse what is no probability of failing."""
+    if not (isinstance(risk, Real) and 0 <= risk < 1):
+        raise InputError(f"risk is {risk!r}; give a probability from 0 to below 1, such as 0.1.")
+
+
+def check_number(name: str, value: float, minimum: float = -math.inf) -> None:
+    """Refuse what is no finite number, or too small a one."""
+    if not (isinstance(value, Real) and math.isfinite(value) and value >= minimum):
+        bound = f" of {minimum:g} or more" if math.isfinite(minimum) else ""
+        raise InputError(f"{name} is {value!r}; give a finite number{bound}.")
 
 
 def floor(values: Any) -> Any:

@@ -5,9 +5,9 @@ from typing import Protocol
 import numpy as np
 
 from ccw_pipeline.method.arrays import Floats, cached
-from ccw_pipeline.method.clusters import Clusters
 from ccw_pipeline.method.scenarios import Scenarios
 from ccw_pipeline.method.weights import LeafSearch, Weights
+from ccw_pipeline.method.weights.clusters import Clusters
 
 
 class Estimator(Protocol):

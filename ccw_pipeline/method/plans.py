@@ -9,14 +9,13 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.exceptions import InputError
-from ccw_pipeline.method import closed_form
 from ccw_pipeline.method.arrays import Floats, Ints
-from ccw_pipeline.method.closed_form import INFEASIBLE, INSUFFICIENT_DATA, RECOMMENDED
 from ccw_pipeline.method.estimator import Estimator, PlainEstimator
-from ccw_pipeline.method.milp.solvers import Solver
-from ccw_pipeline.method.newsvendor import Newsvendor
-from ccw_pipeline.method.problem import Problem
-from ccw_pipeline.method.promises import Terms
+from ccw_pipeline.method.general.problem import Problem
+from ccw_pipeline.method.general.solvers import Solver
+from ccw_pipeline.method.newsvendor import closed_form
+from ccw_pipeline.method.newsvendor.closed_form import INFEASIBLE, INSUFFICIENT_DATA, RECOMMENDED
+from ccw_pipeline.method.newsvendor.problem import Newsvendor, Terms
 from ccw_pipeline.method.scenarios import Scenarios
 from ccw_pipeline.method.strategies import Figures, solve_newsvendor, solve_problem
 

@@ -14,8 +14,9 @@ from numpy.typing import ArrayLike
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.method.arrays import Floats, as_queries, as_rows
 from ccw_pipeline.method.estimator import Estimator, PlainEstimator
-from ccw_pipeline.method.milp.solvers import check_solver
-from ccw_pipeline.method.newsvendor import Newsvendor
+from ccw_pipeline.method.general.problem import Problem
+from ccw_pipeline.method.general.solvers import check_solver
+from ccw_pipeline.method.newsvendor.problem import Newsvendor
 from ccw_pipeline.method.plans import (
     FIGURES,
     Columns,
@@ -25,11 +26,10 @@ from ccw_pipeline.method.plans import (
     general_plan,
     solved_plan,
 )
-from ccw_pipeline.method.problem import Problem
 from ccw_pipeline.method.strategies import GENERAL_STRATEGIES, STRATEGIES, check_strategy
 from ccw_pipeline.method.weights import LeafSearch, Weights
 
-CONTEXTS_PER_BATCH, CANDIDATES_PER_BATCH = 8, 24_000
+CONTEXTS_PER_BATCH, CANDIDATES_PER_BATCH = 8, 24_000  # By judgement.
 """Sorted clusters take memory, so contexts go in batches: larger ones for shorter histories."""
 
 

@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from ccw_pipeline.method.arrays import Floats, Ints, cached, compiled
-from ccw_pipeline.method.clusters import Clusters
+from ccw_pipeline.method.margin import allowed_misses
+from ccw_pipeline.method.weights.clusters import Clusters
 
-PER_CANDIDATE = ("location", "scale", "slack", "doubt")
+PER_CANDIDATE = ("location", "scale", "error_margin", "significance")
 
 
 @dataclass(frozen=True)
@@ -18,17 +19,17 @@ class Scenarios:
     """A candidate's demands are ``location + scale * outcome`` over the rows of its cluster.
 
     They are never negative, and are rounded when ``whole``. A promise is tested after moving them
-    by ``slack`` in the direction that hurts, with the sampling margin that ``doubt`` sets.
+    by ``error_margin`` in the direction that hurts, by a binomial test at ``significance``.
 
-    In the methods, ``lean`` is -1 for demands less the slack, +1 for demands plus it, else 0.
+    In the methods, ``side`` is -1 for demands less that margin, +1 for demands plus it, else 0.
     """
 
     clusters: Clusters
     outcomes: Floats
     location: Floats
     scale: Floats
-    slack: Floats
-    doubt: Floats
+    error_margin: Floats
+    significance: Floats
     whole: bool = False
 
     @classmethod
@@ -62,29 +63,33 @@ class Scenarios:
 
     def without_margin(self) -> "Scenarios":
         """The same demands, taken at their word."""
-        return self._with(slack=np.zeros(len(self)), doubt=np.full(len(self), np.nan))
+        return self._with(error_margin=np.zeros(len(self)), significance=np.full(len(self), np.nan))
 
     @cached
     def size(self) -> Ints:
         """The number of scenarios of each candidate."""
         return self._sorted[0][1:][self.clusters.cluster] - self._start
 
-    def demands(self, candidate: int, lean: int = 0) -> Floats:
+    def allowed_misses(self, risk: float) -> Ints:
+        """How many of each candidate's scenarios may break a promise; -1 if it has too few."""
+        return allowed_misses(self.size, risk, self.significance)
+
+    def demands(self, candidate: int, side: int = 0) -> Floats:
         """One candidate's demands, ascending."""
         values = self._sorted[1][self._start[candidate] :][: self.size[candidate]]
-        location = self.location[candidate] + lean * self.slack[candidate]
+        location = self.location[candidate] + side * self.error_margin[candidate]
         return _move(values, location, self.scale[candidate], self.whole)
 
-    def ranked(self, rank: Ints, lean: int = 0) -> Floats:
+    def ranked(self, rank: Ints, side: Ints | int = 0) -> Floats:
         """Each candidate's demand at a rank, counted upward from 0; NaN if it has no such rank."""
         exists = (rank >= 0) & (rank < self.size)
         values = np.full(len(self), np.nan)
         values[exists] = self._sorted[1][(self._start + rank)[exists]]
-        return _move(values, self.location + lean * self.slack, self.scale, self.whole)
+        return _move(values, self.location + side * self.error_margin, self.scale, self.whole)
 
-    def count_up_to(self, limit: Floats, lean: int = 0) -> Ints:
+    def count_up_to(self, limit: Floats, side: int = 0) -> Ints:
         """How many of each candidate's demands are at most its ``limit``."""
-        location = self.location + lean * self.slack
+        location = self.location + side * self.error_margin
         values = self._sorted[1]
         return _count_up_to(values, self._start, self.size, location, self.scale, self.whole, limit)
 

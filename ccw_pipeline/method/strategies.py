@@ -7,17 +7,17 @@ from functools import partial
 import numpy as np
 
 from ccw_pipeline.exceptions import InputError
-from ccw_pipeline.method import closed_form
 from ccw_pipeline.method.arrays import Floats, Ints, at_least, ceil
 from ccw_pipeline.method.estimator import Estimator, PlainEstimator
-from ccw_pipeline.method.milp import benders, direct, reformulated
-from ccw_pipeline.method.milp.model import relative_gap
-from ccw_pipeline.method.milp.reformulated import Found
-from ccw_pipeline.method.milp.solvers import Solver
-from ccw_pipeline.method.milp.stage import Stage
-from ccw_pipeline.method.newsvendor import profit
-from ccw_pipeline.method.problem import ChanceConstraint, Problem, Variable
-from ccw_pipeline.method.promises import Earn, Promise, Terms
+from ccw_pipeline.method.general import benders, direct, reformulated
+from ccw_pipeline.method.general.model import relative_gap
+from ccw_pipeline.method.general.problem import ChanceConstraint, Problem, Variable
+from ccw_pipeline.method.general.reformulated import Found
+from ccw_pipeline.method.general.solvers import Solver
+from ccw_pipeline.method.general.stage import Stage
+from ccw_pipeline.method.newsvendor import closed_form
+from ccw_pipeline.method.newsvendor.problem import Terms
+from ccw_pipeline.method.newsvendor.promises import Promise
 from ccw_pipeline.method.scenarios import Scenarios
 
 GENERAL_STRATEGIES = ("direct", "reformulated", "benders")
@@ -152,7 +152,9 @@ def _within_bounds(
 
     def loss(number: float, stock: Floats, demand: Floats) -> Floats:
         t = int(number)  # Below the salvage value every unit loses, so the least stock is best.
-        return -_profit(terms, t, stock if terms.price[t] >= terms.salvage[t] else low[t], demand)
+        return -terms.take(t).profit(
+            stock if terms.price[t] >= terms.salvage[t] else low[t], demand
+        )
 
     def rules(number: float, stock: Floats) -> list[object]:
         t = int(number)
@@ -194,12 +196,12 @@ def _direct(
         return Found()
 
     def loss(number: float, stock: Floats, demand: Floats) -> Floats:
-        return -_profit(terms, int(number), stock, demand)
+        return -terms.take(int(number)).profit(stock, demand)
 
     def holds(promise: Promise, number: float, stock: Floats, demand: Floats) -> object:
-        if isinstance(promise, Earn):
-            return loss(number, stock, demand) <= -promise.value[int(number)]
-        return stock >= demand
+        t = int(number)
+        achieved, least = promise.take(t).sides(terms.take(t), stock, demand)
+        return achieved >= least
 
     most = min(terms.capacity, float(ceil(estimator.outcomes.max())))
     constraints = [
@@ -211,10 +213,6 @@ def _direct(
     return _renumbered(
         direct.solve(problem, estimator, terms.price[among, None], context, solver), among
     )
-
-
-def _profit(terms: Terms, t: int, stock: Floats, demand: Floats) -> Floats:
-    return profit(terms.price[t], terms.cost[t], terms.salvage[t], stock, demand)
 
 
 def _renumbered(found: Found, among: Ints) -> Found:

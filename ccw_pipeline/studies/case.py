@@ -13,14 +13,14 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
-from ccw_pipeline.method import closed_form
+from ccw_pipeline.estimate.training import MIN_PERIODS
 from ccw_pipeline.method.arrays import Ints, at_least
 from ccw_pipeline.method.estimator import PlainEstimator
-from ccw_pipeline.method.newsvendor import profit
-from ccw_pipeline.method.promises import Earn, Terms
+from ccw_pipeline.method.newsvendor import closed_form
+from ccw_pipeline.method.newsvendor.problem import Terms, profit
+from ccw_pipeline.method.newsvendor.promises import ProfitTarget
 from ccw_pipeline.method.scenarios import Scenarios
 from ccw_pipeline.method.weights import KNN
-from ccw_pipeline.retail.training import MIN_PERIODS
 from ccw_pipeline.studies import Thresholds, Track
 from ccw_pipeline.studies.results import Results, legend_below, panels
 from ccw_pipeline.studies.scores import MEASURES, score
@@ -101,7 +101,7 @@ def decide(truth: StandIn, test: Ints, span: float) -> list[dict[str, Any]]:
     recorded = profit(charged[:, None], *money, sold[:, None], truth.demands(charged, context))
     cells = []
     for target, risk in product(TARGETS, RISKS):
-        terms = Terms(prices, money[0] * ones, money[1] * ones, (Earn(risk, target * ones),))
+        terms = Terms(prices, money[0] * ones, money[1] * ones, (ProfitTarget(target, risk),))
         options = closed_form.solve(terms, scenarios)
         best = closed_form.best_of(options.expected_profit, ends - sizes)
         stock, unanswered = options.quantity[best], np.where(options.feasible[best], 0, np.nan)

@@ -10,14 +10,15 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from ccw_pipeline.estimate.series import WEIGHTS
+from ccw_pipeline.evaluate.regressors import REGRESSORS, fit_regressor
 from ccw_pipeline.method.arrays import Floats, at_least
-from ccw_pipeline.method.clusters import Clusters
-from ccw_pipeline.method.newsvendor import Newsvendor, ProfitTarget, profit
+from ccw_pipeline.method.newsvendor.problem import Newsvendor, profit
+from ccw_pipeline.method.newsvendor.promises import ProfitTarget
 from ccw_pipeline.method.plans import closed_form_plan
 from ccw_pipeline.method.prescriber import Prescriber
 from ccw_pipeline.method.scenarios import Scenarios
-from ccw_pipeline.retail.regressors import REGRESSORS, fit_regressor
-from ccw_pipeline.retail.series import WEIGHTS
+from ccw_pipeline.method.weights.clusters import Clusters
 from ccw_pipeline.studies import Track, printed
 from ccw_pipeline.studies.results import COLOURS, Results, legend_below, panels
 from ccw_pipeline.studies.scores import MEASURES, score

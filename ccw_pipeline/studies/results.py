@@ -1,6 +1,5 @@
 """What a study hands back, how it is written, and the look that its figures share."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -8,7 +7,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.figure import Figure
 
-from ccw_pipeline.store import Tables
+from ccw_pipeline.tables import Tables, write_csv
 
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#7f7f7f", "#000000")
 """Okabe and Ito's palette, which colour-blind readers can tell apart."""
@@ -23,7 +22,7 @@ class Results:
     headline: pd.DataFrame
     notes: list[str]
 
-    def write(self, folder: Path, write_csv: Callable[[Path, pd.DataFrame], None]) -> list[Path]:
+    def write(self, folder: Path) -> list[Path]:
         """Write a CSV file for each table and a PNG file for each figure."""
         folder.mkdir(parents=True, exist_ok=True)
         tables = {folder / f"{name}.csv": table for name, table in self.tables.items()}

@@ -13,7 +13,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from ccw_pipeline.method.arrays import Floats
-from ccw_pipeline.method.newsvendor import ProfitTarget
+from ccw_pipeline.method.newsvendor.promises import ProfitTarget
 from ccw_pipeline.method.prescriber import Prescriber
 from ccw_pipeline.method.strategies import STRATEGIES
 from ccw_pipeline.method.weights import KNN

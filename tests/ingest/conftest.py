@@ -5,8 +5,9 @@ import pandas as pd
 import pytest
 
 from ccw_pipeline.config.data import Data
-from ccw_pipeline.retail.ingest import ingest_orders, ingest_skus
-from ccw_pipeline.store import Home, read_table
+from ccw_pipeline.ingest import ingest_orders, ingest_skus
+from ccw_pipeline.store import Home
+from ccw_pipeline.tables import read_table
 
 HEADER = "day,item,units,price\n"
 COLUMNS = {"date": "day", "sku": "item", "quantity": "units", "price": "price"}
@@ -38,7 +39,7 @@ class Shop:
         return list(zip(days, used["sku"], used["quantity"], used["price"], strict=True))
 
     def demand(self, data):
-        from ccw_pipeline.retail.ingest.marts import build_marts
+        from ccw_pipeline.ingest.marts import build_marts
 
         ingest_orders(data, self.home)
         ingest_skus(data, self.home)

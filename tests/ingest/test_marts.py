@@ -12,8 +12,7 @@ from ccw_pipeline.config import Config, load_config
 from ccw_pipeline.defs.resources import Project
 from ccw_pipeline.defs.sales import sales_assets
 from ccw_pipeline.exceptions import InputError
-from ccw_pipeline.retail.ingest.marts import PROJECT, MartsError, run_dbt
-from ccw_pipeline.store import write_table
+from ccw_pipeline.ingest.marts import PROJECT, MartsError, run_dbt
 from tests.ingest.conftest import HEADER
 
 ROOT = Path(__file__).parents[2]
@@ -143,7 +142,7 @@ def test_data_tests_are_checks_and_a_failure_keeps_the_marts(shop, capfd):
     assert {"orders", "skus", "daily_demand", "sku_summary"} < built
     mart = (shop.home.marts / "daily_demand.parquet").read_bytes()
 
-    write_table(shop.home.raw / "skus.parquet", pd.DataFrame({"sku": ["a", "a"], "cost": 1.0}))
+    pd.DataFrame({"sku": ["a", "a"], "cost": 1.0}).to_parquet(shop.home.raw / "skus.parquet")
     result = dg.materialize(
         sales_assets(),
         resources=resources,

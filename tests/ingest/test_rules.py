@@ -5,7 +5,7 @@ import os
 import pandas as pd
 import pytest
 
-from ccw_pipeline.retail.ingest import cache
+from ccw_pipeline.ingest import cache
 from tests.ingest.conftest import HEADER
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from ccw_pipeline.exceptions import InputError
-from ccw_pipeline.retail.sample import make_world, write_sample
+from ccw_pipeline.ingest.sample import make_world, write_sample
 
 
 def test_a_seed_fixes_the_bytes(tmp_path):

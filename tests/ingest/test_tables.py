@@ -8,8 +8,8 @@ import pytest
 from ccw_pipeline.config import load_config
 from ccw_pipeline.config.data import Data
 from ccw_pipeline.exceptions import InputError
-from ccw_pipeline.retail.ingest import ingest_orders, ingest_skus, read_plan, suggest_config
-from ccw_pipeline.retail.sample import write_sample
+from ccw_pipeline.ingest import ingest_orders, ingest_skus, read_plan, suggest_config
+from ccw_pipeline.ingest.sample import write_sample
 
 EXAMPLES = Path(__file__).parents[2] / "data"
 

@@ -48,7 +48,7 @@ def test_a_read_only_install_caches_elsewhere_or_not_at_all(tmp_path):
     blocked = package / "method" / "__pycache__"
     blocked.touch()  # A file in the folder's place stops even the superuser.
     code = (
-        "from ccw_pipeline.method.sweep import _bit_number as f;"
+        "from ccw_pipeline.method.weights.sweep import _bit_number as f;"
         "print(f(8), len(f.stats.cache_hits))"
     )
 

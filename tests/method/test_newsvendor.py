@@ -20,11 +20,11 @@ from ccw_pipeline import (
     ProfitTarget,
     ServiceLevel,
 )
-from ccw_pipeline.method import closed_form
-from ccw_pipeline.method.clusters import Clusters
 from ccw_pipeline.method.margin import allowed_misses, lower_bound
-from ccw_pipeline.method.promises import Terms
+from ccw_pipeline.method.newsvendor import closed_form
+from ccw_pipeline.method.newsvendor.problem import Terms
 from ccw_pipeline.method.scenarios import Scenarios
+from ccw_pipeline.method.weights.clusters import Clusters
 
 
 class Case:
@@ -119,12 +119,12 @@ def test_ranks_survive_floating_point(rows, risk, stock):
 
 def test_the_margin_is_the_binomial_one():
     size = np.arange(1, 400)
-    doubt = np.full(len(size), 0.03)
-    misses = allowed_misses(size, 0.1, doubt)
+    significance = np.full(len(size), 0.03)
+    misses = allowed_misses(size, 0.1, significance)
     assert (binom.cdf(misses, size, 0.1) <= 0.03).all()
     assert (binom.cdf(misses + 1, size, 0.1) > 0.03).all()
-    assert (lower_bound(size - misses, size, doubt)[misses >= 0] >= 0.9).all()
-    assert (lower_bound(size - misses - 1, size, doubt) < 0.9).all()
+    assert (lower_bound(size - misses, size, significance)[misses >= 0] >= 0.9).all()
+    assert (lower_bound(size - misses - 1, size, significance) < 0.9).all()
 
 
 def shop(rows=300):

@@ -5,7 +5,7 @@ import pytest
 from sklearn.tree import DecisionTreeRegressor
 
 from ccw_pipeline import CART, KNN, LSA
-from ccw_pipeline.method.tree import BALANCE, LEAF
+from ccw_pipeline.method.weights.tree import BALANCE, LEAF
 
 
 def history(seed):

@@ -14,7 +14,8 @@ import pytest
 
 from ccw_pipeline import __version__
 from ccw_pipeline.defs.build import build_defs
-from ccw_pipeline.project import open_project
+from ccw_pipeline.pipeline.project import open_project
+from ccw_pipeline.schemas import POLICIES
 from tests.support import ccw, contents, manifest, published, shop_sales, write_shop
 
 DATE = "2018-06-29"
@@ -50,11 +51,17 @@ class TestTheSample:
             assert all(run.is_success for run in runs)
             records = instance.fetch_materializations(dg.AssetKey("publication"), 10).records
             shown = {r.partition_key: r.asset_materialization.metadata for r in records}
+            (latest,) = instance.fetch_materializations(dg.AssetKey("policies"), 1).records
+            evaluated = latest.asset_materialization.metadata
             checks = instance.all_logs(runs[-1].run_id, dg.DagsterEventType.ASSET_CHECK_EVALUATION)
         assert len(shown) == 4
         for date, metadata in shown.items():
             total = published(sample_home, date)["expected_profit"].sum()
             assert metadata["expected_profit"].value == pytest.approx(total, abs=0.01)
+        columns = evaluated["dagster/column_schema"].schema.columns
+        assert [column.description for column in columns] == [
+            meaning for _, meaning in POLICIES.columns.values()
+        ]
         checked = {e.dagster_event.asset_check_evaluation_data.asset_key.path[-1] for e in checks}
         assert {"daily_demand", "training_set", "policies", "track_record"} <= checked
 

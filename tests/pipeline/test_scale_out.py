@@ -10,7 +10,7 @@ from distributed import Client
 
 from ccw_pipeline import CCWError
 from ccw_pipeline.config import Run
-from ccw_pipeline.nights import fanout
+from ccw_pipeline.pipeline import fanout
 from tests.support import ccw, contents, published, shop_sales, start_ccw, write_shop
 
 pytestmark = pytest.mark.xdist_group("scale_out")

@@ -89,7 +89,7 @@ def outputs(home):
 
 def definitions(home):
     from ccw_pipeline.defs.build import build_defs
-    from ccw_pipeline.project import open_project
+    from ccw_pipeline.pipeline.project import open_project
 
     defs = build_defs(open_project(home=home))
     graph = defs.resolve_asset_graph()

@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 from ccw_pipeline import KNN, Newsvendor, Prescriber, ProfitTarget
-from ccw_pipeline.nights.publishing import write_csv
 from ccw_pipeline.studies import Thresholds, case
 from ccw_pipeline.studies.stand_in import StandIn
 from tests.support import shop_sales
@@ -96,7 +95,7 @@ def test_when_no_sku_passes_it_says_so_and_writes_every_file(rows, thresholds, a
     results = run(daily_demand(skus=2, days=60)[:rows], **thresholds)
     assert results.summary()[0].startswith("No SKU passes")
     assert advice in results.summary()[1]
-    assert len(results.write(tmp_path, write_csv)) == 5
+    assert len(results.write(tmp_path)) == 5
     assert len(pd.read_csv(tmp_path / "case_skus.csv")) == rows // 60
     assert pd.read_csv(tmp_path / "case.csv")["loss_ratio"].empty
 
@@ -107,7 +106,7 @@ def test_a_target_out_of_reach_has_no_answer_and_no_ratio(tmp_path):
     table = results.tables["case"].query("target == 10")
     assert (table["answered"] == 0).all()
     assert table[["loss_ratio", "feasibility", "top_of_grid"]].isna().all(axis=None)
-    assert len(results.write(tmp_path, write_csv)) == 5
+    assert len(results.write(tmp_path)) == 5
 
 
 def test_prices_beyond_the_history_and_untried_skus_are_called_out():

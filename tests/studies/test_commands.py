@@ -9,7 +9,7 @@ import pytest
 from filelock import FileLock
 
 from ccw_pipeline.defs.build import build_defs
-from ccw_pipeline.project import open_project
+from ccw_pipeline.pipeline.project import open_project
 from ccw_pipeline.studies import STUDIES, efficiency
 from tests.support import ccw, contents, shop_sales, write_shop
 

@@ -6,17 +6,16 @@ import pytest
 from scipy.stats import ks_2samp, norm
 
 from ccw_pipeline import KNN, Prescriber, ProfitTarget
-from ccw_pipeline.method.newsvendor import profit
+from ccw_pipeline.evaluate.regressors import REGRESSORS, fit_regressor
+from ccw_pipeline.method.newsvendor.problem import profit
 from ccw_pipeline.method.plans import closed_form_plan
-from ccw_pipeline.nights.publishing import write_csv
-from ccw_pipeline.retail.regressors import REGRESSORS, fit_regressor
 from ccw_pipeline.studies import comparison, efficiency, printed, speed, stress
 from ccw_pipeline.studies.scores import score
 from ccw_pipeline.studies.worlds import paper_world, stress_test, summarise
 
 
 def assert_written(results, folder):
-    for path in results.write(folder, write_csv):
+    for path in results.write(folder):
         if path.suffix == ".png":
             assert path.read_bytes().startswith(b"\x89PNG")
         else:

@@ -10,11 +10,11 @@ import numpy as np
 from ccw_pipeline.method.arrays import Floats, Ints
 from ccw_pipeline.method.auto.ridge import FIXED, LENIENT
 
-WARY, STRICT, VERY_STRICT = 2.0, 4.0, 7.0
+MILD, STRICT, VERY_STRICT = 2.0, 4.0, 7.0  # By experiment on the simulated worlds.
 """How much evidence a block needs to stay in the model: see ``ridge.tune``."""
-PRICE_WAVES, CONTEXT_WAVES, CROSS_WAVES = 12, 6, 4
-KNOTS = 33
-MAX_LINES, MAX_CURVED, MAX_PAIRED = 30, 8, 6
+PRICE_WAVES, CONTEXT_WAVES, CROSS_WAVES = 12, 6, 4  # By experiment on the simulated worlds.
+KNOTS = 33  # By experiment on the simulated worlds.
+MAX_LINES, MAX_CURVED, MAX_PAIRED = 30, 8, 6  # By experiment on the simulated worlds.
 """Only the most promising context columns get a line, curves, and products with each other."""
 
 
@@ -137,9 +137,9 @@ class Basis:
                 for bend in axis.bends(context[:, index]):
                     yield bend, STRICT
                     yield line * bend, STRICT
-                yield _waves(rank, CONTEXT_WAVES, decay=1), WARY
+                yield _waves(rank, CONTEXT_WAVES, decay=1), MILD
             if self.price.curved:
-                yield (rank - 0.5) * _waves(position, CROSS_WAVES, decay=1), WARY + 1
+                yield (rank - 0.5) * _waves(position, CROSS_WAVES, decay=1), MILD + 1
         for first, second in combinations(self.curved[:MAX_PAIRED], 2):
             yield lines[first] * lines[second], VERY_STRICT
 

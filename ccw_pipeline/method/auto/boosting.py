@@ -8,11 +8,11 @@ import numpy as np
 
 from ccw_pipeline.method.arrays import Floats, Ints
 
-MIN_ROWS = 500
-MAX_TREES, PATIENCE = 300, 10
-CLEAR_GAIN = 2.5
+MIN_ROWS = 500  # By experiment on the simulated worlds.
+MAX_TREES, PATIENCE = 300, 10  # By experiment on the simulated worlds.
+CLEAR_GAIN = 2.5  # By experiment on the simulated worlds.
 """The held-out gain must be this many standard errors."""
-DISAGREEMENT = 2.5
+DISAGREEMENT = 2.5  # By experiment on the simulated worlds.
 """The models share most rows, and so most errors: this turns their variance into the mean's."""
 SETTINGS: dict[str, Any] = {
     "learning_rate": 0.12,

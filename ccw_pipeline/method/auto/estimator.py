@@ -10,12 +10,12 @@ from ccw_pipeline.method.scenarios import Scenarios
 
 MAX_ROWS, MAX_CLUSTER = 40_000, 10_000
 """A longer history is sampled, which bounds time and memory."""
-MIN_ROWS, MIN_SALES = 20, 10
+MIN_ROWS, MIN_SALES = 20, 10  # By experiment on the simulated worlds.
 """Fewer rows get no answer. With fewer that sold anything, demands are taken as they were.
 
 Among many zeros a model overstates rare sales, so it takes up to five times as many.
 """
-UNSEEN_TERMS = 8
+UNSEEN_TERMS = 8  # By experiment on the simulated worlds.
 """The model's own error knows nothing of the terms that were too weak to keep."""
 
 

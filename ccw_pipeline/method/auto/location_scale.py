@@ -11,9 +11,9 @@ from ccw_pipeline.method.auto.noise import Noise
 
 LOG_SCALES = (-9.0, 3.0)
 """Bounds on the log scale of values whose overall spread is about 1."""
-WARM_UP, STEPS = 3, 6
+WARM_UP, STEPS = 3, 6  # By experiment on the simulated worlds.
 """Steps before the penalties and the noise are tuned, while the weights are guesses, and after."""
-NEGLIGIBLE = 0.01
+NEGLIGIBLE = 0.01  # By experiment on the simulated worlds.
 """A block that uses fewer degrees of freedom than this is dropped."""
 
 

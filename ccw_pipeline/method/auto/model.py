@@ -10,9 +10,9 @@ from ccw_pipeline.method.auto.residuals import TAIL
 from ccw_pipeline.method.auto.tails import Tail
 from ccw_pipeline.method.auto.transform import POWERS, Transform
 
-FOLDS = 5
+FOLDS = 5  # By experiment on the simulated worlds.
 LEVELS = (TAIL, 1 - TAIL)
-ROWS_FOR_CURVES = 200
+ROWS_FOR_CURVES = 200  # By experiment on the simulated worlds.
 
 
 class DemandModel:

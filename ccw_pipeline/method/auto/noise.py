@@ -12,8 +12,8 @@ from scipy.special import log_ndtr, ndtr, ndtri
 from ccw_pipeline.method.arrays import Flags, Floats, cached
 
 LOG_ROOT_TWO_PI = 0.5 * np.log(2 * np.pi)
-SKEWS, TAILS = (-1.0, 1.5), (0.15, 1.3)
-FITTING_ROWS = 3_000
+SKEWS, TAILS = (-1.0, 1.5), (0.15, 1.3)  # By experiment on the simulated worlds.
+FITTING_ROWS = 3_000  # By experiment on the simulated worlds.
 
 
 @dataclass(frozen=True)

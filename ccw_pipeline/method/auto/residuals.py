@@ -4,19 +4,19 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from ccw_pipeline.method.arrays import Flags, Floats, Ints
-from ccw_pipeline.method.clusters import Clusters
 from ccw_pipeline.method.scenarios import Scenarios
-from ccw_pipeline.method.tree import LEAF, Tree, greedy_tree
+from ccw_pipeline.method.weights.clusters import Clusters
+from ccw_pipeline.method.weights.tree import LEAF, Tree, greedy_tree
 
 LEVELS = np.array([0.05, 0.1, 0.3, 0.5, 0.7, 0.9, 0.95])
 """Rows are similar when their residuals fall below these quantiles equally often."""
-MIN_LEAF, MAX_LEAVES = 100, 100
-SPLIT_COST = 8.0
+MIN_LEAF, MAX_LEAVES = 100, 100  # By experiment on the simulated worlds.
+SPLIT_COST = 8.0  # By experiment on the simulated worlds.
 """The held-out gain that a split must bring, in units of one row's variance."""
 TAIL = 0.1
 """The risk at which the errors of the model and of the cluster are weighed against each other."""
-WARINESS = np.linspace(0, 0.025, 6)
-"""The shares of a cluster by which a smaller doubt may move its critical rank."""
+RANK_SHIFTS = np.linspace(0, 0.025, 6)  # By experiment on the simulated worlds.
+"""The shares of a cluster by which a smaller significance may move its critical rank."""
 
 
 class Residuals:
@@ -38,10 +38,10 @@ class Residuals:
         kept = [_thin(rows, largest) for rows in np.split(order, sizes.cumsum()[:-1])]
         self.rows = np.concatenate(kept)
         self.outcomes, self.leaf = residual[self.rows], leaf[self.rows]
-        # Per cluster, and for one more that is empty: the doubts on offer, and what each covers.
+        # Per cluster, and one more that is empty: the significances on offer, and what each covers.
         offers = [_offers(residual[rows], confidence) for rows in (*kept, self.rows[:0])]
         self._shares = np.append(np.minimum(sizes, largest), 0) / len(residual)
-        self._doubts, self._covers = (np.array(part) for part in zip(*offers, strict=True))
+        self._significances, self._covers = (np.array(part) for part in zip(*offers, strict=True))
 
     def scenarios(
         self,
@@ -59,8 +59,8 @@ class Residuals:
 
         ``error`` is the standard error of the moved demands or, in two rows, of their lower and
         upper tail. Each of ``unseen`` further terms adds the error of one quantile of all the rows.
-        Candidates with the same ``search`` number compete, so they share the doubt between their
-        distinct clusters.
+        Candidates with the same ``search`` number compete, so their distinct clusters share the
+        significance (Bonferroni).
         """
         empty = len(self.tree.left)
         cluster = np.where(known, _leaves(self.tree, points), empty).astype(np.int32)
@@ -72,16 +72,18 @@ class Residuals:
             ndtri(self.confidence) * np.atleast_2d(error).T[..., None],
             np.sqrt(1 + unseen * self._shares[cluster, None, None]) * covers[..., :1],
         )
-        slacks = np.maximum((needed - covers).max(axis=1), 0)
+        margins = np.maximum((needed - covers).max(axis=1), 0)
         # Slack is the same both ways. Where one tail is less certain, ranks pay for the difference.
-        waste = ((slacks[:, None] + covers) / (needed + 1e-300)).sum(axis=1)
-        offer = np.argmin(waste + 4 * WARINESS, axis=1)
-        slack = slacks[np.arange(len(offer)), offer]
+        waste = ((margins[:, None] + covers) / (needed + 1e-300)).sum(axis=1)
+        offer = np.argmin(waste + 4 * RANK_SHIFTS, axis=1)
+        error_margin = margins[np.arange(len(offer)), offer]
         clusters = Clusters(
             cluster, np.arange(len(self.leaf), dtype=np.int32), self.leaf, self.leaf
         )
-        doubt = self._doubts[cluster, offer] / np.maximum(searched, 1)
-        return Scenarios(clusters, self.outcomes, location, scale, slack, doubt, whole)
+        significance = self._significances[cluster, offer] / np.maximum(searched, 1)
+        return Scenarios(
+            clusters, self.outcomes, location, scale, error_margin, significance, whole
+        )
 
 
 def _pruned_tree(points: Floats, residual: Floats, grows: Flags) -> Tree:
@@ -119,11 +121,11 @@ def _thin(rows: Ints, largest: int) -> Ints:
 
 
 def _offers(outcomes: Floats, confidence: float) -> tuple[Floats, Floats]:
-    """Ever smaller doubts, and about how far each moves the cluster's lower and upper tail."""
+    """Ever smaller significances, and about how far each moves the cluster's two tails."""
     if not len(outcomes):
-        return np.full(len(WARINESS), 1 - confidence), np.zeros((2, len(WARINESS)))
+        return np.full(len(RANK_SHIFTS), 1 - confidence), np.zeros((2, len(RANK_SHIFTS)))
     error = np.sqrt(TAIL * (1 - TAIL) / len(outcomes))
-    shares = np.maximum(WARINESS, ndtri(confidence) * error)
+    shares = np.maximum(RANK_SHIFTS, ndtri(confidence) * error)
     quantiles = np.quantile(outcomes, [TAIL / 2, 1.5 * TAIL, 1 - 1.5 * TAIL, 1 - TAIL / 2])
     slopes = np.diff(quantiles)[::2] / TAIL
     return ndtr(-shares / error), slopes[:, None] * shares

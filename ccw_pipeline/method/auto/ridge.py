@@ -6,9 +6,9 @@ from ccw_pipeline.method.arrays import Floats, Ints
 
 FIXED, LENIENT = 0.0, 1.0
 """The strictness of a block whose penalty stays as it is, and of one that never quite vanishes."""
-LENIENT_CEILING, CEILING = 4.0, 1e4
+LENIENT_CEILING, CEILING = 4.0, 1e4  # By experiment on the simulated worlds.
 """The largest penalties, as multiples of a block's information."""
-ROUNDS = 5
+ROUNDS = 5  # By experiment on the simulated worlds.
 
 
 def tune(gram: Floats, moment: Floats, block: Ints, penalty: Floats, strictness: Floats) -> Floats:

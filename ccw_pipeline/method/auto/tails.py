@@ -8,8 +8,8 @@ from ccw_pipeline.method.arrays import Floats
 from ccw_pipeline.method.auto import ridge
 from ccw_pipeline.method.auto.basis import Design
 
-STEPS = 8
-STRICTNESS = (9.0, 4.0)
+STEPS = 8  # By experiment on the simulated worlds.
+STRICTNESS = (9.0, 4.0)  # By experiment on the simulated worlds.
 """For a lone column and for a block: only a clear misfit moves a tail."""
 
 

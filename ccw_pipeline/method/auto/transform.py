@@ -7,7 +7,7 @@ import numpy as np
 from ccw_pipeline.method.arrays import Floats
 
 POWERS = (1.0, 0.5, 0.0)
-SHIFT = 0.05
+SHIFT = 0.05  # By experiment on the simulated worlds.
 """The least demand is first raised to this share of a usual sale, so that it has a logarithm."""
 
 

@@ -2,7 +2,7 @@
 
 from ccw_pipeline.studies.worlds.other import OTHER_WORLDS
 from ccw_pipeline.studies.worlds.paper import PAPER_WORLDS, paper_world, stress_world
-from ccw_pipeline.studies.worlds.trials import stress_test, summarise, trial
+from ccw_pipeline.studies.worlds.simulation import simulate, stress_test, summarise
 from ccw_pipeline.studies.worlds.world import Decision, World
 
 __all__ = [
@@ -11,8 +11,8 @@ __all__ = [
     "Decision",
     "World",
     "paper_world",
+    "simulate",
     "stress_test",
     "stress_world",
     "summarise",
-    "trial",
 ]

@@ -1,13 +1,14 @@
 """A world: how its history comes about, and what a decision is truly worth in it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from ccw_pipeline.method.arrays import Floats, at_least, ceil, floor
-from ccw_pipeline.method.newsvendor import Newsvendor, ProfitTarget, ServiceLevel, profit
+from ccw_pipeline.method.newsvendor.problem import Newsvendor, Terms, profit
+from ccw_pipeline.method.newsvendor.promises import ProfitTarget, Promise, ServiceLevel
 
 SCORING_POINTS = 20_000
 SEARCH_POINTS = 2_000
@@ -45,7 +46,7 @@ class World:
         price = self.pricing(context, rng) if self.pricing else rng.choice(self.prices, rows)
         return price, context, self.law(price, context, rng.random(rows))
 
-    def problem(self, *constraints: ProfitTarget | ServiceLevel) -> Newsvendor:
+    def problem(self, *constraints: Promise) -> Newsvendor:
         """The world's prices and costs under some promises."""
         return Newsvendor(self.prices, self.cost, self.salvage, constraints, integer=self.whole)
 
@@ -61,14 +62,19 @@ class World:
         return float(self._profits(price, quantity, context).mean())
 
     def probability(
-        self, promise: ProfitTarget | ServiceLevel, price: float, quantity: float, context: Floats
+        self, promise: Promise, price: float, quantity: float, context: Floats
     ) -> float:
         """The true probability that a decision keeps a promise."""
-        if isinstance(promise, ServiceLevel):
-            return float(at_least(quantity, self.demands(price, context)).mean())
-        return float(at_least(self._profits(price, quantity, context), promise.value).mean())
+        terms = Terms.of(self.problem()).take(0)
+        return float(
+            promise.met(
+                replace(terms, price=np.array(price)),
+                np.array(quantity),
+                self.demands(price, context),
+            ).mean()
+        )
 
-    def optimum(self, context: Floats, *constraints: ProfitTarget | ServiceLevel) -> Decision:
+    def optimum(self, context: Floats, *constraints: Promise) -> Decision:
         """The best decision that truly keeps the promises; all NaN if there is none."""
         demands = self.demands(self.prices, context, SEARCH_POINTS)
         margin, gain = self.prices - self.cost, self.prices - self.salvage
@@ -77,7 +83,7 @@ class World:
             misses = int(floor(SEARCH_POINTS * promise.risk))
             if isinstance(promise, ServiceLevel):
                 low = np.maximum(low, demands[:, -1 - misses])
-            else:
+            elif isinstance(promise, ProfitTarget):
                 low = np.maximum(low, promise.value / margin)
                 spare = gain * demands[:, misses] - promise.value
                 high = np.minimum(high, spare / (self.cost - self.salvage))

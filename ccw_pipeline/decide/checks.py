@@ -1,0 +1,38 @@
+"""The last look at the policies, which stops a publication that the settings forbid."""
+
+import numpy as np
+import pandas as pd
+
+from ccw_pipeline.config import Config
+from ccw_pipeline.estimate import TrainingSet, guardrails, within
+from ccw_pipeline.method.arrays import at_least
+from ccw_pipeline.method.newsvendor.closed_form import RECOMMENDED
+
+
+def within_guardrails(policies: pd.DataFrame, training: TrainingSet, config: Config) -> list[str]:
+    """Every SKU has one row, and every price and stock is one that the settings allow."""
+    if not policies["sku"].equals(training.skus.index.to_series(index=policies.index)):
+        return ["The policies do not list every SKU exactly once."]
+    answered = (policies["status"] == RECOMMENDED).to_numpy()
+    skus, rows = training.skus[answered], policies[answered]
+    price, quantity = rows["price"].to_numpy(), rows["quantity"].to_numpy()
+    capacity = config.economics.capacity or np.finfo(float).max
+    tests = {
+        "a price outside its guardrails": within(price, *guardrails(skus, config.prices)),
+        "a quantity below zero or over the capacity": (quantity >= 0) & (quantity <= capacity),
+        "a fraction of a unit": (quantity % 1 == 0) | (not training.whole),
+        "no expected profit": np.isfinite(rows["expected_profit"].to_numpy()),
+    }
+    problems = [
+        f"{(~passed).sum():,} policies have {fault}, first {rows['sku'][~passed].iloc[0]!r}."
+        for fault, passed in tests.items()
+        if not passed.all()
+    ]
+    limits = config.limits
+    spend = (rows["order_quantity"].fillna(rows["quantity"]) * rows["cost"]).sum()
+    if limits.budget is not None and not at_least(limits.budget * (1 + 1e-6) + 1e-6, spend):
+        problems.append(f"The policies spend {spend:,.2f}, over the budget.")
+    changes = (rows["price"] != rows["current_price"]).sum()
+    if limits.price_changes is not None and changes > limits.price_changes:
+        problems.append(f"The policies change {changes:,} prices, over the limit.")
+    return problems

@@ -1,0 +1,51 @@
+"""One option for each SKU: its best, or the best together that the catalogue's limits allow."""
+
+import numpy as np
+import pandas as pd
+
+from ccw_pipeline import schemas
+from ccw_pipeline.config import Config
+from ccw_pipeline.estimate import TrainingSet
+from ccw_pipeline.method.arrays import ceil
+from ccw_pipeline.method.general.catalogue import choose
+from ccw_pipeline.tables import Tables
+
+
+def catalogue_choice(training: TrainingSet, options: pd.DataFrame, config: Config) -> Tables:
+    """One option per SKU: its best or, by MILP, the best within the budget and the change limit."""
+    limits = config.limits
+    if options.empty or (limits.budget is None and limits.price_changes is None):
+        return {"chosen": options[options["best"]], "limits": schemas.LIMITS.frame()}
+    known = training.skus.reindex(options["sku"])
+    spend = known["cost"].to_numpy() * order_quantity(options["quantity"], known["stock"].fillna(0))
+    changed = options["changed"].to_numpy()
+    arrays = pd.factorize(options["sku"])[0], options["expected_profit"].to_numpy(), spend, changed
+    choice = choose(
+        *arrays, budget=limits.budget, max_changes=limits.price_changes, solver=config.model.solver
+    )
+    rows = np.empty(0, int) if choice.rows is None else choice.rows
+    budget, changes = choice.smallest_budget, choice.fewest_changes
+    if budget is None and changes is None:  # Neither would do alone, so both have to give.
+        changes = choice.forced_changes
+        budget = choose(*arrays, max_changes=changes, solver=config.model.solver).smallest_budget
+    figures = [
+        ("budget", limits.budget, spend[rows].sum(), choice.budget_cost, budget),
+        ("price_changes", limits.price_changes, changed[rows].sum(), choice.changes_cost, changes),
+    ]
+    given = [(*row, choice.rows is not None) for row in figures if row[1] is not None]
+    return {"chosen": options.iloc[rows], "limits": schemas.LIMITS.frame(given)}
+
+
+def order_quantity(quantity: pd.Series, stock: pd.Series) -> np.ndarray:
+    """What must be bought to hold ``quantity``; NaN where the stock on hand is unknown."""
+    return np.maximum(quantity.to_numpy() - np.maximum(stock.to_numpy(), 0), 0)
+
+
+def smallest_limits(limits: pd.DataFrame) -> str:
+    """The end of a sentence about limits that cannot be met: those that would do."""
+    wording = {"budget": "a budget of {:,.2f}", "price_changes": "{:,.0f} price changes"}
+    short = limits[np.isfinite(limits["smallest"]) & (limits["smallest"] > limits["allowed"])]
+    cures = [
+        wording[row.limit].format(ceil(100 * row.smallest) / 100) for row in short.itertuples()
+    ]
+    return f"; {' and '.join(cures)} would do" if cures else ""

@@ -1,0 +1,91 @@
+"""How safe each policy is, promise by promise, and what could be promised where none is."""
+
+import numpy as np
+import pandas as pd
+
+from ccw_pipeline.config import Config
+from ccw_pipeline.decide.options import best_reliability
+from ccw_pipeline.decide.terms import Risks, terms_of
+from ccw_pipeline.estimate import TrainingSet, cluster_days, scenarios_of
+from ccw_pipeline.method.arrays import Floats, at_least
+from ccw_pipeline.method.newsvendor import closed_form
+from ccw_pipeline.method.newsvendor.problem import Terms
+from ccw_pipeline.method.newsvendor.promises import Promise
+from ccw_pipeline.method.scenarios import Scenarios
+from ccw_pipeline.tables import Tables
+
+
+def feasibility(
+    training: TrainingSet,
+    cluster_indices: Tables,
+    statuses: pd.DataFrame,
+    chosen: pd.DataFrame,
+    config: Config,
+    risks: Risks,
+) -> Tables:
+    """Each promise's required and estimated probability, and what an infeasible SKU could have."""
+    candidates = cluster_indices["candidates"]
+    candidates = candidates[candidates["sku"].isin(statuses.loc[statuses["failure"] == "", "sku"])]
+    scenarios = scenarios_of(cluster_indices).take(candidates.index.to_numpy())
+    terms = terms_of(candidates, training, config, risks)
+    chosen = chosen.set_index("sku")
+
+    prices = candidates.groupby("sku")["price"].agg(["min", "max"]).reindex(chosen.index)
+    at_an_end = (chosen["price"] == prices["min"]) != (chosen["price"] == prices["max"])
+    skus = training.skus[["assumed_cost"]].assign(
+        grid_edge=at_an_end.reindex(training.skus.index, fill_value=False)
+    )
+    tables = []
+    for promise in terms.promises:
+        table = skus.join(_assess(promise, terms, scenarios, candidates, chosen)).assign(
+            constraint=promise.name,
+            required=1 - config.constraints.risks[promise.name],
+            enforced=1 - promise.risk,
+        )
+        tables.append(table.assign(binding=table["binding"].eq(True)))
+    table = pd.concat(tables).rename_axis("sku").reset_index()
+
+    distance = candidates["price"] - training.skus["current_price"][candidates["sku"]].to_numpy()
+    shown = distance.abs().groupby(candidates["sku"]).idxmin()
+    shown.update(chosen["candidate"])
+    return {
+        "feasibility": table.sort_values("sku", kind="stable"),
+        "cluster_days": cluster_days(training, cluster_indices, shown.astype(int)),
+    }
+
+
+def _assess(
+    promise: Promise,
+    terms: Terms,
+    scenarios: Scenarios,
+    candidates: pd.DataFrame,
+    chosen: pd.DataFrame,
+) -> pd.DataFrame:
+    """One promise's figures by SKU: for the policy, or else for the safest thing on the grid."""
+
+    def highest(values: Floats | pd.Series) -> pd.Series:
+        return pd.Series(values, candidates.index).groupby(candidates["sku"]).max()
+
+    estimated, bound = best_reliability(promise, terms, scenarios)
+    table = pd.DataFrame({"estimated": highest(estimated), "lower_bound": highest(bound)})
+    table = table.assign(
+        smallest_risk=1 - table["lower_bound"], target=np.nan, largest_target=np.nan
+    )
+    if promise.targets:
+        table["target"] = highest(promise.sides(terms, terms.price, terms.price)[1])
+        table["largest_target"] = highest(closed_form.largest_target(promise, terms, scenarios))
+
+    at = candidates.index.get_indexer(chosen["candidate"])
+    table.loc[chosen.index, ["estimated", "lower_bound"]] = np.column_stack(
+        closed_form.reliability(
+            promise.take(at), terms.take(at), scenarios.take(at), np.array(chosen["quantity"])
+        )
+    )
+    # A promise binds when the SKU would earn more without it, or when it cannot be kept.
+    considered = candidates["supported"] | candidates.index.isin(chosen["candidate"])
+    kept, dropped = (
+        highest(np.where(considered, closed_form.solve(some, scenarios).expected_profit, np.nan))
+        for some in (terms, closed_form.without(terms, promise))
+    )
+    broken = table["lower_bound"] < 1 - promise.risk - 1e-9
+    return table.assign(binding=broken | (dropped.notna() & ~at_least(kept, dropped)))

@@ -1,0 +1,173 @@
+"""What each SKU could do at each price of its grid, read from the stored cluster indices."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ccw_pipeline.config import Config
+from ccw_pipeline.decide.terms import Risks, sku_starts, terms_of
+from ccw_pipeline.estimate import WEIGHTS, SeriesModel, TrainingSet, scenarios_of, with_context
+from ccw_pipeline.method.arrays import Flags, Floats, Ints, at_least, ceil
+from ccw_pipeline.method.newsvendor import closed_form
+from ccw_pipeline.method.newsvendor.closed_form import INSUFFICIENT_DATA, Options
+from ccw_pipeline.method.newsvendor.problem import Terms
+from ccw_pipeline.method.newsvendor.promises import Promise
+from ccw_pipeline.method.scenarios import Scenarios
+from ccw_pipeline.method.strategies import solve_newsvendor
+from ccw_pipeline.tables import Tables, concatenate
+
+BUDGET_LEVELS = (0.0, 0.25, 0.5, 0.7, 0.85)  # By judgement.
+"""Under a budget, smaller stocks are offered too: this far from the least allowed to the best."""
+
+
+def price_options(
+    training: TrainingSet, cluster_indices: Tables, config: Config, risks: Risks
+) -> Tables:
+    """The best stock that keeps the promises at each price, with its profit and reliability."""
+    candidates, scenarios = cluster_indices["candidates"], scenarios_of(cluster_indices)
+
+    def attempt(rows: Ints) -> Tables:
+        """Solve some SKUs. If their numbers defeat that, halve them to find the one at fault."""
+        some = candidates.iloc[rows]
+        try:
+            return _solve(training, some, scenarios.take(rows), config, risks)
+        except ArithmeticError as error:
+            starts = sku_starts(some)
+            if not len(starts):
+                raise
+            if len(starts) > 1:
+                return concatenate([attempt(h) for h in np.split(rows, [starts[len(starts) // 2]])])
+            status = {"sku": some["sku"].iloc[:1], "status": INSUFFICIENT_DATA}
+            failure = f"{type(error).__name__}: {error}"
+            return attempt(rows[:0]) | {"statuses": pd.DataFrame({**status, "failure": failure})}
+
+    return attempt(np.arange(len(candidates)))
+
+
+def best_reliability(promise: Promise, terms: Terms, scenarios: Scenarios) -> tuple[Floats, Floats]:
+    """The most that any stock can do for one promise, while keeping the others if it can."""
+    stock = closed_form.safest_stock(promise, terms, scenarios)
+    alone = closed_form.safest_stock(promise, replace(terms, promises=(promise,)), scenarios)
+    return closed_form.reliability(
+        promise, terms, scenarios, np.where(np.isnan(stock), alone, stock)
+    )
+
+
+def _solve(
+    training: TrainingSet,
+    candidates: pd.DataFrame,
+    scenarios: Scenarios,
+    config: Config,
+    risks: Risks,
+) -> Tables:
+    terms, starts = terms_of(candidates, training, config, risks), sku_starts(candidates)
+    solved = closed_form.solve(terms, scenarios)
+    if not np.isfinite(solved.expected_profit[solved.feasible]).all():
+        raise OverflowError("the expected profit is not a finite number")
+    statuses = candidates[["sku"]].iloc[starts]
+    statuses["status"] = closed_form.statuses(terms, scenarios, solved, starts).astype(str)
+
+    known = training.skus.reindex(candidates["sku"])
+    table = candidates[["sku", "price"]].assign(
+        candidate=candidates.index,
+        changed=terms.price != known["current_price"].to_numpy(),
+        quantity=solved.quantity,
+        expected_profit=solved.expected_profit,
+        best=False,
+    )
+    eligible = _eligible(candidates, solved)
+    if config.model.strategy == "closed_form":
+        table["best"] = _best(table, eligible)
+    else:
+        _solve_by_strategy(table, eligible, training, terms, scenarios, config)
+    offers = [table]
+    if config.limits.budget is not None:
+        offers += [_smaller(table, level, terms, scenarios, solved) for level in BUDGET_LEVELS]
+    options = pd.concat([offer[eligible] for offer in offers]).sort_index(kind="stable")
+    return {
+        "curves": _curves(candidates, terms, scenarios, solved),
+        "options": options.drop_duplicates(["candidate", "quantity"]),
+        "statuses": statuses.assign(failure=""),
+    }
+
+
+def _eligible(candidates: pd.DataFrame, solved: Options) -> Flags:
+    """Feasible prices that the evidence supports; for a SKU without one, any feasible price."""
+    preferred = candidates["supported"] & solved.feasible
+    has_one = preferred.groupby(candidates["sku"], sort=False).transform("any")
+    return np.array(preferred | (solved.feasible & ~has_one), bool)
+
+
+def _best(table: pd.DataFrame, eligible: Flags) -> Flags:
+    """Each SKU's most profitable option. Of equals, the current price wins, then the lowest."""
+    value = table["expected_profit"].where(eligible)
+    top = value.groupby(table["sku"], sort=False).transform("max")
+    winners = table[at_least(value, top)].sort_values("changed", kind="stable")
+    return table.index.isin(winners.drop_duplicates("sku").index)
+
+
+def _solve_by_strategy(
+    table: pd.DataFrame,
+    eligible: Flags,
+    training: TrainingSet,
+    terms: Terms,
+    scenarios: Scenarios,
+    config: Config,
+) -> None:
+    """Have the configured strategy choose each SKU's price and stock, marked in ``table``."""
+    model = config.model
+    series = SeriesModel(training, WEIGHTS[model.estimator]) if model.strategy == "direct" else None
+    for sku, among in table[eligible].groupby("sku", sort=False).indices.items():
+        rows = np.flatnonzero(eligible)[among]
+        history: dict[str, Any] = {}
+        if series:
+            context = series.contexts(with_context(table.iloc[rows[:1]], training))[0]
+            history = {"estimator": series.estimator(sku), "context": context}
+        found = solve_newsvendor(
+            terms.take(rows), scenarios.take(rows), model.strategy, model.solver, **history
+        )
+        if found.candidate is None:
+            raise ArithmeticError(f"strategy {model.strategy} found no feasible price")
+        stay = rows[~table["changed"].to_numpy()[rows]]
+        if at_least(table["expected_profit"].to_numpy()[stay], found.expected_profit).any():
+            table.loc[table.index[stay], "best"] = True
+        else:
+            chosen = [True, found.quantity, found.expected_profit]
+            table.loc[
+                table.index[rows[found.candidate]], ["best", "quantity", "expected_profit"]
+            ] = chosen
+
+
+def _smaller(
+    table: pd.DataFrame, level: float, terms: Terms, scenarios: Scenarios, solved: Options
+) -> pd.DataFrame:
+    quantity = solved.low + level * (solved.quantity - solved.low)
+    quantity = ceil(quantity) if terms.integer else quantity
+    profit = closed_form.expected_profit(terms, scenarios, quantity)
+    return table.assign(quantity=quantity, expected_profit=profit, best=False)
+
+
+def _curves(
+    candidates: pd.DataFrame, terms: Terms, scenarios: Scenarios, solved: Options
+) -> pd.DataFrame:
+    """At an infeasible price: the profit without any promise, and the best reliability."""
+    feasible = solved.feasible
+    rest = np.flatnonzero(~feasible)
+    rest_terms, rest_scenarios = terms.take(rest), scenarios.take(rest)
+    free = closed_form.solve(replace(rest_terms, promises=()), rest_scenarios)
+    profit = solved.expected_profit.copy()
+    profit[rest] = free.expected_profit
+    curves = candidates[["sku", "price", "supported"]].assign(
+        feasible=feasible,
+        quantity=solved.quantity,
+        expected_profit=profit,
+        cluster_size=scenarios.size,
+    )
+    for promise, of_rest in zip(terms.promises, rest_terms.promises, strict=True):
+        estimated, bound = closed_form.reliability(promise, terms, scenarios, solved.quantity)
+        estimated[rest], bound[rest] = best_reliability(of_rest, rest_terms, rest_scenarios)
+        curves[f"{promise.name}_estimated"] = estimated
+        curves[f"{promise.name}_lower_bound"] = bound
+    return curves

@@ -1,0 +1,98 @@
+"""The night's answer: a row for every SKU, with a status and the reason in a buyer's words."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ccw_pipeline import schemas
+from ccw_pipeline.config import Config
+from ccw_pipeline.decide.choice import order_quantity, smallest_limits
+from ccw_pipeline.estimate import MAX_ABSENCE, MIN_PERIODS, TrainingSet, hold_reasons
+from ccw_pipeline.method.newsvendor.closed_form import INFEASIBLE, INSUFFICIENT_DATA, RECOMMENDED
+from ccw_pipeline.reasons import Reason
+
+
+def policies(
+    training: TrainingSet,
+    evidence: pd.DataFrame,
+    curves: pd.DataFrame,
+    statuses: pd.DataFrame,
+    chosen: pd.DataFrame,
+    limits: pd.DataFrame,
+    config: Config,
+) -> pd.DataFrame:
+    """A price, a stock, a status and a plain reason for every SKU."""
+    curves = curves.join(training.skus["current_price"], on="sku")
+    staying = curves[curves["price"] == curves["current_price"]].set_index("sku")
+    chosen = chosen.set_index("sku")[["price", "quantity", "expected_profit", "best"]]
+    table = training.skus.join([statuses.set_index("sku"), chosen]).assign(
+        date=pd.Timestamp(training.date),
+        hold_reason=hold_reasons(training, evidence, config),
+        profit_if_staying=staying["expected_profit"].where(staying["feasible"]),
+        serves=config.constraints.fear_high_demand,
+        may_stay=training.skus.index.isin(staying.index),
+        has_cluster=curves.groupby("sku")["cluster_size"].max() > 0,
+        limits_met=limits["met"].all(),
+    )
+    table = table.rename_axis("sku").reset_index()
+    promise = " and the ".join(name.replace("_", " ") for name in config.constraints.risks)
+    shared = {"least": MIN_PERIODS, "absence": MAX_ABSENCE, "cure": smallest_limits(limits)}
+    said = [_said(sku, promise=promise, **shared) for sku in table.itertuples()]
+    names = ["status", "reason_code", "reason"]
+    table[names] = pd.DataFrame(said, columns=names, dtype=str)
+    table["order_quantity"] = order_quantity(table["quantity"], table["stock"])
+    return schemas.POLICIES.select(table)
+
+
+def _said(sku: Any, **figures: Any) -> tuple[str, str, str]:
+    """The status, the code and the sentences. A reason about the stock outranks the price's."""
+    if unanswered := _unanswered(sku):
+        status, reason = unanswered
+        return status, reason.code, reason.say(failure=sku.failure, **figures)
+    change = sku.price / sku.current_price - 1
+    figures |= {
+        "move": f"{'Raise' if change > 0 else 'Cut'} the price by {abs(change):.1%}",
+        "before": sku.profit_if_staying,
+        "after": sku.expected_profit,
+        "so": "" if sku.quantity else ", so stock nothing",
+    }
+    price, stock = _about_price(sku), _about_stock(sku)
+    reasons = [price, change and sku.assumed_cost and Reason.ASSUMED_COST, stock]
+    return RECOMMENDED, (stock or price).code, " ".join(r.say(**figures) for r in reasons if r)
+
+
+def _unanswered(sku: Any) -> tuple[str, Reason] | None:
+    if sku.undecidable:
+        return INSUFFICIENT_DATA, Reason[sku.undecidable.upper()]
+    if pd.isna(sku.status):
+        return INFEASIBLE, Reason.NO_ALLOWED_PRICE
+    if sku.failure:
+        return INSUFFICIENT_DATA, Reason.SOLVE_FAILED
+    if sku.status == INFEASIBLE:
+        return INFEASIBLE, Reason.PROMISE_UNREACHABLE
+    if sku.status == INSUFFICIENT_DATA:
+        return INSUFFICIENT_DATA, Reason.THIN_HISTORY if sku.has_cluster else Reason.NO_CLUSTER
+    return None if sku.limits_met else (INFEASIBLE, Reason.LIMITS_UNMET)
+
+
+def _about_price(sku: Any) -> Reason:
+    if sku.price == sku.current_price:
+        if sku.hold_reason:
+            return Reason[sku.hold_reason.upper()]
+        return Reason.BEST_PRICE if sku.best else Reason.HELD_BY_LIMITS
+    if not sku.may_stay:
+        return Reason.OUTSIDE_GUARDRAILS
+    if np.isnan(sku.profit_if_staying):
+        return Reason.KEEPS_PROMISE
+    return Reason.EARNS_MORE if sku.best else Reason.BEST_WITHIN_LIMITS
+
+
+def _about_stock(sku: Any) -> Reason | None:
+    if sku.price <= sku.cost:
+        return Reason.BELOW_COST
+    if sku.quantity:
+        return None
+    if not sku.best:
+        return Reason.BUDGET_SPENT
+    return Reason.NOT_SELLING if sku.serves else Reason.TOO_SLOW

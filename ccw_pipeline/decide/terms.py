@@ -1,0 +1,42 @@
+"""The configuration's economics and promises, spelled out for candidates of many SKUs."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from ccw_pipeline.config import Config
+from ccw_pipeline.estimate import TrainingSet
+from ccw_pipeline.method.arrays import Ints
+from ccw_pipeline.method.newsvendor.problem import Terms
+from ccw_pipeline.method.newsvendor.promises import PROMISES
+
+Risks = dict[str, float]
+"""The risk at which each promise is solved: the promised one, or less after a poor record."""
+
+
+def terms_of(
+    candidates: pd.DataFrame, training: TrainingSet, config: Config, risks: Risks
+) -> Terms:
+    """The newsvendor problem at each row of ``candidates``, which has ``sku`` and ``price``."""
+    skus = training.skus[["cost", "usual_profit"]].reindex(candidates["sku"])
+    cost = np.array(skus["cost"], float)
+    usual = np.array(skus["usual_profit"])
+    promises = (
+        PROMISES[name].configured(dict(settings) | {"risk": risks[name]}, usual)
+        for name, settings in config.constraints
+        if settings
+    )
+    return Terms(
+        price=np.array(candidates["price"], float),
+        cost=cost,
+        salvage=config.economics.salvage_share * cost,
+        promises=tuple(promises),
+        capacity=config.economics.capacity or math.inf,
+        integer=training.whole,
+    )
+
+
+def sku_starts(candidates: pd.DataFrame) -> Ints:
+    """Where each SKU's consecutive rows begin."""
+    return np.flatnonzero(~candidates["sku"].duplicated())

@@ -1,0 +1,46 @@
+"""Demand on sold-out periods, whose sales only show that it was at least that much."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from ccw_pipeline.estimate.response import Panel
+from ccw_pipeline.estimate.training import TrainingSet
+from ccw_pipeline.method.arrays import Floats
+
+ROUNDS = 25
+
+
+def full_demand(training: TrainingSet, panel: Panel, effects: Floats) -> Floats:
+    """Each row's sales or, if it sold out, a draw of the demand that those sales allow.
+
+    Drawing and refitting alternate (stochastic EM). The draws come from a gamma distribution with
+    the row's fitted mean and its SKU's variance.
+    """
+    sales = training.rows["quantity"].to_numpy(float)
+    out = training.rows["sold_out"].to_numpy(bool)
+    if not out.any():
+        return sales
+    whole, demand = training.whole, sales.copy()
+    least = np.maximum(sales[out] - 0.5 * whole, 0)
+    rng = np.random.default_rng(0)
+    # A date on which every shelf ran empty would have no bound on a level of its own.
+    panel = replace(panel, period=training.rows["date"].dt.day_of_week.to_numpy())
+    mean, noise = np.exp(panel.response(effects)), np.ones(len(sales))
+    for _ in range(ROUNDS):
+        mean = panel.levelled(mean, demand, noise)
+        noise = panel.noise(mean, demand)
+        lifted = mean[out] + whole  # Counts plus one are about as skewed as a gamma.
+        shape = panel.weights(mean, noise)[out] * (lifted / mean[out]) ** 2
+        draws = lifted * _gamma_above((least + whole) / lifted, shape, rng) - whole
+        demand[out] = np.maximum(np.rint(draws) if whole else draws, sales[out])
+    return demand
+
+
+def _gamma_above(least: Floats, shape: Floats, rng: np.random.Generator) -> Floats:
+    """Gamma draws of mean 1, above ``least``. Their cube root is near normal (Wilson–Hilferty)."""
+    variance = 1 / (9 * np.maximum(shape, 0.2))
+    centre, deviation = 1 - variance, np.sqrt(variance)
+    beyond = np.maximum(ndtr((centre - np.cbrt(least)) / deviation), 1e-12)
+    return (centre - deviation * ndtri(beyond * (1 - rng.random(len(least))))) ** 3

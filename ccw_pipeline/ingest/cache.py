@@ -1,0 +1,115 @@
+"""Each order file's typed lines, kept so that a night parses only the files that changed."""
+
+import hashlib
+import json
+import shutil
+import time
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import pyarrow.parquet as pq
+
+from ccw_pipeline.config.data import Data
+from ccw_pipeline.ingest.formats import read_sheets
+from ccw_pipeline.ingest.formats.files import read_bytes
+from ccw_pipeline.ingest.lines import count_repeats, type_lines, wanted_in_orders
+from ccw_pipeline.store import Home, read_json, write_json
+
+READING_SETTINGS = {"columns", "encoding", "decimal", "date_order", "timezone"}
+CLOCK_TICK_NS = 2_000_000_000
+"""The coarsest file times in use. Two writes this close may carry the same time."""
+
+
+@dataclass(frozen=True)
+class Export:
+    """The typed lines of one file, or of one table in a zip or workbook."""
+
+    name: str
+    path: Path
+    lines: int
+    repeated: int
+    has_cost: bool
+    warnings: list[str]
+
+
+def read_exports(path: Path, name: str, data: Data, home: Home) -> tuple[str, list[Export]]:
+    """A file's SHA-256 and its tables. An untouched file is not even opened."""
+    folder = _folder(name, home)
+    entry = _stored(folder)
+    settings = _reader_version() + data.model_dump_json(include=READING_SETTINGS)
+    state = _state(path)
+    if entry.get("settings") != settings or state is None or entry["state"] != state:
+        content = read_bytes(path)
+        found = {"settings": settings, "sha256": hashlib.sha256(content).hexdigest()}
+        if found.items() <= entry.items():
+            with home.replacing(folder / "entry.json") as draft:
+                write_json(draft, entry | {"state": state})
+        else:
+            with home.replacing(folder) as draft:
+                entry = found | {"state": state, "exports": _parse(name, content, data, draft)}
+                write_json(draft / "entry.json", entry)
+    return entry["sha256"], [
+        Export(path=folder / f"{place}.parquet", **export)
+        for place, export in enumerate(entry["exports"])
+    ]
+
+
+def forget_others(names: list[str], home: Home) -> None:
+    """Remove what was kept for files that are no longer part of the input."""
+    for folder in set((home.raw / "cache").glob("*")) - {_folder(name, home) for name in names}:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _parse(name: str, content: bytes, data: Data, folder: Path) -> list[dict[str, Any]]:
+    folder.mkdir()
+    exports = []
+    sheets = read_sheets(name, content, wanted_in_orders(data.columns), data.encoding)
+    for place, sheet in enumerate(sheets):
+        table = type_lines(sheet, data)
+        with (folder / f"{place}.parquet").open("wb") as file:
+            pq.write_table(
+                table, file, row_group_size=100_000, compression="zstd", use_dictionary=["sku"]
+            )
+        exports.append(
+            {
+                "name": sheet.name,
+                "lines": len(table),
+                "repeated": count_repeats(sheet),
+                "has_cost": data.columns.cost in sheet.columns,
+                "warnings": sheet.warnings,
+            }
+        )
+    return exports
+
+
+def _folder(name: str, home: Home) -> Path:
+    return home.raw / "cache" / hashlib.sha256(json.dumps(name).encode()).hexdigest()[:20]
+
+
+def _stored(folder: Path) -> dict[str, Any]:
+    """What is known about a file; nothing, if any of it is missing or damaged."""
+    try:
+        entry = read_json(folder / "entry.json")
+        for place in range(len(entry["exports"])):
+            with (folder / f"{place}.parquet").open("rb") as file:
+                pq.read_metadata(file)
+    except (OSError, ValueError, KeyError):
+        return {}
+    return entry
+
+
+def _state(path: Path) -> list[int] | None:
+    """What any write would change, or ``None`` if the last write is too recent to tell."""
+    stat = path.stat()
+    if time.time_ns() - stat.st_ctime_ns < CLOCK_TICK_NS:
+        return None
+    return [stat.st_ino, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns]
+
+
+@cache
+def _reader_version() -> str:
+    """A digest of this package's code, so that a fix to the reader reaches files already read."""
+    code = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    return hashlib.sha256(code).hexdigest()

@@ -1,0 +1,1 @@
+"""Giving types to cells: dates, IDs and numbers as people write them."""

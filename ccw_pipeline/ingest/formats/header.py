@@ -1,0 +1,71 @@
+"""Finding the header among a file's first rows, and the wanted columns in it."""
+
+import difflib
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+from ccw_pipeline.exceptions import InputError
+from ccw_pipeline.ingest.limits import MAX_COLUMNS
+
+
+class MissingColumnError(InputError):
+    """A table lacks a wanted column. In a zip or a workbook, it is passed over with a warning."""
+
+
+class UnrelatedTableError(MissingColumnError):
+    """A table has none of the wanted columns. In a folder too, it is passed over."""
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The columns to read. ``required`` maps each name to the setting that gave it.
+
+    With nothing required, every column is read.
+    """
+
+    required: dict[str, str] = field(default_factory=dict)
+    optional: Sequence[str] = ()
+
+    def score(self, row: Sequence[str]) -> tuple[int, int]:
+        """How much a row looks like the header: its required names, then its words."""
+        cells = {plain(cell) for cell in row}
+        words = sum(cell[:1].isalpha() for cell in cells)
+        return sum(plain(name) in cells for name in self.required), words
+
+    def locate(self, file: str, header: Sequence[str]) -> dict[str, int]:
+        """The position of each wanted column that the header has."""
+        if len(header) > MAX_COLUMNS:
+            raise InputError(f"{file}: over {MAX_COLUMNS:,} columns; export fewer.")
+        if not self.required:
+            return {name.strip(): place for place, name in enumerate(header) if name.strip()}
+        places, cells = {}, [plain(cell) for cell in header]
+        for name in [*self.required, *self.optional]:
+            matches = [place for place, cell in enumerate(header) if cell.strip() == name]
+            matches = matches or [place for place, cell in enumerate(cells) if cell == plain(name)]
+            if len(matches) > 1:
+                raise InputError(f"{file}: {len(matches)} columns are named {name!r}; rename one.")
+            if matches:
+                places[name] = matches[0]
+        for name, setting in self.required.items():
+            if name not in places:
+                error = MissingColumnError if places else UnrelatedTableError
+                raise error(f"{file}: no column {name!r}; {_hint(name, setting, header)}")
+        return places
+
+
+@lru_cache(maxsize=4096)
+def plain(name: str) -> str:
+    """A column name without its letter case, spacing and invisible characters."""
+    name = unicodedata.normalize("NFKC", name).casefold()
+    return re.sub(r"[\s_\u200b]+", " ", name).strip()
+
+
+def _hint(name: str, setting: str, header: Sequence[str]) -> str:
+    names = [cell.strip()[:40] for cell in header if cell.strip()]
+    if close := difflib.get_close_matches(name, names, n=1, cutoff=0.8):
+        return f"set {setting} to {close[0]!r} if that is the one."
+    shown = ", ".join(map(repr, names[:12])) + (", ..." if len(names) > 12 else "")
+    return f"set {setting} to one of {shown}, or run `ccw init --orders FILE`."

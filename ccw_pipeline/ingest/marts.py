@@ -1,0 +1,161 @@
+"""Running the dbt project, which turns ``raw/`` into ``marts/``.
+
+dbt runs in this process, which saves starting Python and importing it a second time. Its project
+is only read: the parsed form goes to the user's cache, and all else to the home's scratch folder.
+"""
+
+import hashlib
+import json
+import tempfile
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from dbt.adapters.duckdb.connections import DuckDBConnectionManager
+from dbt.cli.main import dbtRunner
+from dbt.contracts.graph.manifest import Manifest
+from platformdirs import user_cache_path
+
+import ccw_pipeline
+from ccw_pipeline.config.data import Data
+from ccw_pipeline.exceptions import CCWError, InputError
+from ccw_pipeline.schemas import DAILY_DEMAND
+from ccw_pipeline.store import Home, read_json
+from ccw_pipeline.tables import read_arrow, write_table
+
+PACKAGE = Path(ccw_pipeline.__file__).parent
+PROJECT = PACKAGE / "_dbt" if (PACKAGE / "_dbt").is_dir() else PACKAGE.parent / "dbt"
+"""A wheel carries the project inside the package; a checkout has it alongside."""
+MARTS = ("daily_demand", "sku_summary")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What became of one dbt model or test."""
+
+    node: str
+    passed: bool
+    message: str
+    seconds: float
+
+
+class MartsError(CCWError):
+    """A model or a data test failed, so the marts were left as they were."""
+
+    def __init__(self, message: str, outcomes: list[Outcome] | None = None) -> None:
+        super().__init__(message)
+        self.outcomes = outcomes or []
+
+
+def build_marts(data: Data, home: Home) -> list[Outcome]:
+    """Build and test the models, and replace ``marts/`` only if all is well."""
+    _check_raw(data, home)
+    with home.replacing(home.marts) as draft:
+        draft.mkdir()
+        outcomes = run_dbt(
+            ["build", "--exclude-resource-type", "unit_test"],
+            {
+                "fill_gaps": data.gaps == "zero",
+                "contexts": len(data.columns.context),
+                "folders": {"raw": str(home.raw.resolve()), "out": str(draft.resolve())},
+            },
+            draft.with_name("dbt").resolve(),
+        )
+        if failed := [outcome for outcome in outcomes if not outcome.passed]:
+            raise MartsError(
+                f"dbt's {failed[0].node} failed, so the marts were left as they were: "
+                f"{failed[0].message}",
+                outcomes,
+            )
+        names = {f"context_{n}": f"context_{name}" for n, name in enumerate(data.columns.context)}
+        for mart in MARTS:
+            table = read_arrow(draft / f"{mart}.parquet")
+            table = table.rename_columns([names.get(name, name) for name in table.column_names])
+            write = DAILY_DEMAND.write if mart == DAILY_DEMAND.name else write_table
+            write(draft / f"{mart}.parquet", table)
+    return outcomes
+
+
+def run_dbt(command: list[str], variables: dict[str, Any], target: Path) -> list[Outcome]:
+    """Run a dbt command on a fresh database, and report each node that was not skipped."""
+    parsed = Manifest.from_msgpack(_parsed_project().partition(b"\n")[2])
+    parsed.build_flat_graph()
+    arguments = [*command, "--vars", json.dumps(variables, ensure_ascii=False), "--no-write-json"]
+    return [
+        Outcome(
+            result.node.unique_id,
+            result.status in ("success", "pass"),
+            " ".join((result.message or "").split()),
+            result.execution_time,
+        )
+        for result in _invoke(dbtRunner(parsed), arguments, target)
+        if result.status != "skipped"
+    ]
+
+
+def manifest() -> dict[str, Any]:
+    """The content of the project's ``manifest.json``."""
+    return json.loads(_parsed_project().partition(b"\n")[0])
+
+
+@cache
+def _parsed_project() -> bytes:
+    """A line of JSON for Dagster, then dbt's own parsed form; cached by the project's content."""
+    digest = hashlib.sha256(f"{version('dbt-core')} {version('dbt-duckdb')}".encode())
+    for path in sorted([*PROJECT.rglob("*.sql"), *PROJECT.rglob("*.yml")]):
+        digest.update(bytes(path) + path.read_bytes())
+    kept = user_cache_path("ccw-pipeline") / f"dbt-{digest.hexdigest()[:20]}.parsed"
+    with suppress(OSError):
+        checksum, _, parsed = kept.read_bytes().partition(b"\n")
+        if checksum == _checksum(parsed):
+            return parsed
+    with tempfile.TemporaryDirectory() as target:
+        _invoke(dbtRunner(), ["parse", "--write-json"], Path(target))
+        files = ("manifest.json", "partial_parse.msgpack")
+        parsed = b"\n".join(Path(target, name).read_bytes() for name in files)
+    with suppress(OSError):  # Without a cache, each start is a few seconds slower.
+        kept.parent.mkdir(parents=True, exist_ok=True)
+        kept.write_bytes(_checksum(parsed) + b"\n" + parsed)
+    return parsed
+
+
+def _checksum(content: bytes) -> bytes:
+    """Tells a whole cache file from one that is cut off or still being written."""
+    return hashlib.sha256(content).hexdigest().encode()
+
+
+def _invoke(runner: dbtRunner, arguments: list[str], target: Path) -> Any:
+    options = {
+        "--project-dir": PROJECT,
+        "--profiles-dir": PROJECT,
+        "--profile": "ccw",
+        "--target": "local",
+        "--target-path": target,
+        "--log-path": target,
+        "--log-level": "none",
+        "--log-level-file": "none",
+    }
+    flags = [f"{option}={value}" for option, value in options.items()]
+    try:
+        result = runner.invoke([*arguments, *flags, "--no-send-anonymous-usage-stats"])
+    finally:
+        DuckDBConnectionManager.close_all_connections()
+    if isinstance(result.exception, Exception):
+        raise MartsError(f"dbt failed: {' '.join(str(result.exception).split())}")
+    if result.exception:  # dbt catches interrupts too.
+        raise result.exception
+    return result.result
+
+
+def _check_raw(data: Data, home: Home) -> None:
+    summaries = [home.raw / "orders.json", home.raw / "skus.json"]
+    if not all(path.exists() for path in summaries):
+        raise InputError(f"{home.raw} is incomplete; materialize orders and skus first.")
+    if data.columns.cost and not any(read_json(path)["has_cost"] for path in summaries):
+        raise InputError(
+            f"{data.orders}: no column {data.columns.cost!r} here or in a SKU table; "
+            "correct or remove data.columns.cost."
+        )

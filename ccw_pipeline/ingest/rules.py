@@ -1,0 +1,176 @@
+"""Which readable lines count as demand. These rules look across lines and files."""
+
+from typing import get_args
+
+import numpy as np
+import pandas as pd
+
+from ccw_pipeline.config.data import Data, Weekday
+from ccw_pipeline.exceptions import InputError
+from ccw_pipeline.ingest.limits import MAX_CELLS, MAX_SPAN_YEARS
+from ccw_pipeline.ingest.set_aside import Reason
+
+PANEL_LINES_PER_CELL = 1.05  # By judgement.
+"""A panel has one row per SKU and date, give or take a few repeats."""
+SPILL_SHARE = 0.05  # By judgement.
+STRAY_GAP_DAYS, FAR_GAP_DAYS = 90, 1000  # By judgement.
+
+
+def apply_rules(lines: pd.DataFrame, data: Data) -> list[str]:
+    """Fill in the ``reason``, ``panel`` and ``period`` of the lines, and return any warnings.
+
+    ``lines`` holds every export, oldest first, with the export's name in ``file``.
+    """
+    warnings = _set_aside_stray_dates(lines)
+    if data.overlap != "add" and lines["file"].nunique() > 1:
+        warnings += _set_aside_replaced(lines)
+    lines["panel"] = _is_panel(lines, data)
+    says_stock = lines["sold_out"] | lines["stock"].notna()
+    zero_counts = lines["panel"] | says_stock | (data.gaps == "unknown" and not data.layout)
+    _set_aside(lines, lines["sku"].isin(data.exclude_skus), Reason.EXCLUDED)
+    _set_aside(lines, lines["gift"], Reason.GIFT)
+    _set_aside(lines, (lines["quantity"] == 0) & ~zero_counts, Reason.ZERO)
+    _set_aside(lines, (lines["quantity"] > 0) & (lines["price"] <= 0), Reason.UNPAID)
+    _set_aside(lines, _reversed(lines), Reason.REVERSED)
+    _set_aside(lines, lines["quantity"] < 0, Reason.RETURN)
+    lines["period"] = _periods(lines, data)
+    used = lines.loc[lines["reason"].isna(), ["sku", "date", "period"]]
+    _check_size(used, data)
+    return warnings + _doubts(used, data)
+
+
+def unfinished_week(used: pd.DataFrame, data: Data) -> str | None:
+    """The last week's first day, if its lines stop on an earlier weekday than other weeks reach."""
+    if data.period != "week" or used.empty:
+        return None
+    dates, start = pd.DatetimeIndex(used["date"].unique()), used["period"].max()
+    unfinished = (dates.max() - start).days < ((dates - start).days % 7).max()
+    return f"{start:%Y-%m-%d}" if unfinished else None
+
+
+def _set_aside(lines: pd.DataFrame, which: pd.Series, reason: Reason) -> None:
+    lines.loc[which & lines["reason"].isna(), "reason"] = reason.value
+
+
+def _set_aside_stray_dates(lines: pd.DataFrame) -> list[str]:
+    """A few lines months away from all others have a mistyped year, and would move tomorrow."""
+    counts = lines.loc[lines["reason"].isna(), "date"].value_counts().sort_index()
+    gaps = counts.index.to_series().diff().dt.days
+    near, far = (
+        counts.groupby((gaps > days).cumsum()).transform("sum")
+        for days in (STRAY_GAP_DAYS, FAR_GAP_DAYS)
+    )
+    few = (near < 0.01 * counts.sum()) & (near < 0.5 * counts.median())
+    stray = lines["date"].isin(counts.index[few | (far < 0.1 * counts.sum()) & (far <= 100)])
+    if not (stray := stray & lines["reason"].isna()).any():
+        return []
+    _set_aside(lines, stray, Reason.STRAY_DATE)
+    first = lines.loc[stray.idxmax()]
+    return [
+        f"{first['file']}, line {first['line']}: {first['date']:%Y-%m-%d} is far from all other "
+        f"dates ({stray.sum():,} such lines), and was set aside; check the year."
+    ]
+
+
+def _set_aside_replaced(lines: pd.DataFrame) -> list[str]:
+    """Each date is taken from the last export that covers it.
+
+    A few lines that spill over from an export's own dates do not cover a day that is already full.
+    """
+    files = lines["file"].cat.categories
+    export = lines["file"].cat.codes.where(lines["reason"].isna()).rename("export")
+    counts = export.groupby([lines["date"], export]).size()
+    fullest = np.minimum(counts.groupby("date").cummax(), counts.groupby("export").transform("max"))
+    spills = counts < SPILL_SHARE * fullest
+    latest = lines["date"].map(
+        counts[~spills].reset_index(name="n").groupby("date")["export"].max()
+    )
+    replaced, added, warnings = export < latest, export > latest, []
+    if added.any():
+        first = lines.loc[added.idxmax()]
+        warnings.append(
+            f"{first['file']}, line {first['line']}: {first['date']:%Y-%m-%d} belongs to an older "
+            f"export ({added.sum():,} such lines); too few to replace that day, they were added."
+        )
+    if replaced.any():
+        _set_aside(lines, replaced, Reason.REPLACED)
+        dates, row = lines.loc[replaced, "date"].unique(), replaced.idxmax()
+        instead = (lines["reason"].isna() & lines["date"].isin(dates)).sum()
+        warnings.append(
+            f"{replaced.sum():,} lines on {len(dates):,} dates were replaced by {instead:,} lines "
+            f"of later exports, such as {lines['file'][row]} by {files[int(latest[row])]}; "
+            'if the files hold different sales, set data.overlap = "add".'
+        )
+    return warnings
+
+
+def _is_panel(lines: pd.DataFrame, data: Data) -> pd.Series | bool:
+    """Whether the data looked like a panel up to each line's date. Later dates have no say."""
+    if data.layout or not (data.columns.price or data.columns.revenue):
+        return data.layout == "panel"
+    by_date = lines.loc[lines["reason"].isna(), ["date", "sku"]].groupby("date")["sku"]
+    panel = by_date.size().cumsum() <= PANEL_LINES_PER_CELL * by_date.nunique().cumsum()
+    return lines["date"].isin(panel.index[panel])
+
+
+def _reversed(lines: pd.DataFrame) -> pd.Series:
+    """The lines that a return of the same day, SKU, price and quantity takes back, one each."""
+    open_ = lines["reason"].isna()
+    touched = open_ & lines["sku"].isin(lines.loc[open_ & (lines["quantity"] < 0), "sku"].unique())
+    pairs = lines.loc[touched, ["date", "sku", "price", "quantity"]]
+    is_return = pairs["quantity"] < 0
+    keys = [pairs["date"], pairs["sku"], pairs["price"].abs(), pairs["quantity"].abs()]
+    returns = is_return.groupby(keys, observed=True).transform("sum")
+    rank = (~is_return).groupby(keys, observed=True).cumsum()
+    return (~is_return & (rank <= returns)).reindex(lines.index, fill_value=False)
+
+
+def _periods(lines: pd.DataFrame, data: Data) -> pd.Series:
+    """The first day of each line's period. Data that is already weekly keeps its weekday."""
+    if data.period == "day":
+        return lines["date"]
+    first = np.sort(lines.loc[lines["reason"].isna(), "date"].unique())[:4]
+    weekdays = set(pd.DatetimeIndex(first).day_of_week)
+    start = weekdays.pop() if len(weekdays) == 1 else 0
+    if data.week_start:
+        start = get_args(Weekday).index(data.week_start)
+    return lines["date"] - pd.to_timedelta((lines["date"].dt.day_of_week - start) % 7, unit="D")
+
+
+def _check_size(used: pd.DataFrame, data: Data) -> None:
+    first, last = used["date"].min(), used["date"].max()
+    if len(used) and (last - first).days > 365.25 * MAX_SPAN_YEARS:
+        raise InputError(
+            f"{data.orders}: the dates run from {first:%Y-%m-%d} to {last:%Y-%m-%d}, over "
+            f"{MAX_SPAN_YEARS} years; correct the years, or export less history."
+        )
+    periods = np.sort(used["period"].unique())
+    starts = used.groupby("sku", observed=True)["period"].min()
+    cells = (len(periods) - np.searchsorted(periods, starts)).sum()
+    if data.gaps == "zero" and cells > MAX_CELLS:
+        raise InputError(
+            f"{data.orders}: {len(starts):,} SKUs over {len(periods):,} periods make over "
+            f"{MAX_CELLS:,} rows; check data.columns.sku, or export less history."
+        )
+
+
+def _doubts(used: pd.DataFrame, data: Data) -> list[str]:
+    """Signs that the settings or the export are not what the user meant."""
+    doubts = []
+    dates = pd.DatetimeIndex(used["date"].unique())
+    weekly = dates.day_of_week.nunique() == 1
+    if data.period == "day" and weekly and len(dates) >= 4:
+        doubts.append('All dates fall on one weekday; for weekly data, set data.period = "week".')
+    if week := unfinished_week(used, data):
+        doubts.append(
+            f"The week of {week} has sales only to {dates.max():%Y-%m-%d}, so it is left out of "
+            "training and evaluation."
+        )
+    ids = pd.Series(used["sku"].unique().astype(str))
+    padded = ids[ids.str.fullmatch(r"0+[1-9]\d*") & ids.str.lstrip("0").isin(ids)]
+    if len(padded):
+        doubts.append(
+            f"{padded.iloc[0]!r} and {padded.iloc[0].lstrip('0')!r} count as two SKUs; if a "
+            "spreadsheet dropped the zeros, export the column as text."
+        )
+    return doubts

@@ -1,0 +1,63 @@
+"""Why a line is set aside, and the account that every line appears in."""
+
+from collections.abc import Iterable
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ccw_pipeline.ingest.formats.sheet import Flags
+
+MAX_WARNINGS = 20
+
+
+class Reason(StrEnum):
+    """What ``set_aside.parquet`` says about a line."""
+
+    BROKEN = "unreadable line"
+    DATE = "unreadable date"
+    SKU = "unreadable SKU"
+    QUANTITY = "unreadable quantity"
+    PRICE = "unreadable price"
+    FLAG = "unreadable flag"
+    NOT_DATA = "header, total or note"
+    STRAY_DATE = "date far from all others"
+    REPLACED = "replaced by a later export"
+    EXCLUDED = "excluded SKU"
+    GIFT = "gift"
+    RETURN = "negative quantity"
+    REVERSED = "reversed by a return"
+    ZERO = "zero quantity"
+    UNPAID = "price not above zero"
+    LISTED_AGAIN = "SKU listed again later"
+
+
+REASONS = pd.CategoricalDtype([reason.value for reason in Reason])
+UNREADABLE = [Reason.BROKEN, Reason.DATE, Reason.SKU, Reason.QUANTITY, Reason.PRICE, Reason.FLAG]
+
+
+def account(
+    files: dict[str, str], reasons: pd.Series, repeated: int, warnings: Iterable[str]
+) -> dict[str, Any]:
+    """What became of the lines read. ``reasons`` has an entry per line, empty if it was used."""
+    counts = {str(reason): int(count) for reason, count in reasons.value_counts().items() if count}
+    shown = list(dict.fromkeys(warnings))
+    if len(shown) > MAX_WARNINGS:
+        shown[MAX_WARNINGS:] = [f"{len(shown) - MAX_WARNINGS:,} more warnings about the input."]
+    return {
+        "files": files,
+        "lines_read": len(reasons),
+        "lines_used": int(reasons.isna().sum()),
+        "set_aside": counts,
+        "unreadable": sum(counts.get(reason, 0) for reason in UNREADABLE),
+        "repeated": repeated,
+        "warnings": shown,
+    }
+
+
+def first_reason(faults: dict[Reason, Flags]) -> pd.Series:
+    """For each line, the first reason whose flag is set."""
+    codes = [list(Reason).index(reason) for reason in faults]
+    chosen = np.select(list(faults.values()), codes, -1)
+    return pd.Series(pd.Categorical.from_codes(chosen, dtype=REASONS))

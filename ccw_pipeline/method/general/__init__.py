@@ -1,0 +1,1 @@
+"""The paper's general problem, the mixed-integer models of it, and the solvers that run them."""

@@ -1,0 +1,46 @@
+"""One model over precomputed clusters, with a binary that selects each candidate."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ccw_pipeline.method.arrays import Floats
+from ccw_pipeline.method.general.model import Model
+from ccw_pipeline.method.general.solvers import Solver
+from ccw_pipeline.method.general.stage import Stage
+
+
+@dataclass(frozen=True)
+class Found:
+    """The best candidate and decision that a strategy found, if any, and their mean loss.
+
+    No decision has a loss below ``bound``. Without a candidate, the problem is infeasible unless
+    the search ``timed_out``.
+    """
+
+    candidate: int | None = None
+    decision: Floats | None = None
+    loss: float = np.inf
+    bound: float = np.inf
+    iterations: int = 0
+    timed_out: bool = False
+
+
+def solve(stages: dict[int, Stage], solver: Solver) -> Found:
+    """The best of the candidates' stages.
+
+    Each stage has its own copy of the variables, so selecting one needs no big M.
+    """
+    if not stages:
+        return Found()
+    model, candidates = Model(), list(stages)
+    selected = model.one_of(len(stages), [stage.linear[-1] for stage in stages.values()])
+    blocks = [stages[t].add_to(model, at) for t, at in zip(candidates, selected, strict=True)]
+    solution = solver.solve(model)
+    figures = solution.bound, solution.iterations, solution.timed_out
+    if solution.values is None:
+        return Found(None, None, np.inf, *figures)
+    best = int(solution.values[selected].argmax())
+    stage = stages[candidates[best]]
+    decision = stage.tidy(solution.values[blocks[best].decision])
+    return Found(candidates[best], decision, stage.loss(decision), *figures)

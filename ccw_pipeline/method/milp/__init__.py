@@ -1,1 +1,0 @@
-"""The paper's solution framework: its models, each written once, and the solvers that run them."""

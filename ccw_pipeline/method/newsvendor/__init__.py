@@ -1,0 +1,1 @@
+"""The price-setting newsvendor: the problem, its promises, and its closed form."""

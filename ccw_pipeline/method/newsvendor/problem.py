@@ -1,0 +1,93 @@
+"""The price-setting newsvendor as a user states it, and as the closed form takes it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ccw_pipeline.exceptions import InputError
+from ccw_pipeline.method.arrays import Floats, Ints, as_floats, check_number
+from ccw_pipeline.method.newsvendor.promises import Promise
+
+
+class Newsvendor:
+    """Choose one of ``prices`` and a stock, to earn the most on average while keeping promises.
+
+    Each unit costs ``cost`` and, if unsold, returns ``salvage``. The stock is at most ``capacity``,
+    and whole if ``integer``. Of equally good prices, the lowest is chosen.
+    """
+
+    def __init__(
+        self,
+        prices: ArrayLike,
+        cost: float,
+        salvage: float = 0.0,
+        constraints: Sequence[Promise] = (),
+        *,
+        capacity: float | None = None,
+        integer: bool = False,
+    ) -> None:
+        self.prices: Floats = np.unique(as_floats(prices, "prices"))
+        if not len(self.prices) or self.prices[0] < 0:
+            raise InputError("prices is empty or has a negative entry; give prices of 0 or more.")
+        check_number("cost", cost, minimum=0)
+        check_number("salvage", salvage)
+        if salvage > cost:
+            raise InputError(f"salvage {salvage} is above cost {cost}: stock would be endless.")
+        if capacity is not None and capacity != math.inf:
+            check_number("capacity", capacity, minimum=0)
+        if not isinstance(constraints, Sequence) or not all(
+            isinstance(constraint, Promise) for constraint in constraints
+        ):
+            raise InputError("constraints must be a list of ProfitTarget and ServiceLevel.")
+        self.cost, self.salvage = float(cost), float(salvage)
+        self.constraints = tuple(constraints)
+        self.capacity, self.integer = capacity, integer
+
+    def __repr__(self) -> str:
+        return (
+            f"Newsvendor({len(self.prices)} prices from {self.prices[0]:g} to {self.prices[-1]:g}, "
+            f"cost={self.cost:g}, salvage={self.salvage:g}, constraints={list(self.constraints)})"
+        )
+
+
+def profit(price: Any, cost: Any, salvage: Any, quantity: Any, demand: Any) -> Any:
+    """What a period earns. It is linear in sales, so mean sales as ``demand`` give the mean."""
+    return (price - cost) * quantity - (price - salvage) * np.maximum(quantity - demand, 0.0)
+
+
+@dataclass(frozen=True)
+class Terms:
+    """A newsvendor problem spelled out per candidate, so that many SKUs are solved together."""
+
+    price: Floats
+    cost: Floats
+    salvage: Floats
+    promises: tuple[Promise, ...]
+    capacity: float = math.inf
+    integer: bool = False
+
+    @classmethod
+    def of(cls, problem: Newsvendor, contexts: int = 1) -> "Terms":
+        """The problem's grid, once for each of a number of contexts."""
+        price = np.tile(problem.prices, contexts)
+        cost, salvage = np.full_like(price, problem.cost), np.full_like(price, problem.salvage)
+        capacity = math.inf if problem.capacity is None else problem.capacity
+        return cls(price, cost, salvage, problem.constraints, capacity, problem.integer)
+
+    def take(self, candidates: Ints | int) -> "Terms":
+        """Some of the candidates."""
+        return replace(
+            self,
+            price=self.price[candidates],
+            cost=self.cost[candidates],
+            salvage=self.salvage[candidates],
+            promises=tuple(promise.take(candidates) for promise in self.promises),
+        )
+
+    def profit(self, quantity: Floats, demand: Floats) -> Floats:
+        """Each candidate's profit for one quantity and one demand."""
+        return profit(self.price, self.cost, self.salvage, quantity, demand)

@@ -1,0 +1,193 @@
+"""The kinds of promise. Whatever depends on the kind asks its class, from settings to report.
+
+Each is nested: stock that copes with one demand copes with every easier one. A promise therefore
+comes down to its critical scenario, and to an interval of stock. Users only construct these
+classes; the methods are the solvers' interface, and work on many candidates at once.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from copy import copy
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+import numpy as np
+
+from ccw_pipeline.method.arrays import TOLERANCE, Floats, Ints, at_least, check_number, check_risk
+
+if TYPE_CHECKING:
+    from ccw_pipeline.method.newsvendor.problem import Terms
+    from ccw_pipeline.method.scenarios import Scenarios
+
+
+class Promise(ABC):
+    """Something that must hold in a period, except with probability ``risk``."""
+
+    name: ClassVar[str]
+    targets: ClassVar[dict[str, float | None]] = {}
+    """The settings that can state its target, each with its least value. One must be given."""
+    fears_high_demand: ClassVar[bool]
+    risk: float
+
+    @classmethod
+    def configured(cls, settings: dict[str, Any], usual_profit: Floats) -> Self:
+        """The promise that some settings make of each candidate."""
+        return cls(**settings)
+
+    @property
+    def level(self) -> float:
+        """The quantile of demand that decides whether the promise holds."""
+        return 1 - self.risk if self.fears_high_demand else self.risk
+
+    def changed(self, **fields: Any) -> Self:
+        """A copy with other fields, which may have an entry per candidate."""
+        other = copy(self)
+        vars(other).update(fields)
+        return other
+
+    def take(self, candidates: Ints | int) -> Self:
+        """The promise for some of the candidates."""
+        return self.changed(**{n: v[candidates] for n, v in vars(self).items() if np.ndim(v)})
+
+    def met(self, terms: Terms, quantity: Floats, demand: Floats) -> Any:
+        """Whether one demand per candidate keeps the promise."""
+        return at_least(*self.sides(terms, quantity, demand))
+
+    def critical(self, terms: Terms, scenarios: Scenarios) -> Floats:
+        """The hardest demand that must be coped with; NaN where the cluster is too small."""
+        misses, high = scenarios.allowed_misses(self.risk), self._fears_high(terms)
+        rank = np.where(high, scenarios.size - 1 - misses, misses)
+        return scenarios.ranked(rank, side=np.where(high, 1, -1))
+
+    def _fears_high(self, terms: Terms) -> Any:
+        return self.fears_high_demand
+
+    @staticmethod
+    @abstractmethod
+    def describe(settings: dict[str, Any]) -> str:
+        """What the settings promise, as something that each SKU should do."""
+
+    @abstractmethod
+    def sides(self, terms: Terms, quantity: Any, demand: Floats) -> tuple[Any, Any]:
+        """What is achieved and the least that it may be. ``quantity`` may be a MILP's variable."""
+
+    @abstractmethod
+    def interval(self, terms: Terms, critical: Floats) -> tuple[Floats, Floats]:
+        """The least and most stock that copes with the critical demand."""
+
+    @abstractmethod
+    def successes(self, terms: Terms, scenarios: Scenarios, quantity: Floats, side: int) -> Ints:
+        """How many scenarios keep the promise; with a ``side`` of 1, after the error margin."""
+
+    @abstractmethod
+    def safest(self, terms: Terms) -> Floats:
+        """The stock that is likeliest to keep the promise."""
+
+
+@dataclass(frozen=True)
+class ServiceLevel(Promise):
+    """Have stock for all of a period's demand, except with probability ``risk``."""
+
+    name = "service_level"
+    fears_high_demand = True
+    risk: float = 0.1
+
+    def __post_init__(self) -> None:
+        check_risk(self.risk)
+
+    @staticmethod
+    def describe(settings: dict[str, Any]) -> str:
+        return "have stock for all demand"
+
+    def sides(self, terms: Terms, quantity: Any, demand: Floats) -> tuple[Any, Any]:
+        return quantity, demand
+
+    def interval(self, terms: Terms, critical: Floats) -> tuple[Floats, Floats]:
+        return critical, np.full_like(critical, np.inf)
+
+    def successes(self, terms: Terms, scenarios: Scenarios, quantity: Floats, side: int) -> Ints:
+        return scenarios.count_up_to(quantity + _rounding(quantity), side)
+
+    def safest(self, terms: Terms) -> Floats:
+        return np.full_like(terms.price, np.inf)
+
+
+@dataclass(frozen=True)
+class ProfitTarget(Promise):
+    """Earn at least ``value`` in a period, except with probability ``risk``."""
+
+    name = "profit_target"
+    targets: ClassVar[dict[str, float | None]] = {"value": None, "share": 0}
+    fears_high_demand = False
+    value: float
+    risk: float = 0.1
+
+    def __post_init__(self) -> None:
+        check_number("the profit target", self.value)
+        check_risk(self.risk)
+
+    @classmethod
+    def configured(cls, settings: dict[str, Any], usual_profit: Floats) -> Self:
+        value = (settings["value"] or 0.0) + (settings["share"] or 0.0) * usual_profit
+        return cls(0, settings["risk"]).changed(value=value)
+
+    @staticmethod
+    def describe(settings: dict[str, Any]) -> str:
+        if settings["value"] is None:
+            return f"earn at least {settings['share']:.0%} of its usual profit"
+        return f"earn at least {settings['value']:z,.2f}"
+
+    def _fears_high(self, terms: Terms) -> Any:
+        """Below the salvage value a sale loses money against not selling, so all is mirrored."""
+        return terms.price < terms.salvage
+
+    def sides(self, terms: Terms, quantity: Any, demand: Floats) -> tuple[Any, Any]:
+        return terms.profit(quantity, demand), self.value
+
+    def interval(self, terms: Terms, critical: Floats) -> tuple[Floats, Floats]:
+        margin = terms.price - terms.cost
+        # Profit follows one line while the stock sells out, and another once some is left over.
+        takings = (terms.price - terms.salvage) * critical
+        left_over = _most_stock(terms.cost - terms.salvage, takings, self.value)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            low = np.where(margin > 0, np.maximum(self.value / margin, 0.0), 0.0)
+        if (margin > 0).all():
+            return low, left_over
+        sold_out = _most_stock(-margin, 0.0, self.value)
+        high = np.select(
+            [margin > 0, terms.price >= terms.salvage],
+            [left_over, np.minimum(sold_out, left_over)],
+            np.maximum(sold_out, left_over),
+        )
+        return low, high
+
+    def successes(self, terms: Terms, scenarios: Scenarios, quantity: Floats, side: int) -> Ints:
+        gain = terms.price - terms.salvage
+        with np.errstate(divide="ignore", invalid="ignore"):
+            needed = (self.value + (terms.cost - terms.salvage) * quantity) / gain
+            short = scenarios.count_up_to(needed - _rounding(needed), -side)
+            mirrored = scenarios.count_up_to(needed + _rounding(needed), side)
+        when_all_sell = self.met(terms, quantity, quantity)
+        return np.where(
+            when_all_sell,
+            scenarios.size - np.where(gain > 0, short, 0),
+            np.where(gain < 0, mirrored, 0),
+        )
+
+    def safest(self, terms: Terms) -> Floats:
+        return self.interval(terms, np.zeros_like(terms.price))[0]
+
+
+PROMISES: dict[str, type[Promise]] = {kind.name: kind for kind in (ProfitTarget, ServiceLevel)}
+
+
+def _most_stock(loss_per_unit: Floats, takings: Floats | float, target: Any) -> Floats:
+    """The largest q with ``takings - loss_per_unit * q >= target``, for losses of 0 or more."""
+    unlimited = np.where(at_least(takings, target), np.inf, -np.inf)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(loss_per_unit > 0, (takings - target) / loss_per_unit, unlimited)
+
+
+def _rounding(values: Floats) -> Floats:
+    return TOLERANCE * np.maximum(np.abs(values), 1.0)

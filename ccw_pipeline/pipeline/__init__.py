@@ -1,0 +1,1 @@
+"""Running the stages: the list of steps, and what is loaded, fanned out, stored and skipped."""

@@ -1,0 +1,78 @@
+"""Judging the dates whose sales have arrived, oldest first, into ``evaluations.parquet``."""
+
+import datetime as dt
+from collections.abc import Iterator, Sequence
+from itertools import groupby
+from pathlib import Path
+
+import pandas as pd
+
+from ccw_pipeline.config import Config
+from ccw_pipeline.evaluate.record import adapted_risks, tally
+from ccw_pipeline.pipeline.fanout import fan_out
+from ccw_pipeline.pipeline.ledger import Ledger
+from ccw_pipeline.pipeline.night import Night, build
+from ccw_pipeline.pipeline.steps import STEPS, upstream
+from ccw_pipeline.schemas import EVALUATIONS, TRACK_RECORD
+from ccw_pipeline.store import Home, read_json
+
+STEP = "evaluations"
+
+
+def evaluate(ledger: Ledger, nights: Sequence[Night], until: dt.date) -> list[dt.date]:
+    """Judge ``nights``, and publications up to ``until`` whose sales are new or were corrected.
+
+    Gives the dates that were judged. Each has one file, so judging it again replaces it.
+    """
+    home = ledger.home
+    if not (columns := home.evaluations / "columns.parquet").exists():
+        with home.replacing(columns) as draft:
+            EVALUATIONS.write(draft, EVALUATIONS.frame())
+
+    own = [night for night in nights if not (night.is_current(STEP) and _is_judged(night))]
+    others = set(home.dates("published")) - {night.date for night in nights}
+    earlier = _unjudged(ledger, [date for date in others if date <= until])
+    due = []
+    for night in sorted([*own, *earlier], key=lambda night: night.date):
+        if len(ledger.sales_on(night.date)) and ledger.dates.min() < pd.Timestamp(night.date):
+            due.append(night)
+        elif night in own and evaluations_of(home, night.date).exists():
+            _store(night, EVALUATIONS.frame(), 0)  # The sales that it was judged on were withdrawn.
+    for name in filter(upstream(STEP).__contains__, STEPS):
+        build(name, due)
+
+    tasks = ((night, task) for night in due for task in night.tasks(STEPS[STEP]))
+    for night, done in groupby(fan_out(tasks, ledger.project.config.run), key=lambda pair: pair[0]):
+        risks = adapted_risks(ledger.record_before(night.date), night.config)
+        rows = pd.concat([batch.evaluations(risks) for _, batch in done], ignore_index=True)
+        _store(night, rows, len(ledger.sales_on(night.date)))
+    return [night.date for night in due]
+
+
+def evaluations_of(home: Home, date: dt.date) -> Path:
+    """One date's file."""
+    return home.evaluations / f"{date}.parquet"
+
+
+def _store(night: Night, rows: pd.DataFrame, eligible: int) -> None:
+    with night.home.replacing(evaluations_of(night.home, night.date)) as draft:
+        EVALUATIONS.write(draft, rows)
+    sales = night.ledger.digest_of_sales(night.date)
+    night.save(STEP, {"tally": TRACK_RECORD.check(tally(rows, eligible))}, sales=sales)
+    night.ledger.forget_tally(night.date)
+
+
+def _is_judged(night: Night) -> bool:
+    same_sales = night.stamp(STEP).get("sales") == night.ledger.digest_of_sales(night.date)
+    return same_sales and evaluations_of(night.home, night.date).exists()
+
+
+def _unjudged(ledger: Ledger, published: list[dt.date]) -> Iterator[Night]:
+    """A night answers for the promise that it made, whatever the settings have become."""
+    now = ledger.project.config
+    for date in published:
+        if not _is_judged(Night(ledger, date, now)):
+            manifest = read_json(ledger.home.published(date) / "manifest.json")
+            then = Config.model_validate(manifest["configuration"])
+            if then.data.period == now.data.period:
+                yield Night(ledger, date, then)

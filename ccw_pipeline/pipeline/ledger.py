@@ -1,0 +1,116 @@
+"""What a run knows of the home as a whole: the sales, and the track record so far."""
+
+import datetime as dt
+import hashlib
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ccw_pipeline.estimate.training import looks_cut_off
+from ccw_pipeline.exceptions import InputError
+from ccw_pipeline.ingest import read_plan
+from ccw_pipeline.pipeline.project import Project
+from ccw_pipeline.schemas import TRACK_RECORD
+from ccw_pipeline.store import read_json
+from ccw_pipeline.tables import read_table
+
+RECORD_DATES = 120
+"""The margin and the report look back over this many decision dates."""
+
+
+class Ledger:
+    """Reads each thing on first use, which is after the run has refreshed it, and only once."""
+
+    def __init__(self, project: Project) -> None:
+        self.project, self.home = project, project.home
+        self._tallies: dict[Path, pd.DataFrame] = {}
+
+    @cached_property
+    def demand(self) -> pd.DataFrame:
+        """All of ``daily_demand``, but for a last week that is not over."""
+        if not self.home.demand.exists():
+            raise InputError(f"{self.home.demand} is missing; materialise daily_demand first.")
+        rows, week = read_table(self.home.demand), self.readings["orders"]["unfinished_week"]
+        return rows[rows["date"] < week] if week else rows
+
+    @cached_property
+    def dates(self) -> pd.Series:
+        """The dates that have rows, in order."""
+        return self._hash_by_date.index.to_series()
+
+    @cached_property
+    def catalogue(self) -> pd.DataFrame:
+        """The SKU table."""
+        return read_table(self.home.raw / "skus.parquet")
+
+    @cached_property
+    def plan(self) -> pd.DataFrame | None:
+        """The context that the user has planned, if any."""
+        return read_plan(self.project.config.data)
+
+    @cached_property
+    def readings(self) -> dict[str, dict[str, Any]]:
+        """What reading the ``orders`` and the ``skus`` found."""
+        return {name: read_json(self.home.raw / f"{name}.json") for name in ("orders", "skus")}
+
+    def sales_on(self, date: dt.date) -> pd.DataFrame:
+        """One date's rows; none if they are the last and look cut off."""
+        rows = self.demand[self.demand["date"] == pd.Timestamp(date)]
+        unfinished = len(rows) and rows["date"].iloc[0] == self.dates.max()
+        return rows.iloc[:0] if unfinished and looks_cut_off(self.demand) else rows
+
+    def digest_of_sales(self, date: dt.date) -> str:
+        """A digest that changes when the date's rows do, or when they stop being the last."""
+        day = pd.Timestamp(date)
+        cut_off = day == self.dates.max() and looks_cut_off(self.demand)
+        return digest(self._hash_by_date.get(day), cut_off)
+
+    def digest_before(self, date: dt.date) -> str:
+        """A digest of all that a decision for ``date`` may know."""
+        day = pd.Timestamp(date)
+        planned = None if self.plan is None else self.plan[pd.to_datetime(self.plan["date"]) == day]
+        return digest(self._hash_by_date[self.dates < day], self._catalogue_digest, planned)
+
+    def record_before(self, date: dt.date) -> pd.DataFrame:
+        """The tallies of the dates evaluated before ``date``."""
+        return self.record_of(
+            [day for day in self.home.dates("work") if day < date][-RECORD_DATES:]
+        )
+
+    def record_of(self, dates: list[dt.date]) -> pd.DataFrame:
+        """The tallies of those of ``dates`` that were evaluated."""
+        paths = [path for path in map(self.tally_path, dates) if path.exists()]
+        self._tallies |= {path: read_table(path) for path in paths if path not in self._tallies}
+        tallies = [self._tallies[path] for path in paths if len(self._tallies[path])]
+        return pd.concat(tallies, ignore_index=True) if tallies else TRACK_RECORD.frame()
+
+    def tally_path(self, date: dt.date) -> Path:
+        """Where a date's totals are kept."""
+        return self.home.work(date) / "evaluations" / "tally.parquet"
+
+    def forget_tally(self, date: dt.date) -> None:
+        """Read a date's totals afresh, since they were just rewritten."""
+        self._tallies.pop(self.tally_path(date), None)
+
+    @cached_property
+    def _hash_by_date(self) -> pd.Series:
+        hashes = pd.util.hash_pandas_object(self.demand, index=False)
+        return hashes.groupby(self.demand["date"]).sum()
+
+    @cached_property
+    def _catalogue_digest(self) -> str:
+        return digest(self.catalogue)
+
+
+def digest(*parts: object) -> str:
+    """A short hash of tables, and of anything else by its text."""
+    total = hashlib.sha256()
+    for part in parts:
+        if isinstance(part, pd.DataFrame | pd.Series):
+            total.update(pd.util.hash_pandas_object(part, index=False).to_numpy().tobytes())
+        else:
+            total.update(str(part).encode())
+        total.update(b"\0")
+    return total.hexdigest()[:32]

@@ -1,0 +1,84 @@
+"""One decision date in a home: its stored steps, and whether each is still what it should be."""
+
+import datetime as dt
+from collections.abc import Sequence
+from functools import cached_property
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from ccw_pipeline import __version__
+from ccw_pipeline.config import Config
+from ccw_pipeline.exceptions import CCWError
+from ccw_pipeline.pipeline.fanout import fan_out
+from ccw_pipeline.pipeline.ledger import Ledger, digest
+from ccw_pipeline.pipeline.steps import STEPS, Step, upstream
+from ccw_pipeline.pipeline.workspace import Workspace, gather
+from ccw_pipeline.store import read_json, write_json
+from ccw_pipeline.tables import read_arrow, write_table
+
+
+class Night(Workspace):
+    """Each step's tables lie in ``work/<date>/<step>``, stamped with a digest of its inputs."""
+
+    def __init__(self, ledger: Ledger, date: dt.date, config: Config) -> None:
+        super().__init__(date, config)
+        self.ledger, self.home = ledger, ledger.home
+
+    def given(self, name: str) -> Any:
+        dated = {"record": self.ledger.record_before, "sales": self.ledger.sales_on}
+        return dated[name](self.date) if name in dated else getattr(self.ledger, name)
+
+    def stored(self, step: Step, name: str) -> pa.Table:
+        if not self.is_current(step.name):
+            raise CCWError(f"{step.name} for {self.date} is missing or outdated; materialise it.")
+        return read_arrow(self.folder(step.name) / f"{name}.parquet")
+
+    def key(self, step: str) -> str:
+        """The digest of what goes into a step."""
+        return self._inputs_and_record if "evaluations" in upstream(step) else self._inputs
+
+    def stamp(self, step: str) -> dict[str, Any]:
+        """What a stored step was built from; empty if it was never built."""
+        path = self.folder(step) / "stamp.json"
+        return read_json(path) if path.exists() else {}
+
+    def is_current(self, step: str) -> bool:
+        """Whether building a step again would change nothing."""
+        return self.stamp(step).get("key") == self.key(step)
+
+    def folder(self, step: str) -> Path:
+        """Where a step's tables are."""
+        return self.home.work(self.date) / step
+
+    def save(self, step: str, tables: dict[str, pa.Table], **stamp: str) -> None:
+        """Store all of a step's tables, or none."""
+        with self.home.replacing(self.folder(step)) as draft:
+            draft.mkdir()
+            for name, table in tables.items():
+                write_table(draft / f"{name}.parquet", table)
+            write_json(draft / "stamp.json", {"key": self.key(step), **stamp})
+
+    @cached_property
+    def _inputs(self) -> str:
+        settings = self.config.model_dump_json(exclude={"run", "schedule", "checks"})
+        return digest(__version__, settings, self.date, self.ledger.digest_before(self.date))
+
+    @cached_property
+    def _inputs_and_record(self) -> str:
+        return digest(self._inputs, self["record"])
+
+
+def build(name: str, nights: Sequence[Night]) -> None:
+    """Store a step for each night that lacks it, so an interrupted range resumes where it was."""
+    step, pending = STEPS[name], [night for night in nights if not night.is_current(name)]
+    if not pending:
+        return
+    tasks = ((night, task) for night in pending for task in night.tasks(step))
+    # A step on the whole catalogue takes less time than sending its input to a worker would.
+    here = ((night, task()) for night, task in tasks)
+    results = here if step.whole else fan_out(tasks, pending[0].ledger.project.config.run)
+    for night, done in groupby(results, key=lambda pair: pair[0]):
+        night.save(name, gather(step, [part for _, part in done]))

@@ -1,0 +1,102 @@
+"""Which settings apply to which home: from the flags, the working folder, or the home's memory."""
+
+import datetime as dt
+from dataclasses import dataclass
+from pathlib import Path
+
+from ccw_pipeline.config import Config, load_config
+from ccw_pipeline.exceptions import InputError
+from ccw_pipeline.store import Home, read_json, write_json
+from ccw_pipeline.tables import FORMAT_VERSION
+
+DEFAULT_HOME, DEFAULT_CONFIG = Path("ccw-home"), Path("ccw.toml")
+ENVIRONMENT = {name: f"CCW_{name.upper()}" for name in ("config", "orders", "skus", "home")}
+"""The variables that stand for the flags when Dagster loads the definitions."""
+
+
+@dataclass(frozen=True)
+class Project:
+    """One configuration applied to one home. ``flags`` are the files that it was opened with."""
+
+    config: Config
+    home: Home
+    simulated: bool = False
+    flags: tuple[tuple[str, str], ...] = ()
+
+    def describe(self) -> str:
+        """What is read, in a sentence."""
+        source = (
+            "a simulated sample, as no orders are named"
+            if self.simulated
+            else self.config.data.orders
+        )
+        settings = dict(self.flags).get("config")
+        return f"Reading {source}" + (f", with the settings in {settings}." if settings else ".")
+
+    def provide_sample(self) -> None:
+        """Simulate the input, if that is what the project reads and it is not there yet."""
+        orders = self.config.data.orders
+        if self.simulated and orders and not orders.exists():
+            from ccw_pipeline.ingest.sample import write_sample
+
+            write_sample(orders.parent)
+
+    def remember(self) -> None:
+        """Note in the home what it is fed from, so that later commands need no flags."""
+        home = self.home
+        if _memory(home).get("simulated") and not self.simulated:
+            # A simulated record must never count for, or against, a real retailer.
+            attic = home.superseded / f"simulated-{dt.datetime.now(dt.UTC):%Y%m%dT%H%M%S}"
+            attic.mkdir(parents=True, exist_ok=True)
+            for folder in (home.root / "published", home.root / "work", home.evaluations):
+                if folder.exists():
+                    folder.rename(attic / folder.name)
+        memory = {"format_version": FORMAT_VERSION, "simulated": self.simulated}
+        with home.replacing(home.source) as draft:
+            write_json(draft, memory | {"flags": dict(self.flags)})
+
+
+def open_project(
+    config: Path | None = None,
+    orders: Path | None = None,
+    skus: Path | None = None,
+    home: Path | None = None,
+) -> Project:
+    """Settle the settings, without writing anything.
+
+    With neither ``config`` nor ``orders``, the home reads what it read last time. Otherwise
+    ``ccw.toml`` in the working folder stands in for ``config``. With no orders at all, the input
+    is a simulated sample.
+    """
+    place = open_home(home)
+    memory = _memory(place)
+    given = {"config": config, "orders": orders, "skus": skus}
+    files = {name: path.expanduser().resolve() for name, path in given.items() if path}
+    holds_real_sales = bool(memory) and not memory["simulated"]
+    if not config and not orders and holds_real_sales and (home or not DEFAULT_CONFIG.exists()):
+        files = {name: Path(path) for name, path in memory["flags"].items()} | files
+    elif not config and DEFAULT_CONFIG.exists():
+        files["config"] = DEFAULT_CONFIG.resolve()
+
+    settings = load_config(files.get("config")).reading(files.get("orders"), files.get("skus"))
+    simulated = settings.data.orders is None
+    if simulated and holds_real_sales:
+        raise InputError(
+            f"{place.root} holds real sales, and no orders are named; give --orders, or another "
+            "--home for the simulated sample."
+        )
+    if simulated:
+        settings = settings.reading(place.root / "sample" / "JD_order_data.csv")
+    flags = tuple((name, str(path)) for name, path in files.items())
+    return Project(settings, place, simulated, flags)
+
+
+def open_home(path: Path | None) -> Home:
+    """The home at ``path``, or the default one, if this release can read it."""
+    home = Home((path or DEFAULT_HOME).expanduser().resolve())
+    home.check_format()
+    return home
+
+
+def _memory(home: Home) -> dict:
+    return read_json(home.source) if home.source.exists() else {}

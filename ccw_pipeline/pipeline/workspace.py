@@ -1,0 +1,101 @@
+"""One decision date's values by name, and the tasks that compute its steps from them."""
+
+import datetime as dt
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import pandas as pd
+import pyarrow as pa
+
+from ccw_pipeline.config import Config
+from ccw_pipeline.estimate import TrainingSet
+from ccw_pipeline.pipeline.fanout import on_one_thread
+from ccw_pipeline.pipeline.steps import STEPS, TABLES, Function, Step, needs
+from ccw_pipeline.schemas import TRACK_RECORD
+
+Batch = tuple[int, TrainingSet]
+"""A slice of the catalogue that is estimated and solved apart, with its number."""
+
+
+class Workspace:
+    """Computes each step when it is first asked for, in memory. ``Night`` stores them in a home.
+
+    ``given`` holds what no step gives: ``demand``, and any ``catalogue``, ``plan`` or ``record``.
+    """
+
+    def __init__(self, date: dt.date, config: Config, **given: Any) -> None:
+        self.date, self.config, self._given = date, config, given
+        self._built: dict[str, pa.Table] = {}
+
+    def __getitem__(self, name: str) -> Any:
+        return self.value(name)
+
+    def value(self, name: str, batch: Batch | None = None) -> Any:
+        """What a parameter of this name stands for; for the whole catalogue, or for one batch."""
+        if name in ("date", "config"):
+            return getattr(self, name)
+        if name == "training":
+            return batch[1] if batch else self._training()
+        if name == "risks":
+            return dict(self._table(name)[["constraint", "risk"]].itertuples(index=False))
+        if name in TABLES:
+            return self._table(name, batch)
+        if name in STEPS:
+            return {table.name: self._table(table.name, batch) for table in STEPS[name].tables}
+        return _own_rows(self.given(name), batch)
+
+    def call(self, function: Function, batch: Batch | None = None) -> Callable[[], Any]:
+        """A function with its arguments, ready to run here or on a worker."""
+        return partial(function, *(self.value(name, batch) for name in needs(function)))
+
+    def tasks(self, step: Step) -> Iterator[Callable[[], Any]]:
+        """A step's call for each batch, or its one call."""
+        if step.whole:
+            yield self.call(step.function)
+            return
+        for batch in enumerate(self["training"].batches(self.config.model.batch_size)):
+            yield self.call(step.function, batch)
+
+    def given(self, name: str) -> Any:
+        """Something that no step gives."""
+        return self._given.get(name, TRACK_RECORD.frame() if name == "record" else None)
+
+    def stored(self, step: Step, name: str) -> pa.Table:
+        """One of a step's tables, with the number of each row's ``batch``."""
+        if name not in self._built:
+            self._built |= gather(step, [on_one_thread(task) for task in self.tasks(step)])
+        return self._built[name]
+
+    def _table(self, name: str, batch: Batch | None = None) -> pd.DataFrame:
+        step, declared = TABLES[name]
+        table = self.stored(step, name)
+        if batch and not step.whole:
+            table = table.filter(pa.compute.equal(table["batch"], batch[0]))
+        rows = table.drop_columns("batch").to_pandas(date_as_object=False)
+        rows = _own_rows(rows, batch) if step.whole else rows
+        return rows.set_index(declared.key) if declared.indexed else rows
+
+    def _training(self) -> TrainingSet:
+        """Only its dates are stored, since its rows are in the mart."""
+        demand = self["demand"]
+        rows = demand[demand["date"] <= self["dates"]["date"].max()].reset_index(drop=True)
+        return TrainingSet(self.date, self.config.data.step, rows, self["sku_terms"])
+
+
+def gather(step: Step, results: list[Any]) -> dict[str, pa.Table]:
+    """The results of a step's tasks as its tables, each checked against its declaration."""
+    parts = [part if isinstance(part, dict) else {step.tables[0].name: part} for part in results]
+    return {
+        table.name: pa.concat_tables(
+            rows.append_column("batch", pa.repeat(number, len(rows)))
+            for number, rows in enumerate(table.check(part[table.name]) for part in parts)
+        )
+        for table in step.tables
+    }
+
+
+def _own_rows(table: Any, batch: Batch | None) -> Any:
+    if batch and isinstance(table, pd.DataFrame) and "sku" in table:
+        return table[table["sku"].isin(batch[1].skus.index)]
+    return table

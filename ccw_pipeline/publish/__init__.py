@@ -1,0 +1,1 @@
+"""A night for people and their systems: the manifest, the report, and one SKU explained."""

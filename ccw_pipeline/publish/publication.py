@@ -1,0 +1,84 @@
+"""What a publication holds, and writing it into a folder."""
+
+import datetime as dt
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ccw_pipeline import __version__
+from ccw_pipeline.config import Config
+from ccw_pipeline.decide import Risks
+from ccw_pipeline.estimate import TrainingSet
+from ccw_pipeline.evaluate import leaderboard as overall
+from ccw_pipeline.evaluate import promise_is_kept
+from ccw_pipeline.publish.report.page import render_report
+from ccw_pipeline.publish.summary import cautions, headline
+from ccw_pipeline.schemas import PUBLISHED
+from ccw_pipeline.store import write_json
+from ccw_pipeline.tables import FORMAT_VERSION, Tables, write_csv
+
+
+@dataclass(frozen=True)
+class Publication:
+    """A night's tables and manifest, and the ``history`` that its report draws."""
+
+    tables: Tables
+    manifest: dict[str, Any]
+    history: pd.DataFrame
+
+    def write(self, folder: Path, **provenance: Any) -> None:
+        """Write every file. ``provenance`` joins the manifest."""
+        folder.mkdir()
+        for name, table in self.tables.items():
+            PUBLISHED[name].write(folder / f"{name}.parquet", table)
+        write_csv(folder / "policies.csv", self.tables["policies"])
+        write_json(folder / "manifest.json", self.manifest | provenance)
+        (folder / "report.html").write_text(render_report(folder, self.history), encoding="utf-8")
+
+
+def publication(
+    training: TrainingSet,
+    policies: pd.DataFrame,
+    feasibility: pd.DataFrame,
+    cluster_days: pd.DataFrame,
+    curves: pd.DataFrame,
+    track_record: pd.DataFrame,
+    leaderboard: pd.DataFrame,
+    limits: pd.DataFrame,
+    gain: pd.DataFrame,
+    warnings: pd.DataFrame,
+    risks: Risks,
+    readings: dict[str, dict[str, Any]],
+    config: Config,
+) -> Publication:
+    """Policies, feasibility, manifest and report, published whole or not at all."""
+    tables = [policies, feasibility, curves, cluster_days, track_record, overall(leaderboard)]
+    counts = ("lines_read", "lines_used", "set_aside", "repeated")
+    manifest = {
+        "format_version": FORMAT_VERSION,
+        "package_version": __version__,
+        "date": training.date.isoformat(),
+        "created_at": dt.datetime.now(dt.UTC).isoformat(timespec="seconds"),
+        "summary": headline(policies),
+        "warnings": [
+            *promise_is_kept(track_record, config),
+            *cautions(policies, feasibility, limits, training.rows),
+            *warnings["text"],
+            *(text for reading in readings.values() for text in reading["warnings"]),
+        ],
+        "estimated_gain": next(iter(_records(gain)), None),
+        "limits": _records(limits),
+        "risks": risks,
+        "input_hashes": {name: reading["files"] for name, reading in readings.items()},
+        "lines": {key: readings["orders"][key] for key in counts},
+        "configuration": config.model_dump(mode="json"),
+    }
+    return Publication(dict(zip(PUBLISHED, tables, strict=True)), manifest, training.rows)
+
+
+def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """Rows for JSON, which has null where a table has NaN or infinity."""
+    return json.loads(table.to_json(orient="records"))

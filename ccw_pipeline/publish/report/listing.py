@@ -1,0 +1,66 @@
+"""The policy table: every SKU in order of importance, and its cells as text."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ccw_pipeline.publish.report import wording
+from ccw_pipeline.publish.report.sheets import places_of
+
+COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
+    "current_price": ("Now", wording.price),
+    "price": ("Price", wording.price),
+    "move": ("Change", wording.move),
+    "quantity": ("Stock", wording.units),
+    "order_quantity": ("To order", wording.units),
+    "expected_profit": ("Expected profit", wording.money),
+}
+
+
+def by_importance(
+    policies: pd.DataFrame, curves: pd.DataFrame, history: pd.DataFrame
+) -> pd.DataFrame:
+    """Price changes first, by their ``gain`` in expected profit; then the rest, by past revenue.
+
+    A change has no gain to state if the current price is ruled out, or if a budget cut its stock.
+    It then ranks by its whole expected profit.
+    """
+    now, new, profit = (
+        policies[n].to_numpy() for n in ("current_price", "price", "expected_profit")
+    )
+    owner, seller = (places_of(table, pd.Index(policies["sku"])) for table in (curves, history))
+
+    def profit_at(price: np.ndarray) -> np.ndarray:
+        rows = curves["feasible"].to_numpy() & (curves["price"].to_numpy() == price[owner])
+        found = np.full(len(policies), np.nan)
+        found[owner[rows]] = curves["expected_profit"].to_numpy()[rows]
+        return found
+
+    move = new / now - 1
+    changed = np.abs(move) > 0
+    gain = np.where(changed & np.isclose(profit, profit_at(new)), profit - profit_at(now), np.nan)
+    paid = (history["price"] * history["quantity"]).to_numpy()
+    revenue = np.bincount(seller[seller >= 0], paid[seller >= 0], len(policies))
+    stake = np.where(changed, np.abs(np.where(np.isnan(gain), profit, gain)), revenue)
+    table = policies.assign(move=move, changed=changed, gain=gain)
+    return table.take(np.lexsort([-stake, ~changed]))
+
+
+def listing(ranked: pd.DataFrame) -> dict[str, Any]:
+    """The table by column. A status is a place in ``statuses``, and a reason in ``reasons``."""
+    reason, reasons = pd.factorize(ranked["reason"])
+    return {
+        "sku": ranked["sku"].tolist(),
+        "status": pd.Index(wording.STATUSES).get_indexer(ranked["status"]).tolist(),
+        "statuses": list(wording.STATUSES.items()),
+        "reason": reason.tolist(),
+        "reasons": reasons.tolist(),
+        "changes": int(ranked["changed"].sum()),
+        "figures": [
+            {"name": name, "heading": heading, "cells": list(map(write, ranked[name].tolist()))}
+            for name, (heading, write) in COLUMNS.items()
+            if name != "order_quantity" or ranked[name].notna().any()
+        ],
+    }

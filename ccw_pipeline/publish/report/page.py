@@ -1,0 +1,86 @@
+"""The night's report: one HTML file that holds its own styles, scripts and data."""
+
+import base64
+import datetime as dt
+import gzip
+from functools import cache
+from pathlib import Path
+
+import pandas as pd
+from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
+from jinja2.utils import htmlsafe_json_dumps
+from markupsafe import Markup
+from pydantic_core import to_json
+
+from ccw_pipeline.publish.report import wording
+from ccw_pipeline.publish.report.listing import by_importance, listing
+from ccw_pipeline.publish.report.sheets import CAPTIONS, Sheets
+from ccw_pipeline.publish.report.track import backfill_command, track_record
+from ccw_pipeline.schemas import PUBLISHED
+from ccw_pipeline.store import read_json
+from ccw_pipeline.tables import read_table
+
+HERE = Path(__file__).parent
+SCRIPTS = ("dom", "chart", "table", "sku", "record", "main")
+CHANGES_SHOWN = 8
+BUDGET, LEAST_FOR_SHEETS = 4_500_000, 1_000_000
+"""Bytes for the table and the sheets together, and for the sheets however long the table is."""
+SHEETS_PER_PACK = 100
+
+
+def render_report(folder: Path, history: pd.DataFrame) -> str:
+    """The report of the publication in ``folder``; ``history`` is the demand before its date."""
+    manifest = read_json(folder / "manifest.json")
+    tables = {name: read_table(folder / f"{name}.parquet") for name in PUBLISHED}
+    ranked = by_importance(tables["policies"], tables["curves"], history)
+    policies = htmlsafe_json_dumps(listing(ranked), separators=(",", ":"), ensure_ascii=False)
+    room = max(BUDGET - len(policies.encode()), LEAST_FOR_SHEETS)
+    packs = _packs(Sheets(manifest, tables | {"policies": ranked}, history), room)
+    return _template().render(
+        manifest=manifest,
+        date=dt.date.fromisoformat(manifest["date"]),
+        summary=manifest["summary"],
+        settings=manifest["configuration"],
+        period=manifest["configuration"]["data"]["period"],
+        changes=ranked[ranked["changed"]].head(CHANGES_SHOWN).to_dict("records"),
+        last_sale=history["date"].max(),
+        record=track_record(tables["track_record"]),
+        backfill=backfill_command(history),
+        leaderboard=tables["baselines"].to_dict("records"),
+        policies=policies,
+        sheets={"date": manifest["date"], "per_pack": SHEETS_PER_PACK, "packs": packs},
+    )
+
+
+def _packs(sheets: Sheets, room: int) -> list[str]:
+    """The first SKUs' sheets, as many as fit. The page unpacks only the pack that it needs."""
+    packs = []
+    for start in range(0, len(sheets.skus), SHEETS_PER_PACK):
+        content = to_json(sheets[start : start + SHEETS_PER_PACK])  # Far faster than json.dumps.
+        pack = base64.b64encode(gzip.compress(content, compresslevel=4, mtime=0)).decode()
+        room -= len(pack)
+        if room < 0:
+            break
+        packs.append(pack)
+    return packs
+
+
+@cache
+def _template() -> Template:
+    environment = Environment(
+        loader=FileSystemLoader(HERE / "templates"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    script = "".join(_static(f"{name}.js") for name in SCRIPTS)
+    environment.globals.update(
+        say=wording, captions=CAPTIONS, style=Markup(_static("report.css")), script=Markup(script)
+    )
+    return environment.get_template("report.html")
+
+
+def _static(name: str) -> str:
+    return (HERE / "static" / name).read_text(encoding="utf-8")

@@ -1,0 +1,205 @@
+"""A SKU's sheet: everything that is said about it, which the report draws and the terminal prints.
+
+Tables on a sheet are already text, with their headings as the first row. ``curve`` and ``history``
+are columns of numbers, with None for a missing one.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ccw_pipeline.publish.report import wording
+from ccw_pipeline.publish.report.wording import is_known, money, percent, price, rounded_up, units
+
+Sheet = dict[str, Any]
+Columns = dict[str, list[Any]]
+
+TABLES = ("policies", "feasibility", "curves", "cluster_days")
+HISTORY_PERIODS = 180
+CAPTIONS = {
+    "promises": "The chance of keeping each promise. The lower bound allows for limited history, "
+    "and must reach the required level. A promise binds if it costs profit or cannot be kept.",
+    "curve": "Each price with its best stock. At an infeasible price no stock is shown to keep "
+    "every promise, and the profit is what it would earn without them. An unsupported price is "
+    "taken only if no other is feasible, since history does not clearly show that it earns more.",
+    "cluster": "The demand scenarios come from past periods like this one: the SKU's own first, "
+    "the latest first. Sales are as recorded, before any rescaling to this SKU.",
+}
+
+
+class Sheets:
+    """The sheets of one publication, made on demand, in the order of its table of policies."""
+
+    def __init__(
+        self, manifest: dict[str, Any], tables: dict[str, pd.DataFrame], history: pd.DataFrame
+    ) -> None:
+        self._period = manifest["configuration"]["data"]["period"]
+        self._budgeted = manifest["configuration"]["limits"]["budget"] is not None
+        self.skus = pd.Index(tables["policies"]["sku"])
+        days = tables["cluster_days"]
+        past = history[["sku", "quantity", "price", "price_carried", "sold_out"]].assign(
+            days_ago=(pd.Timestamp(manifest["date"]) - history["date"]).dt.days
+        )
+        self._tables = [
+            _BySku(tables["policies"].drop(columns="date"), self.skus),
+            _BySku(tables["feasibility"], self.skus),
+            _BySku(tables["curves"], self.skus),
+            _BySku(days, self.skus),
+            _BySku(past, self.skus, most=HISTORY_PERIODS),
+        ]
+
+    def __getitem__(self, places: slice) -> list[Sheet]:
+        parts = (table.columns(places) for table in self._tables)
+        return [self._sheet(*own) for own in zip(self.skus[places].tolist(), *parts, strict=True)]
+
+    def _sheet(
+        self,
+        sku: str,
+        policies: Columns,
+        feasibility: Columns,
+        curve: Columns,
+        days: Columns,
+        history: Columns,
+    ) -> Sheet:
+        (policy,), promises = _rows(policies), _rows(feasibility)
+        promises = [promise for promise in promises if is_known(promise["estimated"])]
+        return {
+            "policy": {
+                name: policy[name] for name in ("current_price", "price", "expected_profit")
+            },
+            "cautions": [
+                *(_budget_cut(policy, curve) if self._budgeted else ()),
+                *_cautions(policy, promises),
+            ],
+            "facts": _facts(policy),
+            "promises": _promises(promises),
+            "required": [
+                [each["constraint"], wording.title(each["constraint"]), each["enforced"]]
+                for each in promises
+            ],
+            "notes": list(_notes(policy, promises)),
+            "curve": curve,
+            "history": history,
+            "cluster": _cluster(sku, days),
+            "cluster_note": self._cluster_note(policy, curve, len(days["date"])),
+        }
+
+    def _cluster_note(self, policy: dict[str, Any], curve: Columns, shown: int) -> str:
+        if not shown:
+            return ""
+        wanted = policy["price"] or policy["current_price"]
+        at = min(range(len(curve["price"])), key=lambda row: abs(curve["price"][row] - wanted))
+        size = wording.counted(curve["cluster_size"][at], f"past {self._period}")
+        return f"Showing {shown} of {size} in the cluster at the price {price(curve['price'][at])}."
+
+
+def places_of(table: pd.DataFrame, skus: pd.Index) -> np.ndarray:
+    """Where each row's SKU stands in ``skus``, or -1."""
+    codes, names = pd.factorize(table["sku"])
+    return skus.get_indexer(names)[codes]
+
+
+class _BySku:
+    """A table whose rows are fetched a few SKUs at a time, as plain Python values."""
+
+    def __init__(self, table: pd.DataFrame, skus: pd.Index, most: int | None = None) -> None:
+        place = places_of(table, skus)
+        self._table, self._order = table.drop(columns="sku"), np.argsort(place, kind="stable")
+        edges = np.searchsorted(place[self._order], np.arange(len(skus) + 1))
+        self._starts, self._ends = edges[:-1], edges[1:]
+        if most:
+            self._starts = np.maximum(self._starts, self._ends - most)
+
+    def columns(self, places: slice) -> Iterator[Columns]:
+        """Each SKU's rows, or its last ``most``, for a stretch of the SKUs."""
+        spans = zip(self._starts[places], self._ends[places], strict=True)
+        rows = [self._order[start:end] for start, end in spans]
+        some = self._table.take(np.concatenate(rows))
+        columns = {name: _plain(column.to_numpy()) for name, column in some.items()}
+        end = 0
+        for own in rows:
+            start, end = end, end + len(own)
+            yield {name: values[start:end] for name, values in columns.items()}
+
+
+def _plain(values: np.ndarray) -> list[Any]:
+    """Values that JSON holds, and briefly."""
+    if values.dtype.kind == "b":
+        return values.astype(int).tolist()
+    if values.dtype.kind == "M":
+        return list(map(str, values.astype("datetime64[D]").tolist()))
+    if values.dtype.kind != "f":
+        return values.tolist()
+    return np.where(np.isfinite(values), values.astype(float).round(6), np.array(None)).tolist()
+
+
+def _rows(columns: Columns) -> list[dict[str, Any]]:
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _facts(policy: dict[str, Any]) -> dict[str, str]:
+    facts = {
+        "Current price": price(policy["current_price"]),
+        "Recommended price": price(policy["price"]),
+        "Stock to hold": units(policy["quantity"]),
+        "To order": units(policy["order_quantity"]),
+        "Expected profit (model-based)": money(policy["expected_profit"]),
+        "Unit cost (assumed)" if policy["assumed_cost"] else "Unit cost": price(policy["cost"]),
+    }
+    return {label: text for label, text in facts.items() if text != wording.MISSING}
+
+
+def _promises(promises: list[dict[str, Any]]) -> list[list[str]]:
+    rows = [
+        [
+            wording.title(promise["constraint"])
+            + (f" of {money(promise['target'])}" if is_known(promise["target"]) else ""),
+            *(percent(promise[name]) for name in ("required", "estimated", "lower_bound")),
+            "yes" if promise["binding"] else "no",
+        ]
+        for promise in promises
+    ]
+    return rows and [["Promise", "Required", "Estimated", "Lower bound", "Binding"], *rows]
+
+
+def _notes(policy: dict[str, Any], promises: list[dict[str, Any]]) -> Iterator[str]:
+    answered = policy["status"] == "recommended"
+    if promises and not answered:
+        yield "With no policy, each promise is shown at the price and stock safest for it."
+    for promise in promises:
+        name = promise["constraint"].replace("_", " ")
+        if promise["enforced"] > promise["required"] + 1e-9:
+            yield f"After recent misses, the {name} is solved for {percent(promise['enforced'])}."
+        if answered or promise["lower_bound"] >= promise["enforced"]:
+            continue
+        if is_known(promise["largest_target"]):
+            target = money(-rounded_up(-promise["largest_target"], 2))
+            yield f"The largest target that it could keep at this risk is {target}."
+        if promise["smallest_risk"] < 1:
+            risk = percent(rounded_up(promise["smallest_risk"], 3))
+            yield f"The {name} could be kept at a risk of {risk}."
+
+
+def _budget_cut(policy: dict[str, Any], curve: Columns) -> Iterator[str]:
+    best = dict(zip(curve["price"], curve["quantity"], strict=True)).get(policy["price"])
+    if best and policy["quantity"] < best:
+        yield f"The budget cut its stock from {units(best)}, so it earns less than its curve shows."
+
+
+def _cautions(policy: dict[str, Any], promises: list[dict[str, Any]]) -> Iterator[str]:
+    moved = policy["price"] not in (None, policy["current_price"])
+    if moved and any(promise["grid_edge"] for promise in promises):
+        yield "The new price is at the edge of its grid, so a larger move might earn more."
+    if promises and policy["assumed_context"]:
+        yield "No plan gives its context for this date, so the last known values are assumed."
+
+
+def _cluster(sku: str, days: Columns) -> list[list[str]]:
+    columns = (days[name] for name in ("date", "source_sku", "price", "quantity"))
+    rows = [
+        [date, "this SKU" if source == sku else source, price(charged), units(sold)]
+        for date, source, charged, sold in zip(*columns, strict=True)
+    ]
+    return rows and [["Date", "SKU", "Price", "Sold"], *rows]

@@ -1,0 +1,66 @@
+"""A night in a few numbers and sentences, for the report, the terminal and the UI alike."""
+
+import pandas as pd
+
+from ccw_pipeline.decide import smallest_limits
+from ccw_pipeline.method.newsvendor.closed_form import INFEASIBLE, INSUFFICIENT_DATA, RECOMMENDED
+from ccw_pipeline.reasons import Reason
+
+ASSUMED_COST = (
+    "No cost is known for {}, so it is assumed from the price. Profits and price changes rest on "
+    "that guess: give a cost column, or set economics.assumed_cost_share."
+)
+ASSUMED_CONTEXT = (
+    "No plan gives the context of {}, so the last known values are assumed; set data.plan."
+)
+AT_THE_EDGE = "The new price of {} is at the edge of its grid, so a larger move might earn more."
+UNSTOCKED = (
+    "No stock is recommended for {}. A slow seller cannot be stocked without some risk of a loss; "
+    "a service level, or a profit target below zero, allows for that."
+)
+OVERSTOCKED = (
+    "The stock of {} is over twice the most ever sold in a period. Spare stock is cheap when "
+    "economics.salvage_share is near 1: check that, or set economics.capacity."
+)
+LOSING = "Keeping the promise is expected to lose money on {}."
+UNSOLVED = "Solving failed unexpectedly for {}; the reason column says why."
+
+
+def headline(policies: pd.DataFrame) -> dict[str, float]:
+    """The counts by status and by price change, and the total expected profit."""
+    change = policies["price"] - policies["current_price"]
+    counts = {
+        "skus": len(policies),
+        **{
+            s: (policies["status"] == s).sum() for s in (RECOMMENDED, INFEASIBLE, INSUFFICIENT_DATA)
+        },
+        "prices_raised": (change > 0).sum(),
+        "prices_cut": (change < 0).sum(),
+    }
+    profit = round(float(policies["expected_profit"].sum()), 2)
+    return {**{name: int(count) for name, count in counts.items()}, "expected_profit": profit}
+
+
+def cautions(
+    policies: pd.DataFrame, feasibility: pd.DataFrame, limits: pd.DataFrame, history: pd.DataFrame
+) -> list[str]:
+    """What a buyer should know before acting on the policies."""
+    answered = policies[policies["status"] == RECOMMENDED]
+    moved = answered[answered["price"] != answered["current_price"]]
+    most_sold = history.groupby("sku")["quantity"].max().reindex(answered["sku"]).to_numpy()
+    concerns = {
+        ASSUMED_COST: policies["assumed_cost"],
+        ASSUMED_CONTEXT: answered["assumed_context"],
+        AT_THE_EDGE: moved["sku"].isin(feasibility.loc[feasibility["grid_edge"], "sku"]),
+        UNSTOCKED: answered["reason_code"] == Reason.TOO_SLOW.code,
+        OVERSTOCKED: answered["quantity"] > 2 * most_sold,
+        LOSING: answered["expected_profit"] < 0,
+        UNSOLVED: policies["reason_code"] == Reason.SOLVE_FAILED.code,
+    }
+    found = [
+        text.format(f"{skus.sum():,} SKU{'s' if skus.sum() > 1 else ''}")
+        for text, skus in concerns.items()
+        if skus.any()
+    ]
+    unmet = [] if limits["met"].all() else [Reason.LIMITS_UNMET.say(cure=smallest_limits(limits))]
+    return unmet + found

@@ -1,0 +1,58 @@
+"""Why a SKU got its policy: each reason's code, and its sentence. Only codes are ever compared."""
+
+from enum import Enum
+from typing import Any
+
+
+class Reason(Enum):
+    """A reason's sentence. Its name in lower case is its ``reason_code``."""
+
+    SHORT_HISTORY = "Fewer than {least} periods of history."
+    NO_RECENT_ROWS = "No rows in the last {absence} periods."
+    NEGATIVE_COST = "Its cost is below zero; correct it in the input."
+    NO_CLUSTER = "Too few past periods are like this one to judge it."
+    THIN_HISTORY = "History is too thin to show that the {promise} would hold."
+    SOLVE_FAILED = "This SKU could not be solved ({failure})."
+    NO_ALLOWED_PRICE = (
+        "The current price is outside the guardrails, and history supports no price inside."
+    )
+    PROMISE_UNREACHABLE = "No allowed price and stock keeps the {promise}."
+    LIMITS_UNMET = "The catalogue's limits do not let every SKU keep its promise{cure}."
+
+    PRICE_NEVER_VARIED = (
+        "{hold}. The price has hardly varied, so nothing shows what another price would sell."
+    )
+    VOLUME_TIERS = (
+        "{hold}. Large orders pay less, so past prices reflect order sizes, not demand's response."
+    )
+    FEW_SALES = "{hold}. It sells too rarely to show how demand responds to price."
+    SEASONAL_PRICE = (
+        "{hold}. The price moved only slowly or together with all others, so its effect cannot be "
+        "told from the season's."
+    )
+    WRONG_SIGN = (
+        "{hold}. It sold more at higher prices, so something other than price drove its sales."
+    )
+    WEAK_EVIDENCE = "{hold}. The effect of price on its sales is too unclear to justify a change."
+    HELD_BY_LIMITS = "{hold}, within the catalogue's limits."
+    BEST_PRICE = "{hold}: no other is shown to earn more."
+
+    OUTSIDE_GUARDRAILS = "{move}: the current one is outside the guardrails."
+    KEEPS_PROMISE = "{move}: the current one is not shown to keep the {promise}."
+    BEST_WITHIN_LIMITS = "{move}: that earns most within the catalogue's limits."
+    EARNS_MORE = "{move}: expected profit goes from {before:,.2f} to {after:,.2f}."
+    ASSUMED_COST = "This rests on an assumed cost."
+
+    BELOW_COST = "The price does not cover the cost{so}."
+    BUDGET_SPENT = "Stock nothing: the budget earns more elsewhere."
+    TOO_SLOW = "Stock nothing: a period without a sale is too likely."
+    NOT_SELLING = "Stock nothing: it sells so rarely that the service level holds without stock."
+
+    @property
+    def code(self) -> str:
+        """What tables hold."""
+        return self.name.lower()
+
+    def say(self, **figures: Any) -> str:
+        """The sentence, with the figures that it names."""
+        return self.value.format(hold="Hold the price", **figures)

@@ -1,1 +1,0 @@
-"""The job on tables: reading files, training sets, grids, baselines, policies, evaluation."""

@@ -1,0 +1,111 @@
+"""How a table is declared, checked, written and read. The declarations are in ``schemas``."""
+
+from collections.abc import Iterable, Sequence
+from fnmatch import fnmatchcase
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.parquet as pq
+
+FORMAT_VERSION = 1
+FORMULA_STARTS = tuple("=+-@\t\r")
+
+Tables = dict[str, pd.DataFrame]
+"""Tables that belong together, by name."""
+Column = tuple[pa.DataType, str]
+
+
+class Table:
+    """A table's columns, each with its type and meaning, and the ``key`` that no two rows share.
+
+    A name with a star stands for any number of columns. In memory, the key of an ``indexed`` table
+    is its index.
+    """
+
+    def __init__(
+        self, name: str, key: str, columns: dict[str, Column], *, indexed: bool = False
+    ) -> None:
+        self.name, self.key, self.columns, self.indexed = name, key.split(), columns, indexed
+
+    def column(self, name: str) -> Column:
+        """A column's type and meaning."""
+        for pattern, column in self.columns.items():
+            if fnmatchcase(name, pattern):
+                return column
+        raise TypeError(f"The table {self.name} has no column {name!r} declared in schemas.py.")
+
+    def frame(self, rows: Iterable[tuple] = ()) -> pd.DataFrame:
+        """A table of these rows, or an empty one."""
+        table = pd.DataFrame(rows, columns=self._names([]))
+        return self.check(table).to_pandas(date_as_object=False)
+
+    def select(self, table: pd.DataFrame) -> pd.DataFrame:
+        """The declared columns of a wider table."""
+        return table[self._names(list(table))]
+
+    def check(self, table: pd.DataFrame | pa.Table) -> pa.Table:
+        """The table as it is stored. One that differs from its declaration is a bug, and raises."""
+        if isinstance(table, pd.DataFrame):
+            table = table.reset_index(names=self.key) if self.indexed else table
+            table = pa.Table.from_pandas(table, preserve_index=False)
+        types = {name: self.column(name)[0] for name in table.column_names}
+        names = self._names(list(types))
+        if missing := [name for name in names if name not in types]:
+            raise TypeError(f"The table {self.name} lacks its column {missing[0]!r}.")
+        table = pa.table({name: table[name].cast(types[name]) for name in names})
+        if self.key and len(table.group_by(self.key).aggregate([])) < len(table):
+            raise TypeError(f"The table {self.name} has two rows for one {' and '.join(self.key)}.")
+        return table
+
+    def write(self, path: Path, table: pd.DataFrame | pa.Table) -> None:
+        """Check the table, and write it."""
+        write_table(path, self.check(table))
+
+    def _names(self, present: list[str]) -> list[str]:
+        return [
+            name
+            for pattern in self.columns
+            for name in (present if "*" in pattern else [pattern])
+            if fnmatchcase(name, pattern)
+        ]
+
+
+def concatenate(parts: Sequence[Tables]) -> Tables:
+    """Stack the tables of the same name."""
+    return {name: pd.concat([part[name] for part in parts], ignore_index=True) for name in parts[0]}
+
+
+def write_table(path: Path, table: pa.Table) -> None:
+    """Write a Parquet file stamped with the format version."""
+    stamp = {b"ccw_format_version": str(FORMAT_VERSION)}
+    with path.open("wb") as file:
+        pq.write_table(table.replace_schema_metadata(stamp), file, compression="zstd")
+
+
+def read_arrow(path: Path, columns: list[str] | None = None) -> pa.Table:
+    """Read a Parquet file, whatever characters its path has."""
+    with path.open("rb") as file:
+        return pq.ParquetFile(file).read(columns)
+
+
+def read_table(
+    path: Path, columns: list[str] | None = None, only: tuple[str, object] | None = None
+) -> pd.DataFrame:
+    """Read a Parquet file, with dates as ``datetime64``; ``only`` is a column and its one value."""
+    table = read_arrow(path, columns)
+    if only:
+        table = table.filter(pc.equal(table[only[0]], only[1]))
+    return table.to_pandas(date_as_object=False)
+
+
+def write_csv(path: Path, table: pd.DataFrame) -> None:
+    """Write a CSV file that a spreadsheet opens without running any of its text as a formula."""
+    table = table.copy()
+    for name in table.select_dtypes(exclude=["number", "bool", "datetime"]):
+        text = table[name].astype(str)
+        table[name] = text.mask(text.str.lstrip(" ").str.startswith(FORMULA_STARTS), "'" + text)
+    content = table.to_csv(index=False, float_format="%.12g", lineterminator="\r\n")
+    # Excel reads anything but ASCII wrongly unless a byte-order mark tells it not to.
+    path.write_bytes(content.encode("utf-8" if content.isascii() else "utf-8-sig"))

@@ -1,0 +1,66 @@
+"""Seeded, awkward catalogues: whatever the sales look like, the night ends with sound tables."""
+
+import numpy as np
+import pytest
+
+from ccw_pipeline.decide.checks import within_guardrails
+from ccw_pipeline.evaluate.backtest import evaluations
+from ccw_pipeline.evaluate.gain import estimated_gain
+from ccw_pipeline.evaluate.record import summarise, tally
+from tests.support import shop_sales
+from tests.tables import feasibility_of, night_of
+
+
+def odd_catalogue(rng):
+    def pick(*choices):
+        return choices[rng.integers(len(choices))]
+
+    sales = shop_sales(pick(1, 2, 12), pick(2, 9, 15, 60), seed=rng.integers(1000))
+    size, units = len(sales), sales["units"]
+    money = pick(1, 1, 0.003, 5e4)
+    sales = sales.assign(
+        units=pick(units, units, 0, 5, units / 1000, units * 1e5, rng.poisson(0.1, size)),
+        price=money * pick(sales["price"], sales["price"], 10.0, rng.lognormal(2, 1, size)),
+        cost=money * pick(6.0, 6.0, np.nan, 0.0, 10.0, 30.0),
+        sold_out=rng.random(size) < pick(0, 0, 0.3, 1),
+        context_deal=pick(np.nan, 1.0, rng.choice([0, 1, np.nan], size)),
+    )
+    target = pick({"value": 0}, {"value": -5 * money}, {"share": 0.5, "risk": 0.3})
+    service = {"risk": pick(0.1, 0.001, 0.7)}
+    promises = [{"profit_target": target}, {"service_level": service}]
+    settings = {
+        "economics": {"salvage_share": pick(0, 0.5, 0.997, 1), "capacity": pick(None, None, 20.5)},
+        "constraints": pick(*promises, promises[0] | promises[1]),
+        "prices": pick({}, {}, {"min_margin": 0.4}, {"endings": [0.99]}, {"max_change": 0}),
+        "limits": pick({}, {}, {"budget": 300 * money}, {"price_changes": 0}),
+        "model": {"estimator": pick("auto", "auto", "auto", "knn", "lsa", "cart")},
+    }
+    return sales[rng.random(size) < pick(1, 1, 0.7)], settings
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_a_night_ends_with_sound_tables(seed):
+    sales, settings = odd_catalogue(np.random.default_rng(seed))
+    last = sales["day"] == sales["day"].max()
+    night = night_of(sales, sales["day"].max().date() if (~last).any() else None, **settings)
+    training, config = night["training"], night.config
+
+    assert within_guardrails(night["policies"], training, config) == []
+    assert (
+        not night["policies"]
+        .set_index("sku")["reason"]
+        .str.contains("could not be solved|nan")
+        .any()
+    )
+    answered = (
+        night["policies"]
+        .set_index("sku")
+        .index[night["policies"].set_index("sku")["status"] == "recommended"]
+    )
+    figures = feasibility_of(night)[feasibility_of(night).index.isin(answered, level="sku")]
+    assert (figures["lower_bound"] >= figures["required"] - 1e-9).all()
+    assert np.isfinite(estimated_gain(training, night["policies"])).all(axis=None)
+
+    rows = night.call(evaluations)().evaluations(config.constraints.risks)
+    assert np.isfinite(rows[["quantity", "profit"]]).all(axis=None)
+    assert summarise(tally(rows, last.sum()))["answered"].between(0, 1).all()

@@ -1,0 +1,143 @@
+"""The self-tuning estimator: its promise in known worlds, and its conduct on awkward histories."""
+
+import numpy as np
+import pytest
+
+from ccw_pipeline import Newsvendor, Prescriber, ProfitTarget, ServiceLevel
+from ccw_pipeline.method.auto import AutoEstimator
+from ccw_pipeline.studies.worlds import OTHER_WORLDS, paper_world, simulate, summarise
+
+PRICES = np.array([8.0, 10.0, 12.0])
+SERVED = Newsvendor(PRICES, cost=5, salvage=2, constraints=[ServiceLevel(risk=0.1)])
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
+
+def history(rows, columns=2, seed=0):
+    rng = np.random.default_rng(seed)
+    price, context = rng.choice(np.arange(8, 12.5, 0.5), rows), rng.normal(size=(rows, columns))
+    return (
+        price,
+        context,
+        150 - 8 * price + 10 * context[:, :1].sum(axis=1) + rng.normal(0, 5, rows),
+    )
+
+
+def scenarios(price, context, demand, at, prices=PRICES, confidence=0.95):
+    estimator = AutoEstimator(price, context, demand, confidence=confidence, seed=0)
+    return estimator.scenarios(prices, np.array([at], float))
+
+
+def quantiles(found, level):
+    return np.array([np.quantile(found.demands(t), level) for t in range(len(found))])
+
+
+@pytest.mark.parametrize(
+    "world", [paper_world(1, "lognormal"), *OTHER_WORLDS], ids=lambda w: w.name
+)
+def test_answers_hold_in_truth_without_hoarding(world):
+    cases = simulate(Prescriber.auto(), world, ServiceLevel(0.1), rows=3_000, contexts=12)
+    assert summarise(cases)["held"] >= 0.8
+    assert cases["probability"].median() < 0.97
+
+
+def test_demands_are_moved_to_the_price_and_context():
+    found = scenarios(*history(2_000), at=[1, 0])
+    assert quantiles(found, 0.9) == pytest.approx(160 - 8 * PRICES + 5 * 1.2816, abs=0.8)
+
+
+def test_zeros_do_not_bend_the_line_where_demand_is_positive():
+    price, context, demand = history(3_000)
+    found = scenarios(price, context, np.maximum(demand - 70, 0), at=[1, 0])
+    assert quantiles(found, 0.9) == pytest.approx(90 - 8 * PRICES + 5 * 1.2816, abs=1)
+
+
+def test_irrelevant_and_badly_scaled_columns_do_no_harm():
+    price, context, demand = history(2_000, columns=40)
+    units = 10.0 ** np.linspace(-8, 8, 40)
+    context[:, -1], at = 7, np.append(np.eye(39)[0], 7)
+    found = scenarios(price, context * units, demand, at * units)
+    assert quantiles(found, 0.9) == pytest.approx(160 - 8 * PRICES + 5 * 1.2816, abs=1)
+
+
+def test_a_freak_row_does_not_move_the_answer():
+    price, context, demand = history(1_000)
+    usual = quantiles(scenarios(price, context, demand, [0, 0]), 0.9)
+    demand[0], context[1, 0] = 1e7, 1e9
+    assert quantiles(scenarios(price, context, demand, [0, 0]), 0.9) == pytest.approx(
+        usual, abs=1.5
+    )
+
+
+def test_the_margin_shrinks_with_data_and_grows_with_confidence():
+    def margin(rows, confidence):
+        price, context, demand = history(rows)
+        model = Prescriber.auto(confidence).fit(price, context, demand)
+        plan = model.prescribe(SERVED, [[0, 0]]).iloc[0]
+        assert plan["service_level_estimated"] > plan["service_level_lower_bound"] >= 0.9
+        return plan["service_level_estimated"] - 0.9
+
+    assert margin(300, 0.95) > margin(4_000, 0.95) > margin(4_000, 0.6)
+
+
+def test_a_context_far_outside_the_history_gets_a_wide_margin_only_if_it_matters():
+    data = history(1_000)
+    usual, far, irrelevant = (
+        scenarios(*data, at).error_margin[1] for at in ([0, 0], [8, 0], [0, 8])
+    )
+    assert far > 40 > 5 > irrelevant > usual
+
+
+def test_prices_outside_the_history_get_no_cluster():
+    found = scenarios(*history(300), at=[0, 0], prices=np.array([7.9, 8, 12, 12.1]))
+    assert (found.size > 0).tolist() == [False, True, True, False]
+
+
+def test_the_answer_does_not_depend_on_the_order_of_rows():
+    data = history(600)
+    first, second = scenarios(*data, [1, 0]), scenarios(*(part[::-1] for part in data), [1, 0])
+    assert np.array_equal(first.demands(1, side=1), second.demands(1, side=1))
+
+
+@pytest.mark.parametrize("rows", [1, 2, 12, 25])
+def test_a_short_history_is_insufficient(rows):
+    plan = Prescriber.auto().fit(*history(rows)).prescribe(SERVED, [[0, 0]])
+    assert plan["status"].tolist() == ["insufficient_data"]
+
+
+@pytest.mark.parametrize("level", [0, 7, 0.25])
+def test_constant_demand_is_stocked_exactly(level):
+    price, context, _ = history(200)
+    plan = Prescriber.auto().fit(price, context, np.full(200, level)).prescribe(SERVED, [[0, 0]])
+    assert plan["quantity"].tolist() == [level]
+
+
+def test_demand_without_noise_is_followed():
+    price = history(500)[0]
+    plan = Prescriber.auto().fit(price, None, 150.3 - 10 * price).prescribe(SERVED).iloc[0]
+    assert (plan["price"], plan["quantity"]) == pytest.approx((10, 50.3), abs=0.05)
+
+
+def test_a_constant_price_is_the_only_one_answered():
+    demand = np.random.default_rng(0).poisson(20, 400)
+    plan = Prescriber.auto().fit(np.full(400, 10), None, demand).prescribe(SERVED).iloc[0]
+    assert plan["price"] == 10
+    assert plan["quantity"] in (26, 27, 28)
+
+
+@pytest.mark.parametrize("mean", [0.01, 0.05, 0.5])
+def test_rare_sales_stay_whole_and_cannot_promise_a_profit(mean):
+    price, context, _ = history(1_500)
+    demand = np.random.default_rng(1).poisson(mean, 1_500).astype(float)
+    drawn = scenarios(price, context, demand, [0, 0]).demands(1)
+    assert (drawn % 1 == 0).all()
+    assert drawn.mean() == pytest.approx(demand.mean(), rel=0.3)
+    problem = Newsvendor(PRICES, 5, 2, [ProfitTarget(1, risk=0.1)])
+    plan = Prescriber.auto().fit(price, context, demand).prescribe(problem, [[0, 0]])
+    assert plan["status"].tolist() == ["infeasible"]
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1e9])
+def test_the_unit_of_demand_does_not_matter(unit):
+    price, context, demand = history(500)
+    usual, scaled = (scenarios(price, context, demand * u, [0, 0]) for u in (1, unit))
+    assert scaled.demands(1, side=1) == pytest.approx(usual.demands(1, side=1) * unit, rel=1e-3)
