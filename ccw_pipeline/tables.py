@@ -34,7 +34,7 @@ class Table:
         for pattern, column in self.columns.items():
             if fnmatchcase(name, pattern):
                 return column
-        raise TypeError(f"The table {self.name} has no column {name!r} declared in schemas.py.")
+        raise TypeError(f"The table {self.name} has no column {name!r} declared in schemas.")
 
     def frame(self, rows: Iterable[tuple] = ()) -> pd.DataFrame:
         """A table of these rows, or an empty one."""

@@ -23,7 +23,7 @@ LAYERS = [
     *({stage} for stage in STAGES),
     {"__init__"},
     {"config", "store", "schemas", "reasons"},
-    {"method", "tables"},
+    {"method", "tables", "periods"},
     {"exceptions"},
 ]
 
@@ -72,7 +72,7 @@ def test_every_setting_is_documented():
 def test_the_manuals_tables_are_the_declared_ones(page, heading, table):
     rows = "".join(f"| `{name}` | {meaning} |\n" for name, (_, meaning) in table.columns.items())
     section = (ROOT / "docs" / page).read_text().partition(f"# {heading}\n")[2].partition("\n#")[0]
-    assert f"|---|---|\n{rows}\n" in section
+    assert f"|---|---|\n{rows}\n" in section + "\n"
 
 
 def test_every_reason_and_step_is_documented():

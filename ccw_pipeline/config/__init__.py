@@ -18,6 +18,7 @@ from ccw_pipeline.config.decision import (
     Prices,
 )
 from ccw_pipeline.config.operations import Checks, Run, Schedule
+from ccw_pipeline.config.planning import Calendar, Replenishment
 from ccw_pipeline.exceptions import InputError
 
 
@@ -27,6 +28,8 @@ class Config(Section):
     data: Data = Data()
     economics: Economics = Economics()
     constraints: Constraints = Constraints(profit_target={"value": 0})
+    calendar: Calendar = Calendar()
+    replenishment: Replenishment | None = None
     prices: Prices = Prices()
     model: Model = Model()
     limits: Limits = Limits()

@@ -1,12 +1,12 @@
 """The ``[data]`` section: where the sales are and how to read them."""
 
-from datetime import timedelta
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from ccw_pipeline.config.base import Location, Section
+from ccw_pipeline.periods import Period
 
 Names = Annotated[tuple[str, ...], BeforeValidator(lambda v: (v,) if isinstance(v, str) else v)]
 """One name, or a list of them."""
@@ -81,6 +81,6 @@ class Data(Section):
             raise ValueError('use a time zone name such as "Europe/London"') from None
 
     @property
-    def step(self) -> timedelta:
-        """The length of one period."""
-        return timedelta(days=7 if self.period == "week" else 1)
+    def step(self) -> Period:
+        """The period, with its arithmetic."""
+        return Period(self.period)

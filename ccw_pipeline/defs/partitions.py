@@ -26,5 +26,5 @@ def decision_dates(
         fmt="%Y-%m-%d",
         cron_schedule=f"0 0 * * {weekday}",
         timezone=project.config.schedule.timezone,
-        end_offset=3 + (last - today) // step,
+        end_offset=3 + int(step.between(today, last)),
     )

@@ -83,7 +83,7 @@ class Runner:
         job = NIGHTLY
         if date is None or self._weekday_is_unknown():
             self.refresh()
-            job, date = DECIDE, date or self._sales_span()[1] + self.project.config.data.step
+            job, date = DECIDE, date or self.project.config.data.step.after(self._sales_span()[1])
         self._run(job, self._periods(date, date), NIGHT)
         return date
 
@@ -110,7 +110,7 @@ class Runner:
         )
 
     def _periods(self, first: dt.date, last: dt.date) -> list[dt.date]:
-        step = self.project.config.data.step
+        step = dt.timedelta(self.project.config.data.step.days)
         start = first if step.days == 1 else first + (self._sales_span()[0] - first) % step
         if start > last:
             raise InputError(f"Weeks begin on a {start:%A}; give {start - step} or {start}.")

@@ -44,7 +44,7 @@ class PooledModel:
     def __init__(
         self, training: TrainingSet, evidence: pd.DataFrame, confidence: float, serves: bool = True
     ) -> None:
-        self._error = LEVEL_ERROR[training.step.days] * (1 if serves else LOWER_TAIL)
+        self._error = LEVEL_ERROR[int(training.step.days)] * (1 if serves else LOWER_TAIL)
         self._evidence, self._whole = evidence, training.whole
         self._features = Features(training, evidence)
         rng = np.random.default_rng(0)
@@ -58,7 +58,7 @@ class PooledModel:
         with threadpool_limits(1):
             mean, scale = self._fit(past, demand, jitter, period)
         residual = (demand + jitter - mean) / scale
-        self._shift, self._stretch = _drift(residual, period, training.step.days)
+        self._shift, self._stretch = _drift(residual, period, int(training.step.days))
         self._residuals = Residuals(residual, _points(past), period, confidence, MAX_CLUSTER)
         self.sources = pd.DataFrame({"row": rows[self._residuals.rows]})
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config import Config
+from ccw_pipeline.periods import Period
 from ccw_pipeline.reasons import Reason
 from ccw_pipeline.tables import Tables
 
@@ -30,7 +31,7 @@ class TrainingSet:
     """
 
     date: dt.date
-    step: dt.timedelta
+    step: Period
     rows: pd.DataFrame
     skus: pd.DataFrame
 
@@ -113,7 +114,7 @@ def _describe(rows: pd.DataFrame, config: Config) -> pd.DataFrame:
     cost = last["cost"].astype(float).fillna(assumed)
     recent = by_sku[["sku", "price", "quantity"]].tail(USUAL_PERIODS)
     earned = (recent["price"] - cost.reindex(recent["sku"]).to_numpy()) * recent["quantity"]
-    periods, absence = by_sku.size(), (rows["date"].max() - last["date"]) / config.data.step
+    periods, absence = by_sku.size(), config.data.step.between(last["date"], rows["date"].max())
     return pd.DataFrame(
         {
             "current_price": last["price"],

@@ -97,9 +97,9 @@ def _missing_input(dates: pd.Series, date: pd.Timestamp, config: Config) -> list
             f"{config.data.orders} has no usable sales before {date:%Y-%m-%d}; "
             "give a file that has, or a later date."
         ]
-    if (date - last) % config.data.step:
+    if (date - last).days % config.data.step.days:
         return [f"The weeks of {config.data.orders} begin on a {last:%A}; give such a date."]
-    missing = (date - last) // config.data.step - 1
+    missing = config.data.step.between(last, date) - 1
     if missing <= config.checks.max_missing_periods:
         return []
     return [

@@ -209,8 +209,8 @@ def test_a_budget_that_is_too_small_names_one_that_would_do():
     smallest = night["limits"]["smallest"].item()
     assert set(night["policies"].set_index("sku")["status"]) == {"infeasible"}
     assert f"{smallest:,.2f}" in night["policies"].set_index("sku")["reason"].iloc[0]
-    assert set(under(smallest).policies["status"]) == {"recommended"}
-    assert set(under(smallest - 1).policies["status"]) == {"infeasible"}
+    assert set(under(smallest)["policies"]["status"]) == {"recommended"}
+    assert set(under(smallest - 1)["policies"]["status"]) == {"infeasible"}
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,20 @@
+"""The types, and the columns that several tables share."""
+
+import pyarrow as pa
+
+TEXT, NUMBER, FLAG, DATE = pa.large_string(), pa.float64(), pa.bool_(), pa.date32()
+COUNT, PLACE = pa.int64(), pa.int32()
+
+SKU = {"sku": (pa.string(), "The ID as text; several parts are joined with a slash.")}
+PERIOD = {"date": (DATE, "The first day of the period."), **SKU}
+CANDIDATE = {**SKU, "price": (NUMBER, "A price that the SKU may take.")}
+CONTEXT = {"context_*": (NUMBER, "A column that is known ahead of the sale.")}
+ATTRIBUTES = {"attribute_*": (NUMBER, "A column that describes the SKU.")}
+CONSTRAINT = {"constraint": (TEXT, "The kind of promise.")}
+REQUIRED = {"required": (NUMBER, "The promised probability.")}
+METHOD = {"method": (TEXT, "Ours, which is ccw, or a baseline."), **CONSTRAINT}
+CURRENT = {"current_price": (NUMBER, "The mean price paid in the last period with a sale.")}
+COST = {"cost": (NUMBER, "The unit cost used."), "assumed_cost": (FLAG, "The cost is a guess.")}
+ASSUMED = {"assumed_context": (FLAG, "No plan gave the context, so the last values stood in.")}
+SUPPORTED = {"supported": (FLAG, "It is the current price, or a move that the evidence backs.")}
+SOLD_OUT = {"sold_out": (FLAG, "The shelf ran empty, so demand was at least the sales.")}

@@ -1,0 +1,83 @@
+"""The tables that the decide stage gives."""
+
+from ccw_pipeline.schemas.columns import (
+    ASSUMED,
+    CANDIDATE,
+    CONSTRAINT,
+    COST,
+    COUNT,
+    CURRENT,
+    DATE,
+    FLAG,
+    NUMBER,
+    PERIOD,
+    REQUIRED,
+    SKU,
+    TEXT,
+)
+from ccw_pipeline.schemas.estimate import GRID
+from ccw_pipeline.tables import Table
+
+# fmt: off
+CURVES = Table("curves", "sku price", {
+    **GRID.columns,
+    "feasible": (FLAG, "Some stock keeps every promise at this price."),
+    "quantity": (NUMBER, "The best such stock."),
+    "expected_profit": (NUMBER, "Its profit. At an infeasible price, that without any promise."),
+    "cluster_size": (COUNT, "The number of scenarios."),
+    "*_estimated": (NUMBER, "The probability of keeping a promise."),
+    "*_lower_bound": (NUMBER, "Its lower bound."),
+})
+OPTIONS = Table("options", "sku price quantity", {
+    **CANDIDATE,
+    "candidate": (COUNT, "The price's place among its batch's candidates."),
+    "changed": (FLAG, "It is not the current price."),
+    "quantity": (NUMBER, "A stock that keeps every promise."),
+    "expected_profit": (NUMBER, "Model-based."),
+    "best": (FLAG, "The SKU would take this option if nothing tied it to the others."),
+})
+STATUSES = Table("statuses", "sku", {
+    **SKU,
+    "status": (TEXT, "As in the policies, before the catalogue's limits."),
+    "failure": (TEXT, "The numerical error that stopped its solve, if any."),
+})
+CHOSEN = Table("chosen", "sku", OPTIONS.columns)
+LIMITS = Table("limits", "limit", {
+    "limit": (TEXT, "The key in [limits]."),
+    "allowed": (NUMBER, "Its value."),
+    "used": (NUMBER, "How much of it the policies take."),
+    "cost": (NUMBER, "The expected profit that lifting it alone would add."),
+    "smallest": (NUMBER, "The tightest that it could be."),
+    "met": (FLAG, "The limits can be met. Otherwise nothing is chosen."),
+})
+POLICIES = Table("policies", "sku", {
+    **PERIOD,
+    "status": (TEXT, "recommended, infeasible or insufficient_data."),
+    "reason": (TEXT, "Why, in a sentence or two."),
+    **CURRENT,
+    "price": (NUMBER, "The price to charge. Empty unless recommended."),
+    "quantity": (NUMBER, "The stock to hold. Empty unless recommended."),
+    "expected_profit": (NUMBER, "Model-based, after the loss on unsold stock."),
+    "order_quantity": (NUMBER, "What to buy, beyond the stock on hand. Empty if that is unknown."),
+    **COST, **ASSUMED,
+    "reason_code": (TEXT, "The main reason, for programs: sentences may change, codes do not."),
+})
+FEASIBILITY = Table("feasibility", "sku constraint", {
+    **SKU, **CONSTRAINT, **REQUIRED,
+    "estimated": (NUMBER, "The policy's probability. Without a policy, the best on the grid."),
+    "lower_bound": (NUMBER, "Its lower bound, which must reach the enforced probability."),
+    "binding": (FLAG, "The SKU would earn more without this promise, or cannot keep it."),
+    "enforced": (NUMBER, "The probability solved for: above the required after a poor record."),
+    "target": (NUMBER, "The promise's target, if it has one."),
+    "largest_target": (NUMBER, "The highest that could be kept at the same risk."),
+    "smallest_risk": (NUMBER, "The lowest risk at which this promise could be kept."),
+    "grid_edge": (FLAG, "The price is the lowest or highest of a grid that has several."),
+    "assumed_cost": COST["assumed_cost"],
+})
+CLUSTER_DAYS = Table("cluster_days", "sku source_sku date", {
+    **SKU,
+    "source_sku": (TEXT, "The SKU of a past period in its cluster."),
+    "date": (DATE, "That period."),
+    "price": (NUMBER, "The price then."),
+    "quantity": (NUMBER, "The sales then."),
+})

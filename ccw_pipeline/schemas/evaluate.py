@@ -1,0 +1,53 @@
+"""The tables that the evaluate stage gives."""
+
+from ccw_pipeline.schemas.columns import (
+    CONSTRAINT,
+    COUNT,
+    DATE,
+    FLAG,
+    METHOD,
+    NUMBER,
+    PERIOD,
+    REQUIRED,
+    SOLD_OUT,
+    TEXT,
+)
+from ccw_pipeline.tables import Table
+
+# fmt: off
+LEADERBOARD = Table("leaderboard", "model", {
+    "model": (TEXT, "A regressor."),
+    "rows": (COUNT, "The rows of the last fifth of the dates. It is fitted on the rest."),
+    "mae": (NUMBER, "Its mean absolute error on them, in units."),
+    "rmse": (NUMBER, "Its root mean squared error."),
+})
+RESIDUALS = Table("residuals", "", {"*": (NUMBER, "A row's level, or a regressor's error on it.")})
+EVALUATIONS = Table("evaluations", "date sku method constraint", {
+    **PERIOD, **METHOD,
+    "price": (NUMBER, "The price really charged."),
+    "quantity": (NUMBER, "The stock that the method would hold."),
+    "demand": (NUMBER, "The sales."),
+    "profit": (NUMBER, "What that stock would have earned."),
+    **REQUIRED,
+    "met": (FLAG, "The promise was kept."),
+    **SOLD_OUT,
+})
+TRACK_RECORD = Table("track_record", "date method constraint", {
+    "date": (DATE, "An earlier decision date."), **METHOD, **REQUIRED,
+    "met": (COUNT, "The decisions that kept the promise."),
+    "decisions": (COUNT, "The decisions judged."),
+    "shared": (COUNT, "Those on SKUs that every method answered."),
+    "profit": (NUMBER, "The sum over the shared decisions."),
+    "pinball": (NUMBER, "The same for the pinball loss."),
+    "eligible": (COUNT, "The SKUs with a row of sales."),
+})
+RISKS = Table("risks", "constraint", {
+    **CONSTRAINT,
+    "promised_risk": (NUMBER, "As configured."),
+    "risk": (NUMBER, "The risk to solve for, after the track record."),
+})
+GAIN = Table("gain", "", {
+    "estimate": (NUMBER, "What the price changes add to a usual period's gross margin."),
+    "low": (NUMBER, "The lower end of its 95% interval."),
+    "high": (NUMBER, "The upper end."),
+})
