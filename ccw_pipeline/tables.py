@@ -14,7 +14,8 @@ FORMULA_STARTS = tuple("=+-@\t\r")
 
 Tables = dict[str, pd.DataFrame]
 """Tables that belong together, by name."""
-Column = tuple[pa.DataType, str]
+Column = tuple[pa.DataType | None, str]
+"""A type, or None for a column of the user's that may hold numbers or text; and a meaning."""
 
 
 class Table:
@@ -54,7 +55,7 @@ class Table:
         names = self._names(list(types))
         if missing := [name for name in names if name not in types]:
             raise TypeError(f"The table {self.name} lacks its column {missing[0]!r}.")
-        table = pa.table({name: table[name].cast(types[name]) for name in names})
+        table = pa.table({name: table[name].cast(types[name] or table[name].type) for name in names})
         if self.key and len(table.group_by(self.key).aggregate([])) < len(table):
             raise TypeError(f"The table {self.name} has two rows for one {' and '.join(self.key)}.")
         return table
