@@ -55,7 +55,9 @@ class Table:
         names = self._names(list(types))
         if missing := [name for name in names if name not in types]:
             raise TypeError(f"The table {self.name} lacks its column {missing[0]!r}.")
-        table = pa.table({name: table[name].cast(types[name] or table[name].type) for name in names})
+        table = pa.table(
+            {name: table[name].cast(types[name] or table[name].type) for name in names}
+        )
         if self.key and len(table.group_by(self.key).aggregate([])) < len(table):
             raise TypeError(f"The table {self.name} has two rows for one {' and '.join(self.key)}.")
         return table

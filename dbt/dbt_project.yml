@@ -9,7 +9,6 @@ flags:
 # The pipeline sets these for each run; see ccw_pipeline/ingest/marts.py.
 vars:
   fill_gaps: true
-  contexts: 0
   # A mapping, because dbt would render a plain string as Jinja.
   folders: { raw: raw, out: marts }
 

@@ -21,6 +21,7 @@ class Columns(Section):
     quantity: str = "quantity"
     price: str | None = None
     revenue: str | None = None
+    regular_price: str | None = None
     cost: str | None = None
     gift: str | None = None
     stock: str | None = None
@@ -28,6 +29,9 @@ class Columns(Section):
     context: Names = ()
     table_sku: Names = ()
     attributes: Names | None = None
+    name: str | None = None
+    supplier: str | None = None
+    price_group: Names = ()
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -41,7 +45,7 @@ class Columns(Section):
 
     @property
     def amount(self) -> str:
-        """The column that says what was paid."""
+        """The column that says what was paid. A file may lack the default one."""
         return self.revenue or self.price or "final_unit_price"
 
 
@@ -51,6 +55,8 @@ class Data(Section):
     orders: Location | None = None
     skus: Location | None = None
     plan: Location | None = None
+    inventory: Location | None = None
+    open_orders: Location | None = None
     period: Literal["day", "week"] = "day"
     week_start: Weekday | None = None
     gaps: Literal["zero", "unknown"] = "zero"

@@ -8,6 +8,14 @@ which does all the aggregation.
 from ccw_pipeline.ingest.orders import ingest_orders
 from ccw_pipeline.ingest.plan import read_plan
 from ccw_pipeline.ingest.skus import ingest_skus
+from ccw_pipeline.ingest.stock import ingest_inventory, ingest_open_orders
 from ccw_pipeline.ingest.suggest import suggest_config
 
-__all__ = ["ingest_orders", "ingest_skus", "read_plan", "suggest_config"]
+__all__ = [
+    "ingest_inventory",
+    "ingest_open_orders",
+    "ingest_orders",
+    "ingest_skus",
+    "read_plan",
+    "suggest_config",
+]

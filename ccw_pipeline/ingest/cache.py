@@ -9,13 +9,16 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ccw_pipeline.config.data import Data
+from ccw_pipeline.ingest.descriptions import latest_descriptions
 from ccw_pipeline.ingest.formats import read_sheets
 from ccw_pipeline.ingest.formats.files import read_bytes
 from ccw_pipeline.ingest.lines import count_repeats, type_lines, wanted_in_orders
 from ccw_pipeline.store import Home, read_json, write_json
+from ccw_pipeline.tables import write_table
 
 READING_SETTINGS = {"columns", "encoding", "decimal", "date_order", "timezone"}
 CLOCK_TICK_NS = 2_000_000_000
@@ -31,7 +34,13 @@ class Export:
     lines: int
     repeated: int
     has_cost: bool
+    has_price: bool
     warnings: list[str]
+
+    @property
+    def descriptions(self) -> Path:
+        """What it says about each SKU."""
+        return self.path.with_suffix(".skus")
 
 
 def read_exports(path: Path, name: str, data: Data, home: Home) -> tuple[str, list[Export]]:
@@ -69,15 +78,19 @@ def _parse(name: str, content: bytes, data: Data, folder: Path) -> list[dict[str
     for place, sheet in enumerate(sheets):
         table = type_lines(sheet, data)
         with (folder / f"{place}.parquet").open("wb") as file:
+            coded = [name for name in table.column_names if name.startswith(("sku", "words_"))]
             pq.write_table(
-                table, file, row_group_size=100_000, compression="zstd", use_dictionary=["sku"]
+                table, file, row_group_size=100_000, compression="zstd", use_dictionary=coded
             )
+        described = latest_descriptions(sheet, table, data.columns)
+        write_table(folder / f"{place}.skus", pa.Table.from_pandas(described))
         exports.append(
             {
                 "name": sheet.name,
                 "lines": len(table),
                 "repeated": count_repeats(sheet),
                 "has_cost": data.columns.cost in sheet.columns,
+                "has_price": data.columns.amount in sheet.columns,
                 "warnings": sheet.warnings,
             }
         )
@@ -93,8 +106,9 @@ def _stored(folder: Path) -> dict[str, Any]:
     try:
         entry = read_json(folder / "entry.json")
         for place in range(len(entry["exports"])):
-            with (folder / f"{place}.parquet").open("rb") as file:
-                pq.read_metadata(file)
+            for suffix in ("parquet", "skus"):
+                with (folder / f"{place}.{suffix}").open("rb") as file:
+                    pq.read_metadata(file)
     except (OSError, ValueError, KeyError):
         return {}
     return entry

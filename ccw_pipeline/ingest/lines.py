@@ -6,9 +6,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ccw_pipeline.config.data import Columns, Data
+from ccw_pipeline.ingest.cells.categories import holds_words, read_levels, read_words
 from ccw_pipeline.ingest.cells.dates import read_stamps
 from ccw_pipeline.ingest.cells.ids import TOTAL, read_ids
-from ccw_pipeline.ingest.cells.numbers import currencies, read_context, read_flags, read_numbers
+from ccw_pipeline.ingest.cells.numbers import currencies, read_flags, read_numbers
+from ccw_pipeline.ingest.descriptions import described_in_orders
 from ccw_pipeline.ingest.formats.header import Wanted, plain
 from ccw_pipeline.ingest.formats.sheet import MISSING, Flags, Floats, Sheet, matches
 from ccw_pipeline.ingest.limits import MAX_AMOUNT, MAX_QUANTITY, MIN_AMOUNT
@@ -23,23 +25,29 @@ def wanted_in_orders(columns: Columns) -> Wanted:
         "date": [columns.date],
         "sku": columns.sku,
         "quantity": [columns.quantity],
-        "revenue" if columns.revenue else "price": [columns.amount],
+        "revenue" if columns.revenue else "price": [columns.revenue or columns.price],
+        "regular_price": [columns.regular_price],
         "gift": [columns.gift],
         "stock": [columns.stock],
         "sold_out": [columns.sold_out],
         "context": columns.context,
     }
     required = {name: f"data.columns.{key}" for key in named for name in named[key] if name}
-    return Wanted(required, [JD_GIFT, *filter(None, [columns.cost])])
+    optional = [JD_GIFT, columns.amount, columns.cost, *described_in_orders(columns)]
+    return Wanted(required, list(filter(None, optional)))
 
 
 def type_lines(sheet: Sheet, data: Data) -> pa.Table:
     """A typed row for every line, with a ``reason`` where the line cannot be read."""
     columns, size = data.columns, len(sheet.line)
-    numeric = [columns.quantity, columns.amount, columns.cost, columns.stock, *columns.context]
+    others = [columns.cost, columns.stock, columns.regular_price]
+    numeric = [columns.quantity, columns.amount, *others, *columns.context]
     numbers = read_numbers(sheet, filter(None, numeric), data.decimal)
     stamp, sku = read_stamps(sheet, columns.date, data), read_ids(sheet, columns.sku)
-    quantity, price = (_denoise(numbers[name]) for name in (columns.quantity, columns.amount))
+    priced, unknown = columns.amount in numbers, np.full(size, np.nan)
+    quantity, price = (
+        _denoise(numbers.get(n, unknown)) for n in (columns.quantity, columns.amount)
+    )
     if columns.revenue:
         price = np.divide(price, quantity, out=np.full(size, np.nan), where=quantity != 0)
         price = _denoise(price.round(10))  # 7.65 for three is the same as 2.55 for one.
@@ -54,24 +62,26 @@ def type_lines(sheet: Sheet, data: Data) -> pa.Table:
         Reason.DATE: np.isnat(stamp),
         Reason.SKU: sku.matching("^$"),
         Reason.QUANTITY: ~(np.abs(quantity) <= MAX_QUANTITY),
-        Reason.PRICE: bad_price,
+        Reason.PRICE: bad_price & priced,
         Reason.FLAG: np.isnan(gift + sold_out),
     }
     reason = first_reason(faults)
-    context = {name: read_context(sheet.columns[name], numbers[name]) for name in columns.context}
-    cost, stock = (
-        numbers.get(name or "", np.full(size, np.nan)) for name in (columns.cost, columns.stock)
-    )
-    cost = known_cost(cost)
+    context = {name: read_levels(sheet.columns[name], numbers[name]) for name in columns.context}
+    words = {name: read_words(sheet.columns[name]) for name in columns.context}
+    cost, stock, regular = (numbers.get(name or "", unknown) for name in others)
+    cost, regular = known_cost(cost), known_cost(regular)
 
     warn_of_unreadable(sheet, reason)
-    if len(signs := currencies(sheet.columns[columns.amount])) > 1:
+    if priced and len(signs := currencies(sheet.columns[columns.amount])) > 1:
         sheet.warnings.append(
             f"{sheet.name}: {columns.amount} mixes {' and '.join(signs)}, and none was converted; "
             "export one currency."
         )
-    for name, values in [(columns.cost, cost), (columns.stock, stock), *context.items()]:
+    for name, values in [(columns.cost, cost), (columns.stock, stock)]:
         warn_of_unknowns(sheet, name, values, reason.isna().to_numpy())
+    for name, values in context.items():
+        if not holds_words(pd.Series(values), words[name].to_pandas()):
+            warn_of_unknowns(sheet, name, values, reason.isna().to_numpy())
     return pa.table(
         {
             "line": sheet.line,
@@ -79,12 +89,14 @@ def type_lines(sheet: Sheet, data: Data) -> pa.Table:
             "sku": sku.column,
             "quantity": quantity,
             "price": price,
+            "regular_price": regular,
             "cost": cost,
             "stock": stock,
             "gift": gift == 1,
             "sold_out": sold_out == 1,
             # Numbered, so that no name that a user chose ever reaches SQL.
             **{f"context_{n}": values for n, values in enumerate(context.values())},
+            **{f"words_{n}": values for n, values in enumerate(words.values())},
             "reason": reason.cat.codes.to_numpy(),
             "text": sheet.text,
         }

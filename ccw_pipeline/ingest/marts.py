@@ -59,7 +59,6 @@ def build_marts(data: Data, home: Home) -> list[Outcome]:
             ["build", "--exclude-resource-type", "unit_test"],
             {
                 "fill_gaps": data.gaps == "zero",
-                "contexts": len(data.columns.context),
                 "folders": {"raw": str(home.raw.resolve()), "out": str(draft.resolve())},
             },
             draft.with_name("dbt").resolve(),

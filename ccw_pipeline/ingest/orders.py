@@ -13,7 +13,9 @@ import pyarrow.parquet as pq
 
 from ccw_pipeline.config.data import Data
 from ccw_pipeline.exceptions import InputError
+from ccw_pipeline.ingest import descriptions
 from ccw_pipeline.ingest.cache import CLOCK_TICK_NS, Export, forget_others, read_exports
+from ccw_pipeline.ingest.cells.categories import holds_words
 from ccw_pipeline.ingest.formats.files import find_files
 from ccw_pipeline.ingest.formats.header import UnrelatedTableError
 from ccw_pipeline.ingest.rules import apply_rules, unfinished_week
@@ -21,13 +23,16 @@ from ccw_pipeline.ingest.set_aside import REASONS, account
 from ccw_pipeline.ingest.skus import jd_sku_table
 from ccw_pipeline.schemas import ORDERS, SET_ASIDE
 from ccw_pipeline.store import Home, write_json
+from ccw_pipeline.tables import read_table, write_table
 
 
 def ingest_orders(data: Data, home: Home) -> dict[str, Any]:
     """Write ``orders.parquet``, ``set_aside.parquet`` and ``orders.json``; return the last."""
     hashes, exports, warnings = _read_all(data, home)
     lines = _load(exports)
+    _check_prices(exports, data)
     warnings = apply_rules(lines, data) + warnings
+    _settle_context(lines, len(data.columns.context))
     summary = account(hashes, lines["reason"], sum(each.repeated for each in exports), warnings)
     summary["has_cost"] = any(export.has_cost for export in exports)
     used = lines.loc[lines["reason"].isna(), ["date", "period"]]
@@ -36,7 +41,10 @@ def ingest_orders(data: Data, home: Home) -> dict[str, Any]:
         home.replacing(home.raw / "orders.json") as summary_draft,
         home.replacing(home.raw / "orders.parquet") as orders_draft,
         home.replacing(home.raw / "set_aside.parquet") as aside_draft,
+        home.replacing(home.raw / descriptions.FILE) as described_draft,
     ):
+        described = descriptions.merge_descriptions([read_table(e.descriptions) for e in exports])
+        write_table(described_draft, pa.Table.from_pandas(described))
         write_json(summary_draft, summary)
         table = pa.Table.from_pandas(ORDERS.select(lines), preserve_index=False)
         ORDERS.write(orders_draft, table.filter(pa.array(lines["reason"].isna())))
@@ -52,7 +60,7 @@ def ingest_orders(data: Data, home: Home) -> dict[str, Any]:
 def _read_all(data: Data, home: Home) -> tuple[dict[str, str], list[Export], list[str]]:
     if data.orders is None:
         raise InputError("No orders to read; give --orders or set data.orders.")
-    others = [data.skus, data.plan, jd_sku_table(data.orders)]
+    others = [data.skus, data.plan, data.inventory, data.open_orders, jd_sku_table(data.orders)]
     paths = find_files(data.orders, "--orders or data.orders", skip=others)
     root = Path(os.path.commonpath([path.parent for path in paths]))
     hashes, exports, unrelated = {}, [], []
@@ -93,6 +101,25 @@ def _load(exports: list[Export]) -> pd.DataFrame:
         date=lines["stamp"].dt.normalize(),
         reason=pd.Categorical.from_codes(lines["reason"], dtype=REASONS),
     )
+
+
+def _check_prices(exports: list[Export], data: Data) -> None:
+    """Files without a price are for stock alone, but one such file among others is a mistake."""
+    unpriced = [export.name for export in exports if not export.has_price]
+    if 0 < len(unpriced) < len(exports):
+        raise InputError(
+            f"{unpriced[0]}: no column {data.columns.amount!r}, which other files have; "
+            "export it again."
+        )
+
+
+def _settle_context(lines: pd.DataFrame, count: int) -> None:
+    """Make each context text or numbers. In text, an empty cell says that nothing is on."""
+    used = lines["reason"].isna()
+    for number in range(count):
+        words = lines.pop(f"words_{number}")
+        if holds_words(lines.loc[used, f"context_{number}"], words[used]):
+            lines[f"context_{number}"] = words.astype("string").fillna("none")
 
 
 def _set_aside(lines: pd.DataFrame, exports: list[Export]) -> Iterator[pa.Table]:

@@ -106,7 +106,8 @@ def _set_aside_replaced(lines: pd.DataFrame) -> list[str]:
 
 def _is_panel(lines: pd.DataFrame, data: Data) -> pd.Series | bool:
     """Whether the data looked like a panel up to each line's date. Later dates have no say."""
-    if data.layout or not (data.columns.price or data.columns.revenue):
+    is_jds = not (data.columns.price or data.columns.revenue) and lines["price"].notna().any()
+    if data.layout or is_jds:
         return data.layout == "panel"
     by_date = lines.loc[lines["reason"].isna(), ["date", "sku"]].groupby("date")["sku"]
     panel = by_date.size().cumsum() <= PANEL_LINES_PER_CELL * by_date.nunique().cumsum()
@@ -119,7 +120,7 @@ def _reversed(lines: pd.DataFrame) -> pd.Series:
     touched = open_ & lines["sku"].isin(lines.loc[open_ & (lines["quantity"] < 0), "sku"].unique())
     pairs = lines.loc[touched, ["date", "sku", "price", "quantity"]]
     is_return = pairs["quantity"] < 0
-    keys = [pairs["date"], pairs["sku"], pairs["price"].abs(), pairs["quantity"].abs()]
+    keys = [pairs["date"], pairs["sku"], pairs["price"].abs().fillna(0), pairs["quantity"].abs()]
     returns = is_return.groupby(keys, observed=True).transform("sum")
     rank = (~is_return).groupby(keys, observed=True).cumsum()
     return (~is_return & (rank <= returns)).reindex(lines.index, fill_value=False)

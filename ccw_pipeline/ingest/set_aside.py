@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.ingest.formats.sheet import Flags
+from ccw_pipeline.schemas import SET_ASIDE
 
 MAX_WARNINGS = 20
 
@@ -34,6 +35,7 @@ class Reason(StrEnum):
 
 
 REASONS = pd.CategoricalDtype([reason.value for reason in Reason])
+NO_ROWS = SET_ASIDE.frame().astype({"reason": REASONS})
 UNREADABLE = [Reason.BROKEN, Reason.DATE, Reason.SKU, Reason.QUANTITY, Reason.PRICE, Reason.FLAG]
 
 

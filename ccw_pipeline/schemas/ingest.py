@@ -6,6 +6,7 @@ from ccw_pipeline.schemas.columns import (
     ATTRIBUTES,
     CONTEXT,
     COUNT,
+    DATE,
     FLAG,
     NUMBER,
     PERIOD,
@@ -28,6 +29,7 @@ ORDERS = Table("orders", "", {
     **SKU,
     "quantity": (NUMBER, "Units."),
     "price": (NUMBER, "Paid per unit."),
+    "regular_price": (NUMBER, "Per unit, without a promotion."),
     "cost": (NUMBER, "Per unit."),
     "stock": (NUMBER, "Units on hand after the line."),
     **SOLD_OUT, **CONTEXT,
@@ -35,12 +37,40 @@ ORDERS = Table("orders", "", {
     "file": (pa.dictionary(pa.int32(), pa.string()), "The export."),
     "line": SET_ASIDE.columns["line"],
 })
-SKUS = Table("skus", "sku", {**SKU, "cost": (NUMBER, "Per unit."), **ATTRIBUTES})
+_TERMS = {
+    "lead_time": (NUMBER, "Periods from an order until it can be sold."),
+    "review": (NUMBER, "Periods until the next order."),
+    "holding_cost": (NUMBER, "Per unit left at the end of a period."),
+    "shortage_cost": (NUMBER, "Per unit lost, on top of any lost margin."),
+    "pack_size": (NUMBER, "Orders are multiples of this."),
+    "min_order": (NUMBER, "The least order, other than none."),
+    "shelf_life": (NUMBER, "Periods for which a unit can be sold."),
+}
+SKU_TERM_NAMES = tuple(_TERMS)
+SKUS = Table("skus", "sku", {
+    **SKU,
+    "cost": (NUMBER, "Per unit."),
+    "name": (TEXT, "The product's name."),
+    "supplier": (TEXT, "Whom it is bought from."),
+    "price_group": (TEXT, "SKUs with the same value share one price."),
+    **_TERMS, **ATTRIBUTES,
+})
+INVENTORY = Table("inventory", "sku date", {
+    **SKU,
+    "on_hand": (NUMBER, "Units in stock."),
+    "date": (DATE, "The day at whose start they were counted. Empty means the decision date."),
+})
+OPEN_ORDERS = Table("open_orders", "", {
+    **SKU,
+    "quantity": (NUMBER, "Units ordered and not yet received."),
+    "date": (DATE, "The first day on which they can be sold."),
+})
 DAILY_DEMAND = Table("daily_demand", "sku date", {
     **PERIOD,
     "quantity": (NUMBER, "Units on the paid lines."),
-    "price": (NUMBER, "Their quantity-weighted mean price."),
+    "price": (NUMBER, "Their quantity-weighted mean price. Empty if the sales have no prices."),
     "price_carried": (FLAG, "Nothing sold, so this is the last price seen."),
+    "regular_price": (NUMBER, "The last regular price that the sales gave, if they give one."),
     "cost": (NUMBER, "The last cost in the orders, or else the SKU table's."),
     "lines": (COUNT, "The lines or panel rows behind this row."),
     **SOLD_OUT,

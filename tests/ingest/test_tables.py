@@ -25,9 +25,10 @@ def test_the_sku_table_is_read_like_the_orders(shop):
     columns = {"cost": "cost", "table_sku": "code", "attributes": "size"}
     data = shop.data(None, columns, skus=shop.write(text.encode("utf-16")))
     summary = ingest_skus(data, shop.home)
-    table = pd.read_parquet(shop.home.raw / "skus.parquet").set_index("sku").fillna(-1)
+    table = pd.read_parquet(shop.home.raw / "skus.parquet").set_index("sku")
+    table = table.fillna({"cost": -1, "attribute_size": "?"})
     assert table["cost"].to_dict() == {"007": 1.5, "b": 3, "c": -1}
-    assert table["attribute_size"].nunique() == 3
+    assert list(table["attribute_size"]) == ["s", "l", "?"]
     assert (summary["lines_read"], summary["lines_used"], summary["unreadable"]) == (5, 3, 0)
     assert "'b' different costs" in summary["warnings"][-1]
 
@@ -49,8 +50,10 @@ def test_the_plan_encodes_context_as_the_orders_do(shop):
     )
     plan = shop.write("day,item,promo\n2024-03-09,a,Flyer\n", "plan.csv")
     planned = read_plan(shop.data(None, columns, plan=plan))
-    assert list(planned) == ["date", "sku", "context_promo", "context_off"]
-    assert list(shop.used["context_0"]) == [planned["context_promo"][0], 0]
+    assert list(planned) == ["date", "sku", "context_promo", "context_off", "price"]
+    assert (
+        list(shop.used["context_0"]) == [planned["context_promo"][0], "none"] == ["flyer", "none"]
+    )
     assert list(shop.used["context_1"]) == [0.1, 0]
     assert read_plan(shop.data(None)) is None
 

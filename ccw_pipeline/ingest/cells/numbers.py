@@ -1,6 +1,5 @@
 """Numbers and yes-or-no flags, as people write them."""
 
-import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -69,22 +68,10 @@ def read_flags(cells: Cells) -> Floats:
     return flags[cells.codes]
 
 
-def read_context(cells: Cells, numbers: Floats) -> Floats:
-    """Numbers as they are, yes and no as 1 and 0, and each category as a fixed number in [0, 1).
-
-    A category's number is a hash of its text, so no other row or file has a say in it.
-    """
+def read_shares(cells: Cells) -> Floats:
+    """Percentages as shares, whether or not they have their sign."""
     percent = _read(Cells(pc.replace_substring_regex(cells.values, r"\s*%$", ""), cells.codes))
-    values = np.select(
-        [cells.matching(YES), cells.matching(NO), cells.matching("%$")],
-        [1, 0, np.fmin(percent.point, percent.comma)[cells.codes] / 100],
-        numbers,
-    )
-    is_text = np.isnan(values) & ~cells.matching(MISSING)
-    if is_text.sum() < (1 - CLEAR_MAJORITY) * np.isfinite(numbers).sum():
-        return values  # A word among numbers is a slip, not a category.
-    hashes = [zlib.crc32(text.casefold().encode()) / 2**32 for text in cells.values.to_pylist()]
-    return np.where(is_text, np.array(hashes)[cells.codes], values)
+    return np.fmin(percent.point, percent.comma)[cells.codes] / 100
 
 
 def currencies(cells: Cells) -> list[str]:

@@ -23,17 +23,19 @@ class UnrelatedTableError(MissingColumnError):
 class Wanted:
     """The columns to read. ``required`` maps each name to the setting that gave it.
 
-    With nothing required, every column is read.
+    A column may also go by one of its ``aliases``. With nothing required, every column is read.
     """
 
     required: dict[str, str] = field(default_factory=dict)
     optional: Sequence[str] = ()
+    aliases: dict[str, Sequence[str]] = field(default_factory=dict)
 
     def score(self, row: Sequence[str]) -> tuple[int, int]:
         """How much a row looks like the header: its required names, then its words."""
         cells = {plain(cell) for cell in row}
         words = sum(cell[:1].isalpha() for cell in cells)
-        return sum(plain(name) in cells for name in self.required), words
+        spellings = ([name, *self.aliases.get(name, ())] for name in self.required)
+        return sum(not cells.isdisjoint(map(plain, names)) for names in spellings), words
 
     def locate(self, file: str, header: Sequence[str]) -> dict[str, int]:
         """The position of each wanted column that the header has."""
@@ -43,12 +45,16 @@ class Wanted:
             return {name.strip(): place for place, name in enumerate(header) if name.strip()}
         places, cells = {}, [plain(cell) for cell in header]
         for name in [*self.required, *self.optional]:
-            matches = [place for place, cell in enumerate(header) if cell.strip() == name]
-            matches = matches or [place for place, cell in enumerate(cells) if cell == plain(name)]
-            if len(matches) > 1:
-                raise InputError(f"{file}: {len(matches)} columns are named {name!r}; rename one.")
-            if matches:
-                places[name] = matches[0]
+            for spelling in [name, *self.aliases.get(name, ())]:
+                matches = [place for place, cell in enumerate(header) if cell.strip() == spelling]
+                matches = matches or [n for n, cell in enumerate(cells) if cell == plain(spelling)]
+                if len(matches) > 1:
+                    raise InputError(
+                        f"{file}: {len(matches)} columns are named {spelling!r}; rename one."
+                    )
+                if matches:
+                    places[name] = matches[0]
+                    break
         for name, setting in self.required.items():
             if name not in places:
                 error = MissingColumnError if places else UnrelatedTableError
@@ -65,7 +71,9 @@ def plain(name: str) -> str:
 
 def _hint(name: str, setting: str, header: Sequence[str]) -> str:
     names = [cell.strip()[:40] for cell in header if cell.strip()]
+    shown = ", ".join(map(repr, names[:12])) + (", ..." if len(names) > 12 else "")
+    if not setting:
+        return f"give that name to one of {shown}."
     if close := difflib.get_close_matches(name, names, n=1, cutoff=0.8):
         return f"set {setting} to {close[0]!r} if that is the one."
-    shown = ", ".join(map(repr, names[:12])) + (", ..." if len(names) > 12 else "")
     return f"set {setting} to one of {shown}, or run `ccw init --orders FILE`."

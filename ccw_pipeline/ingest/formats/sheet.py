@@ -66,6 +66,12 @@ class Sheet:
     delimiter: str | None
     warnings: list[str] = field(default_factory=list)
 
+    @classmethod
+    def of(cls, name: str, columns: dict[str, Cells], size: int) -> "Sheet":
+        """A sheet of columns that no file's lines stand behind."""
+        text = pa.repeat("", size)
+        return cls(name, columns, np.arange(size) + 1, text, np.zeros(size, bool), None)
+
     def excerpt(self, row: int) -> str:
         """The start of a row's text, quoted for a message."""
         return repr(self.text[row].as_py().strip()[:120])

@@ -1,4 +1,4 @@
-{% set contexts = range(var("contexts")) %}
+{% set contexts = context_columns() %}
 {# With fewer SKUs than this, a panel may show all zeros on a day that it was open. #}
 {% set zeros_that_mean_closed = 10 %}
 
@@ -18,14 +18,17 @@ observed as materialized (
         sku,
         {{ exact_sum("quantity") }} as quantity,
         coalesce({{ exact_mean("paid", "quantity") }}, min(price)) as price,
+        arg_max(regular_price, (stamp, regular_price))
+            filter (regular_price is not null) as regular_price,
         arg_max(cost, (stamp, cost)) filter (cost is not null) as cost,
         count(*) as lines,
         bool_or(sold_out) as sold_out,
         arg_max(stock, (stamp, line, stock)) filter (stock is not null) as stock,
-        {% for n in contexts %}
-            {{ exact_mean("context_" ~ n) }} as context_{{ n }},
+        {% for column in contexts %}
+            {{ exact_mean(column.name) if column.is_float() else most_frequent(column.name) }}
+                as {{ column.name }},
         {% endfor %}
-        if(count(log_size) > 0, {{ exact_sum("quantity") }} / count(paid), null) as line_size,
+        if(count(log_size) > 0, {{ exact_sum("quantity") }} / count(log_size), null) as line_size,
         {{ cross_deviations("log_size", "log_size") }} as size_spread,
         {{ cross_deviations("log_size", "log_price") }} as size_price_spread
     from lines
@@ -37,6 +40,21 @@ open_dates as (
     from observed
     group by date
     having max(quantity) > 0 or count(*) < {{ zeros_that_mean_closed }}
+),
+
+-- A context that all SKUs have shared so far, such as the weather, holds for those unsold too.
+shared as (
+    select
+        date,
+        {% for column in contexts %}
+            if(
+                bool_and(min({{ column.name }}) = max({{ column.name }})) over (order by date),
+                min({{ column.name }}),
+                null
+            ) as shared_{{ column.name }},
+        {% endfor %}
+    from observed
+    group by date
 ),
 
 cells as (
@@ -55,26 +73,34 @@ filled as (
         sku,
         coalesce(quantity, 0) as quantity,
         last_value(price ignore nulls) over so_far as price,
-        observed.price is null as price_carried,
+        observed.price is null and last_value(price ignore nulls) over so_far is not null
+            as price_carried,
+        last_value(regular_price ignore nulls) over so_far as regular_price,
         coalesce(last_value(observed.cost ignore nulls) over so_far, skus.cost) as cost,
         coalesce(lines, 0) as lines,
         -- A shelf last seen empty stays sold out until a row says otherwise.
         coalesce(sold_out, last_value(stock ignore nulls) over so_far <= 0, false) as sold_out,
         if(stock < 0, 0, stock) as stock,
-        {% for n in contexts %}
+        {% for column in contexts %}
             if(
-                lines is null, last_value(context_{{ n }} ignore nulls) over so_far, context_{{ n }}
-            ) as context_{{ n }},
+                lines is null,
+                coalesce(
+                    shared_{{ column.name }}, last_value({{ column.name }} ignore nulls) over so_far
+                ),
+                {{ column.name }}
+            ) as {{ column.name }},
         {% endfor %}
         line_size,
         if(size_spread < 0, 0, size_spread) as size_spread,
         size_price_spread
     from cells
     left join observed using (date, sku)
+    left join shared using (date)
     left join {{ ref("stg_skus") }} as skus using (sku)
     window so_far as (partition by sku order by date rows unbounded preceding)
 )
 
 select * from filled
-where price is not null
+-- Where the sales have prices, a SKU begins with its first.
+where price is not null or (select count(price) = 0 from observed)
 order by sku, date

@@ -7,8 +7,9 @@ models:
       - { name: date, description: The first day of the period. }
       - { name: sku, description: "The ID as text; several parts are joined with a slash." }
       - { name: quantity, description: Units on the paid lines. }
-      - { name: price, description: Their quantity-weighted mean price. }
+      - { name: price, description: Their quantity-weighted mean price. Null if the sales have none. }
       - { name: price_carried, description: "Nothing sold, so this is the last price seen." }
+      - { name: regular_price, description: The last regular price that the sales gave. }
       - { name: cost, description: "The last cost in the orders, or else the SKU table's." }
       - { name: lines, description: The lines or panel rows behind this row. }
       - { name: sold_out, description: "The shelf ran empty, so demand was at least quantity." }
@@ -24,7 +25,9 @@ models:
       - holds:
           name: quantities_and_prices_are_sound
           arguments:
-            condition: quantity >= 0 and price > 0 and isfinite(quantity * price)
+            condition: >
+              quantity >= 0 and isfinite(quantity * coalesce(price, 1))
+              and coalesce(price > 0, (select count(price) = 0 from checked))
       - holds:
           name: only_unsold_periods_carry_a_price
           arguments:

@@ -7,7 +7,9 @@ models:
       - holds:
           name: summaries_are_consistent
           arguments:
-            condition: selling_periods <= periods and last_price between lowest_price and highest_price
+            condition: >
+              selling_periods <= periods
+              and (highest_price is null or last_price between lowest_price and highest_price)
 
 unit_tests:
   - name: summary_spans_the_history

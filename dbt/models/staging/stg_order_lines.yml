@@ -5,4 +5,6 @@ models:
       - holds:
           name: lines_are_paid_or_zero
           arguments:
-            condition: date is not null and sku <> '' and (quantity = 0 or quantity > 0 and price > 0)
+            condition: >
+              date is not null and sku <> '' and quantity >= 0
+              and (quantity = 0 or price > 0 or (select count(price) = 0 from checked))

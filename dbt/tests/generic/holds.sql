@@ -1,4 +1,5 @@
-{# Fails on each row for which the condition is false or null. #}
+{# Fails on each row for which the condition is false or null. It may query `checked`. #}
 {% test holds(model, condition) %}
-    select * from {{ model }} where ({{ condition }}) is not true
+    with checked as (select * from {{ model }})
+    select * from checked where ({{ condition }}) is not true
 {% endtest %}

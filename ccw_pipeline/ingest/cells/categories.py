@@ -1,0 +1,40 @@
+"""Context and attributes: numbers, yes and no, or words that name categories."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ccw_pipeline.ingest.cells.numbers import CLEAR_MAJORITY, MIN_VOTES, NO, YES, read_shares
+from ccw_pipeline.ingest.formats.sheet import MISSING, Cells, Floats, matches
+
+
+def read_levels(cells: Cells, numbers: Floats) -> Floats:
+    """Numbers as they are, ``10%`` as 0.1, yes and no as 1 and 0, and NaN for other words."""
+    return np.select(
+        [cells.matching(YES), cells.matching(NO), cells.matching("%$")],
+        [1, 0, read_shares(cells)],
+        numbers,
+    )
+
+
+def read_words(cells: Cells) -> pa.DictionaryArray:
+    """Each row's text without its letter case; null for an empty cell, though not for "none"."""
+    folded = pa.array([text.casefold() for text in cells.values.to_pylist()], pa.string())
+    empty = matches(cells.values, MISSING) & ~matches(cells.values, NO)
+    return pc.dictionary_encode(pc.if_else(empty, None, folded)).take(cells.codes)
+
+
+def holds_words(levels: pd.Series, words: pd.Series) -> bool:
+    """Whether a column names categories. A rare word among numbers is a slip."""
+    count = int((levels.isna() & words.notna()).sum())
+    if count >= MIN_VOTES and levels.nunique() <= 1:  # Such as 0 on all days without an event.
+        return True
+    return count > 0 and count >= (1 - CLEAR_MAJORITY) * levels.notna().sum()
+
+
+def typed(cells: Cells, numbers: Floats, as_words: bool | None = None) -> pd.Series:
+    """A column as text if it holds words, or if ``as_words`` says so, and else as numbers."""
+    levels = pd.Series(read_levels(cells, numbers))
+    words = read_words(cells).dictionary_decode().to_pandas()
+    return words if (holds_words(levels, words) if as_words is None else as_words) else levels

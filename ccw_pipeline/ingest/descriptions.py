@@ -1,0 +1,64 @@
+"""What describes a SKU: its name, supplier, price group and attributes, from either table."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ccw_pipeline.config.data import Columns
+from ccw_pipeline.ingest.formats.sheet import Sheet
+from ccw_pipeline.store import Home
+from ccw_pipeline.tables import read_table
+
+JD_ATTRIBUTES = ("type", "brand_ID", "attribute1", "attribute2")
+FILE = "descriptions.parquet"
+"""In ``raw/``: the orders' last word on each SKU, as text. Column names begin with a colon."""
+
+
+def named_descriptions(columns: Columns) -> dict[str, str]:
+    """The describing columns that the user named, each with its setting."""
+    named = {
+        "name": [columns.name],
+        "supplier": [columns.supplier],
+        "price_group": columns.price_group,
+        "attributes": columns.attributes or (),
+    }
+    return {name: f"data.columns.{key}" for key in named for name in named[key] if name}
+
+
+def described_in_orders(columns: Columns) -> list[str]:
+    """The columns of the orders to keep for each SKU. Its parts find its row in a product table."""
+    parts = columns.sku if 0 < len(columns.table_sku) < len(columns.sku) else ()
+    return list(
+        dict.fromkeys([*named_descriptions(columns), columns.supplier or "supplier", *parts])
+    )
+
+
+def latest_descriptions(sheet: Sheet, lines: pa.Table, columns: Columns) -> pd.DataFrame:
+    """Each SKU's last filled cells. Sales come first: other lines often hold remarks for a name."""
+    names = [name for name in described_in_orders(columns) if name in sheet.columns]
+    if not names:
+        return pd.DataFrame({"sku": pd.Series(dtype=str), "stamp": pd.Series(dtype="M8[s]")})
+    rows = lines.select(["sku", "stamp"]).to_pandas(strings_to_categorical=True)
+    for name in names:
+        cells = sheet.columns[name]
+        rows[f":{name}"] = np.where(cells.matching("^$"), np.nan, cells.codes)
+    rows["sold"] = (lines["quantity"].to_numpy() > 0) & ~(lines["price"].to_numpy() <= 0)
+    rows = rows[lines["reason"].to_numpy() < 0].sort_values(["sold", "stamp"], kind="stable")
+    last = rows.drop(columns="sold").groupby("sku", observed=True, as_index=False).last()
+    for name in names:
+        codes = pa.array(last[f":{name}"], from_pandas=True).cast(pa.int64())
+        last[f":{name}"] = sheet.columns[name].values.take(codes).to_pandas()
+    return last.astype({"sku": str})
+
+
+def merge_descriptions(parts: list[pd.DataFrame]) -> pd.DataFrame:
+    """The last word of several exports."""
+    rows = pd.concat(parts, ignore_index=True).sort_values("stamp", kind="stable")
+    return rows.drop(columns="stamp").groupby("sku", as_index=False).last()
+
+
+def stored_descriptions(home: Home) -> pd.DataFrame:
+    """What the orders said, by SKU, under the columns' own names."""
+    if not (home.raw / FILE).exists():
+        return pd.DataFrame(index=pd.Index([], dtype=str, name="sku"))
+    return read_table(home.raw / FILE).set_index("sku").rename(columns=lambda name: name[1:])
