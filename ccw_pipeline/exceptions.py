@@ -9,5 +9,9 @@ class InputError(CCWError, ValueError):
     """A file, setting or argument cannot be used as it is."""
 
 
+class UnavailableError(CCWError):
+    """A service cannot be reached, which may well pass."""
+
+
 class SolverError(CCWError, RuntimeError):
     """A solver is missing, not licensed for the model, or failed."""

@@ -47,6 +47,18 @@ class Period(StrEnum):
         """The period that lies some number after one; before it, if that is negative."""
         return self.shifted(date, periods).item()
 
+    def start(self, date: dt.date, like: dt.date) -> dt.date:
+        """The period that holds a date. Weeks begin on the weekday of ``like``."""
+        if self == Period.MONTH:
+            return date.replace(day=1)
+        return date - dt.timedelta((date - like).days % int(self.days))
+
+    def missed(self, dates: Any, date: dt.date) -> int:
+        """How many periods in which the shop opens lie between the last of ``dates`` and a date."""
+        last, closed = np.max(dates), self.closed_weekdays(dates)
+        between = (self.after(last, count) for count in range(1, int(self.between(last, date))))
+        return sum(period.weekday() not in closed for period in between)
+
     def closed_weekdays(self, dates: Any) -> list[int]:
         """The weekdays, from 0 for Monday, on which a shop with rows on ``dates`` never opens."""
         days = np.unique(np.asarray(dates, "datetime64[D]")).astype(np.int64)

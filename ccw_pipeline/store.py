@@ -12,11 +12,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
 from filelock import FileLock
 
 from ccw_pipeline.exceptions import InputError
-from ccw_pipeline.tables import FORMAT_VERSION, read_table
+from ccw_pipeline.tables import FORMAT_VERSION, read_arrow
 
 
 @dataclass(frozen=True)
@@ -73,10 +72,11 @@ class Home:
         found = (self.root / folder).glob("[0-9][0-9][0-9][0-9]-[0-9][0-9]-[0-9][0-9]")
         return sorted(dt.date.fromisoformat(path.name) for path in found)
 
-    def sales_span(self) -> tuple[dt.date, dt.date] | None:
-        """The first and last date of daily demand, if there is any."""
-        dates = read_table(self.demand, ["date"])["date"] if self.demand.exists() else pd.Series()
-        return (dates.min().date(), dates.max().date()) if len(dates) else None
+    def sales_dates(self) -> list[dt.date]:
+        """The dates of daily demand, in order."""
+        if not self.demand.exists():
+            return []
+        return sorted(read_arrow(self.demand, ["date"])["date"].unique().to_pylist())
 
     def check_format(self) -> None:
         """Refuse a home that a later release wrote."""

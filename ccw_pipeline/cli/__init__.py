@@ -4,6 +4,7 @@ import argparse
 import datetime as dt
 import sys
 from collections.abc import Sequence
+from functools import partial
 from importlib import import_module
 from pathlib import Path
 
@@ -68,6 +69,14 @@ def _parser() -> argparse.ArgumentParser:
     init.add_argument(
         "--config", "--out", type=Path, metavar="F", help="where to write; default: ccw.toml"
     )
+    init.add_argument(
+        "--margin", type=_share, metavar="X", help="the usual share of a price; default: 0.4"
+    )
+    for flag, least, words in (
+        ("--lead-time", 0, "periods from an order until it can be sold"),
+        ("--shelf-life", 1, "periods for which a unit can be sold"),
+    ):
+        init.add_argument(flag, type=partial(_periods, least), metavar="N", help=words)
 
     explain = command("explain", "files", "Say why a SKU got its policy.")
     explain.add_argument("sku", metavar="SKU")
@@ -121,6 +130,23 @@ def _add_home(parser: argparse._ActionsContainer, default: str = "ccw-home") -> 
     parser.add_argument(
         "--home", type=Path, metavar="DIR", help=f"where everything is kept; default: {default}"
     )
+
+
+def _share(text: str) -> float:
+    try:
+        share = float(text.removesuffix("%"))
+    except ValueError:
+        share = 0
+    share /= 100 if text.endswith("%") or share > 1 else 1
+    if not 0 < share < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a share such as 0.4 or 40%")
+    return share
+
+
+def _periods(least: int, text: str) -> int:
+    if not text.isdecimal() or not least <= int(text) <= 366:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from {least} to 366")
+    return int(text)
 
 
 def _date(text: str) -> dt.date:

@@ -4,23 +4,30 @@ import datetime as dt
 import shlex
 from pathlib import Path
 
+from ccw_pipeline.cli.terminal import show
+from ccw_pipeline.config import load_config
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.pipeline.project import DEFAULT_CONFIG, open_home
 from ccw_pipeline.tables import read_table
 
 
-def init(orders: Path, config: Path | None) -> None:
-    """Write a commented configuration, without replacing one that is there."""
-    from ccw_pipeline.ingest import suggest_config
+def init(orders: Path, config: Path | None, margin: float | None, **terms: int | None) -> None:
+    """Write a commented configuration, without replacing one, and show what it reads."""
+    from ccw_pipeline.ingest import preview, suggest_config
 
     path = config or DEFAULT_CONFIG
     if path.exists():
         raise InputError(f"{path} is already there; remove it, or name another with --config.")
-    text = suggest_config(orders.expanduser().resolve(), path.resolve())
+    suggestion = suggest_config(orders.expanduser().resolve(), path.resolve(), margin, **terms)
     path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(text, encoding="utf-8")
+    path.write_text(suggestion.text, encoding="utf-8")
+    try:
+        understood, task = preview(load_config(path).data), "Check its guesses"
+    except InputError as error:
+        understood, task = [f"It cannot be read yet. {error}"], "Settle what is open in it"
     flag = f" --config {shlex.quote(str(path))}" if config else ""
-    print(f"Wrote {path}. Check its guesses, then: ccw run{flag}")
+    show(f"Read {orders}:", *(f"  {line}" for line in understood), *suggestion.notes)
+    show(f"Wrote {path}. {task}, then: ccw run{flag}")
 
 
 def explain(sku: str, date: dt.date | None, home: Path | None, config: Path | None) -> None:

@@ -19,6 +19,11 @@ def say(text: object) -> None:
     print(_harmless(str(text)), file=sys.stderr, flush=True)
 
 
+def show(*lines: str) -> None:
+    """Print a result."""
+    print(*map(_harmless, lines), sep="\n")
+
+
 class Progress:
     """A line for each finished step and, on a terminal, a spinner for the one under way."""
 

@@ -2,6 +2,7 @@
 
 import difflib
 import tomllib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, get_args
 
@@ -17,7 +18,7 @@ from ccw_pipeline.config.decision import (
     Model,
     Prices,
 )
-from ccw_pipeline.config.operations import Checks, Run, Schedule
+from ccw_pipeline.config.operations import Checks, Publish, Run, Schedule
 from ccw_pipeline.config.planning import Calendar, Replenishment
 from ccw_pipeline.exceptions import InputError
 
@@ -36,6 +37,7 @@ class Config(Section):
     schedule: Schedule = Schedule()
     checks: Checks = Checks()
     run: Run = Run()
+    publish: Publish = Publish()
 
     def reading(self, orders: Path | None, skus: Path | None = None) -> "Config":
         """The same settings for other input files; ``None`` keeps the configured one."""
@@ -68,7 +70,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
 
 
 def _describe(error: ErrorDetails) -> str:
-    *tables, name = (str(part) for part in error["loc"])
+    *tables, name = (str(part) for part in error["loc"] if not str(part).startswith("constrained-"))
     key = ".".join([*tables, name])
     if error["type"] != "extra_forbidden":
         return f"{key}: {error['msg'].removeprefix('Value error, ')}."
@@ -81,6 +83,12 @@ def _describe(error: ErrorDetails) -> str:
 def _keys_of(tables: list[str]) -> list[str]:
     section: type[BaseModel] = Config
     for table in tables:
-        annotation: Any = section.model_fields[table].annotation
-        section = (get_args(annotation) or [annotation])[0]
+        section = next(_sections_in(section.model_fields[table].annotation))
     return list(section.model_fields)
+
+
+def _sections_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for part in get_args(annotation):
+        yield from _sections_in(part)

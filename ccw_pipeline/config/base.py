@@ -12,10 +12,11 @@ class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
-def _anchor(path: Path, info: ValidationInfo) -> Path:
+def anchor(path: Path, info: ValidationInfo) -> Path:
+    """A path as the configuration file that is being read means it."""
     folder: Path = (info.context or {}).get("folder", Path())
     return (folder / path.expanduser()).resolve()
 
 
-Location = Annotated[Path, AfterValidator(_anchor)]
+Location = Annotated[Path, AfterValidator(anchor)]
 """A path, relative to the configuration file that names it."""

@@ -3,40 +3,67 @@
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
-from ccw_pipeline.config.base import Location, Section
+from ccw_pipeline.config.base import Section
+from ccw_pipeline.config.sources import Source
 from ccw_pipeline.periods import Period
 
-Names = Annotated[tuple[str, ...], BeforeValidator(lambda v: (v,) if isinstance(v, str) else v)]
+Name = Annotated[str, Field(min_length=1)]
+_listed = BeforeValidator(lambda value: (value,) if isinstance(value, str | int) else value)
+Names = Annotated[tuple[str, ...], _listed]
 """One name, or a list of them."""
+Filter = dict[Name, Annotated[tuple[str | int, ...], _listed]]
+"""Values, by the column that may hold them."""
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
 
 
 class Columns(Section):
     """Which column holds what. The defaults are JD's."""
 
-    date: str = "order_date"
-    sku: Names = Field(default=("sku_ID",), min_length=1)
-    quantity: str = "quantity"
+    date: Name = "order_date"
+    sku: Annotated[tuple[Name, ...], _listed] = Field(default=("sku_ID",), min_length=1)
+    quantity: Name | Literal[1] = "quantity"
     price: str | None = None
     revenue: str | None = None
     regular_price: str | None = None
+    discount: Names = ()
+    unit_discount: str | None = None
+    discount_share: str | None = None
+    order_discount: str | None = None
     cost: str | None = None
+    line_cost: str | None = None
+    order: str | None = None
+    status: Names = ()
+    cancelled: str | None = None
     gift: str | None = None
     stock: str | None = None
     sold_out: str | None = None
+    in_stock: str | None = None
     context: Names = ()
     table_sku: Names = ()
     attributes: Names | None = None
     name: str | None = None
+    variant: Names = ()
     supplier: str | None = None
     price_group: Names = ()
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _empty_names_nothing(cls, value: object, info: ValidationInfo) -> object:
+        default = cls.model_fields[info.field_name or ""].default
+        if isinstance(value, list):
+            return [name for name in value if name != ""]
+        return default if value == "" and not default else value
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.price and self.revenue:
             raise ValueError("give either price or revenue")
+        if self.order_discount and not self.order:
+            raise ValueError("order_discount needs order; name the column with the order's ID")
+        if self.variant and not self.name:
+            raise ValueError("variant goes with name; give that, or list the variant in sku")
         if {self.quantity, self.revenue} & set(self.context):
             raise ValueError("context must be known ahead; take quantity and revenue out of it")
         if len(set(self.context)) < len(self.context):
@@ -48,21 +75,36 @@ class Columns(Section):
         """The column that says what was paid. A file may lack the default one."""
         return self.revenue or self.price or "final_unit_price"
 
+    @property
+    def discounts(self) -> list[str]:
+        """The columns that say what was taken off."""
+        others = [self.unit_discount, self.discount_share, self.order_discount]
+        return [*self.discount, *filter(None, others)]
+
+    @property
+    def numeric(self) -> list[str]:
+        """The columns of the orders that may hold numbers."""
+        names = [self.quantity, self.amount, self.regular_price, self.cost, self.line_cost]
+        names += [self.stock, *self.discounts, *self.context]
+        return [name for name in names if isinstance(name, str)]
+
 
 class Data(Section):
     """The input files and what their rows mean."""
 
-    orders: Location | None = None
-    skus: Location | None = None
-    plan: Location | None = None
-    inventory: Location | None = None
-    open_orders: Location | None = None
-    period: Literal["day", "week"] = "day"
+    orders: Source | None = None
+    skus: Source | None = None
+    plan: Source | None = None
+    inventory: Source | None = None
+    open_orders: Source | None = None
+    period: Literal["day", "week", "month"] = "day"
     week_start: Weekday | None = None
     gaps: Literal["zero", "unknown"] = "zero"
-    layout: Literal["lines", "panel"] | None = None
+    layout: Literal["lines", "panel", "wide"] | None = None
     overlap: Literal["newest", "last_name", "add"] = "newest"
     exclude_skus: Names = ()
+    include: Filter = Field(default_factory=dict)
+    exclude: Filter = Field(default_factory=dict)
     encoding: str | None = None
     decimal: Literal[".", ","] | None = None
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
@@ -85,6 +127,13 @@ class Data(Section):
             return name and ZoneInfo(name).key
         except (ZoneInfoNotFoundError, ValueError, OSError):
             raise ValueError('use a time zone name such as "Europe/London"') from None
+
+    @property
+    def order_cells(self) -> list[str]:
+        """The columns that an export may fill on an order's first line only."""
+        columns = self.columns
+        names = [columns.date, *columns.status, columns.cancelled, *self.include, *self.exclude]
+        return [*filter(None, names), *columns.sku[:-1]]
 
     @property
     def step(self) -> Period:

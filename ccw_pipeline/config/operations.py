@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from pydantic import Field, field_validator
 
 from ccw_pipeline.config.base import Section
+from ccw_pipeline.config.sources import Database
 
 
 class Schedule(Section):
@@ -23,12 +24,29 @@ class Schedule(Section):
             raise ValueError('use a time zone name such as "Asia/Shanghai"') from None
         return name
 
+    def now(self) -> dt.datetime:
+        """The time on the shop's clock."""
+        return dt.datetime.now(ZoneInfo(self.timezone))
+
 
 class Checks(Section):
     """How bad the input may be before publication stops."""
 
     max_missing_periods: int = Field(default=3, ge=0)
     max_unreadable_share: float = Field(default=0.05, ge=0, le=1)
+
+
+class Publish(Section):
+    """Where policies go, beside the home."""
+
+    database: Database | None = None
+
+    @field_validator("database")
+    @classmethod
+    def _has_a_table(cls, database: Database | None) -> Database | None:
+        if database and not database.table:
+            raise ValueError("policies are written to a table; give one in place of the query")
+        return database
 
 
 class Run(Section):

@@ -1,4 +1,4 @@
-"""Decision dates as partitions: days, or the weeks that the sales themselves use."""
+"""Decision dates as partitions: days, months, or the weeks that the sales themselves use."""
 
 import datetime as dt
 from collections.abc import Sequence
@@ -17,14 +17,14 @@ def decision_dates(
     """From the first sales to the period after this one, and as far as ``covering`` reaches."""
     step, today = project.config.data.step, dt.datetime.now(dt.UTC).date()
     monday = today - dt.timedelta(days=today.weekday(), weeks=52 * YEARS_BEFORE_ANY_SALES)
-    sales = project.home.sales_span() or ()
+    sales = project.home.sales_dates()
     first = min([*sales, *covering], default=START if project.simulated else monday)
     last = max([today, *sales, *covering])
-    weekday = first.isoweekday() % 7 if step.days == 7 else "*"
+    starts = {"day": "* * *", "week": f"* * {first.isoweekday() % 7}", "month": "1 * *"}
     return dg.TimeWindowPartitionsDefinition(
-        start=first.isoformat(),
+        start=step.start(first, first).isoformat(),
         fmt="%Y-%m-%d",
-        cron_schedule=f"0 0 * * {weekday}",
+        cron_schedule=f"0 0 {starts[step]}",
         timezone=project.config.schedule.timezone,
         end_offset=3 + int(step.between(today, last)),
     )

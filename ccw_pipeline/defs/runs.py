@@ -83,7 +83,7 @@ class Runner:
         job = NIGHTLY
         if date is None or self._weekday_is_unknown():
             self.refresh()
-            job, date = DECIDE, date or self.project.config.data.step.after(self._sales_span()[1])
+            job, date = DECIDE, date or self.project.config.data.step.next_open(self._sales_dates())
         self._run(job, self._periods(date, date), NIGHT)
         return date
 
@@ -99,22 +99,24 @@ class Runner:
 
     def _weekday_is_unknown(self) -> bool:
         """Weeks begin on the day that the sales say, so the sales must have been read."""
-        return self.project.config.data.period == "week" and not self.project.home.sales_span()
+        return self.project.config.data.period == "week" and not self.project.home.sales_dates()
 
-    def _sales_span(self) -> tuple[dt.date, dt.date]:
-        if span := self.project.home.sales_span():
-            return span
+    def _sales_dates(self) -> list[dt.date]:
+        if dates := self.project.home.sales_dates():
+            return dates
         raise InputError(
             f"Nothing was published. {self.project.config.data.orders} has no usable sales; "
             "raw/set_aside.parquet in the home lists any lines that were set aside, and why."
         )
 
     def _periods(self, first: dt.date, last: dt.date) -> list[dt.date]:
-        step = dt.timedelta(self.project.config.data.step.days)
-        start = first if step.days == 1 else first + (self._sales_span()[0] - first) % step
-        if start > last:
-            raise InputError(f"Weeks begin on a {start:%A}; give {start - step} or {start}.")
-        return [start + number * step for number in range((last - start) // step + 1)]
+        step = self.project.config.data.step
+        before = step.start(first, self._sales_dates()[0] if step == "week" else first)
+        dates = [step.after(before, n) for n in range(int(step.between(before, last)) + 1)]
+        if dates := [date for date in dates if first <= date <= last]:
+            return dates
+        day = f"a {before:%A}" if step == "week" else "the first"
+        raise InputError(f"{step.title()}s begin on {day}; give {before} or {step.after(before)}.")
 
     def _run(self, name: str, dates: Sequence[dt.date] = (), origin: str | None = None) -> None:
         """Run a job. A blocking check that fails is raised as an error."""

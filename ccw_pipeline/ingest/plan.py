@@ -2,16 +2,17 @@
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from ccw_pipeline.config.data import Data
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.ingest.cells.categories import typed
 from ccw_pipeline.ingest.cells.dates import read_stamps
-from ccw_pipeline.ingest.cells.ids import read_ids
 from ccw_pipeline.ingest.cells.numbers import read_numbers
 from ccw_pipeline.ingest.formats.header import Wanted
 from ccw_pipeline.ingest.formats.sheet import MISSING, Sheet
-from ccw_pipeline.ingest.sources import id_columns, id_spellings, read_source
+from ccw_pipeline.ingest.orders.lines import read_skus
+from ccw_pipeline.ingest.sources import id_columns, id_names, read_source
 
 
 def read_plan(data: Data, demand: pd.DataFrame | None = None) -> pd.DataFrame | None:
@@ -23,11 +24,10 @@ def read_plan(data: Data, demand: pd.DataFrame | None = None) -> pd.DataFrame | 
     if data.plan is None:
         return None
     columns = data.columns
-    ids = [name for names in id_spellings(columns) for name in names]
     price = columns.price or ("price" if columns.revenue else columns.amount)
     wanted = Wanted(
         {columns.date: "data.columns.date"},
-        [*ids, *columns.context, "price"],
+        [*id_names(columns), *columns.context, "price"],
         {columns.date: ["date"], "price": [price]},
     )
     _, sheets = read_source(data.plan, "data.plan", wanted, data)
@@ -62,7 +62,7 @@ def _type_rows(sheet: Sheet, data: Data, demand: pd.DataFrame | None) -> pd.Data
     given = np.array([~sheet.columns[name].matching("^$") for name in names]).reshape(
         len(names), size
     )
-    sku = read_ids(sheet, whole).column.to_pandas() if whole else pd.Series([""] * size, dtype=str)
+    sku = (read_skus(sheet, columns, whole).column if whole else pa.repeat("", size)).to_pandas()
     rows["sku"] = sku.mask(sku == "")
     partial = given.any(axis=0) & rows["sku"].isna().to_numpy()
     if demand is None or len(columns.sku) == 1:

@@ -32,6 +32,8 @@ class Reason(StrEnum):
     ZERO = "zero quantity"
     UNPAID = "price not above zero"
     LISTED_AGAIN = "SKU listed again later"
+    CANCELLED = "cancelled or refunded"
+    FILTERED = "left out by a filter"
 
 
 REASONS = pd.CategoricalDtype([reason.value for reason in Reason])

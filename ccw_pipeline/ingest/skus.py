@@ -13,15 +13,16 @@ from ccw_pipeline.config.data import Columns, Data
 from ccw_pipeline.config.planning import Replenishment
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.ingest.cells.categories import typed
-from ccw_pipeline.ingest.cells.ids import TOTAL, read_ids
+from ccw_pipeline.ingest.cells.ids import TOTAL
 from ccw_pipeline.ingest.cells.numbers import read_numbers
 from ccw_pipeline.ingest.descriptions import JD_ATTRIBUTES, named_descriptions, stored_descriptions
 from ccw_pipeline.ingest.formats.files import SUFFIXES
 from ccw_pipeline.ingest.formats.header import Wanted, plain
 from ccw_pipeline.ingest.formats.sheet import MISSING, Cells, Flags, Floats, Sheet
-from ccw_pipeline.ingest.lines import (
+from ccw_pipeline.ingest.orders.amounts import known_cost
+from ccw_pipeline.ingest.orders.lines import (
     count_repeats,
-    known_cost,
+    read_skus,
     warn_of_unknowns,
     warn_of_unreadable,
 )
@@ -81,6 +82,7 @@ def _read_all(data: Data, terms: Replenishment | None) -> tuple[dict[str, str], 
         raise InputError(f"{setting} names the column {name!r}; set data.skus, or give a number.")
     required = dict.fromkeys(columns.table_sku or columns.sku, "data.columns.table_sku") | named
     optional = [_cost_column(data), *_descriptions(columns), *_term_columns(terms).values()]
+    optional += columns.variant
     return read_source(source, "--skus or data.skus", Wanted(required, optional), data)
 
 
@@ -90,7 +92,7 @@ def _type_rows(sheet: Sheet, data: Data, terms: Replenishment | None) -> pd.Data
     term_columns = {k: name for k, name in _term_columns(terms).items() if name in sheet.columns}
     described = [name for name in _descriptions(data.columns) if name in sheet.columns]
     numbers = read_numbers(sheet, [cost_column, *term_columns.values()], data.decimal)
-    sku = read_ids(sheet, data.columns.table_sku or data.columns.sku)
+    sku = read_skus(sheet, data.columns, data.columns.table_sku)
     faults = {
         Reason.BROKEN: sheet.broken,
         Reason.SKU: sku.matching("^$"),

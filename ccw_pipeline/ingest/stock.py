@@ -7,16 +7,17 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config.data import Data
+from ccw_pipeline.config.sources import Database
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.ingest.cells.dates import read_stamps
-from ccw_pipeline.ingest.cells.ids import TOTAL, read_ids
+from ccw_pipeline.ingest.cells.ids import TOTAL
 from ccw_pipeline.ingest.cells.numbers import read_numbers
 from ccw_pipeline.ingest.formats.header import Wanted, plain
 from ccw_pipeline.ingest.formats.sheet import MISSING, Sheet
 from ccw_pipeline.ingest.limits import MAX_QUANTITY
-from ccw_pipeline.ingest.lines import count_repeats, warn_of_unreadable
+from ccw_pipeline.ingest.orders.lines import count_repeats, read_skus, warn_of_unreadable
 from ccw_pipeline.ingest.set_aside import NO_ROWS, Reason, account, first_reason
-from ccw_pipeline.ingest.sources import id_columns, id_spellings, provenance, read_source, store
+from ccw_pipeline.ingest.sources import id_columns, id_names, provenance, read_source, store
 from ccw_pipeline.schemas import INVENTORY, OPEN_ORDERS
 from ccw_pipeline.store import Home
 from ccw_pipeline.tables import Table
@@ -25,7 +26,13 @@ from ccw_pipeline.tables import Table
 def ingest_inventory(data: Data, home: Home) -> dict[str, Any]:
     """Write ``inventory.parquet``, with its summary and its rows set aside; return the summary."""
     columns = data.columns
-    others = [*filter(None, [columns.stock]), "stock", "inventory", "quantity", columns.quantity]
+    others = [
+        *filter(None, [columns.stock]),
+        "stock",
+        "inventory",
+        "quantity",
+        str(columns.quantity),
+    ]
     rows, summary = _read(INVENTORY, data.inventory, "on_hand", others, data)
     used = rows[rows["reason"].isna()]
     table = used.groupby(["sku", "date"], dropna=False, as_index=False)["on_hand"].sum()
@@ -41,19 +48,21 @@ def ingest_inventory(data: Data, home: Home) -> dict[str, Any]:
 
 def ingest_open_orders(data: Data, home: Home) -> dict[str, Any]:
     """Write ``open_orders.parquet``, with its summary and rows set aside; return the summary."""
-    rows, summary = _read(OPEN_ORDERS, data.open_orders, "quantity", [data.columns.quantity], data)
+    rows, summary = _read(
+        OPEN_ORDERS, data.open_orders, "quantity", [str(data.columns.quantity)], data
+    )
     used = rows["reason"].isna()
     store(OPEN_ORDERS, rows[used], rows[~used], summary, home)
     return summary
 
 
 def _read(
-    table: Table, source: Path | None, units: str, others: list[str], data: Data
+    table: Table, source: Path | Database | None, units: str, others: list[str], data: Data
 ) -> tuple[pd.DataFrame, dict[str, Any]]:
     """Every row with its ``reason``, and their account. ``others`` may stand for ``units``."""
     wanted = Wanted(
         dict.fromkeys([units, "date"] if table is OPEN_ORDERS else [units], ""),
-        ["date", *(name for names in id_spellings(data.columns) for name in names)],
+        ["date", *id_names(data.columns)],
         {units: others, "date": [data.columns.date]},
     )
     hashes, sheets = read_source(source, f"data.{table.name}", wanted, data)
@@ -67,7 +76,7 @@ def _type_rows(sheet: Sheet, units: str, is_order: bool, data: Data) -> pd.DataF
     if not (names := id_columns(sheet, data.columns)):
         listed = " and ".join(map(repr, data.columns.sku))
         raise InputError(f"{sheet.name}: no column {listed}; name the SKUs as the orders do.")
-    sku, size = read_ids(sheet, names), len(sheet.line)
+    sku, size = read_skus(sheet, data.columns, names), len(sheet.line)
     amount = read_numbers(sheet, [units], data.decimal)[units]
     dates, undated = np.full(size, "NaT", "M8[s]"), np.ones(size, bool)
     if "date" in sheet.columns:

@@ -36,7 +36,7 @@ class Project:
     def provide_sample(self) -> None:
         """Simulate the input, if that is what the project reads and it is not there yet."""
         orders = self.config.data.orders
-        if self.simulated and orders and not orders.exists():
+        if self.simulated and isinstance(orders, Path) and not orders.exists():
             from ccw_pipeline.ingest.sample import write_sample
 
             write_sample(orders.parent)

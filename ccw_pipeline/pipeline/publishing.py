@@ -9,6 +9,7 @@ from ccw_pipeline.pipeline.night import Night
 from ccw_pipeline.pipeline.selection import NIGHT, REPLAY
 from ccw_pipeline.publish.publication import publication
 from ccw_pipeline.store import Home, read_json
+from ccw_pipeline.tables import read_arrow
 
 BULKY_STEPS = ("cluster_indices", "price_options", "price_grids")
 
@@ -30,6 +31,10 @@ def publish(night: Night, origin: str) -> None:
             name = f"{night.date}-{before['key'][:8]}"
             with home.replacing(home.superseded / name) as copy:
                 shutil.copytree(target, copy)
+        if database := night.config.publish.database:  # Last, so that both change or neither does.
+            from ccw_pipeline.publish.database import write_policies
+
+            write_policies(database, night.date, read_arrow(draft / "policies.parquet"))
 
 
 def clear_old_clusters(home: Home, keep: int) -> None:

@@ -97,9 +97,11 @@ def _missing_input(dates: pd.Series, date: pd.Timestamp, config: Config) -> list
             f"{config.data.orders} has no usable sales before {date:%Y-%m-%d}; "
             "give a file that has, or a later date."
         ]
-    if (date - last).days % config.data.step.days:
-        return [f"The weeks of {config.data.orders} begin on a {last:%A}; give such a date."]
-    missing = config.data.step.between(last, date) - 1
+    step = config.data.step
+    if step.start(date.date(), last.date()) != date.date():
+        day = f"a {last:%A}" if step == "week" else "the first"
+        return [f"The {step}s of {config.data.orders} begin on {day}; give such a date."]
+    missing = step.missed(dates[dates < date].to_numpy(), date.date())
     if missing <= config.checks.max_missing_periods:
         return []
     return [

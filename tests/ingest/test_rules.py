@@ -5,7 +5,8 @@ import os
 import pandas as pd
 import pytest
 
-from ccw_pipeline.ingest import cache
+from ccw_pipeline.exceptions import InputError
+from ccw_pipeline.ingest.orders import cache
 from tests.ingest.conftest import HEADER
 
 
@@ -81,8 +82,8 @@ def test_weeks_start_on_monday_unless_the_data_is_weekly(shop):
     assert "only to 2024-03-11" in shop.warnings
     assert weeks(7, 10, 11, week_start="sunday") == [3, 10, 10]
     assert weeks(7, 14, 28) == [7, 14, 28]
-    shop.read(HEADER + "".join(map(day, [7, 14, 21, 28])))
-    assert 'data.period = "week"' in shop.warnings
+    with pytest.raises(InputError, match='period = "week"'):
+        shop.read(HEADER + "".join(map(day, [7, 14, 21, 28])))
 
 
 @pytest.mark.parametrize(

@@ -16,7 +16,7 @@ EXAMPLES = Path(__file__).parents[2] / "data"
 
 def suggested(shop, orders):
     path = shop.folder / "ccw.toml"
-    path.write_text(suggest_config(orders, path), encoding="utf-8")
+    path.write_text(suggest_config(orders, path).text, encoding="utf-8")
     return load_config(path).data
 
 
@@ -105,7 +105,7 @@ def test_init_recognises_a_weekly_panel(shop, least, gaps):
 
 def test_init_leaves_open_what_it_cannot_know(shop):
     orders = shop.write("date,sku,a,b\n01/02/2024,x,1,2\n")
-    text = suggest_config(orders, shop.folder / "ccw.toml")
+    text = suggest_config(orders, shop.folder / "ccw.toml").text
     assert "# date_order" in text and 'quantity = "?"  # TO DO' in text
 
 

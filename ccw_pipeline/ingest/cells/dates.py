@@ -2,11 +2,14 @@
 
 import datetime as dt
 import re
+from functools import cache
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
+from babel.dates import get_month_names
 from numpy.typing import NDArray
 
 from ccw_pipeline.config.data import Data
@@ -21,10 +24,8 @@ STAMP = (
     r"(?::(?P<second>[0-5]\d)(?:[.,]\d+)?)?[\s\x{202f}]*(?P<half>[ap]\.?m\.?)?"
     r"\s*(?P<zone>[a-z]{1,4})?\s*(?:(?P<sign>[-+])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?)?$"
 )
-MONTHS = (
-    *("january", "february", "march", "april", "may", "june"),
-    *("july", "august", "september", "october", "november", "december"),
-)
+LANGUAGES = ("en", "de", "de_AT", "fr", "es", "it", "nl", "pt")
+MONTH_ALONE = r"(?i)^(\d{4}[-/.m年]?\d\d?月?|\d\d?[-/.]\d{4}|\pL{3,}\.?([-/ ]\d{4}|[-']\d\d))$"
 WEEKDAY = r"\b(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?\b"
 SERIAL = r"^[2-6]\d{4}([.,]\d+)?$"
 """A spreadsheet's count of days since 1899-12-30: from 1954 to 2091."""
@@ -66,6 +67,12 @@ def _read_days(sheet: Sheet, name: str, days: Cells, order: str | None) -> Dates
     """The date of each of the column's distinct values; ``days`` holds them without their times."""
     texts = days.values.to_pylist()
     rows = np.bincount(days.codes, sheet.columns[name].counts, len(texts))
+    alone = matches(days.values, MONTH_ALONE) & ~matches(days.values, SERIAL)
+    if rows[alone].sum() > 0.5 * rows.sum():  # Among days, a month alone is a date cut short.
+        texts = [
+            _first_day(text) if is_month else text
+            for text, is_month in zip(texts, alone, strict=True)
+        ]
     readings = {
         each: np.array([_parse(text, each) for text in texts], "M8[D]")
         for each in ([order] if order else ORDERS)
@@ -116,9 +123,24 @@ def _choose_order(readings: dict[str, Dates], rows: NDArray, dotted: bool) -> st
     return best
 
 
+def _first_day(month: str) -> str:
+    """``2024-03``, ``03/2024`` or ``Mar 2024`` as a whole date."""
+    if year_first := re.fullmatch(r"(\d{4})\D?(\d\d?)月?", month):
+        return f"{year_first[1]}-{year_first[2]}-01"
+    name, year = re.split(r"[-/.' ]+", month)
+    return f"{year}-{name}-01" if name.isdigit() else f"1 {name} {year}"
+
+
+@cache
+def _months() -> list[tuple[str, int]]:
+    widths: tuple[Literal["wide", "abbreviated"], ...] = ("wide", "abbreviated")
+    names = (get_month_names(width, locale=each) for each in LANGUAGES for width in widths)
+    return [("mrz", 3), *((name.lower(), n) for months in names for n, name in months.items())]
+
+
 def _parse(text: str, order: str) -> dt.date | None:
     """Read one date. ``order`` matters only where the spelling leaves it open."""
-    text = re.sub(rf"{WEEKDAY}|(?<=\d)(st|nd|rd|th)\b", " ", text[:60].lower())
+    text = re.sub(rf"{WEEKDAY}|(?<=\d)(st|nd|rd|th|er)\b|\bde\b", " ", text[:60].lower())
     if compact := re.fullmatch(r"(\d{4})(\d\d)(\d\d)(?:\.0|t?\d{6}z?)?", text):
         text = "-".join(compact.groups())
     parts = [part for part in re.split(r"[-/.,\s年月日]+", text) if part]
@@ -137,7 +159,7 @@ def _parse(text: str, order: str) -> dt.date | None:
         if len(year) not in (2, 4) or len(day) > 2:
             return None
         if len(month) >= 3:
-            (month,) = (str(n) for n, full in enumerate(MONTHS, 1) if full.startswith(month))
+            (month,) = {str(n) for name, n in _months() if name.startswith(month)}
         century = 0 if len(year) == 4 else 2000 if int(year) < 69 else 1900
         date = dt.date(century + int(year), int(month), int(day))
     except ValueError:

@@ -16,8 +16,8 @@ CURRENCY = (
     r"|USD|EUR|GBP|CNY|JPY|CHF|CAD|AUD|NZD|HKD|SGD|INR|KRW|BRL|MXN|SEK|NOK|DKK|PLN|CZK|HUF|ZAR)"
 )
 GAP = r"[ '’\x{a0}\x{2009}\x{202f}]"
-YES = r"(?i)^(true|yes|y|ja|wahr|oui|vrai|s[ií]|是)$"
-NO = r"(?i)^(false|no|n|none|nein|falsch|non|faux|否)$"
+YES = r"(?i)^(true|yes|y|ja|wahr|oui|vrai|s[iíì]|sim|verdadero|是)$"
+NO = r"(?i)^(false|no|n|none|nein|falsch|non|faux|falso|nee|não|否)$"
 CLEAR_MAJORITY = 0.9  # By judgement.
 MIN_VOTES = 3  # By judgement.
 """With fewer telling values than this, a column follows the file: one may be a slip."""

@@ -108,7 +108,7 @@ def _parquet(name: str, content: bytes, wanted: Wanted) -> Sheet:
             raise InputError(
                 f"{name}: over {MAX_LINES:,} rows or {MAX_FILE_BYTES:,} bytes; split it by date."
             )
-        texts = [_as_text(column) for column in file.read().columns]
+        texts = [as_text(column) for column in file.read().columns]
     except (pa.ArrowException, OSError, UnicodeError):
         raise InputError(f"{name}: a damaged Parquet file; export it again.") from None
     text = pc.binary_join_element_wise(*texts, pa.scalar(",", pa.large_string())).combine_chunks()
@@ -116,7 +116,8 @@ def _parquet(name: str, content: bytes, wanted: Wanted) -> Sheet:
     return Sheet(name, columns, np.arange(len(text)) + 1, text, np.zeros(len(text), bool), None)
 
 
-def _as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
+def as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    """A typed column as an export would spell it."""
     if pa.types.is_floating(column.type):
         # Whole numbers may be IDs, which must keep their digits.
         whole = pc.and_(pc.equal(pc.floor(column), column), pc.less(pc.abs(column), 1e15))

@@ -28,7 +28,7 @@ ARCHIVE_ERRORS = (OSError, EOFError, RuntimeError, ValueError, zlib.error, zipfi
 BLOCK = 1 << 24
 
 
-def find_files(location: Path, setting: str, skip: Iterable[Path | None] = ()) -> list[Path]:
+def find_files(location: Path, setting: str, skip: Iterable[object] = ()) -> list[Path]:
     """The files that a file, folder or glob stands for, in the order of their names."""
     try:
         if location.is_file():
@@ -43,7 +43,7 @@ def find_files(location: Path, setting: str, skip: Iterable[Path | None] = ()) -
         found = [path for path in found if path.is_file() and not _hidden(path.name)]
     except OSError as error:
         raise InputError(f"{location}: {error.strerror}; check {setting}.") from None
-    if not (found := list(set(found) - set(skip))):
+    if not (found := list(set(found).difference(skip))):
         problem = "no CSV, xlsx or Parquet file in it" if location.is_dir() else "no such file"
         raise InputError(f"{location}: {problem}; check {setting}.")
     return sorted(found, key=lambda path: _natural(str(path)))

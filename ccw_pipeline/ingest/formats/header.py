@@ -10,6 +10,8 @@ from functools import lru_cache
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.ingest.limits import MAX_COLUMNS
 
+DATED = re.compile(r"\d{4}[-/.]w?\d\d?\b|\d\d?[-/. ]\w+[-/. ]\d\d|\d\d/\d{4}$")
+
 
 class MissingColumnError(InputError):
     """A table lacks a wanted column. In a zip or a workbook, it is passed over with a warning."""
@@ -23,17 +25,21 @@ class UnrelatedTableError(MissingColumnError):
 class Wanted:
     """The columns to read. ``required`` maps each name to the setting that gave it.
 
-    A column may also go by one of its ``aliases``. With nothing required, every column is read.
+    A column may also go by one of its ``aliases``. With ``others``, or with nothing required,
+    every column is read.
     """
 
     required: dict[str, str] = field(default_factory=dict)
     optional: Sequence[str] = ()
     aliases: dict[str, Sequence[str]] = field(default_factory=dict)
+    others: bool = False
 
     def score(self, row: Sequence[str]) -> tuple[int, int]:
         """How much a row looks like the header: its required names, then its words."""
         cells = {plain(cell) for cell in row}
         words = sum(cell[:1].isalpha() for cell in cells)
+        dates = sum(bool(DATED.match(cell)) for cell in cells)
+        words += dates if dates > len(cells) / 2 else 0  # The header of a wide table.
         spellings = ([name, *self.aliases.get(name, ())] for name in self.required)
         return sum(not cells.isdisjoint(map(plain, names)) for names in spellings), words
 
@@ -41,12 +47,12 @@ class Wanted:
         """The position of each wanted column that the header has."""
         if len(header) > MAX_COLUMNS:
             raise InputError(f"{file}: over {MAX_COLUMNS:,} columns; export fewer.")
-        if not self.required:
-            return {name.strip(): place for place, name in enumerate(header) if name.strip()}
+        # A pivot table leaves its corner empty.
+        header = [name.strip() or ("" if n else "column 1") for n, name in enumerate(header)]
         places, cells = {}, [plain(cell) for cell in header]
         for name in [*self.required, *self.optional]:
             for spelling in [name, *self.aliases.get(name, ())]:
-                matches = [place for place, cell in enumerate(header) if cell.strip() == spelling]
+                matches = [place for place, cell in enumerate(header) if cell == spelling]
                 matches = matches or [n for n, cell in enumerate(cells) if cell == plain(spelling)]
                 if len(matches) > 1:
                     raise InputError(
@@ -59,6 +65,9 @@ class Wanted:
             if name not in places:
                 error = MissingColumnError if places else UnrelatedTableError
                 raise error(f"{file}: no column {name!r}; {_hint(name, setting, header)}")
+        if self.others or not self.required:
+            taken = set(places.values())
+            return {name: n for n, name in enumerate(header) if name and n not in taken} | places
         return places
 
 

@@ -13,14 +13,17 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ccw_pipeline.config.data import Data
+from ccw_pipeline.config.sources import Database
 from ccw_pipeline.ingest.descriptions import latest_descriptions
 from ccw_pipeline.ingest.formats import read_sheets
-from ccw_pipeline.ingest.formats.files import read_bytes
-from ccw_pipeline.ingest.lines import count_repeats, type_lines, wanted_in_orders
+from ccw_pipeline.ingest.orders.lines import count_repeats, type_lines, wanted_in_orders
+from ccw_pipeline.ingest.orders.wide import unpivot
+from ccw_pipeline.ingest.sources import content_of
 from ccw_pipeline.store import Home, read_json, write_json
 from ccw_pipeline.tables import write_table
 
 READING_SETTINGS = {"columns", "encoding", "decimal", "date_order", "timezone"}
+READING_SETTINGS |= {"layout", "include", "exclude"}
 CLOCK_TICK_NS = 2_000_000_000
 """The coarsest file times in use. Two writes this close may carry the same time."""
 
@@ -43,14 +46,16 @@ class Export:
         return self.path.with_suffix(".skus")
 
 
-def read_exports(path: Path, name: str, data: Data, home: Home) -> tuple[str, list[Export]]:
+def read_exports(
+    source: Path | Database, name: str, data: Data, home: Home
+) -> tuple[str, list[Export]]:
     """A file's SHA-256 and its tables. An untouched file is not even opened."""
     folder = _folder(name, home)
     entry = _stored(folder)
     settings = _reader_version() + data.model_dump_json(include=READING_SETTINGS)
-    state = _state(path)
+    state = _state(source) if isinstance(source, Path) else None
     if entry.get("settings") != settings or state is None or entry["state"] != state:
-        content = read_bytes(path)
+        content = content_of(source)
         found = {"settings": settings, "sha256": hashlib.sha256(content).hexdigest()}
         if found.items() <= entry.items():
             with home.replacing(folder / "entry.json") as draft:
@@ -74,7 +79,9 @@ def forget_others(names: list[str], home: Home) -> None:
 def _parse(name: str, content: bytes, data: Data, folder: Path) -> list[dict[str, Any]]:
     folder.mkdir()
     exports = []
-    sheets = read_sheets(name, content, wanted_in_orders(data.columns), data.encoding)
+    sheets = read_sheets(name, content, wanted_in_orders(data), data.encoding)
+    if data.layout == "wide":
+        sheets = [unpivot(sheet, data) for sheet in sheets]
     for place, sheet in enumerate(sheets):
         table = type_lines(sheet, data)
         with (folder / f"{place}.parquet").open("wb") as file:
@@ -125,5 +132,6 @@ def _state(path: Path) -> list[int] | None:
 @cache
 def _reader_version() -> str:
     """A digest of this package's code, so that a fix to the reader reaches files already read."""
-    code = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
+    package = Path(__file__).parents[1]
+    code = b"".join(map(Path.read_bytes, sorted([*package.rglob("*.py"), *package.glob("*.toml")])))
     return hashlib.sha256(code).hexdigest()

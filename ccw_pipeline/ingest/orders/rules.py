@@ -9,10 +9,12 @@ from ccw_pipeline.config.data import Data, Weekday
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.ingest.limits import MAX_CELLS, MAX_SPAN_YEARS
 from ccw_pipeline.ingest.set_aside import Reason
+from ccw_pipeline.periods import Period
 
 PANEL_LINES_PER_CELL = 1.05  # By judgement.
 """A panel has one row per SKU and date, give or take a few repeats."""
 SPILL_SHARE = 0.05  # By judgement.
+EVEN_SHARE = 0.8  # By judgement: a weekly export may be a day late now and then.
 STRAY_GAP_DAYS, FAR_GAP_DAYS = 90, 1000  # By judgement.
 
 
@@ -36,15 +38,31 @@ def apply_rules(lines: pd.DataFrame, data: Data) -> list[str]:
     lines["period"] = _periods(lines, data)
     used = lines.loc[lines["reason"].isna(), ["sku", "date", "period"]]
     _check_size(used, data)
+    _check_spacing(used, data)
     return warnings + _doubts(used, data)
 
 
-def unfinished_week(used: pd.DataFrame, data: Data) -> str | None:
-    """The last week's first day, if its lines stop on an earlier weekday than other weeks reach."""
-    if data.period != "week" or used.empty:
+def spacing(dates: pd.DatetimeIndex, least: int = 4) -> str:
+    """The period that rows on these dates stand for. Fewer than ``least`` dates say nothing."""
+    gaps = np.diff(np.unique(dates)) / np.timedelta64(1, "D")
+    if len(gaps) + 1 < least:
+        return "day"
+    if np.mean((gaps >= 28) & (gaps <= 31)) >= EVEN_SHARE and (gaps != 28).any():
+        return "month"
+    return "week" if np.mean(gaps % 7 == 0) >= EVEN_SHARE else "day"
+
+
+def unfinished_period(used: pd.DataFrame, data: Data) -> str | None:
+    """The last week's or month's first day, if its lines stop before days on which others sell."""
+    if data.period == "day" or used.empty:
         return None
     dates, start = pd.DatetimeIndex(used["date"].unique()), used["period"].max()
-    unfinished = (dates.max() - start).days < ((dates - start).days % 7).max()
+    if data.period == "week":
+        unfinished = (dates.max() - start).days < ((dates - start).days % 7).max()
+    else:
+        rest = pd.date_range(dates.max(), data.step.after(start), inclusive="neither")
+        totals = len(dates) == used["period"].nunique()
+        unfinished = not totals and rest.day_of_week.isin(dates.day_of_week).any()
     return f"{start:%Y-%m-%d}" if unfinished else None
 
 
@@ -78,7 +96,8 @@ def _set_aside_replaced(lines: pd.DataFrame) -> list[str]:
     A few lines that spill over from an export's own dates do not cover a day that is already full.
     """
     files = lines["file"].cat.categories
-    export = lines["file"].cat.codes.where(lines["reason"].isna()).rename("export")
+    covers = lines["reason"].isna() | (lines["reason"] == Reason.CANCELLED)
+    export = lines["file"].cat.codes.where(covers).rename("export")
     counts = export.groupby([lines["date"], export]).size()
     fullest = np.minimum(counts.groupby("date").cummax(), counts.groupby("export").transform("max"))
     spills = counts < SPILL_SHARE * fullest
@@ -108,7 +127,7 @@ def _is_panel(lines: pd.DataFrame, data: Data) -> pd.Series | bool:
     """Whether the data looked like a panel up to each line's date. Later dates have no say."""
     is_jds = not (data.columns.price or data.columns.revenue) and lines["price"].notna().any()
     if data.layout or is_jds:
-        return data.layout == "panel"
+        return data.layout in ("panel", "wide")
     by_date = lines.loc[lines["reason"].isna(), ["date", "sku"]].groupby("date")["sku"]
     panel = by_date.size().cumsum() <= PANEL_LINES_PER_CELL * by_date.nunique().cumsum()
     return lines["date"].isin(panel.index[panel])
@@ -130,6 +149,8 @@ def _periods(lines: pd.DataFrame, data: Data) -> pd.Series:
     """The first day of each line's period. Data that is already weekly keeps its weekday."""
     if data.period == "day":
         return lines["date"]
+    if data.period == "month":
+        return lines["date"] - pd.to_timedelta(lines["date"].dt.day - 1, unit="D")
     first = np.sort(lines.loc[lines["reason"].isna(), "date"].unique())[:4]
     weekdays = set(pd.DatetimeIndex(first).day_of_week)
     start = weekdays.pop() if len(weekdays) == 1 else 0
@@ -155,17 +176,24 @@ def _check_size(used: pd.DataFrame, data: Data) -> None:
         )
 
 
+def _check_spacing(used: pd.DataFrame, data: Data) -> None:
+    """A week's or a month's sales must never pass for those of a shorter period."""
+    found = Period(spacing(pd.DatetimeIndex(used["date"].unique())))
+    if found.days > data.step.days:
+        raise InputError(
+            f"{data.orders}: the dates are a {found} apart, so its rows are not {data.period}s; "
+            f'set data.period = "{found}".'
+        )
+
+
 def _doubts(used: pd.DataFrame, data: Data) -> list[str]:
     """Signs that the settings or the export are not what the user meant."""
     doubts = []
     dates = pd.DatetimeIndex(used["date"].unique())
-    weekly = dates.day_of_week.nunique() == 1
-    if data.period == "day" and weekly and len(dates) >= 4:
-        doubts.append('All dates fall on one weekday; for weekly data, set data.period = "week".')
-    if week := unfinished_week(used, data):
+    if start := unfinished_period(used, data):
         doubts.append(
-            f"The week of {week} has sales only to {dates.max():%Y-%m-%d}, so it is left out of "
-            "training and evaluation."
+            f"The {data.period} of {start} has sales only to {dates.max():%Y-%m-%d}, so it is "
+            "left out of training and evaluation."
         )
     ids = pd.Series(used["sku"].unique().astype(str))
     padded = ids[ids.str.fullmatch(r"0+[1-9]\d*") & ids.str.lstrip("0").isin(ids)]

@@ -1,5 +1,8 @@
 """Giving types to one sheet of orders. What is done here depends on that sheet alone."""
 
+import dataclasses
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -12,53 +15,80 @@ from ccw_pipeline.ingest.cells.ids import TOTAL, read_ids
 from ccw_pipeline.ingest.cells.numbers import currencies, read_flags, read_numbers
 from ccw_pipeline.ingest.descriptions import described_in_orders
 from ccw_pipeline.ingest.formats.header import Wanted, plain
-from ccw_pipeline.ingest.formats.sheet import MISSING, Flags, Floats, Sheet, matches
-from ccw_pipeline.ingest.limits import MAX_AMOUNT, MAX_QUANTITY, MIN_AMOUNT
+from ccw_pipeline.ingest.formats.sheet import MISSING, Cells, Flags, Floats, Sheet, matches
+from ccw_pipeline.ingest.limits import MAX_AMOUNT, MAX_QUANTITY
+from ccw_pipeline.ingest.orders.amounts import denoise, known_cost, net_price, per_unit
+from ccw_pipeline.ingest.orders.baskets import (
+    Baskets,
+    is_cancelled,
+    is_filtered,
+    read_baskets,
+    with_order_cells,
+)
+from ccw_pipeline.ingest.orders.wide import with_every_column
 from ccw_pipeline.ingest.set_aside import UNREADABLE, Reason, first_reason
 
 JD_GIFT = "gift_item"
+MAY_BE_ELSEWHERE = {"cost", "table_sku", "attributes", "name", "supplier", "price_group"}
 
 
-def wanted_in_orders(columns: Columns) -> Wanted:
+def wanted_in_orders(data: Data) -> Wanted:
     """The columns to read. Cost is not required, since the SKU table may have it."""
-    named = {
-        "date": [columns.date],
-        "sku": columns.sku,
-        "quantity": [columns.quantity],
-        "revenue" if columns.revenue else "price": [columns.revenue or columns.price],
-        "regular_price": [columns.regular_price],
-        "gift": [columns.gift],
-        "stock": [columns.stock],
-        "sold_out": [columns.sold_out],
-        "context": columns.context,
-    }
-    required = {name: f"data.columns.{key}" for key in named for name in named[key] if name}
+    columns, required = data.columns, dict[str, str]()
+    for key, value in columns:
+        names = value if isinstance(value, tuple) else [value]
+        if key not in MAY_BE_ELSEWHERE:
+            required |= {name: f"data.columns.{key}" for name in names if isinstance(name, str)}
+    required |= dict.fromkeys(data.include, "data.include")
+    required |= dict.fromkeys(data.exclude, "data.exclude")
     optional = [JD_GIFT, columns.amount, columns.cost, *described_in_orders(columns)]
-    return Wanted(required, list(filter(None, optional)))
+    wanted = Wanted(required, list(filter(None, optional)))
+    return with_every_column(wanted, data) if data.layout == "wide" else wanted
+
+
+def read_skus(sheet: Sheet, columns: Columns, names: Sequence[str] = ()) -> Cells:
+    """Each row's SKU, by default from ``columns.sku``. With no code, its name and variant."""
+    names = names or columns.sku
+    if columns.name not in sheet.columns:
+        return read_ids(sheet, names)
+    product, name = sheet.columns[names[-1]], sheet.columns[columns.name]
+    uncoded = product.matching("^$") | (names[-1] == columns.name)
+    if uncoded.any():
+        label = name.column
+        for variant in filter(None, map(sheet.columns.get, columns.variant)):
+            longer = pc.binary_join_element_wise(label, variant.column, "/")
+            label = pc.if_else(variant.matching("^$") | name.matching("^$"), label, longer)
+        product = Cells.of(pc.if_else(uncoded, label, product.column))
+    labelled = dataclasses.replace(sheet, columns=sheet.columns | {names[-1]: product})
+    return read_ids(labelled, names)
 
 
 def type_lines(sheet: Sheet, data: Data) -> pa.Table:
-    """A typed row for every line, with a ``reason`` where the line cannot be read."""
+    """A typed row for every line, with a ``reason`` where the line is no readable sale."""
     columns, size = data.columns, len(sheet.line)
-    others = [columns.cost, columns.stock, columns.regular_price]
-    numeric = [columns.quantity, columns.amount, *others, *columns.context]
-    numbers = read_numbers(sheet, filter(None, numeric), data.decimal)
-    stamp, sku = read_stamps(sheet, columns.date, data), read_ids(sheet, columns.sku)
+    baskets = read_baskets(sheet, columns.order)
+    if columns.order:
+        sheet = with_order_cells(sheet, data.order_cells, baskets)
+    numbers = read_numbers(sheet, columns.numeric, data.decimal)
+    stamp, sku = read_stamps(sheet, columns.date, data), read_skus(sheet, columns)
     priced, unknown = columns.amount in numbers, np.full(size, np.nan)
-    quantity, price = (
-        _denoise(numbers.get(n, unknown)) for n in (columns.quantity, columns.amount)
-    )
-    if columns.revenue:
-        price = np.divide(price, quantity, out=np.full(size, np.nan), where=quantity != 0)
-        price = _denoise(price.round(10))  # 7.65 for three is the same as 2.55 for one.
+    quantity = np.ones(size) if columns.quantity == 1 else denoise(numbers[columns.quantity])
+    price = net_price(sheet, numbers, quantity, baskets, columns)
     gift, sold_out = (
         read_flags(sheet.columns[name]) if name in sheet.columns else np.zeros(size)
         for name in (columns.gift or JD_GIFT, columns.sold_out or "")
     )
+    if columns.in_stock:
+        cells = sheet.columns[columns.in_stock]
+        sold_out = np.maximum(sold_out, np.where(cells.matching(MISSING), 0, 1 - read_flags(cells)))
     bad_price = ~(np.abs(price * quantity) <= MAX_AMOUNT) & (quantity != 0) & (gift != 1)
     faults = {
-        Reason.NOT_DATA: _not_data(sheet, columns, np.isnat(stamp)),
+        Reason.NOT_DATA: _not_data(sheet, columns, np.isnat(stamp), sku)
+        | _heads_an_order(sku, baskets) & ~sheet.broken,
         Reason.BROKEN: sheet.broken,
+        Reason.FILTERED: is_filtered(sheet, data),
+        # A refund with a line of its own is a return, which takes its sale with it.
+        Reason.CANCELLED: is_cancelled(sheet, data) & ~(quantity < 0),
         Reason.DATE: np.isnat(stamp),
         Reason.SKU: sku.matching("^$"),
         Reason.QUANTITY: ~(np.abs(quantity) <= MAX_QUANTITY),
@@ -68,8 +98,11 @@ def type_lines(sheet: Sheet, data: Data) -> pa.Table:
     reason = first_reason(faults)
     context = {name: read_levels(sheet.columns[name], numbers[name]) for name in columns.context}
     words = {name: read_words(sheet.columns[name]) for name in columns.context}
-    cost, stock, regular = (numbers.get(name or "", unknown) for name in others)
-    cost, regular = known_cost(cost), known_cost(regular)
+    cost, line_cost, stock, regular = (
+        numbers.get(name or "", unknown)
+        for name in (columns.cost, columns.line_cost, columns.stock, columns.regular_price)
+    )
+    cost, line_cost, regular = map(known_cost, (cost, np.abs(line_cost), regular))
 
     warn_of_unreadable(sheet, reason)
     if priced and len(signs := currencies(sheet.columns[columns.amount])) > 1:
@@ -90,7 +123,7 @@ def type_lines(sheet: Sheet, data: Data) -> pa.Table:
             "quantity": quantity,
             "price": price,
             "regular_price": regular,
-            "cost": cost,
+            "cost": np.where(np.isnan(cost), per_unit(line_cost, np.abs(quantity)).round(10), cost),
             "stock": stock,
             "gift": gift == 1,
             "sold_out": sold_out == 1,
@@ -101,11 +134,6 @@ def type_lines(sheet: Sheet, data: Data) -> pa.Table:
             "text": sheet.text,
         }
     )
-
-
-def known_cost(cost: Floats) -> Floats:
-    """Exports write 0 for a cost that nobody entered."""
-    return np.where(cost > 0, cost, np.nan)
 
 
 def count_repeats(sheet: Sheet) -> int:
@@ -137,24 +165,31 @@ def warn_of_unknowns(sheet: Sheet, name: str | None, values: Floats, used: Flags
         )
 
 
-def _denoise(values: Floats) -> Floats:
-    return np.where(np.abs(values) < MIN_AMOUNT, 0, values)
+def _heads_an_order(sku: Cells, baskets: Baskets) -> Flags:
+    """Some exports begin an order with a line of totals, which names no product."""
+    unnamed, orders = sku.matching("^$"), pd.Series(baskets)
+    if not unnamed.any():
+        return unnamed
+    return unnamed & (~orders.duplicated() & orders.isin(baskets[~unnamed])).to_numpy()
 
 
-def _not_data(sheet: Sheet, columns: Columns, undated: Flags) -> Flags:
+def _not_data(sheet: Sheet, columns: Columns, undated: Flags, ids: Cells) -> Flags:
     """Totals, repeats of the header, a row of units above the table and notes below it."""
     sku = sheet.columns[columns.sku[0]]
     rows, dated = np.flatnonzero(undated), np.flatnonzero(~undated)
     text = sheet.text.take(rows)
-    is_total = matches(text, rf'^[\s",;|]*{TOTAL}([\s",;|]|$)')
+    total = rf'^[\s",;|]*{TOTAL}([\s",;|]|$)'
+    is_total = matches(text, total)
     dates = sheet.columns[columns.date]
     names = dates.values.take(dates.codes[rows]).to_pylist()
     is_header = np.array([plain(name) == plain(columns.date) for name in names], bool)
     outside = (rows < dated[0]) | (rows > dated[-1]) if len(dated) else np.zeros(len(rows), bool)
-    no_sku = (sku.matching("^$") & ~sheet.broken)[rows]
+    no_sku = (sku.matching("^$") & ids.matching("^$") & ~sheet.broken)[rows]
     one_cell = matches(text, rf'^("[^"]*"|[^{sheet.delimiter or ","}]*)[\s,;|]*$')
 
     # A day's subtotal has a date, but so has a product called "sum".
     flags = sku.matching(f"^{TOTAL}$") & (undated | sku.matching("(?i)total|计"))
     flags[rows] |= is_total | is_header | (outside & (no_sku | one_cell))
+    if columns.order:  # A line of totals at the end has taken the last order's date.
+        flags |= ids.matching("^$") & matches(sheet.text, total)
     return flags

@@ -12,13 +12,14 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from ccw_pipeline.config.data import Data
+from ccw_pipeline.config.sources import Database
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.ingest import descriptions
-from ccw_pipeline.ingest.cache import CLOCK_TICK_NS, Export, forget_others, read_exports
 from ccw_pipeline.ingest.cells.categories import holds_words
 from ccw_pipeline.ingest.formats.files import find_files
 from ccw_pipeline.ingest.formats.header import UnrelatedTableError
-from ccw_pipeline.ingest.rules import apply_rules, unfinished_week
+from ccw_pipeline.ingest.orders.cache import CLOCK_TICK_NS, Export, forget_others, read_exports
+from ccw_pipeline.ingest.orders.rules import apply_rules, unfinished_period
 from ccw_pipeline.ingest.set_aside import REASONS, account
 from ccw_pipeline.ingest.skus import jd_sku_table
 from ccw_pipeline.schemas import ORDERS, SET_ASIDE
@@ -36,7 +37,7 @@ def ingest_orders(data: Data, home: Home) -> dict[str, Any]:
     summary = account(hashes, lines["reason"], sum(each.repeated for each in exports), warnings)
     summary["has_cost"] = any(export.has_cost for export in exports)
     used = lines.loc[lines["reason"].isna(), ["date", "period"]]
-    summary["unfinished_week"] = unfinished_week(used, data)
+    summary["unfinished_week"] = unfinished_period(used, data)
     with (
         home.replacing(home.raw / "orders.json") as summary_draft,
         home.replacing(home.raw / "orders.parquet") as orders_draft,
@@ -60,6 +61,11 @@ def ingest_orders(data: Data, home: Home) -> dict[str, Any]:
 def _read_all(data: Data, home: Home) -> tuple[dict[str, str], list[Export], list[str]]:
     if data.orders is None:
         raise InputError("No orders to read; give --orders or set data.orders.")
+    if isinstance(data.orders, Database):
+        name = str(data.orders)
+        sha, exports = read_exports(data.orders, name, data, home)
+        forget_others([name], home)
+        return {name: sha}, exports, exports[0].warnings
     others = [data.skus, data.plan, data.inventory, data.open_orders, jd_sku_table(data.orders)]
     paths = find_files(data.orders, "--orders or data.orders", skip=others)
     root = Path(os.path.commonpath([path.parent for path in paths]))

@@ -1,0 +1,1 @@
+"""What ``ccw init`` makes of an export: its columns by their names, tested against its numbers."""

@@ -1,0 +1,155 @@
+"""Tables and queries in, and policies out, on SQLite and on a real PostgreSQL."""
+
+import datetime as dt
+import os
+import shutil
+import socket
+import subprocess
+import tempfile
+import traceback
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+import pytest
+import sqlalchemy as sa
+
+from ccw_pipeline.config import load_config
+from ccw_pipeline.config.sources import Database
+from ccw_pipeline.database import connect
+from ccw_pipeline.exceptions import InputError, UnavailableError
+from ccw_pipeline.ingest import ingest_inventory, ingest_orders
+from ccw_pipeline.ingest.formats import query
+from ccw_pipeline.publish.database import write_policies
+from tests.support import COLUMNS, ccw, contents, published, shop_sales
+
+PASSWORD = "p@ss:w/rd-7431"
+pytestmark = pytest.mark.xdist_group("postgres")
+
+
+class Postgres:
+    """A server of our own on loopback. It refuses to run as root."""
+
+    def __init__(self, programs, folder):
+        self.programs, self.folder = programs, folder
+        self.user = "nobody" if os.geteuid() == 0 else None
+        with socket.create_server(("127.0.0.1", 0)) as free:
+            self.port = free.getsockname()[1]
+        self.url = f"postgresql://shop:${{SHOP_PASSWORD}}@127.0.0.1:{self.port}/postgres"
+        (folder / "password").write_text(PASSWORD)
+        if self.user:
+            shutil.chown(folder, self.user)
+        self.run("initdb", "-U", "shop", "-A", "scram-sha-256", "--pwfile=password", "-N", "-EUTF8")
+
+    def run(self, program, *arguments):
+        command = [self.programs / program, "-D", "data", *arguments]
+        subprocess.run(command, cwd=self.folder, user=self.user, check=True, capture_output=True)
+
+    def start(self):
+        self.run("pg_ctl", "start", "-l", "log", "-o", f"-h 127.0.0.1 -p {self.port} -k '' -F")
+
+    def stop(self):
+        self.run("pg_ctl", "stop", "-m", "fast")
+
+
+@pytest.fixture(scope="module")
+def postgres():
+    found = [*Path("/usr/lib/postgresql").glob("*/bin/initdb"), shutil.which("initdb")]
+    if not found[0]:
+        pytest.skip("PostgreSQL is not installed")
+    with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:
+        patch.setenv("SHOP_PASSWORD", PASSWORD)
+        server = Postgres(Path(found[0]).parent, Path(folder))
+        server.start()
+        yield server
+        server.stop()
+
+
+@pytest.fixture(params=["sqlite", "postgres"])
+def url(request, tmp_path):
+    if request.param == "sqlite":
+        return f"sqlite:///{tmp_path}/shop.db"
+    return request.getfixturevalue("postgres").url
+
+
+def load(url, name, table, **options):
+    with connect(Database(url=url, table=name), create=True) as connection:
+        table.to_sql(name, connection, index=False, if_exists="replace", **options)
+        connection.commit()
+
+
+def stored(url, name):
+    with connect(Database(url=url, table=name)) as connection:
+        return pd.read_sql_table(name, connection)
+
+
+def test_a_table_or_query_reads_as_its_export_does(shop, url, monkeypatch):
+    monkeypatch.setattr(query, "CHUNK_ROWS", 7)
+    sales = shop_sales(3, 10).replace({"item": {"item 0": "007", "item 1": "50%: 'é'"}})
+    sales["price"] += 0.125
+    load(url, 'the "sales"', sales, dtype={"price": sa.Numeric(9, 3)})
+    expected = shop.read(sales.to_csv(index=False))
+    assert shop.read(Database(url=url, table='the "sales"')) == expected
+
+    text = '''select * from "the ""sales""" where item like '50%' and item <> ':x' '''
+    assert shop.read(Database(url=url, query=text)) == expected[10:20]
+    stock = Database(url=url, query="select 'a' as item, 3 as on_hand")
+    assert ingest_inventory(shop.data(None, inventory=stock), shop.home)["lines_used"] == 1
+    with pytest.raises(InputError, match=r"absent at .*check the table"):
+        ingest_orders(shop.data(Database(url=url, table="absent")), shop.home)
+
+
+def test_a_date_is_replaced_whole_or_not_at_all(url):
+    def write(day, skus):
+        date = dt.date(2024, 3, day)
+        table = pa.table({"date": [date] * len(skus), "sku": skus, "price": [1.5] * len(skus)})
+        write_policies(Database(url=url, table="prices"), date, table)
+
+    write(1, ["a", "b"])
+    write(2, ["a", "b"])
+    write(2, ["'); drop table prices; --"])
+    with connect(Database(url=url, table="prices")) as connection:
+        connection.execute(sa.text("create unique index once on prices (date, sku)"))
+        connection.commit()
+    with pytest.raises(InputError, match=r"(?i)unique"):
+        write(1, ["c", "c"])
+    assert sorted(stored(url, "prices")["sku"]) == ["'); drop table prices; --", "a", "b"]
+
+
+def test_a_night_from_and_to_postgres_keeps_its_password_and_survives_an_outage(postgres, tmp_path):
+    load(postgres.url, "sales", shop_sales(3, 30))
+    orders = f'[data]\norders = {{ url = "{postgres.url}", table = "sales" }}\n'
+    back = f'[publish]\ndatabase = {{ url = "{postgres.url}", table = "public.policies" }}\n'
+    (tmp_path / "ccw.toml").write_text(orders + COLUMNS + back)
+    home, said = tmp_path / "ccw-home", ccw("run", cwd=tmp_path)
+    names, before = ["sku", "price", "quantity"], contents(home / "published")
+    expected = published(home, "2024-01-31")[names]
+    pd.testing.assert_frame_equal(stored(postgres.url, "policies")[names], expected)
+
+    postgres.stop()
+    try:
+        failed = ccw("run", cwd=tmp_path, expect=1)
+    finally:
+        postgres.start()
+    assert "check that the database is up" in failed.err.splitlines()[-1]
+    assert contents(home / "published") == before
+    everything = b"".join(contents(home).values()) + f"{said}{failed}".encode()
+    assert b"rd-7431" not in everything and b"SHOP_PASSWORD" in everything
+
+
+def test_a_password_is_neither_written_down_nor_repeated(postgres, tmp_path, monkeypatch):
+    path = tmp_path / "ccw.toml"
+    for address in ("postgresql://u:hunter2@127.0.0.1/d", "postgresql:///d?password=hunter2"):
+        for source in (f'{{ url = "{address}", table = "t" }}', f'"{address}"'):
+            path.write_text(f"[data]\norders = {source}")
+            with pytest.raises(InputError, match=r"data\.orders") as refusal:
+                load_config(path)
+            assert "hunter2" not in str(refusal.value)
+
+    monkeypatch.setenv("SHOP_PASSWORD", "hunter2")
+    with pytest.raises(UnavailableError, match="authentication failed") as failure:
+        stored(postgres.url, "sales")
+    assert "hunter2" not in "".join(traceback.format_exception(failure.value))
+    monkeypatch.delenv("SHOP_PASSWORD")
+    with pytest.raises(InputError, match="SHOP_PASSWORD is not set"):
+        stored(postgres.url, "sales")
