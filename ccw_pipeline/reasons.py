@@ -19,6 +19,7 @@ class Reason(Enum):
     PROMISE_UNREACHABLE = "No allowed price and stock keeps the {promise}."
     LIMITS_UNMET = "The catalogue's limits do not let every SKU keep its promise{cure}."
 
+    NO_PRICE = "The sales have no prices, so only the stock is decided."
     PRICE_NEVER_VARIED = (
         "{hold}. The price has hardly varied, so nothing shows what another price would sell."
     )
@@ -45,6 +46,10 @@ class Reason(Enum):
 
     BELOW_COST = "The price does not cover the cost{so}."
     BUDGET_SPENT = "Stock nothing: the budget earns more elsewhere."
+    PROMISE_WAIVED = (
+        "The default promise is waived: a period without a sale is too likely for any stock to "
+        "keep it."
+    )
     TOO_SLOW = "Stock nothing: a period without a sale is too likely."
     NOT_SELLING = "Stock nothing: it sells so rarely that the service level holds without stock."
 

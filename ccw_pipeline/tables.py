@@ -1,8 +1,10 @@
 """How a table is declared, checked, written and read. The declarations are in ``schemas``."""
 
+import pickle
 from collections.abc import Iterable, Sequence
 from fnmatch import fnmatchcase
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
@@ -60,6 +62,11 @@ class Table:
             raise TypeError(f"The table {self.name} has two rows for one {' and '.join(self.key)}.")
         return table
 
+    def read(self, table: pa.Table) -> Any:
+        """A stored table as it is used."""
+        rows = table.to_pandas(date_as_object=False)
+        return rows.set_index(self.key) if self.indexed else rows
+
     def write(self, path: Path, table: pd.DataFrame | pa.Table) -> None:
         """Check the table, and write it."""
         write_table(path, self.check(table))
@@ -71,6 +78,19 @@ class Table:
             for name in (present if "*" in pattern else [pattern])
             if fnmatchcase(name, pattern)
         ]
+
+
+class Fitted(Table):
+    """A fitted model, as a table of one cell. Only ``work/`` holds these, for one release."""
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name, "", {"pickle": (pa.large_binary(), "The fitted model.")})
+
+    def check(self, table: Any) -> pa.Table:
+        return super().check(pa.table({"pickle": [pickle.dumps(table)]}))
+
+    def read(self, table: pa.Table) -> Any:
+        return pickle.loads(table["pickle"][0].as_py())
 
 
 def concatenate(parts: Sequence[Tables]) -> Tables:

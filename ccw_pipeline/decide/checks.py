@@ -5,7 +5,7 @@ import pandas as pd
 
 from ccw_pipeline.config import Config
 from ccw_pipeline.estimate import TrainingSet, guardrails, within
-from ccw_pipeline.method.arrays import at_least
+from ccw_pipeline.method.arrays import at_least, differs
 from ccw_pipeline.method.newsvendor.closed_form import RECOMMENDED
 
 
@@ -18,10 +18,10 @@ def within_guardrails(policies: pd.DataFrame, training: TrainingSet, config: Con
     price, quantity = rows["price"].to_numpy(), rows["quantity"].to_numpy()
     capacity = config.economics.capacity or np.finfo(float).max
     tests = {
-        "a price outside its guardrails": within(price, *guardrails(skus, config.prices)),
+        "a price outside its guardrails": within(price, *guardrails(skus, config.prices)) | (not training.priced),
         "a quantity below zero or over the capacity": (quantity >= 0) & (quantity <= capacity),
-        "a fraction of a unit": (quantity % 1 == 0) | (not training.whole),
-        "no expected profit": np.isfinite(rows["expected_profit"].to_numpy()),
+        "a fraction of a unit": (quantity % 1 == 0) | ~skus["whole"].to_numpy(),
+        "no expected profit": np.isfinite(rows["expected_profit"].to_numpy()) | (not training.priced),
     }
     problems = [
         f"{(~passed).sum():,} policies have {fault}, first {rows['sku'][~passed].iloc[0]!r}."
@@ -32,7 +32,7 @@ def within_guardrails(policies: pd.DataFrame, training: TrainingSet, config: Con
     spend = (rows["order_quantity"].fillna(rows["quantity"]) * rows["cost"]).sum()
     if limits.budget is not None and not at_least(limits.budget * (1 + 1e-6) + 1e-6, spend):
         problems.append(f"The policies spend {spend:,.2f}, over the budget.")
-    changes = (rows["price"] != rows["current_price"]).sum()
+    changes = differs(rows["price"], rows["current_price"]).sum()
     if limits.price_changes is not None and changes > limits.price_changes:
         problems.append(f"The policies change {changes:,} prices, over the limit.")
     return problems

@@ -46,11 +46,11 @@ def feasibility(
     table = pd.concat(tables).rename_axis("sku").reset_index()
 
     distance = candidates["price"] - training.skus["current_price"][candidates["sku"]].to_numpy()
-    shown = distance.abs().groupby(candidates["sku"]).idxmin()
+    shown = distance.abs().fillna(0).groupby(candidates["sku"]).idxmin()
     shown.update(chosen["candidate"])
     return {
         "feasibility": table.sort_values("sku", kind="stable"),
-        "cluster_days": cluster_days(training, cluster_indices, shown.astype(int)),
+        "cluster_days": cluster_days(cluster_indices, shown.astype(int)),
     }
 
 

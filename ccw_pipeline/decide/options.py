@@ -8,8 +8,8 @@ import pandas as pd
 
 from ccw_pipeline.config import Config
 from ccw_pipeline.decide.terms import Risks, sku_starts, terms_of
-from ccw_pipeline.estimate import WEIGHTS, SeriesModel, TrainingSet, scenarios_of, with_context
-from ccw_pipeline.method.arrays import Flags, Floats, Ints, at_least, ceil
+from ccw_pipeline.estimate import WEIGHTS, SeriesModel, TrainingSet, scenarios_of
+from ccw_pipeline.method.arrays import Flags, Floats, Ints, at_least, differs
 from ccw_pipeline.method.newsvendor import closed_form
 from ccw_pipeline.method.newsvendor.closed_form import INSUFFICIENT_DATA, Options
 from ccw_pipeline.method.newsvendor.problem import Terms
@@ -72,7 +72,7 @@ def _solve(
     known = training.skus.reindex(candidates["sku"])
     table = candidates[["sku", "price"]].assign(
         candidate=candidates.index,
-        changed=terms.price != known["current_price"].to_numpy(),
+        changed=differs(candidates["price"], known["current_price"]),
         quantity=solved.quantity,
         expected_profit=solved.expected_profit,
         best=False,
@@ -123,7 +123,7 @@ def _solve_by_strategy(
         rows = np.flatnonzero(eligible)[among]
         history: dict[str, Any] = {}
         if series:
-            context = series.contexts(with_context(table.iloc[rows[:1]], training))[0]
+            context = series.contexts(table.iloc[rows[:1]])[0]
             history = {"estimator": series.estimator(sku), "context": context}
         found = solve_newsvendor(
             terms.take(rows), scenarios.take(rows), model.strategy, model.solver, **history
@@ -143,8 +143,7 @@ def _solve_by_strategy(
 def _smaller(
     table: pd.DataFrame, level: float, terms: Terms, scenarios: Scenarios, solved: Options
 ) -> pd.DataFrame:
-    quantity = solved.low + level * (solved.quantity - solved.low)
-    quantity = ceil(quantity) if terms.integer else quantity
+    quantity = terms.up(solved.low + level * (solved.quantity - solved.low))
     profit = closed_form.expected_profit(terms, scenarios, quantity)
     return table.assign(quantity=quantity, expected_profit=profit, best=False)
 
@@ -162,7 +161,7 @@ def _curves(
     curves = candidates[["sku", "price", "supported"]].assign(
         feasible=feasible,
         quantity=solved.quantity,
-        expected_profit=profit,
+        expected_profit=np.where(candidates["price"].notna(), profit, np.nan),
         cluster_size=scenarios.size,
     )
     for promise, of_rest in zip(terms.promises, rest_terms.promises, strict=True):

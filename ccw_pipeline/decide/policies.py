@@ -10,6 +10,7 @@ from ccw_pipeline.config import Config
 from ccw_pipeline.decide.choice import order_quantity, smallest_limits
 from ccw_pipeline.estimate import MAX_ABSENCE, MIN_PERIODS, TrainingSet, hold_reasons
 from ccw_pipeline.method.newsvendor.closed_form import INFEASIBLE, INSUFFICIENT_DATA, RECOMMENDED
+from ccw_pipeline.method.arrays import differs
 from ccw_pipeline.reasons import Reason
 
 
@@ -24,7 +25,7 @@ def policies(
 ) -> pd.DataFrame:
     """A price, a stock, a status and a plain reason for every SKU."""
     curves = curves.join(training.skus["current_price"], on="sku")
-    staying = curves[curves["price"] == curves["current_price"]].set_index("sku")
+    staying = curves[~differs(curves["price"], curves["current_price"])].set_index("sku")
     chosen = chosen.set_index("sku")[["price", "quantity", "expected_profit", "best"]]
     table = training.skus.join([statuses.set_index("sku"), chosen]).assign(
         date=pd.Timestamp(training.date),
@@ -42,6 +43,7 @@ def policies(
     names = ["status", "reason_code", "reason"]
     table[names] = pd.DataFrame(said, columns=names, dtype=str)
     table["order_quantity"] = order_quantity(table["quantity"], table["stock"])
+    table["expected_profit"] = table["expected_profit"].where(table["price"].notna())
     return schemas.POLICIES.select(table)
 
 
@@ -50,7 +52,7 @@ def _said(sku: Any, **figures: Any) -> tuple[str, str, str]:
     if unanswered := _unanswered(sku):
         status, reason = unanswered
         return status, reason.code, reason.say(failure=sku.failure, **figures)
-    change = sku.price / sku.current_price - 1
+    change = np.nan_to_num(sku.price / sku.current_price - 1)
     figures |= {
         "move": f"{'Raise' if change > 0 else 'Cut'} the price by {abs(change):.1%}",
         "before": sku.profit_if_staying,
@@ -77,7 +79,7 @@ def _unanswered(sku: Any) -> tuple[str, Reason] | None:
 
 
 def _about_price(sku: Any) -> Reason:
-    if sku.price == sku.current_price:
+    if not differs(sku.price, sku.current_price):
         if sku.hold_reason:
             return Reason[sku.hold_reason.upper()]
         return Reason.BEST_PRICE if sku.best else Reason.HELD_BY_LIMITS

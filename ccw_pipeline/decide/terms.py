@@ -18,9 +18,12 @@ Risks = dict[str, float]
 def terms_of(
     candidates: pd.DataFrame, training: TrainingSet, config: Config, risks: Risks
 ) -> Terms:
-    """The newsvendor problem at each row of ``candidates``, which has ``sku`` and ``price``."""
-    skus = training.skus[["cost", "usual_profit"]].reindex(candidates["sku"])
-    cost = np.array(skus["cost"], float)
+    """The newsvendor problem at each row of ``candidates``, which has ``sku`` and ``price``.
+
+    Without a price nothing is earned, so the least stock that keeps the promises is best.
+    """
+    skus = training.skus[["cost", "usual_profit", "whole"]].reindex(candidates["sku"])
+    cost = np.nan_to_num(np.array(skus["cost"], float))
     usual = np.array(skus["usual_profit"])
     promises = (
         PROMISES[name].configured(dict(settings) | {"risk": risks[name]}, usual)
@@ -28,12 +31,12 @@ def terms_of(
         if settings
     )
     return Terms(
-        price=np.array(candidates["price"], float),
+        price=np.nan_to_num(np.array(candidates["price"], float)),
         cost=cost,
         salvage=config.economics.salvage_share * cost,
         promises=tuple(promises),
         capacity=config.economics.capacity or math.inf,
-        integer=training.whole,
+        integer=np.array(skus["whole"], bool),
     )
 
 

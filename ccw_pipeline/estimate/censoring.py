@@ -3,13 +3,27 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 from scipy.special import ndtr, ndtri
 
 from ccw_pipeline.estimate.response import Panel
 from ccw_pipeline.estimate.training import TrainingSet
 from ccw_pipeline.method.arrays import Floats
 
-ROUNDS = 25
+ROUNDS = 25  # By judgement: enough for a shelf that runs empty on most days.
+
+
+def completed_demand(training: TrainingSet, evidence: pd.DataFrame | None = None) -> Floats:
+    """Each row's demand, by the ``evidence`` if any. A shelf that was empty throughout shows none."""
+    sales, out = training.rows["quantity"].to_numpy(float), training.rows["sold_out"].to_numpy(bool)
+    if not out.any():
+        return sales
+    panel = Panel.of(training)
+    effects = np.zeros((len(training.skus), panel.covariates.shape[1]))
+    if evidence is not None:
+        effects[:, 0] = -evidence["elasticity"]
+        effects[:, 1:] = evidence[[f"effect_{name}" for name in panel.context]] * panel.units
+    return np.where(out & (sales == 0), np.nan, full_demand(training, panel, effects))
 
 
 def full_demand(training: TrainingSet, panel: Panel, effects: Floats) -> Floats:
@@ -20,21 +34,22 @@ def full_demand(training: TrainingSet, panel: Panel, effects: Floats) -> Floats:
     """
     sales = training.rows["quantity"].to_numpy(float)
     out = training.rows["sold_out"].to_numpy(bool)
-    if not out.any():
-        return sales
-    whole, demand = training.whole, sales.copy()
+    demand, shown = sales.copy(), ~out | (sales > 0)
+    panel, sales, out = panel.take(shown), sales[shown], out[shown]
+    whole, drawn = training.whole[panel.sku][out], sales.copy()
     least = np.maximum(sales[out] - 0.5 * whole, 0)
     rng = np.random.default_rng(0)
     # A date on which every shelf ran empty would have no bound on a level of its own.
-    panel = replace(panel, period=training.rows["date"].dt.day_of_week.to_numpy())
+    panel = replace(panel, period=training.rows["date"].dt.day_of_week.to_numpy()[shown])
     mean, noise = np.exp(panel.response(effects)), np.ones(len(sales))
-    for _ in range(ROUNDS):
-        mean = panel.levelled(mean, demand, noise)
-        noise = panel.noise(mean, demand)
+    for _ in range(ROUNDS if out.any() else 0):
+        mean = panel.levelled(mean, drawn, noise)
+        noise = panel.noise(mean, drawn)
         lifted = mean[out] + whole  # Counts plus one are about as skewed as a gamma.
         shape = panel.weights(mean, noise)[out] * (lifted / mean[out]) ** 2
         draws = lifted * _gamma_above((least + whole) / lifted, shape, rng) - whole
-        demand[out] = np.maximum(np.rint(draws) if whole else draws, sales[out])
+        drawn[out] = np.maximum(np.where(whole, np.rint(draws), draws), sales[out])
+    demand[shown] = drawn
     return demand
 
 

@@ -18,12 +18,16 @@ TIER_SHARE = 0.05  # By judgement.
 """Order sizes that explain this share of a price's variance are volume tiers."""
 TIERED_CATALOGUE = 0.5  # By judgement.
 """Where over this share of testable SKUs have tiers, the rest must show that they have none."""
+POSTED_SHARE = 0.98  # By judgement.
+"""A price is posted if it is recorded in this share of periods, whether or not anything sold."""
+EVIDENCE_PERIODS = 365  # By timing.
 REFITS = 4  # By judgement.
 """With sold-out periods, completing their demand and fitting take turns this often."""
 
 
 def price_evidence(training: TrainingSet) -> pd.DataFrame:
     """How each SKU's demand responds to price, and the reason to hold where that is unclear."""
+    training = training.recent(EVIDENCE_PERIODS)
     skus, panel = training.skus, Panel.of(training)
     sales = training.rows["quantity"].to_numpy(float)
     selling = np.bincount(panel.sku, sales > 0, len(skus))
@@ -33,13 +37,14 @@ def price_evidence(training: TrainingSet) -> pd.DataFrame:
     tiered = _volume_tiers(training.rows, panel, len(skus))
     # A tiered price is an outcome of demand, not a cause.
     panel.covariates[tiered[panel.sku], 0] = 0
-    used = ~sparse[panel.sku]
+    used = ~sparse[panel.sku] & ~(training.rows["sold_out"].to_numpy(bool) & (sales == 0))
     fitted = fit_effects(panel.take(used), sales[used], len(skus))
     for _ in range(REFITS if training.rows["sold_out"].any() else 0):
         demand = full_demand(training, panel, fitted.effects)
         fitted = fit_effects(panel.take(used), demand[used], len(skus))
     elasticity = -fitted.effects[:, 0]
     reasons = {
+        Reason.NO_PRICE: skus["current_price"].isna(),
         Reason.PRICE_NEVER_VARIED: ~(
             skus["highest_price"] > (1 + MIN_RANGE) * skus["lowest_price"]
         ),
@@ -55,7 +60,12 @@ def price_evidence(training: TrainingSet) -> pd.DataFrame:
             "hold_reason": np.select(list(reasons.values()), [each.code for each in reasons], ""),
             "elasticity": np.where(tiered, 0.0, elasticity),
             "elasticity_error": np.where(tiered, 0.0, fitted.error),
-            **{f"effect_{n}": fitted.effects[:, 1 + i] for i, n in enumerate(training.context)},
+            "posted": ~tiered & (recorded >= POSTED_SHARE * periods),
+            **{f"effect_{name}": np.zeros(len(skus)) for name in training.context},
+            **{
+                f"effect_{name}": effect / unit
+                for name, unit, effect in zip(panel.context, panel.units, fitted.effects.T[1:], strict=True)
+            },
         },
         index=skus.index,
     )
@@ -70,12 +80,6 @@ def worth_moving(evidence: pd.DataFrame, queries: pd.DataFrame) -> Flags:
     sold = np.exp(-(known["elasticity"].to_numpy() + error) * change)
     gains = (price - cost) * sold > np.maximum(current - cost, 0)
     return gains & (known["hold_reason"] == "").to_numpy()
-
-
-def effects_of(evidence: pd.DataFrame, training: TrainingSet) -> Floats:
-    """The evidence as a matrix: the effect of each covariate on each SKU's log demand."""
-    context = evidence[[f"effect_{name}" for name in training.context]]
-    return np.column_stack([-evidence["elasticity"], context.to_numpy(float)])
 
 
 def _volume_tiers(rows: pd.DataFrame, panel: Panel, skus: int) -> Flags:

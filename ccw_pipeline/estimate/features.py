@@ -1,194 +1,180 @@
-"""What was known of a SKU before each period, in units that let different SKUs be compared."""
+"""The columns from which the model corrects a first guess, in units that all SKUs can share.
+
+A column named ``log_*`` is the log of a factor that might improve the guess, and is 0 where it is
+unknown. Each uses the periods before a cell's origin, and what is planned for its target.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
-from ccw_pipeline.estimate.censoring import full_demand
-from ccw_pipeline.estimate.evidence import effects_of
-from ccw_pipeline.estimate.response import CROWD, Panel, covariates, mean_by
-from ccw_pipeline.estimate.training import TrainingSet
-from ccw_pipeline.method.arrays import Flags, Floats, Ints, compiled
+from ccw_pipeline.estimate.guess import LEVEL, Guess
+from ccw_pipeline.estimate.history import Cells, fading_mean, fading_sums, sum_by
+from ccw_pipeline.estimate.training import MIN_PERIODS
+from ccw_pipeline.method.arrays import Floats, Ints
+from ccw_pipeline.periods import Period
 
-USUAL = 26.0
-"""The half-life, in periods, of the means that define a SKU's usual price, context and level."""
-MEMORIES = {"last": 0.1, "short": 2.0, "medium": 7.0, "long": np.inf}
-SETTLED = 3
-FREAK_ORDER = 10
-"""In the averages, a period counts as no more than this many of the SKU's usual sales."""
-REACH, RECALL = 3.0, 104
-"""A row counts as similar within about this squared distance in standard units, and this age."""
+# The features and their half-lives were chosen on the real panels, before their scored dates.
+LAST = 0.1
+"""A half-life that remembers the last period alone."""
+MEMORIES, WEEKDAY_MEMORIES, GROUP_MEMORIES = (LAST, 1, 3, 8, 120), (LAST, 3, 20), (LAST, 3)
+LIFT = 0.2
+"""A period whose price and context raise log demand by this much is like a promotion."""
+SEASON_REACH = {Period.DAY: 7, Period.WEEK: 1, Period.MONTH: 0}
+"""The season is read from this many periods either side of the same date in earlier years."""
+MAX_GROUPINGS, GROUP_PRIOR = 3, 5
+
+Columns = Iterator[tuple[str, Floats]]
 
 
 class Features:
-    """Numeric columns, none missing, for past rows and for the decision date.
+    """The columns of some cells. Only ``posted`` prices count: a mean paid gives away a sale."""
 
-    - ``price``: the log of the price over the SKU's usual one; ``last_price``: the period before.
-    - ``level``: its recent demand at its usual price and context, in units, and above 0.
-    - ``response``: the log of what the evidence expects price and context to do to that level.
-    - ``demand_*``: the log of other averages over the level; ``volatility`` and ``zeros``.
-    - ``similar``: the log, over the level, of its demand in periods of like price and context,
-      moved to this price and less what all SKUs shared then.
-    - ``similar_spread``: the relative standard deviation of those periods.
-    - ``age``: the number of earlier rows. Below ``SETTLED`` the other columns are mostly guesses.
-    - ``weekday_*``, ``context_*`` (against the usual, in standard deviations) and ``attribute_*``.
+    def __init__(self, guess: Guess, cells: Cells, posted: pd.Series) -> None:
+        self._guess, self._history, self._cells = guess, guess.history, cells
+        self._then, self._target = (cells.sku, cells.origin), (cells.sku, cells.target)
+        self._unit, self._posted = guess.unit[cells.sku], posted.to_numpy()
+        self._groups = dict(list(self._history.groups.items())[:MAX_GROUPINGS])
+        self._lift = self._unusual(guess.response)
+        self._daily = self._history.step == Period.DAY
 
-    ``demand`` is each past row's sales, completed where it sold out. Apart from that completion,
-    the evidence and the units of the context, a row's features use earlier rows only.
-    """
+    def table(self) -> pd.DataFrame:
+        """A row per cell."""
+        kinds = (self._levels, self._noise, self._price, self._context, self._calendar, self._others)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            columns = {name: np.array(x, np.float32) for kind in kinds for name, x in kind()}
+        for name, values in columns.items():
+            values[~np.isfinite(values)] = 0 if name.startswith("log_") else np.nan
+        return pd.DataFrame(columns)
 
-    def __init__(self, training: TrainingSet, evidence: pd.DataFrame) -> None:
-        self._training, self._effects = training, effects_of(evidence, training)
-        panel, count = Panel.of(training), len(training.skus)
-        self.demand = full_demand(training, panel, self._effects)
-        # One more row for each SKU stands for the decision date.
-        sku = np.append(panel.sku, np.arange(count))
-        given = np.vstack([panel.covariates, np.full((count, panel.covariates.shape[1]), np.nan)])
-        usual = np.column_stack([earlier_mean(x, sku, USUAL) for x in given.T])
-        usual = np.where(np.isnan(usual), given, usual)
-        rows = np.arange(len(panel.sku))
-        response = self._response(panel.sku, panel.covariates - usual[rows])
-        weekday = np.append(training.rows["date"].dt.day_of_week, [training.date.weekday()] * count)
-        sold = earlier_mean(np.where(self.demand > 0, self.demand, np.nan), panel.sku, USUAL)
-        self._tame = np.fmin(self.demand, FREAK_ORDER * sold * np.exp(np.maximum(response, 0)))
-        history = self._history(sku, weekday, given, usual)
-        self._usual, self._latest = usual[len(panel.sku) :], history.iloc[len(panel.sku) :]
-        self._covariates, self._bounds = (
-            panel.covariates,
-            np.searchsorted(panel.sku, np.arange(count + 1)),
-        )
-        expected = history["level"].to_numpy()[rows] * np.exp(response)
-        settled = history["age"].to_numpy()[rows] >= SETTLED
-        self._own = self._tame / _common_luck(self._tame, expected, settled, training.rows["date"])
-        self.past = self._complete(
-            history.iloc[rows], panel.sku, panel.covariates, usual[rows], rows
-        )
-        self.past.index = training.rows.index
+    def _levels(self) -> Columns:
+        """The SKU's own averages, over its level."""
+        guess, now, then = self._guess, self._history.now, self._then
+        level, size = guess.level[then], guess.at(self._cells)
 
-    def at(self, queries: pd.DataFrame) -> pd.DataFrame:
-        """The features of each ``sku`` on the decision date, at a ``price`` and ``context_*``."""
-        sku = self._training.skus.index.get_indexer(queries["sku"])
-        given, end = covariates(queries, self._training), self._bounds[sku + 1]
-        table = self._complete(self._latest.iloc[sku], sku, given, self._usual[sku], end)
-        return table.set_axis(queries.index)
+        def relative(ratio: Floats, periods: Floats | float) -> Floats:
+            floor = 0.1 + self._unit / (periods * size)  # A few units say little.
+            return np.log((ratio + floor) / (1 + floor))
 
-    def _complete(
-        self, history: pd.DataFrame, sku: Ints, given: Floats, usual: Floats, end: Ints
-    ) -> pd.DataFrame:
-        """Add what depends on price and context, from each SKU's rows before ``end``."""
-        response, level = self._response(sku, given - usual), history["level"].to_numpy()
-        start, slope = np.maximum(self._bounds[sku], end - RECALL), self._effects[sku, 0]
-        expected = level * np.exp(response)
-        mean, spread = _similar(self._covariates, self._own, given, start, end, slope, expected)
-        return history.assign(
-            **dict(zip(["price", *self._training.context], (given - usual).T, strict=True)),
-            response=response,
-            similar=np.log(mean / level),
-            similar_spread=spread / mean,
-        )
+        for half_life in MEMORIES:
+            ratio = fading_mean(guess.plain, half_life)[then] / level
+            distinct = guess.age[then] > half_life / 2
+            yield f"log_mean_{half_life:g}", distinct * relative(ratio, 1 + 2 * half_life)
+        ratios = guess.demand / guess.expected
+        for weeks in WEEKDAY_MEMORIES if self._daily else ():
+            total, weight = self._same_weekday(ratios, self._cells.sku, weeks)
+            usual, weight = fading_mean(ratios, 7 * weeks)[then], weight + 1
+            own = relative((total + usual) / weight, weight)
+            yield f"log_weekday_{weeks:g}", own - relative(usual, weight)
+        lifted = self._lift > LIFT
+        alike = [np.where(lifted[:, :now] == on, guess.plain, np.nan) for on in (True, False)]
+        means = (fading_mean(demand, 10)[then] for demand in alike)
+        yield "log_alike", relative(np.where(lifted[self._target], *means) / level, 10)
+        yield "guess", np.log(size)
+        settled = (guess.age[:, :now] >= MIN_PERIODS) & np.isfinite(guess.demand)
+        past = (np.where(settled, part, 0) for part in (guess.demand, guess.expected))
+        yield from self._seasons("own", self._cells.sku, *past, prior=3 * self._unit)
 
-    def _response(self, sku: Ints, unusual: Floats) -> Floats:
-        return np.clip((self._effects[sku] * unusual).sum(axis=1), -4, 4)
+    def _noise(self) -> Columns:
+        """How far off its guesses were, and how long it has gone without a sale."""
+        guess, then = self._guess, self._then
+        demand, expected = guess.demand, guess.expected
+        miss = np.abs(demand - expected) / np.sqrt(expected * (expected + 4 * guess.unit[:, None]))
+        yield "volatility", fading_mean(np.minimum(miss, 3, out=miss), LEVEL)[then]
+        yield "recent_volatility", fading_mean(miss, 4)[then]
+        sold = np.sign(demand)
+        yield "zeros", 1 - fading_mean(sold, LEVEL)[then]
+        sale = np.where(demand > 0, np.arange(1, demand.shape[1] + 1, dtype=np.int16), 0)
+        quiet = then[1] - np.pad(np.maximum.accumulate(sale, axis=1), ((0, 0), (1, 0)))[then]
+        yield "quiet", quiet
+        yield "missed_sales", quiet * fading_mean(sold, MEMORIES[-1])[then]
 
-    def _history(self, sku: Ints, weekday: Ints, given: Floats, usual: Floats) -> pd.DataFrame:
-        training = self._training
-        demand = np.append(self._tame, np.full(len(training.skus), np.nan))
-        # Demand is averaged as if at the SKU's first price and context, then moved to the usual.
-        first = given[np.searchsorted(sku[: len(self.demand)], sku)]
-        plain = demand / np.exp(self._response(sku, given - first))
-        to_usual = np.exp(self._response(sku, usual - first))
-        age = pd.Series(sku).groupby(sku).cumcount().to_numpy(float)
-        sold = self.demand[self.demand > 0]
-        unit = 1.0 if training.whole or not len(sold) else float(np.quantile(sold, 0.01))
-        level = np.nan_to_num(earlier_mean(plain, sku, USUAL) * to_usual) + unit / (4 * age + 1)
+    def _price(self) -> Columns:
+        """The lift that the evidence expects, and the SKU's and its groups' prices."""
+        now, then = self._history.now, self._then
+        yield "log_lift", self._lift[self._target]
+        for half_life in (LAST, 2):
+            yield f"log_lift_{half_life:g}", fading_mean(self._lift[:, :now], half_life)[then]
+        price = np.where(self._posted[:, None], np.log(self._history.price), np.nan)
+        if np.isnan(price).all():
+            return
+        for half_life in (LAST, 3, LEVEL):
+            earlier = fading_mean(price[:, :now], half_life)[then]
+            yield f"log_price_{half_life:g}", price[self._target] - earlier
+        unusual = self._unusual(price)
+        for name, group in self._groups.items():
+            mean = sum_by(group, np.nan_to_num(unusual)) / sum_by(group, np.isfinite(unusual))
+            yield f"log_price_of_{name}", mean[group[self._cells.sku], self._cells.target]
 
-        def relative(mean: Floats) -> Floats:
-            return np.nan_to_num(np.log((mean * to_usual / level + 0.2) / 1.2))
+    def _context(self) -> Columns:
+        history = self._history
+        for name, values in history.context.items():
+            yield name, values[self._target]
+            for half_life in () if name in history.labels else (1, LEVEL):
+                earlier = fading_mean(values[:, : history.now], half_life)[self._then]
+                yield f"log_{name}_{half_life:g}", values[self._target] - earlier
+        for name, values in history.attributes.items():
+            yield name, values[self._cells.sku]
 
-        surprise = np.where(age > 0, relative(plain), np.nan)
-        surprise[len(self.demand) :] = np.nan
-        columns = {
-            "level": level,
-            "age": age,
-            **{f"demand_{n}": relative(earlier_mean(plain, sku, h)) for n, h in MEMORIES.items()},
-            "demand_weekday": relative(earlier_mean(plain, 7 * sku + weekday, USUAL)),
-            "surprise": earlier_mean(surprise, sku, MEMORIES["medium"]),
-            "volatility": earlier_mean(np.abs(surprise), sku, USUAL),
-            "zeros": earlier_mean(np.where(np.isnan(demand), np.nan, demand == 0), sku, USUAL),
-            "last_price": earlier_mean(given[:, 0], sku, MEMORIES["last"]) - usual[:, 0],
+    def _calendar(self) -> Columns:
+        target = self._cells.target
+        yield "horizon", target - self._cells.origin
+        yield "log_event", self._guess.events[target]
+        yield "holiday_days", self._guess.holidays["days"].to_numpy()[target]
+        if self._daily:
+            yield "weekday", self._history.weekday[target]
+
+    def _others(self) -> Columns:
+        """How the shop, and each of the SKU's groups, has done against its guesses."""
+        guess, cells = self._guess, self._cells
+        lifted, shop = self._lift > LIFT, np.zeros(len(guess.level), int)
+        for name, group in {"shop": shop, **self._groups}.items():
+            totals, row = guess.totals(group), group[cells.sku]
+
+            def surprise(both: tuple[Floats, ...], half_life: float, row: Ints = row) -> Floats:
+                seen, expected = (fading_sums(x, half_life)[0][row, cells.origin] for x in both)
+                return np.log((seen + GROUP_PRIOR) / (expected + GROUP_PRIOR))
+
+            for half_life in GROUP_MEMORIES:
+                yield f"log_{name}_{half_life:g}", surprise(totals, half_life)
+            on = guess.totals(group, lifted[:, : self._history.now])
+            off = tuple(np.subtract(totals, on))
+            alike = np.where(lifted[self._target], surprise(on, 30), surprise(off, 30))
+            yield f"log_{name}_alike", alike
+            if self._daily and name in self._groups:
+                seen, expected = (self._same_weekday(x, row, 8)[0] for x in totals)
+                usual = expected * np.exp(surprise(totals, 56))
+                yield f"log_{name}_weekday", np.log((seen + GROUP_PRIOR) / (usual + GROUP_PRIOR))
+            yield from self._seasons(name, row, *totals, prior=GROUP_PRIOR)
+
+    def _seasons(self, name: str, row: Ints, *totals: Floats, prior: Floats | float) -> Columns:
+        """Demand over its guess in earlier years: around the target, and before the origin."""
+        cells, step = self._cells, self._history.step
+        number, reach = step.number(self._history.dates), SEASON_REACH[step]
+        if not (years := np.ptp(number) // step.per_year):
+            return
+        sums = [np.pad(x.cumsum(axis=1, dtype=float), ((0, 0), (1, 0))) for x in totals]
+        windows = {
+            "season": (cells.target, -reach, reach + 1),
+            "season_before": (cells.origin, -2 * reach - 1, 0),
         }
-        for index, name in enumerate(training.context, 1):
-            last = earlier_mean(given[:, index], sku, MEMORIES["last"])
-            columns[f"last_{name}"] = last - usual[:, index]
-        if training.step.days == 1:
-            columns |= {f"weekday_{day}": (weekday == day).astype(float) for day in range(7)}
-        else:
-            del columns["demand_weekday"]
-        for name in training.attributes:
-            columns[name] = _numbered(training.skus[name])[sku]
-        return pd.DataFrame(columns).fillna(0.0)
+        for title, (at, *edges) in windows.items():
+            found = np.zeros((2, len(cells)))
+            for back in step.per_year * np.arange(1, years + 1):
+                columns = (np.searchsorted(number, number - back + edge)[at] for edge in edges)
+                first, end = (np.minimum(column, cells.origin) for column in columns)
+                found += [x[row, end] - x[row, first] for x in sums]
+            yield f"log_{name}_{title}", np.log((found[0] + prior) / (found[1] + prior))
 
+    def _same_weekday(self, values: Floats, row: Ints, weeks: float) -> tuple[Floats, Floats]:
+        history, cells = self._history, self._cells
+        column = history.latest_weekday[cells.origin, history.weekday[cells.target]]
+        total, weight = fading_sums(values, weeks, history.weekday[: history.now])
+        return total[row, column], weight[row, column]
 
-def earlier_mean(values: Floats, group: Ints, half_life: float) -> Floats:
-    """The fading mean of each row's group over earlier rows, skipping NaN; NaN without any."""
-    values, group = np.array(values, np.float64), np.array(group, np.int64)
-    return _earlier_mean(values, group, group.max(initial=0) + 1, 0.5 ** (1 / half_life))
-
-
-@compiled
-def _earlier_mean(values: Floats, group: Ints, groups: int, keep: float) -> Floats:
-    means, total, weight = np.full(len(values), np.nan), np.zeros(groups), np.zeros(groups)
-    for row, number in enumerate(group):
-        if weight[number]:
-            means[row] = total[number] / weight[number]
-        if not np.isnan(values[row]):
-            total[number] = keep * total[number] + values[row]
-            weight[number] = keep * weight[number] + 1
-    return means
-
-
-def _common_luck(demand: Floats, expected: Floats, settled: Flags, dates: pd.Series) -> Floats:
-    """The factor by which all SKUs together beat expectations on each row's date."""
-    date = pd.factorize(dates)[0]
-    size = expected + mean_by(date, expected) / 4  # Neither the least nor the largest decide.
-    weight = settled / size
-    seen = np.bincount(date, weight * np.minimum(demand, 4 * size))
-    return ((seen + CROWD) / (np.bincount(date, weight * expected) + CROWD))[date]
-
-
-@compiled
-def _similar(
-    covariates: Floats,
-    demand: Floats,
-    given: Floats,
-    start: Ints,
-    end: Ints,
-    slope: Floats,
-    expected: Floats,
-) -> tuple[Floats, Floats]:
-    """The weighted mean and deviation of each query's rows; ``expected`` without like ones."""
-    mean, deviation, distance = np.empty(len(given)), np.empty(len(given)), np.empty(RECALL)
-    for query in range(len(given)):
-        first, count = start[query], end[query] - start[query]
-        distance[:count] = 0.0
-        for cause in range(covariates.shape[1] if count else 0):
-            if cause or slope[query]:
-                values = covariates[first : first + count, cause]
-                unit = REACH * (values.var() + 1e-3)
-                for row in range(count):
-                    distance[row] += (values[row] - given[query, cause]) ** 2 / unit
-        weights = 0.2
-        total, squares = weights * expected[query], weights * expected[query] ** 2
-        for row in range(count):
-            shift = slope[query] * (given[query, 0] - covariates[first + row, 0])
-            moved, weight = demand[first + row] * np.exp(min(shift, 4.0)), (1 + distance[row]) ** -2
-            weights, total = weights + weight, total + weight * moved
-            squares += weight * moved**2
-        mean[query] = total / weights
-        deviation[query] = np.sqrt(max(squares / weights - mean[query] ** 2, 0.0))
-    return mean, deviation
-
-
-def _numbered(attribute: pd.Series) -> Floats:
-    """Each value's place in sorted order, from 0 to 1; a missing one comes before all."""
-    codes, values = pd.factorize(attribute, sort=True)
-    return (codes + 1) / max(len(values), 1)
+    def _unusual(self, values: Floats) -> Floats:
+        """Each period's value less the mean of those that were known before it."""
+        now = self._history.now
+        known = np.minimum(np.arange(values.shape[1]), now)
+        return values - fading_mean(values[:, :now], LEVEL)[:, known]

@@ -7,7 +7,7 @@ from ccw_pipeline.config import Config, Prices
 from ccw_pipeline.estimate.evidence import worth_moving
 from ccw_pipeline.estimate.training import TrainingSet
 from ccw_pipeline.exceptions import InputError
-from ccw_pipeline.method.arrays import Flags, Floats, Ints, at_least, ceil, floor
+from ccw_pipeline.method.arrays import Flags, Floats, Ints, at_least, ceil, differs, floor
 from ccw_pipeline.reasons import Reason
 
 USUAL_STEPS = 60  # The paper's grid has 61 prices.
@@ -20,14 +20,14 @@ def price_grids(training: TrainingSet, evidence: pd.DataFrame, config: Config) -
     skus = training.skus[training.skus["undecidable"] == ""]
     current = skus["current_price"].to_numpy()
     low, high = guardrails(skus, config.prices)
-    may_stay = within(current, low, high)
+    may_stay = within(current, low, high) | np.isnan(current)
     plain = config.model.estimator != "auto"
     if not (plain and config.prices.span):  # The paper's grid takes no notice of history.
         low, high = np.maximum(low, skus["lowest_price"]), np.minimum(high, skus["highest_price"])
     held = (hold_reasons(training, evidence, config)[skus.index] != "").to_numpy()
     # A price that breaks a guardrail has to move, however weak the evidence.
     high = np.where(held & may_stay, -np.inf, high)
-    owner, price = _moves(current, np.asarray(low), high, config.prices)
+    owner, price = _moves(np.nan_to_num(current), np.nan_to_num(low), high, config.prices)
     forced = _nearest_only(owner, np.abs(price - current[owner]))
     keep = ~held[owner] | forced
 
@@ -36,14 +36,14 @@ def price_grids(training: TrainingSet, evidence: pd.DataFrame, config: Config) -
     order = np.lexsort([price, owner])
     grid = skus[["current_price", "cost"]].iloc[owner[order]].reset_index()
     grid["price"] = price[order]
-    stays = grid["price"] == grid["current_price"]
+    stays = ~differs(grid["price"], grid["current_price"])
     grid["supported"] = stays | (plain or worth_moving(evidence, grid))
     return grid[["sku", "price", "supported"]]
 
 
 def hold_reasons(training: TrainingSet, evidence: pd.DataFrame, config: Config) -> pd.Series:
     """Why each SKU's price must not move, or an empty string. Plain weights ask for no evidence."""
-    if config.model.estimator == "auto":
+    if config.model.estimator == "auto" or not training.priced:
         return evidence["hold_reason"]
     varied = training.rows.groupby("sku", sort=False)["price"].nunique() > 1
     return varied.map({True: "", False: Reason.PRICE_NEVER_VARIED.code})

@@ -1,10 +1,11 @@
 """How each SKU's demand follows its price and context, net of its level and of the date."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
+from ccw_pipeline.estimate.history import is_text
 from ccw_pipeline.estimate.training import TrainingSet
 from ccw_pipeline.method.arrays import Flags, Floats, Ints
 
@@ -16,22 +17,29 @@ STEPS = 8  # By judgement.
 PRIOR_SPREAD, PRIOR_SKUS = 0.7, 3  # By judgement.
 """Before any data, effects differ between SKUs by this much; a belief worth this many SKUs."""
 LEAST_SPREAD = 0.2  # By judgement.
+OWN_SHARE = 0.3  # By judgement.
+"""Context counts as shared if no more than this share of its variance lies within dates."""
 
 
 @dataclass(frozen=True)
 class Panel:
-    """Rows by SKU and date. ``covariates`` are the log price, then the standardised context."""
+    """Rows by SKU and date. ``covariates`` are the log price, then the ``context`` in its ``units``."""
 
     sku: Ints
     spell: Ints
     period: Ints
     covariates: Floats
+    context: tuple[str, ...] = ()
+    units: tuple[float, ...] = ()
 
     @classmethod
     def of(cls, training: TrainingSet) -> "Panel":
-        """Number the training set's SKUs, spells and periods."""
-        rows = training.rows
-        sku = training.skus.index.get_indexer(rows["sku"])
+        """Number the training set's SKUs, spells and periods.
+
+        Context that a date's SKUs share cannot be told from the date, and is left to the demand
+        model, as is text.
+        """
+        rows, sku = training.rows, training.owner
         size = np.bincount(sku)[sku]
         place = np.arange(len(sku)) - np.searchsorted(sku, sku)
         spells = np.maximum(np.rint(size / SPELL), 1)
@@ -39,11 +47,19 @@ class Panel:
         date = pd.factorize(rows["date"])[0]
         crowded = np.bincount(date)[date] >= CROWD
         period = np.where(crowded, 7 + date, rows["date"].dt.day_of_week)
-        return cls(sku, spell, period, covariates(rows, training))
+        columns, units = [np.nan_to_num(np.log(rows["price"].to_numpy(float)))], {}
+        for name in training.context:
+            if not is_text(rows[name]) and (unit := rows[name].std(ddof=0)) > 0:
+                standard = ((rows[name] - rows[name].mean()) / unit).fillna(0).to_numpy(float)
+                if np.var(standard - mean_by(period, standard)) > OWN_SHARE:
+                    columns.append(standard)
+                    units[name] = unit
+        return cls(sku, spell, period, np.column_stack(columns), (*units,), (*units.values(),))
 
     def take(self, rows: Flags) -> "Panel":
         """Some of the rows."""
-        return Panel(self.sku[rows], self.spell[rows], self.period[rows], self.covariates[rows])
+        fields = ("sku", "spell", "period", "covariates")
+        return replace(self, **{name: getattr(self, name)[rows] for name in fields})
 
     def response(self, effects: Floats) -> Floats:
         """The log of what price and context do to each row's demand, given each SKU's effects."""
@@ -86,16 +102,6 @@ class Effects:
     own_error: Floats
     own_variation: Floats
     """The standard deviation of the log price, net of spells and periods."""
-
-
-def covariates(table: pd.DataFrame, training: TrainingSet) -> Floats:
-    """A table's log price and standardised context. An unknown context counts as average."""
-    columns = [np.log(table["price"].to_numpy(float))]
-    for name in training.context:
-        past = training.rows[name].astype(float)
-        standard = (table[name].astype(float) - past.mean()) / (past.std(ddof=0) or np.inf)
-        columns.append(standard.fillna(0).to_numpy())
-    return np.column_stack(columns)
 
 
 def fit_effects(panel: Panel, demand: Floats, skus: int) -> Effects:

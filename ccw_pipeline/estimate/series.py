@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from ccw_pipeline.estimate.history import is_text
 from ccw_pipeline.estimate.training import TrainingSet
 from ccw_pipeline.method.arrays import Floats
 from ccw_pipeline.method.estimator import PlainEstimator
@@ -15,22 +16,26 @@ RECENT_PERIODS = 7
 
 
 class SeriesModel:
-    """Clusters by price, the user's context, the weekend and the SKU's recent sales.
+    """Clusters by price, the user's numeric context, the weekend and the SKU's recent sales.
 
     Each context column is rescaled to vary as much as the SKU's price does, so that the units in
     which it happens to be recorded decide nothing.
     """
 
     def __init__(self, training: TrainingSet, weights: Weights) -> None:
+        demand = training.rows["quantity"].to_numpy(float, copy=True)
         self._training, self._weights = training, weights
         rows = training.rows
         by_sku = rows.groupby("sku", sort=False)
         self._rows = by_sku.indices
-        self._price, self._demand = (rows[name].to_numpy(float) for name in ("price", "quantity"))
+        self._price, self._demand = np.nan_to_num(rows["price"].to_numpy(float)), demand
         recent = by_sku["quantity"].rolling(RECENT_PERIODS, min_periods=1).mean().droplevel(0)
         recent = recent.groupby(rows["sku"], sort=False)
         self._recent = recent.last()
-        past = rows[training.context].assign(
+        numbers = [name for name in training.context if not is_text(rows[name])]
+        today = {name: training.planned(name, np.array([training.date], "M8[D]"))[0] for name in numbers}
+        self._today = pd.DataFrame(today, training.skus.index)
+        past = rows[numbers].assign(
             weekend=rows["date"].dt.day_of_week >= 5, recent=recent.shift()
         )
         past = past.astype(float).groupby(rows["sku"], sort=False)
@@ -39,11 +44,10 @@ class SeriesModel:
         spread = past.std(ddof=0)
         self._stretch = spread.where(spread > 1e-9).rdiv(price_spread, axis=0)
         self._past = self._rescale(past.obj, rows["sku"])
-        self.sources = pd.DataFrame({"row": np.arange(len(rows))})
 
     def scenarios(self, queries: pd.DataFrame) -> Scenarios:
         """A candidate for each row of ``queries``, whose SKUs are consecutive."""
-        prices, contexts = queries["price"].to_numpy(float), self.contexts(queries)
+        prices, contexts = np.nan_to_num(queries["price"].to_numpy(float)), self.contexts(queries)
         groups = queries.groupby("sku", sort=False).indices
         parts = [
             self.estimator(sku).scenarios(prices[at], contexts[at[:1]]).clusters
@@ -61,7 +65,7 @@ class SeriesModel:
 
     def contexts(self, queries: pd.DataFrame) -> Floats:
         """The context of each query, on the scale of its SKU's history."""
-        context = queries[self._training.context].assign(
+        context = self._today.reindex(queries["sku"]).assign(
             weekend=self._training.date.weekday() >= 5,
             recent=self._recent.reindex(queries["sku"]).to_numpy(),
         )

@@ -2,24 +2,29 @@
 
 import datetime as dt
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config import Config
+from ccw_pipeline.method.arrays import Flags, Ints
 from ccw_pipeline.periods import Period
 from ccw_pipeline.reasons import Reason
+from ccw_pipeline.schemas import PLAN
 from ccw_pipeline.tables import Tables
 
 MIN_PERIODS = 7  # By judgement.
-"""With fewer periods than this, a SKU's own level is anyone's guess."""
+"""With fewer periods than this, a SKU's level is anyone's guess, unless its group shows it."""
 MAX_ABSENCE = 8  # By judgement.
 """A SKU without a row in this many periods may no longer be what its history says."""
-USUAL_PERIODS = 28  # By judgement.
-SUPPORT_PERIODS = 104  # By judgement.
+USUAL_PERIODS, SUPPORT_PERIODS = 28, 104  # By judgement.
 CUT_OFF_SHARE = 0.6  # By judgement.
+HISTORY_DAYS = {Period.DAY: 1_500, Period.WEEK: 3_000, Period.MONTH: 6_000}
+"""How far back a decision looks: for daily sales, to the fourth return of a yearly event."""
 
 
 @dataclass(frozen=True)
@@ -27,13 +32,14 @@ class TrainingSet:
     """Everything known before ``date``.
 
     ``rows`` are the rows of ``daily_demand``, by SKU and date. ``skus`` is the table
-    ``schemas.SKU_TERMS``, in the same order and indexed by ID.
+    ``schemas.SKU_TERMS``, in the same order and indexed by ID. ``plan`` is ``schemas.PLAN``.
     """
 
     date: dt.date
     step: Period
     rows: pd.DataFrame
     skus: pd.DataFrame
+    plan: pd.DataFrame
 
     @property
     def context(self) -> list[str]:
@@ -42,28 +48,69 @@ class TrainingSet:
 
     @property
     def attributes(self) -> list[str]:
-        """The names of the SKU table's attribute columns."""
-        return [name for name in self.skus if name.startswith("attribute_")]
+        """The names of the columns that describe a SKU, with the parts of a compound ID."""
+        return [name for name in self.skus if name.startswith(("attribute_", "part_"))]
+
+    @cached_property
+    def owner(self) -> Ints:
+        """Each row's place in ``skus``."""
+        return np.repeat(np.arange(len(self.skus)), self.skus["periods"])
 
     @property
-    def whole(self) -> bool:
-        """Whether sales come in whole units."""
-        return bool((self.rows["quantity"] % 1 == 0).all())
+    def whole(self) -> Flags:
+        """Which SKUs sell in whole units."""
+        return self.skus["whole"].to_numpy()
 
-    def batches(self, size: int) -> list["TrainingSet"]:
-        """Even slices of the catalogue, each of at most ``size`` SKUs with all their rows."""
+    @property
+    def priced(self) -> bool:
+        """Whether the sales have prices. Without any, only stock is decided."""
+        return bool(self.skus["current_price"].notna().any())
+
+    def charging(self, sales: pd.DataFrame) -> "TrainingSet":
+        """The same, with the prices and context of the date's ``sales`` as its plan."""
+        return replace(self, plan=sales[["date", "sku", "price", *self.context]])
+
+    def planned(self, name: str, dates: np.ndarray) -> np.ndarray:
+        """A column of the plan, by date and SKU. Where the plan is silent, what is usual."""
+        usual = self.skus["current_price" if name == "price" else name]
+        values = np.tile(usual.to_numpy(), (len(dates), 1))
+        rows = self.plan.dropna(subset=name) if name in self.plan else self.plan[:0]
+        at = pd.DatetimeIndex(dates).get_indexer(rows["date"])
+        sku, shared = self.skus.index.get_indexer(rows["sku"]), rows["sku"].isna().to_numpy()
+        if (given := (at >= 0) & shared).any():
+            values[at[given]] = rows[name].to_numpy()[given, None]
+        if (given := (at >= 0) & (sku >= 0)).any():
+            values[at[given], sku[given]] = rows[name].to_numpy()[given]
+        return values
+
+    def take(self, skus: slice | Flags) -> "TrainingSet":
+        """Some of the SKUs, with all their rows."""
+        kept = np.zeros(len(self.skus), bool)
+        kept[skus] = True
+        rows = self.rows[kept[self.owner]].reset_index(drop=True)
+        return replace(self, rows=rows, skus=self.skus[kept])
+
+    def recent(self, periods: int) -> "TrainingSet":
+        """Each SKU's last rows alone."""
+        counts = self.skus["periods"].to_numpy()
+        if counts.max(initial=0) <= periods:
+            return self
+        kept = np.arange(len(self.rows)) >= (counts.cumsum() - periods)[self.owner]
+        skus = self.skus.assign(periods=np.minimum(counts, periods))
+        return replace(self, rows=self.rows[kept].reset_index(drop=True), skus=skus)
+
+    def sample(self, size: int) -> "TrainingSet":
+        """At most ``size`` SKUs, drawn from all of the catalogue."""
         if len(self.skus) <= size:
-            return [self]
+            return self
+        return self.take(np.random.default_rng(0).permutation(len(self.skus)) < size)
+
+    def batches(self, size: int) -> Iterator["TrainingSet"]:
+        """Even slices of the catalogue, each of at most ``size`` SKUs."""
         cuts = np.linspace(0, len(self.skus), math.ceil(len(self.skus) / size) + 1).astype(int)
-        starts = np.cumsum([0, *self.rows.groupby("sku", sort=False).size()])
-        return [
-            replace(
-                self,
-                rows=self.rows.iloc[starts[first] : starts[end]].reset_index(drop=True),
-                skus=self.skus.iloc[first:end],
-            )
-            for first, end in pairwise(cuts)
-        ]
+        if len(cuts) <= 2:
+            return iter([self])
+        return (self.take(slice(*ends)) for ends in pairwise(cuts))
 
 
 def training_set(
@@ -74,8 +121,8 @@ def training_set(
     config: Config,
 ) -> Tables:
     """What was known before the date: each SKU's price, cost, price range and expected context."""
-    rows = demand[demand["date"] < pd.Timestamp(date)]
-    warnings = []
+    day, step, warnings = pd.Timestamp(date), config.data.step, []
+    rows = demand[demand["date"].between(day - pd.Timedelta(days=HISTORY_DAYS[step]), day, "left")]
     if looks_cut_off(rows):
         last = rows["date"].max()
         rows = rows[rows["date"] < last]
@@ -83,11 +130,21 @@ def training_set(
             f"{last:%Y-%m-%d} has far fewer lines than usual and looks cut off, "
             "so it was left out of training."
         )
-    skus = _describe(rows, config).join(_context(rows, plan, date))
+    plan = PLAN.frame() if plan is None else plan[plan["date"] >= day]
+    skus = _describe(rows, config).join(_usual_context(rows))
+    skus["assumed_context"] = _unplanned(skus, plan[plan["date"] == day])
     if catalogue is not None:
         skus = skus.join(catalogue.set_index("sku").filter(regex="^attribute_"))
-    dates = pd.DataFrame({"date": np.sort(rows["date"].unique())})
-    return {"sku_terms": skus, "dates": dates, "warnings": pd.DataFrame({"text": warnings})}
+    if (parts := len(config.data.columns.sku)) > 1:
+        split = skus.index.to_series().str.split("/", n=parts - 1)
+        skus = skus.assign(**{f"part_{n}": split.str[n] for n in range(parts)})
+    skus["undecidable"] = _undecidable(skus)
+    return {
+        "sku_terms": skus.drop(columns="absence"),
+        "dates": pd.DataFrame({"date": np.sort(rows["date"].unique())}),
+        "planned": plan,
+        "warnings": pd.DataFrame({"text": warnings}),
+    }
 
 
 def looks_cut_off(rows: pd.DataFrame) -> bool:
@@ -114,7 +171,7 @@ def _describe(rows: pd.DataFrame, config: Config) -> pd.DataFrame:
     cost = last["cost"].astype(float).fillna(assumed)
     recent = by_sku[["sku", "price", "quantity"]].tail(USUAL_PERIODS)
     earned = (recent["price"] - cost.reindex(recent["sku"]).to_numpy()) * recent["quantity"]
-    periods, absence = by_sku.size(), config.data.step.between(last["date"], rows["date"].max())
+    fractional = (rows["quantity"] % 1 != 0).groupby(rows["sku"], sort=False).any()
     return pd.DataFrame(
         {
             "current_price": last["price"],
@@ -122,26 +179,47 @@ def _describe(rows: pd.DataFrame, config: Config) -> pd.DataFrame:
             "lowest_price": support.quantile(0.025, interpolation="higher"),
             "highest_price": support.quantile(0.975, interpolation="lower"),
             "cost": cost,
-            "assumed_cost": last["cost"].isna(),
+            "assumed_cost": last["cost"].isna() & cost.notna(),
             "usual_profit": earned.groupby(recent["sku"]).mean().clip(lower=0),
             "stock": by_sku["stock"].last().astype(float),
-            "undecidable": np.select(
-                [periods < MIN_PERIODS, absence >= MAX_ABSENCE, ~(cost >= 0)],
-                [Reason.SHORT_HISTORY.code, Reason.NO_RECENT_ROWS.code, Reason.NEGATIVE_COST.code],
-                "",
-            ),
+            "periods": by_sku.size(),
+            "absence": config.data.step.between(last["date"], rows["date"].max()),
+            "whole": ~fractional,
         },
         index=last.index,
     )
 
 
-def _context(rows: pd.DataFrame, plan: pd.DataFrame | None, date: dt.date) -> pd.DataFrame:
-    """The plan's context for the date; where it is silent, the last known value."""
+def _undecidable(skus: pd.DataFrame) -> np.ndarray:
+    known = skus["periods"] >= MIN_PERIODS
+    groups = skus.filter(regex="^(attribute|part)_").items()
+    peers = [known.groupby(group).transform("sum") > 1 for _, group in groups]
+    reasons = {
+        Reason.SHORT_HISTORY: ~np.any([known, *peers], axis=0),
+        Reason.NO_RECENT_ROWS: skus["absence"] >= MAX_ABSENCE,
+        Reason.NEGATIVE_COST: skus["cost"] < 0,
+    }
+    return np.select(list(reasons.values()), [reason.code for reason in reasons], "")
+
+
+def _usual_context(rows: pd.DataFrame) -> pd.DataFrame:
+    """Each SKU's last context, but for events that seldom outlast a period: those are over."""
     names = [name for name in rows if name.startswith("context_")]
     latest = rows.groupby("sku", sort=False)[names].last()
-    planned = pd.DataFrame()
-    if plan is not None:
-        planned = plan[pd.to_datetime(plan["date"]) == pd.Timestamp(date)]
-        planned = planned.drop_duplicates("sku", keep="last").set_index("sku")
-    planned = planned.reindex(index=latest.index, columns=names)
-    return latest.mask(planned.notna(), planned).assign(assumed_context=planned.isna().any(axis=1))
+    for name in names:
+        codes, values = pd.factorize(rows[name])
+        counts = np.bincount(codes + 1, minlength=2)[1:]
+        event = (codes[:-1] != counts.argmax()) & (codes[:-1] >= 0)
+        lasts = (codes[1:] == codes[:-1])[event]
+        if 2 * counts.max() > len(codes) and 2 * lasts.sum() < len(lasts):
+            latest[name] = values[counts.argmax()]
+    return latest
+
+
+def _unplanned(skus: pd.DataFrame, plan: pd.DataFrame) -> pd.Series:
+    """Where the date's plan leaves some of the context open."""
+    unplanned = pd.Series(False, skus.index)
+    for name in skus.filter(regex="^context_"):
+        named = plan.loc[plan[name].notna(), "sku"] if name in plan else plan["sku"][:0]
+        unplanned |= ~(skus.index.isin(named) | named.isna().any())
+    return unplanned

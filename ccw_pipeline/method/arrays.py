@@ -114,6 +114,11 @@ def ceil(values: Any) -> Any:
     return 0.0 - floor(-values)
 
 
+def differs(first: Any, second: Any) -> Any:
+    """Compare by position, where an unknown number differs from none."""
+    return np.abs(np.asarray(first) - np.asarray(second)) > 0
+
+
 def at_least(values: Any, bound: Any) -> Any:
     """Compare, forgiving rounding."""
     return values >= bound - TOLERANCE * np.minimum(np.maximum(np.abs(bound), 1.0), 1e12)

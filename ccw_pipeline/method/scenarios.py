@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from ccw_pipeline.method.arrays import Floats, Ints, cached, compiled
+from ccw_pipeline.method.arrays import Flags, Floats, Ints, cached, ceil, compiled
 from ccw_pipeline.method.margin import allowed_misses
 from ccw_pipeline.method.weights.clusters import Clusters
 
-PER_CANDIDATE = ("location", "scale", "error_margin", "significance")
+PER_CANDIDATE = ("location", "scale", "error_margin", "significance", "whole")
 
 
 @dataclass(frozen=True)
 class Scenarios:
     """A candidate's demands are ``location + scale * outcome`` over the rows of its cluster.
 
-    They are never negative, and are rounded when ``whole``. A promise is tested after moving them
+    They are never negative, and are rounded where ``whole``. A promise is tested after moving them
     by ``error_margin`` in the direction that hurts, by a binomial test at ``significance``.
 
     In the methods, ``side`` is -1 for demands less that margin, +1 for demands plus it, else 0.
@@ -30,7 +30,11 @@ class Scenarios:
     scale: Floats
     error_margin: Floats
     significance: Floats
-    whole: bool = False
+    whole: Any = False
+
+    def __post_init__(self) -> None:
+        if not np.ndim(self.whole):
+            object.__setattr__(self, "whole", np.full(len(self.location), self.whole))
 
     @classmethod
     def plain(cls, clusters: Clusters, demand: Floats) -> "Scenarios":
@@ -44,7 +48,6 @@ class Scenarios:
         starts = np.cumsum([0] + [len(part.outcomes) for part in parts[:-1]]).tolist()
         return cls(
             clusters=Clusters.concatenate([part.clusters for part in parts], starts),
-            whole=all(part.whole for part in parts),
             **{
                 name: np.concatenate([getattr(part, name) for part in parts])
                 for name in ("outcomes", *PER_CANDIDATE)
@@ -78,14 +81,18 @@ class Scenarios:
         """One candidate's demands, ascending."""
         values = self._sorted[1][self._start[candidate] :][: self.size[candidate]]
         location = self.location[candidate] + side * self.error_margin[candidate]
-        return _move(values, location, self.scale[candidate], self.whole)
+        return _moved(values, location, self.scale[candidate], self.whole[candidate])
 
     def ranked(self, rank: Ints, side: Ints | int = 0) -> Floats:
         """Each candidate's demand at a rank, counted upward from 0; NaN if it has no such rank."""
         exists = (rank >= 0) & (rank < self.size)
         values = np.full(len(self), np.nan)
         values[exists] = self._sorted[1][(self._start + rank)[exists]]
-        return _move(values, self.location + side * self.error_margin, self.scale, self.whole)
+        return _moved(values, self.location + side * self.error_margin, self.scale, self.whole)
+
+    def quantile(self, level: float) -> Floats:
+        """Each candidate's least demand that is not exceeded with probability ``level``."""
+        return self.ranked(np.maximum(ceil(self.size * level), 1).astype(np.int64) - 1)
 
     def count_up_to(self, limit: Floats, side: int = 0) -> Ints:
         """How many of each candidate's demands are at most its ``limit``."""
@@ -129,6 +136,11 @@ def _deal(values: Floats, order: Ints, first: Ints, last: Ints, offsets: Ints) -
     return dealt
 
 
+def _moved(values: Floats, location: Floats, scale: Floats, whole: Flags) -> Floats:
+    demand = np.maximum(location + scale * values, 0.0)
+    return np.where(whole, np.rint(demand), demand)
+
+
 @compiled
 def _move(value: Floats, location: Floats, scale: Floats, whole: bool) -> Floats:
     demand = np.maximum(location + scale * value, 0.0)
@@ -142,7 +154,7 @@ def _count_up_to(
     size: Ints,
     location: Floats,
     scale: Floats,
-    whole: bool,
+    whole: Flags,
     limit: Floats,
 ) -> Ints:
     counts = np.empty(len(start), np.int64)
@@ -150,7 +162,7 @@ def _count_up_to(
         low, high = 0, size[t]
         while low < high:
             middle = (low + high) // 2
-            if _move(values[start[t] + middle], location[t], scale[t], whole) <= limit[t]:
+            if _move(values[start[t] + middle], location[t], scale[t], whole[t]) <= limit[t]:
                 low = middle + 1
             else:
                 high = middle
@@ -165,7 +177,7 @@ def _mean_sales(
     size: Ints,
     location: Floats,
     scale: Floats,
-    whole: bool,
+    whole: Flags,
     quantity: Floats,
 ) -> Floats:
     means = np.full(len(start), np.nan)
@@ -173,6 +185,6 @@ def _mean_sales(
         if size[t] and not np.isnan(quantity[t]):
             cluster, total = values[start[t] : start[t] + size[t]], 0.0
             for index in range(len(cluster)):
-                total += min(_move(cluster[index], location[t], scale[t], whole), quantity[t])
+                total += min(_move(cluster[index], location[t], scale[t], whole[t]), quantity[t])
             means[t] = total / size[t]
     return means

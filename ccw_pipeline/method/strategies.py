@@ -168,7 +168,7 @@ def _within_bounds(
     search: Callable[[dict[int, Stage], Solver], Found] = reformulated.solve
     if strategy != "reformulated":
         search = partial(benders.solve, subproblem=None if strategy == "benders" else analytic)
-    stock = Variable("quantity", 0, high[among].max(), integer=terms.integer)
+    stock = Variable("quantity", 0, high[among].max(), integer=bool(np.all(terms.integer)))
     demands = (scenarios.demands(t)[:, None] for t in among)
     found = _search(search, Problem(among, [stock], loss, rules=rules), demands, solver)
     return _renumbered(found, among)
@@ -208,7 +208,7 @@ def _direct(
         ChanceConstraint(str(number), partial(holds, promise), promise.risk)
         for number, promise in enumerate(terms.promises)
     ]
-    stock = Variable("quantity", 0, most, integer=terms.integer)
+    stock = Variable("quantity", 0, most, integer=bool(np.all(terms.integer)))
     problem = Problem(among, [stock], loss, constraints)
     return _renumbered(
         direct.solve(problem, estimator, terms.price[among, None], context, solver), among

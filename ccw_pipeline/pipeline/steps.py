@@ -45,7 +45,7 @@ class Step:
 
 
 _LIST = [
-    Step(training.training_set, [s.SKU_TERMS, s.DATES, s.WARNINGS], whole=True),
+    Step(training.training_set, [s.SKU_TERMS, s.DATES, s.PLAN, s.WARNINGS], whole=True),
     Step(evidence.price_evidence, [s.EVIDENCE]),
     Step(grids.price_grids, [s.GRID]),
     Step(indices.cluster_indices, [s.CANDIDATES, s.RUNS, s.OUTCOMES]),

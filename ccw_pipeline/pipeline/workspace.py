@@ -78,9 +78,9 @@ class Workspace:
 
     def _training(self) -> TrainingSet:
         """Only its dates are stored, since its rows are in the mart."""
-        demand = self["demand"]
-        rows = demand[demand["date"] <= self["dates"]["date"].max()].reset_index(drop=True)
-        return TrainingSet(self.date, self.config.data.step, rows, self["sku_terms"])
+        demand, dates = self["demand"], self["dates"]["date"]
+        rows = demand[demand["date"].between(dates.min(), dates.max())].reset_index(drop=True)
+        return TrainingSet(self.date, self.config.data.step, rows, self["sku_terms"], self["planned"])
 
 
 def gather(step: Step, results: list[Any]) -> dict[str, pa.Table]:

@@ -4,6 +4,7 @@ import pandas as pd
 
 from ccw_pipeline.decide import smallest_limits
 from ccw_pipeline.method.newsvendor.closed_form import INFEASIBLE, INSUFFICIENT_DATA, RECOMMENDED
+from ccw_pipeline.method.arrays import differs
 from ccw_pipeline.reasons import Reason
 
 ASSUMED_COST = (
@@ -11,7 +12,7 @@ ASSUMED_COST = (
     "that guess: give a cost column, or set economics.assumed_cost_share."
 )
 ASSUMED_CONTEXT = (
-    "No plan gives the context of {}, so the last known values are assumed; set data.plan."
+    "No plan gives the context of {}, so the last known values are assumed, less passing events; set data.plan."
 )
 AT_THE_EDGE = "The new price of {} is at the edge of its grid, so a larger move might earn more."
 UNSTOCKED = (
@@ -46,7 +47,7 @@ def cautions(
 ) -> list[str]:
     """What a buyer should know before acting on the policies."""
     answered = policies[policies["status"] == RECOMMENDED]
-    moved = answered[answered["price"] != answered["current_price"]]
+    moved = answered[differs(answered["price"], answered["current_price"])]
     most_sold = history.groupby("sku")["quantity"].max().reindex(answered["sku"]).to_numpy()
     concerns = {
         ASSUMED_COST: policies["assumed_cost"],

@@ -13,5 +13,6 @@ PUBLISHED = {
     "cluster_days": CLUSTER_DAYS,
     "track_record": TRACK_RECORD,
     "baselines": LEADERBOARD,
+    "forecast": FORECAST,
 }
 """The tables of a publication, by the name of their file."""

@@ -74,7 +74,15 @@ FEASIBILITY = Table("feasibility", "sku constraint", {
     "grid_edge": (FLAG, "The price is the lowest or highest of a grid that has several."),
     "assumed_cost": COST["assumed_cost"],
 })
-CLUSTER_DAYS = Table("cluster_days", "sku source_sku date", {
+QUANTILES = {"q05": 0.05, "q10": 0.1, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q90": 0.9, "q95": 0.95}
+FORECAST = Table("forecast", "sku date", {
+    **PERIOD,
+    "horizon": (COUNT, "1 for the decision date, 2 for the period after it, and so on."),
+    "price": (NUMBER, "The price that is assumed: the plan's, or else the recommended one."),
+    "mean": (NUMBER, "The demand to expect. It is 0 on a weekday on which the shop is shut."),
+    "q*": (NUMBER, "The quantiles q05, q10, q25, q50, q75, q90 and q95, without a safety margin."),
+})
+CLUSTER_DAYS = Table("cluster_days", "", {
     **SKU,
     "source_sku": (TEXT, "The SKU of a past period in its cluster."),
     "date": (DATE, "That period."),

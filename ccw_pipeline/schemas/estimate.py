@@ -1,6 +1,8 @@
 """The tables that the estimate stage gives."""
 
 from ccw_pipeline.schemas.columns import (
+    PERIOD,
+    COUNT,
     ASSUMED,
     ATTRIBUTES,
     CANDIDATE,
@@ -15,11 +17,16 @@ from ccw_pipeline.schemas.columns import (
     SUPPORTED,
     TEXT,
 )
-from ccw_pipeline.tables import Table
+from ccw_pipeline.tables import Fitted, Table
 
 # fmt: off
 SKU_TERMS = Table("sku_terms", "sku", {
-    **SKU, **CURRENT, **COST, **CONTEXT, **ASSUMED, **ATTRIBUTES,
+    **SKU, **CURRENT, **COST, **ASSUMED,
+    "context_*": (None, "The context to expect where the plan is silent."),
+    "attribute_*": (None, "A column that describes the SKU."),
+    "part_*": (TEXT, "A part of a compound ID."),
+    "periods": (COUNT, "Its rows in the training set."),
+    "whole": (FLAG, "It sells in whole units."),
     "lowest_price": (NUMBER, "The lowest price that history supports."),
     "highest_price": (NUMBER, "The highest."),
     "usual_profit": (NUMBER, "The mean gross margin of recent periods."),
@@ -27,14 +34,35 @@ SKU_TERMS = Table("sku_terms", "sku", {
     "undecidable": (TEXT, "The code of the reason why the SKU cannot be decided, if any."),
 }, indexed=True)
 DATES = Table("dates", "date", {"date": (DATE, "A period that is trained on.")})
+PLAN = Table("planned", "", {
+    "date": (DATE, "A period from the decision date on."),
+    "sku": (TEXT, "Empty for all SKUs."),
+    "price": (NUMBER, "A price that is fixed already."),
+    "context_*": (None, "The context that is planned."),
+})
 WARNINGS = Table("warnings", "", {"text": (TEXT, "Something to know about the training set.")})
 EVIDENCE = Table("evidence", "sku", {
     **SKU,
     "hold_reason": (TEXT, "The code of the reason why the price must not move, if any."),
     "elasticity": (NUMBER, "A price 1% higher sells this many percent less."),
     "elasticity_error": (NUMBER, "Its standard error."),
-    "effect_*": (NUMBER, "The change in log demand for a standard deviation of a context."),
+    "posted": (FLAG, "Its price is recorded whether or not it sells, and has no volume tiers."),
+    "effect_*": (NUMBER, "The change in log demand for one more unit of a context."),
 }, indexed=True)
+MODEL = Fitted("model")
+OUTLOOK = Table("outlook", "sku", {
+    **SKU,
+    "cluster": (PLACE, "The cluster of past errors that stands in for its next period."),
+    "path_cluster": (PLACE, "The cluster of past paths of errors that stands in for its horizon."),
+    "age": (NUMBER, "The periods behind its level, with what its group is worth."),
+    "unit": (NUMBER, "Its smallest sale."),
+}, indexed=True)
+MOMENTS = Table("moments", "sku date", {
+    **PERIOD,
+    "price": (NUMBER, "The planned price, or else the current one."),
+    "mean": (NUMBER, "The demand to expect at that price."),
+    "scale": (NUMBER, "The mean absolute error to expect."),
+})
 GRID = Table("grid", "sku price", {**CANDIDATE, **SUPPORTED})
 CANDIDATES = Table("candidates", "sku price", {
     **GRID.columns,
@@ -52,5 +80,8 @@ RUNS = Table("runs", "", {
 })
 OUTCOMES = Table("outcomes", "", {
     "value": (NUMBER, "A past demand, or its standardised error."),
-    "row": (PLACE, "The row of the training set that it comes from."),
+    "source_sku": (TEXT, "The SKU that it comes from."),
+    "date": (DATE, "The period."),
+    "price": (NUMBER, "The price then."),
+    "quantity": (NUMBER, "The sales then."),
 })

@@ -54,7 +54,7 @@ class AutoEstimator:
             location, scale, error = self.model.predict(price, context)
             points = _points(self.model, price, context, location, scale)
         return self.residuals.scenarios(
-            points,
+            self.residuals.cluster_at(points),
             location,
             scale,
             error,

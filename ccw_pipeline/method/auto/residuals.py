@@ -22,16 +22,17 @@ RANK_SHIFTS = np.linspace(0, 0.025, 6)  # By experiment on the simulated worlds.
 class Residuals:
     """Past residuals, in clusters: the leaves of a tree over ``points``, pruned on held-out rows.
 
-    Rows of an odd ``turn`` are held out; rows that share their luck should share a turn.
+    Rows of an odd ``turn`` are held out; rows that share their luck should share a turn. A
+    ``tree`` that is given is used as it is.
     A leaf with more than ``largest`` rows keeps that many, evenly spread over its quantiles.
     ``rows`` says which of the given residuals the ``outcomes`` are.
     """
 
     def __init__(
-        self, residual: Floats, points: Floats, turn: Ints, confidence: float, largest: int
+        self, residual: Floats, points: Floats, turn: Ints, confidence: float, largest: int, tree: Tree | None = None
     ) -> None:
         self.confidence = confidence
-        self.tree = _pruned_tree(points, residual, turn % 2 == 0)
+        self.tree = tree or _pruned_tree(points, residual, turn % 2 == 0)
         leaf = _leaves(self.tree, points)
         order = np.lexsort([residual, leaf])
         sizes = np.bincount(leaf, minlength=len(self.tree.left))
@@ -43,19 +44,23 @@ class Residuals:
         self._shares = np.append(np.minimum(sizes, largest), 0) / len(residual)
         self._significances, self._covers = (np.array(part) for part in zip(*offers, strict=True))
 
+    def cluster_at(self, points: Floats) -> Ints:
+        """The number of each point's cluster."""
+        return _leaves(self.tree, points)
+
     def scenarios(
         self,
-        points: Floats,
+        cluster: Ints,
         location: Floats,
         scale: Floats,
         error: Floats,
         *,
         known: Flags,
         search: Ints,
-        whole: bool,
+        whole: Flags | bool,
         unseen: float = 0,
     ) -> Scenarios:
-        """Move the cluster at each point to a location and scale; empty where not ``known``.
+        """Move each candidate's cluster to a location and scale; empty where not ``known``.
 
         ``error`` is the standard error of the moved demands or, in two rows, of their lower and
         upper tail. Each of ``unseen`` further terms adds the error of one quantile of all the rows.
@@ -63,7 +68,7 @@ class Residuals:
         significance (Bonferroni).
         """
         empty = len(self.tree.left)
-        cluster = np.where(known, _leaves(self.tree, points), empty).astype(np.int32)
+        cluster = np.where(known, cluster, empty).astype(np.int32)
         distinct = np.unique((search.astype(np.int64) * empty + cluster)[known]) // empty
         searched = np.bincount(distinct, minlength=search.max(initial=0) + 1)[search]
         covers = self._covers[cluster] * scale[:, None, None]

@@ -40,9 +40,9 @@ def solve(terms: Terms, scenarios: Scenarios) -> Options:
     quantity = np.where(
         feasible, np.maximum(np.minimum(_fractile(terms, scenarios), high), low), np.nan
     )
-    if not terms.integer:
+    if not np.any(terms.integer):
         return Options(low, high, quantity, expected_profit(terms, scenarios, quantity), informed)
-    down, up = floor(quantity), ceil(quantity)
+    down, up = terms.down(quantity), terms.up(quantity)
     earned = expected_profit(terms, scenarios, down)
     earned_up = expected_profit(terms, scenarios, np.where(up > down, up, np.nan))
     better = earned_up > earned
@@ -60,7 +60,7 @@ def allowed_stock(terms: Terms, scenarios: Scenarios) -> tuple[Floats, Floats, F
         least, most = promise.interval(terms, critical)
         low, high = np.maximum(low, least), np.minimum(high, most)
         informed &= ~np.isnan(critical)
-    return (ceil(low), floor(high), informed) if terms.integer else (low, high, informed)
+    return terms.up(low), terms.down(high), informed
 
 
 def expected_profit(terms: Terms, scenarios: Scenarios, quantity: Floats) -> Floats:
@@ -114,14 +114,14 @@ def without(terms: Terms, promise: Promise) -> Terms:
 def safest_stock(promise: Promise, terms: Terms, scenarios: Scenarios) -> Floats:
     """The stock likeliest to keep one promise while keeping the others; NaN if they cannot be."""
     wanted = np.minimum(promise.safest(terms), np.finfo(np.float32).max)
-    return _nearest_allowed(ceil(wanted) if terms.integer else wanted, promise, terms, scenarios)
+    return _nearest_allowed(terms.up(wanted), promise, terms, scenarios)
 
 
 def largest_target(promise: Promise, terms: Terms, scenarios: Scenarios) -> Floats:
     """The highest target that each candidate could keep at the same risk."""
     critical = promise.critical(terms, scenarios)
     wanted = np.where(terms.price > terms.cost, critical, 0.0)
-    stocks = [floor(wanted), ceil(wanted)] if terms.integer else [wanted]
+    stocks = [terms.down(wanted), terms.up(wanted)]
     allowed = (_nearest_allowed(stock, promise, terms, scenarios) for stock in stocks)
     return np.max([promise.sides(terms, stock, critical)[0] for stock in allowed], axis=0)
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ccw_pipeline.exceptions import InputError
-from ccw_pipeline.method.arrays import Floats, Ints, as_floats, check_number
+from ccw_pipeline.method.arrays import Flags, Floats, Ints, as_floats, ceil, check_number, floor
 from ccw_pipeline.method.newsvendor.promises import Promise
 
 
@@ -68,7 +68,7 @@ class Terms:
     salvage: Floats
     promises: tuple[Promise, ...]
     capacity: float = math.inf
-    integer: bool = False
+    integer: Flags | bool = False
 
     @classmethod
     def of(cls, problem: Newsvendor, contexts: int = 1) -> "Terms":
@@ -76,7 +76,7 @@ class Terms:
         price = np.tile(problem.prices, contexts)
         cost, salvage = np.full_like(price, problem.cost), np.full_like(price, problem.salvage)
         capacity = math.inf if problem.capacity is None else problem.capacity
-        return cls(price, cost, salvage, problem.constraints, capacity, problem.integer)
+        return cls(price, cost, salvage, problem.constraints, capacity, bool(problem.integer))
 
     def take(self, candidates: Ints | int) -> "Terms":
         """Some of the candidates."""
@@ -85,8 +85,17 @@ class Terms:
             price=self.price[candidates],
             cost=self.cost[candidates],
             salvage=self.salvage[candidates],
+            integer=self.integer if isinstance(self.integer, bool) else self.integer[candidates],
             promises=tuple(promise.take(candidates) for promise in self.promises),
         )
+
+    def up(self, quantity: Floats) -> Floats:
+        """The next stock that can be held."""
+        return np.where(self.integer, ceil(quantity), quantity)
+
+    def down(self, quantity: Floats) -> Floats:
+        """The last stock that can be held, up to this one."""
+        return np.where(self.integer, floor(quantity), quantity)
 
     def profit(self, quantity: Floats, demand: Floats) -> Floats:
         """Each candidate's profit for one quantity and one demand."""

@@ -1,0 +1,149 @@
+"""A positive quantity as a multiple of a first guess: a log-linear model, then boosted trees.
+
+The lines carry a small history, and reach beyond the prices seen. The trees find what is left.
+"""
+
+from dataclasses import dataclass
+
+import lightgbm as lgb
+import numpy as np
+import pandas as pd
+
+from ccw_pipeline.method.arrays import Flags, Floats, Ints
+from ccw_pipeline.method.auto import ridge
+
+# These were chosen on the real panels, before their scored dates. Nearby values do as well.
+VARIANCE_POWER = 1.3
+"""A ratio's variance grows as this power of its mean, between a count's and a gamma's."""
+STRICTNESS, MOST_CLUSTERING = 2.0, 30.0
+"""A line needs this squared t-statistic, times the design effect of dates up to a limit."""
+NEWTON_STEPS, MAX_LOG_FACTOR = 3, 2.5
+MIN_ROWS_FOR_TREES, ROWS_PER_LEAF, PATIENCE = 5_000, 2_000, 12
+TREES = {
+    "objective": "tweedie",
+    "tweedie_variance_power": VARIANCE_POWER,
+    "learning_rate": 0.1,
+    "lambda_l2": 20,
+    "feature_fraction": 0.5,
+    "min_data_in_leaf": 50,
+    "cat_l2": 20,
+    "cat_smooth": 20,
+}
+REPEATABLE = {"max_bin": 63, "deterministic": True, "force_col_wise": True, "num_threads": 1, "seed": 0, "verbose": -1}
+"""LightGBM's settings for the same trees on every machine."""
+
+
+@dataclass(frozen=True)
+class Folds:
+    """Each row's ``weight``, the ``fold`` that holds it out, and its ``date``, as a number."""
+
+    weight: Floats
+    fold: Ints
+    date: Ints
+
+
+@dataclass(frozen=True)
+class Multiplier:
+    """The mean of a ratio given some columns, as the average of one fit without each fold."""
+
+    names: list[str]
+    bounds: Floats
+    coefficients: Floats
+    trees: list[lgb.Booster]
+
+    @classmethod
+    def fit(
+        cls, columns: pd.DataFrame, ratio: Floats, rows: Folds, categories: list[str], trees: int
+    ) -> tuple["Multiplier", Floats]:
+        """The model, and each row's ratio as predicted without its fold."""
+        sample = _lines(columns.iloc[:: 1 + len(columns) // 20_000])
+        bounds = np.quantile(sample, [0.001, 0.999], axis=0).astype(np.float32)
+        design, weight = _lines(columns, bounds), rows.weight / rows.weight.mean()
+        folds = [rows.fold == number for number in np.unique(rows.fold)]
+        coefficients = _log_linear(design, ratio, weight, folds, rows.date)
+        start = _bounded(design @ coefficients.T)
+        held_out, boosters = np.select(folds, list(start.T)).astype(float), []
+        if len(ratio) >= MIN_ROWS_FOR_TREES and len(folds) > 1 and all(ratio[~f].any() for f in folds):
+            places = [place for place, name in enumerate(columns) if name in categories]
+            values = columns.to_numpy()
+            data = lgb.Dataset(values, ratio, weight=weight, categorical_feature=places, params=REPEATABLE)
+            boosters, held_out = _boosted(data.construct(), folds, start, trees)
+        return cls(list(columns), bounds, coefficients, boosters), np.exp(held_out)
+
+    def predict(self, columns: pd.DataFrame) -> Floats:
+        """The ratio of new rows. A column that was fitted and is not there counts as unknown."""
+        columns = columns.reindex(columns=self.names).astype(np.float32)
+        logs = _bounded(_lines(columns, self.bounds) @ self.coefficients.T).mean(axis=1, dtype=float)
+        values = columns.to_numpy()
+        for trees in self.trees:
+            logs += trees.predict(values, raw_score=True, num_threads=1) / len(self.trees)
+        return np.exp(logs)
+
+
+def _lines(columns: pd.DataFrame, bounds: Floats | None = None) -> Floats:
+    """A constant, and the columns that are logs of factors."""
+    design = np.column_stack([np.ones(len(columns), np.float32), columns.filter(regex="^log_")])
+    return design if bounds is None else np.nan_to_num(design, copy=False).clip(*bounds, out=design)
+
+
+def _bounded(logs: Floats) -> Floats:
+    return np.clip(logs, -MAX_LOG_FACTOR, MAX_LOG_FACTOR)
+
+
+def _log_linear(design: Floats, ratio: Floats, weight: Floats, folds: list[Flags], date: Ints) -> Floats:
+    """The coefficients without each fold, by Fisher scoring with a penalty learned per column."""
+    linear, width = np.zeros(len(ratio)), design.shape[1]
+    penalty, strictness = np.ones(width), np.full(width, STRICTNESS)
+    strictness[0] = ridge.FIXED
+    for _ in range(NEWTON_STEPS):
+        residual = np.minimum(ratio / np.exp(linear) - 1, 30)
+        precision = weight * np.exp((2 - VARIANCE_POWER) * linear)
+        precision /= np.average(precision * residual**2, weights=precision) + 1e-9
+        grams, moments = np.zeros((len(folds), width, width)), np.zeros((len(folds), width))
+        for number, fold in enumerate(folds):
+            for rows in np.array_split(np.flatnonzero(fold), 1 + len(ratio) // 20_000):
+                block = design[rows].astype(float)
+                weighted = block.T * precision[rows]
+                grams[number] += weighted @ block
+                moments[number] += weighted @ (linear + residual)[rows]
+        gram, moment = grams.sum(axis=0), moments.sum(axis=0)
+        if linear.any():  # The SKUs of a date share their luck, and so tell less than they seem to.
+            scores = np.array([np.bincount(date, precision * residual * x) for x in design.T])
+            scores -= np.outer(gram[0] / gram[0, 0], scores[0])
+            effect = (scores**2).sum(axis=1) / (np.diag(gram) - gram[0] ** 2 / gram[0, 0] + 1e-9)
+            strictness[1:] = STRICTNESS * np.clip(effect[1:], 1, MOST_CLUSTERING)
+        penalty = ridge.tune(gram, moment, np.arange(width), penalty, strictness)
+        linear = _bounded(design @ (ridge.invert(gram, penalty) @ moment).astype(np.float32)).astype(float)
+    others = zip(gram - grams, moment - moments, strict=True)
+    return np.array([ridge.invert(gram, penalty) @ moment for gram, moment in others], np.float32)
+
+
+def _boosted(data: lgb.Dataset, folds: list[Flags], start: Floats, most: int) -> tuple[list[lgb.Booster], Floats]:
+    """Grow the folds' trees in step until held-out rows stop gaining, and give those rows' logs."""
+    leaves = int(np.clip(len(start) // ROWS_PER_LEAF, 4, 31))
+    boosters = []
+    for number, fold in enumerate(folds):
+        used, held = (
+            data.subset(np.flatnonzero(rows).tolist()).construct().set_init_score(start[rows, number])
+            for rows in (~fold, fold)
+        )
+        boosters.append(lgb.Booster(TREES | REPEATABLE | {"num_leaves": leaves}, used))
+        boosters[-1].add_valid(held, "held out")
+    best, least, held_out, latest = 0, np.inf, np.empty(0), np.empty(len(start))
+    for size in range(1, most + 1):
+        loss = 0.0
+        for booster, fold in zip(boosters, folds, strict=True):
+            booster.update()
+            loss += booster.eval_valid(lambda ratio, _, f=fold: _noted(latest, f, ratio))[0][2]  # type: ignore[misc]
+        if loss < least:
+            best, least, held_out = size, loss, latest.copy()
+        elif size - best >= PATIENCE:
+            break
+    trees = [lgb.Booster(model_str=each.model_to_string(num_iteration=best)) for each in boosters]
+    return trees, np.log(held_out)
+
+
+def _noted(predictions: Floats, fold: Flags, ratio: Floats) -> list:
+    """A metric of no value, since only metrics are shown LightGBM's running predictions."""
+    predictions[fold] = ratio
+    return []

@@ -1,0 +1,78 @@
+"""What the calendar does to a whole shop: its weekdays, its holidays, and dates that come back."""
+
+import numpy as np
+import pandas as pd
+
+from ccw_pipeline.config import Calendar
+from ccw_pipeline.estimate.history import fading_sums, latest_by_key
+from ccw_pipeline.method.arrays import Floats, Ints
+from ccw_pipeline.periods import Period
+
+AROUND = 3  # By judgement.
+"""This many days before and after a public holiday are named after it."""
+WEEKDAY_MEMORY, WEEKDAY_PRIOR = 12, 0.5  # By judgement.
+"""In weeks: the half-life of a weekday's factor, and the worth of the belief that it is 1."""
+BASELINE = 9  # By judgement.
+"""A date stands out against the median of this many periods before it."""
+CLEAR = 2.0  # By judgement.
+"""A date's effect is kept as far as it exceeds this many standard errors."""
+
+
+def holidays_near(dates: np.ndarray, step: Period, calendar: Calendar) -> pd.DataFrame:
+    """The nearest public ``holiday`` of each period, and the ``days`` from it; empty if far."""
+    named: dict = {}
+    if calendar.country:
+        import holidays
+
+        first, last = (day.item().year for day in dates[[0, -1]])
+        years = range(first - 1, last + 2)
+        named = dict(holidays.country_holidays(calendar.country, calendar.region, years))
+    if not named or step == Period.MONTH:
+        return pd.DataFrame({"holiday": "", "days": np.nan}, range(len(dates)))
+    days, names = zip(*sorted(named.items()), strict=True)
+    apart = (dates[:, None] + int(step.days) // 2 - np.array(days, "M8[D]")).astype(int)
+    nearest = np.abs(apart + 0.25).argmin(axis=1)
+    away = np.rint(apart[np.arange(len(dates)), nearest] / step.days)
+    near = np.abs(away) <= (AROUND if step == Period.DAY else 1)
+    name = np.where(near, np.array(names)[nearest], "")
+    return pd.DataFrame({"holiday": name, "days": np.where(near, away, np.nan)})
+
+
+def weekday_factors(index: Floats, weekday: Ints) -> Floats:
+    """Each period's weekday over the others, by the shop's ``index`` in earlier periods.
+
+    The factors shrink to 1 as far as chance could explain their spread (James and Stein).
+    """
+    known, latest = len(index), latest_by_key(weekday, len(index))
+    totals, weights = fading_sums(np.array([index, index**2]), WEEKDAY_MEMORY, weekday[:known])
+    sums, squares, counts = totals[0][latest], totals[1][latest], weights[0][latest] + 1e-9
+    count, days = counts.sum(axis=1, keepdims=True), (counts > 0.5).sum(axis=1, keepdims=True)
+    mean = (sums.sum(axis=1, keepdims=True) + 1e-9) / count
+    between = (counts * (sums / counts - mean) ** 2).sum(axis=1, keepdims=True) + 1e-12
+    within = np.maximum(squares - sums**2 / counts, 0).sum(axis=1, keepdims=True)
+    trust = np.maximum(1 - within / np.maximum(count - days, 1) * (days - 1) / between, 0)
+    factors = 1 + trust * (sums / mean - counts) / (counts + WEEKDAY_PRIOR)
+    return factors[np.minimum(np.arange(len(weekday)), known), weekday]
+
+
+def yearly_events(index: Floats, dates: np.ndarray, step: Period, near: pd.DataFrame) -> Floats:
+    """The log of what each period's holiday or date did to the shop's ``index`` in earlier years.
+
+    The median of those years and a zero keeps a single odd day from coming back in full.
+    """
+    logs = pd.Series(np.log(np.maximum(index, 0.05)))
+    unusual = (logs - logs.rolling(BASELINE, min_periods=3).median().shift()).to_numpy()
+    noise = 1.48 * pd.Series(np.abs(unusual)).expanding().median().to_numpy()
+    days = pd.DatetimeIndex(dates)
+    plain = (days.day_of_year + 2) // 7 if step == Period.WEEK else 100 * days.month + days.day
+    keys = near["holiday"] + near["days"].fillna(pd.Series(plain)).astype(str)
+    effects = np.zeros(len(dates))
+    seen: dict[str, list[float]] = {}
+    for at, key in enumerate(keys):
+        earlier = seen.setdefault(key, [])
+        if earlier and (effect := float(np.median([0.0, *earlier]))):
+            variance = noise[min(at, len(index)) - 1] ** 2 / len(earlier)
+            effects[at] = effect * max(1 - CLEAR**2 * variance / np.mean(earlier) ** 2, 0)
+        if at < len(index) and np.isfinite(unusual[at]):
+            earlier.append(unusual[at])
+    return effects

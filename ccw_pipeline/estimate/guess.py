@@ -1,0 +1,107 @@
+"""The first guess at demand: a SKU's level, times what price, context and the calendar do to it."""
+
+import numpy as np
+import pandas as pd
+
+from ccw_pipeline.config import Calendar
+from ccw_pipeline.estimate.calendar import holidays_near, weekday_factors, yearly_events
+from ccw_pipeline.estimate.history import Cells, History, fading_mean, sum_by
+from ccw_pipeline.estimate.training import MIN_PERIODS
+from ccw_pipeline.method.arrays import Flags, Floats, Ints
+
+LEVEL = 26.0  # On the real panels' earlier dates, 10 and 50 did worse.
+"""The half-life, in periods, of a SKU's level and of its usual price and context."""
+FREAK_ORDER = 10  # By judgement.
+"""In averages, a period counts as no more than this many of the SKU's usual sales."""
+PERIOD_NOISE = 0.15  # By judgement.
+"""The variance of one period's log demand, against which a group's likeness is weighed."""
+
+
+class Guess:
+    """Matrices by SKU and period. Apart from the ``evidence``, a column uses earlier periods only.
+
+    ``level`` is demand at a ``base`` of 1, which is the ``response`` to price and context times the
+    shop's weekday and yearly ``events``. ``age`` counts the periods behind the level.
+    """
+
+    def __init__(self, history: History, evidence: pd.DataFrame, calendar: Calendar) -> None:
+        self.history, demand, now = history, history.demand, history.now
+        self.holidays = holidays_near(history.dates, history.step, calendar)
+        self.response, self.unit = _response(history, evidence), _units(history)
+        self.base = np.exp(self.response)
+        lift = self.base[:, :now]
+        most = FREAK_ORDER * lift * fading_mean(np.where(demand > 0, demand / lift, np.nan), LEVEL)[:, :-1]
+        self.demand = np.where(demand > most, most, demand)
+        self.age = np.pad(np.isfinite(demand).cumsum(axis=1, dtype=np.float32), ((0, 0), (1, 0)))
+
+        self._set_level()
+        seen, expected = (total[0] for total in self.totals(np.zeros(len(demand), int)))
+        index = np.where(expected > 0, (seen + 1) / (expected + 1), np.nan)
+        self.weekdays = weekday_factors(index, history.weekday)
+        index = index / self.weekdays[:now]
+        self.events = yearly_events(index, history.dates, history.step, self.holidays)
+        self.base *= (self.weekdays * np.exp(self.events)).astype(np.float32)
+        self._set_level()
+        self._borrow_from_group()
+
+    def at(self, cells: Cells) -> Floats:
+        """The guess, in units. It is always above 0."""
+        return self.level[cells.sku, cells.origin] * self.base[cells.sku, cells.target].astype(float)
+
+    def totals(self, group: Ints, among: Flags | None = None) -> tuple[Floats, Floats]:
+        """Each group's demand and guess by past period, so weighted that no SKU decides alone."""
+        parts = self._weighted if among is None else (part * among for part in self._weighted)
+        seen, expected = (sum_by(group, part) for part in parts)
+        return seen, expected
+
+    def _set_level(self) -> None:
+        now, unit = self.history.now, self.unit[:, None]
+        self.plain = self.demand / self.base[:, :now]
+        self.level = np.nan_to_num(fading_mean(self.plain, LEVEL), copy=False)
+        self.level += unit / (4 * self.age + 1)
+        # A SKU's first period had no guess.
+        self.expected = np.where(self.age[:, :now] > 0, self.level[:, :now] * self.base[:, :now], np.nan)
+        known = np.isfinite(self.demand + self.expected)
+        weight = 1 / np.sqrt(self.expected * unit)
+        seen = np.minimum(self.demand, 4 * (self.expected + unit))
+        self._weighted = [np.where(known, weight * part, 0) for part in (seen, self.expected)]
+
+    def _borrow_from_group(self) -> None:
+        """Shrink young SKUs' levels to their group's, by the grouping whose SKUs are most alike."""
+        grown = self.age >= MIN_PERIODS
+        spreads = {}
+        for name, group in self.history.groups.items():
+            logs = pd.Series(np.log(self.level[grown[:, -1], -1])).groupby(group[grown[:, -1]])
+            if freedom := len(logs.obj) - logs.ngroups:
+                spreads[name] = ((logs.obj - logs.transform("mean")) ** 2).sum() / freedom
+        if not spreads:
+            return
+        spread, name = min((spread, name) for name, spread in spreads.items())
+        group = self.history.groups[name]
+        count = sum_by(group, grown)
+        usual = np.exp(sum_by(group, np.log(self.level) * grown) / np.maximum(count, 1))[group]
+        periods = np.clip(PERIOD_NOISE / (spread + 1e-6), 0.1, MIN_PERIODS)
+        worth = ((count[group] > 1) & ~grown) * np.float32(periods)
+        self.level += worth / np.maximum(worth + self.age, 1e-6) * (usual - self.level)
+        self.age += worth
+
+
+def _response(history: History, evidence: pd.DataFrame) -> Floats:
+    """The log of what price and context do to demand, against each SKU's mean price and context."""
+    effects = {"price": -evidence["elasticity"]}
+    effects |= {name: evidence[f"effect_{name}"] for name in history.context}
+    response = np.zeros_like(history.price)
+    for name, effect in effects.items():
+        if effect.any():
+            values = np.log(history.price) if name == "price" else history.context[name]
+            mean = fading_mean(values[:, : history.now], np.inf)[:, -1:]
+            response += np.nan_to_num(effect.to_numpy(np.float32)[:, None] * (values - mean))
+    return np.clip(response, -4, 4, out=response)
+
+
+def _units(history: History) -> Floats:
+    """Each SKU's smallest sale: a unit or, for weighed goods, at most a tenth of its mean."""
+    least = np.where(history.demand > 0, history.demand, np.inf).min(axis=1, initial=np.inf)
+    mean = np.nan_to_num(fading_mean(history.demand, np.inf)[:, -1])
+    weighed = np.minimum(least, np.maximum(mean / 10, 1e-9))
+    return np.where(history.training.whole, 1, weighed).astype(np.float32)

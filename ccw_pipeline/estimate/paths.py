@@ -1,0 +1,115 @@
+"""Each SKU's demand in the periods ahead: at the planned price, and moved to any other."""
+
+import numpy as np
+import pandas as pd
+
+from ccw_pipeline.config import Config
+from ccw_pipeline.estimate.censoring import completed_demand
+from ccw_pipeline.estimate.guess import Guess
+from ccw_pipeline.estimate.history import History
+from ccw_pipeline.estimate.model import JITTER, DemandModel, Sample, noise
+from ccw_pipeline.estimate.training import TrainingSet
+from ccw_pipeline.method.arrays import Floats, Ints
+from ccw_pipeline.method.scenarios import Scenarios
+from ccw_pipeline.periods import Period
+from ccw_pipeline.tables import Tables
+
+# These three are by experiment on simulated shops, with other seeds than the benchmark's.
+LEVEL_ERROR = {Period.DAY: 2.2, Period.WEEK: 1.0, Period.MONTH: 1.0}
+"""The error of a SKU's upper tail, in scales, times the root of its age."""
+LOWER_TAIL = 0.6
+"""An error in a SKU's level moves its lower tail by about this share of what it moves the upper."""
+PRICE_ERROR = 0.25
+"""The share of the elasticity's error that widens the margin. Past errors show the rest."""
+
+
+def demand_paths(training: TrainingSet, evidence: pd.DataFrame, model: DemandModel, config: Config) -> Tables:
+    """Each SKU's mean and scale in every period ahead, and the clusters that lend their errors."""
+    return predict(training, evidence, model, config, config.horizon)
+
+
+def predict(training: TrainingSet, evidence: pd.DataFrame, model: DemandModel, config: Config, periods: int) -> Tables:
+    """The ``outlook`` by SKU, and the ``moments`` by SKU and period. A closed day has no demand."""
+    history = History(training, completed_demand(training, evidence), periods, model.labels)
+    guess, skus = Guess(history, evidence, config.calendar), training.skus.index
+    first, later = history.ahead(slice(1)), history.ahead(slice(1, None))
+    sample = Sample.of(guess, first + later, evidence)
+    mean, scale = np.zeros((2, len(skus), periods))
+    mean[:, 0], scale[:, 0] = model.first.predict(sample[: len(first)])
+    if len(later):
+        found = np.reshape(model.later.predict(sample[len(first) :]), (2, len(skus), -1))
+        mean[:, history.open_ahead[1:]], scale[:, history.open_ahead[1:]] = found
+    points = model.first.points(sample[: len(first)], mean[:, 0], scale[:, 0])
+    outlook = {
+        "cluster": model.errors.cluster_at(points),
+        "path_cluster": model.paths.cluster_at(points[:, :2]),
+        "age": guess.age[:, -1],
+        "unit": guess.unit,
+    }
+    dates = training.step.shifted(training.date, np.arange(periods))
+    moments = {
+        "sku": skus.repeat(periods),
+        "date": np.tile(dates, len(skus)),
+        "price": training.planned("price", dates).T.ravel(),
+        "mean": mean.ravel(),
+        "scale": scale.ravel(),
+    }
+    return {"outlook": pd.DataFrame(outlook, skus), "moments": pd.DataFrame(moments)}
+
+
+class Demand:
+    """The model's demand for candidates, which are rows of a ``sku`` and a ``price``.
+
+    The model speaks at the planned price alone. Only the evidence carries it to other prices, so
+    whatever else it has learned from past prices cannot recommend one.
+    """
+
+    def __init__(self, training: TrainingSet, evidence: pd.DataFrame, model: DemandModel, paths: Tables) -> None:
+        self._training, self._evidence, self._model = training, evidence, model
+        self._outlook, shape = paths["outlook"], (len(training.skus), -1)
+        self._price, self._mean, self._scale = (
+            paths["moments"][name].to_numpy().reshape(shape) for name in ("price", "mean", "scale")
+        )
+
+    def moments(self, candidates: pd.DataFrame, periods: int) -> tuple[Floats, Floats]:
+        """The mean and scale by candidate and period. The price stays until the plan has another."""
+        sku = self._places(candidates)
+        mean, scale, planned = (x[sku, :periods] for x in (self._mean, self._scale, self._price))
+        move = self._move(candidates)[:, None] * (planned == planned[:, :1])
+        moved = mean * np.exp(np.clip(-self._evidence["elasticity"].to_numpy()[sku, None] * move, -4, 4))
+        whole, unit = self._training.whole[sku, None], self._outlook["unit"].to_numpy()[sku, None]
+        before, after = (noise(x, unit, whole, self._model.first.variation) for x in (mean, moved))
+        scale = np.maximum(scale * after / np.maximum(before, 1e-300), JITTER * whole)
+        return moved, scale * (mean > 0)
+
+    def scenarios(self, candidates: pd.DataFrame, config: Config) -> Scenarios:
+        """The first period's demands, with a margin for the errors of level and elasticity."""
+        sku = self._places(candidates)
+        mean, scale = (x[:, 0] for x in self.moments(candidates, 1))
+        known, whole = self._outlook.iloc[sku], self._training.whole[sku]
+        error = LEVEL_ERROR[self._training.step] * (1 if config.constraints.fear_high_demand else LOWER_TAIL)
+        # The jitter is in no doubt. Otherwise a SKU that never sells would get a unit.
+        of_level = np.sqrt(scale**2 - whole * JITTER**2) * error / np.sqrt(known["age"].to_numpy() + 1)
+        of_price = PRICE_ERROR * mean * self._evidence["elasticity_error"].to_numpy()[sku]
+        return self._model.errors.scenarios(
+            known["cluster"].to_numpy(),
+            mean,
+            scale,
+            np.hypot(of_level, of_price * self._move(candidates)),
+            known=known["age"].to_numpy() > 0,
+            search=sku,
+            whole=whole,
+        )
+
+    def path_errors(self, candidates: pd.DataFrame) -> list[tuple[Ints, Floats]]:
+        """For each cluster in use: its candidates, and its errors by path and period."""
+        cluster = self._outlook["path_cluster"].to_numpy()[self._places(candidates)]
+        errors, leaf = self._model.path_errors, self._model.paths.leaf
+        return [(np.flatnonzero(cluster == n), errors[leaf == n]) for n in np.unique(cluster)]
+
+    def _places(self, candidates: pd.DataFrame) -> Ints:
+        return self._training.skus.index.get_indexer(candidates["sku"])
+
+    def _move(self, candidates: pd.DataFrame) -> Floats:
+        planned = self._price[self._places(candidates), 0]
+        return np.nan_to_num(np.log(candidates["price"].to_numpy(float) / planned))
