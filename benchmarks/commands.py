@@ -4,8 +4,13 @@ import subprocess
 import sys
 import time
 from dataclasses import dataclass
+from pathlib import Path
 
+import pandas as pd
 import psutil
+
+from ccw_pipeline.pipeline.project import open_project
+from ccw_pipeline.tables import read_table
 
 
 @dataclass(frozen=True)
@@ -37,3 +42,13 @@ def _resident(process: psutil.Process) -> int:
         return sum(p.memory_info().rss for p in [process, *process.children(recursive=True)])
     except psutil.Error:  # One of them has just ended.
         return 0
+
+
+def daily_demand(folder: Path) -> pd.DataFrame:
+    """The mart of the sample in a folder, by the pipeline's own ingestion."""
+    from ccw_pipeline.defs.runs import Runner, open_instance
+
+    project = open_project(orders=folder / "JD_order_data.csv", home=folder / "home")
+    with project.home.writing(), open_instance(project.home) as instance:
+        Runner(project, instance, lambda event: None).refresh()
+    return read_table(project.home.demand)

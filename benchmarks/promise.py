@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import datetime as dt
 import math
 import tempfile
 import time
@@ -14,7 +15,7 @@ from unittest.mock import patch
 import numpy as np
 import pandas as pd
 
-from benchmarks.commands import ccw
+from benchmarks.commands import daily_demand
 from ccw_pipeline import CART, KNN, Prescriber, ProfitTarget, ServiceLevel
 from ccw_pipeline.config import Config
 from ccw_pipeline.decide import terms_of
@@ -30,13 +31,13 @@ from ccw_pipeline.studies.worlds import (
     stress_test,
     summarise,
 )
-from ccw_pipeline.tables import read_table
 
 Row = dict[str, object]
 RISK, TARGET_SHARE, DRAWS = 0.1, 0.85, 20_000
+NO_LOSS = {"constraints": {"profit_target": {"value": 0}}}
 PROMISES = {
-    "profit 0, salvage 0.997": {},
-    "profit 0, salvage 0": {"economics": {"salvage_share": 0}},
+    "profit 0, salvage 0.997": NO_LOSS,
+    "profit 0, salvage 0": NO_LOSS | {"economics": {"salvage_share": 0}},
     "half the usual profit, salvage 0.5": {
         "constraints": {"profit_target": {"share": 0.5}},
         "economics": {"salvage_share": 0.5},
@@ -125,22 +126,19 @@ def fit_times(seed: int) -> Iterator[Row]:
 
 
 def nights(days: int, seed: int) -> Iterator[Row]:
-    """The sample, ingested by ``ccw run``, then decided under each promise."""
+    """The sample, ingested as by ``ccw run``, then decided under each promise."""
     parts = []
     for number in range(seed, seed + 8):
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
             world = sample.write_sample(folder, days=days, seed=number)
-            ccw("run", "--orders", folder / "JD_order_data.csv", "--home", folder / "home")
-            demand = read_table(folder / "home" / "marts" / "daily_demand.parquet")
-            (published,) = (folder / "home" / "published").iterdir()
-            night = read_table(published / "policies.parquet").dropna(subset="quantity")
+            demand = daily_demand(folder)
+        date = demand["date"].max().date() + dt.timedelta(1)
         for promise, settings in PROMISES.items():
             for method, change in ({"auto": {}} | RIVALS).items():
                 config = Config.model_validate(settings | change)
-                decided = Workspace(night["date"].iloc[0].date(), config, demand=demand)
-                chosen = decided["chosen"] if settings or change else night
-                truth = _truth(world, chosen, decided["training"], config)
+                decided = Workspace(date, config, demand=demand)
+                truth = _truth(world, decided["chosen"], decided["training"], config)
                 parts.append(truth.assign(seed=number, promise=promise, method=method))
     for promise, cases in pd.concat(parts).groupby("promise", sort=False):
         shared = cases.pivot(index=["seed", "sku"], columns="method", values="profit").dropna()

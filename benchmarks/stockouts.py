@@ -15,14 +15,19 @@ from ccw_pipeline.pipeline.workspace import Workspace
 FULL_SHELVES, BLOCK, DRAWS = 28, 30, 1_000
 SALVAGE = 0.3
 SETTINGS = {"economics": {"salvage_share": SALVAGE}, "prices": {"max_change": 0}}
-PROMISES = {"profit 0": {}, "service": {"constraints": {"service_level": {}}}}
+PROMISES = {
+    "profit 0": {"constraints": {"profit_target": {"value": 0}}},
+    "service": {"constraints": {"service_level": {}}},
+}
 
 
 def follow(world: World, config: Config, nights: int, marked: bool) -> pd.DataFrame:
     """Each night's true figures. The shop starts with full shelves and never changes a price."""
     rng, price = np.random.default_rng(0), world.curves.usual_price.round(1)
     shop = pd.DataFrame({"sku": world.skus, "price": price, "cost": world.cost})
-    unknown = dict.fromkeys(["stock", "line_size", "size_spread", "size_price_spread"], np.nan)
+    unknown = dict.fromkeys(
+        ["stock", "line_size", "size_spread", "size_price_spread", "regular_price"], np.nan
+    )
     shop = shop.assign(price_carried=False, lines=1, **unknown)
     days, record = [], []
     for night in range(-FULL_SHELVES, nights):

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from ccw_pipeline.method.newsvendor.promises import ProfitTarget, ServiceLevel
     from ccw_pipeline.method.prescriber import Prescriber
     from ccw_pipeline.method.weights import CART, KNN, LSA
+    from ccw_pipeline.pipeline.library import forecast, recommend
 
 __version__ = "0.2.0"
 
@@ -31,16 +32,24 @@ __all__ = [
     "ServiceLevel",
     "SolverError",
     "Variable",
+    "forecast",
+    "recommend",
 ]
 
-_MODULES = ("weights", "newsvendor.problem", "newsvendor.promises", "general.problem", "prescriber")
+_MODULES = {
+    "method.weights": ("CART", "KNN", "LSA"),
+    "method.newsvendor.problem": ("Newsvendor",),
+    "method.newsvendor.promises": ("ProfitTarget", "ServiceLevel"),
+    "method.general.problem": ("ChanceConstraint", "Problem", "Variable"),
+    "method.prescriber": ("Prescriber",),
+    "pipeline.library": ("forecast", "recommend"),
+}
 
 
 def __getattr__(name: str) -> Any:
-    if name in __all__:
-        for module in (import_module(f"ccw_pipeline.method.{stem}") for stem in _MODULES):
-            if hasattr(module, name):
-                return getattr(module, name)
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

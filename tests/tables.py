@@ -11,7 +11,9 @@ def daily_demand(sales):
     """The mart that ``shop_sales`` would become."""
     rows = sales.rename(columns={"day": "date", "item": "sku", "units": "quantity"})
     usual = {"price_carried": False, "lines": 1, "sold_out": False}
-    usual |= dict.fromkeys(["stock", "line_size", "size_spread", "size_price_spread"], np.nan)
+    usual |= dict.fromkeys(
+        ["stock", "line_size", "size_spread", "size_price_spread", "regular_price"], np.nan
+    )
     rows = rows.assign(**{name: value for name, value in usual.items() if name not in rows})
     return rows.astype({"quantity": float}).sort_values(["sku", "date"], ignore_index=True)
 

@@ -3,9 +3,9 @@
 import difflib
 import tomllib
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, Self, get_args
 
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from ccw_pipeline.config.base import Section
@@ -20,6 +20,9 @@ from ccw_pipeline.config.decision import (
 from ccw_pipeline.config.operations import Checks, Run, Schedule
 from ccw_pipeline.config.planning import Calendar, Replenishment
 from ccw_pipeline.exceptions import InputError
+from ccw_pipeline.method.newsvendor.promises import PROMISES
+
+HORIZON = {"day": 14, "week": 6, "month": 3}  # By judgement.
 
 
 class Config(Section):
@@ -37,6 +40,22 @@ class Config(Section):
     checks: Checks = Checks()
     run: Run = Run()
 
+    @model_validator(mode="after")
+    def _some_promise(self) -> Self:
+        if not (self.constraints.risks or self.replenishment):
+            raise ValueError(f"constraints: name {' or '.join(PROMISES)}, or remove the section")
+        return self
+
+    @property
+    def names_a_promise(self) -> bool:
+        """Whether the promises are the user's own, and so are never waived."""
+        return "constraints" in self.model_fields_set
+
+    @property
+    def horizon(self) -> int:
+        """How many periods are forecast."""
+        return self.model.horizon or HORIZON[self.data.period]
+
     def reading(self, orders: Path | None, skus: Path | None = None) -> "Config":
         """The same settings for other input files; ``None`` keeps the configured one."""
         given = {"orders": orders, "skus": skus}
@@ -48,10 +67,15 @@ def load_config(path: Path | None) -> Config:
     """Read a configuration file, or give the defaults for ``None``."""
     if path is None:
         return Config()
+    return parse_config(_read_toml(path), str(path), path.parent)
+
+
+def parse_config(settings: dict[str, Any], source: str, folder: Path = Path()) -> Config:
+    """Check settings that came from ``source``. Their paths are relative to ``folder``."""
     try:
-        return Config.model_validate(_read_toml(path), context={"folder": path.parent})
+        return Config.model_validate(settings, context={"folder": folder})
     except ValidationError as error:
-        raise InputError(f"{path}: {_describe(error.errors()[0])}") from None
+        raise InputError(f"{source}: {_describe(error.errors()[0])}") from None
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
@@ -68,6 +92,8 @@ def _read_toml(path: Path) -> dict[str, Any]:
 
 
 def _describe(error: ErrorDetails) -> str:
+    if not error["loc"]:
+        return f"{error['msg'].removeprefix('Value error, ')}."
     *tables, name = (str(part) for part in error["loc"])
     key = ".".join([*tables, name])
     if error["type"] != "extra_forbidden":

@@ -35,12 +35,6 @@ class PromiseSettings(Section):
 class Promises(Section):
     """The promises that every recommendation must keep."""
 
-    @model_validator(mode="after")
-    def _some_promise(self) -> Self:
-        if not self.risks:
-            raise ValueError(f"name {' or '.join(PROMISES)}, or remove the section")
-        return self
-
     @property
     def risks(self) -> dict[str, float]:
         """The risk of each promise that is made, by name."""
@@ -94,6 +88,8 @@ class Model(Section):
     solver: Literal["auto", "gurobi", "highs"] = "auto"
     batch_size: int = Field(default=10_000, ge=1)
     wide_leaderboard: bool = False
+    horizon: int | None = Field(default=None, ge=1, le=800)
+    time_limit: Positive = 60.0
 
     @model_validator(mode="after")
     def _direct_needs_plain_weights(self) -> Self:

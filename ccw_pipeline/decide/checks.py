@@ -18,10 +18,12 @@ def within_guardrails(policies: pd.DataFrame, training: TrainingSet, config: Con
     price, quantity = rows["price"].to_numpy(), rows["quantity"].to_numpy()
     capacity = config.economics.capacity or np.finfo(float).max
     tests = {
-        "a price outside its guardrails": within(price, *guardrails(skus, config.prices)) | (not training.priced),
+        "a price outside its guardrails": within(price, *guardrails(skus, config.prices))
+        | (not training.priced),
         "a quantity below zero or over the capacity": (quantity >= 0) & (quantity <= capacity),
         "a fraction of a unit": (quantity % 1 == 0) | ~skus["whole"].to_numpy(),
-        "no expected profit": np.isfinite(rows["expected_profit"].to_numpy()) | (not training.priced),
+        "no expected profit": np.isfinite(rows["expected_profit"].to_numpy())
+        | (not training.priced),
     }
     problems = [
         f"{(~passed).sum():,} policies have {fault}, first {rows['sku'][~passed].iloc[0]!r}."

@@ -17,7 +17,9 @@ def catalogue_choice(training: TrainingSet, options: pd.DataFrame, config: Confi
     if options.empty or (limits.budget is None and limits.price_changes is None):
         return {"chosen": options[options["best"]], "limits": schemas.LIMITS.frame()}
     known = training.skus.reindex(options["sku"])
-    spend = known["cost"].fillna(0).to_numpy() * order_quantity(options["quantity"], known["stock"].fillna(0))
+    spend = known["cost"].fillna(0).to_numpy() * order_quantity(
+        options["quantity"], known["stock"].fillna(0)
+    )
     changed = options["changed"].to_numpy()
     arrays = pd.factorize(options["sku"])[0], options["expected_profit"].to_numpy(), spend, changed
     choice = choose(

@@ -39,7 +39,7 @@ def price_options(
                 raise
             if len(starts) > 1:
                 return concatenate([attempt(h) for h in np.split(rows, [starts[len(starts) // 2]])])
-            status = {"sku": some["sku"].iloc[:1], "status": INSUFFICIENT_DATA}
+            status = {"sku": some["sku"].iloc[:1], "status": INSUFFICIENT_DATA, "waived": False}
             failure = f"{type(error).__name__}: {error}"
             return attempt(rows[:0]) | {"statuses": pd.DataFrame({**status, "failure": failure})}
 
@@ -63,7 +63,11 @@ def _solve(
     risks: Risks,
 ) -> Tables:
     terms, starts = terms_of(candidates, training, config, risks), sku_starts(candidates)
-    solved = closed_form.solve(terms, scenarios)
+    promised, solved = terms, closed_form.solve(terms, scenarios)
+    waived = np.zeros(len(candidates), bool)
+    if not config.names_a_promise:
+        terms, waived = _waiving(candidates, terms, scenarios, solved)
+        solved = closed_form.solve(terms, scenarios) if waived.any() else solved
     if not np.isfinite(solved.expected_profit[solved.feasible]).all():
         raise OverflowError("the expected profit is not a finite number")
     statuses = candidates[["sku"]].iloc[starts]
@@ -87,10 +91,26 @@ def _solve(
         offers += [_smaller(table, level, terms, scenarios, solved) for level in BUDGET_LEVELS]
     options = pd.concat([offer[eligible] for offer in offers]).sort_index(kind="stable")
     return {
-        "curves": _curves(candidates, terms, scenarios, solved),
+        "curves": _curves(candidates, promised, scenarios, solved),
         "options": options.drop_duplicates(["candidate", "quantity"]),
-        "statuses": statuses.assign(failure=""),
+        "statuses": statuses.assign(failure="", waived=waived[starts]),
     }
+
+
+def _waiving(
+    candidates: pd.DataFrame, terms: Terms, scenarios: Scenarios, solved: Options
+) -> tuple[Terms, Flags]:
+    """Drop the default promise, never to lose money, where only that keeps a SKU unstocked."""
+
+    def stocked(options: Options) -> pd.Series:
+        some = candidates["supported"] & (options.quantity > 0)
+        return some.groupby(candidates["sku"], sort=False).transform("any")
+
+    free = closed_form.solve(replace(terms, promises=()), scenarios)
+    waived = np.array(stocked(free) & ~stocked(solved), bool)
+    worst = -terms.cost * (np.nan_to_num(free.quantity) + 1)
+    promises = (each.changed(value=np.where(waived, worst, 0.0)) for each in terms.promises)
+    return replace(terms, promises=tuple(promises)), waived
 
 
 def _eligible(candidates: pd.DataFrame, solved: Options) -> Flags:
@@ -126,7 +146,12 @@ def _solve_by_strategy(
             context = series.contexts(table.iloc[rows[:1]])[0]
             history = {"estimator": series.estimator(sku), "context": context}
         found = solve_newsvendor(
-            terms.take(rows), scenarios.take(rows), model.strategy, model.solver, **history
+            terms.take(rows),
+            scenarios.take(rows),
+            model.strategy,
+            model.solver,
+            time_limit=model.time_limit,
+            **history,
         )
         if found.candidate is None:
             raise ArithmeticError(f"strategy {model.strategy} found no feasible price")

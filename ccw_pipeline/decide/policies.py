@@ -9,8 +9,8 @@ from ccw_pipeline import schemas
 from ccw_pipeline.config import Config
 from ccw_pipeline.decide.choice import order_quantity, smallest_limits
 from ccw_pipeline.estimate import MAX_ABSENCE, MIN_PERIODS, TrainingSet, hold_reasons
-from ccw_pipeline.method.newsvendor.closed_form import INFEASIBLE, INSUFFICIENT_DATA, RECOMMENDED
 from ccw_pipeline.method.arrays import differs
+from ccw_pipeline.method.newsvendor.closed_form import INFEASIBLE, INSUFFICIENT_DATA, RECOMMENDED
 from ccw_pipeline.reasons import Reason
 
 
@@ -94,7 +94,7 @@ def _about_stock(sku: Any) -> Reason | None:
     if sku.price <= sku.cost:
         return Reason.BELOW_COST
     if sku.quantity:
-        return None
+        return Reason.PROMISE_WAIVED if sku.waived else None
     if not sku.best:
         return Reason.BUDGET_SPENT
     return Reason.NOT_SELLING if sku.serves else Reason.TOO_SLOW

@@ -16,7 +16,7 @@ def table_metadata(path: Path, declared: Table | None = None) -> dict[str, Any]:
     with path.open("rb") as file:
         parquet = pq.ParquetFile(file)
         first = next(parquet.iter_batches(PREVIEW_ROWS), None)
-        fields = [field for field in parquet.schema_arrow if field.name != "batch"]
+        fields = [field for field in parquet.schema_arrow if field.name not in ("batch", "pickle")]
         schema = dg.TableSchema(
             [
                 dg.TableColumn(

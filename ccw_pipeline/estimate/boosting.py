@@ -29,7 +29,14 @@ TREES = {
     "cat_l2": 20,
     "cat_smooth": 20,
 }
-REPEATABLE = {"max_bin": 63, "deterministic": True, "force_col_wise": True, "num_threads": 1, "seed": 0, "verbose": -1}
+REPEATABLE = {
+    "max_bin": 63,
+    "deterministic": True,
+    "force_col_wise": True,
+    "num_threads": 1,
+    "seed": 0,
+    "verbose": -1,
+}
 """LightGBM's settings for the same trees on every machine."""
 
 
@@ -63,17 +70,25 @@ class Multiplier:
         coefficients = _log_linear(design, ratio, weight, folds, rows.date)
         start = _bounded(design @ coefficients.T)
         held_out, boosters = np.select(folds, list(start.T)).astype(float), []
-        if len(ratio) >= MIN_ROWS_FOR_TREES and len(folds) > 1 and all(ratio[~f].any() for f in folds):
+        if (
+            len(ratio) >= MIN_ROWS_FOR_TREES
+            and len(folds) > 1
+            and all(ratio[~f].any() for f in folds)
+        ):
             places = [place for place, name in enumerate(columns) if name in categories]
             values = columns.to_numpy()
-            data = lgb.Dataset(values, ratio, weight=weight, categorical_feature=places, params=REPEATABLE)
+            data = lgb.Dataset(
+                values, ratio, weight=weight, categorical_feature=places, params=REPEATABLE
+            )
             boosters, held_out = _boosted(data.construct(), folds, start, trees)
         return cls(list(columns), bounds, coefficients, boosters), np.exp(held_out)
 
     def predict(self, columns: pd.DataFrame) -> Floats:
         """The ratio of new rows. A column that was fitted and is not there counts as unknown."""
         columns = columns.reindex(columns=self.names).astype(np.float32)
-        logs = _bounded(_lines(columns, self.bounds) @ self.coefficients.T).mean(axis=1, dtype=float)
+        logs = _bounded(_lines(columns, self.bounds) @ self.coefficients.T).mean(
+            axis=1, dtype=float
+        )
         values = columns.to_numpy()
         for trees in self.trees:
             logs += trees.predict(values, raw_score=True, num_threads=1) / len(self.trees)
@@ -90,7 +105,9 @@ def _bounded(logs: Floats) -> Floats:
     return np.clip(logs, -MAX_LOG_FACTOR, MAX_LOG_FACTOR)
 
 
-def _log_linear(design: Floats, ratio: Floats, weight: Floats, folds: list[Flags], date: Ints) -> Floats:
+def _log_linear(
+    design: Floats, ratio: Floats, weight: Floats, folds: list[Flags], date: Ints
+) -> Floats:
     """The coefficients without each fold, by Fisher scoring with a penalty learned per column."""
     linear, width = np.zeros(len(ratio)), design.shape[1]
     penalty, strictness = np.ones(width), np.full(width, STRICTNESS)
@@ -113,18 +130,24 @@ def _log_linear(design: Floats, ratio: Floats, weight: Floats, folds: list[Flags
             effect = (scores**2).sum(axis=1) / (np.diag(gram) - gram[0] ** 2 / gram[0, 0] + 1e-9)
             strictness[1:] = STRICTNESS * np.clip(effect[1:], 1, MOST_CLUSTERING)
         penalty = ridge.tune(gram, moment, np.arange(width), penalty, strictness)
-        linear = _bounded(design @ (ridge.invert(gram, penalty) @ moment).astype(np.float32)).astype(float)
+        linear = _bounded(
+            design @ (ridge.invert(gram, penalty) @ moment).astype(np.float32)
+        ).astype(float)
     others = zip(gram - grams, moment - moments, strict=True)
     return np.array([ridge.invert(gram, penalty) @ moment for gram, moment in others], np.float32)
 
 
-def _boosted(data: lgb.Dataset, folds: list[Flags], start: Floats, most: int) -> tuple[list[lgb.Booster], Floats]:
+def _boosted(
+    data: lgb.Dataset, folds: list[Flags], start: Floats, most: int
+) -> tuple[list[lgb.Booster], Floats]:
     """Grow the folds' trees in step until held-out rows stop gaining, and give those rows' logs."""
     leaves = int(np.clip(len(start) // ROWS_PER_LEAF, 4, 31))
     boosters = []
     for number, fold in enumerate(folds):
         used, held = (
-            data.subset(np.flatnonzero(rows).tolist()).construct().set_init_score(start[rows, number])
+            data.subset(np.flatnonzero(rows).tolist())
+            .construct()
+            .set_init_score(start[rows, number])
             for rows in (~fold, fold)
         )
         boosters.append(lgb.Booster(TREES | REPEATABLE | {"num_leaves": leaves}, used))

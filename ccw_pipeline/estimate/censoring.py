@@ -14,7 +14,7 @@ ROUNDS = 25  # By judgement: enough for a shelf that runs empty on most days.
 
 
 def completed_demand(training: TrainingSet, evidence: pd.DataFrame | None = None) -> Floats:
-    """Each row's demand, by the ``evidence`` if any. A shelf that was empty throughout shows none."""
+    """Each row's demand, by any ``evidence``. A shelf that was empty throughout shows none."""
     sales, out = training.rows["quantity"].to_numpy(float), training.rows["sold_out"].to_numpy(bool)
     if not out.any():
         return sales

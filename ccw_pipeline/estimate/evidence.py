@@ -64,7 +64,9 @@ def price_evidence(training: TrainingSet) -> pd.DataFrame:
             **{f"effect_{name}": np.zeros(len(skus)) for name in training.context},
             **{
                 f"effect_{name}": effect / unit
-                for name, unit, effect in zip(panel.context, panel.units, fitted.effects.T[1:], strict=True)
+                for name, unit, effect in zip(
+                    panel.context, panel.units, fitted.effects.T[1:], strict=True
+                )
             },
         },
         index=skus.index,

@@ -25,7 +25,7 @@ SEASON_REACH = {Period.DAY: 7, Period.WEEK: 1, Period.MONTH: 0}
 """The season is read from this many periods either side of the same date in earlier years."""
 MAX_GROUPINGS, GROUP_PRIOR = 3, 5
 
-Columns = Iterator[tuple[str, Floats]]
+Columns = Iterator[tuple[str, np.ndarray]]
 
 
 class Features:
@@ -41,7 +41,14 @@ class Features:
 
     def table(self) -> pd.DataFrame:
         """A row per cell."""
-        kinds = (self._levels, self._noise, self._price, self._context, self._calendar, self._others)
+        kinds = (
+            self._levels,
+            self._noise,
+            self._price,
+            self._context,
+            self._calendar,
+            self._others,
+        )
         with np.errstate(divide="ignore", invalid="ignore"):
             columns = {name: np.array(x, np.float32) for kind in kinds for name, x in kind()}
         for name, values in columns.items():

@@ -30,7 +30,11 @@ class Guess:
         self.response, self.unit = _response(history, evidence), _units(history)
         self.base = np.exp(self.response)
         lift = self.base[:, :now]
-        most = FREAK_ORDER * lift * fading_mean(np.where(demand > 0, demand / lift, np.nan), LEVEL)[:, :-1]
+        most = (
+            FREAK_ORDER
+            * lift
+            * fading_mean(np.where(demand > 0, demand / lift, np.nan), LEVEL)[:, :-1]
+        )
         self.demand = np.where(demand > most, most, demand)
         self.age = np.pad(np.isfinite(demand).cumsum(axis=1, dtype=np.float32), ((0, 0), (1, 0)))
 
@@ -46,7 +50,9 @@ class Guess:
 
     def at(self, cells: Cells) -> Floats:
         """The guess, in units. It is always above 0."""
-        return self.level[cells.sku, cells.origin] * self.base[cells.sku, cells.target].astype(float)
+        return self.level[cells.sku, cells.origin] * self.base[cells.sku, cells.target].astype(
+            float
+        )
 
     def totals(self, group: Ints, among: Flags | None = None) -> tuple[Floats, Floats]:
         """Each group's demand and guess by past period, so weighted that no SKU decides alone."""
@@ -60,7 +66,9 @@ class Guess:
         self.level = np.nan_to_num(fading_mean(self.plain, LEVEL), copy=False)
         self.level += unit / (4 * self.age + 1)
         # A SKU's first period had no guess.
-        self.expected = np.where(self.age[:, :now] > 0, self.level[:, :now] * self.base[:, :now], np.nan)
+        self.expected = np.where(
+            self.age[:, :now] > 0, self.level[:, :now] * self.base[:, :now], np.nan
+        )
         known = np.isfinite(self.demand + self.expected)
         weight = 1 / np.sqrt(self.expected * unit)
         seen = np.minimum(self.demand, 4 * (self.expected + unit))

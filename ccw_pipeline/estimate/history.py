@@ -28,7 +28,12 @@ class Cells:
         return len(self.sku)
 
     def __add__(self, other: "Cells") -> "Cells":
-        return Cells(*(np.append(a, b) for a, b in zip(vars(self).values(), vars(other).values(), strict=True)))
+        return Cells(
+            *(
+                np.append(a, b)
+                for a, b in zip(vars(self).values(), vars(other).values(), strict=True)
+            )
+        )
 
     def __getitem__(self, some: Ints | Flags | slice) -> "Cells":
         return Cells(self.sku[some], self.origin[some], self.target[some])
@@ -41,7 +46,9 @@ class History:
     numbered by ``labels``, so that a fitted model and a later night agree on the codes.
     """
 
-    def __init__(self, training: TrainingSet, demand: Floats, periods: int = 1, labels: Labels | None = None) -> None:
+    def __init__(
+        self, training: TrainingSet, demand: Floats, periods: int = 1, labels: Labels | None = None
+    ) -> None:
         self.training, self.step = training, training.step
         self._place, past = pd.factorize(training.rows["date"].to_numpy("M8[D]"), sort=True)
         ahead = self.step.shifted(training.date, np.arange(periods))
@@ -109,7 +116,9 @@ def labels_of(training: TrainingSet) -> Labels:
         column = training.skus[name]
         if is_text(column) or SKUS_PER_GROUP * column.nunique() <= len(column):
             labels[name] = column
-    return {name: pd.Index(column.dropna().unique()).sort_values() for name, column in labels.items()}
+    return {
+        name: pd.Index(column.dropna().unique()).sort_values() for name, column in labels.items()
+    }
 
 
 def is_text(column: pd.Series) -> bool:

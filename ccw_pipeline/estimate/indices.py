@@ -35,7 +35,9 @@ def cluster_indices(
         "candidates": grid.assign(
             cluster=clusters.cluster, **{name: getattr(scenarios, name) for name in PER_CANDIDATE}
         ),
-        "runs": pd.DataFrame({"outcome": clusters.row, "first": clusters.first, "last": clusters.last}),
+        "runs": pd.DataFrame(
+            {"outcome": clusters.row, "first": clusters.first, "last": clusters.last}
+        ),
         "outcomes": sources.rename(columns={"sku": "source_sku"}).assign(value=scenarios.outcomes),
     }
 
@@ -60,7 +62,9 @@ def cluster_days(indices: Tables, chosen: pd.Series) -> pd.DataFrame:
         {"sku": chosen.index, "cluster": indices["candidates"]["cluster"].to_numpy()[chosen]}
     )
     members = _members(indices, np.unique(wanted["cluster"]))
-    members = members.join(indices["outcomes"], on="row").sort_values("date", ascending=False, kind="stable")
+    members = members.join(indices["outcomes"], on="row").sort_values(
+        "date", ascending=False, kind="stable"
+    )
     own = members.merge(wanted, left_on=["source_sku", "cluster"], right_on=["sku", "cluster"])
     others = wanted.merge(members.groupby("cluster").head(DAYS_SHOWN), on="cluster")
     shown = pd.concat([own, others]).drop_duplicates(["sku", "row"]).groupby("sku").head(DAYS_SHOWN)

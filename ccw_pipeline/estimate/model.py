@@ -31,7 +31,7 @@ MAX_SKUS, MAX_ROWS, MAX_PATH_ROWS = 10_000, 200_000, 80_000  # By timing.
 MAX_CLUSTER, MIN_PATHS, MAX_PATHS = 2_000, 400, 800  # By judgement.
 # The next four were chosen on the real panels, before their scored dates.
 SIZE_WEIGHT, RECENCY = 0.8, 200
-"""A row weighs its guess to this power, as large errors cost more, and halves in so many periods."""
+"""A row weighs its guess to this power, as large errors cost more. It has this half-life."""
 MEAN_TREES, SCALE_TREES = 250, 60
 SETTLED = 3
 """A SKU's first periods are not learned from."""
@@ -51,7 +51,10 @@ class Sample:
     @classmethod
     def of(cls, guess: Guess, cells: Cells, evidence: pd.DataFrame) -> "Sample":
         """Work out the cells' features."""
-        columns, whole = Features(guess, cells, evidence["posted"]).table(), guess.history.training.whole
+        columns, whole = (
+            Features(guess, cells, evidence["posted"]).table(),
+            guess.history.training.whole,
+        )
         return cls(columns, guess.at(cells), guess.unit[cells.sku], whole[cells.sku])
 
     def __getitem__(self, rows: Any) -> "Sample":
@@ -93,7 +96,7 @@ class LocationScale:
         return mean, np.maximum(scale, JITTER * sample.whole)
 
     def points(self, sample: Sample, mean: Floats, scale: Floats) -> Floats:
-        """What clusters may differ in. A candidate's price is not among it, only the planned one."""
+        """What clusters may differ in: the planned price is among it, but no candidate's."""
         spread = scale / noise(mean, sample.unit, sample.whole, self.variation)
         known = sample.columns[["zeros", "log_lift"]].fillna(0)
         return np.column_stack([np.log(mean / sample.unit), np.log(spread), known])
@@ -127,7 +130,7 @@ def demand_model(training: TrainingSet, config: Config) -> DemandModel:
     cells, weight = _weighted_sample(guess, history.past(SETTLED), rng)
     steps = max(config.horizon - 1, 1)
     budget = (MAX_ROWS if config.replenishment else MAX_PATH_ROWS) // steps
-    starts = np.flatnonzero(cells.origin + min(steps, np.ptp(cells.origin) // 2) < history.now)
+    starts = np.flatnonzero(cells.origin + min(steps, int(np.ptp(cells.origin)) // 2) < history.now)
     starts = np.sort(rng.permutation(starts)[:budget])
     path, step = np.divmod(np.arange(len(starts) * steps), steps)
     sku, origin = cells.sku[starts][path], cells.origin[starts][path]
@@ -139,13 +142,19 @@ def demand_model(training: TrainingSet, config: Config) -> DemandModel:
     sample, dates = both[: len(cells)], history.step.number(history.dates)
     first, mean, scale, error = _fit(history, sample, cells, weight)
     points = first.points(sample, mean, scale)
-    errors = Residuals(error, points, dates[cells.target] // 3, config.model.confidence, MAX_CLUSTER)
-    sources = training.rows[["sku", "date", "price", "quantity"]].iloc[history.row_of(cells[errors.rows])]
+    errors = Residuals(
+        error, points, dates[cells.target] // 3, config.model.confidence, MAX_CLUSTER
+    )
+    sources = training.rows[["sku", "date", "price", "quantity"]].iloc[
+        history.row_of(cells[errors.rows])
+    ]
 
     later, runs = first, np.full((len(starts), steps + 1), np.nan, np.float32)
     runs[:, 0], points = error[starts], points[starts, :2]
     if len(ahead):
-        later, *_, runs[path[seen], step[seen] + 1] = _fit(history, both[len(cells) :], ahead, weight[starts][path[seen]])
+        later, *_, runs[path[seen], step[seen] + 1] = _fit(
+            history, both[len(cells) :], ahead, weight[starts][path[seen]]
+        )
     runs = _completed(runs)
     tree = greedy_tree(points, points, MIN_PATHS)
     paths = Residuals(runs.sum(axis=1), points, starts, config.model.confidence, MAX_PATHS, tree)
@@ -168,7 +177,9 @@ def _weighted_sample(guess: Guess, cells: Cells, rng: np.random.Generator) -> tu
     """At most about ``MAX_ROWS`` cells, weighty ones more often, and the weights that undo that."""
     size = guess.at(cells)
     age = guess.history.now - cells.target
-    weight = np.minimum(size, np.quantile(size[:: 1 + len(size) // 10**5], 0.999)) ** SIZE_WEIGHT * 0.5 ** (age / RECENCY)
+    weight = np.minimum(
+        size, np.quantile(size[:: 1 + len(size) // 10**5], 0.999)
+    ) ** SIZE_WEIGHT * 0.5 ** (age / RECENCY)
     if len(cells) <= MAX_ROWS:
         return cells, weight
     chance = weight**0.6
@@ -177,7 +188,9 @@ def _weighted_sample(guess: Guess, cells: Cells, rng: np.random.Generator) -> tu
     return cells[drawn], weight[drawn] / chance[drawn]
 
 
-def _fit(history: History, sample: Sample, cells: Cells, weight: Floats) -> tuple[LocationScale, Floats, Floats, Floats]:
+def _fit(
+    history: History, sample: Sample, cells: Cells, weight: Floats
+) -> tuple[LocationScale, Floats, Floats, Floats]:
     """Folds take turns by the calendar, so that each has every weekday however the shop opens."""
     number = history.step.number(history.dates)[cells.target]
     block = 3 if history.step == Period.DAY and history.now >= 28 else 1
@@ -194,7 +207,10 @@ def _scale_columns(sample: Sample, mean: Floats, usual: Floats) -> pd.DataFrame:
         "log_correction": correction,
         "log_correction_size": np.abs(correction),
         "log_lift_size": columns["log_lift"].abs(),
-        **{f"log_{name}": np.log(columns[name].fillna(0.3) + 0.1) for name in ("volatility", "recent_volatility")},
+        **{
+            f"log_{name}": np.log(columns[name].fillna(0.3) + 0.1)
+            for name in ("volatility", "recent_volatility")
+        },
     }
     return columns.assign(**more).astype(np.float32)
 

@@ -23,12 +23,16 @@ PRICE_ERROR = 0.25
 """The share of the elasticity's error that widens the margin. Past errors show the rest."""
 
 
-def demand_paths(training: TrainingSet, evidence: pd.DataFrame, model: DemandModel, config: Config) -> Tables:
+def demand_paths(
+    training: TrainingSet, evidence: pd.DataFrame, model: DemandModel, config: Config
+) -> Tables:
     """Each SKU's mean and scale in every period ahead, and the clusters that lend their errors."""
     return predict(training, evidence, model, config, config.horizon)
 
 
-def predict(training: TrainingSet, evidence: pd.DataFrame, model: DemandModel, config: Config, periods: int) -> Tables:
+def predict(
+    training: TrainingSet, evidence: pd.DataFrame, model: DemandModel, config: Config, periods: int
+) -> Tables:
     """The ``outlook`` by SKU, and the ``moments`` by SKU and period. A closed day has no demand."""
     history = History(training, completed_demand(training, evidence), periods, model.labels)
     guess, skus = Guess(history, evidence, config.calendar), training.skus.index
@@ -64,7 +68,9 @@ class Demand:
     whatever else it has learned from past prices cannot recommend one.
     """
 
-    def __init__(self, training: TrainingSet, evidence: pd.DataFrame, model: DemandModel, paths: Tables) -> None:
+    def __init__(
+        self, training: TrainingSet, evidence: pd.DataFrame, model: DemandModel, paths: Tables
+    ) -> None:
         self._training, self._evidence, self._model = training, evidence, model
         self._outlook, shape = paths["outlook"], (len(training.skus), -1)
         self._price, self._mean, self._scale = (
@@ -72,11 +78,13 @@ class Demand:
         )
 
     def moments(self, candidates: pd.DataFrame, periods: int) -> tuple[Floats, Floats]:
-        """The mean and scale by candidate and period. The price stays until the plan has another."""
+        """The mean and scale by candidate and period. A price stays unless planned otherwise."""
         sku = self._places(candidates)
         mean, scale, planned = (x[sku, :periods] for x in (self._mean, self._scale, self._price))
         move = self._move(candidates)[:, None] * (planned == planned[:, :1])
-        moved = mean * np.exp(np.clip(-self._evidence["elasticity"].to_numpy()[sku, None] * move, -4, 4))
+        moved = mean * np.exp(
+            np.clip(-self._evidence["elasticity"].to_numpy()[sku, None] * move, -4, 4)
+        )
         whole, unit = self._training.whole[sku, None], self._outlook["unit"].to_numpy()[sku, None]
         before, after = (noise(x, unit, whole, self._model.first.variation) for x in (mean, moved))
         scale = np.maximum(scale * after / np.maximum(before, 1e-300), JITTER * whole)
@@ -87,9 +95,13 @@ class Demand:
         sku = self._places(candidates)
         mean, scale = (x[:, 0] for x in self.moments(candidates, 1))
         known, whole = self._outlook.iloc[sku], self._training.whole[sku]
-        error = LEVEL_ERROR[self._training.step] * (1 if config.constraints.fear_high_demand else LOWER_TAIL)
+        error = LEVEL_ERROR[self._training.step] * (
+            1 if config.constraints.fear_high_demand else LOWER_TAIL
+        )
         # The jitter is in no doubt. Otherwise a SKU that never sells would get a unit.
-        of_level = np.sqrt(scale**2 - whole * JITTER**2) * error / np.sqrt(known["age"].to_numpy() + 1)
+        of_level = (
+            np.sqrt(scale**2 - whole * JITTER**2) * error / np.sqrt(known["age"].to_numpy() + 1)
+        )
         of_price = PRICE_ERROR * mean * self._evidence["elasticity_error"].to_numpy()[sku]
         return self._model.errors.scenarios(
             known["cluster"].to_numpy(),

@@ -23,7 +23,7 @@ OWN_SHARE = 0.3  # By judgement.
 
 @dataclass(frozen=True)
 class Panel:
-    """Rows by SKU and date. ``covariates`` are the log price, then the ``context`` in its ``units``."""
+    """Rows by SKU and date. ``covariates`` are the log price, then ``context`` in ``units``."""
 
     sku: Ints
     spell: Ints

@@ -33,11 +33,11 @@ class SeriesModel:
         recent = recent.groupby(rows["sku"], sort=False)
         self._recent = recent.last()
         numbers = [name for name in training.context if not is_text(rows[name])]
-        today = {name: training.planned(name, np.array([training.date], "M8[D]"))[0] for name in numbers}
+        today = {
+            name: training.planned(name, np.array([training.date], "M8[D]"))[0] for name in numbers
+        }
         self._today = pd.DataFrame(today, training.skus.index)
-        past = rows[numbers].assign(
-            weekend=rows["date"].dt.day_of_week >= 5, recent=recent.shift()
-        )
+        past = rows[numbers].assign(weekend=rows["date"].dt.day_of_week >= 5, recent=recent.shift())
         past = past.astype(float).groupby(rows["sku"], sort=False)
         self._centre = past.mean()
         price_spread = by_sku["price"].std(ddof=0).where(lambda spread: spread > 1e-9, 1.0)

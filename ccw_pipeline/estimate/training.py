@@ -14,7 +14,7 @@ from ccw_pipeline.config import Config
 from ccw_pipeline.method.arrays import Flags, Ints
 from ccw_pipeline.periods import Period
 from ccw_pipeline.reasons import Reason
-from ccw_pipeline.schemas import PLAN
+from ccw_pipeline.schemas import PLAN, SKUS
 from ccw_pipeline.tables import Tables
 
 MIN_PERIODS = 7  # By judgement.
@@ -133,9 +133,10 @@ def training_set(
     plan = PLAN.frame() if plan is None else plan[plan["date"] >= day]
     skus = _describe(rows, config).join(_usual_context(rows))
     skus["assumed_context"] = _unplanned(skus, plan[plan["date"] == day])
-    if catalogue is not None:
-        skus = skus.join(catalogue.set_index("sku").filter(regex="^attribute_"))
-    if (parts := len(config.data.columns.sku)) > 1:
+    described = (SKUS.frame() if catalogue is None else catalogue).set_index("sku")
+    skus = skus.join(described.drop(columns="cost"))
+    slashes = skus.index.str.count("/").unique() if len(skus) else []
+    if (parts := slashes[0] + 1 if len(slashes) == 1 else len(config.data.columns.sku)) > 1:
         split = skus.index.to_series().str.split("/", n=parts - 1)
         skus = skus.assign(**{f"part_{n}": split.str[n] for n in range(parts)})
     skus["undecidable"] = _undecidable(skus)

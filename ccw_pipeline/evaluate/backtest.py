@@ -7,95 +7,112 @@ import pandas as pd
 
 from ccw_pipeline.config import Config
 from ccw_pipeline.decide import Risks, terms_of
-from ccw_pipeline.estimate import WEIGHTS, SeriesModel, TrainingSet, fit
-from ccw_pipeline.evaluate.baselines import WITH_RESIDUALS, Regression, own_history
+from ccw_pipeline.estimate import WEIGHTS, Demand, DemandModel, SeriesModel, TrainingSet, predict
+from ccw_pipeline.evaluate.baselines import Baselines
+from ccw_pipeline.method.arrays import Flags, Floats
 from ccw_pipeline.method.newsvendor import closed_form
 from ccw_pipeline.method.newsvendor.problem import Terms
 from ccw_pipeline.method.scenarios import Scenarios
 from ccw_pipeline.schemas import EVALUATIONS
 
-OURS = "ccw"
+OURS, PUBLISHED = "ccw", "published"
+SAME_PRICE = 0.005  # By judgement.
+"""A mean price paid within this share of the recommended one means that it was charged."""
+
+
+@dataclass(frozen=True)
+class Judge:
+    """One date's ``sales``, and the ``terms`` on which they judge a stock.
+
+    A stock that was sold to the last unit served all demand if no further buyer came. Nobody saw
+    that, so it counts as served where ``sufficed`` says: as often as our model expects.
+    """
+
+    sales: pd.DataFrame
+    terms: Terms
+    sufficed: Flags
+
+    def solved(self, method: str, scenarios: Scenarios, risks: Risks | None = None) -> pd.DataFrame:
+        """The rows of a method that solves for the promised risks, or for others."""
+        scenarios = replace(scenarios, whole=self.terms.integer)
+        tight = (p.changed(risk=risks[p.name]) if risks else p for p in self.terms.promises)
+        stock = closed_form.solve(replace(self.terms, promises=tuple(tight)), scenarios).quantity
+        return self.rows(method, stock, scenarios)
+
+    def rows(self, method: str, stock: Floats, scenarios: Scenarios | None = None) -> pd.DataFrame:
+        """A row per promise and SKU that has a stock."""
+        sales, terms = self.sales, self.terms
+        demand, sold_out = sales["quantity"].to_numpy(float), sales["sold_out"].to_numpy(bool)
+        profit = np.where(sales["price"].notna(), terms.profit(stock, demand), np.nan)
+        table = sales.assign(method=method, quantity=stock, demand=demand, profit=profit)
+        # An empty shelf judges no stock above the sales, and none at all if nothing sold.
+        judged = ~np.isnan(stock) & ~(sold_out & ((stock > demand) | (demand == 0)))
+        short = sold_out & ~self.sufficed
+        rows = [
+            table.assign(
+                constraint=promise.name,
+                required=1 - promise.risk,
+                met=promise.met(terms, stock, demand) & ~(short & promise.fears_high_demand),
+                quantile=scenarios.quantile(promise.level_at(promise.risk))
+                if scenarios
+                else np.nan,
+            )[judged]
+            for promise in terms.promises
+        ]
+        return EVALUATIONS.select(pd.concat(rows))
 
 
 @dataclass(frozen=True)
 class Backtest:
-    """One date's sales, the baselines' decisions on them, and our scenarios, still undecided.
+    """The other methods' rows for one date, and our scenarios, still undecided.
 
     Our risk depends on how earlier dates went, so that last step waits for them.
     """
 
-    config: Config
-    sales: pd.DataFrame
-    terms: Terms | None = None
-    scenarios: Scenarios | None = None
-    rivals: tuple[pd.DataFrame, ...] = ()
+    others: list[pd.DataFrame]
+    ours: tuple[Judge, Scenarios] | None = None
 
     def evaluations(self, risks: Risks) -> pd.DataFrame:
         """A row per SKU, method and promise. A method without an answer for a SKU has no row."""
-        if self.terms is None or self.scenarios is None:
+        if self.ours is None:
             return EVALUATIONS.frame()
-        promises = tuple(p.changed(risk=risks[p.name]) for p in self.terms.promises)
-        terms = replace(self.terms, promises=promises)
-        ours = _judge(OURS, terms, self.scenarios, self.sales, self.config)
-        return pd.concat([ours, *self.rivals], ignore_index=True)
+        judge, scenarios = self.ours
+        return pd.concat([judge.solved(OURS, scenarios, risks), *self.others], ignore_index=True)
 
 
 def evaluations(
     training: TrainingSet,
     evidence: pd.DataFrame,
-    residuals: pd.DataFrame,
+    model: DemandModel,
+    rivals: Baselines,
     sales: pd.DataFrame,
+    published: pd.DataFrame | None,
     config: Config,
 ) -> Backtest:
     """Observed evidence: each method's stock at the price really charged, against real demand."""
     known = training.skus.index[training.skus["undecidable"] == ""]
-    decided = sales[sales["sku"].isin(known)].reset_index(drop=True)
-    if decided.empty:
-        return Backtest(config, sales)
-    queries = decided[["sku", "price", *training.context]]
+    sales = sales[sales["sku"].isin(known)].reset_index(drop=True)
+    if sales.empty or not config.constraints.risks:
+        return Backtest([])
+    training, queries = training.charging(sales), sales[["sku", "price"]]
+    if config.model.estimator == "auto":
+        paths = predict(training, evidence, model, config, periods=1)
+        ours = Demand(training, evidence, model, paths).scenarios(queries, config)
+    else:
+        ours = SeriesModel(training, WEIGHTS[config.model.estimator]).scenarios(queries)
     terms = terms_of(queries, training, config, config.constraints.risks)
-    rivals = {
-        "knn": SeriesModel(training, WEIGHTS["knn"]).scenarios(queries),
-        "own_history": own_history(training, queries),
-    }
-    if len(residuals):
-        data = Regression(training, evidence)
-        rivals |= {name: data.with_residuals(name, queries, residuals) for name in WITH_RESIDUALS}
-        rivals["lightgbm_quantile"] = data.with_quantiles(queries, _quantile_levels(terms))
-    judged = tuple(
-        _judge(name, terms, replace(scenarios, whole=terms.integer), decided, config)
-        for name, scenarios in rivals.items()
-    )
-    return Backtest(
-        config, decided, terms, fit(training, evidence, config).scenarios(queries), judged
-    )
+    judge = Judge(sales, terms, _sufficed(ours, sales) & terms.integer)
+    others = [judge.solved(*rival) for rival in rivals.scenarios(training, queries).items()]
+    if published is not None:
+        policy = published.set_index("sku").reindex(sales["sku"])
+        other_price = np.abs(policy["price"].to_numpy() / sales["price"] - 1) > SAME_PRICE
+        others.append(judge.rows(PUBLISHED, np.where(other_price, np.nan, policy["quantity"])))
+    return Backtest(others, (judge, ours))
 
 
-def _quantile_levels(terms: Terms) -> list[float]:
-    """The quantiles that the promises ask about, and those near the most profitable stock."""
-    asked = [promise.level for promise in terms.promises]
-    pays = terms.price > terms.cost
-    fractile = (terms.price - terms.cost)[pays] / (terms.price - terms.salvage)[pays]
-    usual = np.clip(np.median(fractile), 0.05, 0.99) if pays.any() else 0.5
-    return sorted({*asked, 0.5, round(float(usual), 2)})
-
-
-def _judge(
-    method: str, terms: Terms, scenarios: Scenarios, sales: pd.DataFrame, config: Config
-) -> pd.DataFrame:
-    quantity, demand = closed_form.solve(terms, scenarios).quantity, sales["quantity"].to_numpy()
-    sold_out = sales["sold_out"].to_numpy(bool)
-    table = sales[["date", "sku", "price", "sold_out"]].assign(
-        method=method, quantity=quantity, demand=demand, profit=terms.profit(quantity, demand)
-    )
-    # An empty shelf shows only that demand was higher, which judges no stock above the sales.
-    judged = ~np.isnan(quantity) & ~(sold_out & (quantity > demand))
-    rows = [
-        table.assign(
-            constraint=promise.name,
-            required=1 - config.constraints.risks[promise.name],
-            met=promise.met(terms, quantity, demand) & ~(sold_out & promise.fears_high_demand),
-        )[judged]
-        for promise in terms.promises
-    ]
-    return EVALUATIONS.select(pd.concat(rows))
+def _sufficed(scenarios: Scenarios, sales: pd.DataFrame) -> Flags:
+    """A seeded draw of whether demand equalled the sales, given that it reached them."""
+    sold = sales["quantity"].to_numpy(float)
+    below, up_to = (scenarios.count_up_to(sold + half) for half in (-0.5, 0.5))
+    luck = pd.util.hash_pandas_object(sales[["date", "sku"]], index=False).to_numpy() / 2.0**64
+    return luck * (scenarios.size - below) < up_to - below

@@ -1,137 +1,153 @@
 """What the method is measured against: regressions with residuals, quantiles, and own history.
 
-The regressions see the features that the default estimator sees. They predict the logarithm of
-demand relative to the SKU's recent level, so that large and small sellers can share one model.
+They are refitted on the demand model's dates, and learn from the same completed demand. The
+regressions predict log demand over its recent mean, so that all SKUs can share one model.
 """
 
-from dataclasses import replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from typing import Any
 
+import lightgbm as lgb
 import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config import Config
-from ccw_pipeline.estimate import Features, TrainingSet
-from ccw_pipeline.evaluate.regressors import REGRESSORS, USUAL, boosted_trees, fit_regressor
-from ccw_pipeline.method.arrays import Floats, Ints
+from ccw_pipeline.estimate import (
+    MAX_SKUS,
+    REPEATABLE,
+    WEIGHTS,
+    History,
+    Labels,
+    SeriesModel,
+    TrainingSet,
+    completed_demand,
+)
+from ccw_pipeline.evaluate.lags import lag_features
+from ccw_pipeline.evaluate.regressors import REGRESSORS, USUAL, fit_regressor
+from ccw_pipeline.method.arrays import Floats
+from ccw_pipeline.method.newsvendor.promises import PROMISES
 from ccw_pipeline.method.scenarios import Scenarios
-from ccw_pipeline.method.weights.clusters import Clusters
 from ccw_pipeline.schemas import LEADERBOARD
-from ccw_pipeline.tables import Tables
 
 WITH_RESIDUALS = ("lasso", "lightgbm")
 """The regressions whose decisions are evaluated."""
-MIN_ROWS, MAX_ROWS = 20, 60_000
-LATER_SHARE = 0.2
-RESIDUALS_PER_BAND, MAX_BANDS = 200, 8
-QUANTILE_SCENARIOS = 200
-HISTORY_PERIODS = 104
+MIN_ROWS, MAX_ROWS, LATER_SHARE = 20, 40_000, 0.2  # By judgement, and by timing.
+RESIDUALS_PER_BAND, MAX_BANDS = 200, 8  # By judgement.
+HISTORY_PERIODS = 104  # By judgement.
+YARDSTICK = {"objective": "quantile", "num_leaves": 63, "learning_rate": 0.05}
+YARDSTICK_TREES, YARDSTICK_ROWS, ROWS_PER_TREE = 400, 300_000, 50
+"""The global quantile model that a good analyst would fit, with fewer trees on a small history."""
 
 
-def baselines(training: TrainingSet, evidence: pd.DataFrame, config: Config) -> Tables:
-    """Lasso, random forest and LightGBM, scored on later dates, with their residuals."""
-    data = Regression(training, evidence)
-    dates = np.unique(data.date)
-    later = np.isin(data.date, dates[int((1 - LATER_SHARE) * len(dates)) :])
-    names = list(REGRESSORS if config.model.wide_leaderboard else USUAL)
-    scores, residuals = [], {name: np.empty(0) for name in WITH_RESIDUALS}
-    if (~later).sum() < MIN_ROWS:
-        names, later = [], np.zeros_like(later)
-    for name in names:
-        model = fit_regressor(name, data.features[~later], data.target[~later])
-        predicted = data.bounded(model.predict(data.features[later]))
-        residuals[name] = data.target[later] - predicted
-        error = (1 + data.level[later]) * (np.exp(predicted) - np.exp(data.target[later]))
+@dataclass
+class Baselines:
+    """The fitted baselines. There are none if history is too short, or after a ``failure``."""
+
+    labels: Labels = field(default_factory=dict)
+    usual: pd.Series = field(default_factory=pd.Series)
+    bounds: tuple[float, float] = (0.0, 0.0)
+    regressions: dict[str, Any] = field(default_factory=dict)
+    residuals: pd.DataFrame = field(default_factory=pd.DataFrame)
+    quantiles: dict[float, lgb.Booster] = field(default_factory=dict)
+    failure: str = ""
+
+    def scenarios(self, training: TrainingSet, queries: pd.DataFrame) -> dict[str, Scenarios]:
+        """Each baseline's demands, for at most one query per SKU at its planned price."""
+        training = training.recent(HISTORY_PERIODS)
+        demand, sku = completed_demand(training), training.skus.index.get_indexer(queries["sku"])
+        typical = pd.Series(demand).groupby(training.owner).transform("mean").fillna(0)
+        filled = np.where(np.isnan(demand), typical, demand)
+        completed = replace(training, rows=training.rows.assign(quantity=filled))
+        found = {
+            "knn": SeriesModel(completed, WEIGHTS["knn"]).scenarios(queries),
+            "own_history": Scenarios.pooled(filled, sku, training.owner),
+        }
+        if not self.regressions:
+            return found
+        history = History(training, demand, labels=self.labels)
+        columns, level = lag_features(history, history.ahead(slice(1))[sku])
+        found |= {name: self._with_residuals(name, columns, level) for name in self.regressions}
+        for at, trees in self.quantiles.items():
+            # It gives one quantile. The rest of the distribution takes the regression's shape.
+            quantile, shape = (
+                level * trees.predict(columns.to_numpy(), num_threads=1),
+                found["lightgbm"],
+            )
+            gap = quantile - replace(shape, location=0 * level).quantile(at)
+            found["lightgbm_quantile"] = replace(shape, location=gap)
+        return found
+
+    def predict(self, model: Any, columns: pd.DataFrame) -> Floats:
+        """A regression's prediction, kept from running past every target that was seen."""
+        return np.clip(model.predict(self.numbers(columns)), *self.bounds)
+
+    def numbers(self, columns: pd.DataFrame) -> Floats:
+        """The columns for models that know neither categories nor missing values."""
+        weekday = columns.get("weekday", pd.Series(0, columns.index)).to_numpy(int)
+        return np.column_stack([columns[self.usual.index].fillna(self.usual), np.eye(7)[weekday]])
+
+    def _with_residuals(self, name: str, columns: pd.DataFrame, level: Floats) -> Scenarios:
+        """The prediction, spread by the residuals of SKUs that sell about as much."""
+        levels = self.residuals["level"]
+        bands = int(np.clip(len(levels) // RESIDUALS_PER_BAND, 1, MAX_BANDS))
+        edges = np.quantile(levels, np.arange(1, bands) / bands, method="lower")
+        edges = np.unique(edges[edges < levels.max()])
+        factors = np.exp(self.residuals[name].to_numpy())
+        pooled = Scenarios.pooled(
+            factors, np.searchsorted(edges, level), np.searchsorted(edges, levels)
+        )
+        scale = (1 + level) * np.exp(self.predict(self.regressions[name], columns))
+        return replace(pooled, location=pooled.location - 1, scale=scale)
+
+
+def baselines(training: TrainingSet, config: Config) -> dict[str, Any]:
+    """Lasso, random forest, LightGBM and its quantiles, with their errors on later dates."""
+    try:
+        return _fitted(training.sample(MAX_SKUS), config)
+    except Exception as error:  # No decision rests on them, so they must not stop a night.
+        failed = Baselines(failure=f"{type(error).__name__}: {error}")
+        return {"leaderboard": LEADERBOARD.frame(), "rivals": failed}
+
+
+def _fitted(training: TrainingSet, config: Config) -> dict[str, Any]:
+    history, rng = History(training, completed_demand(training)), np.random.default_rng(0)
+    cells = history.past(1)
+    cells = cells[rng.permutation(len(cells))[:YARDSTICK_ROWS]]
+    later = (cells.target >= (1 - LATER_SHARE) * history.now)[:MAX_ROWS]
+    later &= ~training.rows["sold_out"].to_numpy(bool)[history.row_of(cells[:MAX_ROWS])]
+    earlier = (cells.target < (1 - LATER_SHARE) * history.now)[:MAX_ROWS]
+    if earlier.sum() < MIN_ROWS or not later.any():
+        return {"leaderboard": LEADERBOARD.frame(), "rivals": Baselines()}
+    columns, level = lag_features(history, cells)
+    demand = history.demand[cells.sku, cells.target].astype(float)
+    quantiles = _yardstick(columns, demand, level, history.labels, config)
+
+    columns, demand, level = columns[:MAX_ROWS], demand[:MAX_ROWS], level[:MAX_ROWS]
+    target = np.log1p(demand) - np.log1p(level)
+    usual = columns.drop(columns=["weekday", *history.labels], errors="ignore").median().fillna(0)
+    fitted = Baselines(history.labels, usual, (target.min(), target.max()), quantiles=quantiles)
+    numbers, scores, residuals = fitted.numbers(columns), [], {"level": level[later]}
+    for name in REGRESSORS if config.model.wide_leaderboard else USUAL:
+        predicted = fitted.predict(
+            fit_regressor(name, numbers[earlier], target[earlier]), columns[later]
+        )
+        residuals[name] = target[later] - predicted
+        error = (1 + level[later]) * (np.exp(predicted) - np.exp(target[later]))
         scores.append((name, later.sum(), np.abs(error).mean(), np.sqrt(np.mean(error**2))))
+    fitted.regressions = {name: fit_regressor(name, numbers, target) for name in WITH_RESIDUALS}
+    fitted.residuals = pd.DataFrame(residuals)
+    return {"leaderboard": LEADERBOARD.frame(scores).sort_values("mae"), "rivals": fitted}
+
+
+def _yardstick(
+    columns: pd.DataFrame, demand: Floats, level: Floats, labels: Labels, config: Config
+) -> dict[float, lgb.Booster]:
+    """Quantile regression at the highest level that a promise asks about."""
+    levels = [PROMISES[name].level_at(risk) for name, risk in config.constraints.risks.items()]
+    places = [place for place, name in enumerate(columns) if name in labels]
+    data = lgb.Dataset(columns.to_numpy(), demand / level, weight=level, categorical_feature=places)
+    trees = min(YARDSTICK_TREES, 40 + len(demand) // ROWS_PER_TREE)
     return {
-        "leaderboard": LEADERBOARD.frame(scores),
-        "residuals": pd.DataFrame(
-            {"level": data.level[later], **{name: residuals[name] for name in WITH_RESIDUALS}}
-        ),
+        at: lgb.train(YARDSTICK | REPEATABLE | {"alpha": at}, data, trees)
+        for at in sorted(levels)[-1:]
     }
-
-
-def leaderboard(batches: pd.DataFrame) -> pd.DataFrame:
-    """The batches' leaderboards as one, the best model first."""
-    totals = batches.assign(
-        mae=batches["mae"] * batches["rows"], rmse=batches["rmse"] ** 2 * batches["rows"]
-    )
-    totals = totals.groupby("model", as_index=False)[["rows", "mae", "rmse"]].sum()
-    means = totals.assign(
-        mae=totals["mae"] / totals["rows"], rmse=np.sqrt(totals["rmse"] / totals["rows"])
-    )
-    return means.sort_values("mae", ignore_index=True)
-
-
-class Regression:
-    """The training set as arrays: at most ``MAX_ROWS`` rows, drawn evenly from all of it."""
-
-    def __init__(self, training: TrainingSet, evidence: pd.DataFrame) -> None:
-        self._source = Features(training, evidence)
-        has_past = training.rows["sku"].duplicated().to_numpy()
-        rows = np.flatnonzero(has_past)
-        if len(rows) > MAX_ROWS:
-            rows = np.sort(np.random.default_rng(0).choice(rows, MAX_ROWS, replace=False))
-        self._past = self._source.past.iloc[rows]
-        self.features, self.level = self._arrays(self._past)
-        self.date = training.rows["date"].to_numpy()[rows]
-        demand = training.rows["quantity"].to_numpy(float)[rows]
-        self.target = np.log1p(demand) - np.log1p(self.level)
-
-    def with_residuals(
-        self, name: str, queries: pd.DataFrame, residuals: pd.DataFrame
-    ) -> Scenarios:
-        """A prediction from all dates, spread by the residuals of SKUs that sell about as much."""
-        features, level = self._arrays(self._source.at(queries))
-        predicted = self.bounded(fit_regressor(name, self.features, self.target).predict(features))
-        bands = int(np.clip(len(residuals) // RESIDUALS_PER_BAND, 1, MAX_BANDS))
-        edges = np.quantile(residuals["level"], np.arange(1, bands) / bands, method="lower")
-        edges = np.unique(edges[edges < residuals["level"].max()])
-        band = np.searchsorted(edges, residuals["level"])
-        clusters = _clusters(np.searchsorted(edges, level), band)
-        return _in_units(clusters, residuals[name].to_numpy(), np.log1p(level) + predicted)
-
-    def with_quantiles(self, queries: pd.DataFrame, levels: list[float]) -> Scenarios:
-        """LightGBM quantile regression at ``levels``, which ascend, with straight lines between."""
-        features, level = self._arrays(self._source.at(queries))
-        models = (boosted_trees(len(self.target), objective="quantile", alpha=at) for at in levels)
-        quantiles = [model.fit(self.features, self.target).predict(features) for model in models]
-        shares = np.arange(1, QUANTILE_SCENARIOS + 1) / QUANTILE_SCENARIOS
-        blend = np.array([np.interp(shares, levels, unit) for unit in np.eye(len(levels))])
-        targets = np.sort(np.column_stack(quantiles), axis=1) @ blend
-        own = np.arange(len(queries))
-        clusters = _clusters(own, np.repeat(own, QUANTILE_SCENARIOS))
-        return _in_units(clusters, targets.ravel(), np.log1p(level))
-
-    def bounded(self, predicted: Floats) -> Floats:
-        """Keep a straight line from running past every target that was seen."""
-        return np.clip(predicted, self.target.min(), self.target.max())
-
-    @cached_property
-    def _usual(self) -> pd.Series:
-        return self._past.median().fillna(0.0)
-
-    def _arrays(self, table: pd.DataFrame) -> tuple[Floats, Floats]:
-        table = table.fillna(self._usual)
-        return table.assign(level=np.log(table["level"])).to_numpy(float), table["level"].to_numpy()
-
-
-def own_history(training: TrainingSet, queries: pd.DataFrame) -> Scenarios:
-    """Each SKU's latest periods, whatever their price. ``queries`` has a row per SKU."""
-    recent = training.rows.groupby("sku", sort=False).tail(HISTORY_PERIODS)
-    skus = training.skus.index
-    clusters = _clusters(skus.get_indexer(queries["sku"]), skus.get_indexer(recent["sku"]))
-    return Scenarios.plain(clusters, recent["quantity"].to_numpy(float, copy=True))
-
-
-def _clusters(of_candidate: Ints, of_outcome: Ints) -> Clusters:
-    """Clusters that do not overlap."""
-    number = of_outcome.astype(np.int32)
-    rows = np.arange(len(number), dtype=np.int32)
-    return Clusters(of_candidate.astype(np.int32), rows, number, number)
-
-
-def _in_units(clusters: Clusters, targets: Floats, offset: Floats) -> Scenarios:
-    """Demands whose ``log1p`` is the candidate's offset plus its cluster's targets."""
-    plain = Scenarios.plain(clusters, np.exp(targets))
-    return replace(plain, location=plain.location - 1, scale=np.exp(offset))

@@ -8,8 +8,9 @@ from scipy.special import betaincinv, stdtrit
 
 from ccw_pipeline.config import Config
 from ccw_pipeline.decide import Risks
-from ccw_pipeline.evaluate.backtest import OURS
+from ccw_pipeline.evaluate.backtest import OURS, PUBLISHED
 from ccw_pipeline.method.newsvendor.promises import PROMISES
+from ccw_pipeline.schemas import TRACK_RECORD
 
 STEP = 0.2  # By judgement.
 """How far a date with twice the promised misses moves the logarithm of the risk."""
@@ -25,10 +26,16 @@ def tally(evaluations: pd.DataFrame, eligible: int) -> pd.DataFrame:
     """One date's totals by method and promise, out of ``eligible`` SKUs with a row of sales.
 
     Profit and pinball loss are summed over the ``shared`` SKUs, those that every method answered.
+    What was published is no method: it has a row only where its price was charged.
     """
-    answers = evaluations.groupby(["sku", "constraint"])["method"].transform("size")
-    shared = answers == evaluations["method"].nunique()
-    short, level = evaluations["demand"] - evaluations["quantity"], evaluations["required"]
+    rival = evaluations["method"] != PUBLISHED
+    answers = rival.groupby([evaluations["sku"], evaluations["constraint"]]).transform("sum")
+    shared = (answers == evaluations["method"][rival].nunique()) | ~rival
+    forecast, stocked = (
+        evaluations["quantile"].fillna(evaluations["quantity"]),
+        evaluations["quantity"] > 0,
+    )
+    short, level = evaluations["demand"] - forecast, evaluations["required"]
     scored = [name for name, kind in PROMISES.items() if kind.fears_high_demand]
     pinball = np.maximum(level * short, (level - 1) * short)
     rows = evaluations[["date", "method", "constraint", "required", "met"]].assign(
@@ -36,9 +43,11 @@ def tally(evaluations: pd.DataFrame, eligible: int) -> pd.DataFrame:
         shared=shared,
         profit=evaluations["profit"] * shared,
         pinball=pinball * (shared & evaluations["constraint"].isin(scored)),
+        stocked=stocked,
+        stocked_met=stocked & evaluations["met"],
     )
-    totals = rows.groupby(["date", "method", "constraint", "required"], as_index=False).sum()
-    return totals.assign(eligible=eligible)
+    totals = rows.groupby(["date", "method", "constraint", "required"], as_index=False)
+    return TRACK_RECORD.select(totals.sum(min_count=1).assign(eligible=eligible))
 
 
 def summarise(record: pd.DataFrame) -> pd.DataFrame:
@@ -55,13 +64,16 @@ def summarise(record: pd.DataFrame) -> pd.DataFrame:
                 np.average(dates["required"], weights=dates["decisions"]),
                 dates["met"].sum() / decisions,
                 *interval(dates["met"].to_numpy(), dates["decisions"].to_numpy()),
-                dates["profit"].sum() / shared,
+                dates["stocked"].sum() / decisions,
+                dates["stocked_met"].sum() / (dates["stocked"].sum() or math.nan),
+                dates["profit"].sum(min_count=1) / shared,
                 dates["pinball"].sum() / shared
-                if PROMISES[constraint].fears_high_demand
+                if PROMISES[constraint].fears_high_demand and method != PUBLISHED
                 else math.nan,
             )
         )
-    names = "constraint method dates decisions answered promised realised low high profit pinball"
+    names = "constraint method dates decisions answered promised realised low high stocked"
+    names += " realised_stocked profit pinball"
     summary = pd.DataFrame(rows, columns=names.split())
     order = np.lexsort([summary["method"] != OURS, summary["constraint"]])
     return summary.iloc[order].reset_index(drop=True)
@@ -86,6 +98,19 @@ def interval(met: np.ndarray, decisions: np.ndarray) -> tuple[float, float]:
     return float(low), float(high)
 
 
+def _at_stake(record: pd.DataFrame) -> pd.DataFrame:
+    """Our decisions that could have failed. An empty shelf loses nothing, and pads a record."""
+    ours = record[record["method"] == OURS]
+    padded = ours["constraint"].isin(
+        [n for n, kind in PROMISES.items() if not kind.fears_high_demand]
+    )
+    ours = ours.assign(
+        met=ours["met"].mask(padded, ours["stocked_met"]),
+        decisions=ours["decisions"].mask(padded, ours["stocked"]),
+    )
+    return ours[ours["decisions"] > 0]
+
+
 def adapted_risks(record: pd.DataFrame, config: Config) -> Risks:
     """The risk to solve for, after the dates in ``record``. It is never above the promised one.
 
@@ -94,7 +119,7 @@ def adapted_risks(record: pd.DataFrame, config: Config) -> Risks:
     """
     risks = {}
     for name, risk in config.constraints.risks.items():
-        ours = record[(record["method"] == OURS) & (record["constraint"] == name)]
+        ours = _at_stake(record[record["constraint"] == name])
         pressure = 0.0
         for day in ours.sort_values("date").itertuples():
             surprise = (1 - day.met / day.decisions) / (1 - day.required) - 1
@@ -113,17 +138,17 @@ def track_record(record: pd.DataFrame, config: Config) -> dict[str, pd.DataFrame
 
 def promise_is_kept(record: pd.DataFrame, config: Config) -> list[str]:
     """Past decisions kept their promise as often as they should have, overall and lately."""
-    summary = summarise(record[record["method"] == OURS]).set_index("constraint")
+    summary = summarise(_at_stake(record)).set_index("constraint")
     warnings = []
     for name, risk in adapted_risks(record, config).items():
         if name not in summary.index:
             continue
         seen, words = summary.loc[name], name.replace("_", " ")
-        sentences = []
+        sentences, among = [], "" if PROMISES[name].fears_high_demand else " to stock"
         if seen["realised"] < seen["promised"]:
             sentences.append(
-                f"The {words} held in {seen['realised']:.1%} of past decisions (95% interval "
-                f"{seen['low']:.1%} to {seen['high']:.1%}), "
+                f"The {words} held in {seen['realised']:.1%} of past decisions{among} "
+                f"(95% interval {seen['low']:.1%} to {seen['high']:.1%}), "
                 f"not the {seen['promised']:.0%} promised."
             )
         if risk < config.constraints.risks[name]:

@@ -73,7 +73,7 @@ class Prescriber:
 
     @classmethod
     def auto(cls, confidence: float = 0.95, *, seed: int = 0) -> Self:
-        """The nightly run's estimator: it promises only what the data show with ``confidence``."""
+        """A self-tuning estimator, which promises only what the data show with ``confidence``."""
         return cls(Auto(confidence, seed))
 
     def fit(self, price: ArrayLike, context: ArrayLike | None, demand: ArrayLike) -> Self:

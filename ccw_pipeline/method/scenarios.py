@@ -43,6 +43,15 @@ class Scenarios:
         return cls(clusters, demand, zeros, zeros + 1, zeros, zeros + np.nan)
 
     @classmethod
+    def pooled(
+        cls, outcomes: Floats, of_candidate: Ints, of_outcome: Ints | int = 0
+    ) -> "Scenarios":
+        """Clusters that do not overlap. With a prediction as the location, these are residuals."""
+        number = np.broadcast_to(of_outcome, len(outcomes)).astype(np.int32)
+        rows = np.arange(len(number), dtype=np.int32)
+        return cls.plain(Clusters(of_candidate.astype(np.int32), rows, number, number), outcomes)
+
+    @classmethod
     def concatenate(cls, parts: Sequence["Scenarios"]) -> "Scenarios":
         """The candidates of separate histories, one after the other."""
         starts = np.cumsum([0] + [len(part.outcomes) for part in parts[:-1]]).tolist()
@@ -77,9 +86,9 @@ class Scenarios:
         """How many of each candidate's scenarios may break a promise; -1 if it has too few."""
         return allowed_misses(self.size, risk, self.significance)
 
-    def demands(self, candidate: int, side: int = 0) -> Floats:
-        """One candidate's demands, ascending."""
-        values = self._sorted[1][self._start[candidate] :][: self.size[candidate]]
+    def demands(self, candidate: Any, side: int = 0) -> Floats:
+        """A candidate's demands, ascending; a row each for a column of candidates of one size."""
+        values = self._sorted[1][self._start[candidate] + np.arange(self.size[candidate].max())]
         location = self.location[candidate] + side * self.error_margin[candidate]
         return _moved(values, location, self.scale[candidate], self.whole[candidate])
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import groupby
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config import Config
@@ -15,6 +16,7 @@ from ccw_pipeline.pipeline.night import Night, build
 from ccw_pipeline.pipeline.steps import STEPS, upstream
 from ccw_pipeline.schemas import EVALUATIONS, TRACK_RECORD
 from ccw_pipeline.store import Home, read_json
+from ccw_pipeline.tables import read_arrow, read_table
 
 STEP = "evaluations"
 
@@ -25,10 +27,7 @@ def evaluate(ledger: Ledger, nights: Sequence[Night], until: dt.date) -> list[dt
     Gives the dates that were judged. Each has one file, so judging it again replaces it.
     """
     home = ledger.home
-    if not (columns := home.evaluations / "columns.parquet").exists():
-        with home.replacing(columns) as draft:
-            EVALUATIONS.write(draft, EVALUATIONS.frame())
-
+    _add_new_columns(home)
     own = [night for night in nights if not (night.is_current(STEP) and _is_judged(night))]
     others = set(home.dates("published")) - {night.date for night in nights}
     earlier = _unjudged(ledger, [date for date in others if date <= until])
@@ -54,17 +53,34 @@ def evaluations_of(home: Home, date: dt.date) -> Path:
     return home.evaluations / f"{date}.parquet"
 
 
+def _add_new_columns(home: Home) -> None:
+    """Readers take a folder's columns from its first file, so all files must have the same."""
+    header, names = home.evaluations / "columns.parquet", list(EVALUATIONS.columns)
+    if header.exists() and read_arrow(header).column_names == names:
+        return
+    for path in [*home.evaluations.glob("[0-9]*.parquet"), header]:
+        rows = EVALUATIONS.frame() if path == header else read_table(path).reindex(columns=names)
+        with home.replacing(path) as draft:
+            EVALUATIONS.write(draft, rows)
+
+
 def _store(night: Night, rows: pd.DataFrame, eligible: int) -> None:
     with night.home.replacing(evaluations_of(night.home, night.date)) as draft:
         EVALUATIONS.write(draft, rows)
     sales = night.ledger.digest_of_sales(night.date)
-    night.save(STEP, {"tally": TRACK_RECORD.check(tally(rows, eligible))}, sales=sales)
+    night.save(STEP, {"tally": TRACK_RECORD.check(tally(rows, eligible))}, judged_by=sales)
     night.ledger.forget_tally(night.date)
 
 
 def _is_judged(night: Night) -> bool:
-    same_sales = night.stamp(STEP).get("sales") == night.ledger.digest_of_sales(night.date)
-    return same_sales and evaluations_of(night.home, night.date).exists()
+    stamp, path = night.stamp(STEP), evaluations_of(night.home, night.date)
+    if not (stamp and path.exists()):
+        return False
+    if "judged_by" in stamp:
+        return stamp["judged_by"] == night.ledger.digest_of_sales(night.date)
+    # An earlier release judged it, with another digest. That stands unless the sales differ.
+    sales, rows = night["sales"].set_index("sku")["quantity"], read_table(path)
+    return np.array_equal(sales.reindex(rows["sku"]), rows["demand"]) and sales.empty == rows.empty
 
 
 def _unjudged(ledger: Ledger, published: list[dt.date]) -> Iterator[Night]:

@@ -9,10 +9,11 @@ from typing import Any
 import pandas as pd
 
 from ccw_pipeline.estimate.training import looks_cut_off
+from ccw_pipeline.evaluate.record import tally
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.ingest import read_plan
 from ccw_pipeline.pipeline.project import Project
-from ccw_pipeline.schemas import TRACK_RECORD
+from ccw_pipeline.schemas import EVALUATIONS, TRACK_RECORD
 from ccw_pipeline.store import read_json
 from ccw_pipeline.tables import read_table
 
@@ -48,7 +49,7 @@ class Ledger:
     @cached_property
     def plan(self) -> pd.DataFrame | None:
         """The context that the user has planned, if any."""
-        return read_plan(self.project.config.data)
+        return read_plan(self.project.config.data, self.demand)
 
     @cached_property
     def readings(self) -> dict[str, dict[str, Any]]:
@@ -61,17 +62,33 @@ class Ledger:
         unfinished = len(rows) and rows["date"].iloc[0] == self.dates.max()
         return rows.iloc[:0] if unfinished and looks_cut_off(self.demand) else rows
 
+    def published_on(self, date: dt.date) -> pd.DataFrame | None:
+        """The policies that a real night published for a date, if one did."""
+        folder = self.home.published(date)
+        if folder.exists() and read_json(folder / "manifest.json")["origin"] == "night":
+            return read_table(folder / "policies.parquet", ["sku", "price", "quantity"])
+        return None
+
     def digest_of_sales(self, date: dt.date) -> str:
-        """A digest that changes when the date's rows do, or when they stop being the last."""
+        """A digest of what judges a date: its rows, whether they are whole, and its policies."""
         day = pd.Timestamp(date)
         cut_off = day == self.dates.max() and looks_cut_off(self.demand)
-        return digest(self._hash_by_date.get(day), cut_off)
+        return digest(self._hash_by_date["sales"].get(day), cut_off, self.published_on(date))
 
-    def digest_before(self, date: dt.date) -> str:
+    def digest_before(self, date: dt.date, horizon: int) -> str:
         """A digest of all that a decision for ``date`` may know."""
-        day = pd.Timestamp(date)
-        planned = None if self.plan is None else self.plan[pd.to_datetime(self.plan["date"]) == day]
+        day, plan = pd.Timestamp(date), self.plan
+        last = pd.Timestamp(self.project.config.data.step.after(date, horizon))
+        planned = None if plan is None else plan[plan["date"].between(day, last)]
         return digest(self._hash_by_date[self.dates < day], self._catalogue_digest, planned)
+
+    def digest_of_history(self, date: dt.date) -> str:
+        """A digest of what a model fitted on ``date`` learns from."""
+        earlier = self.dates < pd.Timestamp(date)
+        starts = self.demand[self._first_rows]
+        sold = self.catalogue["sku"].isin(starts["sku"][starts["date"] < pd.Timestamp(date)])
+        attributes = self.catalogue[sold].filter(regex="^(sku$|attribute_)")
+        return digest(self._hash_by_date["sales"][earlier], attributes)
 
     def record_before(self, date: dt.date) -> pd.DataFrame:
         """The tallies of the dates evaluated before ``date``."""
@@ -82,9 +99,18 @@ class Ledger:
     def record_of(self, dates: list[dt.date]) -> pd.DataFrame:
         """The tallies of those of ``dates`` that were evaluated."""
         paths = [path for path in map(self.tally_path, dates) if path.exists()]
-        self._tallies |= {path: read_table(path) for path in paths if path not in self._tallies}
+        self._tallies |= {path: self._tally(path) for path in paths if path not in self._tallies}
         tallies = [self._tallies[path] for path in paths if len(self._tallies[path])]
         return pd.concat(tallies, ignore_index=True) if tallies else TRACK_RECORD.frame()
+
+    def _tally(self, path: Path) -> pd.DataFrame:
+        """A date's totals. Those of an earlier release lack columns, and are counted again."""
+        totals = read_table(path)
+        if set(totals) == set(TRACK_RECORD.columns) or totals.empty:
+            return totals
+        rows = read_table(self.home.evaluations / f"{path.parts[-3]}.parquet")
+        rows = rows.reindex(columns=list(EVALUATIONS.columns))
+        return TRACK_RECORD.read(TRACK_RECORD.check(tally(rows, totals["eligible"][0])))
 
     def tally_path(self, date: dt.date) -> Path:
         """Where a date's totals are kept."""
@@ -95,9 +121,16 @@ class Ledger:
         self._tallies.pop(self.tally_path(date), None)
 
     @cached_property
-    def _hash_by_date(self) -> pd.Series:
-        hashes = pd.util.hash_pandas_object(self.demand, index=False)
-        return hashes.groupby(self.demand["date"]).sum()
+    def _hash_by_date(self) -> pd.DataFrame:
+        """Apart from the rest, since a new cost in the SKU table changes every row."""
+        rows, money = self.demand, ["cost", "stock"]
+        sales = pd.util.hash_pandas_object(rows.drop(columns=money), index=False)
+        rest = pd.util.hash_pandas_object(rows[money], index=False) * (sales | 1)
+        return pd.DataFrame({"sales": sales, "rest": rest}).groupby(rows["date"]).sum()
+
+    @cached_property
+    def _first_rows(self) -> pd.Series:
+        return self.demand["sku"] != self.demand["sku"].shift()
 
     @cached_property
     def _catalogue_digest(self) -> str:

@@ -3,6 +3,7 @@
 import datetime as dt
 from collections.abc import Sequence
 from functools import cached_property
+from importlib.metadata import version
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,9 @@ from ccw_pipeline.pipeline.workspace import Workspace, gather
 from ccw_pipeline.store import read_json, write_json
 from ccw_pipeline.tables import read_arrow, write_table
 
+LIBRARIES = [version(name) for name in ("lightgbm", "scikit-learn", "pandas")]
+"""A stored model is only read by the releases that wrote it."""
+
 
 class Night(Workspace):
     """Each step's tables lie in ``work/<date>/<step>``, stamped with a digest of its inputs."""
@@ -28,8 +32,14 @@ class Night(Workspace):
         self.ledger, self.home = ledger, ledger.home
 
     def given(self, name: str) -> Any:
-        dated = {"record": self.ledger.record_before, "sales": self.ledger.sales_on}
-        return dated[name](self.date) if name in dated else getattr(self.ledger, name)
+        ledger = self.ledger
+        dated = {
+            "record": ledger.record_before,
+            "sales": ledger.sales_on,
+            "published": ledger.published_on,
+        }
+        name = "dates" if name == "open_dates" else name
+        return dated[name](self.date) if name in dated else getattr(ledger, name)
 
     def stored(self, step: Step, name: str) -> pa.Table:
         if not self.is_current(step.name):
@@ -38,6 +48,8 @@ class Night(Workspace):
 
     def key(self, step: str) -> str:
         """The digest of what goes into a step."""
+        if STEPS[step].refitted:
+            return self._refit_inputs
         return self._inputs_and_record if "evaluations" in upstream(step) else self._inputs
 
     def stamp(self, step: str) -> dict[str, Any]:
@@ -51,7 +63,7 @@ class Night(Workspace):
 
     def folder(self, step: str) -> Path:
         """Where a step's tables are."""
-        return self.home.work(self.date) / step
+        return self.home.work(self.refit_date if STEPS[step].refitted else self.date) / step
 
     def save(self, step: str, tables: dict[str, pa.Table], **stamp: str) -> None:
         """Store all of a step's tables, or none."""
@@ -64,7 +76,18 @@ class Night(Workspace):
     @cached_property
     def _inputs(self) -> str:
         settings = self.config.model_dump_json(exclude={"run", "schedule", "checks"})
-        return digest(__version__, settings, self.date, self.ledger.digest_before(self.date))
+        known = self.ledger.digest_before(self.date, self.config.horizon)
+        return digest(__version__, settings, self.config.names_a_promise, self.date, known)
+
+    @cached_property
+    def _refit_inputs(self) -> str:
+        """Costs, stock, plans and guardrails change often, and no model depends on them."""
+        config, date = self.config, self.refit_date
+        settings = config.model_dump_json(include={"calendar", "model"}), config.constraints.risks
+        shape = config.data.period, len(config.data.columns.sku), bool(config.replenishment)
+        return digest(
+            __version__, LIBRARIES, settings, shape, date, self.ledger.digest_of_history(date)
+        )
 
     @cached_property
     def _inputs_and_record(self) -> str:
@@ -73,12 +96,17 @@ class Night(Workspace):
 
 def build(name: str, nights: Sequence[Night]) -> None:
     """Store a step for each night that lacks it, so an interrupted range resumes where it was."""
-    step, pending = STEPS[name], [night for night in nights if not night.is_current(name)]
+    step = STEPS[name]
+    pending = list({n.folder(name): n for n in nights if not n.is_current(name)}.values())
     if not pending:
         return
     tasks = ((night, task) for night in pending for task in night.tasks(step))
     # A step on the whole catalogue takes less time than sending its input to a worker would.
     here = ((night, task()) for night, task in tasks)
-    results = here if step.whole else fan_out(tasks, pending[0].ledger.project.config.run)
+    results = (
+        here
+        if step.whole and not step.refitted
+        else fan_out(tasks, pending[0].ledger.project.config.run)
+    )
     for night, done in groupby(results, key=lambda pair: pair[0]):
         night.save(name, gather(step, [part for _, part in done]))

@@ -11,8 +11,8 @@ from functools import cache
 from typing import Any
 
 from ccw_pipeline import schemas as s
-from ccw_pipeline.decide import checks, choice, feasibility, options, policies
-from ccw_pipeline.estimate import evidence, grids, indices, training
+from ccw_pipeline.decide import checks, choice, feasibility, forecast, options, policies
+from ccw_pipeline.estimate import evidence, grids, indices, model, paths, training
 from ccw_pipeline.evaluate import backtest, baselines, gain, record
 from ccw_pipeline.publish import publication, summary
 from ccw_pipeline.tables import Table
@@ -25,6 +25,7 @@ class Step:
     """``function`` gives the ``tables``, for each batch of SKUs unless it needs the ``whole``.
 
     ``checks`` list problems, and block the night where marked. ``figures`` are shown in the UI.
+    A ``refitted`` step is built for the latest refit date, from what was known then.
     """
 
     function: Function
@@ -32,6 +33,7 @@ class Step:
     whole: bool = False
     checks: dict[Function, bool] = field(default_factory=dict)
     figures: Function = lambda: {}
+    refitted: bool = False
 
     @property
     def name(self) -> str:
@@ -47,9 +49,11 @@ class Step:
 _LIST = [
     Step(training.training_set, [s.SKU_TERMS, s.DATES, s.PLAN, s.WARNINGS], whole=True),
     Step(evidence.price_evidence, [s.EVIDENCE]),
+    Step(model.demand_model, [s.MODEL], whole=True, refitted=True),
+    Step(paths.demand_paths, [s.MOMENTS, s.OUTLOOK]),
     Step(grids.price_grids, [s.GRID]),
     Step(indices.cluster_indices, [s.CANDIDATES, s.RUNS, s.OUTCOMES]),
-    Step(baselines.baselines, [s.LEADERBOARD, s.RESIDUALS]),
+    Step(baselines.baselines, [s.LEADERBOARD, s.RIVALS], whole=True, refitted=True),
     Step(backtest.evaluations),
     Step(record.track_record, [s.RISKS, s.TRACK_RECORD], True, {record.promise_is_kept: False}),
     Step(options.price_options, [s.CURVES, s.OPTIONS, s.STATUSES]),
@@ -58,6 +62,7 @@ _LIST = [
         policies.policies, [s.POLICIES], False, {checks.within_guardrails: True}, summary.headline
     ),
     Step(feasibility.feasibility, [s.FEASIBILITY, s.CLUSTER_DAYS]),
+    Step(forecast.forecast, [s.FORECAST]),
     Step(gain.estimated_gain, [s.GAIN], whole=True),
     Step(publication.publication, whole=True),
 ]

@@ -2,14 +2,16 @@
 
 import datetime as dt
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 
 from ccw_pipeline.config import Config
+from ccw_pipeline.decide.settings import settled
 from ccw_pipeline.estimate import TrainingSet
+from ccw_pipeline.estimate.model import refit_date
 from ccw_pipeline.pipeline.fanout import on_one_thread
 from ccw_pipeline.pipeline.steps import STEPS, TABLES, Function, Step, needs
 from ccw_pipeline.schemas import TRACK_RECORD
@@ -25,8 +27,19 @@ class Workspace:
     """
 
     def __init__(self, date: dt.date, config: Config, **given: Any) -> None:
-        self.date, self.config, self._given = date, config, given
+        self.date, self._config, self._given = date, config, given
         self._built: dict[str, pa.Table] = {}
+
+    @cached_property
+    def config(self) -> Config:
+        """The settings, with what depends on the data filled in."""
+        return settled(self._config, self["demand"], self["catalogue"])
+
+    @cached_property
+    def refit_date(self) -> dt.date:
+        """The date on which the models that serve this one were fitted."""
+        periods = int((self["open_dates"] < pd.Timestamp(self.date)).sum())
+        return refit_date(self.date, periods, self.config.data.step)
 
     def __getitem__(self, name: str) -> Any:
         return self.value(name)
@@ -51,6 +64,10 @@ class Workspace:
 
     def tasks(self, step: Step) -> Iterator[Callable[[], Any]]:
         """A step's call for each batch, or its one call."""
+        if step.refitted:
+            known = {name: self[name] for name in ("demand", "catalogue")}
+            yield Workspace(self.refit_date, self.config, **known).call(step.function)
+            return
         if step.whole:
             yield self.call(step.function)
             return
@@ -59,6 +76,8 @@ class Workspace:
 
     def given(self, name: str) -> Any:
         """Something that no step gives."""
+        if name == "open_dates":
+            return self["demand"]["date"].drop_duplicates()
         return self._given.get(name, TRACK_RECORD.frame() if name == "record" else None)
 
     def stored(self, step: Step, name: str) -> pa.Table:
@@ -72,15 +91,17 @@ class Workspace:
         table = self.stored(step, name)
         if batch and not step.whole:
             table = table.filter(pa.compute.equal(table["batch"], batch[0]))
-        rows = table.drop_columns("batch").to_pandas(date_as_object=False)
-        rows = _own_rows(rows, batch) if step.whole else rows
-        return rows.set_index(declared.key) if declared.indexed else rows
+        rows = declared.read(table.drop_columns("batch"))
+        return _own_rows(rows, batch) if step.whole else rows
 
     def _training(self) -> TrainingSet:
         """Only its dates are stored, since its rows are in the mart."""
         demand, dates = self["demand"], self["dates"]["date"]
-        rows = demand[demand["date"].between(dates.min(), dates.max())].reset_index(drop=True)
-        return TrainingSet(self.date, self.config.data.step, rows, self["sku_terms"], self["planned"])
+        known = demand["date"].between(dates.min(), dates.max())
+        rows = demand if known.all() else demand[known].reset_index(drop=True)
+        return TrainingSet(
+            self.date, self.config.data.step, rows, self["sku_terms"], self["planned"]
+        )
 
 
 def gather(step: Step, results: list[Any]) -> dict[str, pa.Table]:

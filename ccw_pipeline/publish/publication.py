@@ -12,8 +12,7 @@ from ccw_pipeline import __version__
 from ccw_pipeline.config import Config
 from ccw_pipeline.decide import Risks
 from ccw_pipeline.estimate import TrainingSet
-from ccw_pipeline.evaluate import leaderboard as overall
-from ccw_pipeline.evaluate import promise_is_kept
+from ccw_pipeline.evaluate import Baselines, promise_is_kept
 from ccw_pipeline.publish.report.page import render_report
 from ccw_pipeline.publish.summary import cautions, headline
 from ccw_pipeline.schemas import PUBLISHED
@@ -47,6 +46,8 @@ def publication(
     curves: pd.DataFrame,
     track_record: pd.DataFrame,
     leaderboard: pd.DataFrame,
+    rivals: Baselines,
+    forecast: pd.DataFrame,
     limits: pd.DataFrame,
     gain: pd.DataFrame,
     warnings: pd.DataFrame,
@@ -55,7 +56,7 @@ def publication(
     config: Config,
 ) -> Publication:
     """Policies, feasibility, manifest and report, published whole or not at all."""
-    tables = [policies, feasibility, curves, cluster_days, track_record, overall(leaderboard)]
+    tables = [policies, feasibility, curves, cluster_days, track_record, leaderboard, forecast]
     counts = ("lines_read", "lines_used", "set_aside", "repeated")
     manifest = {
         "format_version": FORMAT_VERSION,
@@ -67,6 +68,7 @@ def publication(
             *promise_is_kept(track_record, config),
             *cautions(policies, feasibility, limits, training.rows),
             *warnings["text"],
+            *([f"The baselines could not be fitted ({rivals.failure})."] if rivals.failure else []),
             *(text for reading in readings.values() for text in reading["warnings"]),
         ],
         "estimated_gain": next(iter(_records(gain)), None),

@@ -3,17 +3,16 @@
 import pandas as pd
 
 from ccw_pipeline.decide import smallest_limits
-from ccw_pipeline.method.newsvendor.closed_form import INFEASIBLE, INSUFFICIENT_DATA, RECOMMENDED
 from ccw_pipeline.method.arrays import differs
+from ccw_pipeline.method.newsvendor.closed_form import INFEASIBLE, INSUFFICIENT_DATA, RECOMMENDED
 from ccw_pipeline.reasons import Reason
 
 ASSUMED_COST = (
     "No cost is known for {}, so it is assumed from the price. Profits and price changes rest on "
     "that guess: give a cost column, or set economics.assumed_cost_share."
 )
-ASSUMED_CONTEXT = (
-    "No plan gives the context of {}, so the last known values are assumed, less passing events; set data.plan."
-)
+ASSUMED_CONTEXT = "No plan gives the context of {}, so the last known values are assumed, less any passing "
+    "event; set data.plan."
 AT_THE_EDGE = "The new price of {} is at the edge of its grid, so a larger move might earn more."
 UNSTOCKED = (
     "No stock is recommended for {}. A slow seller cannot be stocked without some risk of a loss; "
@@ -22,6 +21,10 @@ UNSTOCKED = (
 OVERSTOCKED = (
     "The stock of {} is over twice the most ever sold in a period. Spare stock is cheap when "
     "economics.salvage_share is near 1: check that, or set economics.capacity."
+)
+WAIVED = (
+    "The default promise, not to lose money, is waived for {}: no stock of a slow seller can keep "
+    "it. Name a promise in [constraints] to have it kept for all."
 )
 LOSING = "Keeping the promise is expected to lose money on {}."
 UNSOLVED = "Solving failed unexpectedly for {}; the reason column says why."
@@ -54,6 +57,7 @@ def cautions(
         ASSUMED_CONTEXT: answered["assumed_context"],
         AT_THE_EDGE: moved["sku"].isin(feasibility.loc[feasibility["grid_edge"], "sku"]),
         UNSTOCKED: answered["reason_code"] == Reason.TOO_SLOW.code,
+        WAIVED: answered["reason_code"] == Reason.PROMISE_WAIVED.code,
         OVERSTOCKED: answered["quantity"] > 2 * most_sold,
         LOSING: answered["expected_profit"] < 0,
         UNSOLVED: policies["reason_code"] == Reason.SOLVE_FAILED.code,

@@ -40,6 +40,7 @@ STATUSES = Table("statuses", "sku", {
     **SKU,
     "status": (TEXT, "As in the policies, before the catalogue's limits."),
     "failure": (TEXT, "The numerical error that stopped its solve, if any."),
+    "waived": (FLAG, "The default promise would have left it unstocked, and was dropped."),
 })
 CHOSEN = Table("chosen", "sku", OPTIONS.columns)
 LIMITS = Table("limits", "limit", {
@@ -61,6 +62,7 @@ POLICIES = Table("policies", "sku", {
     "order_quantity": (NUMBER, "What to buy, beyond the stock on hand. Empty if that is unknown."),
     **COST, **ASSUMED,
     "reason_code": (TEXT, "The main reason, for programs: sentences may change, codes do not."),
+    "name": (TEXT, "The product's name, if the input has one."),
 })
 FEASIBILITY = Table("feasibility", "sku constraint", {
     **SKU, **CONSTRAINT, **REQUIRED,

@@ -1,29 +1,27 @@
 """The tables that the estimate stage gives."""
 
 from ccw_pipeline.schemas.columns import (
-    PERIOD,
-    COUNT,
     ASSUMED,
-    ATTRIBUTES,
     CANDIDATE,
-    CONTEXT,
     COST,
+    COUNT,
     CURRENT,
     DATE,
     FLAG,
     NUMBER,
+    PERIOD,
     PLACE,
     SKU,
     SUPPORTED,
     TEXT,
 )
+from ccw_pipeline.schemas.ingest import SKUS
 from ccw_pipeline.tables import Fitted, Table
 
 # fmt: off
 SKU_TERMS = Table("sku_terms", "sku", {
-    **SKU, **CURRENT, **COST, **ASSUMED,
+    **SKUS.columns, **CURRENT, **COST, **ASSUMED,
     "context_*": (None, "The context to expect where the plan is silent."),
-    "attribute_*": (None, "A column that describes the SKU."),
     "part_*": (TEXT, "A part of a compound ID."),
     "periods": (COUNT, "Its rows in the training set."),
     "whole": (FLAG, "It sells in whole units."),

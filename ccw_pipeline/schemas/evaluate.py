@@ -12,7 +12,7 @@ from ccw_pipeline.schemas.columns import (
     SOLD_OUT,
     TEXT,
 )
-from ccw_pipeline.tables import Table
+from ccw_pipeline.tables import Fitted, Table
 
 # fmt: off
 LEADERBOARD = Table("leaderboard", "model", {
@@ -21,7 +21,7 @@ LEADERBOARD = Table("leaderboard", "model", {
     "mae": (NUMBER, "Its mean absolute error on them, in units."),
     "rmse": (NUMBER, "Its root mean squared error."),
 })
-RESIDUALS = Table("residuals", "", {"*": (NUMBER, "A row's level, or a regressor's error on it.")})
+RIVALS = Fitted("rivals")
 EVALUATIONS = Table("evaluations", "date sku method constraint", {
     **PERIOD, **METHOD,
     "price": (NUMBER, "The price really charged."),
@@ -31,6 +31,7 @@ EVALUATIONS = Table("evaluations", "date sku method constraint", {
     **REQUIRED,
     "met": (FLAG, "The promise was kept."),
     **SOLD_OUT,
+    "quantile": (NUMBER, "The method's estimate of demand at the promised level, with no margin."),
 })
 TRACK_RECORD = Table("track_record", "date method constraint", {
     "date": (DATE, "An earlier decision date."), **METHOD, **REQUIRED,
@@ -38,8 +39,10 @@ TRACK_RECORD = Table("track_record", "date method constraint", {
     "decisions": (COUNT, "The decisions judged."),
     "shared": (COUNT, "Those on SKUs that every method answered."),
     "profit": (NUMBER, "The sum over the shared decisions."),
-    "pinball": (NUMBER, "The same for the pinball loss."),
+    "pinball": (NUMBER, "The same for the pinball loss of the quantile."),
     "eligible": (COUNT, "The SKUs with a row of sales."),
+    "stocked": (COUNT, "The decisions to hold some stock."),
+    "stocked_met": (COUNT, "Those of them that kept the promise."),
 })
 RISKS = Table("risks", "constraint", {
     **CONSTRAINT,

@@ -18,7 +18,6 @@ from ccw_pipeline.method.newsvendor.promises import ProfitTarget
 from ccw_pipeline.method.plans import closed_form_plan
 from ccw_pipeline.method.prescriber import Prescriber
 from ccw_pipeline.method.scenarios import Scenarios
-from ccw_pipeline.method.weights.clusters import Clusters
 from ccw_pipeline.studies import Track, printed
 from ccw_pipeline.studies.results import COLOURS, Results, legend_below, panels
 from ccw_pipeline.studies.scores import MEASURES, score
@@ -86,9 +85,9 @@ class WithResiduals:
         """The scenarios of every price in every context, context by context."""
         places = [np.tile(prices, len(contexts)), np.repeat(contexts, len(prices), axis=0)]
         predicted = self._model.predict(np.column_stack(places))
-        rows = np.arange(len(self._residuals), dtype=np.int32)
-        everything = Clusters(np.zeros(len(predicted), np.int32), rows, 0 * rows, 0 * rows)
-        return replace(Scenarios.plain(everything, self._residuals), location=predicted)
+        return replace(
+            Scenarios.pooled(self._residuals, np.zeros(len(predicted), int)), location=predicted
+        )
 
 
 def frontier() -> pd.DataFrame:

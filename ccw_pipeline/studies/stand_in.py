@@ -1,6 +1,7 @@
 """The case study's stand-in for the truth: a forest's prediction plus its residuals."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,7 @@ from sklearn.ensemble import RandomForestRegressor
 from sklearn.metrics import r2_score
 
 from ccw_pipeline.method.arrays import Floats
+from ccw_pipeline.method.scenarios import Scenarios
 
 
 class StandIn:
@@ -18,7 +20,11 @@ class StandIn:
     """
 
     def __init__(self, rows: pd.DataFrame, trees: int, seed: int) -> None:
-        context = rows.filter(regex="^context_").assign(weekend=rows["date"].dt.day_of_week >= 5)
+        context = (
+            rows.filter(regex="^context_")
+            .select_dtypes("number")
+            .assign(weekend=rows["date"].dt.day_of_week >= 5)
+        )
         context = context.astype(float)
         self.context: Floats = context.fillna(context.mean()).fillna(0.0).to_numpy()
         self.price, self.demand = (
@@ -35,4 +41,5 @@ class StandIn:
     def demands(self, price: Floats, context: Floats) -> Floats:
         """Equally likely demands, a row for each price and its context."""
         predicted = self._forest.predict(np.column_stack([price, context]))
-        return np.maximum(predicted[:, None] + self._residuals, 0)
+        pooled = Scenarios.pooled(self._residuals, np.zeros(len(predicted), int))
+        return replace(pooled, location=predicted).demands(np.arange(len(predicted))[:, None])

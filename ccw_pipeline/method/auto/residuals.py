@@ -29,7 +29,13 @@ class Residuals:
     """
 
     def __init__(
-        self, residual: Floats, points: Floats, turn: Ints, confidence: float, largest: int, tree: Tree | None = None
+        self,
+        residual: Floats,
+        points: Floats,
+        turn: Ints,
+        confidence: float,
+        largest: int,
+        tree: Tree | None = None,
     ) -> None:
         self.confidence = confidence
         self.tree = tree or _pruned_tree(points, residual, turn % 2 == 0)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ccw_pipeline.method.arrays import Flags, Floats, Ints, at_least, ceil, floor
+from ccw_pipeline.method.arrays import Flags, Floats, Ints, at_least, floor
 from ccw_pipeline.method.margin import lower_bound
 from ccw_pipeline.method.newsvendor.problem import Terms
 from ccw_pipeline.method.newsvendor.promises import Promise

@@ -35,10 +35,10 @@ class Promise(ABC):
         """The promise that some settings make of each candidate."""
         return cls(**settings)
 
-    @property
-    def level(self) -> float:
+    @classmethod
+    def level_at(cls, risk: float) -> float:
         """The quantile of demand that decides whether the promise holds."""
-        return 1 - self.risk if self.fears_high_demand else self.risk
+        return 1 - risk if cls.fears_high_demand else risk
 
     def changed(self, **fields: Any) -> Self:
         """A copy with other fields, which may have an entry per candidate."""

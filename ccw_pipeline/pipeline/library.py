@@ -1,0 +1,142 @@
+"""A night's answers for a table of sales, without Dagster or a home."""
+
+import datetime as dt
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+
+from ccw_pipeline import schemas
+from ccw_pipeline.config import Config, load_config, parse_config
+from ccw_pipeline.exceptions import InputError
+from ccw_pipeline.periods import Period
+from ccw_pipeline.pipeline.workspace import Workspace
+from ccw_pipeline.tables import Table
+
+Settings = str | Path | dict[str, Any] | None
+Frame: TypeAlias = pd.DataFrame | None
+USUAL = {"price_carried": False, "sold_out": False, "lines": 1}
+
+
+def recommend(
+    demand: pd.DataFrame,
+    config: Settings = None,
+    *,
+    date: dt.date | str | None = None,
+    skus: Frame = None,
+    plan: Frame = None,
+    inventory: Frame = None,
+    open_orders: Frame = None,
+) -> pd.DataFrame:
+    """The ``policies`` that a night without a track record would publish.
+
+    ``demand`` is shaped like ``daily_demand``, of which ``date``, ``sku`` and ``quantity`` will do.
+    ``config`` is a configuration file, or its content as a dictionary; the files that it names are
+    not read. ``date`` is by default the first open period after the last row.
+    """
+    tables = {"catalogue": skus, "plan": plan, "inventory": inventory, "open_orders": open_orders}
+    return _night(demand, _config(config, demand), date, tables)["policies"]
+
+
+def forecast(
+    demand: pd.DataFrame,
+    config: Settings = None,
+    *,
+    horizon: int | None = None,
+    date: dt.date | str | None = None,
+    skus: Frame = None,
+    plan: Frame = None,
+    inventory: Frame = None,
+    open_orders: Frame = None,
+) -> pd.DataFrame:
+    """That night's ``forecast``: the mean and quantiles of demand for ``horizon`` periods."""
+    settings = _config(config, demand)
+    if horizon is not None:
+        model = parse_config(
+            {"model": dict(settings.model) | {"horizon": horizon}}, "forecast"
+        ).model
+        settings = settings.model_copy(update={"model": model})
+    tables = {"catalogue": skus, "plan": plan, "inventory": inventory, "open_orders": open_orders}
+    return _night(demand, settings, date, tables)["forecast"]
+
+
+def _config(config: Settings, demand: pd.DataFrame) -> Config:
+    """Unless the settings name the period, the dates show it."""
+    given = (
+        load_config(Path(config))
+        if isinstance(config, str | Path)
+        else parse_config(config or {}, "config")
+    )
+    days = pd.DatetimeIndex(_typed(demand, "demand", ["date"])["date"].unique())
+    if "period" in given.data.model_fields_set or len(days) < 3:
+        return given
+    period = (
+        Period.MONTH
+        if (days.day == 1).all()
+        else Period.WEEK
+        if days.day_of_week.nunique() == 1
+        else Period.DAY
+    )
+    return given.model_copy(update={"data": given.data.model_copy(update={"period": period.value})})
+
+
+def _night(
+    demand: pd.DataFrame, config: Config, date: dt.date | str | None, tables: dict[str, Frame]
+) -> Workspace:
+    rows = _declared(demand, "demand", schemas.DAILY_DEMAND, "date", "sku", "quantity")
+    rows = rows.sort_values(["sku", "date"], ignore_index=True)
+    if (
+        bad := ~np.isfinite(rows["quantity"]) | (rows["quantity"] < 0) | (rows["price"] <= 0)
+    ).any():
+        sku, day = rows.loc[bad.idxmax(), ["sku", "date"]]
+        raise InputError(
+            f"demand: {sku!r} on {day:%Y-%m-%d} has a quantity below 0 or a price not above 0; "
+            "correct or drop the row."
+        )
+    rows["price_carried"] |= rows["price"].isna() & rows["price"].notna().any()
+    rows["price"] = rows.groupby("sku")["price"].ffill().groupby(rows["sku"]).bfill()
+    shapes: dict[str, Any] = {
+        "catalogue": ("skus", schemas.SKUS, "sku"),
+        "plan": ("plan", schemas.PLAN, "date"),
+        "inventory": ("inventory", schemas.INVENTORY, "sku", "on_hand"),
+        "open_orders": ("open_orders", schemas.OPEN_ORDERS, "sku", "quantity", "date"),
+    }
+    given = {
+        name: _declared(table, *shapes[name]) for name, table in tables.items() if table is not None
+    }
+    if "catalogue" in given:
+        rows["cost"] = rows["cost"].fillna(
+            rows["sku"].map(given["catalogue"].set_index("sku")["cost"])
+        )
+    if rows.empty or (date and rows["date"].min() >= pd.Timestamp(date)):
+        raise InputError("demand has no rows before the decision date; give some, or a later date.")
+    day = pd.Timestamp(date).date() if date else config.data.step.next_open(rows["date"])
+    return Workspace(day, config, demand=rows, **given)
+
+
+def _declared(table: pd.DataFrame, name: str, declared: Table, *required: str) -> pd.DataFrame:
+    """A caller's table as the pipeline would have stored it. Other columns are left out."""
+    table = _typed(table, name, list(required))
+    absent = {n: USUAL.get(n) for n in declared.columns if n not in table and "*" not in n}
+    table = declared.select(table.assign(**absent))
+    for column in table.filter(regex="^(context|attribute)_"):
+        numeric = pd.api.types.is_numeric_dtype(table[column])
+        table[column] = table[column].astype(float if numeric else "str")
+    try:
+        return declared.read(declared.check(table))
+    except (TypeError, ValueError, NotImplementedError) as error:
+        raise InputError(f"{name}: {error} Correct it.") from None
+
+
+def _typed(table: pd.DataFrame, name: str, required: list[str]) -> pd.DataFrame:
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(f"{name} is a {type(table).__name__}; give a DataFrame.")
+    for column in required:
+        if column not in table or table[column].isna().any():
+            raise InputError(f"{name} needs the column {column!r}, with a value in every row.")
+    try:
+        dates = {"date": pd.to_datetime(table["date"]).dt.normalize()} if "date" in table else {}
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{name}: the column 'date' must hold dates ({error}).") from None
+    return table.assign(**dates, **({"sku": table["sku"].astype("str")} if "sku" in table else {}))
