@@ -8,8 +8,8 @@ import pandas as pd
 
 from ccw_pipeline.config import Config
 from ccw_pipeline.decide.terms import Risks, sku_starts, terms_of
-from ccw_pipeline.estimate import WEIGHTS, SeriesModel, TrainingSet, scenarios_of, with_context
-from ccw_pipeline.method.arrays import Flags, Floats, Ints, at_least, ceil
+from ccw_pipeline.estimate import WEIGHTS, SeriesModel, TrainingSet, scenarios_of
+from ccw_pipeline.method.arrays import Flags, Floats, Ints, at_least, differs
 from ccw_pipeline.method.newsvendor import closed_form
 from ccw_pipeline.method.newsvendor.closed_form import INSUFFICIENT_DATA, Options
 from ccw_pipeline.method.newsvendor.problem import Terms
@@ -39,7 +39,7 @@ def price_options(
                 raise
             if len(starts) > 1:
                 return concatenate([attempt(h) for h in np.split(rows, [starts[len(starts) // 2]])])
-            status = {"sku": some["sku"].iloc[:1], "status": INSUFFICIENT_DATA}
+            status = {"sku": some["sku"].iloc[:1], "status": INSUFFICIENT_DATA, "waived": False}
             failure = f"{type(error).__name__}: {error}"
             return attempt(rows[:0]) | {"statuses": pd.DataFrame({**status, "failure": failure})}
 
@@ -63,7 +63,11 @@ def _solve(
     risks: Risks,
 ) -> Tables:
     terms, starts = terms_of(candidates, training, config, risks), sku_starts(candidates)
-    solved = closed_form.solve(terms, scenarios)
+    promised, solved = terms, closed_form.solve(terms, scenarios)
+    waived = np.zeros(len(candidates), bool)
+    if not config.names_a_promise:
+        terms, waived = _waiving(candidates, terms, scenarios, solved)
+        solved = closed_form.solve(terms, scenarios) if waived.any() else solved
     if not np.isfinite(solved.expected_profit[solved.feasible]).all():
         raise OverflowError("the expected profit is not a finite number")
     statuses = candidates[["sku"]].iloc[starts]
@@ -72,7 +76,7 @@ def _solve(
     known = training.skus.reindex(candidates["sku"])
     table = candidates[["sku", "price"]].assign(
         candidate=candidates.index,
-        changed=terms.price != known["current_price"].to_numpy(),
+        changed=differs(candidates["price"], known["current_price"]),
         quantity=solved.quantity,
         expected_profit=solved.expected_profit,
         best=False,
@@ -87,10 +91,26 @@ def _solve(
         offers += [_smaller(table, level, terms, scenarios, solved) for level in BUDGET_LEVELS]
     options = pd.concat([offer[eligible] for offer in offers]).sort_index(kind="stable")
     return {
-        "curves": _curves(candidates, terms, scenarios, solved),
+        "curves": _curves(candidates, promised, scenarios, solved),
         "options": options.drop_duplicates(["candidate", "quantity"]),
-        "statuses": statuses.assign(failure=""),
+        "statuses": statuses.assign(failure="", waived=waived[starts]),
     }
+
+
+def _waiving(
+    candidates: pd.DataFrame, terms: Terms, scenarios: Scenarios, solved: Options
+) -> tuple[Terms, Flags]:
+    """Drop the default promise, never to lose money, where only that keeps a SKU unstocked."""
+
+    def stocked(options: Options) -> pd.Series:
+        some = candidates["supported"] & (options.quantity > 0)
+        return some.groupby(candidates["sku"], sort=False).transform("any")
+
+    free = closed_form.solve(replace(terms, promises=()), scenarios)
+    waived = np.array(stocked(free) & ~stocked(solved), bool)
+    worst = -terms.cost * (np.nan_to_num(free.quantity) + 1)
+    promises = (each.changed(value=np.where(waived, worst, 0.0)) for each in terms.promises)
+    return replace(terms, promises=tuple(promises)), waived
 
 
 def _eligible(candidates: pd.DataFrame, solved: Options) -> Flags:
@@ -123,10 +143,15 @@ def _solve_by_strategy(
         rows = np.flatnonzero(eligible)[among]
         history: dict[str, Any] = {}
         if series:
-            context = series.contexts(with_context(table.iloc[rows[:1]], training))[0]
+            context = series.contexts(table.iloc[rows[:1]])[0]
             history = {"estimator": series.estimator(sku), "context": context}
         found = solve_newsvendor(
-            terms.take(rows), scenarios.take(rows), model.strategy, model.solver, **history
+            terms.take(rows),
+            scenarios.take(rows),
+            model.strategy,
+            model.solver,
+            time_limit=model.time_limit,
+            **history,
         )
         if found.candidate is None:
             raise ArithmeticError(f"strategy {model.strategy} found no feasible price")
@@ -143,8 +168,7 @@ def _solve_by_strategy(
 def _smaller(
     table: pd.DataFrame, level: float, terms: Terms, scenarios: Scenarios, solved: Options
 ) -> pd.DataFrame:
-    quantity = solved.low + level * (solved.quantity - solved.low)
-    quantity = ceil(quantity) if terms.integer else quantity
+    quantity = terms.up(solved.low + level * (solved.quantity - solved.low))
     profit = closed_form.expected_profit(terms, scenarios, quantity)
     return table.assign(quantity=quantity, expected_profit=profit, best=False)
 
@@ -162,7 +186,7 @@ def _curves(
     curves = candidates[["sku", "price", "supported"]].assign(
         feasible=feasible,
         quantity=solved.quantity,
-        expected_profit=profit,
+        expected_profit=np.where(candidates["price"].notna(), profit, np.nan),
         cluster_size=scenarios.size,
     )
     for promise, of_rest in zip(terms.promises, rest_terms.promises, strict=True):

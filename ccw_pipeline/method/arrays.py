@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ccw_pipeline.exceptions import InputError
 
-Floats = NDArray[np.float64]
+Floats = NDArray[np.floating[Any]]
 Ints = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
 
@@ -112,6 +112,11 @@ def floor(values: Any) -> Any:
 def ceil(values: Any) -> Any:
     """Round up, taking 3.0000000000000004 for 3."""
     return 0.0 - floor(-values)
+
+
+def differs(first: Any, second: Any) -> Any:
+    """Compare by position, where an unknown number differs from none."""
+    return np.abs(np.asarray(first) - np.asarray(second)) > 0
 
 
 def at_least(values: Any, bound: Any) -> Any:

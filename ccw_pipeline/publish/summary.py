@@ -3,15 +3,18 @@
 import pandas as pd
 
 from ccw_pipeline.decide import smallest_limits
+from ccw_pipeline.method.arrays import differs
 from ccw_pipeline.method.newsvendor.closed_form import INFEASIBLE, INSUFFICIENT_DATA, RECOMMENDED
 from ccw_pipeline.reasons import Reason
+from ccw_pipeline.schemas import PURCHASE_ORDERS
 
 ASSUMED_COST = (
     "No cost is known for {}, so it is assumed from the price. Profits and price changes rest on "
     "that guess: give a cost column, or set economics.assumed_cost_share."
 )
 ASSUMED_CONTEXT = (
-    "No plan gives the context of {}, so the last known values are assumed; set data.plan."
+    "No plan gives the context of {}, so the last known values are assumed, less any passing "
+    "event; set data.plan."
 )
 AT_THE_EDGE = "The new price of {} is at the edge of its grid, so a larger move might earn more."
 UNSTOCKED = (
@@ -22,11 +25,15 @@ OVERSTOCKED = (
     "The stock of {} is over twice the most ever sold in a period. Spare stock is cheap when "
     "economics.salvage_share is near 1: check that, or set economics.capacity."
 )
+WAIVED = (
+    "The default promise, not to lose money, is waived for {}: no stock of a slow seller can keep "
+    "it. Name a promise in [constraints] to have it kept for all."
+)
 LOSING = "Keeping the promise is expected to lose money on {}."
 UNSOLVED = "Solving failed unexpectedly for {}; the reason column says why."
 
 
-def headline(policies: pd.DataFrame) -> dict[str, float]:
+def headline(policies: pd.DataFrame) -> dict[str, float | None]:
     """The counts by status and by price change, and the total expected profit."""
     change = policies["price"] - policies["current_price"]
     counts = {
@@ -36,9 +43,19 @@ def headline(policies: pd.DataFrame) -> dict[str, float]:
         },
         "prices_raised": (change > 0).sum(),
         "prices_cut": (change < 0).sum(),
+        "orders": (policies["order_quantity"] > 0).sum(),
     }
-    profit = round(float(policies["expected_profit"].sum()), 2)
+    priced = policies["current_price"].notna().any()
+    profit = round(float(policies["expected_profit"].sum()), 2) if priced else None
     return {**{name: int(count) for name, count in counts.items()}, "expected_profit": profit}
+
+
+def purchase_orders(policies: pd.DataFrame) -> pd.DataFrame:
+    """What to buy, by supplier."""
+    lines = policies[policies["order_quantity"] > 0].sort_values(["supplier", "sku"])
+    cost = lines["cost"].mask(lines["assumed_cost"])
+    lines = lines.assign(unit_cost=cost, amount=cost * lines["order_quantity"])
+    return PURCHASE_ORDERS.select(lines)
 
 
 def cautions(
@@ -46,14 +63,15 @@ def cautions(
 ) -> list[str]:
     """What a buyer should know before acting on the policies."""
     answered = policies[policies["status"] == RECOMMENDED]
-    moved = answered[answered["price"] != answered["current_price"]]
+    moved = answered[differs(answered["price"], answered["current_price"])]
     most_sold = history.groupby("sku")["quantity"].max().reindex(answered["sku"]).to_numpy()
     concerns = {
         ASSUMED_COST: policies["assumed_cost"],
         ASSUMED_CONTEXT: answered["assumed_context"],
         AT_THE_EDGE: moved["sku"].isin(feasibility.loc[feasibility["grid_edge"], "sku"]),
         UNSTOCKED: answered["reason_code"] == Reason.TOO_SLOW.code,
-        OVERSTOCKED: answered["quantity"] > 2 * most_sold,
+        WAIVED: answered["reason_code"] == Reason.PROMISE_WAIVED.code,
+        OVERSTOCKED: (answered["quantity"] > 2 * most_sold) & answered["arrival_date"].isna(),
         LOSING: answered["expected_profit"] < 0,
         UNSOLVED: policies["reason_code"] == Reason.SOLVE_FAILED.code,
     }

@@ -40,6 +40,7 @@ STATUSES = Table("statuses", "sku", {
     **SKU,
     "status": (TEXT, "As in the policies, before the catalogue's limits."),
     "failure": (TEXT, "The numerical error that stopped its solve, if any."),
+    "waived": (FLAG, "The default promise would have left it unstocked, and was dropped."),
 })
 CHOSEN = Table("chosen", "sku", OPTIONS.columns)
 LIMITS = Table("limits", "limit", {
@@ -61,6 +62,7 @@ POLICIES = Table("policies", "sku", {
     "order_quantity": (NUMBER, "What to buy, beyond the stock on hand. Empty if that is unknown."),
     **COST, **ASSUMED,
     "reason_code": (TEXT, "The main reason, for programs: sentences may change, codes do not."),
+    "name": (TEXT, "The product's name, if the input has one."),
 })
 FEASIBILITY = Table("feasibility", "sku constraint", {
     **SKU, **CONSTRAINT, **REQUIRED,
@@ -74,7 +76,15 @@ FEASIBILITY = Table("feasibility", "sku constraint", {
     "grid_edge": (FLAG, "The price is the lowest or highest of a grid that has several."),
     "assumed_cost": COST["assumed_cost"],
 })
-CLUSTER_DAYS = Table("cluster_days", "sku source_sku date", {
+QUANTILES = {"q05": 0.05, "q10": 0.1, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q90": 0.9, "q95": 0.95}
+FORECAST = Table("forecast", "sku date", {
+    **PERIOD,
+    "horizon": (COUNT, "1 for the decision date, 2 for the period after it, and so on."),
+    "price": (NUMBER, "The price that is assumed: the plan's, or else the recommended one."),
+    "mean": (NUMBER, "The demand to expect. It is 0 on a weekday on which the shop is shut."),
+    "q*": (NUMBER, "The quantiles q05, q10, q25, q50, q75, q90 and q95, without a safety margin."),
+})
+CLUSTER_DAYS = Table("cluster_days", "", {
     **SKU,
     "source_sku": (TEXT, "The SKU of a past period in its cluster."),
     "date": (DATE, "That period."),

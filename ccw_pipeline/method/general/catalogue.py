@@ -51,9 +51,13 @@ def choose(
     budget: float | None = None,
     max_changes: int | None = None,
     solver: str = "auto",
+    time_limit: float | None = None,
 ) -> Choice:
-    """Pick one of each SKU's options, which are consecutive. Of equals, the price stays."""
-    run = Solver(solver)
+    """Pick one of each SKU's options, which are consecutive. Of equals, the price stays.
+
+    After ``time_limit`` seconds, the best choice so far is given, with the gap proven so far.
+    """
+    run = Solver(solver, time_limit)
     if not len(sku):
         return Choice(np.zeros(0, int), 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 0, 0, "")
     group = np.append(0, np.cumsum(np.diff(sku) != 0))
@@ -198,7 +202,8 @@ def _solve(menu: Menu, budget: float, changes: int, solver: Solver) -> tuple[Int
             rows = max(rows, core[found], key=menu.earns)
         bound = max(bound, ceiling - regret[rest].min(initial=np.inf), menu.earns(rows))
         bound = min(bound, ceiling)
-        if relative_gap(menu.earns(rows), bound) <= GAP or menu.skus + size >= hopeful:
+        proven = relative_gap(menu.earns(rows), bound) <= GAP or menu.skus + size >= hopeful
+        if proven or not solver.remaining:
             return rows, bound
         size *= 4
 
