@@ -19,8 +19,8 @@ from benchmarks.commands import daily_demand
 from ccw_pipeline import CART, KNN, Prescriber, ProfitTarget, ServiceLevel
 from ccw_pipeline.config import Config
 from ccw_pipeline.decide import terms_of
-from ccw_pipeline.estimate import sample
 from ccw_pipeline.estimate.training import TrainingSet
+from ccw_pipeline.ingest import sample
 from ccw_pipeline.method.newsvendor.problem import profit
 from ccw_pipeline.pipeline.workspace import Workspace
 from ccw_pipeline.studies.worlds import (

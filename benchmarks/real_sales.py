@@ -56,7 +56,7 @@ def main() -> None:
             print(f"Skipping {name}: {arguments.data} has no {file}.")
             continue
         first, last = map(pd.Timestamp, dates)
-        back = arguments.earlier * pd.Timedelta(weeks=(last - first).days // 7 + 1)
+        back = int(arguments.earlier) * pd.Timedelta(weeks=(last - first).days // 7 + 1)
         scores = backtest(name, arguments.data / file, (first - back).date(), (last - back).date())
         print(scores.to_string(float_format="%.4g"), flush=True)
 

@@ -69,7 +69,8 @@ class Multiplier:
         folds = [rows.fold == number for number in np.unique(rows.fold)]
         coefficients = _log_linear(design, ratio, weight, folds, rows.date)
         start = _bounded(design @ coefficients.T)
-        held_out, boosters = np.select(folds, list(start.T)).astype(float), []
+        boosters: list[lgb.Booster] = []
+        held_out = np.select(folds, list(start.T)).astype(float)
         if (
             len(ratio) >= MIN_ROWS_FOR_TREES
             and len(folds) > 1
@@ -91,7 +92,7 @@ class Multiplier:
         )
         values = columns.to_numpy()
         for trees in self.trees:
-            logs += trees.predict(values, raw_score=True, num_threads=1) / len(self.trees)
+            logs += np.array(trees.predict(values, raw_score=True, num_threads=1)) / len(self.trees)
         return np.exp(logs)
 
 
@@ -157,7 +158,7 @@ def _boosted(
         loss = 0.0
         for booster, fold in zip(boosters, folds, strict=True):
             booster.update()
-            loss += booster.eval_valid(lambda ratio, _, f=fold: _noted(latest, f, ratio))[0][2]  # type: ignore[misc]
+            loss += booster.eval_valid(lambda ratio, _, f=fold: _noted(latest, f, ratio))[0][2]
         if loss < least:
             best, least, held_out = size, loss, latest.copy()
         elif size - best >= PATIENCE:

@@ -12,6 +12,7 @@ AROUND = 3  # By judgement.
 """This many days before and after a public holiday are named after it."""
 WEEKDAY_MEMORY, WEEKDAY_PRIOR = 12, 0.5  # By judgement.
 """In weeks: the half-life of a weekday's factor, and the worth of the belief that it is 1."""
+LEAST_TRUST = 0.5  # By judgement: weekdays differ in nearly every shop.
 BASELINE = 9  # By judgement.
 """A date stands out against the median of this many periods before it."""
 CLEAR = 2.0  # By judgement.
@@ -50,7 +51,8 @@ def weekday_factors(index: Floats, weekday: Ints) -> Floats:
     mean = (sums.sum(axis=1, keepdims=True) + 1e-9) / count
     between = (counts * (sums / counts - mean) ** 2).sum(axis=1, keepdims=True) + 1e-12
     within = np.maximum(squares - sums**2 / counts, 0).sum(axis=1, keepdims=True)
-    trust = np.maximum(1 - within / np.maximum(count - days, 1) * (days - 1) / between, 0)
+    chance = within / np.maximum(count - days, 1) * np.maximum(days - 3, 0)
+    trust = np.maximum(1 - chance / between, LEAST_TRUST)
     factors = 1 + trust * (sums / mean - counts) / (counts + WEEKDAY_PRIOR)
     return factors[np.minimum(np.arange(len(weekday)), known), weekday]
 

@@ -89,7 +89,7 @@ class History:
         keys = self.training.owner * self.now + self._place
         return np.searchsorted(keys, cells.sku * self.now + cells.target)
 
-    def _matrix(self, values: Floats) -> Floats:
+    def _matrix(self, values: Floats) -> np.ndarray:
         matrix = np.full((len(self.training.skus), len(self.dates)), np.nan, np.float32)
         matrix[self.training.owner, self._place] = values
         return matrix

@@ -149,7 +149,7 @@ def demand_model(training: TrainingSet, config: Config) -> DemandModel:
         history.row_of(cells[errors.rows])
     ]
 
-    later, runs = first, np.full((len(starts), steps + 1), np.nan, np.float32)
+    later, runs = first, np.full((len(starts), steps + 1), np.nan)
     runs[:, 0], points = error[starts], points[starts, :2]
     if len(ahead):
         later, *_, runs[path[seen], step[seen] + 1] = _fit(

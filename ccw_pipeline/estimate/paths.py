@@ -14,11 +14,13 @@ from ccw_pipeline.method.scenarios import Scenarios
 from ccw_pipeline.periods import Period
 from ccw_pipeline.tables import Tables
 
-# These three are by experiment on simulated shops, with other seeds than the benchmark's.
-LEVEL_ERROR = {Period.DAY: 2.2, Period.WEEK: 1.0, Period.MONTH: 1.0}
-"""The error of a SKU's upper tail, in scales, times the root of its age."""
-LOWER_TAIL = 0.6
-"""An error in a SKU's level moves its lower tail by about this share of what it moves the upper."""
+# These are by experiment on simulated shops and on the real panels' earlier dates.
+LEVEL_ERROR = {Period.DAY: (2.8, 1.2), Period.WEEK: (1.0, 1.0), Period.MONTH: (1.0, 1.0)}
+"""The error of a SKU's upper tail, in scales, times the root of its age: when young and old."""
+YOUNG = 45
+"""The age about which the one turns into the other, as the SKU's weekdays become known."""
+LOWER_TAIL = 0.45
+"""The error of the lower tail at any age, as a share of the young upper tail's."""
 PRICE_ERROR = 0.25
 """The share of the elasticity's error that widens the margin. Past errors show the rest."""
 
@@ -95,20 +97,19 @@ class Demand:
         sku = self._places(candidates)
         mean, scale = (x[:, 0] for x in self.moments(candidates, 1))
         known, whole = self._outlook.iloc[sku], self._training.whole[sku]
-        error = LEVEL_ERROR[self._training.step] * (
-            1 if config.constraints.fear_high_demand else LOWER_TAIL
-        )
+        age, (young, old) = known["age"].to_numpy(), LEVEL_ERROR[self._training.step]
+        upper = old + (young - old) / (1 + (age / YOUNG) ** 6)
+        lower = LOWER_TAIL * young
+        error = (upper if config.constraints.fear_high_demand else lower) / np.sqrt(age + 1)
         # The jitter is in no doubt. Otherwise a SKU that never sells would get a unit.
-        of_level = (
-            np.sqrt(scale**2 - whole * JITTER**2) * error / np.sqrt(known["age"].to_numpy() + 1)
-        )
+        of_level = np.sqrt(scale**2 - whole * JITTER**2) * error
         of_price = PRICE_ERROR * mean * self._evidence["elasticity_error"].to_numpy()[sku]
         return self._model.errors.scenarios(
             known["cluster"].to_numpy(),
             mean,
             scale,
             np.hypot(of_level, of_price * self._move(candidates)),
-            known=known["age"].to_numpy() > 0,
+            known=age > 0,
             search=sku,
             whole=whole,
         )

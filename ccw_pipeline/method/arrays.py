@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from ccw_pipeline.exceptions import InputError
 
-Floats = NDArray[np.floating[Any]]
+Floats = NDArray[np.float64]
 Ints = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
 

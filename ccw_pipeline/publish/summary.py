@@ -11,8 +11,10 @@ ASSUMED_COST = (
     "No cost is known for {}, so it is assumed from the price. Profits and price changes rest on "
     "that guess: give a cost column, or set economics.assumed_cost_share."
 )
-ASSUMED_CONTEXT = "No plan gives the context of {}, so the last known values are assumed, less any passing "
+ASSUMED_CONTEXT = (
+    "No plan gives the context of {}, so the last known values are assumed, less any passing "
     "event; set data.plan."
+)
 AT_THE_EDGE = "The new price of {} is at the edge of its grid, so a larger move might earn more."
 UNSTOCKED = (
     "No stock is recommended for {}. A slow seller cannot be stocked without some risk of a loss; "

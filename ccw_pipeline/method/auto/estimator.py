@@ -4,6 +4,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ccw_pipeline.method.arrays import Floats, at_least
+from ccw_pipeline.method.auto.counts import MAX_COUNT, CountModel
 from ccw_pipeline.method.auto.model import DemandModel
 from ccw_pipeline.method.auto.residuals import Residuals
 from ccw_pipeline.method.scenarios import Scenarios
@@ -35,6 +36,7 @@ class AutoEstimator:
         self.support = (price.min(), price.max()) if len(rows) >= MIN_ROWS else (1.0, 0.0)
         self.whole = bool((demand % 1 == 0).all())
         self.model, outcomes, points = None, demand, price[:, None]
+        self.counts: CountModel | None = None
         enough = np.clip(len(rows) / 20, MIN_SALES, 5 * MIN_SALES)
         if np.count_nonzero(demand) >= enough and np.ptp(demand) > 1e-9 * demand.max():
             # A count is spread over the unit around it, which rounding undoes.
@@ -44,6 +46,12 @@ class AutoEstimator:
                 self.model = model = DemandModel(price, context, jittered, floor, rng)
             outcomes = model.outcomes
             points = _points(model, price, context, model.location, model.scale)
+            if self.whole and demand.max() <= MAX_COUNT:
+                design = model.basis.design(price, context)
+                with threadpool_limits(1):
+                    counts = CountModel.fit(design, demand)
+                if counts.score > model.score:
+                    self.counts, outcomes = counts, counts.normal_scores(design.matrix, demand, rng)
         self.residuals = Residuals(outcomes, points, np.arange(len(rows)), confidence, MAX_CLUSTER)
 
     def scenarios(self, prices: Floats, contexts: Floats) -> Scenarios:
@@ -53,16 +61,20 @@ class AutoEstimator:
         if self.model:
             location, scale, error = self.model.predict(price, context)
             points = _points(self.model, price, context, location, scale)
-        return self.residuals.scenarios(
+            if self.counts:
+                matrix = self.model.basis.design(price, context).matrix
+                location, scale, error = 0 * price + 10, 0 * price + 1, self.counts.errors(matrix)
+        found = self.residuals.scenarios(
             self.residuals.cluster_at(points),
             location,
             scale,
             error,
             known=at_least(price, self.support[0]) & at_least(self.support[1], price),
             search=np.repeat(np.arange(len(contexts)), len(prices)),
-            whole=self.whole,
-            unseen=UNSEEN_TERMS if self.model else 0,
+            whole=self.whole and not self.counts,
+            unseen=UNSEEN_TERMS if self.model and not self.counts else 0,
         )
+        return self.counts.in_units(matrix, found) if self.counts else found
 
 
 def _points(

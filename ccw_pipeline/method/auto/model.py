@@ -41,6 +41,7 @@ class DemandModel:
         if self.correction:
             design = design.extended(held_out)
             self.fit = fit_location_scale(design, values, lowest, start=self.fit)
+        self.score = self.fit.score + self.transform.log_slope(demand[demand > floor]).sum()
         centre, spread = self.fit.predict(design.matrix)
         residual = self.fit.residuals(design.matrix, values, lowest, rng)
         self._usual = np.quantile(residual, LEVELS)
