@@ -2,6 +2,7 @@
 
 import difflib
 import tomllib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Self, get_args
 
@@ -17,7 +18,7 @@ from ccw_pipeline.config.decision import (
     Model,
     Prices,
 )
-from ccw_pipeline.config.operations import Checks, Run, Schedule
+from ccw_pipeline.config.operations import Checks, Publish, Run, Schedule
 from ccw_pipeline.config.planning import Calendar, Replenishment
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.method.newsvendor.promises import PROMISES
@@ -39,6 +40,7 @@ class Config(Section):
     schedule: Schedule = Schedule()
     checks: Checks = Checks()
     run: Run = Run()
+    publish: Publish = Publish()
 
     @model_validator(mode="after")
     def _some_promise(self) -> Self:
@@ -94,7 +96,7 @@ def _read_toml(path: Path) -> dict[str, Any]:
 def _describe(error: ErrorDetails) -> str:
     if not error["loc"]:
         return f"{error['msg'].removeprefix('Value error, ')}."
-    *tables, name = (str(part) for part in error["loc"])
+    *tables, name = (str(part) for part in error["loc"] if not str(part).startswith("constrained-"))
     key = ".".join([*tables, name])
     if error["type"] != "extra_forbidden":
         return f"{key}: {error['msg'].removeprefix('Value error, ')}."
@@ -107,6 +109,12 @@ def _describe(error: ErrorDetails) -> str:
 def _keys_of(tables: list[str]) -> list[str]:
     section: type[BaseModel] = Config
     for table in tables:
-        annotation: Any = section.model_fields[table].annotation
-        section = (get_args(annotation) or [annotation])[0]
+        section = next(_sections_in(section.model_fields[table].annotation))
     return list(section.model_fields)
+
+
+def _sections_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for part in get_args(annotation):
+        yield from _sections_in(part)

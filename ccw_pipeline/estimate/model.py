@@ -110,6 +110,7 @@ class DemandModel:
     clusters whole runs of errors, a row of ``path_errors`` each, which keeps their correlation.
     """
 
+    rows: int
     labels: Labels
     first: LocationScale
     later: LocationScale
@@ -159,7 +160,7 @@ def demand_model(training: TrainingSet, config: Config) -> DemandModel:
     tree = greedy_tree(points, points, MIN_PATHS)
     paths = Residuals(runs.sum(axis=1), points, starts, config.model.confidence, MAX_PATHS, tree)
     sources = sources.reset_index(drop=True)
-    return DemandModel(history.labels, first, later, errors, sources, paths, runs[paths.rows])
+    return DemandModel(len(cells), history.labels, first, later, errors, sources, paths, runs[paths.rows])
 
 
 def refit_date(date: dt.date, periods: int, step: Period) -> dt.date:

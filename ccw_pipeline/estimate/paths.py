@@ -15,12 +15,12 @@ from ccw_pipeline.periods import Period
 from ccw_pipeline.tables import Tables
 
 # These are by experiment on simulated shops and on the real panels' earlier dates.
-LEVEL_ERROR = {Period.DAY: (2.8, 1.2), Period.WEEK: (1.0, 1.0), Period.MONTH: (1.0, 1.0)}
-"""The error of a SKU's upper tail, in scales, times the root of its age: when young and old."""
-YOUNG = 45
-"""The age about which the one turns into the other, as the SKU's weekdays become known."""
-LOWER_TAIL = 0.45
-"""The error of the lower tail at any age, as a share of the young upper tail's."""
+LEVEL_ERROR, MODEL_ERROR = 1.0, 20.0
+"""The errors of a tail, in scales: times the root of the SKU's age, and of the model's rows."""
+MOST_ERROR = {Period.DAY: 2.8, Period.WEEK: 1.2, Period.MONTH: 1.0}
+"""Both together are at most this over the root of the age, as a small model stays simple."""
+LOWER_TAIL = 0.5
+"""They move the lower tail by about this share of what they move the upper."""
 PRICE_ERROR = 0.25
 """The share of the elasticity's error that widens the margin. Past errors show the rest."""
 
@@ -97,10 +97,11 @@ class Demand:
         sku = self._places(candidates)
         mean, scale = (x[:, 0] for x in self.moments(candidates, 1))
         known, whole = self._outlook.iloc[sku], self._training.whole[sku]
-        age, (young, old) = known["age"].to_numpy(), LEVEL_ERROR[self._training.step]
-        upper = old + (young - old) / (1 + (age / YOUNG) ** 6)
-        lower = LOWER_TAIL * young
-        error = (upper if config.constraints.fear_high_demand else lower) / np.sqrt(age + 1)
+        age = known["age"].to_numpy()
+        error = np.hypot(LEVEL_ERROR / np.sqrt(age + 1), MODEL_ERROR / np.sqrt(self._model.rows))
+        error = np.minimum(error, MOST_ERROR[self._training.step] / np.sqrt(age + 1))
+        if not config.constraints.fear_high_demand:
+            error *= LOWER_TAIL
         # The jitter is in no doubt. Otherwise a SKU that never sells would get a unit.
         of_level = np.sqrt(scale**2 - whole * JITTER**2) * error
         of_price = PRICE_ERROR * mean * self._evidence["elasticity_error"].to_numpy()[sku]
