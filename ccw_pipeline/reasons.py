@@ -44,6 +44,13 @@ class Reason(Enum):
     EARNS_MORE = "{move}: expected profit goes from {before:,.2f} to {after:,.2f}."
     ASSUMED_COST = "This rests on an assumed cost."
 
+    COST_UNKNOWN = "{hold}: without a real cost, only the order is decided."
+    STOCK_RUN_DOWN = "The stock count is old, and was run down by the sales since."
+    STOCK_UNKNOWN = "The stock on hand is unknown: more has sold since than was counted."
+    ORDER = "Order {order:,.10g}, to arrive on {arrival:%Y-%m-%d}."
+    NO_ORDER = "Order nothing yet."
+    ORDER_UP_TO = "With no stock count, order up to {quantity:,.10g}, counting what is on order."
+
     BELOW_COST = "The price does not cover the cost{so}."
     BUDGET_SPENT = "Stock nothing: the budget earns more elsewhere."
     PROMISE_WAIVED = (

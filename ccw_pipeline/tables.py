@@ -127,7 +127,7 @@ def write_csv(path: Path, table: pd.DataFrame) -> None:
     """Write a CSV file that a spreadsheet opens without running any of its text as a formula."""
     table = table.copy()
     for name in table.select_dtypes(exclude=["number", "bool", "datetime"]):
-        text = table[name].astype(str)
+        text = table[name].fillna("").astype(str)
         table[name] = text.mask(text.str.lstrip(" ").str.startswith(FORMULA_STARTS), "'" + text)
     content = table.to_csv(index=False, float_format="%.12g", lineterminator="\r\n")
     # Excel reads anything but ASCII wrongly unless a byte-order mark tells it not to.

@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config import Config
+from ccw_pipeline.decide.replenishment import order_terms
 from ccw_pipeline.estimate import TrainingSet, guardrails, within
 from ccw_pipeline.method.arrays import at_least, differs
 from ccw_pipeline.method.newsvendor.closed_form import RECOMMENDED
+from ccw_pipeline.method.newsvendor.orders import Lots
 
 
 def within_guardrails(policies: pd.DataFrame, training: TrainingSet, config: Config) -> list[str]:
@@ -16,6 +18,8 @@ def within_guardrails(policies: pd.DataFrame, training: TrainingSet, config: Con
     answered = (policies["status"] == RECOMMENDED).to_numpy()
     skus, rows = training.skus[answered], policies[answered]
     price, quantity = rows["price"].to_numpy(), rows["quantity"].to_numpy()
+    bought = rows["order_quantity"].fillna(rows["quantity"]).to_numpy()
+    quantity = bought if config.replenishment else quantity
     capacity = config.economics.capacity or np.finfo(float).max
     tests = {
         "a price outside its guardrails": within(price, *guardrails(skus, config.prices))
@@ -25,13 +29,20 @@ def within_guardrails(policies: pd.DataFrame, training: TrainingSet, config: Con
         "no expected profit": np.isfinite(rows["expected_profit"].to_numpy())
         | (not training.priced),
     }
+    if config.replenishment:
+        own = order_terms(training, config)[answered]
+        lots = Lots(own["pack_size"].to_numpy(), own["min_order"].to_numpy())
+        del tests["a fraction of a unit"]
+        tests["an order that is no whole packs, or under the minimum"] = np.isclose(
+            lots.up(bought), bought
+        )
     problems = [
         f"{(~passed).sum():,} policies have {fault}, first {rows['sku'][~passed].iloc[0]!r}."
         for fault, passed in tests.items()
         if not passed.all()
     ]
     limits = config.limits
-    spend = (rows["order_quantity"].fillna(rows["quantity"]) * rows["cost"]).sum()
+    spend = (bought * rows["cost"]).sum()
     if limits.budget is not None and not at_least(limits.budget * (1 + 1e-6) + 1e-6, spend):
         problems.append(f"The policies spend {spend:,.2f}, over the budget.")
     changes = differs(rows["price"], rows["current_price"]).sum()

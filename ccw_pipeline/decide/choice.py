@@ -16,10 +16,7 @@ def catalogue_choice(training: TrainingSet, options: pd.DataFrame, config: Confi
     limits = config.limits
     if options.empty or (limits.budget is None and limits.price_changes is None):
         return {"chosen": options[options["best"]], "limits": schemas.LIMITS.frame()}
-    known = training.skus.reindex(options["sku"])
-    spend = known["cost"].fillna(0).to_numpy() * order_quantity(
-        options["quantity"], known["stock"].fillna(0)
-    )
+    spend = training.skus["cost"].fillna(0)[options["sku"]].to_numpy() * options["order"].to_numpy()
     changed = options["changed"].to_numpy()
     arrays = pd.factorize(options["sku"])[0], options["expected_profit"].to_numpy(), spend, changed
     choice = choose(
@@ -36,11 +33,6 @@ def catalogue_choice(training: TrainingSet, options: pd.DataFrame, config: Confi
     ]
     given = [(*row, choice.rows is not None) for row in figures if row[1] is not None]
     return {"chosen": options.iloc[rows], "limits": schemas.LIMITS.frame(given)}
-
-
-def order_quantity(quantity: pd.Series, stock: pd.Series) -> np.ndarray:
-    """What must be bought to hold ``quantity``; NaN where the stock on hand is unknown."""
-    return np.maximum(quantity.to_numpy() - np.maximum(stock.to_numpy(), 0), 0)
 
 
 def smallest_limits(limits: pd.DataFrame) -> str:

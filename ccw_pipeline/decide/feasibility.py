@@ -3,32 +3,29 @@
 import numpy as np
 import pandas as pd
 
-from ccw_pipeline.config import Config
 from ccw_pipeline.decide.options import best_reliability
-from ccw_pipeline.decide.terms import Risks, terms_of
-from ccw_pipeline.estimate import TrainingSet, cluster_days, scenarios_of
+from ccw_pipeline.decide.problems import Problems
+from ccw_pipeline.decide.terms import Stocking
+from ccw_pipeline.estimate import cluster_days
 from ccw_pipeline.method.arrays import Floats, at_least
 from ccw_pipeline.method.newsvendor import closed_form
-from ccw_pipeline.method.newsvendor.problem import Terms
 from ccw_pipeline.method.newsvendor.promises import Promise
-from ccw_pipeline.method.scenarios import Scenarios
+from ccw_pipeline.schemas import FEASIBILITY
 from ccw_pipeline.tables import Tables
 
 
 def feasibility(
-    training: TrainingSet,
-    cluster_indices: Tables,
-    statuses: pd.DataFrame,
-    chosen: pd.DataFrame,
-    config: Config,
-    risks: Risks,
+    problems: Problems, cluster_indices: Tables, statuses: pd.DataFrame, chosen: pd.DataFrame
 ) -> Tables:
     """Each promise's required and estimated probability, and what an infeasible SKU could have."""
-    candidates = cluster_indices["candidates"]
+    training, candidates = problems.training, cluster_indices["candidates"]
     candidates = candidates[candidates["sku"].isin(statuses.loc[statuses["failure"] == "", "sku"])]
-    scenarios = scenarios_of(cluster_indices).take(candidates.index.to_numpy())
-    terms = terms_of(candidates, training, config, risks)
-    chosen = chosen.set_index("sku")
+    chosen, promised = chosen.set_index("sku"), problems.config.constraints.risks
+    assessed: dict[str, list[pd.DataFrame]] = {name: [] for name in promised}
+    for part in problems.parts(candidates) if promised else ():
+        problem, own = problems.of(part, cluster_indices), chosen[chosen.index.isin(part["sku"])]
+        for promise in problem.terms.promises:
+            assessed[promise.name].append(_assess(promise, problem, part, own))
 
     prices = candidates.groupby("sku")["price"].agg(["min", "max"]).reindex(chosen.index)
     at_an_end = (chosen["price"] == prices["min"]) != (chosen["price"] == prices["max"])
@@ -36,14 +33,14 @@ def feasibility(
         grid_edge=at_an_end.reindex(training.skus.index, fill_value=False)
     )
     tables = []
-    for promise in terms.promises:
-        table = skus.join(_assess(promise, terms, scenarios, candidates, chosen)).assign(
-            constraint=promise.name,
-            required=1 - config.constraints.risks[promise.name],
-            enforced=1 - promise.risk,
+    for name, parts in assessed.items():
+        table = skus.join(pd.concat(parts)).assign(
+            constraint=name, required=1 - promised[name], enforced=1 - problems.risks[name]
         )
-        tables.append(table.assign(binding=table["binding"].eq(True)))
-    table = pd.concat(tables).rename_axis("sku").reset_index()
+        tables.append(
+            table.assign(binding=table["binding"].eq(True)).rename_axis("sku").reset_index()
+        )
+    table = pd.concat(tables) if tables else FEASIBILITY.frame()
 
     distance = candidates["price"] - training.skus["current_price"][candidates["sku"]].to_numpy()
     shown = distance.abs().fillna(0).groupby(candidates["sku"]).idxmin()
@@ -56,8 +53,7 @@ def feasibility(
 
 def _assess(
     promise: Promise,
-    terms: Terms,
-    scenarios: Scenarios,
+    problem: Stocking,
     candidates: pd.DataFrame,
     chosen: pd.DataFrame,
 ) -> pd.DataFrame:
@@ -66,6 +62,7 @@ def _assess(
     def highest(values: Floats | pd.Series) -> pd.Series:
         return pd.Series(values, candidates.index).groupby(candidates["sku"]).max()
 
+    terms, scenarios = problem.terms, problem.scenarios
     estimated, bound = best_reliability(promise, terms, scenarios)
     table = pd.DataFrame({"estimated": highest(estimated), "lower_bound": highest(bound)})
     table = table.assign(
@@ -76,15 +73,14 @@ def _assess(
         table["largest_target"] = highest(closed_form.largest_target(promise, terms, scenarios))
 
     at = candidates.index.get_indexer(chosen["candidate"])
+    decided = chosen["quantity"].to_numpy() - np.broadcast_to(problem.held, len(candidates))[at]
     table.loc[chosen.index, ["estimated", "lower_bound"]] = np.column_stack(
-        closed_form.reliability(
-            promise.take(at), terms.take(at), scenarios.take(at), np.array(chosen["quantity"])
-        )
+        closed_form.reliability(promise.take(at), terms.take(at), scenarios.take(at), decided)
     )
     # A promise binds when the SKU would earn more without it, or when it cannot be kept.
     considered = candidates["supported"] | candidates.index.isin(chosen["candidate"])
     kept, dropped = (
-        highest(np.where(considered, closed_form.solve(some, scenarios).expected_profit, np.nan))
+        highest(np.where(considered, problem.solve(some).expected_profit, np.nan))
         for some in (terms, closed_form.without(terms, promise))
     )
     broken = table["lower_bound"] < 1 - promise.risk - 1e-9

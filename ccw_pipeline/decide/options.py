@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config import Config
-from ccw_pipeline.decide.terms import Risks, sku_starts, terms_of
-from ccw_pipeline.estimate import WEIGHTS, SeriesModel, TrainingSet, scenarios_of
-from ccw_pipeline.method.arrays import Flags, Floats, Ints, at_least, differs
+from ccw_pipeline.decide.problems import Problems
+from ccw_pipeline.decide.terms import Stocking, sku_starts
+from ccw_pipeline.estimate import WEIGHTS, SeriesModel, TrainingSet
+from ccw_pipeline.method.arrays import Flags, Floats, at_least, differs
 from ccw_pipeline.method.newsvendor import closed_form
 from ccw_pipeline.method.newsvendor.closed_form import INSUFFICIENT_DATA, Options
 from ccw_pipeline.method.newsvendor.problem import Terms
@@ -22,28 +23,25 @@ BUDGET_LEVELS = (0.0, 0.25, 0.5, 0.7, 0.85)  # By judgement.
 """Under a budget, smaller stocks are offered too: this far from the least allowed to the best."""
 
 
-def price_options(
-    training: TrainingSet, cluster_indices: Tables, config: Config, risks: Risks
-) -> Tables:
+def price_options(problems: Problems, cluster_indices: Tables) -> Tables:
     """The best stock that keeps the promises at each price, with its profit and reliability."""
-    candidates, scenarios = cluster_indices["candidates"], scenarios_of(cluster_indices)
 
-    def attempt(rows: Ints) -> Tables:
+    def attempt(some: pd.DataFrame) -> Tables:
         """Solve some SKUs. If their numbers defeat that, halve them to find the one at fault."""
-        some = candidates.iloc[rows]
         try:
-            return _solve(training, some, scenarios.take(rows), config, risks)
+            return _solve(problems, some, problems.of(some, cluster_indices))
         except ArithmeticError as error:
             starts = sku_starts(some)
             if not len(starts):
                 raise
             if len(starts) > 1:
-                return concatenate([attempt(h) for h in np.split(rows, [starts[len(starts) // 2]])])
+                middle = starts[len(starts) // 2]
+                return concatenate([attempt(some[:middle]), attempt(some[middle:])])
             status = {"sku": some["sku"].iloc[:1], "status": INSUFFICIENT_DATA, "waived": False}
             failure = f"{type(error).__name__}: {error}"
-            return attempt(rows[:0]) | {"statuses": pd.DataFrame({**status, "failure": failure})}
+            return attempt(some[:0]) | {"statuses": pd.DataFrame({**status, "failure": failure})}
 
-    return attempt(np.arange(len(candidates)))
+    return concatenate([attempt(part) for part in problems.parts(cluster_indices["candidates"])])
 
 
 def best_reliability(promise: Promise, terms: Terms, scenarios: Scenarios) -> tuple[Floats, Floats]:
@@ -55,25 +53,19 @@ def best_reliability(promise: Promise, terms: Terms, scenarios: Scenarios) -> tu
     )
 
 
-def _solve(
-    training: TrainingSet,
-    candidates: pd.DataFrame,
-    scenarios: Scenarios,
-    config: Config,
-    risks: Risks,
-) -> Tables:
-    terms, starts = terms_of(candidates, training, config, risks), sku_starts(candidates)
-    promised, solved = terms, closed_form.solve(terms, scenarios)
-    waived = np.zeros(len(candidates), bool)
-    if not config.names_a_promise:
+def _solve(problems: Problems, candidates: pd.DataFrame, problem: Stocking) -> Tables:
+    training, config, starts = problems.training, problems.config, sku_starts(candidates)
+    terms, scenarios = problem.terms, problem.scenarios
+    solved, waived = problem.solve(terms), np.zeros(len(candidates), bool)
+    if not (config.names_a_promise or config.replenishment):
         terms, waived = _waiving(candidates, terms, scenarios, solved)
-        solved = closed_form.solve(terms, scenarios) if waived.any() else solved
+        solved = problem.solve(terms) if waived.any() else solved
     if not np.isfinite(solved.expected_profit[solved.feasible]).all():
         raise OverflowError("the expected profit is not a finite number")
     statuses = candidates[["sku"]].iloc[starts]
     statuses["status"] = closed_form.statuses(terms, scenarios, solved, starts).astype(str)
 
-    known = training.skus.reindex(candidates["sku"])
+    known = training.skus[["current_price", "stock"]].reindex(candidates["sku"])
     table = candidates[["sku", "price"]].assign(
         candidate=candidates.index,
         changed=differs(candidates["price"], known["current_price"]),
@@ -81,20 +73,43 @@ def _solve(
         expected_profit=solved.expected_profit,
         best=False,
     )
+    if config.replenishment and table["changed"].any():
+        candidates = candidates.assign(supported=_still_gains(problems, candidates, table))
     eligible = _eligible(candidates, solved)
-    if config.model.strategy == "closed_form":
+    if config.model.strategy == "closed_form" or config.replenishment:
         table["best"] = _best(table, eligible)
     else:
         _solve_by_strategy(table, eligible, training, terms, scenarios, config)
     offers = [table]
     if config.limits.budget is not None:
-        offers += [_smaller(table, level, terms, scenarios, solved) for level in BUDGET_LEVELS]
+        offers += [_smaller(table, level, problem, solved) for level in BUDGET_LEVELS]
+    on_hand = 0 if config.replenishment else known["stock"].fillna(0).clip(lower=0).to_numpy()
+    offers = [
+        offer.assign(
+            order=np.maximum(offer["quantity"] - on_hand, 0),
+            quantity=offer["quantity"] + problem.held,
+        )
+        for offer in offers
+    ]
     options = pd.concat([offer[eligible] for offer in offers]).sort_index(kind="stable")
     return {
-        "curves": _curves(candidates, promised, scenarios, solved),
+        "curves": _curves(candidates, problem, solved),
         "options": options.drop_duplicates(["candidate", "quantity"]),
         "statuses": statuses.assign(failure="", waived=waived[starts]),
     }
+
+
+def _still_gains(problems: Problems, candidates: pd.DataFrame, table: pd.DataFrame) -> pd.Series:
+    """Whether each price beats the current one at an unkind elasticity, given the stock."""
+    moves = candidates[table["changed"] & candidates["supported"]]
+    gains = ~table["changed"]
+    if len(moves):
+        unkind = problems.ordering(moves, unkind=True)
+        staying = table[~table["changed"]].set_index("sku")["expected_profit"].reindex(moves["sku"])
+        gains[moves.index] = (
+            unkind.solve(unkind.terms).expected_profit > staying.fillna(-np.inf).to_numpy()
+        )
+    return gains
 
 
 def _waiving(
@@ -165,27 +180,23 @@ def _solve_by_strategy(
             ] = chosen
 
 
-def _smaller(
-    table: pd.DataFrame, level: float, terms: Terms, scenarios: Scenarios, solved: Options
-) -> pd.DataFrame:
-    quantity = terms.up(solved.low + level * (solved.quantity - solved.low))
-    profit = closed_form.expected_profit(terms, scenarios, quantity)
-    return table.assign(quantity=quantity, expected_profit=profit, best=False)
+def _smaller(table: pd.DataFrame, level: float, problem: Stocking, solved: Options) -> pd.DataFrame:
+    quantity = problem.up(solved.low + level * (solved.quantity - solved.low))
+    return table.assign(quantity=quantity, expected_profit=problem.profit(quantity), best=False)
 
 
-def _curves(
-    candidates: pd.DataFrame, terms: Terms, scenarios: Scenarios, solved: Options
-) -> pd.DataFrame:
+def _curves(candidates: pd.DataFrame, problem: Stocking, solved: Options) -> pd.DataFrame:
     """At an infeasible price: the profit without any promise, and the best reliability."""
-    feasible = solved.feasible
-    rest = np.flatnonzero(~feasible)
+    terms, scenarios, feasible = problem.terms, problem.scenarios, solved.feasible
+    rest, profit = np.flatnonzero(~feasible), solved.expected_profit
     rest_terms, rest_scenarios = terms.take(rest), scenarios.take(rest)
-    free = closed_form.solve(replace(rest_terms, promises=()), rest_scenarios)
-    profit = solved.expected_profit.copy()
-    profit[rest] = free.expected_profit
+    if len(rest):
+        profit = np.where(
+            feasible, profit, problem.solve(replace(terms, promises=())).expected_profit
+        )
     curves = candidates[["sku", "price", "supported"]].assign(
         feasible=feasible,
-        quantity=solved.quantity,
+        quantity=solved.quantity + problem.held,
         expected_profit=np.where(candidates["price"].notna(), profit, np.nan),
         cluster_size=scenarios.size,
     )

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ccw_pipeline import schemas
 from ccw_pipeline.config import Config
-from ccw_pipeline.decide.choice import order_quantity, smallest_limits
+from ccw_pipeline.decide.choice import smallest_limits
 from ccw_pipeline.estimate import MAX_ABSENCE, MIN_PERIODS, TrainingSet, hold_reasons
 from ccw_pipeline.method.arrays import differs
 from ccw_pipeline.method.newsvendor.closed_form import INFEASIBLE, INSUFFICIENT_DATA, RECOMMENDED
@@ -21,13 +21,18 @@ def policies(
     statuses: pd.DataFrame,
     chosen: pd.DataFrame,
     limits: pd.DataFrame,
+    order_figures: pd.DataFrame,
     config: Config,
 ) -> pd.DataFrame:
     """A price, a stock, a status and a plain reason for every SKU."""
     curves = curves.join(training.skus["current_price"], on="sku")
     staying = curves[~differs(curves["price"], curves["current_price"])].set_index("sku")
-    chosen = chosen.set_index("sku")[["price", "quantity", "expected_profit", "best"]]
-    table = training.skus.join([statuses.set_index("sku"), chosen]).assign(
+    chosen = chosen.set_index("sku")[["price", "quantity", "order", "expected_profit", "best"]]
+    table = training.skus.join(
+        [statuses.set_index("sku"), chosen, order_figures.set_index("sku")]
+    ).assign(
+        on_hand=training.skus["stock"],
+        replenished=bool(config.replenishment),
         date=pd.Timestamp(training.date),
         hold_reason=hold_reasons(training, evidence, config),
         profit_if_staying=staying["expected_profit"].where(staying["feasible"]),
@@ -42,7 +47,7 @@ def policies(
     said = [_said(sku, promise=promise, **shared) for sku in table.itertuples()]
     names = ["status", "reason_code", "reason"]
     table[names] = pd.DataFrame(said, columns=names, dtype=str)
-    table["order_quantity"] = order_quantity(table["quantity"], table["stock"])
+    table["order_quantity"] = table["order"].where(table["stock"].notna())
     table["expected_profit"] = table["expected_profit"].where(table["price"].notna())
     return schemas.POLICIES.select(table)
 
@@ -57,10 +62,14 @@ def _said(sku: Any, **figures: Any) -> tuple[str, str, str]:
         "move": f"{'Raise' if change > 0 else 'Cut'} the price by {abs(change):.1%}",
         "before": sku.profit_if_staying,
         "after": sku.expected_profit,
+        "order": sku.order,
+        "quantity": sku.quantity,
+        "arrival": sku.arrival_date,
         "so": "" if sku.quantity else ", so stock nothing",
     }
     price, stock = _about_price(sku), _about_stock(sku)
-    reasons = [price, change and sku.assumed_cost and Reason.ASSUMED_COST, stock]
+    note = sku.stock_note and Reason[sku.stock_note.upper()]
+    reasons = [price, change and sku.assumed_cost and Reason.ASSUMED_COST, stock, note]
     return RECOMMENDED, (stock or price).code, " ".join(r.say(**figures) for r in reasons if r)
 
 
@@ -91,6 +100,10 @@ def _about_price(sku: Any) -> Reason:
 
 
 def _about_stock(sku: Any) -> Reason | None:
+    if sku.replenished:
+        if np.isnan(sku.stock):
+            return Reason.ORDER_UP_TO
+        return Reason.ORDER if sku.order else Reason.NO_ORDER
     if sku.price <= sku.cost:
         return Reason.BELOW_COST
     if sku.quantity:

@@ -1,10 +1,14 @@
 """The settings that depend on what the sales and the SKU table turn out to hold."""
 
+from typing import Any
+
 import pandas as pd
 
 from ccw_pipeline.config import Config
 from ccw_pipeline.config.decision import Constraints
+from ccw_pipeline.decide.replenishment import periods_needed
 from ccw_pipeline.exceptions import InputError
+from ccw_pipeline.schemas import SKUS
 
 
 def settled(config: Config, demand: pd.DataFrame, catalogue: pd.DataFrame | None) -> Config:
@@ -15,6 +19,12 @@ def settled(config: Config, demand: pd.DataFrame, catalogue: pd.DataFrame | None
             "constraints.profit_target needs prices, and the sales have none; "
             "set data.columns.price, or promise a service_level."
         )
-    if not (priced or config.names_a_promise):
-        return config.model_copy(update={"constraints": Constraints(service_level={})})
-    return config
+    changes: dict[str, Any] = {}
+    if not config.names_a_promise and (config.replenishment or not priced):
+        changes["constraints"] = Constraints(service_level=None if config.replenishment else {})
+    if config.replenishment:
+        # A SKU that the table does not list has the configured terms.
+        skus = (SKUS.frame() if catalogue is None else catalogue).reset_index(drop=True)
+        needed = periods_needed(config.replenishment, skus.reindex(range(len(skus) + 1)))
+        changes["model"] = config.model.model_copy(update={"horizon": max(config.horizon, needed)})
+    return config.model_copy(update=changes)

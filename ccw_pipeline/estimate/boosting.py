@@ -54,7 +54,7 @@ class Multiplier:
     """The mean of a ratio given some columns, as the average of one fit without each fold."""
 
     names: list[str]
-    bounds: Floats
+    bounds: np.ndarray
     coefficients: Floats
     trees: list[lgb.Booster]
 
@@ -96,7 +96,7 @@ class Multiplier:
         return np.exp(logs)
 
 
-def _lines(columns: pd.DataFrame, bounds: Floats | None = None) -> Floats:
+def _lines(columns: pd.DataFrame, bounds: np.ndarray | None = None) -> Floats:
     """A constant, and the columns that are logs of factors."""
     design = np.column_stack([np.ones(len(columns), np.float32), columns.filter(regex="^log_")])
     return design if bounds is None else np.nan_to_num(design, copy=False).clip(*bounds, out=design)

@@ -37,12 +37,17 @@ def price_grids(training: TrainingSet, evidence: pd.DataFrame, config: Config) -
     grid = skus[["current_price", "cost"]].iloc[owner[order]].reset_index()
     grid["price"] = price[order]
     stays = ~differs(grid["price"], grid["current_price"])
-    grid["supported"] = stays | (plain or worth_moving(evidence, grid))
+    # What a move gains with replenishment depends on the stock, and is judged with the order.
+    grid["supported"] = stays | (
+        ~held[owner[order]] if config.replenishment else plain or worth_moving(evidence, grid)
+    )
     return grid[["sku", "price", "supported"]]
 
 
 def hold_reasons(training: TrainingSet, evidence: pd.DataFrame, config: Config) -> pd.Series:
     """Why each SKU's price must not move, or an empty string. Plain weights ask for no evidence."""
+    if config.replenishment:
+        return evidence["hold_reason"].mask(training.skus["assumed_cost"], Reason.COST_UNKNOWN.code)
     if config.model.estimator == "auto" or not training.priced:
         return evidence["hold_reason"]
     varied = training.rows.groupby("sku", sort=False)["price"].nunique() > 1

@@ -18,9 +18,9 @@ from ccw_pipeline.estimate.features import Features
 from ccw_pipeline.estimate.guess import FREAK_ORDER, Guess
 from ccw_pipeline.estimate.history import Cells, History, Labels
 from ccw_pipeline.estimate.training import TrainingSet
-from ccw_pipeline.method.arrays import Flags, Floats
+from ccw_pipeline.method.arrays import Flags, Floats, Ints
 from ccw_pipeline.method.auto.residuals import Residuals
-from ccw_pipeline.method.weights.tree import greedy_tree
+from ccw_pipeline.method.weights.tree import LEAF, Tree, greedy_tree
 from ccw_pipeline.periods import Period
 
 REFIT_EVERY = {Period.DAY: (1, 7, 28), Period.WEEK: (1, 4), Period.MONTH: (1, 3)}
@@ -28,7 +28,7 @@ STALE_SHARE = 1 / 8  # By judgement.
 """The longest of those intervals is used that is at most this share of the history."""
 MAX_SKUS, MAX_ROWS, MAX_PATH_ROWS = 10_000, 200_000, 80_000  # By timing.
 """What a fit sees at most. For replenishment, paths get as many rows as the next period does."""
-MAX_CLUSTER, MIN_PATHS, MAX_PATHS = 2_000, 400, 800  # By judgement.
+MAX_CLUSTER, PATHS = 2_000, 500  # By judgement.
 # The next four were chosen on the real panels, before their scored dates.
 SIZE_WEIGHT, RECENCY = 0.8, 200
 """A row weighs its guess to this power, as large errors cost more. It has this half-life."""
@@ -106,8 +106,9 @@ class LocationScale:
 class DemandModel:
     """One fit for the ``first`` period ahead, and one for all ``later`` ones.
 
-    ``errors`` clusters the first period's, which come from the rows in ``sources``. ``paths``
-    clusters whole runs of errors, a row of ``path_errors`` each, which keeps their correlation.
+    ``errors`` clusters the first period's, which come from the rows in ``sources``. The leaves
+    of ``path_tree`` cluster whole paths of errors, which keeps the correlation between periods.
+    ``path_errors`` is by cluster, path and period.
     """
 
     rows: int
@@ -116,8 +117,13 @@ class DemandModel:
     later: LocationScale
     errors: Residuals
     sources: pd.DataFrame
-    paths: Residuals
+    path_tree: Tree
     path_errors: Floats
+
+    def path_cluster(self, points: Floats) -> Ints:
+        """The place in ``path_errors`` of each point's cluster."""
+        leaves = self.path_tree.leaves(np.ascontiguousarray(points[:, :2]), np.empty((1, 0)))
+        return np.searchsorted(np.flatnonzero(self.path_tree.left == LEAF), leaves)
 
 
 def demand_model(training: TrainingSet, config: Config) -> DemandModel:
@@ -156,11 +162,16 @@ def demand_model(training: TrainingSet, config: Config) -> DemandModel:
         later, *_, runs[path[seen], step[seen] + 1] = _fit(
             history, both[len(cells) :], ahead, weight[starts][path[seen]]
         )
-    runs = _completed(runs)
-    tree = greedy_tree(points, points, MIN_PATHS)
-    paths = Residuals(runs.sum(axis=1), points, starts, config.model.confidence, MAX_PATHS, tree)
     sources = sources.reset_index(drop=True)
-    return DemandModel(len(cells), history.labels, first, later, errors, sources, paths, runs[paths.rows])
+    return DemandModel(
+        len(cells),
+        history.labels,
+        first,
+        later,
+        errors,
+        sources,
+        *_path_clusters(_completed(runs), points),
+    )
 
 
 def refit_date(date: dt.date, periods: int, step: Period) -> dt.date:
@@ -214,6 +225,17 @@ def _scale_columns(sample: Sample, mean: Floats, usual: Floats) -> pd.DataFrame:
         },
     }
     return columns.assign(**more).astype(np.float32)
+
+
+def _path_clusters(runs: Floats, points: Floats) -> tuple[Tree, Floats]:
+    """Leaves of like points, each thinned to equally many paths, evenly over their totals."""
+    tree, size = greedy_tree(points, points, PATHS), min(PATHS, len(runs))
+    leaf = tree.leaves(np.ascontiguousarray(points), np.empty((1, 0)))
+    order = np.lexsort([runs.sum(axis=1), leaf])
+    members = (order[leaf[order] == number] for number in np.flatnonzero(tree.left == LEAF))
+    return tree, np.array(
+        [runs[rows[((np.arange(size) + 0.5) * len(rows) / size).astype(int)]] for rows in members]
+    )
 
 
 def _completed(runs: Floats) -> Floats:

@@ -5,6 +5,7 @@ import pandas as pd
 
 from ccw_pipeline.config import Config
 from ccw_pipeline.estimate.censoring import completed_demand
+from ccw_pipeline.estimate.evidence import CLEAR
 from ccw_pipeline.estimate.guess import Guess
 from ccw_pipeline.estimate.history import History
 from ccw_pipeline.estimate.model import JITTER, DemandModel, Sample, noise
@@ -48,7 +49,7 @@ def predict(
     points = model.first.points(sample[: len(first)], mean[:, 0], scale[:, 0])
     outlook = {
         "cluster": model.errors.cluster_at(points),
-        "path_cluster": model.paths.cluster_at(points[:, :2]),
+        "path_cluster": model.path_cluster(points),
         "age": guess.age[:, -1],
         "unit": guess.unit,
     }
@@ -71,22 +72,41 @@ class Demand:
     """
 
     def __init__(
-        self, training: TrainingSet, evidence: pd.DataFrame, model: DemandModel, paths: Tables
+        self,
+        training: TrainingSet,
+        evidence: pd.DataFrame,
+        model: DemandModel,
+        demand_paths: Tables,
     ) -> None:
         self._training, self._evidence, self._model = training, evidence, model
-        self._outlook, shape = paths["outlook"], (len(training.skus), -1)
+        self._outlook, shape = demand_paths["outlook"], (len(training.skus), -1)
         self._price, self._mean, self._scale = (
-            paths["moments"][name].to_numpy().reshape(shape) for name in ("price", "mean", "scale")
+            demand_paths["moments"][name].to_numpy().reshape(shape)
+            for name in ("price", "mean", "scale")
         )
 
-    def moments(self, candidates: pd.DataFrame, periods: int) -> tuple[Floats, Floats]:
-        """The mean and scale by candidate and period. A price stays unless planned otherwise."""
-        sku = self._places(candidates)
-        mean, scale, planned = (x[sku, :periods] for x in (self._mean, self._scale, self._price))
-        move = self._move(candidates)[:, None] * (planned == planned[:, :1])
-        moved = mean * np.exp(
-            np.clip(-self._evidence["elasticity"].to_numpy()[sku, None] * move, -4, 4)
+    @property
+    def cells(self) -> int:
+        """The size of one candidate's paths."""
+        return self._model.path_errors[0].size
+
+    def moments(
+        self, candidates: pd.DataFrame, lasting: Ints | None = None, unkind: bool = False
+    ) -> tuple[Floats, Floats]:
+        """The mean and scale by candidate and period, at the usual or an ``unkind`` elasticity.
+
+        A price lasts so many periods, or throughout, except where the plan has another.
+        """
+        sku, move = self._places(candidates), self._move(candidates)[:, None]
+        mean, scale, planned = (x[sku] for x in (self._mean, self._scale, self._price))
+        elasticity, error = (
+            self._evidence[n].to_numpy()[sku, None] for n in ("elasticity", "elasticity_error")
         )
+        applies = planned == planned[:, :1]
+        if lasting is not None:
+            applies &= np.arange(mean.shape[1]) < lasting[:, None]
+        effect = (elasticity + unkind * CLEAR * np.sign(move) * error) * move
+        moved = mean * np.exp(np.clip(-effect * applies, -4, 4))
         whole, unit = self._training.whole[sku, None], self._outlook["unit"].to_numpy()[sku, None]
         before, after = (noise(x, unit, whole, self._model.first.variation) for x in (mean, moved))
         scale = np.maximum(scale * after / np.maximum(before, 1e-300), JITTER * whole)
@@ -95,7 +115,7 @@ class Demand:
     def scenarios(self, candidates: pd.DataFrame, config: Config) -> Scenarios:
         """The first period's demands, with a margin for the errors of level and elasticity."""
         sku = self._places(candidates)
-        mean, scale = (x[:, 0] for x in self.moments(candidates, 1))
+        mean, scale = (x[:, 0] for x in self.moments(candidates))
         known, whole = self._outlook.iloc[sku], self._training.whole[sku]
         age = known["age"].to_numpy()
         error = np.hypot(LEVEL_ERROR / np.sqrt(age + 1), MODEL_ERROR / np.sqrt(self._model.rows))
@@ -115,11 +135,27 @@ class Demand:
             whole=whole,
         )
 
-    def path_errors(self, candidates: pd.DataFrame) -> list[tuple[Ints, Floats]]:
-        """For each cluster in use: its candidates, and its errors by path and period."""
-        cluster = self._outlook["path_cluster"].to_numpy()[self._places(candidates)]
-        errors, leaf = self._model.path_errors, self._model.paths.leaf
-        return [(np.flatnonzero(cluster == n), errors[leaf == n]) for n in np.unique(cluster)]
+    def paths(
+        self, candidates: pd.DataFrame, lasting: Ints | None = None, unkind: bool = False
+    ) -> Floats:
+        """Equally likely demands by candidate, path and period, from past paths' errors."""
+        mean, scale = self.moments(candidates, lasting, unkind)
+        errors = self._model.path_errors[self._clusters(candidates), :, : mean.shape[1]]
+        return self._in_units(candidates, mean[:, None] + scale[:, None] * errors)
+
+    def quantiles(self, candidates: pd.DataFrame, levels: list[float]) -> Floats:
+        """The paths' quantiles, by candidate, level and period."""
+        mean, scale = self.moments(candidates)
+        errors = np.quantile(self._model.path_errors[..., : mean.shape[1]], levels, axis=1)
+        errors = errors.swapaxes(0, 1)[self._clusters(candidates)]
+        return self._in_units(candidates, mean[:, None] + scale[:, None] * errors)
+
+    def _in_units(self, candidates: pd.DataFrame, demand: Floats) -> Floats:
+        whole = self._training.whole[self._places(candidates), None, None]
+        return np.rint(np.maximum(demand, 0, out=demand), out=demand, where=whole)
+
+    def _clusters(self, candidates: pd.DataFrame) -> Ints:
+        return self._outlook["path_cluster"].to_numpy()[self._places(candidates)]
 
     def _places(self, candidates: pd.DataFrame) -> Ints:
         return self._training.skus.index.get_indexer(candidates["sku"])

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config import Config
+from ccw_pipeline.estimate.stock import stock_position
 from ccw_pipeline.method.arrays import Flags, Ints
 from ccw_pipeline.periods import Period
 from ccw_pipeline.reasons import Reason
@@ -117,10 +118,12 @@ def training_set(
     demand: pd.DataFrame,
     catalogue: pd.DataFrame | None,
     plan: pd.DataFrame | None,
+    inventory: pd.DataFrame | None,
+    open_orders: pd.DataFrame | None,
     date: dt.date,
     config: Config,
 ) -> Tables:
-    """What was known before the date: each SKU's price, cost, price range and expected context."""
+    """What was known before the date: each SKU's price, cost, stock and expected context."""
     day, step, warnings = pd.Timestamp(date), config.data.step, []
     rows = demand[demand["date"].between(day - pd.Timedelta(days=HISTORY_DAYS[step]), day, "left")]
     if looks_cut_off(rows):
@@ -131,7 +134,9 @@ def training_set(
             "so it was left out of training."
         )
     plan = PLAN.frame() if plan is None else plan[plan["date"] >= day]
-    skus = _describe(rows, config).join(_usual_context(rows))
+    current = is_current(demand, day)
+    stock, arrivals, concerns = stock_position(rows, inventory, open_orders, day, step, current)
+    skus = _describe(rows, config).join([_usual_context(rows), stock])
     skus["assumed_context"] = _unplanned(skus, plan[plan["date"] == day])
     described = (SKUS.frame() if catalogue is None else catalogue).set_index("sku")
     skus = skus.join(described.drop(columns="cost"))
@@ -144,8 +149,15 @@ def training_set(
         "sku_terms": skus.drop(columns="absence"),
         "dates": pd.DataFrame({"date": np.sort(rows["date"].unique())}),
         "planned": plan,
-        "warnings": pd.DataFrame({"text": warnings}),
+        "warnings": pd.DataFrame({"text": warnings + concerns}),
+        "arrivals": arrivals,
     }
+
+
+def is_current(demand: pd.DataFrame, day: pd.Timestamp) -> bool:
+    """Whether a date's sales are still to come, but for its first few lines."""
+    last = demand["date"].max()
+    return not last >= day or (last == day and looks_cut_off(demand))
 
 
 def looks_cut_off(rows: pd.DataFrame) -> bool:
@@ -182,7 +194,6 @@ def _describe(rows: pd.DataFrame, config: Config) -> pd.DataFrame:
             "cost": cost,
             "assumed_cost": last["cost"].isna() & cost.notna(),
             "usual_profit": earned.groupby(recent["sku"]).mean().clip(lower=0),
-            "stock": by_sku["stock"].last().astype(float),
             "periods": by_sku.size(),
             "absence": config.data.step.between(last["date"], rows["date"].max()),
             "whole": ~fractional,

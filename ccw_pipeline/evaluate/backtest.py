@@ -13,9 +13,8 @@ from ccw_pipeline.method.arrays import Flags, Floats
 from ccw_pipeline.method.newsvendor import closed_form
 from ccw_pipeline.method.newsvendor.problem import Terms
 from ccw_pipeline.method.scenarios import Scenarios
-from ccw_pipeline.schemas import EVALUATIONS
+from ccw_pipeline.schemas import EVALUATIONS, OURS, PUBLISHED_POLICY
 
-OURS, PUBLISHED = "ccw", "published"
 SAME_PRICE = 0.005  # By judgement.
 """A mean price paid within this share of the recommended one means that it was charged."""
 
@@ -106,7 +105,9 @@ def evaluations(
     if published is not None:
         policy = published.set_index("sku").reindex(sales["sku"])
         other_price = np.abs(policy["price"].to_numpy() / sales["price"] - 1) > SAME_PRICE
-        others.append(judge.rows(PUBLISHED, np.where(other_price, np.nan, policy["quantity"])))
+        others.append(
+            judge.rows(PUBLISHED_POLICY, np.where(other_price, np.nan, policy["quantity"]))
+        )
     return Backtest(others, (judge, ours))
 
 

@@ -8,9 +8,8 @@ from scipy.special import betaincinv, stdtrit
 
 from ccw_pipeline.config import Config
 from ccw_pipeline.decide import Risks
-from ccw_pipeline.evaluate.backtest import OURS, PUBLISHED
 from ccw_pipeline.method.newsvendor.promises import PROMISES
-from ccw_pipeline.schemas import TRACK_RECORD
+from ccw_pipeline.schemas import OURS, PUBLISHED_POLICY, TRACK_RECORD
 
 STEP = 0.2  # By judgement.
 """How far a date with twice the promised misses moves the logarithm of the risk."""
@@ -28,7 +27,7 @@ def tally(evaluations: pd.DataFrame, eligible: int) -> pd.DataFrame:
     Profit and pinball loss are summed over the ``shared`` SKUs, those that every method answered.
     What was published is no method: it has a row only where its price was charged.
     """
-    rival = evaluations["method"] != PUBLISHED
+    rival = evaluations["method"] != PUBLISHED_POLICY
     answers = rival.groupby([evaluations["sku"], evaluations["constraint"]]).transform("sum")
     shared = (answers == evaluations["method"][rival].nunique()) | ~rival
     forecast, stocked = (
@@ -68,7 +67,7 @@ def summarise(record: pd.DataFrame) -> pd.DataFrame:
                 dates["stocked_met"].sum() / (dates["stocked"].sum() or math.nan),
                 dates["profit"].sum(min_count=1) / shared,
                 dates["pinball"].sum() / shared
-                if PROMISES[constraint].fears_high_demand and method != PUBLISHED
+                if PROMISES[constraint].fears_high_demand and method != PUBLISHED_POLICY
                 else math.nan,
             )
         )
@@ -130,10 +129,16 @@ def adapted_risks(record: pd.DataFrame, config: Config) -> Risks:
     return risks
 
 
-def track_record(record: pd.DataFrame, config: Config) -> dict[str, pd.DataFrame]:
+def track_record(
+    record: pd.DataFrame, past_orders: pd.DataFrame, config: Config
+) -> dict[str, pd.DataFrame]:
     """Promised against realised before the date, and the wider margin that misses call for."""
     risks = {"promised_risk": config.constraints.risks, "risk": adapted_risks(record, config)}
-    return {"track_record": record, "risks": pd.DataFrame(risks).reset_index(names="constraint")}
+    return {
+        "track_record": record,
+        "order_record": past_orders,
+        "risks": pd.DataFrame(risks).reset_index(names="constraint"),
+    }
 
 
 def promise_is_kept(record: pd.DataFrame, config: Config) -> list[str]:

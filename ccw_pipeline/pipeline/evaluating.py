@@ -7,14 +7,17 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 
 from ccw_pipeline.config import Config
+from ccw_pipeline.decide import Problems, Risks
+from ccw_pipeline.evaluate.orders import OrderReplay
 from ccw_pipeline.evaluate.record import adapted_risks, tally
 from ccw_pipeline.pipeline.fanout import fan_out
 from ccw_pipeline.pipeline.ledger import Ledger
 from ccw_pipeline.pipeline.night import Night, build
 from ccw_pipeline.pipeline.steps import STEPS, upstream
-from ccw_pipeline.schemas import EVALUATIONS, TRACK_RECORD
+from ccw_pipeline.schemas import ARRIVALS, EVALUATIONS, ORDER_RECORD, SHELVES, TRACK_RECORD
 from ccw_pipeline.store import Home, read_json
 from ccw_pipeline.tables import read_arrow, read_table
 
@@ -29,6 +32,8 @@ def evaluate(ledger: Ledger, nights: Sequence[Night], until: dt.date) -> list[dt
     home = ledger.home
     _add_new_columns(home)
     own = [night for night in nights if not (night.is_current(STEP) and _is_judged(night))]
+    if own and ledger.project.config.replenishment:  # Each date starts from the last one's stock.
+        own = [night for night in nights if night.date >= own[0].date]
     others = set(home.dates("published")) - {night.date for night in nights}
     earlier = _unjudged(ledger, [date for date in others if date <= until])
     due = []
@@ -36,7 +41,9 @@ def evaluate(ledger: Ledger, nights: Sequence[Night], until: dt.date) -> list[dt
         if len(ledger.sales_on(night.date)) and ledger.dates.min() < pd.Timestamp(night.date):
             due.append(night)
         elif night in own and evaluations_of(home, night.date).exists():
-            _store(night, EVALUATIONS.frame(), 0)  # The sales that it was judged on were withdrawn.
+            _store(
+                night, EVALUATIONS.frame(), 0, {}
+            )  # The sales that it was judged on were withdrawn.
     for name in filter(upstream(STEP).__contains__, STEPS):
         build(name, due)
 
@@ -44,13 +51,28 @@ def evaluate(ledger: Ledger, nights: Sequence[Night], until: dt.date) -> list[dt
     for night, done in groupby(fan_out(tasks, ledger.project.config.run), key=lambda pair: pair[0]):
         risks = adapted_risks(ledger.record_before(night.date), night.config)
         rows = pd.concat([batch.evaluations(risks) for _, batch in done], ignore_index=True)
-        _store(night, rows, len(ledger.sales_on(night.date)))
+        _store(night, rows, len(ledger.sales_on(night.date)), _replayed_orders(night, risks))
     return [night.date for night in due]
 
 
 def evaluations_of(home: Home, date: dt.date) -> Path:
     """One date's file."""
     return home.evaluations / f"{date}.parquet"
+
+
+def _replayed_orders(night: Night, risks: Risks) -> dict[str, pa.Table]:
+    """One more date of the orders' replay, if there is replenishment."""
+    if not night.config.replenishment:
+        return {}
+    build("demand_paths", [night])
+    shelves, parts = night.ledger.shelves_before(night.date), []
+    for batch in night.batches():
+        training, curves = night.value("training", batch), night.value("demand_curves", batch)
+        problems = Problems(training, curves, ARRIVALS.frame(), night.config, risks)
+        parts.append(OrderReplay(problems, night.value("sales", batch)).run(shelves))
+    totals, shelves = (pd.concat(tables) for tables in zip(*parts, strict=True))
+    totals = totals.groupby(["date", "method"], sort=False, as_index=False).sum()
+    return {"order_record": ORDER_RECORD.check(totals), "shelves": SHELVES.check(shelves)}
 
 
 def _add_new_columns(home: Home) -> None:
@@ -64,11 +86,13 @@ def _add_new_columns(home: Home) -> None:
             EVALUATIONS.write(draft, rows)
 
 
-def _store(night: Night, rows: pd.DataFrame, eligible: int) -> None:
+def _store(night: Night, rows: pd.DataFrame, eligible: int, orders: dict[str, pa.Table]) -> None:
     with night.home.replacing(evaluations_of(night.home, night.date)) as draft:
         EVALUATIONS.write(draft, rows)
     sales = night.ledger.digest_of_sales(night.date)
-    night.save(STEP, {"tally": TRACK_RECORD.check(tally(rows, eligible))}, judged_by=sales)
+    night.save(
+        STEP, {"tally": TRACK_RECORD.check(tally(rows, eligible)), **orders}, judged_by=sales
+    )
     night.ledger.forget_tally(night.date)
 
 

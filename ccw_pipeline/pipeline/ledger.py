@@ -8,12 +8,12 @@ from typing import Any
 
 import pandas as pd
 
-from ccw_pipeline.estimate.training import looks_cut_off
+from ccw_pipeline.estimate.training import is_current, looks_cut_off
 from ccw_pipeline.evaluate.record import tally
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.ingest import read_plan
 from ccw_pipeline.pipeline.project import Project
-from ccw_pipeline.schemas import EVALUATIONS, TRACK_RECORD
+from ccw_pipeline.schemas import EVALUATIONS, ORDER_RECORD, SHELVES, TRACK_RECORD
 from ccw_pipeline.store import read_json
 from ccw_pipeline.tables import read_table
 
@@ -47,14 +47,34 @@ class Ledger:
         return read_table(self.home.raw / "skus.parquet")
 
     @cached_property
+    def inventory(self) -> pd.DataFrame | None:
+        """The stock file, if there is one."""
+        return (
+            read_table(self.home.raw / "inventory.parquet")
+            if self.project.config.data.inventory
+            else None
+        )
+
+    @cached_property
+    def open_orders(self) -> pd.DataFrame | None:
+        """The open orders, if there are any."""
+        return (
+            read_table(self.home.raw / "open_orders.parquet")
+            if self.project.config.data.open_orders
+            else None
+        )
+
+    @cached_property
     def plan(self) -> pd.DataFrame | None:
         """The context that the user has planned, if any."""
         return read_plan(self.project.config.data, self.demand)
 
     @cached_property
     def readings(self) -> dict[str, dict[str, Any]]:
-        """What reading the ``orders`` and the ``skus`` found."""
-        return {name: read_json(self.home.raw / f"{name}.json") for name in ("orders", "skus")}
+        """What reading each input found."""
+        data = self.project.config.data
+        names = ["orders", "skus", *(n for n in ("inventory", "open_orders") if getattr(data, n))]
+        return {name: read_json(self.home.raw / f"{name}.json") for name in names}
 
     def sales_on(self, date: dt.date) -> pd.DataFrame:
         """One date's rows; none if they are the last and look cut off."""
@@ -80,7 +100,10 @@ class Ledger:
         day, plan = pd.Timestamp(date), self.plan
         last = pd.Timestamp(self.project.config.data.step.after(date, horizon))
         planned = None if plan is None else plan[plan["date"].between(day, last)]
-        return digest(self._hash_by_date[self.dates < day], self._catalogue_digest, planned)
+        stock = [self.inventory, self.open_orders]
+        current = any(table is not None for table in stock) and is_current(self.demand, day)
+        sales = self._hash_by_date[self.dates < day]
+        return digest(sales, self._catalogue_digest, planned, *stock, current)
 
     def digest_of_history(self, date: dt.date) -> str:
         """A digest of what a model fitted on ``date`` learns from."""
@@ -92,9 +115,26 @@ class Ledger:
 
     def record_before(self, date: dt.date) -> pd.DataFrame:
         """The tallies of the dates evaluated before ``date``."""
-        return self.record_of(
-            [day for day in self.home.dates("work") if day < date][-RECORD_DATES:]
-        )
+        return self.record_of(self._before(date))
+
+    def orders_before(self, date: dt.date) -> pd.DataFrame:
+        """The replayed orders' totals before ``date``."""
+        return self.orders_of(self._before(date))
+
+    def orders_of(self, dates: list[dt.date]) -> pd.DataFrame:
+        """The totals of those of ``dates`` on which orders were replayed."""
+        paths = (self.tally_path(date).with_name("order_record.parquet") for date in dates)
+        totals = [read_table(path) for path in paths if path.exists()]
+        return pd.concat(totals, ignore_index=True) if totals else ORDER_RECORD.frame()
+
+    def shelves_before(self, date: dt.date) -> pd.DataFrame:
+        """What the replayed orders left on the last date with sales; nothing, after a gap."""
+        last = self.dates[self.dates < pd.Timestamp(date)].max().date()
+        path = self.tally_path(last).with_name("shelves.parquet")
+        return read_table(path) if path.exists() else SHELVES.frame()
+
+    def _before(self, date: dt.date) -> list[dt.date]:
+        return [day for day in self.home.dates("work") if day < date][-RECORD_DATES:]
 
     def record_of(self, dates: list[dt.date]) -> pd.DataFrame:
         """The tallies of those of ``dates`` that were evaluated."""

@@ -35,6 +35,7 @@ class Night(Workspace):
         ledger = self.ledger
         dated = {
             "record": ledger.record_before,
+            "past_orders": ledger.orders_before,
             "sales": ledger.sales_on,
             "published": ledger.published_on,
         }
@@ -91,7 +92,7 @@ class Night(Workspace):
 
     @cached_property
     def _inputs_and_record(self) -> str:
-        return digest(self._inputs, self["record"])
+        return digest(self._inputs, self["record"], self["past_orders"])
 
 
 def build(name: str, nights: Sequence[Night]) -> None:

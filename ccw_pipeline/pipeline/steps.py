@@ -1,7 +1,8 @@
 """The steps of a decision date. The assets, their dependencies and resuming follow from this list.
 
 A step is a function of one stage. Its parameters name what it needs: a table, all the tables of a
-step, or something that ``Workspace`` has, such as ``config``. Its docstring describes its asset.
+step, a view, or something that ``Workspace`` has, such as ``config``. Its docstring describes its
+asset.
 """
 
 import inspect
@@ -11,7 +12,7 @@ from functools import cache
 from typing import Any
 
 from ccw_pipeline import schemas as s
-from ccw_pipeline.decide import checks, choice, feasibility, forecast, options, policies
+from ccw_pipeline.decide import checks, choice, feasibility, forecast, options, policies, problems
 from ccw_pipeline.estimate import evidence, grids, indices, model, paths, training
 from ccw_pipeline.evaluate import backtest, baselines, gain, record
 from ccw_pipeline.publish import publication, summary
@@ -47,7 +48,7 @@ class Step:
 
 
 _LIST = [
-    Step(training.training_set, [s.SKU_TERMS, s.DATES, s.PLAN, s.WARNINGS], whole=True),
+    Step(training.training_set, [s.SKU_TERMS, s.DATES, s.PLAN, s.ARRIVALS, s.WARNINGS], whole=True),
     Step(evidence.price_evidence, [s.EVIDENCE]),
     Step(model.demand_model, [s.MODEL], whole=True, refitted=True),
     Step(paths.demand_paths, [s.MOMENTS, s.OUTLOOK]),
@@ -55,24 +56,32 @@ _LIST = [
     Step(indices.cluster_indices, [s.CANDIDATES, s.RUNS, s.OUTCOMES]),
     Step(baselines.baselines, [s.LEADERBOARD, s.RIVALS], whole=True, refitted=True),
     Step(backtest.evaluations),
-    Step(record.track_record, [s.RISKS, s.TRACK_RECORD], True, {record.promise_is_kept: False}),
+    Step(
+        record.track_record,
+        [s.RISKS, s.TRACK_RECORD, s.ORDER_RECORD],
+        True,
+        {record.promise_is_kept: False},
+    ),
     Step(options.price_options, [s.CURVES, s.OPTIONS, s.STATUSES]),
     Step(choice.catalogue_choice, [s.CHOSEN, s.LIMITS], whole=True),
+    Step(forecast.forecast, [s.FORECAST, s.ORDER_FIGURES]),
     Step(
         policies.policies, [s.POLICIES], False, {checks.within_guardrails: True}, summary.headline
     ),
     Step(feasibility.feasibility, [s.FEASIBILITY, s.CLUSTER_DAYS]),
-    Step(forecast.forecast, [s.FORECAST]),
     Step(gain.estimated_gain, [s.GAIN], whole=True),
     Step(publication.publication, whole=True),
 ]
 STEPS = {step.name: step for step in _LIST}
 TABLES = {table.name: (step, table) for step in _LIST for table in step.tables}
+VIEWS: dict[str, Function] = {"demand_curves": paths.Demand, "problems": problems.Problems}
+"""Objects that several steps need. They are made from their own parameters, and never stored."""
 SOURCES = {
     **{name: name for name in STEPS},
     **{name: step.name for name, (step, _) in TABLES.items()},
     **{"demand": "daily_demand", "catalogue": "skus", "training": "training_set"},
-    **{"record": "evaluations"},
+    **{"inventory": "inventory", "open_orders": "open_orders"},
+    **{"record": "evaluations", "past_orders": "evaluations"},
 }
 """The asset behind each parameter that has one."""
 
@@ -86,6 +95,8 @@ def needs(function: Function) -> list[str]:
 def upstream(asset: str) -> frozenset[str]:
     """Every asset that goes into one, directly or not."""
     parameters = needs(STEPS[asset].function) if asset in STEPS else []
+    for name in parameters:  # It grows as it is read.
+        parameters += needs(VIEWS[name]) if name in VIEWS else []
     direct = {SOURCES[name] for name in parameters if name in SOURCES}
     return frozenset(direct.union(*map(upstream, direct)))
 

@@ -1,7 +1,7 @@
 """One decision date's values by name, and the tasks that compute its steps from them."""
 
 import datetime as dt
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property, partial
 from typing import Any
 
@@ -13,8 +13,8 @@ from ccw_pipeline.decide.settings import settled
 from ccw_pipeline.estimate import TrainingSet
 from ccw_pipeline.estimate.model import refit_date
 from ccw_pipeline.pipeline.fanout import on_one_thread
-from ccw_pipeline.pipeline.steps import STEPS, TABLES, Function, Step, needs
-from ccw_pipeline.schemas import TRACK_RECORD
+from ccw_pipeline.pipeline.steps import STEPS, TABLES, VIEWS, Function, Step, needs
+from ccw_pipeline.schemas import ORDER_RECORD, TRACK_RECORD
 
 Batch = tuple[int, TrainingSet]
 """A slice of the catalogue that is estimated and solved apart, with its number."""
@@ -52,6 +52,8 @@ class Workspace:
             return batch[1] if batch else self._training()
         if name == "risks":
             return dict(self._table(name)[["constraint", "risk"]].itertuples(index=False))
+        if name in VIEWS:
+            return self.call(VIEWS[name], batch)()
         if name in TABLES:
             return self._table(name, batch)
         if name in STEPS:
@@ -68,17 +70,19 @@ class Workspace:
             known = {name: self[name] for name in ("demand", "catalogue")}
             yield Workspace(self.refit_date, self.config, **known).call(step.function)
             return
-        if step.whole:
-            yield self.call(step.function)
-            return
-        for batch in enumerate(self["training"].batches(self.config.model.batch_size)):
+        for batch in [None] if step.whole else self.batches():
             yield self.call(step.function, batch)
+
+    def batches(self) -> Iterable[Batch | None]:
+        """The catalogue in slices."""
+        return enumerate(self["training"].batches(self.config.model.batch_size))
 
     def given(self, name: str) -> Any:
         """Something that no step gives."""
         if name == "open_dates":
             return self["demand"]["date"].drop_duplicates()
-        return self._given.get(name, TRACK_RECORD.frame() if name == "record" else None)
+        empty = {"record": TRACK_RECORD, "past_orders": ORDER_RECORD}
+        return self._given.get(name, empty[name].frame() if name in empty else None)
 
     def stored(self, step: Step, name: str) -> pa.Table:
         """One of a step's tables, with the number of each row's ``batch``."""

@@ -14,7 +14,7 @@ from ccw_pipeline.decide import Risks
 from ccw_pipeline.estimate import TrainingSet
 from ccw_pipeline.evaluate import Baselines, promise_is_kept
 from ccw_pipeline.publish.report.page import render_report
-from ccw_pipeline.publish.summary import cautions, headline
+from ccw_pipeline.publish.summary import cautions, headline, purchase_orders
 from ccw_pipeline.schemas import PUBLISHED
 from ccw_pipeline.store import write_json
 from ccw_pipeline.tables import FORMAT_VERSION, Tables, write_csv
@@ -34,6 +34,8 @@ class Publication:
         for name, table in self.tables.items():
             PUBLISHED[name].write(folder / f"{name}.parquet", table)
         write_csv(folder / "policies.csv", self.tables["policies"])
+        if self.manifest["configuration"]["replenishment"]:
+            write_csv(folder / "purchase_orders.csv", purchase_orders(self.tables["policies"]))
         write_json(folder / "manifest.json", self.manifest | provenance)
         (folder / "report.html").write_text(render_report(folder, self.history), encoding="utf-8")
 
@@ -48,6 +50,7 @@ def publication(
     leaderboard: pd.DataFrame,
     rivals: Baselines,
     forecast: pd.DataFrame,
+    order_record: pd.DataFrame,
     limits: pd.DataFrame,
     gain: pd.DataFrame,
     warnings: pd.DataFrame,
@@ -56,7 +59,16 @@ def publication(
     config: Config,
 ) -> Publication:
     """Policies, feasibility, manifest and report, published whole or not at all."""
-    tables = [policies, feasibility, curves, cluster_days, track_record, leaderboard, forecast]
+    tables = [
+        policies,
+        feasibility,
+        curves,
+        cluster_days,
+        track_record,
+        leaderboard,
+        forecast,
+        order_record,
+    ]
     counts = ("lines_read", "lines_used", "set_aside", "repeated")
     manifest = {
         "format_version": FORMAT_VERSION,

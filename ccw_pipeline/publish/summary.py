@@ -6,6 +6,7 @@ from ccw_pipeline.decide import smallest_limits
 from ccw_pipeline.method.arrays import differs
 from ccw_pipeline.method.newsvendor.closed_form import INFEASIBLE, INSUFFICIENT_DATA, RECOMMENDED
 from ccw_pipeline.reasons import Reason
+from ccw_pipeline.schemas import PURCHASE_ORDERS
 
 ASSUMED_COST = (
     "No cost is known for {}, so it is assumed from the price. Profits and price changes rest on "
@@ -32,7 +33,7 @@ LOSING = "Keeping the promise is expected to lose money on {}."
 UNSOLVED = "Solving failed unexpectedly for {}; the reason column says why."
 
 
-def headline(policies: pd.DataFrame) -> dict[str, float]:
+def headline(policies: pd.DataFrame) -> dict[str, float | None]:
     """The counts by status and by price change, and the total expected profit."""
     change = policies["price"] - policies["current_price"]
     counts = {
@@ -42,9 +43,19 @@ def headline(policies: pd.DataFrame) -> dict[str, float]:
         },
         "prices_raised": (change > 0).sum(),
         "prices_cut": (change < 0).sum(),
+        "orders": (policies["order_quantity"] > 0).sum(),
     }
-    profit = round(float(policies["expected_profit"].sum()), 2)
+    priced = policies["current_price"].notna().any()
+    profit = round(float(policies["expected_profit"].sum()), 2) if priced else None
     return {**{name: int(count) for name, count in counts.items()}, "expected_profit": profit}
+
+
+def purchase_orders(policies: pd.DataFrame) -> pd.DataFrame:
+    """What to buy, by supplier."""
+    lines = policies[policies["order_quantity"] > 0].sort_values(["supplier", "sku"])
+    cost = lines["cost"].mask(lines["assumed_cost"])
+    lines = lines.assign(unit_cost=cost, amount=cost * lines["order_quantity"])
+    return PURCHASE_ORDERS.select(lines)
 
 
 def cautions(
@@ -60,7 +71,7 @@ def cautions(
         AT_THE_EDGE: moved["sku"].isin(feasibility.loc[feasibility["grid_edge"], "sku"]),
         UNSTOCKED: answered["reason_code"] == Reason.TOO_SLOW.code,
         WAIVED: answered["reason_code"] == Reason.PROMISE_WAIVED.code,
-        OVERSTOCKED: answered["quantity"] > 2 * most_sold,
+        OVERSTOCKED: (answered["quantity"] > 2 * most_sold) & answered["arrival_date"].isna(),
         LOSING: answered["expected_profit"] < 0,
         UNSOLVED: policies["reason_code"] == Reason.SOLVE_FAILED.code,
     }

@@ -14,5 +14,6 @@ PUBLISHED = {
     "track_record": TRACK_RECORD,
     "baselines": LEADERBOARD,
     "forecast": FORECAST,
+    "order_record": ORDER_RECORD,
 }
 """The tables of a publication, by the name of their file."""

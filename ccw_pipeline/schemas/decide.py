@@ -33,6 +33,7 @@ OPTIONS = Table("options", "sku price quantity", {
     "candidate": (COUNT, "The price's place among its batch's candidates."),
     "changed": (FLAG, "It is not the current price."),
     "quantity": (NUMBER, "A stock that keeps every promise."),
+    "order": (NUMBER, "What must be bought for it. Unknown stock counts as none."),
     "expected_profit": (NUMBER, "Model-based."),
     "best": (FLAG, "The SKU would take this option if nothing tied it to the others."),
 })
@@ -51,18 +52,36 @@ LIMITS = Table("limits", "limit", {
     "smallest": (NUMBER, "The tightest that it could be."),
     "met": (FLAG, "The limits can be met. Otherwise nothing is chosen."),
 })
+ORDER_FIGURES = Table("order_figures", "sku", {
+    **SKU,
+    "on_order": (NUMBER, "Units in open orders that arrive within the horizon."),
+    "arrival_date": (DATE, "The first period in which an order placed now can be sold."),
+    "demand_to_cover": (NUMBER, "Mean demand until the next order arrives, less any lost first."),
+    "safety_stock": (NUMBER, "The quantity less that demand."),
+    "days_of_cover": (NUMBER, "The days that the stock on hand lasts at the mean demand."),
+    "stockout_risk": (NUMBER, "The chance of losing a sale before this order arrives."),
+})
 POLICIES = Table("policies", "sku", {
     **PERIOD,
     "status": (TEXT, "recommended, infeasible or insufficient_data."),
     "reason": (TEXT, "Why, in a sentence or two."),
     **CURRENT,
     "price": (NUMBER, "The price to charge. Empty unless recommended."),
-    "quantity": (NUMBER, "The stock to hold. Empty unless recommended."),
+    "quantity": (NUMBER, "The stock to hold, with what is on order. Empty unless recommended."),
     "expected_profit": (NUMBER, "Model-based, after the loss on unsold stock."),
     "order_quantity": (NUMBER, "What to buy, beyond the stock on hand. Empty if that is unknown."),
     **COST, **ASSUMED,
     "reason_code": (TEXT, "The main reason, for programs: sentences may change, codes do not."),
     "name": (TEXT, "The product's name, if the input has one."),
+    "on_hand": (NUMBER, "The stock as the date begins. Empty if that is unknown."),
+    "supplier": (TEXT, "From the SKU table."),
+    **ORDER_FIGURES.columns,
+})
+PURCHASE_ORDERS = Table("purchase_orders", "sku", {
+    **{n: POLICIES.columns[n] for n in ("supplier", "sku", "name", "order_quantity")},
+    "arrival_date": POLICIES.columns["arrival_date"],
+    "unit_cost": (NUMBER, "Empty if the cost is only assumed."),
+    "amount": (NUMBER, "The line's cost."),
 })
 FEASIBILITY = Table("feasibility", "sku constraint", {
     **SKU, **CONSTRAINT, **REQUIRED,
@@ -83,6 +102,9 @@ FORECAST = Table("forecast", "sku date", {
     "price": (NUMBER, "The price that is assumed: the plan's, or else the recommended one."),
     "mean": (NUMBER, "The demand to expect. It is 0 on a weekday on which the shop is shut."),
     "q*": (NUMBER, "The quantiles q05, q10, q25, q50, q75, q90 and q95, without a safety margin."),
+    "arriving": (NUMBER, "With replenishment: the units due, this night's order among them."),
+    "stock": (NUMBER, "The mean stock at the period's end, if nothing more is ordered."),
+    "stock_q*": (NUMBER, "Its quantiles q10 and q90."),
 })
 CLUSTER_DAYS = Table("cluster_days", "", {
     **SKU,

@@ -15,7 +15,7 @@ from ccw_pipeline.schemas.columns import (
     SUPPORTED,
     TEXT,
 )
-from ccw_pipeline.schemas.ingest import SKUS
+from ccw_pipeline.schemas.ingest import OPEN_ORDERS, SKUS
 from ccw_pipeline.tables import Fitted, Table
 
 # fmt: off
@@ -28,7 +28,8 @@ SKU_TERMS = Table("sku_terms", "sku", {
     "lowest_price": (NUMBER, "The lowest price that history supports."),
     "highest_price": (NUMBER, "The highest."),
     "usual_profit": (NUMBER, "The mean gross margin of recent periods."),
-    "stock": (NUMBER, "Units on hand."),
+    "stock": (NUMBER, "Units on hand as the date begins. Empty if that is unknown."),
+    "stock_note": (TEXT, "The code of a remark on how that is known, if any."),
     "undecidable": (TEXT, "The code of the reason why the SKU cannot be decided, if any."),
 }, indexed=True)
 DATES = Table("dates", "date", {"date": (DATE, "A period that is trained on.")})
@@ -38,6 +39,7 @@ PLAN = Table("planned", "", {
     "price": (NUMBER, "A price that is fixed already."),
     "context_*": (None, "The context that is planned."),
 })
+ARRIVALS = Table("arrivals", "", OPEN_ORDERS.columns)
 WARNINGS = Table("warnings", "", {"text": (TEXT, "Something to know about the training set.")})
 EVIDENCE = Table("evidence", "sku", {
     **SKU,

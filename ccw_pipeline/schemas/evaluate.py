@@ -9,6 +9,7 @@ from ccw_pipeline.schemas.columns import (
     NUMBER,
     PERIOD,
     REQUIRED,
+    SKU,
     SOLD_OUT,
     TEXT,
 )
@@ -21,6 +22,8 @@ LEADERBOARD = Table("leaderboard", "model", {
     "mae": (NUMBER, "Its mean absolute error on them, in units."),
     "rmse": (NUMBER, "Its root mean squared error."),
 })
+OURS, PUBLISHED_POLICY = "ccw", "published"
+"""The methods that are no baselines."""
 RIVALS = Fitted("rivals")
 EVALUATIONS = Table("evaluations", "date sku method constraint", {
     **PERIOD, **METHOD,
@@ -43,6 +46,21 @@ TRACK_RECORD = Table("track_record", "date method constraint", {
     "eligible": (COUNT, "The SKUs with a row of sales."),
     "stocked": (COUNT, "The decisions to hold some stock."),
     "stocked_met": (COUNT, "Those of them that kept the promise."),
+})
+ORDER_RECORD = Table("order_record", "date method", {
+    "date": (DATE, "An earlier decision date."),
+    "method": METHOD["method"],
+    "demand": (NUMBER, "The units really sold."),
+    "lost": (NUMBER, "Those that the method's own stock would have missed."),
+    "stock": (NUMBER, "Its stock at the end of the period."),
+    "waste": (NUMBER, "The units that expired."),
+    "cost": (NUMBER, "Of holding, of waste, and of shortage with any lost margin."),
+})
+SHELVES = Table("shelves", "method sku period", {
+    "method": METHOD["method"], **SKU,
+    "period": (COUNT, "0 for the period after the date."),
+    "arrived": (NUMBER, "Its stock, and the orders that arrive by that period."),
+    "expired": (NUMBER, "Those of them that expire by its end, unless sold."),
 })
 RISKS = Table("risks", "constraint", {
     **CONSTRAINT,

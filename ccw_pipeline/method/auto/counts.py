@@ -46,7 +46,9 @@ class CountModel:
             if step >= 0:
                 penalty = ridge.tune(gram, moment, block, penalty, strictness)
             covariance = ridge.invert(gram, penalty)
-            for moved in (now + length * (covariance @ moment - now) for length in 0.5 ** np.arange(10)):
+            for moved in (
+                now + length * (covariance @ moment - now) for length in 0.5 ** np.arange(10)
+            ):
                 reached = _likelihood(_parameters(matrix, moved), demand)[0]
                 if reached - likelihood >= penalty @ (moved**2 - now**2) / 2:
                     now, likelihood = moved, reached
@@ -61,7 +63,7 @@ class CountModel:
         return ndtri(np.clip(below + rng.random(len(demand)) * (up_to - below), 1e-9, 1 - 1e-9))
 
     def errors(self, matrix: Floats) -> Floats:
-        """The standard errors of the lower and upper tail, in normal scores, by the delta method."""
+        """The standard errors of both tails, in normal scores, by the delta method."""
         law, errors = _parameters(matrix, self.coefficients), []
         table = _cumulative(law[..., None], np.arange(self.most))
         for level in (TAIL, 1 - TAIL):
@@ -78,12 +80,17 @@ class CountModel:
     def in_units(self, matrix: Floats, scores: Scenarios) -> Scenarios:
         """Scenarios of normal scores, lifted above 0 by their location, as counts."""
         law = _parameters(matrix, self.coefficients)
-        table, edges = _cumulative(law[..., None], np.arange(-1, self.most)), np.arange(self.most + 1) - 0.5
+        table, edges = (
+            _cumulative(law[..., None], np.arange(-1, self.most)),
+            np.arange(self.most + 1) - 0.5,
+        )
         demands, margins = [np.empty(0)], np.zeros(len(scores))
         for t in np.flatnonzero(scores.size):
             demands.append(np.interp(ndtr(scores.demands(t) - scores.location[t]), table[t], edges))
             tails = ndtri(1 - TAIL) * np.array([-1, 1])
-            ends = np.interp(ndtr([tails, tails + np.sign(tails) * scores.error_margin[t]]), table[t], edges)
+            ends = np.interp(
+                ndtr([tails, tails + np.sign(tails) * scores.error_margin[t]]), table[t], edges
+            )
             margins[t] = np.abs(np.diff(ends, axis=0)).max()
         own = np.arange(len(scores))
         counts = Scenarios.pooled(np.concatenate(demands), own, own.repeat(scores.size))
@@ -99,7 +106,7 @@ def _per_coefficient(matrix: Floats, pulls: Floats) -> Floats:
     return np.column_stack([matrix * pulls[0, :, None], matrix * pulls[1, :, None], pulls[2]])
 
 
-def _cumulative(law: Floats, count: Floats) -> Floats:
+def _cumulative(law: Floats, count: np.ndarray) -> Floats:
     mean, idle, size = np.exp(law[0]), expit(law[1]), np.exp(law[2])
     busy = betainc(size, np.maximum(count, 0) + 1, size / (size + mean))
     return (count >= 0) * (idle + (1 - idle) * busy)
@@ -114,4 +121,6 @@ def _likelihood(law: Floats, demand: Floats) -> tuple[float, Floats]:
     total = np.where(demand == 0, np.logaddexp(busy, np.log(idle)), busy)
     was_busy, excess = np.exp(busy - total), (demand - mean) / (size + mean)
     by_size = size * (digamma(demand + size) - digamma(size) + share - excess)
-    return float(total.sum()), np.array([was_busy * size * excess, 1 - was_busy - idle, was_busy * by_size])
+    return float(total.sum()), np.array(
+        [was_busy * size * excess, 1 - was_busy - idle, was_busy * by_size]
+    )

@@ -22,23 +22,16 @@ RANK_SHIFTS = np.linspace(0, 0.025, 6)  # By experiment on the simulated worlds.
 class Residuals:
     """Past residuals, in clusters: the leaves of a tree over ``points``, pruned on held-out rows.
 
-    Rows of an odd ``turn`` are held out; rows that share their luck should share a turn. A
-    ``tree`` that is given is used as it is.
+    Rows of an odd ``turn`` are held out; rows that share their luck should share a turn.
     A leaf with more than ``largest`` rows keeps that many, evenly spread over its quantiles.
     ``rows`` says which of the given residuals the ``outcomes`` are.
     """
 
     def __init__(
-        self,
-        residual: Floats,
-        points: Floats,
-        turn: Ints,
-        confidence: float,
-        largest: int,
-        tree: Tree | None = None,
+        self, residual: Floats, points: Floats, turn: Ints, confidence: float, largest: int
     ) -> None:
         self.confidence = confidence
-        self.tree = tree or _pruned_tree(points, residual, turn % 2 == 0)
+        self.tree = _pruned_tree(points, residual, turn % 2 == 0)
         leaf = _leaves(self.tree, points)
         order = np.lexsort([residual, leaf])
         sizes = np.bincount(leaf, minlength=len(self.tree.left))

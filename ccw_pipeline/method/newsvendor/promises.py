@@ -50,6 +50,10 @@ class Promise(ABC):
         """The promise for some of the candidates."""
         return self.changed(**{n: v[candidates] for n, v in vars(self).items() if np.ndim(v)})
 
+    def for_order(self, periods: Ints, earned: Floats) -> Self:
+        """The promise of an order for some periods, given what older stock ``earned``, by path."""
+        return self
+
     def met(self, terms: Terms, quantity: Floats, demand: Floats) -> Any:
         """Whether one demand per candidate keeps the promise."""
         return at_least(*self.sides(terms, quantity, demand))
@@ -137,6 +141,9 @@ class ProfitTarget(Promise):
         if settings["value"] is None:
             return f"earn at least {settings['share']:.0%} of its usual profit"
         return f"earn at least {settings['value']:z,.2f}"
+
+    def for_order(self, periods: Ints, earned: Floats) -> Self:
+        return self.changed(value=self.value * periods - np.quantile(earned, self.risk, axis=1))
 
     def _fears_high(self, terms: Terms) -> Any:
         """Below the salvage value a sale loses money against not selling, so all is mirrored."""

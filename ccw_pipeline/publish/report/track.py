@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.estimate import MIN_PERIODS
-from ccw_pipeline.evaluate import OURS, interval, summarise
+from ccw_pipeline.evaluate import interval, summarise
 from ccw_pipeline.publish.report.wording import title
+from ccw_pipeline.schemas import OURS, PUBLISHED_POLICY
 
 SUGGESTED_DATES = 28
 
@@ -55,7 +56,7 @@ def _chart(record: pd.DataFrame, methods: list[str]) -> dict[str, Any]:
     ours = methods.index(OURS)
     leads = (profit - profit[ours]) * ((decisions > 0) & (decisions[ours] > 0))
     for line, lead in zip(chart["methods"], leads.cumsum(axis=1), strict=True):
-        line["lead"] = _numbers(lead)
+        line["lead"] = _numbers(lead * (np.nan if line["name"] == PUBLISHED_POLICY else 1))
     so_far = (np.flatnonzero(decisions[ours, : end + 1]) for end in range(len(dates)))
     low, high = zip(*(interval(met[ours, at], decisions[ours, at]) for at in so_far), strict=True)
     daily = _share(met[ours], decisions[ours])

@@ -1,0 +1,77 @@
+"""The problem that each candidate poses: a stock for one period, or an order with a lead time."""
+
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from ccw_pipeline.config import Config
+from ccw_pipeline.decide.replenishment import Ordering, order_terms, supply_of
+from ccw_pipeline.decide.terms import Risks, Stocking, sku_starts, terms_of
+from ccw_pipeline.estimate import Demand, TrainingSet, scenarios_of
+from ccw_pipeline.method.arrays import Floats
+from ccw_pipeline.method.newsvendor.orders import Supply
+from ccw_pipeline.tables import Tables
+
+CELLS_AT_ONCE = 2_000_000  # By timing.
+"""Paths take memory, so orders are solved for about this many paths times periods at a time."""
+
+
+class Problems:
+    """Poses the problems of one batch of SKUs."""
+
+    def __init__(
+        self,
+        training: TrainingSet,
+        demand_curves: Demand,
+        arrivals: pd.DataFrame,
+        config: Config,
+        risks: Risks,
+    ) -> None:
+        self.training, self.demand, self.config, self.risks = training, demand_curves, config, risks
+        self._arrivals = arrivals
+
+    @cached_property
+    def order_terms(self) -> pd.DataFrame:
+        """Each SKU's terms of replenishment."""
+        return order_terms(self.training, self.config)
+
+    @cached_property
+    def supply(self) -> Supply:
+        """Each SKU's stock and open orders."""
+        return supply_of(self.training, self._arrivals, self.order_terms, self.config.horizon)
+
+    def parts(self, candidates: pd.DataFrame) -> Iterator[pd.DataFrame]:
+        """The candidates in parts that fit in memory, which keep each SKU's together."""
+        size = CELLS_AT_ONCE // self.demand.cells if self.config.replenishment else len(candidates)
+        starts = sku_starts(candidates)
+        cuts = starts[np.unique(starts // max(size, 1), return_index=True)[1]][1:]
+        return (candidates.iloc[rows] for rows in np.split(np.arange(len(candidates)), cuts))
+
+    def of(self, candidates: pd.DataFrame, indices: Tables) -> Stocking:
+        """The problem of some rows of the cluster indices' candidates."""
+        if self.config.replenishment and len(candidates):
+            return self.ordering(candidates)
+        terms = terms_of(candidates, self.training, self.config, self.risks)
+        return Stocking(terms, scenarios_of(indices).take(candidates.index.to_numpy()))
+
+    def ordering(
+        self, candidates: pd.DataFrame, supply: Supply | None = None, unkind: bool = False
+    ) -> Ordering:
+        """The orders' problem, from the SKUs' own stock or another ``supply`` by SKU."""
+        sku = self.training.skus.index.get_indexer(candidates["sku"])
+        known = self.training.skus["stock"].notna().to_numpy()[sku] | (supply is not None)
+        return Ordering(
+            terms_of(candidates, self.training, self.config, self.risks),
+            self.order_terms.iloc[sku],
+            self.paths(candidates, unkind),
+            Supply(*(part[sku] for part in supply or self.supply)),
+            known,
+            self.config.model.confidence,
+        )
+
+    def paths(self, candidates: pd.DataFrame, unkind: bool = False) -> Floats:
+        """Demand's paths, if each price lasts until the order after this one arrives."""
+        own = self.order_terms.loc[candidates["sku"]]
+        return self.demand.paths(candidates, (own["lead_time"] + own["review"]).to_numpy(), unkind)

@@ -1,0 +1,77 @@
+"""What each SKU has on hand and on order as the decision date begins."""
+
+import numpy as np
+import pandas as pd
+
+from ccw_pipeline.periods import Period
+from ccw_pipeline.reasons import Reason
+from ccw_pipeline.schemas import INVENTORY, OPEN_ORDERS
+
+COUNTED = ""
+
+
+def stock_position(
+    rows: pd.DataFrame,
+    inventory: pd.DataFrame | None,
+    open_orders: pd.DataFrame | None,
+    day: pd.Timestamp,
+    step: Period,
+    current: bool,
+) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
+    """The ``stock`` and ``stock_note`` by SKU, the arrivals, and warnings about both.
+
+    Files without dates describe today. A date that is not the ``current`` one knows only the counts
+    that are dated up to it.
+    """
+    skus = pd.Index(rows["sku"].unique(), name="sku")
+    counts = INVENTORY.frame() if inventory is None else inventory
+    orders = OPEN_ORDERS.frame() if open_orders is None or not current else open_orders
+    counts = counts.assign(date=counts["date"].fillna(day) if current else counts["date"])
+    counts = counts[counts["date"] <= day]
+    stock = _run_down(rows, counts, step).reindex(skus)
+    unlisted = stock["stock_note"].isna() & (current and len(counts) > 0)
+    stock.loc[unlisted, "stock"] = 0.0
+    stock["stock_note"] = stock["stock_note"].fillna(COUNTED)
+    known = orders["sku"].isin(skus)
+    concerns = {
+        "The stock file names {} without sales, which are ignored": counts["sku"][
+            ~counts["sku"].isin(skus)
+        ],
+        "The open orders name {} without sales, which are ignored": orders["sku"][~known],
+        "The stock file lacks {}, which are taken to have none": skus[unlisted],
+        "Open orders of {} are overdue, and are taken to arrive now": orders["sku"][
+            known & (orders["date"] < day)
+        ],
+        "The stock counts of {} are old, and were run down by the sales since": skus[
+            stock["stock_note"] == Reason.STOCK_RUN_DOWN.code
+        ],
+        "The stock of {} is unknown, as more has sold since than was counted": skus[
+            stock["stock_note"] == Reason.STOCK_UNKNOWN.code
+        ],
+    }
+    warnings = [
+        f"{text.format(f'{len(some):,} SKU' + 's' * (len(some) > 1))} (such as {some[0]!r})."
+        for text, found in concerns.items()
+        if len(some := pd.unique(found))
+    ]
+    orders = orders[known]
+    return stock, orders.assign(date=np.maximum(orders["date"], day)), warnings
+
+
+def _run_down(rows: pd.DataFrame, counts: pd.DataFrame, step: Period) -> pd.DataFrame:
+    """Each SKU's latest count, from the stock file or the sales, less what has sold since."""
+    noted = rows.loc[rows["stock"].notna(), ["sku", "date", "stock"]].drop_duplicates(
+        "sku", keep="last"
+    )
+    noted = noted.assign(date=step.shifted(noted["date"], 1), on_hand=noted["stock"].astype(float))
+    latest = pd.concat([noted, counts]).sort_values("date", kind="stable")
+    latest = latest.drop_duplicates("sku", keep="last").set_index("sku")
+    since = rows[rows["date"] >= latest["date"].min()] if len(latest) else rows[:0]
+    since = since[since["date"].to_numpy() >= latest["date"].reindex(since["sku"]).to_numpy()]
+    sold = since.groupby("sku")["quantity"].sum().reindex(latest.index, fill_value=0)
+    left = (latest["on_hand"].astype(float) - sold).round(9)
+    notes = [Reason.STOCK_UNKNOWN.code, Reason.STOCK_RUN_DOWN.code]
+    note = np.select([left < 0, sold > 0], notes, COUNTED)
+    return pd.DataFrame(
+        {"stock": left.where(left >= 0), "stock_note": note.astype(object)}, latest.index
+    )
