@@ -1,8 +1,10 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+LOWEST := .venv/lowest
+TESTS ?= -n 2 --dist loadgroup
 
-.PHONY: run ui test pytest lint bench setup lock
+.PHONY: run ui test test-lowest pytest lint bench setup lock
 
 run: $(INSTALLED)
 	$(BIN)/ccw run
@@ -16,6 +18,14 @@ test: $(INSTALLED)
 
 pytest: $(INSTALLED)
 	$(BIN)/pytest -n 2 --dist loadgroup
+
+# The oldest release of each dependency that pyproject.toml allows, in an environment of its own.
+test-lowest: | $(BIN)/uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
+	$(BIN)/uv pip compile --quiet pyproject.toml --extra dask --extra gurobi --extra postgres \
+		--python $(LOWEST) --resolution lowest-direct -o $(LOWEST)/lowest.txt >/dev/null
+	$(BIN)/uv pip install --quiet --python $(LOWEST) -r $(LOWEST)/lowest.txt -e '.[dev]'
+	$(LOWEST)/bin/pytest $(TESTS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check .

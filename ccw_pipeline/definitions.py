@@ -1,12 +1,6 @@
-"""What ``workspace.yaml`` and ``ccw ui`` load. The ``CCW_*`` variables stand for the flags."""
-
-import os
-from pathlib import Path
+"""What Dagster's services and ``ccw ui`` load. The ``CCW_*`` variables stand for the flags."""
 
 from ccw_pipeline.defs.build import build_defs
-from ccw_pipeline.pipeline.project import ENVIRONMENT, open_project
+from ccw_pipeline.pipeline.project import open_project, with_environment
 
-_flags = {
-    flag: Path(os.environ[name]) for flag, name in ENVIRONMENT.items() if os.environ.get(name)
-}
-defs = build_defs(open_project(**_flags))
+defs = build_defs(open_project(**with_environment({})))

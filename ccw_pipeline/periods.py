@@ -67,9 +67,10 @@ class Period(StrEnum):
         recent = days[days > days[-1] - 7 * SHUT_WEEKS]
         return sorted(set(range(7)) - set((recent + 3) % 7))
 
-    def next_open(self, dates: Any) -> dt.date:
+    def next_open(self, dates: Any, closed: list[int] | None = None) -> dt.date:
         """The first period after the last of ``dates`` in which the shop opens."""
-        date, closed = self.after(np.max(dates)), self.closed_weekdays(dates)
+        date = self.after(np.max(dates))
+        closed = self.closed_weekdays(dates) if closed is None else closed
         while date.weekday() in closed:
             date = self.after(date)
         return date

@@ -55,6 +55,21 @@ class Home:
         return self.root / "superseded"
 
     @property
+    def latest(self) -> Path:
+        """A copy of the newest night's publication."""
+        return self.root / "latest"
+
+    @property
+    def incidents(self) -> Path:
+        """What has gone wrong, and is not over yet."""
+        return self.root / "incidents"
+
+    @property
+    def running(self) -> Path:
+        """The note that a run keeps for as long as it lasts."""
+        return self.root / ".running"
+
+    @property
     def scratch(self) -> Path:
         """Writes in progress. Whatever a dead run left here is removed by the next."""
         return self.root / ".scratch"
@@ -92,6 +107,16 @@ class Home:
                 f"{self.root} has format version {version}, and this release reads up to "
                 f"{FORMAT_VERSION}; upgrade ccw-pipeline or choose another --home."
             )
+
+    def is_locked(self) -> bool:
+        """Whether a run is under way. Someone who may not take the lock has to assume so."""
+        if not (self.root / "format.json").exists():
+            return False
+        try:
+            with FileLock(self.root / ".lock", blocking=False):
+                return False
+        except OSError:  # Which a timeout is.
+            return True
 
     @contextmanager
     def writing(self, on_wait: Callable[[str], object] = print) -> Iterator[None]:

@@ -6,12 +6,7 @@ flags:
   send_anonymous_usage_stats: false
   require_generic_test_arguments_property: true
 
-# The pipeline sets these for each run; see ccw_pipeline/ingest/marts.py.
-vars:
-  fill_gaps: true
-  # A mapping, because dbt would render a plain string as Jinja.
-  folders: { raw: raw, out: marts }
-
+# The pipeline sets the variables `folders` and `fill_gaps`; see macros/files.sql.
 on-run-start: "{{ open_sources() }}"
 
 models:

@@ -35,7 +35,8 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="ccw",
         description="Prices and stock that keep a promise.",
-        epilog="Exit codes: 0 for success, 2 for bad input, 1 for any other failure.",
+        epilog="CCW_CONFIG, CCW_ORDERS, CCW_SKUS and CCW_HOME stand for the flags. "
+        "Exit codes: 0 for success, 2 for bad input, 1 for any other failure.",
     )
     parser.add_argument("--version", action="version", version=__version__)
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
@@ -48,7 +49,7 @@ def _parser() -> argparse.ArgumentParser:
     run = command("run", "pipeline", "Read the sales and publish one date's policies and report.")
     _add_project(run)
     run.add_argument(
-        "--date", type=_date, metavar="D", help="default: the period after the last sale"
+        "--date", type=lambda text: text if text == "today" else _date(text), metavar="D", help="a date, or today; default: the period after the last sale"
     )
 
     backfill = command("backfill", "pipeline", "Replay past dates, each from earlier rows only.")
@@ -77,6 +78,8 @@ def _parser() -> argparse.ArgumentParser:
         ("--shelf-life", 1, "periods for which a unit can be sold"),
     ):
         init.add_argument(flag, type=partial(_periods, least), metavar="N", help=words)
+
+    _add_project(command("status", "files", "Show the last night; exit 1 if something is amiss."))
 
     explain = command("explain", "files", "Say why a SKU got its policy.")
     explain.add_argument("sku", metavar="SKU")

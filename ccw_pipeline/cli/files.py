@@ -1,4 +1,4 @@
-"""The commands that need no Dagster: ``init``, ``explain`` and ``sample``."""
+"""The commands that need no Dagster: ``init``, ``status``, ``explain`` and ``sample``."""
 
 import datetime as dt
 import shlex
@@ -6,8 +6,9 @@ from pathlib import Path
 
 from ccw_pipeline.cli.terminal import show
 from ccw_pipeline.config import load_config
-from ccw_pipeline.exceptions import InputError
-from ccw_pipeline.pipeline.project import DEFAULT_CONFIG, open_home
+from ccw_pipeline.exceptions import CCWError, InputError
+from ccw_pipeline.pipeline.project import DEFAULT_CONFIG, open_home, open_project, with_environment
+from ccw_pipeline.pipeline.status import status_of
 from ccw_pipeline.tables import read_table
 
 
@@ -30,11 +31,24 @@ def init(orders: Path, config: Path | None, margin: float | None, **terms: int |
     show(f"Wrote {path}. {task}, then: ccw run{flag}")
 
 
+def status(**flags: Path | None) -> None:
+    """Print the last night, its age and its warnings, and fail if someone should look."""
+    project = open_project(**with_environment(flags))
+    now = project.config.schedule.now()
+    found = status_of(project, now)
+    if manifest := found.manifest:
+        hours = (now - dt.datetime.fromisoformat(manifest["created_at"])).total_seconds() / 3600
+        show(f"Last night: {manifest['date']}, published {hours:,.1f} hours ago.")
+        show(*(f"  Warning: {text}" for text in manifest["warnings"]))
+    if found.problems:
+        raise CCWError(" ".join(found.problems))
+
+
 def explain(sku: str, date: dt.date | None, home: Path | None, config: Path | None) -> None:
     """Print one SKU's policy and the evidence for it. A publication carries its own settings."""
     from ccw_pipeline.publish.explain import explain as explanation
 
-    place = open_home(home)
+    place = open_home(with_environment({"home": home})["home"])
     dates = place.dates("published")
     if not dates:
         raise InputError(f"{place.root} has no publication; use ccw run first, or another --home.")

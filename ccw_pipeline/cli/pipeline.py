@@ -8,13 +8,15 @@ import socket
 import sys
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Literal
 
 from ccw_pipeline.cli.terminal import Progress, say, summarise_night, summarise_replay
 from ccw_pipeline.exceptions import InputError
-from ccw_pipeline.pipeline.project import ENVIRONMENT, Project, open_project
+from ccw_pipeline.pipeline.project import ENVIRONMENT, Project, open_project, with_environment
+from ccw_pipeline.pipeline.status import current_period, last_night
+from ccw_pipeline.pipeline.incidents import attending, report_killed_run, reporting_failure
 
 if TYPE_CHECKING:
     from ccw_pipeline.defs.runs import Runner
@@ -23,10 +25,21 @@ MAX_DATES = 3_660
 LOOPBACK = "127.0.0.1"
 
 
-def run(date: dt.date | None, **flags: Path | None) -> None:
+def run(date: dt.date | Literal["today"] | None, **flags: Path | None) -> None:
     """Publish one date as a real night."""
-    project = open_project(**flags)
-    with open_runner(project) as runner:
+    project = open_project(**with_environment(flags))
+    if date == "today":
+        today = project.config.schedule.now().date()
+        date = current_period(project, today)
+        shut = date != today and project.config.data.period == "day"
+        if shut or (date != today and last_night(project.home) == date):
+            print(f"Nothing is due: no period in which the shop opens begins on {today}.")
+            return
+        if project.config.data.period == "week" and not project.home.sales_dates():
+            with open_runner(project, night=True) as runner:
+                runner.refresh()  # Weeks begin on the day that the sales say.
+            date = current_period(project, today)
+    with open_runner(project, night=True, date=date) as runner:
         date = runner.night(date)
     summarise_night(project, date)
 
@@ -37,7 +50,7 @@ def backfill(first: dt.date, last: dt.date, **flags: Path | None) -> None:
         raise InputError(
             f"--from {first} --to {last}: give the earlier date first, and at most ten years."
         )
-    project = open_project(**flags)
+    project = open_project(**with_environment(flags))
     with open_runner(project) as runner:
         dates = runner.replay(first, last)
     summarise_replay(project, dates)
@@ -45,7 +58,7 @@ def backfill(first: dt.date, last: dt.date, **flags: Path | None) -> None:
 
 def ui(port: int, **flags: Path | None) -> None:
     """Run Dagster's web server and daemon, on loopback."""
-    project = open_project(**flags)
+    project = open_project(**with_environment(flags))
     try:
         socket.create_server((LOOPBACK, port)).close()
     except (OSError, OverflowError):
@@ -69,11 +82,21 @@ def ui(port: int, **flags: Path | None) -> None:
 
 
 @contextmanager
-def open_runner(project: Project) -> Iterator["Runner"]:
-    """Take the home's lock, and show the progress of whatever is run."""
+def open_runner(
+    project: Project, night: bool = False, date: dt.date | None = None
+) -> Iterator["Runner"]:
+    """Take the home's lock, and show the progress of whatever is run. A night's faults alert."""
     say(project.describe())
-    with project.home.writing(on_wait=say), Progress() as progress:
+    with ExitStack() as stack:
+        if night:
+            stack.enter_context(reporting_failure(project, date))
+        stack.enter_context(project.home.writing(on_wait=say))
+        killed = report_killed_run(project)
+        stack.enter_context(attending(project.home, night, date))
+        progress = stack.enter_context(Progress())
+        from ccw_pipeline.defs.mount import close_killed_runs
         from ccw_pipeline.defs.runs import Runner, open_instance
 
-        with open_instance(project.home) as instance:
-            yield Runner(project, instance, progress.show)
+        instance = stack.enter_context(open_instance(project.home))
+        close_killed_runs(instance, project, killed)
+        yield Runner(project, instance, progress.show)

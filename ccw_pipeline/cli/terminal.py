@@ -21,14 +21,16 @@ def say(text: object) -> None:
 
 def show(*lines: str) -> None:
     """Print a result."""
-    print(*map(_harmless, lines), sep="\n")
+    for line in lines:
+        print(_harmless(line))
 
 
 class Progress:
-    """A line for each finished step and, on a terminal, a spinner for the one under way."""
+    """A line for each finished asset and, on a terminal, a spinner."""
 
     def __init__(self) -> None:
-        self._spinner = Console(stderr=True).status("starting")
+        self._spinner = Console(stderr=True).status("working")
+        self._since, self._shown = 0.0, ""
 
     def __enter__(self) -> Self:
         self._spinner.start()
@@ -39,14 +41,17 @@ class Progress:
 
     def show(self, entry: "EventLogEntry") -> None:
         """Follow one of Dagster's events."""
-        event, step = entry.dagster_event, (entry.step_key or "").replace("_", " ")
+        event = entry.dagster_event
         if event is None:
             if int(entry.level) >= logging.WARNING:
                 say(entry.user_message)
         elif event.is_step_start:
-            self._spinner.update(step)
-        elif event.is_step_success:
-            say(f"  {step:<18}{event.step_success_data.duration_ms / 1000:6.1f} s")
+            self._since = entry.timestamp
+        elif event.is_step_materialization and event.asset_key:
+            name = event.asset_key.path[-1].replace("_", " ")
+            if name != self._shown:  # A range has an event for each date.
+                say(f"  {name:<18}{entry.timestamp - self._since:6.1f} s")
+            self._since, self._shown = entry.timestamp, name
 
 
 def summarise_night(project: Project, date: dt.date) -> None:

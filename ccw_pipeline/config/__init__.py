@@ -18,7 +18,7 @@ from ccw_pipeline.config.decision import (
     Model,
     Prices,
 )
-from ccw_pipeline.config.operations import Checks, Publish, Run, Schedule
+from ccw_pipeline.config.operations import Alerts, Checks, Publish, Run, Schedule
 from ccw_pipeline.config.planning import Calendar, Replenishment
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.method.newsvendor.promises import PROMISES
@@ -41,6 +41,7 @@ class Config(Section):
     checks: Checks = Checks()
     run: Run = Run()
     publish: Publish = Publish()
+    alerts: Alerts = Alerts()
 
     @model_validator(mode="after")
     def _some_promise(self) -> Self:

@@ -3,9 +3,10 @@
 import datetime as dt
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import Field, field_validator
+from pydantic import Field, field_serializer, field_validator
 
 from ccw_pipeline.config.base import Section
+from ccw_pipeline.config.data import Names
 from ccw_pipeline.config.sources import Database
 
 
@@ -14,6 +15,7 @@ class Schedule(Section):
 
     time: dt.time = dt.time(2, 0)
     timezone: str = "UTC"
+    settle_minutes: float = Field(default=5, ge=0)
 
     @field_validator("timezone")
     @classmethod
@@ -54,4 +56,17 @@ class Run(Section):
 
     workers: int | None = Field(default=None, ge=1)
     dask_scheduler: str | None = None
+    keep_work: int = Field(default=30, ge=1)
     keep_clusters: int = Field(default=30, ge=1)
+    retries: int = Field(default=2, ge=0, le=10)
+
+
+class Alerts(Section):
+    """Who is told when a night goes wrong."""
+
+    urls: Names = Field(default=(), repr=False)
+
+    @field_serializer("urls")
+    def _without_secrets(self, urls: tuple[str, ...]) -> list[str]:
+        """Any part of an address may be a secret, so none is ever written down."""
+        return ["***"] * len(urls)

@@ -12,17 +12,17 @@ import dagster as dg
 from sqlalchemy.exc import OperationalError
 
 from ccw_pipeline.defs.build import DECIDE, NIGHTLY, REFRESH, build_defs
-from ccw_pipeline.defs.resources import ORIGIN_TAG
+from ccw_pipeline.defs.mount import COMMAND_TAG, ORIGIN_TAG
 from ccw_pipeline.exceptions import CCWError, InputError
 from ccw_pipeline.pipeline.project import Project
-from ccw_pipeline.pipeline.selection import INPUT_CHECKS, NIGHT, REPLAY
+from ccw_pipeline.pipeline.status import NIGHT, REPLAY
 from ccw_pipeline.store import Home
 
-HOME_TAG = "ccw/command_line"
-"""Names the home whose lock the command held for as long as the run lasted."""
 SETTINGS = """\
 telemetry:
   enabled: false
+run_monitoring:
+  enabled: true
 nux:
   enabled: false
 # Steps report through the event log. Capturing their output would start four more processes.
@@ -43,22 +43,11 @@ def open_instance(home: Home) -> Iterator[dg.DagsterInstance]:
                 (draft / "dagster.yaml").write_text(SETTINGS)
                 dg.DagsterInstance.from_config(str(draft)).dispose()
         with dg.DagsterInstance.from_config(str(folder)) as instance:
-            _close_killed_runs(instance, home)
             yield instance
     except OperationalError as error:
         raise CCWError(
             f"Dagster cannot write its history in {folder} ({error.orig}); check the free space."
         ) from None
-
-
-def _close_killed_runs(instance: dg.DagsterInstance, home: Home) -> None:
-    unfinished = [dg.DagsterRunStatus.NOT_STARTED, dg.DagsterRunStatus.STARTED]
-    ours = dg.RunsFilter(statuses=unfinished, tags={HOME_TAG: str(home.root)})
-    for run in instance.get_runs(ours):
-        try:
-            instance.report_run_failed(run, "The command that ran this was killed.")
-        except OperationalError:  # It was killed while its own event log was being made.
-            instance.run_storage.delete_run(run.run_id)
 
 
 def instance_folder(home: Home) -> Path:
@@ -119,8 +108,8 @@ class Runner:
         raise InputError(f"{step.title()}s begin on {day}; give {before} or {step.after(before)}.")
 
     def _run(self, name: str, dates: Sequence[dt.date] = (), origin: str | None = None) -> None:
-        """Run a job. A blocking check that fails is raised as an error."""
-        tags = {HOME_TAG: str(self.project.home.root), **({ORIGIN_TAG: origin} if origin else {})}
+        """Run a job, and raise the error that stops it."""
+        tags = {COMMAND_TAG: str(self.project.home.root), **({ORIGIN_TAG: origin} if origin else {})}
         if len(dates) > 1:
             tags["dagster/asset_partition_range_start"] = dates[0].isoformat()
             tags["dagster/asset_partition_range_end"] = dates[-1].isoformat()
@@ -137,14 +126,4 @@ class Runner:
         except dg.DagsterExecutionInterruptedError:
             raise KeyboardInterrupt from None
         except dg.DagsterError as error:
-            cause = getattr(error, "user_exception", error)
-            raise self._failed_check(run_id) or cause from None
-
-    def _failed_check(self, run_id: str) -> CCWError | None:
-        for entry in self.instance.all_logs(run_id, dg.DagsterEventType.ASSET_CHECK_EVALUATION):
-            check = entry.get_dagster_event().asset_check_evaluation_data
-            if not check.passed and check.severity == dg.AssetCheckSeverity.ERROR:
-                bad_input = check.check_name in [each.__name__ for each in INPUT_CHECKS]
-                kind = InputError if bad_input else CCWError
-                return kind(f"Nothing was published. {check.description}")
-        return None
+            raise getattr(error, "user_exception", error) from None

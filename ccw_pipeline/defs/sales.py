@@ -1,49 +1,81 @@
 """The assets that lead from the user's files to daily demand."""
 
+from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any
 
 import dagster as dg
+import pyarrow as pa
 
-from ccw_pipeline.defs.dbt import demand
+from ccw_pipeline.defs.dbt import demand_assets
 from ccw_pipeline.defs.metadata import table_metadata
-from ccw_pipeline.defs.resources import ProjectResource
+from ccw_pipeline.defs.mount import Mount
+from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.ingest import ingest_inventory, ingest_open_orders, ingest_orders, ingest_skus
+from ccw_pipeline.pipeline.project import Project
 from ccw_pipeline.schemas import INVENTORY, OPEN_ORDERS, ORDERS, SKUS
-from ccw_pipeline.tables import Table
+from ccw_pipeline.tables import Table, write_table
 
-INPUT: dict[str, Any] = {"group_name": "ingest", "kinds": {"python", "parquet"}}
+Summary = dict[str, Any]
 
 
-@dg.asset(**INPUT)
-def orders(project: ProjectResource) -> dg.MaterializeResult:
+def orders(project: Project, sales: Any = None) -> Summary:
     """The order lines that count as demand, typed. Every other line is set aside with a reason."""
-    return _result(project, ORDERS, ingest_orders(project.config.data, project.home))
+    if sales is not None and isinstance(path := project.config.data.orders, Path):
+        try:
+            table = pa.table(sales)
+        except (TypeError, ValueError) as error:
+            raise InputError(f"The sales asset gave no table ({error}); return a DataFrame.") from None
+        with project.home.replacing(path) as draft:
+            write_table(draft, table)
+    return ingest_orders(project.config.data, project.home)
 
 
-@dg.asset(**INPUT, deps=[orders])
-def skus(project: ProjectResource) -> dg.MaterializeResult:
+def skus(project: Project) -> Summary:
     """Each SKU's cost, name, attributes and terms of ordering, from the SKU table or the orders."""
-    config = project.config
-    return _result(project, SKUS, ingest_skus(config.data, project.home, config.replenishment))
+    return ingest_skus(project.config.data, project.home, project.config.replenishment)
 
 
-@dg.asset(**INPUT)
-def inventory(project: ProjectResource) -> dg.MaterializeResult:
+def inventory(project: Project) -> Summary:
     """The stock on hand, typed. Empty if none is configured."""
-    return _result(project, INVENTORY, ingest_inventory(project.config.data, project.home))
+    return ingest_inventory(project.config.data, project.home)
 
 
-@dg.asset(**INPUT)
-def open_orders(project: ProjectResource) -> dg.MaterializeResult:
+def open_orders(project: Project) -> Summary:
     """What was ordered and has not arrived, typed. Empty if none is configured."""
-    return _result(project, OPEN_ORDERS, ingest_open_orders(project.config.data, project.home))
+    return ingest_open_orders(project.config.data, project.home)
 
 
-def _result(project: ProjectResource, table: Table, summary: dict) -> dg.MaterializeResult:
-    path = project.home.raw / f"{table.name}.parquet"
-    return dg.MaterializeResult(metadata=table_metadata(path, table) | summary)
-
-
-def sales_assets() -> list[dg.AssetsDefinition]:
+def sales_assets(mount: Mount) -> list[dg.AssetsDefinition]:
     """Ingestion and the dbt models."""
-    return [orders, skus, inventory, open_orders, demand]
+    upstream: dict[str, Any] = {"deps": [mount.sales] if mount.sales else []}
+    if mount.loads_sales:
+        upstream = {"ins": {"sales": dg.AssetIn(key=mount.sales)}}
+    return [
+        _input(mount, orders, ORDERS, **upstream),
+        _input(mount, skus, SKUS, deps=[mount.key("orders")]),
+        _input(mount, inventory, INVENTORY),
+        _input(mount, open_orders, OPEN_ORDERS),
+        demand_assets(mount),
+    ]
+
+
+def _input(
+    mount: Mount, read: Callable[..., Summary], table: Table, **upstream: Any
+) -> dg.AssetsDefinition:
+    @dg.asset(
+        key=mount.key(table.name),
+        description=read.__doc__,
+        group_name=mount.name("ingest"),
+        kinds={"python", "parquet"},
+        required_resource_keys={mount.resource},
+        **upstream,
+    )
+    @mount.attended
+    def asset(context: dg.AssetExecutionContext, **inputs: Any) -> Iterator[Any]:
+        project = mount.project(context)
+        summary = read(project, **inputs)
+        path = project.home.raw / f"{table.name}.parquet"
+        yield dg.MaterializeResult(metadata=table_metadata(path, table) | summary)
+
+    return asset

@@ -7,7 +7,7 @@ which does all the aggregation. ``guess`` writes the first configuration.
 
 from ccw_pipeline.ingest.guess.preview import preview
 from ccw_pipeline.ingest.guess.settings import suggest_config
-from ccw_pipeline.ingest.orders.combine import ingest_orders
+from ccw_pipeline.ingest.orders.combine import ingest_orders, last_change
 from ccw_pipeline.ingest.plan import read_plan
 from ccw_pipeline.ingest.skus import ingest_skus
 from ccw_pipeline.ingest.stock import ingest_inventory, ingest_open_orders
@@ -17,6 +17,7 @@ __all__ = [
     "ingest_open_orders",
     "ingest_orders",
     "ingest_skus",
+    "last_change",
     "preview",
     "read_plan",
     "suggest_config",

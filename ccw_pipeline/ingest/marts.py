@@ -6,6 +6,7 @@ is only read: the parsed form goes to the user's cache, and all else to the home
 
 import hashlib
 import json
+import os
 import tempfile
 from contextlib import suppress
 from dataclasses import dataclass
@@ -104,7 +105,8 @@ def manifest() -> dict[str, Any]:
 def _parsed_project() -> bytes:
     """A line of JSON for Dagster, then dbt's own parsed form; cached by the project's content."""
     digest = hashlib.sha256(f"{version('dbt-core')} {version('dbt-duckdb')}".encode())
-    for path in sorted([*PROJECT.rglob("*.sql"), *PROJECT.rglob("*.yml")]):
+    parts = [path for part in ("macros", "models", "tests") for path in (PROJECT / part).rglob("*.*")]
+    for path in sorted([*parts, *PROJECT.glob("[!.]*.yml")]):
         digest.update(bytes(path) + path.read_bytes())
     kept = user_cache_path("ccw-pipeline") / f"dbt-{digest.hexdigest()[:20]}.parsed"
     with suppress(OSError):
@@ -131,16 +133,19 @@ def _invoke(runner: dbtRunner, arguments: list[str], target: Path) -> Any:
         "--project-dir": PROJECT,
         "--profiles-dir": PROJECT,
         "--profile": "ccw",
-        "--target": "local",
+        "--target": "pipeline",
         "--target-path": target,
         "--log-path": target,
         "--log-level": "none",
         "--log-level-file": "none",
     }
     flags = [f"{option}={value}" for option, value in options.items()]
+    # The user's own dbt project may be steered by variables such as DBT_EMPTY.
+    theirs = {name: os.environ.pop(name) for name in list(os.environ) if name.startswith("DBT_")}
     try:
         result = runner.invoke([*arguments, *flags, "--no-send-anonymous-usage-stats"])
     finally:
+        os.environ.update(theirs)
         DuckDBConnectionManager.close_all_connections()
     if isinstance(result.exception, Exception):
         raise MartsError(f"dbt failed: {' '.join(str(result.exception).split())}")

@@ -12,7 +12,7 @@ import joblib
 from threadpoolctl import threadpool_limits
 
 from ccw_pipeline.config import Run
-from ccw_pipeline.exceptions import CCWError, InputError
+from ccw_pipeline.exceptions import InputError, UnavailableError
 
 Label = TypeVar("Label")
 Result = TypeVar("Result")
@@ -60,7 +60,7 @@ def _workers(settings: Run) -> Iterator[int]:
     try:
         client = Client(address, timeout=PATIENCE_SECONDS)
     except (OSError, ValueError):
-        raise CCWError(
+        raise UnavailableError(
             f"The Dask scheduler at {address} cannot be reached; start it, or remove "
             "run.dask_scheduler to work locally."
         ) from None
@@ -68,6 +68,6 @@ def _workers(settings: Run) -> Iterator[int]:
         try:
             client.wait_for_workers(1, timeout=6 * PATIENCE_SECONDS)
         except TimeoutError:
-            raise CCWError(f"The Dask scheduler at {address} has no workers; start one.") from None
+            raise UnavailableError(f"The Dask scheduler at {address} has no workers; start one.") from None
         with joblib.parallel_config(backend="dask"):
             yield settings.workers or sum(client.nthreads().values())

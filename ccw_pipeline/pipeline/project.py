@@ -1,6 +1,7 @@
 """Which settings apply to which home: from the flags, the working folder, or the home's memory."""
 
 import datetime as dt
+import os
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from ccw_pipeline.tables import FORMAT_VERSION
 
 DEFAULT_HOME, DEFAULT_CONFIG = Path("ccw-home"), Path("ccw.toml")
 ENVIRONMENT = {name: f"CCW_{name.upper()}" for name in ("config", "orders", "skus", "home")}
-"""The variables that stand for the flags when Dagster loads the definitions."""
+"""The variables that stand for the flags."""
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class Project:
             # A simulated record must never count for, or against, a real retailer.
             attic = home.superseded / f"simulated-{dt.datetime.now(dt.UTC):%Y%m%dT%H%M%S}"
             attic.mkdir(parents=True, exist_ok=True)
-            for folder in (home.root / "published", home.root / "work", home.evaluations):
+            for folder in (home.root / "published", home.root / "work", home.evaluations, home.latest):
                 if folder.exists():
                     folder.rename(attic / folder.name)
         memory = {"format_version": FORMAT_VERSION, "simulated": self.simulated}
@@ -89,6 +90,12 @@ def open_project(
         settings = settings.reading(place.root / "sample" / "JD_order_data.csv")
     flags = tuple((name, str(path)) for name, path in files.items())
     return Project(settings, place, simulated, flags)
+
+
+def with_environment(flags: dict[str, Path | None]) -> dict[str, Path | None]:
+    """The flags, with the ``CCW_*`` variables in place of those that were not given."""
+    known = {flag: os.environ.get(name) for flag, name in ENVIRONMENT.items()}
+    return flags | {flag: Path(text) for flag, text in known.items() if text and not flags.get(flag)}
 
 
 def open_home(path: Path | None) -> Home:

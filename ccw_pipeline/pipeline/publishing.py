@@ -1,32 +1,57 @@
 """Publishing a night whole or not at all, and clearing old working files."""
 
+import datetime as dt
 import shutil
 
+from ccw_pipeline.config import Run
 from ccw_pipeline.decide.checks import within_guardrails
+from ccw_pipeline.evaluate import promise_is_kept
 from ccw_pipeline.exceptions import CCWError
+from ccw_pipeline.pipeline.incidents import Kind, close, report
 from ccw_pipeline.pipeline.ledger import digest
 from ccw_pipeline.pipeline.night import Night
-from ccw_pipeline.pipeline.selection import NIGHT, REPLAY
+from ccw_pipeline.pipeline.selection import late_sales
+from ccw_pipeline.pipeline.status import (
+    NIGHT,
+    REPLAY,
+    STOPPED,
+    last_night,
+    manifest_of,
+    report_missed,
+)
+from ccw_pipeline.pipeline.steps import STEPS
 from ccw_pipeline.publish.publication import publication
-from ccw_pipeline.store import Home, read_json
+from ccw_pipeline.store import Home
 from ccw_pipeline.tables import read_arrow
 
 BULKY_STEPS = ("cluster_indices", "price_options", "price_grids")
+LONGEST_REFIT = dt.timedelta(days=35)
+"""How much older than a night its model may be. An older one is fitted again when needed."""
 
 
 def publish(night: Night, origin: str) -> None:
     """Write a night's publication, unless a replay would only repeat it."""
     home, target = night.home, night.home.published(night.date)
     key = digest(night.key("publication"), night.ledger.readings["orders"]["files"])
-    before = read_json(target / "manifest.json") if (target / "manifest.json").exists() else {}
+    before = manifest_of(home, night.date)
     if origin == REPLAY and before.get("key") == key:
         return
     # The asset check can be left out of a run, and this cannot.
     if problems := night.call(within_guardrails)():
         raise CCWError(f"{night.date} was not published. {' '.join(problems)}")
+    if origin == NIGHT:
+        _report_skipped_nights(night)
     with home.replacing(target) as draft:
-        simulated = night.ledger.project.simulated
-        night.call(publication)().write(draft, origin=origin, simulated=simulated, key=key)
+        content = night.call(publication)()
+        content.manifest["warnings"][:0] = late_sales(night)
+        content.write(
+            draft,
+            origin=origin,
+            simulated=night.ledger.project.simulated,
+            key=key,
+            sales_key=night.ledger.digest_of_history(night.date),
+            started_at=_started(home).isoformat(timespec="seconds"),
+        )
         if before.get("origin") == NIGHT and before["key"] != key:
             name = f"{night.date}-{before['key'][:8]}"
             with home.replacing(home.superseded / name) as copy:
@@ -35,13 +60,68 @@ def publish(night: Night, origin: str) -> None:
             from ccw_pipeline.publish.database import write_policies
 
             write_policies(database, night.date, read_arrow(draft / "policies.parquet"))
+    if origin == NIGHT and update_latest(home) == night.date:
+        _review(night)
 
 
-def clear_old_clusters(home: Home, keep: int) -> None:
-    """Remove the bulky working files of all but the latest dates. Publications do not need them."""
-    for date in home.dates("work")[:-keep]:
-        for step in BULKY_STEPS:
-            folder = home.work(date) / step
-            # Without its stamp, a folder that is left half removed counts as never built.
-            (folder / "stamp.json").unlink(missing_ok=True)
-            shutil.rmtree(folder, ignore_errors=True)
+def update_latest(home: Home) -> dt.date | None:
+    """Make ``latest/`` a copy of the newest night, and give that night's date."""
+    if date := last_night(home):
+        source, copied = (each / "manifest.json" for each in (home.published(date), home.latest))
+        if not copied.exists() or copied.read_bytes() != source.read_bytes():
+            with home.replacing(home.latest) as draft:
+                shutil.copytree(home.published(date), draft)
+    return date
+
+
+def clear_old_work(home: Home, run: Run) -> None:
+    """Remove the working files of all but the latest publications. The record's totals stay."""
+    published = home.dates("published")
+    if not published:
+        return
+    oldest, oldest_bulky = (published[-keep:][0] for keep in (run.keep_work, run.keep_clusters))
+    for date in home.dates("work"):
+        for folder in list(home.work(date).iterdir()):
+            name, limit = folder.name, oldest
+            if name in BULKY_STEPS:
+                limit = max(oldest, oldest_bulky)
+            elif name in STEPS and STEPS[name].refitted:
+                limit = oldest - LONGEST_REFIT
+            if date < limit and name != "evaluations" and folder.is_dir():
+                # Without its stamp, a folder that is left half removed counts as never built.
+                (folder / "stamp.json").unlink(missing_ok=True)
+                shutil.rmtree(folder, ignore_errors=True)
+        if not any(home.work(date).iterdir()):
+            home.work(date).rmdir()
+
+
+def _started(home: Home) -> dt.datetime:
+    """When this run began. Files that changed since may not have been read."""
+    if not home.running.exists():
+        return dt.datetime.now(dt.UTC)
+    return dt.datetime.fromtimestamp(home.running.stat().st_mtime, dt.UTC)
+
+
+def _report_skipped_nights(night: Night) -> None:
+    """Without a daemon to watch for them, missed nights come to light only now."""
+    project, last = night.ledger.project, last_night(night.home)
+    if last is None:
+        return
+    step, dates = project.config.data.step, night.home.sales_dates()
+    if (first := step.next_open([last], step.closed_weekdays(dates))) < night.date:
+        report_missed(project, first)
+
+
+def _review(night: Night) -> None:
+    """A publication ends the incidents that stopped one. Its own faults are told as they begin."""
+    project, home = night.ledger.project, night.home
+    close(home, *STOPPED)
+    faults = {
+        Kind.LATE: (late_sales(night), night.ledger.dates.max()),
+        Kind.RECORD: (promise_is_kept(night["track_record"], night.config), Kind.RECORD),
+    }
+    for kind, (problems, cause) in faults.items():
+        if problems:
+            report(project, kind, night.date, " ".join(problems), cause)
+        else:
+            close(home, kind)

@@ -1,18 +1,18 @@
 """Which of a run's dates are decided, and why the others are not."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config import Config
 from ccw_pipeline.pipeline.ledger import Ledger
 from ccw_pipeline.pipeline.night import Night
-from ccw_pipeline.store import Home, read_json
+from ccw_pipeline.pipeline.status import NIGHT, REPLAY, manifest_of
 
-NIGHT, REPLAY = "night", "replay"
 LISTED = 10
 
 
@@ -20,6 +20,7 @@ LISTED = 10
 class Selection:
     """``nights`` go ahead. A replay leaves the ``kept`` dates as a real night published them.
 
+    Nor does it decide ``closed`` days, or those ``ahead`` of the sales or of today.
     ``unusable`` dates lack recent sales, and ``unreadable`` input stops every date.
     """
 
@@ -27,6 +28,8 @@ class Selection:
     dates: Sequence[dt.date]
     nights: list[Night] = field(default_factory=list)
     kept: list[dt.date] = field(default_factory=list)
+    closed: list[dt.date] = field(default_factory=list)
+    ahead: list[dt.date] = field(default_factory=list)
     unusable: dict[dt.date, str] = field(default_factory=dict)
     unreadable: list[str] = field(default_factory=list)
 
@@ -34,6 +37,8 @@ class Selection:
         """A warning for each reason that dates were left out."""
         reasons = {
             "Kept as real nights published them, and not replaced": self.kept,
+            "Skipped since the shop is shut": self.closed,
+            "Skipped since they are still to come": self.ahead,
             "Skipped for lack of recent sales": list(self.unusable),
         }
         return [
@@ -51,31 +56,61 @@ def input_is_readable(dates: Selection) -> list[str]:
 
 def input_is_recent(dates: Selection) -> list[str]:
     """There are sales shortly before the decision date, or before some date of a range."""
-    return [] if dates.nights or dates.kept else list(dates.unusable.values())[-1:]
+    if dates.nights or dates.kept or dates.unreadable:
+        return []
+    return list(dates.unusable.values())[-1:] or dates.skipped()
 
 
-INPUT_CHECKS = (input_is_readable, input_is_recent)
+def input_is_on_time(dates: Selection) -> list[str]:
+    """The sales reach up to the decision date."""
+    return [text for night in dates.nights[-1:] for text in late_sales(night)]
 
 
-def select(ledger: Ledger, dates: Sequence[dt.date], origin: str) -> Selection:
-    """Sort out a run's dates."""
-    config = ledger.project.config
+INPUT_CHECKS: dict[Callable[..., list[str]], bool] = {
+    input_is_readable: True,
+    input_is_recent: True,
+    input_is_on_time: False,
+}
+"""Each with whether it blocks the run."""
+
+
+def select(
+    ledger: Ledger, dates: Sequence[dt.date], origin: str, if_changed: bool = False
+) -> Selection:
+    """Sort out a run's dates. ``if_changed`` keeps a night whose sales are as it saw them."""
+    config, step = ledger.project.config, ledger.project.config.data.step
     selection = Selection(origin, dates)
     selection.unreadable = _unreadable_input(ledger.readings["orders"], config)
+    days = ledger.dates.to_numpy("datetime64[D]")
+    horizon = min(config.schedule.now().date(), step.next_open(days) if len(days) else dt.date.max)
     for date in dates:
-        if origin == REPLAY and origin_of(ledger.home, date) == NIGHT:
+        before, day = manifest_of(ledger.home, date), np.datetime64(date)
+        unchanged = if_changed and before.get("sales_key") == ledger.digest_of_history(date)
+        shut = date.weekday() in step.closed_weekdays(days[days <= day])
+        if before.get("origin") == NIGHT and (origin == REPLAY or unchanged):
             selection.kept.append(date)
         elif problems := _missing_input(ledger.dates, pd.Timestamp(date), config):
             selection.unusable[date] = problems[0]
+        elif origin == REPLAY and (shut or date > horizon):
+            (selection.closed if shut else selection.ahead).append(date)
         elif not selection.unreadable:
             selection.nights.append(Night(ledger, date, config))
     return selection
 
 
-def origin_of(home: Home, date: dt.date) -> str | None:
-    """Whether a real night or a replay published a date; ``None`` if neither has."""
-    manifest = home.published(date) / "manifest.json"
-    return read_json(manifest)["origin"] if manifest.exists() else None
+def late_sales(night: Night) -> list[str]:
+    """A warning if the sales stop short of the decision date."""
+    ledger, step = night.ledger, night.config.data.step
+    days = ledger.dates.to_numpy("datetime64[D]")
+    if unfinished := ledger.readings["orders"]["unfinished_week"]:  # It has its own warning.
+        days = np.append(days, np.datetime64(unfinished))
+    if days[-1] >= np.datetime64(night.date) or not (missed := step.missed(days, night.date)):
+        return []
+    return [
+        f"The last date with sales is {days[-1]}, so {missed} {step}{'s' * (missed > 1)} before "
+        f"{night.date} went unseen. If the shop was open, the export is late; decide again once "
+        "it is in."
+    ]
 
 
 def _unreadable_input(reading: dict[str, Any], config: Config) -> list[str]:

@@ -4,17 +4,37 @@
     '{{ text | replace("'", "''") }}'
 {%- endmacro %}
 
+{#
+    The pipeline passes its folders as a mapping, because dbt would render a plain string as Jinja.
+    By hand, the home is read where CCW_HOME says, and nothing is written into it.
+#}
+{% macro raw_file(name) -%}
+    {% set raw = var("folders", {}).raw or env_var("CCW_HOME", "../ccw-home") ~ "/raw" %}
+    {{- literal(raw | replace("[", "[[]") | replace("*", "[*]") | replace("?", "[?]") ~ "/" ~ name) }}
+{%- endmacro %}
+
 {% macro open_sources() %}
-    {% set folders = var("folders") %}
-    {% set raw = folders.raw | replace("[", "[[]") | replace("*", "[*]") | replace("?", "[?]") %}
-    set temp_directory = {{ literal(folders.out ~ "/.spill") }};
+    {% if var("folders", none) %}
+        set temp_directory = {{ literal(var("folders").out ~ "/.spill") }};
+    {% endif %}
     create schema if not exists raw;
     {% for name in ["orders", "skus"] %}
         create or replace view raw.{{ name }} as
-        from read_parquet({{ literal(raw ~ "/" ~ name ~ ".parquet") }}, hive_partitioning = false);
+        from read_parquet({{ raw_file(name ~ ".parquet") }}, hive_partitioning = false);
     {% endfor %}
 {% endmacro %}
 
+{# Whether an absent row means that nothing sold. By hand, it is as the home was last read. #}
+{% macro fills_gaps() %}
+    {% if var("fill_gaps", none) is not none or not execute %}
+        {{ return(var("fill_gaps", true)) }}
+    {% endif %}
+    {% set summary = run_query("select content from read_text(" ~ raw_file("orders.json") ~ ")") %}
+    {{ return(fromjson(summary[0][0]).gaps != "unknown") }}
+{% endmacro %}
+
 {% macro export_parquet() %}
-    copy {{ this }} to {{ literal(var("folders").out ~ "/" ~ this.identifier ~ ".parquet") }}
+    {% if var("folders", none) %}
+        copy {{ this }} to {{ literal(var("folders").out ~ "/" ~ this.identifier ~ ".parquet") }}
+    {% endif %}
 {% endmacro %}

@@ -17,6 +17,7 @@ import sqlalchemy as sa
 from ccw_pipeline.config import load_config
 from ccw_pipeline.config.sources import Database
 from ccw_pipeline.database import connect
+from ccw_pipeline.defs import mount
 from ccw_pipeline.exceptions import InputError, UnavailableError
 from ccw_pipeline.ingest import ingest_inventory, ingest_orders
 from ccw_pipeline.ingest.formats import query
@@ -116,11 +117,12 @@ def test_a_date_is_replaced_whole_or_not_at_all(url):
     assert sorted(stored(url, "prices")["sku"]) == ["'); drop table prices; --", "a", "b"]
 
 
-def test_a_night_from_and_to_postgres_keeps_its_password_and_survives_an_outage(postgres, tmp_path):
+def test_a_night_from_and_to_postgres_keeps_its_password_and_survives_an_outage(postgres, tmp_path, monkeypatch):
+    monkeypatch.setattr(mount, "RETRY_SECONDS", 0.1)
     load(postgres.url, "sales", shop_sales(3, 30))
     orders = f'[data]\norders = {{ url = "{postgres.url}", table = "sales" }}\n'
     back = f'[publish]\ndatabase = {{ url = "{postgres.url}", table = "public.policies" }}\n'
-    (tmp_path / "ccw.toml").write_text(orders + COLUMNS + back)
+    (tmp_path / "ccw.toml").write_text(orders + COLUMNS + back + "[run]\nretries = 1")
     home, said = tmp_path / "ccw-home", ccw("run", cwd=tmp_path)
     names, before = ["sku", "price", "quantity"], contents(home / "published")
     expected = published(home, "2024-01-31")[names]
@@ -132,6 +134,7 @@ def test_a_night_from_and_to_postgres_keeps_its_password_and_survives_an_outage(
     finally:
         postgres.start()
     assert "check that the database is up" in failed.err.splitlines()[-1]
+    assert failed.err.count("Trying again") == 1
     assert contents(home / "published") == before
     everything = b"".join(contents(home).values()) + f"{said}{failed}".encode()
     assert b"rd-7431" not in everything and b"SHOP_PASSWORD" in everything

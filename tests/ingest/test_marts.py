@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 from ccw_pipeline.config import Config, load_config
-from ccw_pipeline.defs.resources import Project
+from ccw_pipeline.defs.mount import Mount
+from ccw_pipeline.pipeline.project import Project
 from ccw_pipeline.defs.sales import sales_assets
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.ingest.marts import PROJECT, MartsError, run_dbt
@@ -136,7 +137,7 @@ def test_dbt_unit_tests_pass(shop, tmp_path):
 def test_data_tests_are_checks_and_a_failure_keeps_the_marts(shop, capfd):
     config = Config(data=shop.data(shop.write(HEADER + "2024-03-01,a,1,2\n")))
     resources, project_files = {"project": Project(config, shop.home)}, set(PROJECT.rglob("*"))
-    result = dg.materialize(sales_assets(), resources=resources)
+    result = dg.materialize(sales_assets(Mount()), resources=resources)
     assert [check.passed for check in result.get_asset_check_evaluations()] == [True] * 7
     built = {event.asset_key.path[-1] for event in result.get_asset_materialization_events()}
     assert {"orders", "skus", "daily_demand", "sku_summary"} < built
@@ -144,7 +145,7 @@ def test_data_tests_are_checks_and_a_failure_keeps_the_marts(shop, capfd):
 
     pd.DataFrame({"sku": ["a", "a"], "cost": 1.0}).to_parquet(shop.home.raw / "skus.parquet")
     result = dg.materialize(
-        sales_assets(),
+        sales_assets(Mount()),
         resources=resources,
         selection=dg.AssetSelection.groups("demand"),
         raise_on_error=False,

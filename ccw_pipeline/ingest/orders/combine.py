@@ -1,5 +1,6 @@
 """All order files into ``raw/orders.parquet``, with an account of every line."""
 
+import datetime as dt
 import os
 from collections.abc import Iterator
 from pathlib import Path
@@ -35,6 +36,7 @@ def ingest_orders(data: Data, home: Home) -> dict[str, Any]:
     warnings = apply_rules(lines, data) + warnings
     _settle_context(lines, len(data.columns.context))
     summary = account(hashes, lines["reason"], sum(each.repeated for each in exports), warnings)
+    summary["gaps"] = data.gaps
     summary["has_cost"] = any(export.has_cost for export in exports)
     used = lines.loc[lines["reason"].isna(), ["date", "period"]]
     summary["unfinished_week"] = unfinished_period(used, data)
@@ -58,6 +60,21 @@ def ingest_orders(data: Data, home: Home) -> dict[str, Any]:
     return summary
 
 
+def last_change(data: Data) -> dt.datetime | None:
+    """When an order file last changed or arrived; ``None`` if there is none."""
+    try:
+        paths = _files(data.orders, data) if isinstance(data.orders, Path) else []
+        # Unlike the time of saving, this one is not carried over by a copy.
+        return dt.datetime.fromtimestamp(max(path.stat().st_ctime for path in paths), dt.UTC)
+    except (OSError, ValueError):
+        return None
+
+
+def _files(orders: Path, data: Data) -> list[Path]:
+    others = [data.skus, data.plan, data.inventory, data.open_orders, jd_sku_table(orders)]
+    return find_files(orders, "--orders or data.orders", skip=others)
+
+
 def _read_all(data: Data, home: Home) -> tuple[dict[str, str], list[Export], list[str]]:
     if data.orders is None:
         raise InputError("No orders to read; give --orders or set data.orders.")
@@ -66,8 +83,7 @@ def _read_all(data: Data, home: Home) -> tuple[dict[str, str], list[Export], lis
         sha, exports = read_exports(data.orders, name, data, home)
         forget_others([name], home)
         return {name: sha}, exports, exports[0].warnings
-    others = [data.skus, data.plan, data.inventory, data.open_orders, jd_sku_table(data.orders)]
-    paths = find_files(data.orders, "--orders or data.orders", skip=others)
+    paths = _files(data.orders, data)
     root = Path(os.path.commonpath([path.parent for path in paths]))
     hashes, exports, unrelated = {}, [], []
     for path in _oldest_first(paths) if data.overlap == "newest" else paths:

@@ -58,7 +58,7 @@ shared as (
 ),
 
 cells as (
-    {% if var("fill_gaps") %}
+    {% if fills_gaps() %}
         select open_dates.date, launches.sku
         from (select sku, min(date) as date from observed group by sku) as launches
         inner join open_dates on launches.date <= open_dates.date

@@ -1,7 +1,7 @@
 models:
   - name: daily_demand
     description: >
-      One row per SKU and open period (a day or a week), from the SKU's first sale on.
+      One row per SKU and open period (a day, week or month), from the SKU's first sale on.
       A row is computed from lines of its own and earlier periods.
     columns:
       - { name: date, description: The first day of the period. }
@@ -50,6 +50,8 @@ unit_tests:
 
   - name: gaps_are_zero_but_closed_days_have_no_rows
     model: daily_demand
+    overrides:
+      vars: { fill_gaps: true }
     given:
       - input: ref("stg_order_lines")
         format: csv

@@ -3,6 +3,19 @@ models:
     description: >
       One row per SKU, over its whole history. It is for people to browse: no decision reads it,
       because it has seen every date.
+    columns:
+      - { name: sku, description: The ID as text. }
+      - { name: first_date, description: The first period with a row. }
+      - { name: last_sale, description: The last period with a sale. }
+      - { name: periods, description: Periods with a row. }
+      - { name: selling_periods, description: Periods with a sale. }
+      - { name: sold_out_periods, description: Periods in which the shelf ran empty. }
+      - { name: units, description: Units sold. }
+      - { name: revenue, description: Takings. }
+      - { name: lowest_price, description: The lowest price of a period. }
+      - { name: highest_price, description: The highest price of a period. }
+      - { name: last_price, description: The last period's price. }
+      - { name: cost, description: The last cost per unit. }
     data_tests:
       - holds:
           name: summaries_are_consistent

@@ -3,6 +3,6 @@ sources:
     description: The typed Parquet files that ingestion writes.
     tables:
       - name: orders
-        config: { meta: { dagster: { asset_key: [orders] } } }
+        description: The order lines that count as demand.
       - name: skus
-        config: { meta: { dagster: { asset_key: [skus] } } }
+        description: One row per SKU that the SKU table or the orders describe.

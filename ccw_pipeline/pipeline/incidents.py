@@ -1,0 +1,141 @@
+"""What went wrong with a night: noted in the home, and told to someone once.
+
+An incident is a file in ``incidents/`` whose name says all that matters, because a full disk still
+takes an empty file.
+"""
+
+import datetime as dt
+import hashlib
+import json
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from enum import StrEnum
+from pathlib import Path
+
+from ccw_pipeline.config.operations import Alerts
+from ccw_pipeline.config.sources import expand
+from ccw_pipeline.exceptions import CCWError, InputError
+from ccw_pipeline.pipeline.project import Project
+from ccw_pipeline.store import Home
+
+SENT = ".sent"
+LONGEST_MESSAGE = 600  # By judgement: a phone's screen.
+log = logging.getLogger(__name__)
+
+
+class Kind(StrEnum):
+    """What happened, as it ends the sentence "The night of such a date …"."""
+
+    FAILED = "failed"
+    BLOCKED = "was blocked"
+    MISSED = "was missed"
+    LATE = "was decided on late sales"
+    RECORD = "broke its record"
+
+
+@dataclass(frozen=True)
+class Incident:
+    """One file of ``incidents/``."""
+
+    path: Path
+
+    @property
+    def kind(self) -> Kind:
+        """What happened."""
+        return Kind[self.path.name.partition("-")[0].upper()]
+
+    @property
+    def text(self) -> str:
+        """The message, unless there was no room to write it."""
+        return self.path.read_text("utf-8", "replace") or f"A night {self.kind}."
+
+
+def incidents(home: Home, *kinds: Kind) -> list[Incident]:
+    """The open incidents of some kinds, oldest first."""
+    paths = (path for kind in kinds for path in home.incidents.glob(f"{kind.name.lower()}-*"))
+    return [Incident(path) for path in sorted(paths, key=lambda path: path.stat().st_mtime)]
+
+
+def close(home: Home, *kinds: Kind) -> None:
+    """Forget incidents that are over, so that the next of their kind is told again."""
+    for incident in incidents(home, *kinds):
+        incident.path.unlink(missing_ok=True)
+
+
+def report(
+    project: Project, kind: Kind, date: dt.date | None, text: str, cause: object = None
+) -> None:
+    """Note an incident and alert, unless one with the same ``cause`` is open. This never raises."""
+    date = date or project.config.schedule.now().date()
+    title = f"The night of {date} {kind}"
+    same = hashlib.sha256(repr((date, text) if cause is None else cause).encode()).hexdigest()
+    path = project.home.incidents / f"{kind.name.lower()}-{same[:12]}"
+    with suppress(OSError):
+        if path.with_suffix(SENT).exists():
+            return
+        path.parent.mkdir(parents=True, exist_ok=True)
+        path.write_text(f"{title}. {text}", "utf-8", "replace")
+    body = f"{text[:LONGEST_MESSAGE]}\nHome: {project.home.root}"
+    if send(project.config.alerts, f"ccw: {title}", body):
+        with suppress(OSError):
+            path.rename(path.with_suffix(SENT))
+
+
+def send(alerts: Alerts, title: str, body: str) -> bool:
+    """Whether any address took the message. One that fails is logged by its number alone."""
+    if not alerts.urls:
+        return False
+    import apprise  # Slow to import, and seldom needed.
+
+    logging.getLogger("apprise").disabled = True  # Its messages quote the address.
+    delivered = False
+    for number, url in enumerate(alerts.urls, 1):
+        taken = False
+        with suppress(Exception):  # Whatever a service's plugin raises must not fail a night.
+            taken = bool(apprise.Apprise(expand(url)).notify(body, title, "failure"))
+        if not taken:
+            log.warning("The alert could not be sent to address %d of alerts.urls.", number)
+        delivered |= taken
+    return delivered
+
+
+@contextmanager
+def reporting_failure(project: Project, date: dt.date | None) -> Iterator[None]:
+    """Report whatever stops a night, and let it go on its way."""
+    try:
+        yield
+    except Exception as error:
+        kind = Kind.BLOCKED if isinstance(error, InputError) else Kind.FAILED
+        known = isinstance(error, CCWError | OSError)
+        text = str(error) if known else f"{type(error).__name__}: {error}"
+        # A full disk names another scratch file each time.
+        cause = (date, error.errno) if isinstance(error, OSError) else None
+        report(project, kind, date, text, cause)
+        raise
+
+
+@contextmanager
+def attending(home: Home, night: bool, date: dt.date | None, run_id: str = "") -> Iterator[None]:
+    """Leave a note while a run holds the lock. One that outlives the lock tells of a kill."""
+    note = {"night": night, "date": date and date.isoformat(), "run_id": run_id}
+    try:
+        home.running.write_text(json.dumps(note))
+        yield
+    finally:
+        home.running.unlink(missing_ok=True)
+
+
+def report_killed_run(project: Project) -> str | None:
+    """Report the run that left its note behind, and give its ID. The caller holds the lock."""
+    path, note = project.home.running, {}
+    if not path.exists():
+        return None
+    with suppress(ValueError):
+        note = json.loads(path.read_text())
+    if note.get("night"):
+        date = dt.date.fromisoformat(note["date"]) if note["date"] else None
+        report(project, Kind.FAILED, date, "Its run was killed before it ended.")
+    path.unlink()
+    return note.get("run_id")
