@@ -49,7 +49,10 @@ def _parser() -> argparse.ArgumentParser:
     run = command("run", "pipeline", "Read the sales and publish one date's policies and report.")
     _add_project(run)
     run.add_argument(
-        "--date", type=lambda text: text if text == "today" else _date(text), metavar="D", help="a date, or today; default: the period after the last sale"
+        "--date",
+        type=lambda text: text if text == "today" else _date(text),
+        metavar="D",
+        help="a date, or today; default: the period after the last sale",
     )
 
     backfill = command("backfill", "pipeline", "Replay past dates, each from earlier rows only.")

@@ -14,9 +14,9 @@ from typing import TYPE_CHECKING, Literal
 
 from ccw_pipeline.cli.terminal import Progress, say, summarise_night, summarise_replay
 from ccw_pipeline.exceptions import InputError
+from ccw_pipeline.pipeline.incidents import attending, report_killed_run, reporting_failure
 from ccw_pipeline.pipeline.project import ENVIRONMENT, Project, open_project, with_environment
 from ccw_pipeline.pipeline.status import current_period, last_night
-from ccw_pipeline.pipeline.incidents import attending, report_killed_run, reporting_failure
 
 if TYPE_CHECKING:
     from ccw_pipeline.defs.runs import Runner
@@ -28,20 +28,24 @@ LOOPBACK = "127.0.0.1"
 def run(date: dt.date | Literal["today"] | None, **flags: Path | None) -> None:
     """Publish one date as a real night."""
     project = open_project(**with_environment(flags))
-    if date == "today":
-        today = project.config.schedule.now().date()
-        date = current_period(project, today)
-        shut = date != today and project.config.data.period == "day"
-        if shut or (date != today and last_night(project.home) == date):
-            print(f"Nothing is due: no period in which the shop opens begins on {today}.")
-            return
-        if project.config.data.period == "week" and not project.home.sales_dates():
-            with open_runner(project, night=True) as runner:
-                runner.refresh()  # Weeks begin on the day that the sales say.
-            date = current_period(project, today)
-    with open_runner(project, night=True, date=date) as runner:
-        date = runner.night(date)
-    summarise_night(project, date)
+    day = _begun_today(project) if date == "today" else date
+    if date and not day:
+        print("Nothing is due: no period in which the shop opens begins today.")
+        return
+    with open_runner(project, night=True, date=day) as runner:
+        day = runner.night(day)
+    summarise_night(project, day)
+
+
+def _begun_today(project: Project) -> dt.date | None:
+    """Today's period if it begins today; else a week or month that no night has decided yet."""
+    period, today = project.config.data.period, project.config.schedule.now().date()
+    if period == "week" and not project.home.sales_dates():
+        with open_runner(project, night=True) as runner:
+            runner.refresh()  # Weeks begin on the day that the sales say.
+    date = current_period(project, today)
+    undecided = period != "day" and last_night(project.home) != date
+    return date if date == today or undecided else None
 
 
 def backfill(first: dt.date, last: dt.date, **flags: Path | None) -> None:

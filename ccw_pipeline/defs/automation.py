@@ -67,7 +67,9 @@ def sensors(project: Project, mount: Mount, job: str) -> list[dg.SensorDefinitio
         if date != due_date(project, now, dt.timedelta()) or home.is_locked():
             return dg.SkipReason("A run is under way, or is about to be.")
         night = manifest_of(home, date)
-        read = night.get("started_at", night["created_at"]) if night.get("origin") == NIGHT else None
+        read = (
+            night.get("started_at", night["created_at"]) if night.get("origin") == NIGHT else None
+        )
         changed = _last_change(project, mount, context.instance)
         if changed is None:  # A database does not say, so it is asked again each hour.
             waiting = not read or incidents(home, Kind.LATE)

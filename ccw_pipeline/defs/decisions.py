@@ -106,10 +106,13 @@ def _build(step: Step, ledger: Ledger, dates: Selection) -> Describe:
 def _evaluate(step: Step, ledger: Ledger, dates: Selection) -> Describe:
     """Judges each date whose sales are in, and any earlier publication whose sales have arrived."""
     judged = {"dates judged": len(evaluate(ledger, dates.nights, until=max(dates.dates)))}
-    return lambda night: judged | (
-        table_metadata(evaluations_of(night.home, night.date), EVALUATIONS)
-        if night.is_current(step.name)
-        else {"waiting": "The date's sales are not in yet."}
+    return lambda night: (
+        judged
+        | (
+            table_metadata(evaluations_of(night.home, night.date), EVALUATIONS)
+            if night.is_current(step.name)
+            else {"waiting": "The date's sales are not in yet."}
+        )
     )
 
 

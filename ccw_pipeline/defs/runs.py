@@ -109,7 +109,10 @@ class Runner:
 
     def _run(self, name: str, dates: Sequence[dt.date] = (), origin: str | None = None) -> None:
         """Run a job, and raise the error that stops it."""
-        tags = {COMMAND_TAG: str(self.project.home.root), **({ORIGIN_TAG: origin} if origin else {})}
+        tags = {
+            COMMAND_TAG: str(self.project.home.root),
+            **({ORIGIN_TAG: origin} if origin else {}),
+        }
         if len(dates) > 1:
             tags["dagster/asset_partition_range_start"] = dates[0].isoformat()
             tags["dagster/asset_partition_range_end"] = dates[-1].isoformat()

@@ -25,7 +25,9 @@ def orders(project: Project, sales: Any = None) -> Summary:
         try:
             table = pa.table(sales)
         except (TypeError, ValueError) as error:
-            raise InputError(f"The sales asset gave no table ({error}); return a DataFrame.") from None
+            raise InputError(
+                f"The sales asset gave no table ({error}); return a DataFrame."
+            ) from None
         with project.home.replacing(path) as draft:
             write_table(draft, table)
     return ingest_orders(project.config.data, project.home)

@@ -105,7 +105,9 @@ def manifest() -> dict[str, Any]:
 def _parsed_project() -> bytes:
     """A line of JSON for Dagster, then dbt's own parsed form; cached by the project's content."""
     digest = hashlib.sha256(f"{version('dbt-core')} {version('dbt-duckdb')}".encode())
-    parts = [path for part in ("macros", "models", "tests") for path in (PROJECT / part).rglob("*.*")]
+    parts = [
+        path for part in ("macros", "models", "tests") for path in (PROJECT / part).rglob("*.*")
+    ]
     for path in sorted([*parts, *PROJECT.glob("[!.]*.yml")]):
         digest.update(bytes(path) + path.read_bytes())
     kept = user_cache_path("ccw-pipeline") / f"dbt-{digest.hexdigest()[:20]}.parsed"

@@ -68,6 +68,8 @@ def _workers(settings: Run) -> Iterator[int]:
         try:
             client.wait_for_workers(1, timeout=6 * PATIENCE_SECONDS)
         except TimeoutError:
-            raise UnavailableError(f"The Dask scheduler at {address} has no workers; start one.") from None
+            raise UnavailableError(
+                f"The Dask scheduler at {address} has no workers; start one."
+            ) from None
         with joblib.parallel_config(backend="dask"):
             yield settings.workers or sum(client.nthreads().values())

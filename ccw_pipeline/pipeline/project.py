@@ -49,7 +49,12 @@ class Project:
             # A simulated record must never count for, or against, a real retailer.
             attic = home.superseded / f"simulated-{dt.datetime.now(dt.UTC):%Y%m%dT%H%M%S}"
             attic.mkdir(parents=True, exist_ok=True)
-            for folder in (home.root / "published", home.root / "work", home.evaluations, home.latest):
+            for folder in (
+                home.root / "published",
+                home.root / "work",
+                home.evaluations,
+                home.latest,
+            ):
                 if folder.exists():
                     folder.rename(attic / folder.name)
         memory = {"format_version": FORMAT_VERSION, "simulated": self.simulated}
@@ -95,7 +100,9 @@ def open_project(
 def with_environment(flags: dict[str, Path | None]) -> dict[str, Path | None]:
     """The flags, with the ``CCW_*`` variables in place of those that were not given."""
     known = {flag: os.environ.get(name) for flag, name in ENVIRONMENT.items()}
-    return flags | {flag: Path(text) for flag, text in known.items() if text and not flags.get(flag)}
+    return flags | {
+        flag: Path(text) for flag, text in known.items() if text and not flags.get(flag)
+    }
 
 
 def open_home(path: Path | None) -> Home:

@@ -117,7 +117,9 @@ def test_a_date_is_replaced_whole_or_not_at_all(url):
     assert sorted(stored(url, "prices")["sku"]) == ["'); drop table prices; --", "a", "b"]
 
 
-def test_a_night_from_and_to_postgres_keeps_its_password_and_survives_an_outage(postgres, tmp_path, monkeypatch):
+def test_a_night_from_and_to_postgres_keeps_its_password_and_survives_an_outage(
+    postgres, tmp_path, monkeypatch
+):
     monkeypatch.setattr(mount, "RETRY_SECONDS", 0.1)
     load(postgres.url, "sales", shop_sales(3, 30))
     orders = f'[data]\norders = {{ url = "{postgres.url}", table = "sales" }}\n'

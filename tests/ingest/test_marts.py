@@ -1,20 +1,27 @@
 """The dbt project, run for real and held to a plain pandas aggregation."""
 
+import json
+import os
+import shutil
+import subprocess
+import sys
 from collections import Counter
 from pathlib import Path
 
 import dagster as dg
+import duckdb
 import numpy as np
 import pandas as pd
 import pytest
 
 from ccw_pipeline.config import Config, load_config
 from ccw_pipeline.defs.mount import Mount
-from ccw_pipeline.pipeline.project import Project
 from ccw_pipeline.defs.sales import sales_assets
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.ingest.marts import PROJECT, MartsError, run_dbt
+from ccw_pipeline.pipeline.project import Project
 from tests.ingest.conftest import HEADER
+from tests.support import contents
 
 ROOT = Path(__file__).parents[2]
 REAL = ROOT.parent / "shared" / "data"
@@ -182,3 +189,22 @@ def test_orange_juice_matches_pandas(shop):
     rows = rows.rename(columns=names | {"deal": "context_deal", "feat": "context_feat"})
     expected = rows.drop(columns=["store", "brand"]).sort_values(["sku", "date"], ignore_index=True)
     assert_same_demand(demand, expected)
+
+
+def test_dbt_builds_and_documents_itself_by_hand_against_a_home(shop, tmp_path):
+    text = "day,item,units,price,event\n2024-03-01,a,1,2,fair\n2024-03-02,b,1,2,\n"
+    demand = shop.demand(shop.data(shop.write(text), {"context": "event"}, gaps="unknown"))
+    folder = shutil.copytree(PROJECT, tmp_path / "dbt", ignore=shutil.ignore_patterns("target"))
+    before, theirs = contents(shop.home.root), os.environ | {"CCW_HOME": str(shop.home.root)}
+    for command in (["build"], ["docs", "generate"]):
+        program = Path(sys.executable).with_name("dbt")
+        done = subprocess.run([program, *command], cwd=folder, env=theirs, capture_output=True)
+        assert done.returncode == 0, done.stdout
+    catalogue = json.loads((folder / "target" / "catalog.json").read_text())
+    assert (len(catalogue["nodes"]), len(catalogue["sources"])) == (4, 2)
+    assert len(catalogue["nodes"]["model.ccw.daily_demand"]["columns"]) == len(demand.columns)
+    with duckdb.connect(folder / "target" / "ccw.duckdb") as database:
+        assert (
+            database.sql("select count(*) from daily_demand").fetchone() == (len(demand),) == (2,)
+        )
+    assert contents(shop.home.root) == before

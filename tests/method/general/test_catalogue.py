@@ -74,3 +74,10 @@ def test_a_catalogue_in_which_every_option_ties_uses_up_its_budget():
 
 def test_an_empty_catalogue_meets_any_limits():
     assert len(choose(*np.zeros((4, 0)), budget=0, max_changes=0).rows) == 0
+
+
+def test_out_of_time_the_choice_is_feasible_and_says_its_gap():
+    _, profit, spend, changed = menu = options(np.random.default_rng(0), 12, 12, False)
+    best, hasty = (choose(*menu, budget=40, max_changes=5, time_limit=t) for t in (None, 0))
+    assert spend[hasty.rows].sum() <= 40 and changed[hasty.rows].sum() <= 5
+    assert hasty.gap > GAP and profit[hasty.rows].sum() >= best.expected_profit / (1 + hasty.gap)

@@ -1,0 +1,125 @@
+"""What the daemon does: runs launched by hand, the sensors, and alerts from inside a run."""
+
+import datetime as dt
+import json
+
+import dagster as dg
+import pytest
+
+from ccw_pipeline.config.operations import Schedule
+from ccw_pipeline.defs.build import build_defs
+from ccw_pipeline.pipeline.project import open_project
+from tests.listener import listening
+from tests.support import ccw, contents, manifest, published, shop_sales, write_shop
+
+TODAY = dt.datetime.now(dt.UTC).date()
+SALES = shop_sales(3, 20, start=TODAY - dt.timedelta(20))
+QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
+
+
+class Daemon:
+    """Ticks the real sensors and launches their runs, on a clock that reads just before midnight."""
+
+    def __init__(self, folder, instance, address):
+        self.folder, self.home, self.instance = folder, folder / "home", instance
+        self.settings = f'[alerts]\nurls = "{address}"\n[run]\nworkers = 1\n[schedule]\n'
+
+    def export(self, sales, settle=0):
+        self.flags = write_shop(self.folder, sales, f"{self.settings}settle_minutes = {settle}")
+        self.defs = build_defs(open_project(self.folder / "shop.toml", home=self.home))
+
+    def launch(self, job="nightly", **options):
+        return self.defs.resolve_job_def(job).execute_in_process(
+            QUIET, self.instance, raise_on_error=False, **options
+        )
+
+    def tick(self, name):
+        repository = self.defs.get_repository_def()
+        context = dg.build_sensor_context(self.instance, repository_def=repository)
+        return repository.get_sensor_def(name).evaluate_tick(context).run_requests
+
+    def shown(self, asset):
+        records = self.instance.fetch_materializations(dg.AssetKey(asset), 99).records
+        return sorted(record.partition_key for record in records)
+
+
+@pytest.fixture
+def daemon(tmp_path, monkeypatch):
+    with listening() as (address, alerts), dg.instance_for_test() as instance:
+        daemon = Daemon(tmp_path, instance, address)
+        daemon.alerts, daemon.now = alerts, dt.datetime.combine(TODAY, dt.time.max, dt.UTC)
+        monkeypatch.setattr(Schedule, "now", lambda self: daemon.now)
+        yield daemon
+
+
+def titles(daemon):
+    return [alert["title"].partition(str(TODAY))[2].strip() for alert in daemon.alerts]
+
+
+def test_a_late_export_is_told_once_and_decided_again_when_it_has_settled(daemon):
+    daemon.export(SALES[SALES["day"].dt.date < TODAY - dt.timedelta(2)])
+    checks = daemon.launch(partition_key=str(TODAY)).get_asset_check_evaluations()
+    assert [check.check_name for check in checks if not check.passed] == ["input_is_on_time"]
+    late = manifest(daemon.home, TODAY)
+    assert late["origin"] == "night" and str(TODAY - dt.timedelta(3)) in late["warnings"][0]
+    assert "late sales" in ccw("status", *daemon.flags, expect=1).err
+    assert not daemon.tick("new_sales")
+
+    daemon.export(SALES, settle=3000)
+    assert not daemon.tick("new_sales")
+    daemon.export(SALES)
+    (request,) = daemon.tick("new_sales")
+    assert daemon.launch(tags=request.tags).success and not daemon.tick("new_sales")
+    prices = SALES.groupby("item")["price"].last().tolist()
+    assert published(daemon.home, TODAY)["current_price"].tolist() == prices
+    assert len(list((daemon.home / "superseded").iterdir())) == 1
+    assert f"Last night: {TODAY}" in ccw("status", *daemon.flags).out
+
+    # Today's first sales say nothing new about the days before.
+    good = contents(daemon.home / "latest")
+    daemon.export(shop_sales(3, 1, start=TODAY).merge(SALES, "outer"))
+    (request,) = daemon.tick("new_sales")
+    assert daemon.launch(tags=request.tags).success
+    assert (
+        contents(daemon.home / "latest") == good and daemon.shown("publication") == [str(TODAY)] * 2
+    )
+    assert titles(daemon) == ["was decided on late sales"]
+
+
+def test_a_backfill_marks_only_what_it_decided_and_never_moves_latest(daemon):
+    daemon.export(SALES)
+    days = [str(TODAY + dt.timedelta(n)) for n in range(-2, 2)]
+    daemon.launch(partition_key=days[1])
+    night = contents(daemon.home / "latest")
+    ends = {
+        f"dagster/asset_partition_range_{end}": days[n] for end, n in [("start", 0), ("end", 3)]
+    }
+    assert daemon.launch("decide", tags=ends | {"dagster/backfill": "abc"}).success
+    assert daemon.shown("policies") == daemon.shown("publication") == days[:3]
+    assert [manifest(daemon.home, day)["origin"] for day in days[:3]] == [
+        "replay",
+        "night",
+        "replay",
+    ]
+    assert not (daemon.home / "published" / days[3]).exists()
+    assert contents(daemon.home / "latest") == night
+
+    # Nothing ran tonight, and a run of yesterday's died with its machine.
+    dead = daemon.instance.create_run_for_job(
+        daemon.defs.resolve_job_def("refresh_sales"), status=dg.DagsterRunStatus.STARTED
+    )
+    (daemon.home / ".running").write_text(json.dumps({"night": False, "run_id": dead.run_id}))
+    for _ in range(2):
+        daemon.tick("watchdog")
+    assert daemon.instance.get_run_by_id(dead.run_id).is_failure
+    assert titles(daemon) == ["was missed"]
+    assert [request.partition_key for request in daemon.tick("new_sales")] == [str(TODAY)]
+
+
+def test_a_blocked_night_alerts_from_inside_its_run_and_is_not_missed_as_well(daemon):
+    daemon.export(SALES[SALES["day"].dt.date < TODAY - dt.timedelta(9)])
+    for job in ("nightly", "decide"):
+        assert not daemon.launch(job, partition_key=str(TODAY)).success
+    daemon.tick("watchdog")
+    assert titles(daemon) == ["was blocked"] and "stale" in daemon.alerts[0]["message"]
+    assert daemon.shown("training_set") == []
