@@ -85,9 +85,8 @@ def main() -> None:
             costs[first] = {who: play(sales, pd.Timestamp(first), p) for who, p in players.items()}
         print(first, costs[first], flush=True)
     total = pd.DataFrame(costs).sum(axis=1)
-    print(
-        f"Together: {total['ccw']:,.1f}, or {total['ccw'] / total['benchmark']:.3f} of the benchmark."
-    )
+    share = total["ccw"] / total["benchmark"]
+    print(f"Together: {total['ccw']:,.1f}, or {share:.3f} of the benchmark.")
 
 
 if __name__ == "__main__":

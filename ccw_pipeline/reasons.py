@@ -35,8 +35,20 @@ class Reason(Enum):
         "{hold}. It sold more at higher prices, so something other than price drove its sales."
     )
     WEAK_EVIDENCE = "{hold}. The effect of price on its sales is too unclear to justify a change."
+    ONLY_PROMOTIONS = (
+        "{hold}. Only promotions have moved it, and they do not show what another regular price "
+        "would sell."
+    )
+    AWAITING_TESTS = "{hold} until the price tests show what a change would do."
+    CHANGED_RECENTLY = "{hold}: it changed too recently."
+    HOLDOUT = "{hold}: the SKU is held out, to measure the others against."
+    TEST_BLOCKED = "{hold}: its test would break a guardrail, a limit or the promise."
+    PLANNED_PRICE = "Charge the price that the plan gives."
+    PRICE_TEST = "{move}, as a randomised test."
+    GROUP_PRICE = "{move}, to the one price of its group."
+    PROMOTION_ENDS = "The last period's lower price is taken to be a promotion that has ended."
     HELD_BY_LIMITS = "{hold}, within the catalogue's limits."
-    BEST_PRICE = "{hold}: no other is shown to earn more."
+    BEST_PRICE = "{hold}: no other is shown to earn{enough} more."
 
     OUTSIDE_GUARDRAILS = "{move}: the current one is outside the guardrails."
     KEEPS_PROMISE = "{move}: the current one is not shown to keep the {promise}."

@@ -19,7 +19,7 @@ from ccw_pipeline.config.decision import (
     Prices,
 )
 from ccw_pipeline.config.operations import Checks, Publish, Run, Schedule
-from ccw_pipeline.config.planning import Calendar, Replenishment
+from ccw_pipeline.config.planning import Calendar, Experiments, Replenishment
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.method.newsvendor.promises import PROMISES
 
@@ -34,6 +34,7 @@ class Config(Section):
     constraints: Constraints = Constraints(profit_target={"value": 0})
     calendar: Calendar = Calendar()
     replenishment: Replenishment | None = None
+    experiments: Experiments | None = None
     prices: Prices = Prices()
     model: Model = Model()
     limits: Limits = Limits()

@@ -67,6 +67,8 @@ class Prices(Section):
     ceiling: Positive | None = None
     min_margin: float | None = Field(default=None, ge=0, lt=1)
     endings: tuple[Annotated[float, Field(ge=0, lt=1)], ...] = ()
+    min_interval: int = Field(default=1, ge=1)
+    min_gain: float = Field(default=0.0, ge=0)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

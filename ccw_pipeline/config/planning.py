@@ -44,3 +44,11 @@ class Replenishment(Section):
     pack_size: Annotated[Amount, Field(gt=0)] | str | None = None
     min_order: Amount | str = 0
     shelf_life: Annotated[StrictInt, Field(ge=1)] | str | None = None
+
+
+class Experiments(Section):
+    """Randomised price tests: equal parts of the ``share`` go up, go down and are held out."""
+
+    share: float = Field(default=0.3, gt=0, le=1)
+    size: float = Field(default=0.05, gt=0, lt=0.5)
+    seed: int = Field(default=0, ge=0)

@@ -23,7 +23,8 @@ def within_guardrails(policies: pd.DataFrame, training: TrainingSet, config: Con
     capacity = config.economics.capacity or np.finfo(float).max
     tests = {
         "a price outside its guardrails": within(price, *guardrails(skus, config.prices))
-        | (not training.priced),
+        | (not training.priced)
+        | rows["planned_price"].to_numpy(),
         "a quantity below zero or over the capacity": (quantity >= 0) & (quantity <= capacity),
         "a fraction of a unit": (quantity % 1 == 0) | ~skus["whole"].to_numpy(),
         "no expected profit": np.isfinite(rows["expected_profit"].to_numpy())
@@ -45,7 +46,8 @@ def within_guardrails(policies: pd.DataFrame, training: TrainingSet, config: Con
     spend = (bought * rows["cost"]).sum()
     if limits.budget is not None and not at_least(limits.budget * (1 + 1e-6) + 1e-6, spend):
         problems.append(f"The policies spend {spend:,.2f}, over the budget.")
-    changes = differs(rows["price"], rows["current_price"]).sum()
+    moved = differs(rows["price"], rows["current_price"]) & ~rows["planned_price"].to_numpy()
+    changes = skus["price_group"][moved].nunique() + skus["price_group"][moved].isna().sum()
     if limits.price_changes is not None and changes > limits.price_changes:
         problems.append(f"The policies change {changes:,} prices, over the limit.")
     return problems

@@ -5,6 +5,7 @@ import pandas as pd
 
 from ccw_pipeline import schemas
 from ccw_pipeline.config import Config
+from ccw_pipeline.decide.groups import at_group_prices
 from ccw_pipeline.estimate import TrainingSet
 from ccw_pipeline.method.arrays import ceil
 from ccw_pipeline.method.general.catalogue import choose
@@ -13,7 +14,7 @@ from ccw_pipeline.tables import Tables
 
 def catalogue_choice(training: TrainingSet, options: pd.DataFrame, config: Config) -> Tables:
     """One option per SKU: its best or, by MILP, the best within the budget and the change limit."""
-    limits = config.limits
+    limits, options = config.limits, at_group_prices(options, training, config)
     if options.empty or (limits.budget is None and limits.price_changes is None):
         return {"chosen": options[options["best"]], "limits": schemas.LIMITS.frame()}
     spend = training.skus["cost"].fillna(0)[options["sku"]].to_numpy() * options["order"].to_numpy()

@@ -65,17 +65,18 @@ def _solve(problems: Problems, candidates: pd.DataFrame, problem: Stocking) -> T
     statuses = candidates[["sku"]].iloc[starts]
     statuses["status"] = closed_form.statuses(terms, scenarios, solved, starts).astype(str)
 
-    known = training.skus[["current_price", "stock"]].reindex(candidates["sku"])
+    known = training.skus.reindex(candidates["sku"])
     table = candidates[["sku", "price"]].assign(
         candidate=candidates.index,
-        changed=differs(candidates["price"], known["current_price"]),
+        changed=differs(candidates["price"], known["fixed_price"].fillna(known["current_price"])),
         quantity=solved.quantity,
         expected_profit=solved.expected_profit,
         best=False,
     )
     if config.replenishment and table["changed"].any():
         candidates = candidates.assign(supported=_still_gains(problems, candidates, table))
-    eligible = _eligible(candidates, solved)
+    table["supported"] = candidates["supported"]
+    eligible = _eligible(table, known, config)
     if config.model.strategy == "closed_form" or config.replenishment:
         table["best"] = _best(table, eligible)
     else:
@@ -128,11 +129,24 @@ def _waiving(
     return replace(terms, promises=tuple(promises)), waived
 
 
-def _eligible(candidates: pd.DataFrame, solved: Options) -> Flags:
-    """Feasible prices that the evidence supports; for a SKU without one, any feasible price."""
-    preferred = candidates["supported"] & solved.feasible
-    has_one = preferred.groupby(candidates["sku"], sort=False).transform("any")
-    return np.array(preferred | (solved.feasible & ~has_one), bool)
+def _eligible(table: pd.DataFrame, known: pd.DataFrame, config: Config) -> Flags:
+    """Of each SKU's feasible prices: its test's, or else the supported ones, or else any.
+
+    A price group decides later, and together, what is supported and worth a label.
+    """
+    profit, alone = table["expected_profit"], known["price_group"].isna().to_numpy()
+    staying = profit.where(~table["changed"]).groupby(table["sku"], sort=False).transform("max")
+    too_small = table["changed"] & (profit - staying < config.prices.min_gain)
+    rank = np.select(
+        [
+            table["price"].to_numpy() == known["test_price"].to_numpy(),
+            table["supported"] & ~too_small,
+        ],
+        [2, 1],
+        0,
+    )
+    rank = pd.Series(rank * alone, table.index).where(profit.notna())
+    return np.array(rank == rank.groupby(table["sku"], sort=False).transform("max"), bool)
 
 
 def _best(table: pd.DataFrame, eligible: Flags) -> Flags:

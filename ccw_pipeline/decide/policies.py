@@ -31,6 +31,7 @@ def policies(
     table = training.skus.join(
         [statuses.set_index("sku"), chosen, order_figures.set_index("sku")]
     ).assign(
+        planned_price=training.skus["fixed_price"].notna(),
         on_hand=training.skus["stock"],
         replenished=bool(config.replenishment),
         date=pd.Timestamp(training.date),
@@ -44,6 +45,7 @@ def policies(
     table = table.rename_axis("sku").reset_index()
     promise = " and the ".join(name.replace("_", " ") for name in config.constraints.risks)
     shared = {"least": MIN_PERIODS, "absence": MAX_ABSENCE, "cure": smallest_limits(limits)}
+    shared["enough"] = " enough" if config.prices.min_gain else ""
     said = [_said(sku, promise=promise, **shared) for sku in table.itertuples()]
     names = ["status", "reason_code", "reason"]
     table[names] = pd.DataFrame(said, columns=names, dtype=str)
@@ -69,7 +71,9 @@ def _said(sku: Any, **figures: Any) -> tuple[str, str, str]:
     }
     price, stock = _about_price(sku), _about_stock(sku)
     note = sku.stock_note and Reason[sku.stock_note.upper()]
-    reasons = [price, change and sku.assumed_cost and Reason.ASSUMED_COST, stock, note]
+    guessed = change and sku.assumed_cost and not sku.planned_price and Reason.ASSUMED_COST
+    ended = sku.on_promotion and not sku.planned_price and Reason.PROMOTION_ENDS
+    reasons = [price, guessed, ended, stock, note]
     return RECOMMENDED, (stock or price).code, " ".join(r.say(**figures) for r in reasons if r)
 
 
@@ -88,10 +92,14 @@ def _unanswered(sku: Any) -> tuple[str, Reason] | None:
 
 
 def _about_price(sku: Any) -> Reason:
-    if not differs(sku.price, sku.current_price):
+    if sku.planned_price or not differs(sku.price, sku.current_price):
         if sku.hold_reason:
             return Reason[sku.hold_reason.upper()]
         return Reason.BEST_PRICE if sku.best else Reason.HELD_BY_LIMITS
+    if sku.price == sku.test_price:
+        return Reason.PRICE_TEST
+    if pd.notna(sku.price_group):
+        return Reason.GROUP_PRICE
     if not sku.may_stay:
         return Reason.OUTSIDE_GUARDRAILS
     if np.isnan(sku.profit_if_staying):

@@ -16,7 +16,7 @@ from ccw_pipeline.method.newsvendor.orders import Lots, OrderCosts, Supply, play
 from ccw_pipeline.method.newsvendor.problem import Terms
 from ccw_pipeline.method.scenarios import Scenarios
 
-LATER = 2  # On the VN2 practice games.
+LATER = 2  # On the VN2 game, where 1 and 4 cost a little more.
 """A leftover is charged for as long as it lies, up to this many periods after the review."""
 LONGEST_LIFE = 28  # By judgement.
 """Paths go on until an order expires, but no longer than this after its review periods."""

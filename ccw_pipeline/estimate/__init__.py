@@ -1,16 +1,21 @@
 """From history to the demand at each candidate price. Later stages use only these names."""
 
-from ccw_pipeline.estimate.boosting import REPEATABLE
 from ccw_pipeline.estimate.censoring import completed_demand
-from ccw_pipeline.estimate.grids import guardrails, hold_reasons, within
-from ccw_pipeline.estimate.history import Cells, History, Labels
+from ccw_pipeline.estimate.demand.boosting import REPEATABLE
+from ccw_pipeline.estimate.demand.history import Cells, History, Labels
+from ccw_pipeline.estimate.demand.model import MAX_SKUS, DemandModel
+from ccw_pipeline.estimate.demand.paths import Demand, predict
 from ccw_pipeline.estimate.indices import cluster_days, scenarios_of
-from ccw_pipeline.estimate.model import MAX_SKUS, DemandModel
-from ccw_pipeline.estimate.paths import Demand, predict
+from ccw_pipeline.estimate.prices.grids import hold_reasons
+from ccw_pipeline.estimate.prices.moves import since_first_advice
+from ccw_pipeline.estimate.prices.regular import on_promotion
+from ccw_pipeline.estimate.prices.response import mean_by
+from ccw_pipeline.estimate.prices.rules import HOLDOUT, guardrails, within
 from ccw_pipeline.estimate.series import WEIGHTS, SeriesModel
 from ccw_pipeline.estimate.training import MAX_ABSENCE, MIN_PERIODS, USUAL_PERIODS, TrainingSet
 
 __all__ = [
+    "HOLDOUT",
     "MAX_ABSENCE",
     "MAX_SKUS",
     "MIN_PERIODS",
@@ -28,7 +33,10 @@ __all__ = [
     "completed_demand",
     "guardrails",
     "hold_reasons",
+    "mean_by",
+    "on_promotion",
     "predict",
     "scenarios_of",
+    "since_first_advice",
     "within",
 ]

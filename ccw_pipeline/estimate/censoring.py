@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
-from ccw_pipeline.estimate.response import Panel
+from ccw_pipeline.estimate.prices.response import Panel
 from ccw_pipeline.estimate.training import TrainingSet
 from ccw_pipeline.method.arrays import Floats
 
@@ -21,8 +21,9 @@ def completed_demand(training: TrainingSet, evidence: pd.DataFrame | None = None
     panel = Panel.of(training)
     effects = np.zeros((len(training.skus), panel.covariates.shape[1]))
     if evidence is not None:
-        effects[:, 0] = -evidence["elasticity"]
-        effects[:, 1:] = evidence[[f"effect_{name}" for name in panel.context]] * panel.units
+        prices = 1 + panel.promotions
+        effects[:, :prices] = evidence[["effect_regular_price", "effect_promotion"][:prices]]
+        effects[:, prices:] = evidence[[f"effect_{name}" for name in panel.context]] * panel.units
     return np.where(out & (sales == 0), np.nan, full_demand(training, panel, effects))
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config import Config
-from ccw_pipeline.estimate.model import DemandModel
-from ccw_pipeline.estimate.paths import Demand
+from ccw_pipeline.estimate.demand.model import DemandModel
+from ccw_pipeline.estimate.demand.paths import Demand
 from ccw_pipeline.estimate.series import WEIGHTS, SeriesModel
 from ccw_pipeline.estimate.training import TrainingSet
 from ccw_pipeline.method.scenarios import PER_CANDIDATE, Scenarios

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ccw_pipeline.estimate.history import is_text
+from ccw_pipeline.estimate.demand.history import is_text
 from ccw_pipeline.estimate.training import TrainingSet
 from ccw_pipeline.method.arrays import Floats
 from ccw_pipeline.method.estimator import PlainEstimator

@@ -11,6 +11,8 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config import Config
+from ccw_pipeline.estimate.prices.regular import on_promotion, with_regular_prices
+from ccw_pipeline.estimate.prices.rules import price_rules
 from ccw_pipeline.estimate.stock import stock_position
 from ccw_pipeline.method.arrays import Flags, Ints
 from ccw_pipeline.periods import Period
@@ -120,6 +122,7 @@ def training_set(
     plan: pd.DataFrame | None,
     inventory: pd.DataFrame | None,
     open_orders: pd.DataFrame | None,
+    moves: pd.DataFrame,
     date: dt.date,
     config: Config,
 ) -> Tables:
@@ -133,7 +136,9 @@ def training_set(
             f"{last:%Y-%m-%d} has far fewer lines than usual and looks cut off, "
             "so it was left out of training."
         )
+    rows = with_regular_prices(rows, moves, step)
     plan = PLAN.frame() if plan is None else plan[plan["date"] >= day]
+    plan = plan if "price" in plan else plan.assign(price=np.nan)
     current = is_current(demand, day)
     stock, arrivals, concerns = stock_position(rows, inventory, open_orders, day, step, current)
     skus = _describe(rows, config).join([_usual_context(rows), stock])
@@ -145,6 +150,19 @@ def training_set(
         split = skus.index.to_series().str.split("/", n=parts - 1)
         skus = skus.assign(**{f"part_{n}": split.str[n] for n in range(parts)})
     skus["undecidable"] = _undecidable(skus)
+    named = skus["price_group"].notna() & skus["price_group"].duplicated(keep=False)
+    skus = skus.assign(**price_rules(skus, rows, plan, moves, date, config))
+    apart = (
+        named
+        & skus["price_group"].isna()
+        & skus["fixed_price"].isna()
+        & (skus["undecidable"] == "")
+    )
+    if apart.any():
+        warnings.append(
+            f"No price is within the guardrails of a whole price group, so {apart.sum():,} SKUs "
+            f"such as {apart.idxmax()!r} are priced on their own; raise prices.max_change."
+        )
     return {
         "sku_terms": skus.drop(columns="absence"),
         "dates": pd.DataFrame({"date": np.sort(rows["date"].unique())}),
@@ -175,19 +193,23 @@ def looks_cut_off(rows: pd.DataFrame) -> bool:
 def _describe(rows: pd.DataFrame, config: Config) -> pd.DataFrame:
     by_sku = rows.groupby("sku", sort=False)
     last = by_sku.tail(1).set_index("sku")
-    charged = rows.loc[~rows["price_carried"], ["sku", "price"]].groupby("sku", sort=False)
-    support = charged.tail(SUPPORT_PERIODS).groupby("sku")["price"]
+    charged = rows.loc[~rows["price_carried"], ["sku", "price", "regular_price"]].groupby(
+        "sku", sort=False
+    )
+    support = charged.tail(SUPPORT_PERIODS).groupby("sku")["regular_price"]
     share = config.economics.assumed_cost_share
     assumed = share * charged["price"].mean().reindex(last.index)
     # A guess must not be what makes today's price a loss, or the SKU would go unstocked.
-    assumed = assumed.where(assumed < last["price"], share * last["price"])
+    assumed = assumed.where(assumed < last["regular_price"], share * last["regular_price"])
     cost = last["cost"].astype(float).fillna(assumed)
     recent = by_sku[["sku", "price", "quantity"]].tail(USUAL_PERIODS)
     earned = (recent["price"] - cost.reindex(recent["sku"]).to_numpy()) * recent["quantity"]
     fractional = (rows["quantity"] % 1 != 0).groupby(rows["sku"], sort=False).any()
     return pd.DataFrame(
         {
-            "current_price": last["price"],
+            "current_price": last["regular_price"],
+            "promotes": last["promotes"],
+            "on_promotion": on_promotion(last),
             # One odd price is no support for moving there.
             "lowest_price": support.quantile(0.025, interpolation="higher"),
             "highest_price": support.quantile(0.975, interpolation="lower"),
@@ -215,9 +237,15 @@ def _undecidable(skus: pd.DataFrame) -> np.ndarray:
 
 
 def _usual_context(rows: pd.DataFrame) -> pd.DataFrame:
-    """Each SKU's last context, but for events that seldom outlast a period: those are over."""
+    """Each SKU's last context, but for passing events and what came with a promotion: those end."""
     names = [name for name in rows if name.startswith("context_")]
     latest = rows.groupby("sku", sort=False)[names].last()
+    promoted = on_promotion(rows).to_numpy()
+    ending = (
+        latest.index.isin(rows["sku"][promoted & ~rows["sku"].duplicated(keep="last")])
+        if names
+        else None
+    )
     for name in names:
         codes, values = pd.factorize(rows[name])
         counts = np.bincount(codes + 1, minlength=2)[1:]
@@ -225,6 +253,10 @@ def _usual_context(rows: pd.DataFrame) -> pd.DataFrame:
         lasts = (codes[1:] == codes[:-1])[event]
         if 2 * counts.max() > len(codes) and 2 * lasts.sum() < len(lasts):
             latest[name] = values[counts.argmax()]
+        plain = np.bincount(codes[~promoted] + 1, minlength=2)[1:]
+        usual = codes == plain.argmax()
+        if promoted.any() and usual[promoted].mean() + 0.2 < usual[~promoted].mean() > 0.5:
+            latest.loc[ending, name] = values[plain.argmax()]
     return latest
 
 

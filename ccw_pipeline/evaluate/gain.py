@@ -1,33 +1,75 @@
-"""Model-based evidence: what the price changes should gain. Nobody saw demand at other prices."""
+"""What price changes gain: estimated for tonight's, and observed for those under test."""
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
-from ccw_pipeline.estimate import USUAL_PERIODS, TrainingSet
+from ccw_pipeline.estimate import (
+    HOLDOUT,
+    USUAL_PERIODS,
+    TrainingSet,
+    on_promotion,
+    since_first_advice,
+)
+from ccw_pipeline.evaluate.diversion import diversion
 from ccw_pipeline.method.arrays import differs
-from ccw_pipeline.schemas import GAIN
+from ccw_pipeline.schemas import GAIN, OBSERVED_GAIN
 
-DRAWS = 400
+WIDEST_ERROR = 5.0  # That of the regression's prior.
+"""Held-out periods that know the elasticity no better than this say nothing."""
+LEAST_UNITS, LONGEST_WAIT = 5, 999  # By judgement.
+Z = 1.96
 
 
 def estimated_gain(
     training: TrainingSet, evidence: pd.DataFrame, policies: pd.DataFrame
 ) -> pd.DataFrame:
-    """Model-based evidence: what the price changes add to a usual period's gross margin."""
+    """Model-based evidence: the price changes' gain, by periods that did not choose them."""
     moved = differs(policies["price"], policies["current_price"])
+    moved &= (policies["arm"].isna() & ~policies["planned_price"]).to_numpy()
     if not moved.any():
         return GAIN.frame()
-    recent, known, rng = (
-        training.take(moved).recent(USUAL_PERIODS),
-        evidence[moved],
-        np.random.default_rng(0),
-    )
-    old, new, cost = (
-        policies[name].to_numpy()[moved] for name in ("current_price", "price", "cost")
-    )
-    elasticity, error = known["elasticity"].to_numpy(), known["elasticity_error"].to_numpy()
+    recent = training.recent(USUAL_PERIODS)
+    old, cost = policies["current_price"].to_numpy(), policies["cost"].to_numpy()
+    new, elasticity = np.where(moved, policies["price"], old), evidence["elasticity"].to_numpy()
+    plain = ~on_promotion(recent.rows)
     lift = (recent.rows["price"] / old[recent.owner]) ** -elasticity[recent.owner]
-    usual = np.bincount(recent.owner, recent.rows["quantity"]) / np.bincount(recent.owner, lift)
-    draws = elasticity + error * rng.standard_normal((DRAWS, len(old)))
-    gains = (usual * ((new - cost) * (new / old) ** -draws - (old - cost))).sum(axis=1)
-    return GAIN.frame([tuple(np.quantile(gains, [0.5, 0.025, 0.975]))])
+    sold, periods = (np.bincount(recent.owner, plain * x) for x in (recent.rows["quantity"], lift))
+    usual = sold / np.maximum(periods, 1e-9)
+    # A unit that comes from another SKU of the group loses that SKU's margin.
+    forgone = diversion(training, evidence, usual, old - cost)
+    after = usual * (new / old) ** -elasticity
+    gain = after * (new - cost - forgone) - usual * (old - cost - forgone)
+    # The judge is unbiased but noisy, so it enters along a straight line.
+    slope = np.nan_to_num(-np.log(new / old) * after * (new - cost - forgone))
+    error = evidence["held_out_error"].to_numpy()
+    surprise = np.where(error < WIDEST_ERROR, evidence["held_out_elasticity"] - elasticity, 0)
+    estimate = np.nansum(gain * moved) + slope @ surprise
+    own, shared = slope * np.minimum(error, WIDEST_ERROR), slope @ evidence["shared_error"]
+    reach = Z * np.sqrt(own @ own + shared**2 + np.nansum(gain**2 / np.maximum(sold, 1)))
+    return GAIN.frame([(estimate, estimate - reach, estimate + reach)])
+
+
+def observed_gain(training: TrainingSet, moves: pd.DataFrame) -> pd.DataFrame:
+    """Observed evidence: all other SKUs' gross margin against the holdout's, by assignment."""
+    tested = moves[moves["date"].isin(moves["date"][moves["arm"] == HOLDOUT].unique())]
+    rows = since_first_advice(training, tested)
+    rows = rows.assign(
+        earned=(rows["price"] - rows["cost"]) * rows["quantity"],
+        before=rows["base_takings"] - rows["cost"] * rows["base"],
+        held=rows["arm"] == HOLDOUT,
+    )
+    units = rows[rows["before"] > 0].groupby(["held", "unit"])[["earned", "before"]].sum()
+    counts = units.groupby("held").size()
+    if len(counts) < 2 or counts.min() < LEAST_UNITS:
+        return OBSERVED_GAIN.frame()
+    totals, periods = units.groupby("held").sum(), rows["date"].nunique()
+    ratio, size = totals["earned"] / totals["before"], totals["before"][False] / periods
+    # A small holdout says little of its own spread, so all SKUs' stands in for it.
+    left = units["earned"] - units["before"] * units.index.get_level_values("held").map(ratio)
+    spread = (left**2).sum() / (units["before"] ** 2).sum()
+    variance = spread * ((units["before"] ** 2).groupby("held").sum() / totals["before"] ** 2).sum()
+    estimate = size * (ratio[False] - ratio[True])
+    reach = size * stdtrit(counts.min() - 1, 0.975) * np.sqrt(variance)
+    wait = np.clip(np.ceil(periods * (reach**2 / max(estimate**2, 1e-12) - 1)), 0, LONGEST_WAIT)
+    return OBSERVED_GAIN.frame([(estimate, estimate - reach, estimate + reach, periods, int(wait))])

@@ -13,7 +13,7 @@ from ccw_pipeline.evaluate.record import tally
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.ingest import read_plan
 from ccw_pipeline.pipeline.project import Project
-from ccw_pipeline.schemas import EVALUATIONS, ORDER_RECORD, SHELVES, TRACK_RECORD
+from ccw_pipeline.schemas import EVALUATIONS, MOVES, ORDER_RECORD, SHELVES, TRACK_RECORD
 from ccw_pipeline.store import read_json
 from ccw_pipeline.tables import read_table
 
@@ -27,6 +27,7 @@ class Ledger:
     def __init__(self, project: Project) -> None:
         self.project, self.home = project, project.home
         self._tallies: dict[Path, pd.DataFrame] = {}
+        self._nights: dict[dt.date, pd.DataFrame | None] = {}
 
     @cached_property
     def demand(self) -> pd.DataFrame:
@@ -84,16 +85,30 @@ class Ledger:
 
     def published_on(self, date: dt.date) -> pd.DataFrame | None:
         """The policies that a real night published for a date, if one did."""
-        folder = self.home.published(date)
-        if folder.exists() and read_json(folder / "manifest.json")["origin"] == "night":
-            return read_table(folder / "policies.parquet", ["sku", "price", "quantity"])
-        return None
+        if date not in self._nights:
+            folder, self._nights[date] = self.home.published(date), None
+            if folder.exists() and read_json(folder / "manifest.json")["origin"] == "night":
+                names = [*MOVES.columns, "quantity", "planned_price"]
+                self._nights[date] = read_table(folder / "policies.parquet").reindex(columns=names)
+        return self._nights[date]
+
+    def moves_before(self, date: dt.date) -> pd.DataFrame:
+        """The prices that the latest real nights before ``date`` recommended."""
+        dates = [day for day in self.home.dates("published") if day < date][-RECORD_DATES:]
+        nights = [night for night in map(self.published_on, dates) if night is not None]
+        if not nights:
+            return MOVES.frame()
+        rows = pd.concat(nights, ignore_index=True)
+        ours = rows["price"].notna() & rows["planned_price"].ne(True)
+        return MOVES.select(rows[ours]).astype({"arm": "str"})
 
     def digest_of_sales(self, date: dt.date) -> str:
         """A digest of what judges a date: its rows, whether they are whole, and its policies."""
         day = pd.Timestamp(date)
         cut_off = day == self.dates.max() and looks_cut_off(self.demand)
-        return digest(self._hash_by_date["sales"].get(day), cut_off, self.published_on(date))
+        published = self.published_on(date)
+        policies = None if published is None else published[["sku", "price", "quantity"]]
+        return digest(self._hash_by_date["sales"].get(day), cut_off, policies)
 
     def digest_before(self, date: dt.date, horizon: int) -> str:
         """A digest of all that a decision for ``date`` may know."""
@@ -103,7 +118,9 @@ class Ledger:
         stock = [self.inventory, self.open_orders]
         current = any(table is not None for table in stock) and is_current(self.demand, day)
         sales = self._hash_by_date[self.dates < day]
-        return digest(sales, self._catalogue_digest, planned, *stock, current)
+        return digest(
+            sales, self._catalogue_digest, planned, *stock, current, self.moves_before(date)
+        )
 
     def digest_of_history(self, date: dt.date) -> str:
         """A digest of what a model fitted on ``date`` learns from."""

@@ -84,7 +84,7 @@ def _config(config: Settings, demand: pd.DataFrame) -> Config:
 def _night(
     demand: pd.DataFrame, config: Config, date: dt.date | str | None, tables: dict[str, Frame]
 ) -> Workspace:
-    rows = _declared(demand, "demand", schemas.DAILY_DEMAND, "date", "sku", "quantity")
+    rows = declared(demand, "demand", schemas.DAILY_DEMAND, "date", "sku", "quantity")
     rows = rows.sort_values(["sku", "date"], ignore_index=True)
     if (
         bad := ~np.isfinite(rows["quantity"]) | (rows["quantity"] < 0) | (rows["price"] <= 0)
@@ -103,7 +103,7 @@ def _night(
         "open_orders": ("open_orders", schemas.OPEN_ORDERS, "sku", "quantity", "date"),
     }
     given = {
-        name: _declared(table, *shapes[name]) for name, table in tables.items() if table is not None
+        name: declared(table, *shapes[name]) for name, table in tables.items() if table is not None
     }
     if "catalogue" in given:
         rows["cost"] = rows["cost"].fillna(
@@ -115,16 +115,16 @@ def _night(
     return Workspace(day, config, demand=rows, **given)
 
 
-def _declared(table: pd.DataFrame, name: str, declared: Table, *required: str) -> pd.DataFrame:
+def declared(table: pd.DataFrame, name: str, shape: Table, *required: str) -> pd.DataFrame:
     """A caller's table as the pipeline would have stored it. Other columns are left out."""
     table = _typed(table, name, list(required))
-    absent = {n: USUAL.get(n) for n in declared.columns if n not in table and "*" not in n}
-    table = declared.select(table.assign(**absent))
+    absent = {n: USUAL.get(n) for n in shape.columns if n not in table and "*" not in n}
+    table = shape.select(table.assign(**absent))
     for column in table.filter(regex="^(context|attribute)_"):
         numeric = pd.api.types.is_numeric_dtype(table[column])
         table[column] = table[column].astype(float if numeric else "str")
     try:
-        return declared.read(declared.check(table))
+        return shape.read(shape.check(table))
     except (TypeError, ValueError, NotImplementedError) as error:
         raise InputError(f"{name}: {error} Correct it.") from None
 

@@ -36,6 +36,7 @@ class Night(Workspace):
         dated = {
             "record": ledger.record_before,
             "past_orders": ledger.orders_before,
+            "moves": ledger.moves_before,
             "sales": ledger.sales_on,
             "published": ledger.published_on,
         }

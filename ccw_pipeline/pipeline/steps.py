@@ -13,7 +13,9 @@ from typing import Any
 
 from ccw_pipeline import schemas as s
 from ccw_pipeline.decide import checks, choice, feasibility, forecast, options, policies, problems
-from ccw_pipeline.estimate import evidence, grids, indices, model, paths, training
+from ccw_pipeline.estimate import indices, training
+from ccw_pipeline.estimate.demand import model, paths
+from ccw_pipeline.estimate.prices import evidence, grids, moves
 from ccw_pipeline.evaluate import backtest, baselines, gain, record
 from ccw_pipeline.publish import publication, summary
 from ccw_pipeline.tables import Table
@@ -49,7 +51,8 @@ class Step:
 
 _LIST = [
     Step(training.training_set, [s.SKU_TERMS, s.DATES, s.PLAN, s.ARRIVALS, s.WARNINGS], whole=True),
-    Step(evidence.price_evidence, [s.EVIDENCE]),
+    Step(moves.own_evidence, [s.OWN_EVIDENCE], whole=True),
+    Step(evidence.price_evidence, [s.EVIDENCE, s.PRICE_WARNINGS]),
     Step(model.demand_model, [s.MODEL], whole=True, refitted=True),
     Step(paths.demand_paths, [s.MOMENTS, s.OUTLOOK]),
     Step(grids.price_grids, [s.GRID]),
@@ -70,6 +73,7 @@ _LIST = [
     ),
     Step(feasibility.feasibility, [s.FEASIBILITY, s.CLUSTER_DAYS]),
     Step(gain.estimated_gain, [s.GAIN], whole=True),
+    Step(gain.observed_gain, [s.OBSERVED_GAIN], whole=True),
     Step(publication.publication, whole=True),
 ]
 STEPS = {step.name: step for step in _LIST}

@@ -11,10 +11,11 @@ import pyarrow as pa
 from ccw_pipeline.config import Config
 from ccw_pipeline.decide.settings import settled
 from ccw_pipeline.estimate import TrainingSet
-from ccw_pipeline.estimate.model import refit_date
+from ccw_pipeline.estimate.demand.model import refit_date
+from ccw_pipeline.estimate.prices.regular import with_regular_prices
 from ccw_pipeline.pipeline.fanout import on_one_thread
 from ccw_pipeline.pipeline.steps import STEPS, TABLES, VIEWS, Function, Step, needs
-from ccw_pipeline.schemas import ORDER_RECORD, TRACK_RECORD
+from ccw_pipeline.schemas import MOVES, ORDER_RECORD, TRACK_RECORD
 
 Batch = tuple[int, TrainingSet]
 """A slice of the catalogue that is estimated and solved apart, with its number."""
@@ -24,11 +25,16 @@ class Workspace:
     """Computes each step when it is first asked for, in memory. ``Night`` stores them in a home.
 
     ``given`` holds what no step gives: ``demand``, and any ``catalogue``, ``plan`` or ``record``.
+    An ``earlier`` date of the same sales and settings lends its models, if they still serve.
     """
 
-    def __init__(self, date: dt.date, config: Config, **given: Any) -> None:
+    def __init__(
+        self, date: dt.date, config: Config, earlier: "Workspace | None" = None, **given: Any
+    ) -> None:
         self.date, self._config, self._given = date, config, given
         self._built: dict[str, pa.Table] = {}
+        if earlier and earlier.refit_date == self.refit_date:
+            self._built = {n: table for n, table in earlier._built.items() if TABLES[n][0].refitted}
 
     @cached_property
     def config(self) -> Config:
@@ -81,7 +87,7 @@ class Workspace:
         """Something that no step gives."""
         if name == "open_dates":
             return self["demand"]["date"].drop_duplicates()
-        empty = {"record": TRACK_RECORD, "past_orders": ORDER_RECORD}
+        empty = {"record": TRACK_RECORD, "past_orders": ORDER_RECORD, "moves": MOVES}
         return self._given.get(name, empty[name].frame() if name in empty else None)
 
     def stored(self, step: Step, name: str) -> pa.Table:
@@ -103,6 +109,7 @@ class Workspace:
         demand, dates = self["demand"], self["dates"]["date"]
         known = demand["date"].between(dates.min(), dates.max())
         rows = demand if known.all() else demand[known].reset_index(drop=True)
+        rows = with_regular_prices(rows, self["moves"], self.config.data.step)
         return TrainingSet(
             self.date, self.config.data.step, rows, self["sku_terms"], self["planned"]
         )

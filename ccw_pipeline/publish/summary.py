@@ -35,7 +35,7 @@ UNSOLVED = "Solving failed unexpectedly for {}; the reason column says why."
 
 def headline(policies: pd.DataFrame) -> dict[str, float | None]:
     """The counts by status and by price change, and the total expected profit."""
-    change = policies["price"] - policies["current_price"]
+    change = (policies["price"] - policies["current_price"]).mask(policies["planned_price"])
     counts = {
         "skus": len(policies),
         **{

@@ -1,6 +1,7 @@
 """The tables that the decide stage gives."""
 
 from ccw_pipeline.schemas.columns import (
+    ARM,
     ASSUMED,
     CANDIDATE,
     CONSTRAINT,
@@ -13,6 +14,7 @@ from ccw_pipeline.schemas.columns import (
     PERIOD,
     REQUIRED,
     SKU,
+    SUPPORTED,
     TEXT,
 )
 from ccw_pipeline.schemas.estimate import GRID
@@ -31,8 +33,9 @@ CURVES = Table("curves", "sku price", {
 OPTIONS = Table("options", "sku price quantity", {
     **CANDIDATE,
     "candidate": (COUNT, "The price's place among its batch's candidates."),
-    "changed": (FLAG, "It is not the current price."),
+    "changed": (FLAG, "It needs a new label, which the plan has not asked for."),
     "quantity": (NUMBER, "A stock that keeps every promise."),
+    **SUPPORTED,
     "order": (NUMBER, "What must be bought for it. Unknown stock counts as none."),
     "expected_profit": (NUMBER, "Model-based."),
     "best": (FLAG, "The SKU would take this option if nothing tied it to the others."),
@@ -73,6 +76,8 @@ POLICIES = Table("policies", "sku", {
     **COST, **ASSUMED,
     "reason_code": (TEXT, "The main reason, for programs: sentences may change, codes do not."),
     "name": (TEXT, "The product's name, if the input has one."),
+    **ARM,
+    "planned_price": (FLAG, "The plan fixed the price, so only the stock was decided."),
     "on_hand": (NUMBER, "The stock as the date begins. Empty if that is unknown."),
     "supplier": (TEXT, "From the SKU table."),
     **ORDER_FIGURES.columns,

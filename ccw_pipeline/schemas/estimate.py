@@ -1,6 +1,7 @@
 """The tables that the estimate stage gives."""
 
 from ccw_pipeline.schemas.columns import (
+    ARM,
     ASSUMED,
     CANDIDATE,
     COST,
@@ -23,6 +24,16 @@ SKU_TERMS = Table("sku_terms", "sku", {
     **SKUS.columns, **CURRENT, **COST, **ASSUMED,
     "context_*": (None, "The context to expect where the plan is silent."),
     "part_*": (TEXT, "A part of a compound ID."),
+    "promotes": (FLAG, "It has a regular price, which promotions leave and come back to."),
+    "on_promotion": (FLAG, "Its last period was a promotion."),
+    "usual_price": (NUMBER, "The price that stays: the current one, or its group's."),
+    "low": (NUMBER, "The lowest price that the guardrails allow it, and its group."),
+    "high": (NUMBER, "The highest."),
+    "locked": (FLAG, "Its price changed too recently to change again."),
+    "fixed_price": (NUMBER, "The price that the plan gives, if any."),
+    **ARM,
+    "test_price": (NUMBER, "The price of its test, if that is allowed."),
+    "testing": (FLAG, "It was on a test's price in the last period."),
     "periods": (COUNT, "Its rows in the training set."),
     "whole": (FLAG, "It sells in whole units."),
     "lowest_price": (NUMBER, "The lowest price that history supports."),
@@ -41,13 +52,24 @@ PLAN = Table("planned", "", {
 })
 ARRIVALS = Table("arrivals", "", OPEN_ORDERS.columns)
 WARNINGS = Table("warnings", "", {"text": (TEXT, "Something to know about the training set.")})
+MOVES = Table("moves", "sku date", {
+    **PERIOD, **CURRENT, "price": (NUMBER, "What a real night recommended."), **ARM,
+})
+OWN_EVIDENCE = Table("own_elasticity", "", {
+    "elasticity": (NUMBER, "What our own moves show, for all SKUs together."),
+    "error": (NUMBER, "Its standard error."),
+})
+PRICE_WARNINGS = Table("price_warnings", "", WARNINGS.columns)
 EVIDENCE = Table("evidence", "sku", {
     **SKU,
     "hold_reason": (TEXT, "The code of the reason why the price must not move, if any."),
     "elasticity": (NUMBER, "A price 1% higher sells this many percent less."),
     "elasticity_error": (NUMBER, "Its standard error."),
+    "held_out_elasticity": (NUMBER, "The same by periods that have no part in that estimate."),
+    "held_out_error": (NUMBER, "Its standard error, which is this SKU's own."),
+    "shared_error": (NUMBER, "A standard error that all SKUs have in common."),
     "posted": (FLAG, "Its price is recorded whether or not it sells, and has no volume tiers."),
-    "effect_*": (NUMBER, "The change in log demand for one more unit of a context."),
+    "effect_*": (NUMBER, "The change in log demand for one more unit of a context or log price."),
 }, indexed=True)
 MODEL = Fitted("model")
 OUTLOOK = Table("outlook", "sku", {

@@ -72,3 +72,10 @@ GAIN = Table("gain", "", {
     "low": (NUMBER, "The lower end of its 95% interval."),
     "high": (NUMBER, "The upper end."),
 })
+OBSERVED_GAIN = Table("observed_gain", "", {
+    "estimate": (NUMBER, "The gross margin that following us added per period, since tests began."),
+    "low": GAIN.columns["low"],
+    "high": GAIN.columns["high"],
+    "periods": (COUNT, "The periods observed."),
+    "periods_needed": (COUNT, "About how many more it takes until the interval excludes zero."),
+})

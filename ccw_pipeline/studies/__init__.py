@@ -21,6 +21,7 @@ STUDIES = {
     "speed": "The time that each strategy takes as the history grows.",
     "stress": "The authors' stress test, their figures beside ours.",
     "case": "The paper's JD.com protocol, on daily demand.",
+    "prices": "Shops that follow our prices, with and without hidden advertising and tests.",
 }
 
 Track = Callable[[Sequence[Any]], Iterable[Any]]

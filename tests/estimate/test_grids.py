@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from ccw_pipeline import InputError
-from ccw_pipeline.estimate.grids import price_grids
+from ccw_pipeline.estimate.prices.grids import price_grids
 from tests.support import shop_sales
 from tests.tables import night_of
 

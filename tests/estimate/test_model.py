@@ -5,12 +5,12 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from ccw_pipeline.estimate.pooled import PooledModel
 from scipy import stats
 
 from ccw_pipeline.config import Config
-from ccw_pipeline.estimate.evidence import price_evidence, worth_moving
-from ccw_pipeline.estimate.features import Features
-from ccw_pipeline.estimate.pooled import PooledModel
+from ccw_pipeline.estimate.demand.features import Features
+from ccw_pipeline.estimate.prices.evidence import price_evidence, worth_moving
 from ccw_pipeline.method.margin import allowed_misses
 from ccw_pipeline.pipeline.workspace import Workspace
 from ccw_pipeline.reasons import Reason

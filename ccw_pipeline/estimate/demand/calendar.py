@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config import Calendar
-from ccw_pipeline.estimate.history import fading_sums, latest_by_key
+from ccw_pipeline.estimate.demand.history import fading_sums, latest_by_key
 from ccw_pipeline.method.arrays import Floats, Ints
 from ccw_pipeline.periods import Period
 

@@ -9,8 +9,8 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ccw_pipeline.estimate.guess import LEVEL, Guess
-from ccw_pipeline.estimate.history import Cells, fading_mean, fading_sums, sum_by
+from ccw_pipeline.estimate.demand.guess import LEVEL, Guess
+from ccw_pipeline.estimate.demand.history import Cells, fading_mean, fading_sums, sum_by
 from ccw_pipeline.estimate.training import MIN_PERIODS
 from ccw_pipeline.method.arrays import Floats, Ints
 from ccw_pipeline.periods import Period

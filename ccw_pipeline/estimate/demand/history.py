@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
+from ccw_pipeline.estimate.prices.regular import PROMOTION
 from ccw_pipeline.estimate.training import TrainingSet
 from ccw_pipeline.method.arrays import Flags, Floats, Ints, compiled
 
@@ -61,6 +62,7 @@ class History:
         self.labels = labels if labels is not None else labels_of(training)
         self.demand = np.ascontiguousarray(self._matrix(demand)[:, : self.now])
         self.price = self._known_ahead("price")
+        self.regular_price = self._regular_price()
         self.context = {name: self._known_ahead(name) for name in training.context}
         self.attributes = {n: self._numbers(n, training.skus[n]) for n in training.attributes}
 
@@ -92,6 +94,17 @@ class History:
     def _matrix(self, values: Floats) -> np.ndarray:
         matrix = np.full((len(self.training.skus), len(self.dates)), np.nan, np.float32)
         matrix[self.training.owner, self._place] = values
+        return matrix
+
+    def _regular_price(self) -> Floats:
+        """A planned price below the current one is a promotion, for a SKU that has any."""
+        skus, planned = self.training.skus, self.price[:, self.now :]
+        matrix, current = (
+            self._matrix(self.training.rows["regular_price"]),
+            skus[["current_price"]].to_numpy(),
+        )
+        promoted = skus[["promotes"]].to_numpy() & (planned < PROMOTION * current)
+        matrix[:, self.now :] = np.where(promoted, current, planned)
         return matrix
 
     def _known_ahead(self, name: str) -> Floats:

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config import Calendar
-from ccw_pipeline.estimate.calendar import holidays_near, weekday_factors, yearly_events
-from ccw_pipeline.estimate.history import Cells, History, fading_mean, sum_by
+from ccw_pipeline.estimate.demand.calendar import holidays_near, weekday_factors, yearly_events
+from ccw_pipeline.estimate.demand.history import Cells, History, fading_mean, sum_by
 from ccw_pipeline.estimate.training import MIN_PERIODS
 from ccw_pipeline.method.arrays import Flags, Floats, Ints
 
@@ -96,14 +96,13 @@ class Guess:
 
 def _response(history: History, evidence: pd.DataFrame) -> Floats:
     """The log of what price and context do to demand, against each SKU's mean price and context."""
-    effects = {"price": -evidence["elasticity"]}
-    effects |= {name: evidence[f"effect_{name}"] for name in history.context}
+    regular = np.log(history.regular_price)
+    covariates = {"regular_price": regular, "promotion": np.log(history.price) - regular}
     response = np.zeros_like(history.price)
-    for name, effect in effects.items():
-        if effect.any():
-            values = np.log(history.price) if name == "price" else history.context[name]
+    for name, values in (covariates | history.context).items():
+        if (effect := evidence[f"effect_{name}"].to_numpy(np.float32)).any():
             mean = fading_mean(values[:, : history.now], np.inf)[:, -1:]
-            response += np.nan_to_num(effect.to_numpy(np.float32)[:, None] * (values - mean))
+            response += np.nan_to_num(effect[:, None] * (values - mean))
     return np.clip(response, -4, 4, out=response)
 
 

@@ -4,10 +4,11 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config import Config, Prices
-from ccw_pipeline.estimate.evidence import worth_moving
+from ccw_pipeline.estimate.prices.evidence import worth_moving
+from ccw_pipeline.estimate.prices.rules import HOLDOUT, reach, within
 from ccw_pipeline.estimate.training import TrainingSet
 from ccw_pipeline.exceptions import InputError
-from ccw_pipeline.method.arrays import Flags, Floats, Ints, at_least, ceil, differs, floor
+from ccw_pipeline.method.arrays import Flags, Floats, Ints, ceil, differs, floor
 from ccw_pipeline.reasons import Reason
 
 USUAL_STEPS = 60  # The paper's grid has 61 prices.
@@ -18,64 +19,55 @@ CENT = 0.01
 def price_grids(training: TrainingSet, evidence: pd.DataFrame, config: Config) -> pd.DataFrame:
     """The prices that each SKU may take: inside its guardrails, and supported by history."""
     skus = training.skus[training.skus["undecidable"] == ""]
-    current = skus["current_price"].to_numpy()
-    low, high = guardrails(skus, config.prices)
-    may_stay = within(current, low, high) | np.isnan(current)
+    usual = skus["fixed_price"].fillna(skus["usual_price"]).to_numpy()
+    low, high = skus["low"].to_numpy(), skus["high"].to_numpy()
+    may_stay = within(usual, low, high) | np.isnan(usual) | skus["fixed_price"].notna().to_numpy()
     plain = config.model.estimator != "auto"
     if not (plain and config.prices.span):  # The paper's grid takes no notice of history.
-        low, high = np.maximum(low, skus["lowest_price"]), np.minimum(high, skus["highest_price"])
+        lowest, highest = skus["lowest_price"].to_numpy(), skus["highest_price"].to_numpy()
+        if tests := config.experiments:  # Tests have been a step beyond the current price.
+            lowest = np.minimum(lowest, usual * (1 - tests.size))
+            highest = np.maximum(highest, usual * (1 + tests.size))
+        low, high = np.maximum(low, lowest), np.minimum(high, highest)
     held = (hold_reasons(training, evidence, config)[skus.index] != "").to_numpy()
+    # A SKU without evidence goes along with its group.
+    stuck = np.array(held & skus["price_group"].isna() | skus["locked"] | skus["arm"].notna())
     # A price that breaks a guardrail has to move, however weak the evidence.
-    high = np.where(held & may_stay, -np.inf, high)
-    owner, price = _moves(np.nan_to_num(current), np.nan_to_num(low), high, config.prices)
-    forced = _nearest_only(owner, np.abs(price - current[owner]))
-    keep = ~held[owner] | forced
+    high = np.where(stuck & may_stay, -np.inf, high)
+    owner, price = _moves(np.nan_to_num(usual), np.nan_to_num(low), high, config.prices)
+    keep = ~stuck[owner] | _nearest_only(owner, np.abs(price - usual[owner]))
 
-    owner = np.concatenate([owner[keep], np.flatnonzero(may_stay)])
-    price = np.concatenate([price[keep], current[may_stay]])
+    stays, tested = np.flatnonzero(may_stay), np.flatnonzero(skus["test_price"].notna() & may_stay)
+    owner = np.concatenate([owner[keep], stays, tested])
+    price = np.concatenate([price[keep], usual[stays], skus["test_price"].to_numpy()[tested]])
     order = np.lexsort([price, owner])
-    grid = skus[["current_price", "cost"]].iloc[owner[order]].reset_index()
-    grid["price"] = price[order]
-    stays = ~differs(grid["price"], grid["current_price"])
+    owner, price = owner[order], price[order]
+    grid = skus[["current_price", "cost"]].iloc[owner].reset_index().assign(price=price)
     # What a move gains with replenishment depends on the stock, and is judged with the order.
-    grid["supported"] = stays | (
-        ~held[owner[order]] if config.replenishment else plain or worth_moving(evidence, grid)
-    )
+    backed = ~held[owner] & (plain or bool(config.replenishment) or worth_moving(evidence, grid))
+    grid["supported"] = backed | ~differs(price, usual[owner])
     return grid[["sku", "price", "supported"]]
 
 
 def hold_reasons(training: TrainingSet, evidence: pd.DataFrame, config: Config) -> pd.Series:
-    """Why each SKU's price must not move, or an empty string. Plain weights ask for no evidence."""
-    if config.replenishment:
-        return evidence["hold_reason"].mask(training.skus["assumed_cost"], Reason.COST_UNKNOWN.code)
-    if config.model.estimator == "auto" or not training.priced:
-        return evidence["hold_reason"]
-    varied = training.rows.groupby("sku", sort=False)["price"].nunique() > 1
-    return varied.map({True: "", False: Reason.PRICE_NEVER_VARIED.code})
-
-
-def guardrails(skus: pd.DataFrame, rules: Prices) -> tuple[Floats, Floats]:
-    """The lowest and highest price that the settings allow each SKU."""
-    current = skus["current_price"].to_numpy()
-    reach = _reach(current, rules)
-    low = np.maximum(current - reach, rules.floor or 0.0)
-    if rules.min_margin is not None:
-        low = np.maximum(low, skus["cost"].to_numpy() / (1 - rules.min_margin))
-    return low, np.minimum(current + reach, rules.ceiling or np.inf)
-
-
-def within(price: Floats, low: Floats, high: Floats) -> Flags:
-    """Whether each price is a real one between its guardrails."""
-    return (price > 0) & at_least(price, low) & at_least(high, price)
-
-
-def _reach(current: Floats, rules: Prices) -> Floats:
-    return np.full_like(current, rules.span) if rules.span else rules.max_change * current
+    """Why each SKU's price is not ours to choose, or an empty string."""
+    skus, reasons = training.skus, evidence["hold_reason"]
+    if config.model.estimator != "auto" and not config.replenishment and training.priced:
+        varied = training.rows.groupby("sku", sort=False)["price"].nunique() > 1
+        reasons = varied.map({True: "", False: Reason.PRICE_NEVER_VARIED.code})  # All they ask.
+    rules = {
+        Reason.PLANNED_PRICE: skus["fixed_price"].notna(),
+        Reason.HOLDOUT: skus["arm"] == HOLDOUT,
+        Reason.TEST_BLOCKED: skus["arm"].notna(),
+        Reason.CHANGED_RECENTLY: skus["locked"],
+        Reason.COST_UNKNOWN: skus["assumed_cost"] & bool(config.replenishment),
+    }
+    return pd.Series(np.select(list(rules.values()), [r.code for r in rules], reasons), skus.index)
 
 
 def _moves(current: Floats, low: Floats, high: Floats, rules: Prices) -> tuple[Ints, Floats]:
     """The round prices between the bounds, apart from the current one, and whose they are."""
-    width = 2 * _reach(current, rules)
+    width = 2 * reach(current, rules)
     if rules.endings:
         step = np.maximum(_round_step(width * len(rules.endings) / USUAL_STEPS), 1.0)
     else:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ccw_pipeline.estimate.history import is_text
+from ccw_pipeline.estimate.demand.history import is_text
 from ccw_pipeline.estimate.training import TrainingSet
 from ccw_pipeline.method.arrays import Flags, Floats, Ints
 
@@ -23,12 +23,17 @@ OWN_SHARE = 0.3  # By judgement.
 
 @dataclass(frozen=True)
 class Panel:
-    """Rows by SKU and date. ``covariates`` are the log price, then ``context`` in ``units``."""
+    """Rows by SKU and date.
+
+    The ``covariates`` are the log of the regular price, the log of the price over it if there are
+    ``promotions``, and then the ``context`` in its ``units``.
+    """
 
     sku: Ints
     spell: Ints
     period: Ints
     covariates: Floats
+    promotions: bool = False
     context: tuple[str, ...] = ()
     units: tuple[float, ...] = ()
 
@@ -47,14 +52,20 @@ class Panel:
         date = pd.factorize(rows["date"])[0]
         crowded = np.bincount(date)[date] >= CROWD
         period = np.where(crowded, 7 + date, rows["date"].dt.day_of_week)
-        columns, units = [np.nan_to_num(np.log(rows["price"].to_numpy(float)))], {}
+        price, regular = (
+            np.nan_to_num(np.log(rows[n].to_numpy(float))) for n in ("price", "regular_price")
+        )
+        promotions = bool((price != regular).any())
+        columns, units = [regular, price - regular][: 1 + promotions], {}
         for name in training.context:
             if not is_text(rows[name]) and (unit := rows[name].std(ddof=0)) > 0:
                 standard = ((rows[name] - rows[name].mean()) / unit).fillna(0).to_numpy(float)
                 if np.var(standard - mean_by(period, standard)) > OWN_SHARE:
                     columns.append(standard)
                     units[name] = unit
-        return cls(sku, spell, period, np.column_stack(columns), (*units,), (*units.values(),))
+        return cls(
+            sku, spell, period, np.column_stack(columns), promotions, (*units,), (*units.values(),)
+        )
 
     def take(self, rows: Flags) -> "Panel":
         """Some of the rows."""
@@ -102,13 +113,18 @@ class Effects:
     own_error: Floats
     own_variation: Floats
     """The standard deviation of the log price, net of spells and periods."""
+    chosen: Floats
+    """The price's effect by the rows that choose prices, whose standard error is ``error``."""
+    held_out: Floats
+    """The same by the other rows alone, and not shrunk, so that it can judge those choices."""
+    held_out_error: Floats
 
 
-def fit_effects(panel: Panel, demand: Floats, skus: int) -> Effects:
+def fit_effects(panel: Panel, demand: Floats, skus: int, held_out: Flags) -> Effects:
     """A quasi-Poisson regression for each SKU, shrunk to the pool. Absent SKUs get the pool's."""
     width = panel.covariates.shape[1]
     effects, noise = np.zeros((skus, width)), np.ones(len(demand))
-    spread = np.append(PRIOR_SPREAD, np.full(width - 1, LEAST_SPREAD)) ** 2
+    spread = np.where(np.arange(width) <= panel.promotions, PRIOR_SPREAD, LEAST_SPREAD) ** 2
     prior, response, mean = spread, np.zeros(len(demand)), np.ones(len(demand))
     for _ in range(STEPS):
         before, response = response, panel.response(effects)
@@ -117,20 +133,26 @@ def fit_effects(panel: Panel, demand: Floats, skus: int) -> Effects:
         weight, residual = panel.weights(mean, noise), demand / mean - 1
         own = np.column_stack([panel.own_part(x, weight) for x in panel.covariates.T])
         weight = weight / _repetition(own[:, 0] * residual * weight)
-        gram = np.stack([_sums(panel.sku, own * (weight * x)[:, None], skus) for x in own.T], 1)
-        slope = _sums(panel.sku, own * (weight * residual)[:, None], skus)
+        gram, slope = _normal_equations(panel.sku, own, weight, residual, skus)
         moment = slope + (gram @ effects[..., None])[..., 0]
         for _ in range(4):
             shrunk, variance, spread = _shrink(gram, moment, spread, prior)
-        effects = effects + np.clip(shrunk - effects, -2, 2)
+        start, effects = effects, effects + np.clip(shrunk - effects, -2, 2)
     information = gram[:, 0, 0] + 1e-12
     squares = _sums(panel.sku, np.column_stack([weight * own[:, 0] ** 2, weight]), skus)
+    out_gram, out_slope = _normal_equations(panel.sku, own, weight * held_out, residual, skus)
+    out_moment = out_slope + (out_gram @ start[..., None])[..., 0]
+    chosen, variance, _ = _shrink(gram - out_gram, moment - out_moment, spread, prior)
+    out_information = out_gram[:, 0, 0] + 1e-12
     return Effects(
         effects,
         error=np.sqrt(variance[:, 0]),
         own_effect=effects[:, 0] + slope[:, 0] / information,
         own_error=information**-0.5,
         own_variation=np.sqrt(squares[:, 0] / (squares[:, 1] + 1e-12)),
+        chosen=chosen[:, 0],
+        held_out=start[:, 0] + out_slope[:, 0] / out_information,
+        held_out_error=out_information**-0.5,
     )
 
 
@@ -138,6 +160,13 @@ def mean_by(group: Ints, values: Floats, weight: Floats | None = None) -> Floats
     """Each row's group mean."""
     weighted = values if weight is None else values * weight
     return (np.bincount(group, weighted) / (np.bincount(group, weight) + 1e-300))[group]
+
+
+def _normal_equations(
+    sku: Ints, columns: Floats, weight: Floats, residual: Floats, skus: int
+) -> tuple[Floats, Floats]:
+    gram = np.stack([_sums(sku, columns * (weight * x)[:, None], skus) for x in columns.T], 1)
+    return gram, _sums(sku, columns * (weight * residual)[:, None], skus)
 
 
 def _sums(group: Ints, values: Floats, count: int) -> Floats:

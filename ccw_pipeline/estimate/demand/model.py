@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config import Config
-from ccw_pipeline.estimate.boosting import MIN_ROWS_FOR_TREES, Folds, Multiplier
 from ccw_pipeline.estimate.censoring import completed_demand
-from ccw_pipeline.estimate.evidence import price_evidence
-from ccw_pipeline.estimate.features import Features
-from ccw_pipeline.estimate.guess import FREAK_ORDER, Guess
-from ccw_pipeline.estimate.history import Cells, History, Labels
+from ccw_pipeline.estimate.demand.boosting import MIN_ROWS_FOR_TREES, Folds, Multiplier
+from ccw_pipeline.estimate.demand.features import Features
+from ccw_pipeline.estimate.demand.guess import FREAK_ORDER, Guess
+from ccw_pipeline.estimate.demand.history import Cells, History, Labels
+from ccw_pipeline.estimate.prices.evidence import from_history
 from ccw_pipeline.estimate.training import TrainingSet
 from ccw_pipeline.method.arrays import Flags, Floats, Ints
 from ccw_pipeline.method.auto.residuals import Residuals
@@ -129,7 +129,7 @@ class DemandModel:
 def demand_model(training: TrainingSet, config: Config) -> DemandModel:
     """One boosted model of all SKUs' demand, and clusters of its held-out errors."""
     training = training.sample(MAX_SKUS)
-    evidence, rng = price_evidence(training), np.random.default_rng(0)
+    evidence, rng = from_history(training), np.random.default_rng(0)
     history = History(training, completed_demand(training, evidence))
     if np.isnan(history.demand).all():  # Every shelf was empty throughout.
         history.demand[:] = 0

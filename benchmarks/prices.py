@@ -1,0 +1,49 @@
+"""Whether price changes can be defended: simulated shops that follow us, on fresh seeds."""
+
+import argparse
+
+import pandas as pd
+
+from ccw_pipeline.studies.prices import SHOPS, Shop
+
+SKUS = 300
+RUNS = {
+    "advertising": (3, 6),
+    "advertising, with tests": (10, 12),
+    "advertising, no steady price": (3, 8),
+    "no hidden cause": (4, 6),
+    "best prices already": (40, 1),
+}
+"""The shops of each kind, and the weeks that they follow us."""
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, default=9_000, help="the first of the seeds")
+    parser.add_argument("--runs", type=int, help="the shops of each kind")
+    arguments = parser.parse_args()
+    for name, (runs, weeks) in RUNS.items():
+        seeds = range(arguments.seed, arguments.seed + (arguments.runs or runs))
+        table = pd.DataFrame(
+            w for seed in seeds for w in Shop(SKUS, seed, **SHOPS[name]).follow(weeks)
+        )
+        observed = table.dropna(subset="observed_low")
+        covered = observed["true_gain_so_far"].between(
+            observed["observed_low"], observed["observed_high"]
+        )
+        by_week = table.assign(
+            claims_a_gain=table["estimated_low"] > 0, covered=covered * 1.0
+        ).groupby("week")
+        means = by_week[
+            ["margin", "true_gain", "estimated_estimate", "claims_a_gain", "warned", "covered"]
+        ].mean()
+        print(f"\n{name}, {len(seeds)} shops", flush=True)
+        print(
+            means.assign(least_margin=by_week["margin"].min()).to_string(
+                float_format="%.3f", na_rep=""
+            )
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,83 @@
+"""What our own recommendations have shown of the elasticity, for all SKUs together.
+
+We chose those prices, so no hidden cause such as advertising did. Each SKU's demand is set against
+what it sold before, and against the other SKUs on the same date.
+"""
+
+import numpy as np
+import pandas as pd
+
+from ccw_pipeline.config import Config
+from ccw_pipeline.estimate.prices.regular import SAME, on_promotion
+from ccw_pipeline.estimate.prices.response import mean_by
+from ccw_pipeline.estimate.prices.rules import DOWN, UP
+from ccw_pipeline.estimate.training import TrainingSet
+from ccw_pipeline.schemas import OWN_EVIDENCE
+
+BASELINE_PERIODS, LEAST_BASELINE = 28, 4  # By judgement.
+LEAST_SKUS = 10  # By judgement: fewer give no usable standard error.
+MOST_RATIO, STEPS = 10, 8
+
+
+def own_evidence(training: TrainingSet, moves: pd.DataFrame, config: Config) -> pd.DataFrame:
+    """The elasticity that our price tests show or, without tests, the moves that were followed."""
+    rows = since_first_advice(training, moves)
+    rows = rows[~rows["sold_out"]]
+    if config.experiments:
+        # By assignment, so that it does not matter which tests were carried out.
+        instrument = (rows["arm"] == UP) * 1.0 - (rows["arm"] == DOWN)
+    else:
+        rows = rows[(rows["price"] / rows["advised"] - 1).abs() <= SAME]
+        instrument = np.log(rows["price"] / rows["base_price"])
+    if rows["sku"][instrument.abs() > SAME].nunique() < LEAST_SKUS:
+        return OWN_EVIDENCE.frame()
+    found = _instrumented(rows, instrument.to_numpy())
+    return OWN_EVIDENCE.frame([found] if np.isfinite(found).all() else [])
+
+
+def since_first_advice(training: TrainingSet, moves: pd.DataFrame) -> pd.DataFrame:
+    """The rows that had a policy, beside their SKU's means from before its first one."""
+    columns = ["sku", "date", "price", "regular_price", "quantity", "sold_out"]
+    rows = training.rows.loc[training.rows["sku"].isin(moves["sku"].unique()), columns]
+    first = moves.groupby("sku")["date"].min().reindex(rows["sku"]).to_numpy()
+    before = rows[(rows["date"] < first) & ~on_promotion(rows) & ~rows["sold_out"]]
+    before = before.groupby("sku", sort=False).tail(BASELINE_PERIODS)
+    base = (
+        before.assign(takings=before["price"] * before["quantity"])
+        .groupby("sku")
+        .agg(
+            base_price=("price", "mean"),
+            base=("quantity", "mean"),
+            base_takings=("takings", "mean"),
+            periods=("price", "size"),
+        )
+    )
+    base = base[(base["periods"] >= LEAST_BASELINE) & (base["base"] > 0)].drop(columns="periods")
+    advice = moves[["sku", "date", "price", "arm"]].rename(columns={"price": "advised"})
+    rows = rows[rows["date"] >= first].merge(advice).join(base, on="sku", how="inner")
+    skus = training.skus.loc[rows["sku"]]
+    unit = skus["price_group"].fillna(skus.index.to_series()).to_numpy()
+    return rows.assign(unit=unit, whole=skus["whole"].to_numpy(), cost=skus["cost"].to_numpy())
+
+
+def _instrumented(rows: pd.DataFrame, instrument: np.ndarray) -> tuple[float, float]:
+    """The elasticity at which demand no longer follows the instrument, and its standard error.
+
+    The moment is that of a log-linear mean, with errors clustered by SKU or price group.
+    """
+    date, unit = pd.factorize(rows["date"])[0], pd.factorize(rows["unit"])[0]
+    ratio = np.minimum(rows["quantity"] / rows["base"], MOST_RATIO).to_numpy()
+    price = np.log(rows["price"] / rows["base_price"]).to_numpy()
+    weight = 1 / (0.1 + rows["whole"] / rows["base"]).to_numpy()
+    pull, elasticity = weight * (instrument - mean_by(date, instrument, weight)), 0.0
+    for _ in range(STEPS):
+        level = ratio * np.exp(elasticity * price)
+        level /= mean_by(date, level, weight) + 1e-12
+        slope = pull @ (level * (price - mean_by(date, price, weight * level)))
+        if not slope > 1e-9:
+            return np.nan, np.nan
+        elasticity -= np.clip(pull @ (level - 1) / slope, -2, 2)
+    scores = np.bincount(unit, pull * (level - 1))
+    return float(elasticity), float(
+        np.sqrt(scores @ scores * len(scores) / max(len(scores) - 1, 1)) / slope
+    )
