@@ -1,16 +1,18 @@
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+# The simulated shop, until there is a configuration of your own.
+SETTINGS := $(if $(or $(wildcard ccw.toml),$(CCW_CONFIG)),,--config data/sample.toml)
 LOWEST := .venv/lowest
 TESTS ?= -n 2 --dist loadgroup
 
 .PHONY: run ui test test-lowest pytest lint bench setup lock
 
 run: $(INSTALLED)
-	$(BIN)/ccw run
+	$(BIN)/ccw run $(SETTINGS)
 
 ui: $(INSTALLED)
-	$(BIN)/ccw ui
+	$(BIN)/ccw ui $(SETTINGS)
 
 # Side by side, since mypy alone would leave a core idle.
 test: $(INSTALLED)

@@ -28,7 +28,7 @@ LOOPBACK = "127.0.0.1"
 def run(date: dt.date | Literal["today"] | None, **flags: Path | None) -> None:
     """Publish one date as a real night."""
     project = open_project(**with_environment(flags))
-    day = _begun_today(project) if date == "today" else date
+    day = _begun_today(project) if isinstance(date, str) else date
     if date and not day:
         print("Nothing is due: no period in which the shop opens begins today.")
         return

@@ -5,6 +5,7 @@ import logging
 import sys
 from typing import TYPE_CHECKING, Self
 
+import pandas as pd
 from rich.console import Console
 
 from ccw_pipeline.pipeline.project import Project
@@ -12,6 +13,25 @@ from ccw_pipeline.store import read_json
 
 if TYPE_CHECKING:
     from dagster import EventLogEntry
+
+GAINS = {
+    "estimated_gain": "Gain from the price changes (model-based)",
+    "observed_gain": "Gain against the holdout (observed)",
+}
+RECORD_COLUMNS = {
+    "answered": ("answered", ".1%"),
+    "realised": ("held", ".1%"),
+    "spread": ("95% interval", ""),
+    "realised_stocked": ("if stocked", ".1%"),
+    "pinball": ("pinball", ",.4g"),
+    "profit": ("mean profit", ",.2f"),
+}
+ORDER_COLUMNS = {
+    "fill_rate": ("fill rate", ".1%"),
+    "stock": ("mean stock", ",.1f"),
+    "waste": ("waste", ",.1f"),
+    "cost": ("cost", ",.2f"),
+}
 
 
 def say(text: object) -> None:
@@ -58,40 +78,63 @@ def summarise_night(project: Project, date: dt.date) -> None:
     """The headline figures, the warnings and the report's path."""
     folder = project.home.published(date)
     manifest = read_json(folder / "manifest.json")
-    counts, gain = manifest["summary"], manifest["estimated_gain"]
+    counts = manifest["summary"]
     lines = [
         f"Published {date}" + (", from simulated data." if project.simulated else "."),
         "  SKUs: {recommended:,} recommended, {infeasible:,} infeasible, "
         "{insufficient_data:,} with too little data".format(**counts),
-        "  Prices: {prices_raised:,} raised, {prices_cut:,} cut".format(**counts),
-        "  Expected profit (model-based): {expected_profit:,.2f}".format(**counts),
     ]
-    if gain:
-        text = "  Gain from the price changes (model-based): {estimate:,.2f}, 95% interval "
-        lines.append((text + "{low:,.2f} to {high:,.2f}").format(**gain))
+    if counts["expected_profit"] is not None:
+        lines += [
+            "  Prices: {prices_raised:,} raised, {prices_cut:,} cut".format(**counts),
+            "  Expected profit (model-based): {expected_profit:,.2f}".format(**counts),
+        ]
+    for key, words in GAINS.items():
+        if (gain := manifest.get(key)) and None not in (
+            gain["estimate"],
+            gain["low"],
+            gain["high"],
+        ):
+            figures = "{estimate:,.2f}, 95% interval {low:,.2f} to {high:,.2f}".format(**gain)
+            lines.append(f"  {words}: {figures}")
+    if (orders := folder / "purchase_orders.csv").exists():
+        lines.append(f"  To order: {counts['orders']:,} SKUs, listed in {orders}")
     lines += [f"  Warning: {text}" for text in manifest["warnings"]]
-    print("", *map(_harmless, lines), f"Report: {folder / 'report.html'}", sep="\n")
+    show("", *lines)
+    print(f"Report: {folder / 'report.html'}")
 
 
 def summarise_replay(project: Project, dates: list[dt.date]) -> None:
     """The observed record of the replayed dates, and the last one's report."""
-    from ccw_pipeline.evaluate.record import summarise
+    from ccw_pipeline.evaluate import summarise, summarise_orders
     from ccw_pipeline.pipeline.ledger import Ledger
 
-    home = project.home
+    home, ledger = project.home, Ledger(project)
     published = sorted(set(dates) & set(home.dates("published")))
     source = ", from simulated data" if project.simulated else ""
     print(f"\n{len(published):,} of {len(dates):,} dates are published{source}.")
-    for constraint, rows in summarise(Ledger(project).record_of(dates)).groupby("constraint"):
+    for constraint, rows in summarise(ledger.record_of(dates)).groupby("constraint"):
         words, promised = constraint.replace("_", " "), rows["promised"].iloc[0]
         print(f"Observed at the prices charged, for the {words} ({promised:.0%} promised):")
-        print(f"  {'method':<18}{'answered':>9}{'held':>8}{'95% interval':>17}{'mean profit':>13}")
-        for row in rows.itertuples():
-            spread = f"{row.low:.1%} to {row.high:.1%}"
-            figures = f"{row.answered:9.1%}{row.realised:8.1%}{spread:>17}{row.profit:13,.2f}"
-            print(f"  {row.method:<18}{figures}")
+        spread = [f"{low:.1%} to {high:.1%}" for low, high in rows[["low", "high"]].to_numpy()]
+        _print_table(rows.assign(spread=spread), RECORD_COLUMNS)
+    if len(orders := ledger.orders_of(dates)):
+        print("With each method's stock and orders carried from date to date:")
+        _print_table(summarise_orders(orders), ORDER_COLUMNS)
     print(f"Evaluations: {home.evaluations}")
     print(f"Report: {home.published(published[-1]) / 'report.html'}")
+
+
+def _print_table(rows: pd.DataFrame, columns: dict[str, tuple[str, str]]) -> None:
+    """A line for each method. A column without any figure is left out."""
+    table = [["method", *rows["method"]]]
+    for name, (heading, style) in columns.items():
+        if rows[name].notna().any():
+            cells = rows[name].map(f"{{:{style}}}".format, na_action="ignore").fillna("")
+            table.append([heading, *cells])
+    widths = [max(map(len, column)) for column in table]
+    for method, *cells in zip(*table, strict=True):
+        print(f"  {method:<{widths[0]}}", *map(str.rjust, cells, widths[1:]), sep="  ")
 
 
 def _harmless(text: str) -> str:

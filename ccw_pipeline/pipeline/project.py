@@ -36,11 +36,12 @@ class Project:
 
     def provide_sample(self) -> None:
         """Simulate the input, if that is what the project reads and it is not there yet."""
-        orders = self.config.data.orders
-        if self.simulated and isinstance(orders, Path) and not orders.exists():
+        sample, data = self.home.root / "sample", self.config.data
+        files = [path for path in (data.orders, data.inventory) if isinstance(path, Path)]
+        if self.simulated and any(sample in path.parents and not path.exists() for path in files):
             from ccw_pipeline.ingest.sample import write_sample
 
-            write_sample(orders.parent)
+            write_sample(sample)
 
     def remember(self) -> None:
         """Note in the home what it is fed from, so that later commands need no flags."""
@@ -93,6 +94,10 @@ def open_project(
         )
     if simulated:
         settings = settings.reading(place.root / "sample" / "JD_order_data.csv")
+        if settings.replenishment and not settings.data.inventory:
+            folder = place.root / "sample" / "stock"
+            stock = {name: folder / f"{name}.csv" for name in ("inventory", "open_orders")}
+            settings = settings.model_copy(update={"data": settings.data.model_copy(update=stock)})
     flags = tuple((name, str(path)) for name, path in files.items())
     return Project(settings, place, simulated, flags)
 

@@ -50,7 +50,7 @@ def publish(night: Night, origin: str) -> None:
             simulated=night.ledger.project.simulated,
             key=key,
             sales_key=night.ledger.digest_of_history(night.date),
-            started_at=_started(home).isoformat(timespec="seconds"),
+            started_at=_started(home).isoformat(),
         )
         if before.get("origin") == NIGHT and before["key"] != key:
             name = f"{night.date}-{before['key'][:8]}"

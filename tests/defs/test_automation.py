@@ -18,7 +18,7 @@ QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
 
 class Daemon:
-    """Ticks the real sensors and launches their runs, on a clock that reads just before midnight."""
+    """Ticks the real sensors and launches their runs, just before midnight."""
 
     def __init__(self, folder, instance, address):
         self.folder, self.home, self.instance = folder, folder / "home", instance

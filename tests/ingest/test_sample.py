@@ -13,7 +13,7 @@ from ccw_pipeline.ingest.sample import make_world, write_sample
 def test_a_seed_fixes_the_bytes(tmp_path):
     def files(name, seed):
         write_sample(tmp_path / name, skus=5, days=4, seed=seed)
-        return {path.name: path.read_bytes() for path in (tmp_path / name).iterdir()}
+        return {path.name: path.read_bytes() for path in (tmp_path / name).rglob("*.csv")}
 
     assert files("a", 1) == files("b", 1) != files("c", 2)
 

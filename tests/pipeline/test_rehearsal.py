@@ -2,7 +2,6 @@
 
 import datetime as dt
 import json
-import os
 import resource
 import signal
 import threading
@@ -105,7 +104,7 @@ def test_fourteen_nights_end_right_with_one_alert_for_each_incident(tmp_path, mo
     assert judged["demand"].tolist() == sold["units"].tolist()
     assert [path.name[:10] for path in (home / "superseded").iterdir()] == [str(LATE)]
     assert sorted(p.parent.name for p in home.glob("work/*/policies")) == list(map(str, DATES[-3:]))
-    assert len(list(home.glob("work/*/evaluations"))) == 13 and not os.listdir(home / "incidents")
+    assert len(list(home.glob("work/*/evaluations"))) == 13 and not any(home.glob("incidents/*"))
     with dg.DagsterInstance.from_config(str(home / "dagster")) as instance:
         assert [run.status.value for run in instance.get_runs() if not run.is_success] == [
             "FAILURE"

@@ -23,6 +23,10 @@ from ccw_pipeline.ingest.sample.world import (
 )
 
 ORDERS_FILE, SKUS_FILE = "JD_order_data.csv", "JD_sku_data.csv"
+INVENTORY_FILE, OPEN_ORDERS_FILE = "stock/inventory.csv", "stock/open_orders.csv"
+"""Apart from the sales, so that the sample's folder can be given as the orders."""
+SUPPLIERS = {"Harbour Wholesale": 2, "Northern Goods": 4, "Overseas Trading": 7}
+"""Invented, each with its lead time."""
 GIFT_SHARE = 0.17
 NEGATIVE_SHARE = 1 - PAID_SHARE - GIFT_SHARE
 REPEAT_SHARE = 0.016
@@ -31,19 +35,40 @@ REPEAT_SHARE = 0.016
 def write_sample(
     out: Path, *, skus: int = 60, days: int = 120, lines: int | None = None, seed: int = 0
 ) -> World:
-    """Write the order and SKU files into ``out``. The same arguments give the same bytes."""
+    """Write the order, SKU and stock files into ``out``. The same arguments give the same bytes."""
     world = make_world(skus, days, lines, seed)
     rng = np.random.default_rng([seed, 1])
-    drafts = {name: out / f".{name}.part" for name in (SKUS_FILE, ORDERS_FILE)}
+    tables = _with_supply(_sku_table(world, rng), world, np.random.default_rng([seed, 2]))
+    drafts = {name: out / f".{Path(name).name}.part" for name in (*tables, ORDERS_FILE)}
     try:
-        out.mkdir(parents=True, exist_ok=True)
-        _sku_table(world, rng).to_csv(drafts[SKUS_FILE], index=False, lineterminator="\n")
+        (out / INVENTORY_FILE).parent.mkdir(parents=True, exist_ok=True)
+        for name, table in tables.items():
+            table.to_csv(drafts[name], index=False, lineterminator="\n")
         _write_orders(drafts[ORDERS_FILE], world, rng)
         for name, draft in drafts.items():
             draft.replace(out / name)
     except OSError as error:
         raise InputError(f"{out}: {error.strerror}; choose another folder.") from None
     return world
+
+
+def _with_supply(
+    skus: pd.DataFrame, world: World, rng: np.random.Generator
+) -> dict[str, pd.DataFrame]:
+    """The SKU table with terms of ordering, and the stock and orders after the last day."""
+    supplier = pd.Series(rng.choice(list(SUPPLIERS), len(skus)), skus.index)
+    packs = rng.choice([1, 6, 12], len(skus))
+    skus = skus.assign(supplier=supplier, lead_time=supplier.map(SUPPLIERS), pack_size=packs)
+    sold = pd.DataFrame({"sku_ID": world.skus})
+    daily, size = world.units[:, -14:].mean(axis=1), len(sold)
+    on_hand, due = (np.rint(daily * rng.uniform(1, 8, size)).astype(int) for _ in range(2))
+    arrival = np.datetime64(START) + world.units.shape[1] + rng.integers(0, 3, size)
+    ordered = sold.assign(quantity=due, date=arrival.astype(str))[rng.random(size) < 0.4]
+    return {
+        SKUS_FILE: skus,
+        INVENTORY_FILE: sold.assign(on_hand=on_hand),
+        OPEN_ORDERS_FILE: ordered,
+    }
 
 
 def _write_orders(path: Path, world: World, rng: np.random.Generator) -> None:
