@@ -1,29 +1,31 @@
 """A night computed straight from tables, without a home or Dagster."""
 
-import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config import Config
+from ccw_pipeline.pipeline.library import declared
 from ccw_pipeline.pipeline.workspace import Workspace
+from ccw_pipeline.schemas import DAILY_DEMAND, INVENTORY, OPEN_ORDERS, PLAN, SKUS
 
 
 def daily_demand(sales):
     """The mart that ``shop_sales`` would become."""
     rows = sales.rename(columns={"day": "date", "item": "sku", "units": "quantity"})
-    usual = {"price_carried": False, "lines": 1, "sold_out": False}
-    usual |= dict.fromkeys(
-        ["stock", "line_size", "size_spread", "size_price_spread", "regular_price"], np.nan
-    )
-    rows = rows.assign(**{name: value for name, value in usual.items() if name not in rows})
-    return rows.astype({"quantity": float}).sort_values(["sku", "date"], ignore_index=True)
+    return declared(rows, "demand", DAILY_DEMAND).sort_values(["sku", "date"], ignore_index=True)
 
 
-def night_of(sales, date=None, plan=None, **settings):
-    """The workspace of the day after the last sale. Its steps run when they are asked for."""
-    config, demand = Config.model_validate(settings), daily_demand(sales)
-    date = date or (demand["date"].max() + pd.Timedelta(days=1)).date()
+def night_of(sales, date=None, **more):
+    """The workspace of the day after the last sale. Its steps run when they are asked for.
+
+    ``more`` holds tables, or dictionaries of their columns, and sections of the configuration.
+    """
+    shapes = {"plan": PLAN, "catalogue": SKUS, "inventory": INVENTORY, "open_orders": OPEN_ORDERS}
+    given = {n: declared(pd.DataFrame(more.pop(n)), n, shapes[n]) for n in shapes if n in more}
+    given |= {name: more.pop(name) for name in ("moves", "published") if name in more}
+    config, demand = Config.model_validate(more), daily_demand(sales)
+    date = pd.Timestamp(date).date() if date else config.data.step.next_open(demand["date"])
     judged = demand[demand["date"] == pd.Timestamp(date)]
-    return Workspace(date, config, demand=demand, plan=plan, sales=judged)
+    return Workspace(date, config, demand=demand, sales=judged, **given)
 
 
 def policies_of(sales, **settings):

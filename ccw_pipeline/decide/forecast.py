@@ -18,7 +18,8 @@ def forecast(problems: Problems, moments: pd.DataFrame, chosen: pd.DataFrame) ->
     skus = chosen.set_index("sku").reindex(training.skus.index[decided]).reset_index()
     skus["price"] = np.where(skus["price"].isna(), prices[:, 0], skus["price"])
     quantiles, first = demand.quantiles(skus, levels), demand.scenarios(skus, config)
-    quantiles[:, :, 0] = np.transpose([first.quantile(level) for level in levels])
+    own = np.transpose([first.quantile(level) for level in levels])
+    quantiles[:, :, 0] = np.where(np.isnan(own), quantiles[:, :, 0], own)
     table = planned.assign(
         horizon=np.tile(np.arange(1, periods + 1), len(skus)),
         price=np.where(prices == prices[:, :1], skus[["price"]], prices).ravel(),

@@ -34,15 +34,15 @@ def stock_position(
     stock["stock_note"] = stock["stock_note"].fillna(COUNTED)
     known = orders["sku"].isin(skus)
     concerns = {
-        "The stock file names {} without sales, which are ignored": counts["sku"][
+        "The stock file names {} without sales, to no effect": counts["sku"][
             ~counts["sku"].isin(skus)
         ],
-        "The open orders name {} without sales, which are ignored": orders["sku"][~known],
-        "The stock file lacks {}, which are taken to have none": skus[unlisted],
+        "The open orders name {} without sales, to no effect": orders["sku"][~known],
+        "The stock file lacks {} with sales, whose stock is taken to be none": skus[unlisted],
         "Open orders of {} are overdue, and are taken to arrive now": orders["sku"][
             known & (orders["date"] < day)
         ],
-        "The stock counts of {} are old, and were run down by the sales since": skus[
+        "The stock count of {} is old, and was run down by the sales since": skus[
             stock["stock_note"] == Reason.STOCK_RUN_DOWN.code
         ],
         "The stock of {} is unknown, as more has sold since than was counted": skus[

@@ -113,10 +113,10 @@ def _fitted(training: TrainingSet, config: Config) -> dict[str, Any]:
     history, rng = History(training, completed_demand(training)), np.random.default_rng(0)
     cells = history.past(1)
     cells = cells[rng.permutation(len(cells))[:YARDSTICK_ROWS]]
-    later = (cells.target >= (1 - LATER_SHARE) * history.now)[:MAX_ROWS]
-    later &= ~training.rows["sold_out"].to_numpy(bool)[history.row_of(cells[:MAX_ROWS])]
-    earlier = (cells.target < (1 - LATER_SHARE) * history.now)[:MAX_ROWS]
-    if earlier.sum() < MIN_ROWS or not later.any():
+    later = cells.target[:MAX_ROWS] >= int((1 - LATER_SHARE) * history.now)
+    shown = ~training.rows["sold_out"].to_numpy(bool)[history.row_of(cells[:MAX_ROWS][later])]
+    earlier = ~later
+    if earlier.sum() < MIN_ROWS or not shown.any():
         return {"leaderboard": LEADERBOARD.frame(), "rivals": Baselines()}
     columns, level = lag_features(history, cells)
     demand = history.demand[cells.sku, cells.target].astype(float)
@@ -133,7 +133,8 @@ def _fitted(training: TrainingSet, config: Config) -> dict[str, Any]:
         )
         residuals[name] = target[later] - predicted
         error = (1 + level[later]) * (np.exp(predicted) - np.exp(target[later]))
-        scores.append((name, later.sum(), np.abs(error).mean(), np.sqrt(np.mean(error**2))))
+        error = error[shown]
+        scores.append((name, len(error), np.abs(error).mean(), np.sqrt(np.mean(error**2))))
     fitted.regressions = {name: fit_regressor(name, numbers, target) for name in WITH_RESIDUALS}
     fitted.residuals = pd.DataFrame(residuals)
     return {"leaderboard": LEADERBOARD.frame(scores).sort_values("mae"), "rivals": fitted}

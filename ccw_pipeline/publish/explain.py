@@ -11,8 +11,17 @@ import pandas as pd
 
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.publish.report import wording
-from ccw_pipeline.publish.report.sheets import CAPTIONS, TABLES, Columns, Sheet, Sheets
+from ccw_pipeline.publish.report.sheets import (
+    CAPTIONS,
+    DRAWN,
+    PROJECTED,
+    TABLES,
+    Columns,
+    Sheet,
+    Sheets,
+)
 from ccw_pipeline.publish.report.wording import counted, money, percent, price, units
+from ccw_pipeline.schemas import PUBLISHED
 from ccw_pipeline.store import read_json
 from ccw_pipeline.tables import read_table
 
@@ -27,20 +36,23 @@ def explain(folder: Path, sku: str, history: pd.DataFrame) -> str:
     known = read_table(folder / "policies.parquet", ["sku"])["sku"].tolist()
     if sku not in known:
         raise InputError(_unknown(sku, known, manifest["date"]))
-    tables = {name: read_table(folder / f"{name}.parquet", only=("sku", sku)) for name in TABLES}
+    tables = {name: _rows_of(sku, folder, name) for name in TABLES}
     (sheet,) = Sheets(manifest, tables, history)[:]
     policy = tables["policies"].iloc[0]
+    name = f" ({policy['name']})" if isinstance(policy["name"], str) else ""
     sections = [
         [
-            f"SKU {sku} on {manifest['date']}: {wording.STATUSES[policy['status']].lower()}",
+            f"SKU {sku}{name} on {manifest['date']}: {wording.STATUSES[policy['status']].lower()}",
             *_wrap(" ".join([policy["reason"], *sheet["cautions"]])),
             *(f"{label}: {text}" for label, text in wording.provenance(manifest).items()),
         ],
         _table([list(fact) for fact in sheet["facts"].items()]),
+        _section("The order (model-based)", CAPTIONS["order"], sheet["order"]),
         _section(
             "Reliability (model-based)", CAPTIONS["promises"], sheet["promises"], *sheet["notes"]
         ),
-        _curve(sheet),
+        _curve(sheet) if policy["current_price"] > 0 else [],
+        _forecast(sheet["forecast"], manifest),
         _section(
             "Past periods in its cluster (observed)",
             CAPTIONS["cluster"],
@@ -50,6 +62,15 @@ def explain(folder: Path, sku: str, history: pd.DataFrame) -> str:
         _history(sheet["history"], manifest),
     ]
     return "\n\n".join("\n".join(map(printable, lines)) for lines in sections if lines)
+
+
+def _rows_of(sku: str, folder: Path, name: str) -> pd.DataFrame:
+    """A SKU's rows of a table. What an earlier release did not publish is empty."""
+    path, declared = folder / f"{name}.parquet", PUBLISHED[name].frame()
+    if not path.exists():
+        return declared.assign(**dict.fromkeys(DRAWN[2:] + PROJECTED, 0.0))
+    rows = read_table(path, only=("sku", sku))
+    return rows.assign(**{column: None for column in declared if column not in rows})
 
 
 def printable(text: str) -> str:
@@ -96,6 +117,25 @@ def _curve(sheet: Sheet) -> list[str]:
     return _section(title, CAPTIONS["curve"], rows and [headings, *rows], note)
 
 
+def _forecast(forecast: Columns, manifest: dict[str, Any]) -> list[str]:
+    date = dt.date.fromisoformat(manifest["date"])
+    titles = {"mean": "Mean", "q10": "10%", "q90": "90%", "arriving": "Arriving", "stock": "Stock"}
+    shown = [name for name in titles if name in forecast]
+    rows = [
+        [
+            str(date + dt.timedelta(ahead)),
+            *(wording.written(forecast[name][at], ",.1f") for name in shown),
+        ]
+        for at, ahead in enumerate(forecast["days_ahead"][:PERIODS_SHOWN])
+    ]
+    caption = "The demand to expect, and its quantiles."
+    return _section(
+        "Forecast (model-based)",
+        caption,
+        rows and [["Date", *(titles[name] for name in shown)], *rows],
+    )
+
+
 def _history(history: Columns, manifest: dict[str, Any]) -> list[str]:
     sold, date = history["quantity"], dt.date.fromisoformat(manifest["date"])
     if not sold:
@@ -113,11 +153,12 @@ def _history(history: Columns, manifest: dict[str, Any]) -> list[str]:
         for at in range(len(sold))[-PERIODS_SHOWN:]
     ]
     period, prices = manifest["configuration"]["data"]["period"], history["price"]
-    low, high = price(min(prices)), price(max(prices))
-    caption = (
-        f"Over its last {counted(len(sold), period)} it sold {sum(sold) / len(sold):,.1f} "
-        f"a {period}, at {low if low == high else f'prices from {low} to {high}'}."
-    )
+    mean = sum(sold) / len(sold)
+    caption = f"Over its last {counted(len(sold), period)} it sold {mean:,.1f} a {period}"
+    if None not in prices:
+        low, high = price(min(prices)), price(max(prices))
+        caption += f", at {low if low == high else f'prices from {low} to {high}'}"
+    caption += "."
     return _section("History (observed)", caption, [["Date", "Price", "Sold", ""], *rows])
 
 

@@ -5,7 +5,6 @@ import pytest
 
 from ccw_pipeline.decide.checks import within_guardrails
 from ccw_pipeline.evaluate.backtest import evaluations
-from ccw_pipeline.evaluate.gain import estimated_gain
 from ccw_pipeline.evaluate.record import summarise, tally
 from tests.support import shop_sales
 from tests.tables import feasibility_of, night_of
@@ -35,10 +34,16 @@ def odd_catalogue(rng):
         "limits": pick({}, {}, {"budget": 300 * money}, {"price_changes": 0}),
         "model": {"estimator": pick("auto", "auto", "auto", "knn", "lsa", "cart")},
     }
+    if pick(0, 0, 1):
+        terms = {"lead_time": pick(0, 9), "review": pick(1, 4), "shelf_life": pick(None, 2)}
+        settings["replenishment"] = terms | {"pack_size": pick(None, 6), "min_order": pick(0, 10)}
+        settings["inventory"] = {"sku": ["item 0"], "on_hand": [pick(0, 1e6)]}
+    if pick(0, 0, 1):
+        settings["experiments"] = {"share": 0.9}
     return sales[rng.random(size) < pick(1, 1, 0.7)], settings
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(36))
 def test_a_night_ends_with_sound_tables(seed):
     sales, settings = odd_catalogue(np.random.default_rng(seed))
     last = sales["day"] == sales["day"].max()
@@ -58,8 +63,10 @@ def test_a_night_ends_with_sound_tables(seed):
         .index[night["policies"].set_index("sku")["status"] == "recommended"]
     )
     figures = feasibility_of(night)[feasibility_of(night).index.isin(answered, level="sku")]
+    assert np.isfinite(night["forecast"][["mean", "q05", "q95"]]).all(axis=None)
+    assert not night["rivals"].failure
     assert (figures["lower_bound"] >= figures["required"] - 1e-9).all()
-    assert np.isfinite(estimated_gain(training, night["policies"])).all(axis=None)
+    assert np.isfinite(night["gain"]).all(axis=None)
 
     rows = night.call(evaluations)().evaluations(config.constraints.risks)
     assert np.isfinite(rows[["quantity", "profit"]]).all(axis=None)

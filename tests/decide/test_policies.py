@@ -6,10 +6,10 @@ import pandas as pd
 import pytest
 
 from ccw_pipeline.decide.checks import within_guardrails
-from ccw_pipeline.decide.choice import catalogue_choice
 from ccw_pipeline.decide.options import price_options
-from ccw_pipeline.decide.policies import policies
 from ccw_pipeline.estimate.indices import scenarios_of
+from ccw_pipeline.pipeline.steps import STEPS
+from ccw_pipeline.pipeline.workspace import gather
 from ccw_pipeline.publish.summary import cautions
 from tests.support import shop_sales
 from tests.tables import feasibility_of, night_of, policies_of
@@ -139,20 +139,26 @@ def damaged(column, value):
     night = night_of(shop_sales())
     indices = night["cluster_indices"]
     indices["candidates"].loc[indices["candidates"]["sku"] == "item 3", column] = value
-    return night, partial(price_options, night["training"], indices, night.config, night["risks"])
+    return night, partial(price_options, night["problems"], indices)
 
 
 def test_one_sku_whose_numbers_overflow_becomes_a_row_and_a_warning():
     night, solve = damaged("location", 1e308)
     with np.errstate(all="ignore"):
-        solved = solve()
-    chosen = catalogue_choice(night["training"], solved["options"], night.config)
-    known = night["training"], night["evidence"], solved["curves"], solved["statuses"]
-    rows = policies(*known, **chosen, config=night.config)
+        night._built |= gather(STEPS["price_options"], [solve()])
+    rows = night["policies"]
     assert rows.loc[3, ["status", "reason_code"]].tolist() == ["insufficient_data", "solve_failed"]
-    assert rows["quantity"].drop(3).equals(night["policies"]["quantity"].drop(3))
+    assert rows["quantity"].drop(3).equals(night_of(shop_sales())["policies"]["quantity"].drop(3))
     said = cautions(rows, night["feasibility"], night["limits"], night["training"].rows)
     assert "Solving failed unexpectedly for 1 SKU" in " ".join(said)
+
+
+def test_only_the_default_promise_is_waived_for_a_slow_seller():
+    sales = shop_sales().assign(units=np.random.default_rng(0).poisson(0.6, 8 * 70), price=10.0)
+    rows = policies_of(sales)
+    assert (rows["quantity"] > 0).all() and set(rows["reason_code"]) == {"promise_waived"}
+    rows = policies_of(sales, constraints={"profit_target": {"value": 0}})
+    assert not rows["quantity"].any() and set(rows["reason_code"]) == {"too_slow"}
 
 
 def test_a_bug_is_not_passed_off_as_a_lack_of_data():
@@ -191,7 +197,7 @@ def test_limits_take_the_best_combination_of_options():
     best = max(
         sum(option.expected_profit for option in options)
         for options in itertools.product(*menus)
-        if 6 * sum(o.quantity for o in options) <= budget and sum(o.changed for o in options) <= 1
+        if 6 * sum(o.order for o in options) <= budget and sum(o.changed for o in options) <= 1
     )
     assert night["policies"].set_index("sku")["expected_profit"].sum() == pytest.approx(
         best, rel=1e-3
@@ -242,9 +248,12 @@ def test_cluster_days_are_members_of_the_chosen_cluster():
 def test_the_plan_gives_context_and_silence_is_flagged():
     sales = shop_sales(2).assign(context_deal=0.0)
     plan = pd.DataFrame({"date": ["2024-03-11"], "sku": ["item 0"], "context_deal": [1.0]})
-    skus = night_of(sales, plan=plan)["training"].skus
-    assert skus["context_deal"].tolist() == [1.0, 0.0]
-    assert skus["assumed_context"].tolist() == [False, True]
+    training = night_of(sales, plan=plan)["training"]
+    assert training.planned("context_deal", ["2024-03-11", "2024-03-12"]).tolist() == [
+        [1, 0],
+        [0, 0],
+    ]
+    assert training.skus["assumed_context"].tolist() == [False, True]
 
 
 def test_a_last_day_that_looks_cut_off_is_left_out():

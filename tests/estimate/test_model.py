@@ -1,143 +1,141 @@
-"""Evidence, features and the pooled model, on shops whose true demand is known."""
+"""The demand model, on shops whose true demand is known."""
 
-import pickle
+import datetime as dt
 
 import numpy as np
 import pandas as pd
 import pytest
-from ccw_pipeline.estimate.pooled import PooledModel
 from scipy import stats
 
-from ccw_pipeline.config import Config
+from ccw_pipeline import InputError, forecast, recommend
 from ccw_pipeline.estimate.demand.features import Features
-from ccw_pipeline.estimate.prices.evidence import price_evidence, worth_moving
-from ccw_pipeline.method.margin import allowed_misses
-from ccw_pipeline.pipeline.workspace import Workspace
-from ccw_pipeline.reasons import Reason
+from ccw_pipeline.estimate.demand.guess import Guess
+from ccw_pipeline.estimate.demand.history import Cells, History
+from ccw_pipeline.estimate.demand.model import refit_date
+from ccw_pipeline.periods import Period
+from tests.estimate.shops import DISPERSION, forecast_of, means, scenarios, shop
+from tests.tables import night_of, policies_of
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
-DISPERSION = 20
 
-
-def shop(skus=30, days=60, elasticity=2.0, level=30.0, season=0.0, own=0.1, seed=0):
-    """Negative binomial sales around ``level`` at a price of 10. A season lifts both."""
-    rng = np.random.default_rng(seed)
-    swing = season * rng.normal(size=days)
-    price = 10 * np.exp(0.3 * swing + own * rng.normal(size=(skus, days)))
-    mean = np.c_[level] * np.exp(swing) * (price / 10) ** -np.c_[elasticity]
-    return pd.DataFrame(
-        {
-            "date": np.tile(pd.date_range("2024-01-01", periods=days), skus),
-            "sku": np.repeat([f"s{number:02}" for number in range(skus)], days),
-            "quantity": rng.poisson(rng.gamma(DISPERSION, mean / DISPERSION)).ravel() * 1.0,
-            "price": price.ravel(),
-            **{"cost": 6.0, "lines": 1, "price_carried": False, "sold_out": False},
-            **dict.fromkeys(["stock", "line_size", "size_spread", "size_price_spread"], np.nan),
-        }
-    )
-
-
-def known(rows):
-    date = (rows["date"].max() + pd.Timedelta(days=1)).date()
-    training = Workspace(date, Config(), demand=rows)["training"]
-    return training, price_evidence(training)
-
-
-def scenarios(rows, price=10.0, **context):
-    training, evidence = known(rows)
-    queries = pd.DataFrame({"sku": training.skus.index, "price": price, **context})
-    return PooledModel(training, evidence, 0.95).scenarios(queries)
-
-
-def means(found):
-    return np.array([found.demands(t).mean() for t in range(len(found))])
-
-
-def test_elasticities_are_found_within_their_errors():
-    truth = np.random.default_rng(1).normal(2.5, 0.6, 80)
-    evidence = known(shop(skus=80, elasticity=truth))[1]
-    misses = (evidence["elasticity"] - truth) / evidence["elasticity_error"]
-    assert abs(misses.mean()) < 0.4
-    assert 0.7 < misses.std() < 1.3
-    assert (evidence["hold_reason"] == "").all()
-
-
-def test_a_season_that_lifts_prices_and_sales_does_not_fool_it():
-    rows = shop(season=0.4)
-    assert np.polyfit(np.log(rows["price"]), np.log1p(rows["quantity"]), 1)[0] > -0.5
-    assert known(rows)[1]["elasticity"].mean() == pytest.approx(2, abs=0.2)
-    assert means(scenarios(rows, 11)).mean() / means(scenarios(rows, 9)).mean() == pytest.approx(
-        (11 / 9) ** -2, rel=0.07
-    )
-
-
-def test_a_promotion_is_not_taken_for_the_price_cut_that_comes_with_it():
-    rows = shop(skus=3, days=300)
-    rows["context_deal"] = (rows["price"] < 9.2) * 1.0
-    rows["quantity"] *= 1 + rows["context_deal"]
-    assert known(rows)[1]["elasticity"].mean() == pytest.approx(2, abs=0.3)
-    deal, none = (means(scenarios(rows, 9.2, context_deal=flag)).mean() for flag in (1, 0))
-    assert deal / none == pytest.approx(2, rel=0.2)
-
-
-@pytest.mark.parametrize(
-    ("settings", "reason"),
-    [
-        ({"own": 0}, Reason.PRICE_NEVER_VARIED.code),
-        ({"level": 0.05}, Reason.FEW_SALES.code),
-        ({"own": 0, "season": 0.3}, Reason.SEASONAL_PRICE.code),
-        ({"elasticity": -1.5}, Reason.WRONG_SIGN.code),
-        ({"skus": 1, "days": 20, "own": 0.02, "elasticity": 0.5}, Reason.WEAK_EVIDENCE.code),
-    ],
-)
-def test_the_price_is_held_for_the_right_reason(settings, reason):
-    assert set(known(shop(**settings))[1]["hold_reason"]) == {reason}
-
-
-def test_one_wrong_signed_sku_is_not_outvoted_by_the_pool():
-    evidence = known(shop(elasticity=np.append(-1.0, np.full(29, 2.5))))[1]
-    assert evidence["hold_reason"].tolist() == [Reason.WRONG_SIGN.code] + [""] * 29
-
-
-def test_volume_tiers_are_not_taken_for_a_response_to_price():
-    rows, rng = shop(), np.random.default_rng(1)
-    tiered = rows["sku"] < "s05"
-    size = rng.lognormal(1.5, 0.6, len(rows))
-    slope = np.where(tiered, -0.1, rng.normal(0, 0.01, len(rows)))
-    rows = rows.assign(line_size=size, size_spread=2.0, size_price_spread=2 * slope)
-    rows.loc[tiered, ["price", "quantity"]] = np.c_[10 * size**-0.1, np.ceil(5 * size)][tiered]
-    evidence = known(rows)[1]
-    assert evidence["hold_reason"].tolist() == [Reason.VOLUME_TIERS.code] * 5 + [""] * 25
-    assert evidence["elasticity"].iloc[5:].mean() == pytest.approx(2, abs=0.2)
-    assert means(scenarios(rows, 8))[:5] == pytest.approx(means(scenarios(rows, 9))[:5])
-
-
-def test_a_move_must_gain_at_an_unkind_elasticity_too():
-    evidence = pd.DataFrame(
-        {"hold_reason": ["", "", "No."], "elasticity": 2.0, "elasticity_error": [0.1, 0.5, 0.1]},
-        index=["sure", "unsure", "held"],
-    )
-    queries = pd.DataFrame(
-        {"sku": evidence.index.repeat(3), "price": [9, 10, 11] * 3, "current_price": 10, "cost": 6}
-    )
-    assert worth_moving(evidence, queries).tolist() == [False, False, True] + [False] * 6
+SERVICE = {"constraints": {"service_level": {}}, "economics": {"salvage_share": 0}}
 
 
 def test_features_use_earlier_rows_only_and_agree_with_those_of_the_decision_date():
-    rows = shop(skus=6, days=40)
-    training, evidence = known(rows)
-    last = rows["date"] == rows["date"].max()
-    on_the_day = Features(known(rows[~last])[0], evidence).at(rows[last])
-    pd.testing.assert_frame_equal(on_the_day, Features(training, evidence).past[last])
+    rows = shop(skus=6, days=400).assign(context_heat=lambda rows: rows["date"].dt.day)
+    rows["sku"] = rows["sku"].map({f"s0{n}": f"{n // 3}/{n % 3}" for n in range(6)})
+    whole, before = night_of(rows), night_of(rows, rows["date"].max())
+    tables = []
+    for training in (whole["training"], before["training"].charging(before["sales"])):
+        history = History(training, training.rows["quantity"].to_numpy())
+        guess, day = Guess(history, whole["evidence"], whole.config.calendar), np.full(6, 399)
+        tables.append(
+            Features(guess, Cells(np.arange(6), day, day), whole["evidence"]["posted"]).table()
+        )
+    pd.testing.assert_frame_equal(*tables, atol=2e-3)
+
+
+def with_a_yearly_peak(days, peaks, end):
+    rows = shop(skus=4, days=days, own=0)
+    rows["date"] += pd.Timestamp(end) - rows["date"].max()
+    return rows.assign(quantity=rows["quantity"] * (1 + rows["date"].isin(pd.to_datetime(peaks))))
+
+
+def test_a_date_that_doubled_three_years_running_is_expected_to_again():
+    rows = with_a_yearly_peak(1130, [f"{year}-12-24" for year in (2021, 2022, 2023)], "2024-12-23")
+    assert forecast_of(rows).mean()[[1, 5]].tolist() == pytest.approx([60, 30], rel=0.15)
+
+
+def test_a_holiday_that_moves_is_followed_by_the_calendar():
+    rows = with_a_yearly_peak(1130, ["2022-04-14", "2023-04-06", "2024-03-28"], "2025-04-14")
+    found = forecast_of(rows, calendar={"country": "DE"}).mean()
+    assert found[[1, 3]].tolist() == pytest.approx([30, 60], rel=0.17)
+
+
+def test_a_season_is_learned_from_earlier_years():
+    rows = shop(skus=20, days=175, own=0)
+    week = rows.groupby("sku").cumcount()
+    rows = rows.assign(date=pd.Timestamp("2021-01-04") + pd.to_timedelta(7 * week, "D"))
+    rows["quantity"] *= 1 + (week % 52).between(20, 28)
+    found = forecast_of(rows, data={"period": "week"}).mean()
+    assert found[4] > 1.6 * 30
+
+
+@pytest.mark.parametrize("kind", [float, lambda hot: "hot" if hot else "cold"])
+def test_weather_that_all_skus_share_comes_from_a_plan_without_skus(kind):
+    rows = shop(days=150, own=0)
+    hot = np.tile(np.random.default_rng(1).random(150) < 0.4, 30)
+    rows = rows.assign(context_sky=list(map(kind, hot)), quantity=rows["quantity"] * (1 + hot))
+    plan = {"date": ["2024-05-30", "2024-05-31"], "context_sky": [kind(True), kind(False)]}
+    assert forecast_of(rows, plan=plan).mean()[[1, 2]].tolist() == pytest.approx([60, 30], rel=0.12)
+    assert not policies_of(rows, plan=plan)["assumed_context"].any()
+
+
+def test_a_passing_event_is_not_assumed_to_go_on():
+    rows = shop(skus=3, own=0)
+    rows["context_event"] = np.where(rows["date"].dt.day % 10 == 9, "fair", "none")
+    assert set(night_of(rows)["sku_terms"]["context_event"]) == {"none"}
+
+
+def test_a_new_sku_learns_from_its_group():
+    rows = shop(skus=20, level=np.repeat([5, 80], 10), own=0)
+    rows = rows[~rows["sku"].isin(["s00", "s19"]) | (rows["date"] == rows["date"].max())]
+    rows.loc[rows["sku"].isin(["s00", "s19"]), "quantity"] = 20
+    groups = {"sku": rows["sku"].unique(), "attribute_aisle": np.repeat(["slow", "fast"], 10)}
+    found = forecast_of(rows, catalogue=groups)[1]
+    assert found["s00"] < 12 and found["s19"] > 55
+
+
+def test_a_five_day_shop_gets_its_usual_stock_and_no_weekend_demand():
+    rows = shop(skus=6, days=110, own=0)
+    rows = rows[rows["date"].dt.day_of_week < 5]
+    assert policies_of(rows, **SERVICE)["quantity"].between(38, 51).all()
+    ahead = forecast_of(rows).mean()
+    assert ahead[ahead == 0].index.tolist() == [6, 7, 13, 14]
+
+
+def test_whole_units_are_decided_per_sku():
+    rows = shop(skus=4)
+    rows.loc[200, "quantity"] = 2.5
+    assert (policies_of(rows, **SERVICE)["quantity"] % 1 > 0).tolist() == [False] * 3 + [True]
+
+
+def test_slow_sellers_get_nearly_the_best_stock():
+    level = np.geomspace(0.1, 4, 200)
+    stock = policies_of(shop(skus=200, days=200, level=level, own=0), **SERVICE)["quantity"]
+    law = stats.nbinom(DISPERSION, DISPERSION / (DISPERSION + level))
+    assert (stock == law.ppf(0.9)).mean() > 0.6 and (law.cdf(stock) >= 0.9).mean() > 0.9
+
+
+def test_without_prices_only_stock_is_decided():
+    rows = recommend(shop(skus=3)[["date", "sku", "quantity"]].assign(quantity=30))
+    assert set(rows["reason_code"]) == {"no_price"} and rows["quantity"].between(30, 32).all()
+    assert rows[["price", "expected_profit"]].isna().all(axis=None)
+    with pytest.raises(InputError, match="profit_target needs prices"):
+        recommend(
+            shop(skus=3).drop(columns="price"), {"constraints": {"profit_target": {"value": 0}}}
+        )
+
+
+def test_the_forecasts_quantiles_cover_later_periods():
+    rows = shop(skus=60, days=134, own=0)
+    found = forecast(rows, date="2024-04-30").merge(rows, on=["sku", "date"])
+    assert len(found) == 60 * 14
+    assert (found["quantity"] <= found["q90"]).mean() == pytest.approx(0.91, abs=0.03)
+    assert (found["quantity"] < found["q10"]).mean() == pytest.approx(0.09, abs=0.03)
+
+
+def test_models_are_refitted_on_fixed_dates_that_suit_the_history():
+    days = [dt.date(2024, 1, 1) + dt.timedelta(n) for n in range(56)]
+    fits = [{refit_date(day, periods, Period.DAY) for day in days} for periods in (30, 100, 700)]
+    assert list(map(len, fits)) == [56, 9, 3]
 
 
 @pytest.mark.parametrize("days", [14, 31])
 def test_short_histories_keep_a_service_level(days):
     level = np.geomspace(2, 200, 100)
     found = scenarios(shop(skus=100, days=days, level=level))
-    stock = found.ranked(
-        found.size - 1 - allowed_misses(found.size, 0.1, found.significance), side=1
-    )
+    stock = found.ranked(found.size - 1 - found.allowed_misses(0.1), side=1)
     served = stats.nbinom.cdf(stock, DISPERSION, DISPERSION / (DISPERSION + level))
     assert (served >= 0.9).mean() >= 0.9
     assert served.mean() < 0.99
@@ -149,22 +147,6 @@ def test_sold_out_periods_count_as_at_least_their_sales():
     assert means(scenarios(rows)).mean() < 26.5
     marked = scenarios(rows.assign(sold_out=rows["quantity"] == 28))
     assert means(marked).mean() == pytest.approx(30, rel=0.04)
-
-
-def test_the_model_survives_pickling_and_names_the_rows_behind_its_outcomes():
-    rows = shop(skus=5)
-    rows.loc[100, "quantity"] = 900
-    training, evidence = known(rows)
-    model, queries = PooledModel(training, evidence, 0.95), rows.tail(1)
-    found, again = model.scenarios(queries), pickle.loads(pickle.dumps(model)).scenarios(queries)
-    assert np.array_equal(found.demands(0, side=1), again.demands(0, side=1))
-    assert model.sources["row"].iloc[found.outcomes.argmax()] == 100
-    assert len(model.scenarios(queries.iloc[:0])) == 0
-
-
-@pytest.mark.parametrize(("skus", "days"), [(1, 1), (8, 1), (8, 2)])
-def test_a_few_periods_give_no_cluster(skus, days):
-    assert scenarios(shop(skus, days)).size.tolist() == [0] * skus
 
 
 def test_one_freak_order_does_not_fill_the_shelves():

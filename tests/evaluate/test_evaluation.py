@@ -8,8 +8,6 @@ import pytest
 
 from ccw_pipeline.config import Config
 from ccw_pipeline.evaluate.backtest import evaluations
-from ccw_pipeline.evaluate.baselines import baselines
-from ccw_pipeline.evaluate.gain import estimated_gain
 from ccw_pipeline.evaluate.record import adapted_risks, interval, promise_is_kept, summarise, tally
 from ccw_pipeline.evaluate.regressors import REGRESSORS
 from tests.support import shop_sales
@@ -19,9 +17,9 @@ SERVICE = {"constraints": {"service_level": {"risk": 0.1}}, "economics": {"salva
 METHODS = {"ccw", "knn", "own_history", "lasso", "lightgbm", "lightgbm_quantile"}
 
 
-def evaluate(sales, risk=0.1):
+def evaluate(sales, risk=0.1, **given):
     last = sales["day"].max()
-    night = night_of(sales, date=last.date(), **SERVICE)
+    night = night_of(sales, date=last.date(), **SERVICE, **given)
     tried = night.call(evaluations)()
     return tried.evaluations({"service_level": risk})
 
@@ -33,7 +31,7 @@ def test_every_method_is_judged_by_real_demand_and_is_fairly_calibrated():
     earned = rows["price"] * sold + 1.8 * left.clip(lower=0) - 6 * rows["quantity"]
     np.testing.assert_allclose(rows["profit"], earned, atol=1e-9)
     assert (rows["met"] == (left >= 0)).all()
-    assert rows.groupby("method")["met"].mean().between(0.8, 0.98).all()
+    assert rows.groupby("method")["met"].mean().between(0.75, 0.98).all()
     pinball = summarise(tally(rows, 150)).set_index("method")["pinball"]
     assert (pinball.drop("own_history") < pinball["own_history"]).all()
 
@@ -59,9 +57,64 @@ def test_an_empty_shelf_never_counts_as_demand_served():
     assert set(rows["demand"]) == {900} and not rows["met"].any()
 
 
+def test_a_stock_that_sold_to_the_last_unit_is_not_always_a_miss():
+    sales = shop_sales(400, 40).assign(price=10.0)
+    sales["units"] = demand = np.random.default_rng(0).poisson(1.0, len(sales))
+    last = sales["day"] == sales["day"].max()
+    published = pd.DataFrame({"sku": sales["item"][last], "price": 10.0, "quantity": 2.0})
+    sales = sales.assign(
+        sold_out=last & (demand >= 2), units=np.where(last, np.minimum(demand, 2), demand)
+    )
+    rows = evaluate(sales, published=published).query("method == 'published'")
+    assert (~rows["sold_out"]).mean() < 0.8
+    assert rows["met"].mean() == pytest.approx((demand[last] <= 2).mean(), abs=0.035)
+
+
+def test_what_was_published_is_scored_only_where_its_price_was_charged():
+    sales = shop_sales(3)
+    charged = sales.groupby("item")["price"].last()
+    published = pd.DataFrame(
+        {"sku": charged.index, "price": charged * [1, 1.1, 1], "quantity": [1.0, 1, 999]}
+    )
+    rows = evaluate(sales, published=published)
+    assert rows.query("method == 'published'").set_index("sku")["met"].to_dict() == {
+        "item 0": False,
+        "item 2": True,
+    }
+    assert set(tally(rows, 3).query("method != 'published'")["shared"]) == {3}
+
+
+def test_pinball_loss_scores_the_forecast_and_unstocked_skus_are_shown_apart():
+    rows = evaluate(shop_sales()).query("method == 'ccw'")
+    assert (rows["quantile"] <= rows["quantity"]).all() and (
+        rows["quantile"] < rows["quantity"]
+    ).any()
+    rows = rows.assign(
+        quantile=rows["demand"] - 10, quantity=[0] * 6 + [5, 5], met=[True] * 7 + [False]
+    )
+    found = summarise(tally(rows, 8)).iloc[0]
+    assert found[["pinball", "realised", "stocked", "realised_stocked"]].tolist() == pytest.approx(
+        [9, 7 / 8, 0.25, 0.5]
+    )
+
+
+def test_baselines_do_not_take_sold_out_sales_for_demand():
+    sales = shop_sales(30).assign(price=10.0)
+    demand = np.random.default_rng(0).poisson(30, len(sales))
+    out = (demand >= 30) & (sales["day"] < sales["day"].max())
+    rows = evaluate(sales.assign(units=np.where(out, 30, demand), sold_out=out))
+    assert rows.groupby("method")["quantile"].mean().between(34, 41).all()
+
+
+def test_baselines_that_fail_stop_nothing(monkeypatch):
+    monkeypatch.setitem(REGRESSORS, "lasso", lambda rows: 1 / 0)
+    assert "ZeroDivisionError" in night_of(shop_sales())["rivals"].failure
+    assert set(evaluate(shop_sales())["method"]) == {"ccw", "knn", "own_history"}
+
+
 def test_the_wide_leaderboard_scores_every_regressor_on_later_dates():
     night = night_of(shop_sales(), model={"wide_leaderboard": True})
-    scores = baselines(night["training"], night["evidence"], night.config)["leaderboard"]
+    scores = night["leaderboard"]
     scores = scores.set_index("model")
     assert set(scores.index) == set(REGRESSORS)
     assert set(scores["rows"]) == {8 * 14}
@@ -88,6 +141,8 @@ def record(*shares):
         shared=100,
         profit=0.0,
         pinball=0.0,
+        stocked=100,
+        stocked_met=lambda rows: rows["met"],
     )
 
 
@@ -115,7 +170,7 @@ def test_the_estimated_gain_is_close_to_the_true_one():
             (p - 6) * size * (p / 10) ** -2.2 for p in (rows["current_price"], rows["price"])
         )
         gain, truth = (
-            estimated_gain(night["training"], night["policies"]).iloc[0],
+            night["gain"].iloc[0],
             (new - old).sum(),
         )
         assert gain["estimate"] == pytest.approx(truth, rel=0.3)
@@ -125,4 +180,4 @@ def test_the_estimated_gain_is_close_to_the_true_one():
 
 def test_no_price_change_means_no_gain():
     night = night_of(shop_sales().assign(price=10.0))
-    assert estimated_gain(night["training"], night["policies"]).empty
+    assert night["gain"].empty

@@ -15,8 +15,10 @@ from ccw_pipeline.method.auto import ridge
 # These were chosen on the real panels, before their scored dates. Nearby values do as well.
 VARIANCE_POWER = 1.3
 """A ratio's variance grows as this power of its mean, between a count's and a gamma's."""
-STRICTNESS, MOST_CLUSTERING = 2.0, 30.0
+STRICTNESS, FEW_ROWS_STRICTNESS, MOST_CLUSTERING = 2.0, 6.0, 30.0
 """A line needs this squared t-statistic, times the design effect of dates up to a limit."""
+LEAST_PENALTY = 2.0
+"""A factor is not expected to count more than about once over."""
 NEWTON_STEPS, MAX_LOG_FACTOR = 3, 2.5
 MIN_ROWS_FOR_TREES, ROWS_PER_LEAF, PATIENCE = 5_000, 2_000, 12
 TREES = {
@@ -26,6 +28,7 @@ TREES = {
     "lambda_l2": 20,
     "feature_fraction": 0.5,
     "min_data_in_leaf": 50,
+    "extra_trees": True,
     "cat_l2": 20,
     "cat_smooth": 20,
 }
@@ -111,7 +114,8 @@ def _log_linear(
 ) -> Floats:
     """The coefficients without each fold, by Fisher scoring with a penalty learned per column."""
     linear, width = np.zeros(len(ratio)), design.shape[1]
-    penalty, strictness = np.ones(width), np.full(width, STRICTNESS)
+    strict = STRICTNESS if len(ratio) >= MIN_ROWS_FOR_TREES else FEW_ROWS_STRICTNESS
+    penalty, strictness = np.ones(width), np.full(width, strict)
     strictness[0] = ridge.FIXED
     for _ in range(NEWTON_STEPS):
         residual = np.minimum(ratio / np.exp(linear) - 1, 30)
@@ -129,8 +133,9 @@ def _log_linear(
             scores = np.array([np.bincount(date, precision * residual * x) for x in design.T])
             scores -= np.outer(gram[0] / gram[0, 0], scores[0])
             effect = (scores**2).sum(axis=1) / (np.diag(gram) - gram[0] ** 2 / gram[0, 0] + 1e-9)
-            strictness[1:] = STRICTNESS * np.clip(effect[1:], 1, MOST_CLUSTERING)
+            strictness[1:] = strict * np.clip(effect[1:], 1, MOST_CLUSTERING)
         penalty = ridge.tune(gram, moment, np.arange(width), penalty, strictness)
+        penalty[1:] = np.maximum(penalty[1:], LEAST_PENALTY)
         linear = _bounded(
             design @ (ridge.invert(gram, penalty) @ moment).astype(np.float32)
         ).astype(float)

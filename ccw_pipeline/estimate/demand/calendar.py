@@ -13,9 +13,12 @@ AROUND = 3  # By judgement.
 WEEKDAY_MEMORY, WEEKDAY_PRIOR = 12, 0.5  # By judgement.
 """In weeks: the half-life of a weekday's factor, and the worth of the belief that it is 1."""
 LEAST_TRUST = 0.5  # By judgement: weekdays differ in nearly every shop.
+SMOOTHING = {Period.DAY: 28, Period.WEEK: 3, Period.MONTH: 1}  # By judgement.
+SEASON_PRIOR = 0.25  # By judgement.
+"""The belief that half of a season comes back is worth this many years."""
 BASELINE = 9  # By judgement.
 """A date stands out against the median of this many periods before it."""
-CLEAR = 2.0  # By judgement.
+CLEAR = 2.5  # By judgement.
 """A date's effect is kept as far as it exceeds this many standard errors."""
 
 
@@ -57,10 +60,34 @@ def weekday_factors(index: Floats, weekday: Ints) -> Floats:
     return factors[np.minimum(np.arange(len(weekday)), known), weekday]
 
 
+def seasons(index: Floats, dates: np.ndarray, step: Period) -> Floats:
+    """The log of each period's season, from the shop's ``index`` at that time of its other years.
+
+    It is shrunk by how well those years predict each other.
+    """
+    number, year = step.number(dates) - step.number(dates[0]), step.per_year
+    if number[len(index) - 1] < year:
+        return np.zeros(len(dates))
+    logs = pd.Series(np.log(np.maximum(index, 0.05)), number[: len(index)]).reindex(
+        range(number[len(index) - 1] + 1)
+    )
+    trend = logs.rolling(year, min_periods=1).mean()
+    trend = trend.mask(trend.index < year - 1).shift(-year // 2).bfill().ffill()
+    smooth = (logs - trend.fillna(logs.mean())).rolling(SMOOTHING[step], 1, True, "triang").mean()
+    apart = [n for n in range(-(number[-1] // year) - 1, number[-1] // year + 2) if n]
+    shifts = (np.rint(n * 365.25 / step.days) for n in apart)
+    others = pd.DataFrame([smooth.reindex(number + shift).to_numpy() for shift in shifts]).mean()
+    own, other = smooth.reindex(number).to_numpy(), others.to_numpy()
+    both = np.isfinite(own + other)
+    prior = SEASON_PRIOR * year * np.nanvar(smooth) + 1e-9
+    trust = (own[both] @ other[both] + prior / 2) / (other[both] @ other[both] + prior)
+    return np.clip(trust, 0, 1) * np.nan_to_num(other)
+
+
 def yearly_events(index: Floats, dates: np.ndarray, step: Period, near: pd.DataFrame) -> Floats:
     """The log of what each period's holiday or date did to the shop's ``index`` in earlier years.
 
-    The median of those years and a zero keeps a single odd day from coming back in full.
+    Up to two years share their median with a zero, so that one odd day does not come back in full.
     """
     logs = pd.Series(np.log(np.maximum(index, 0.05)))
     unusual = (logs - logs.rolling(BASELINE, min_periods=3).median().shift()).to_numpy()
@@ -72,7 +99,7 @@ def yearly_events(index: Floats, dates: np.ndarray, step: Period, near: pd.DataF
     seen: dict[str, list[float]] = {}
     for at, key in enumerate(keys):
         earlier = seen.setdefault(key, [])
-        if earlier and (effect := float(np.median([0.0, *earlier]))):
+        if earlier and (effect := float(np.median(earlier + [0.0] * (len(earlier) < 3)))):
             variance = noise[min(at, len(index)) - 1] ** 2 / len(earlier)
             effects[at] = effect * max(1 - CLEAR**2 * variance / np.mean(earlier) ** 2, 0)
         if at < len(index) and np.isfinite(unusual[at]):

@@ -23,7 +23,7 @@ LIFT = 0.2
 """A period whose price and context raise log demand by this much is like a promotion."""
 SEASON_REACH = {Period.DAY: 7, Period.WEEK: 1, Period.MONTH: 0}
 """The season is read from this many periods either side of the same date in earlier years."""
-MAX_GROUPINGS, GROUP_PRIOR = 3, 5
+MAX_GROUPINGS, MAX_FLAGS, GROUP_PRIOR = 3, 8, 5
 
 Columns = Iterator[tuple[str, np.ndarray]]
 
@@ -118,15 +118,21 @@ class Features:
         history = self._history
         for name, values in history.context.items():
             yield name, values[self._target]
-            for half_life in () if name in history.labels else (1, LEVEL):
-                earlier = fading_mean(values[:, : history.now], half_life)[self._then]
-                yield f"log_{name}_{half_life:g}", values[self._target] - earlier
+            # A few categories also get a line each, for histories that are too small for trees.
+            kinds = len(history.labels.get(name, ()))
+            flags = (values == code for code in range(kinds if kinds <= MAX_FLAGS else 0))
+            for code, numbers in enumerate(flags if name in history.labels else [values]):
+                for half_life in (1, LEVEL):
+                    earlier = fading_mean(numbers[:, : history.now], half_life)[self._then]
+                    yield f"log_{name}_{code}_{half_life:g}", numbers[self._target] - earlier
         for name, values in history.attributes.items():
             yield name, values[self._cells.sku]
 
     def _calendar(self) -> Columns:
         target = self._cells.target
         yield "horizon", target - self._cells.origin
+        season = self._guess.season
+        yield "log_season", season[target] - fading_mean(season[None], 4)[0, self._cells.origin]
         yield "log_event", self._guess.events[target]
         yield "holiday_days", self._guess.holidays["days"].to_numpy()[target]
         if self._daily:

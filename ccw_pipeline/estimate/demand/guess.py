@@ -4,7 +4,12 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config import Calendar
-from ccw_pipeline.estimate.demand.calendar import holidays_near, weekday_factors, yearly_events
+from ccw_pipeline.estimate.demand.calendar import (
+    holidays_near,
+    seasons,
+    weekday_factors,
+    yearly_events,
+)
 from ccw_pipeline.estimate.demand.history import Cells, History, fading_mean, sum_by
 from ccw_pipeline.estimate.training import MIN_PERIODS
 from ccw_pipeline.method.arrays import Flags, Floats, Ints
@@ -18,10 +23,10 @@ PERIOD_NOISE = 0.15  # By judgement.
 
 
 class Guess:
-    """Matrices by SKU and period. Apart from the ``evidence``, a column uses earlier periods only.
+    """Matrices by SKU and period. But for evidence and season, a column uses earlier periods only.
 
     ``level`` is demand at a ``base`` of 1, which is the ``response`` to price and context times the
-    shop's weekday and yearly ``events``. ``age`` counts the periods behind the level.
+    shop's ``season``, weekday and yearly ``events``. ``age`` counts the periods behind the level.
     """
 
     def __init__(self, history: History, evidence: pd.DataFrame, calendar: Calendar) -> None:
@@ -38,6 +43,8 @@ class Guess:
         self.demand = np.where(demand > most, most, demand)
         self.age = np.pad(np.isfinite(demand).cumsum(axis=1, dtype=np.float32), ((0, 0), (1, 0)))
 
+        self.season = seasons(self._shop_index(), history.dates, history.step)
+        self.base *= np.exp(self.season).astype(np.float32)
         self._set_level()
         seen, expected = (total[0] for total in self.totals(np.zeros(len(demand), int)))
         index = np.where(expected > 0, (seen + 1) / (expected + 1), np.nan)
@@ -59,6 +66,13 @@ class Guess:
         parts = self._weighted if among is None else (part * among for part in self._weighted)
         seen, expected = (sum_by(group, part) for part in parts)
         return seen, expected
+
+    def _shop_index(self) -> Floats:
+        """Each past period's demand over its SKUs' means of all time."""
+        plain = self.demand / self.base[:, : self.history.now]
+        mean = np.nan_to_num(fading_mean(plain, np.inf)[:, -1])
+        weight = 1 / np.sqrt((mean + self.unit) * self.unit)
+        return (weight @ np.nan_to_num(plain) + 1) / ((weight * mean) @ np.isfinite(plain) + 1)
 
     def _set_level(self) -> None:
         now, unit = self.history.now, self.unit[:, None]

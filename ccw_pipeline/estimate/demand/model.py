@@ -33,6 +33,8 @@ MAX_CLUSTER, PATHS = 2_000, 500  # By judgement.
 SIZE_WEIGHT, RECENCY = 0.8, 200
 """A row weighs its guess to this power, as large errors cost more. It has this half-life."""
 MEAN_TREES, SCALE_TREES = 250, 60
+FOLDS, MANY_DATES = 3, 250
+"""With fewer dates than this, two folds would each see too few of them."""
 SETTLED = 3
 """A SKU's first periods are not learned from."""
 JITTER = 0.25
@@ -206,7 +208,7 @@ def _fit(
     """Folds take turns by the calendar, so that each has every weekday however the shop opens."""
     number = history.step.number(history.dates)[cells.target]
     block = 3 if history.step == Period.DAY and history.now >= 28 else 1
-    count = 5 if len(cells) < MIN_ROWS_FOR_TREES else 3 if len(cells) < MAX_ROWS / 3 else 2
+    count = 5 if len(cells) < MIN_ROWS_FOR_TREES else FOLDS if history.now < MANY_DATES else 2
     rows = Folds(weight, number // block % count, cells.target)
     demand = history.demand[cells.sku, cells.target].astype(float)
     return LocationScale.fit(sample, demand, rows, history.labels)

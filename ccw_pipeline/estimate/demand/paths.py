@@ -123,7 +123,11 @@ class Demand:
         if not config.constraints.fear_high_demand:
             error *= LOWER_TAIL
         # The jitter is in no doubt. Otherwise a SKU that never sells would get a unit.
-        of_level = np.sqrt(scale**2 - whole * JITTER**2) * error
+        unit, variation = known["unit"].to_numpy(), self._model.first.variation
+        real = noise(mean, unit, np.zeros_like(whole), variation) / noise(
+            mean, unit, whole, variation
+        )
+        of_level = scale * real * error
         of_price = PRICE_ERROR * mean * self._evidence["elasticity_error"].to_numpy()[sku]
         return self._model.errors.scenarios(
             known["cluster"].to_numpy(),

@@ -15,6 +15,7 @@ COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
     "move": ("Change", wording.move),
     "quantity": ("Stock", wording.units),
     "order_quantity": ("To order", wording.units),
+    "days_of_cover": ("Days of cover", lambda days: wording.written(days, ",.1f")),
     "expected_profit": ("Expected profit", wording.money),
 }
 
@@ -39,9 +40,9 @@ def by_importance(
         return found
 
     move = new / now - 1
-    changed = np.abs(move) > 0
+    changed = (np.abs(move) > 0) & ~policies["planned_price"].to_numpy()
     gain = np.where(changed & np.isclose(profit, profit_at(new)), profit - profit_at(now), np.nan)
-    paid = (history["price"] * history["quantity"]).to_numpy()
+    paid = (history["price"].fillna(1) * history["quantity"]).to_numpy()
     revenue = np.bincount(seller[seller >= 0], paid[seller >= 0], len(policies))
     stake = np.where(changed, np.abs(np.where(np.isnan(gain), profit, gain)), revenue)
     table = policies.assign(move=move, changed=changed, gain=gain)
@@ -53,6 +54,8 @@ def listing(ranked: pd.DataFrame) -> dict[str, Any]:
     reason, reasons = pd.factorize(ranked["reason"])
     return {
         "sku": ranked["sku"].tolist(),
+        "name": ranked["name"].fillna("").tolist(),
+        "ordered": (ranked["order_quantity"] > 0).astype(int).tolist(),
         "status": pd.Index(wording.STATUSES).get_indexer(ranked["status"]).tolist(),
         "statuses": list(wording.STATUSES.items()),
         "reason": reason.tolist(),
@@ -61,6 +64,6 @@ def listing(ranked: pd.DataFrame) -> dict[str, Any]:
         "figures": [
             {"name": name, "heading": heading, "cells": list(map(write, ranked[name].tolist()))}
             for name, (heading, write) in COLUMNS.items()
-            if name != "order_quantity" or ranked[name].notna().any()
+            if name == "quantity" or ranked[name].notna().any()
         ],
     }

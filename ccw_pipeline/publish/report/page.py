@@ -5,6 +5,7 @@ import datetime as dt
 import gzip
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined, Template
@@ -12,6 +13,7 @@ from jinja2.utils import htmlsafe_json_dumps
 from markupsafe import Markup
 from pydantic_core import to_json
 
+from ccw_pipeline.evaluate import summarise_orders
 from ccw_pipeline.publish.report import wording
 from ccw_pipeline.publish.report.listing import by_importance, listing
 from ccw_pipeline.publish.report.sheets import CAPTIONS, Sheets
@@ -22,7 +24,7 @@ from ccw_pipeline.tables import read_table
 
 HERE = Path(__file__).parent
 SCRIPTS = ("dom", "chart", "table", "sku", "record", "main")
-CHANGES_SHOWN = 8
+CHANGES_SHOWN, LIKELY = 8, 0.5
 BUDGET, LEAST_FOR_SHEETS = 4_500_000, 1_000_000
 """Bytes for the table and the sheets together, and for the sheets however long the table is."""
 SHEETS_PER_PACK = 100
@@ -43,6 +45,9 @@ def render_report(folder: Path, history: pd.DataFrame) -> str:
         settings=manifest["configuration"],
         period=manifest["configuration"]["data"]["period"],
         changes=ranked[ranked["changed"]].head(CHANGES_SHOWN).to_dict("records"),
+        orders=_orders(ranked),
+        priced=tables["policies"]["current_price"].notna().any(),
+        order_record=summarise_orders(tables["order_record"]).to_dict("records"),
         last_sale=history["date"].max(),
         record=track_record(tables["track_record"]),
         backfill=backfill_command(history),
@@ -50,6 +55,27 @@ def render_report(folder: Path, history: pd.DataFrame) -> str:
         policies=policies,
         sheets={"date": manifest["date"], "per_pack": SHEETS_PER_PACK, "packs": packs},
     )
+
+
+def _orders(ranked: pd.DataFrame) -> dict[str, Any]:
+    """What to buy, the dearest first, and what is likely to run out before it arrives."""
+    ranked = ranked.assign(
+        amount=ranked["order_quantity"] * ranked["cost"].mask(ranked["assumed_cost"])
+    )
+    lines = ranked[ranked["order_quantity"] > 0].sort_values(
+        ["amount", "order_quantity"], ascending=False
+    )
+    short = ranked[ranked["stockout_risk"] >= LIKELY].sort_values(
+        "demand_to_cover", ascending=False
+    )
+    return {
+        "lines": lines.head(CHANGES_SHOWN).to_dict("records"),
+        "count": len(lines),
+        "amount": lines["amount"].sum(skipna=False),
+        "short": short.head(CHANGES_SHOWN).to_dict("records"),
+        "short_count": len(short),
+        "uncounted": int((ranked["quantity"].notna() & ranked["on_hand"].isna()).sum()),
+    }
 
 
 def _packs(sheets: Sheets, room: int) -> list[str]:

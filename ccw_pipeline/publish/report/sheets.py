@@ -1,7 +1,7 @@
 """A SKU's sheet: everything that is said about it, which the report draws and the terminal prints.
 
-Tables on a sheet are already text, with their headings as the first row. ``curve`` and ``history``
-are columns of numbers, with None for a missing one.
+Tables on a sheet are already text, with their headings as the first row. ``curve``, ``history``
+and ``forecast`` are columns of numbers, with None for a missing one.
 """
 
 from collections.abc import Iterator
@@ -16,7 +16,9 @@ from ccw_pipeline.publish.report.wording import is_known, money, percent, price,
 Sheet = dict[str, Any]
 Columns = dict[str, list[Any]]
 
-TABLES = ("policies", "feasibility", "curves", "cluster_days")
+TABLES = ("policies", "feasibility", "curves", "cluster_days", "forecast")
+DRAWN = ["sku", "mean", "q10", "q25", "q75", "q90"]
+PROJECTED = ["arriving", "stock", "stock_q10", "stock_q90"]
 HISTORY_PERIODS = 180
 CAPTIONS = {
     "promises": "The chance of keeping each promise. The lower bound allows for limited history, "
@@ -24,6 +26,8 @@ CAPTIONS = {
     "curve": "Each price with its best stock. At an infeasible price no stock is shown to keep "
     "every promise, and the profit is what it would earn without them. An unsupported price is "
     "taken only if no other is feasible, since history does not clearly show that it earns more.",
+    "order": "Demand leaves out what will be lost before this order arrives. Safety stock is what "
+    "the costs, the promises and whole packs add to it, or what is on hand already.",
     "cluster": "The demand scenarios come from past periods like this one: the SKU's own first, "
     "the latest first. Sales are as recorded, before any rescaling to this SKU.",
 }
@@ -42,12 +46,19 @@ class Sheets:
         past = history[["sku", "quantity", "price", "price_carried", "sold_out"]].assign(
             days_ago=(pd.Timestamp(manifest["date"]) - history["date"]).dt.days
         )
+        ahead = tables["forecast"]
+        ahead = (
+            ahead[DRAWN + PROJECTED * bool(ahead["stock"].notna().any())]
+            .round(2)
+            .assign(days_ahead=(ahead["date"] - pd.Timestamp(manifest["date"])).dt.days)
+        )
         self._tables = [
             _BySku(tables["policies"].drop(columns="date"), self.skus),
             _BySku(tables["feasibility"], self.skus),
             _BySku(tables["curves"], self.skus),
             _BySku(days, self.skus),
             _BySku(past, self.skus, most=HISTORY_PERIODS),
+            _BySku(ahead, self.skus),
         ]
 
     def __getitem__(self, places: slice) -> list[Sheet]:
@@ -62,6 +73,7 @@ class Sheets:
         curve: Columns,
         days: Columns,
         history: Columns,
+        forecast: Columns,
     ) -> Sheet:
         (policy,), promises = _rows(policies), _rows(feasibility)
         promises = [promise for promise in promises if is_known(promise["estimated"])]
@@ -82,6 +94,8 @@ class Sheets:
             "notes": list(_notes(policy, promises)),
             "curve": curve,
             "history": history,
+            "forecast": forecast,
+            "order": _order(policy),
             "cluster": _cluster(sku, days),
             "cluster_note": self._cluster_note(policy, curve, len(days["date"])),
         }
@@ -89,7 +103,8 @@ class Sheets:
     def _cluster_note(self, policy: dict[str, Any], curve: Columns, shown: int) -> str:
         if not shown:
             return ""
-        wanted = policy["price"] or policy["current_price"]
+        if (wanted := policy["price"] or policy["current_price"]) is None:
+            return f"Showing {shown} of {curve['cluster_size'][0]:,} in the cluster."
         at = min(range(len(curve["price"])), key=lambda row: abs(curve["price"][row] - wanted))
         size = wording.counted(curve["cluster_size"][at], f"past {self._period}")
         return f"Showing {shown} of {size} in the cluster at the price {price(curve['price'][at])}."
@@ -129,7 +144,7 @@ def _plain(values: np.ndarray) -> list[Any]:
     if values.dtype.kind == "b":
         return values.astype(int).tolist()
     if values.dtype.kind == "M":
-        return list(map(str, values.astype("datetime64[D]").tolist()))
+        return [day and str(day) for day in values.astype("datetime64[D]").tolist()]
     if values.dtype.kind != "f":
         return values.tolist()
     return np.where(np.isfinite(values), values.astype(float).round(6), np.array(None)).tolist()
@@ -140,15 +155,37 @@ def _rows(columns: Columns) -> list[dict[str, Any]]:
 
 
 def _facts(policy: dict[str, Any]) -> dict[str, str]:
+    ordered = policy["arrival_date"]
     facts = {
         "Current price": price(policy["current_price"]),
         "Recommended price": price(policy["price"]),
-        "Stock to hold": units(policy["quantity"]),
+        "Stock to hold": units(None if ordered else policy["quantity"]),
         "To order": units(policy["order_quantity"]),
+        "Arrives": ordered or wording.MISSING,
+        "Days of cover": wording.written(policy["days_of_cover"], ",.1f"),
+        "Chance of running out first": percent(policy["stockout_risk"]),
         "Expected profit (model-based)": money(policy["expected_profit"]),
         "Unit cost (assumed)" if policy["assumed_cost"] else "Unit cost": price(policy["cost"]),
     }
     return {label: text for label, text in facts.items() if text != wording.MISSING}
+
+
+def _order(policy: dict[str, Any]) -> list[list[str]]:
+    """The order as a buyer would add it up."""
+    if not (policy["arrival_date"] and is_known(policy["quantity"])):
+        return []
+    lines = {
+        "Demand until the next order arrives": policy["demand_to_cover"],
+        "+ Safety stock": policy["safety_stock"],
+        "= Stock to have, with what is on order": policy["quantity"],
+        "− On hand": policy["on_hand"],
+        "− On order": policy["on_order"] if is_known(policy["on_hand"]) else None,
+        "= To order": policy["order_quantity"],
+    }
+    return [
+        ["", "Units"],
+        *([label, units(round(x, 1))] for label, x in lines.items() if is_known(x)),
+    ]
 
 
 def _promises(promises: list[dict[str, Any]]) -> list[list[str]]:
@@ -189,7 +226,7 @@ def _budget_cut(policy: dict[str, Any], curve: Columns) -> Iterator[str]:
 
 
 def _cautions(policy: dict[str, Any], promises: list[dict[str, Any]]) -> Iterator[str]:
-    moved = policy["price"] not in (None, policy["current_price"])
+    moved = policy["price"] not in (None, policy["current_price"]) and not policy["planned_price"]
     if moved and any(promise["grid_edge"] for promise in promises):
         yield "The new price is at the edge of its grid, so a larger move might earn more."
     if promises and policy["assumed_context"]:

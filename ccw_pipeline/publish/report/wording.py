@@ -16,6 +16,7 @@ STATUSES = {
 }
 NAMES = {
     "ccw": "CCW (this report)",
+    "published": "As published",
     "knn": "Plain kNN",
     "lasso": "Lasso",
     "lightgbm": "LightGBM",
@@ -89,7 +90,9 @@ def title(name: str) -> str:
 
 def promises(settings: dict[str, Any]) -> list[str]:
     """What the configuration promises, as things that each SKU should do."""
-    often = "on {:g}% of days" if settings["data"]["period"] == "day" else "in {:g}% of weeks"
+    period = settings["data"]["period"]
+    unit = "orders" if settings.get("replenishment") else f"{period}s"
+    often = {"days": "on", "orders": "after"}.get(unit, "in") + " {:g}% of " + unit
     return [
         f"{PROMISES[name].describe(made)} {often.format(100 * (1 - made['risk']))}"
         for name, made in settings["constraints"].items()

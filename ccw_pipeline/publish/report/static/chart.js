@@ -50,7 +50,7 @@ const MARKS = {
     return ys.map((value, at) => value > 0 && svg("rect", bar(value, at)));
   },
   band({ low, high }, xs, { x, y }) {
-    const edge = (ys) => ys.map((value, at) => `${x(xs[at])},${y(value)}`);
+    const edge = (ys) => ys.flatMap((value, at) => (value === null ? [] : `${x(xs[at])},${y(value)}`));
     return [svg("polygon", { points: [...edge(low), ...edge(high).reverse()].join(" ") })];
   },
   shade: ({ where }, xs, { x, top, bottom, spans }) =>
@@ -69,7 +69,7 @@ function chart({ title, xs, layers, dates = false, shares = false, zero = false,
   const across = dates
     ? [xs[0] - 0.6, xs.at(-1) + 0.6]
     : extent([...xs, ...layers.map((layer) => layer.at ?? null)], 0.04);
-  const values = layers.flatMap((layer) => layer.ys ?? layer.value ?? []);
+  const values = layers.flatMap((layer) => layer.ys ?? layer.value ?? (shares ? [] : layer.high) ?? []);
   const up = extent(zero ? [0, ...values] : values, 0.08);
   if (shares) up[1] = Math.min(up[1], 1.005);
   const levels = roundTicks(up, height / 30);

@@ -18,13 +18,35 @@ function explainCommand(sku) {
 const only = (values, keep) => values.map((value, at) => (keep(at) ? value : null));
 const note = (text) => html("p", { class: "note" }, text);
 
-function historyCharts({ history }) {
+/** A mean with its bands, over the periods ahead. It follows `before` points of history. */
+function fan(forecast, before, mean, label, bands) {
+  const later = (values) => [...Array(before).fill(null), ...values];
+  const band = ([low, high, name]) =>
+    ({ mark: "band", style: "model", label: name, low: later(forecast[low]), high: later(forecast[high]) });
+  return [...bands.map(band), { mark: "line", style: "model", label, ys: later(forecast[mean]) }];
+}
+
+const daysAhead = (forecast) => forecast.days_ahead.map((ahead) => dayOf(sheets.date) + ahead);
+
+function orderPanel({ order, forecast }) {
+  if (!order.length) return [];
+  if ((forecast.stock?.[0] ?? null) === null) return [textTable(order)];
+  const layers = [
+    { mark: "bars", style: "chosen", label: "Arriving", ys: forecast.arriving },
+    ...fan(forecast, 0, "stock", "Mean", [["stock_q10", "stock_q90", "80% range"]]),
+  ];
+  const over = { xs: daysAhead(forecast), dates: true, zero: true, height: 150 };
+  return [textTable(order), chart({ title: "Projected stock, without further orders", ...over, layers })];
+}
+
+function historyCharts({ history, forecast }) {
   const { quantity, price, sold_out: soldOut, price_carried: carried } = history;
   if (!quantity.length) return [];
   const over = { xs: history.days_ago.map((ago) => dayOf(sheets.date) - ago), dates: true };
   const sales = [
     { mark: "bars", style: "seen", label: "Sold", legend: false, ys: quantity },
     soldOut.includes(1) && { mark: "bars", style: "bad", label: "Sold out", ys: only(quantity, (at) => soldOut[at]) },
+    ...(forecast.mean.length ? fan(forecast, quantity.length, "mean", "Forecast", [["q10", "q90", "50% and 80% ranges"], ["q25", "q75"]]) : []),
   ];
   const prices = [
     { mark: "line", style: "seen", label: "Price", legend: false, ys: price },
@@ -32,9 +54,9 @@ function historyCharts({ history }) {
     carried.includes(1) && { mark: "shade", style: "faint", label: "No sale: carried forward", where: carried },
   ];
   return [
-    chart({ title: "Units sold", ...over, layers: sales.filter(Boolean), zero: true, height: 140 }),
-    chart({ title: "Price charged", ...over, layers: prices.filter(Boolean), height: 120 }),
-  ];
+    chart({ title: "Units sold", xs: [...over.xs, ...daysAhead(forecast)], dates: true, layers: sales.filter(Boolean), zero: true, height: 170 }),
+    price.at(-1) !== null && chart({ title: "Price charged", ...over, layers: prices.filter(Boolean), height: 120 }),
+  ].filter(Boolean);
 }
 
 /** What every chart against price has behind its lines. */
@@ -49,7 +71,7 @@ function priceBackdrop({ curve, policy }) {
 function profitChart(sheet) {
   const { curve, policy } = sheet;
   const profit = curve.expected_profit;
-  if (!profit.length) return [];
+  if (!profit.length || policy.current_price === null) return [];
   if (profit.length === 1) return [note("Only one price was considered, so there is no curve.")];
   const dots = (style, label, keep) =>
     profit.some((_, at) => keep(at)) && { mark: "dots", style, label, size: 3, ys: only(profit, keep) };
@@ -85,6 +107,7 @@ function reliability(sheet) {
 
 const PANELS = {
   history: historyCharts,
+  order: orderPanel,
   curve: profitChart,
   promises: reliability,
   cluster: ({ cluster, cluster_note: text }) => (cluster.length ? [textTable(cluster), note(text)] : []),
@@ -98,6 +121,7 @@ async function showSku(row) {
   if (row !== chosenRow) return;
   const facts = sheet ? Object.entries(sheet.facts) : policies.figures.map((f) => [f.heading, f.cells[row]]);
   byId("sku-id").textContent = policies.sku[row];
+  byId("sku-name").textContent = policies.name[row];
   byId("sku-status").replaceChildren(statusTag(row));
   byId("sku-reason").textContent = [reasonOf(row), ...(sheet?.cautions ?? [])].join(" ");
   byId("sku-command").textContent = explainCommand(policies.sku[row]);

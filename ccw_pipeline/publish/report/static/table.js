@@ -26,7 +26,8 @@ const COLUMNS = [
     key: (row) => policies.sku[row],
     cell(row) {
       const sku = policies.sku[row];
-      return html("th", { scope: "row" }, html("a", { class: "id", href: skuLink(sku), title: sku }, sku));
+      const name = policies.name[row] && html("span", { class: "id name", title: policies.name[row] }, policies.name[row]);
+      return html("th", { scope: "row" }, html("a", { class: "id", href: skuLink(sku), title: sku }, sku), name);
     },
   },
   ...policies.figures.map(figureColumn),
@@ -52,10 +53,10 @@ function sorted(column, sign) {
 function matching(rows, search, show) {
   const wanted = search.trim().toLowerCase();
   const inReason = policies.reasons.map((reason) => reason.toLowerCase().includes(wanted));
-  const shown = (row) =>
-    show === "all" ||
-    (show === "changes" ? row < policies.changes : policies.statuses[policies.status[row]][0] === show);
-  const found = (row) => inReason[policies.reason[row]] || policies.sku[row].toLowerCase().includes(wanted);
+  const kinds = { all: () => true, changes: (row) => row < policies.changes, orders: (row) => policies.ordered[row] };
+  const shown = kinds[show] ?? ((row) => policies.statuses[policies.status[row]][0] === show);
+  const found = (row) =>
+    inReason[policies.reason[row]] || [policies.sku[row], policies.name[row]].some((text) => text.toLowerCase().includes(wanted));
   return rows.filter((row) => shown(row) && found(row));
 }
 
