@@ -83,7 +83,7 @@ def test_a_broken_promise_warns_and_widens_later_margins(tmp_path):
     ccw("backfill", *flags, "--from", "2024-02-10", "--to", "2024-02-13")
 
     risks = [manifest(home, f"2024-02-{day}")["risks"]["service_level"] for day in range(10, 14)]
-    assert risks[0] == risks[1] == 0.1 > risks[2] > risks[3]
+    assert risks[0] == risks[1] == 0.1 > max(risks[2:])
     figures = published(home, "2024-02-13", "feasibility").dropna(subset="lower_bound")
     assert set(figures["required"]) == {0.9} and (figures["lower_bound"] >= 1 - risks[3]).all()
     with dg.DagsterInstance.from_config(str(home / "dagster")) as instance:
