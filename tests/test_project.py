@@ -3,6 +3,7 @@
 import ast
 import re
 from pathlib import Path
+from typing import get_args
 
 import pytest
 
@@ -21,6 +22,7 @@ LAYERS = [
     {"studies", "__init__"},
     {"pipeline"},
     *({stage} for stage in STAGES),
+    {"database"},
     {"config", "store", "schemas", "reasons"},
     {"method", "tables", "periods"},
     {"exceptions"},
@@ -53,9 +55,8 @@ def test_configuration_examples_load(page, tmp_path):
 
 def test_every_setting_is_documented():
     manual = "".join(page.read_text() for page in PAGES)
-    keys = [
-        key for section in Config.model_fields.values() for key in section.annotation.model_fields
-    ]
+    sections = (field.annotation for field in Config.model_fields.values())
+    keys = [key for kind in sections for key in (get_args(kind) or [kind])[0].model_fields]
     assert [key for key in keys if not re.search(rf"`{key}\b|\.{key}]", manual)] == []
 
 

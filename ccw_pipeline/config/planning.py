@@ -42,7 +42,7 @@ class Replenishment(Section):
     holding_cost: Amount | str | None = None
     shortage_cost: Amount | str | None = None
     pack_size: Annotated[Amount, Field(gt=0)] | str | None = None
-    min_order: Amount | str = 0
+    min_order: Amount | str = 0.0
     shelf_life: Annotated[StrictInt, Field(ge=1)] | str | None = None
 
 

@@ -1,5 +1,7 @@
 """One option for each SKU: its best, or the best together that the catalogue's limits allow."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -20,19 +22,18 @@ def catalogue_choice(training: TrainingSet, options: pd.DataFrame, config: Confi
     spend = training.skus["cost"].fillna(0)[options["sku"]].to_numpy() * options["order"].to_numpy()
     changed = options["changed"].to_numpy()
     arrays = pd.factorize(options["sku"])[0], options["expected_profit"].to_numpy(), spend, changed
-    choice = choose(
-        *arrays, budget=limits.budget, max_changes=limits.price_changes, solver=config.model.solver
-    )
+    solve = partial(choose, *arrays, solver=config.model.solver, time_limit=config.model.time_limit)
+    choice = solve(budget=limits.budget, max_changes=limits.price_changes)
     rows = np.empty(0, int) if choice.rows is None else choice.rows
     budget, changes = choice.smallest_budget, choice.fewest_changes
     if budget is None and changes is None:  # Neither would do alone, so both have to give.
         changes = choice.forced_changes
-        budget = choose(*arrays, max_changes=changes, solver=config.model.solver).smallest_budget
+        budget = solve(max_changes=changes).smallest_budget
     figures = [
         ("budget", limits.budget, spend[rows].sum(), choice.budget_cost, budget),
         ("price_changes", limits.price_changes, changed[rows].sum(), choice.changes_cost, changes),
     ]
-    given = [(*row, choice.rows is not None) for row in figures if row[1] is not None]
+    given = [(*row, choice.rows is not None, choice.gap) for row in figures if row[1] is not None]
     return {"chosen": options.iloc[rows], "limits": schemas.LIMITS.frame(given)}
 
 

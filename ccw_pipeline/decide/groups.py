@@ -28,7 +28,7 @@ def at_group_prices(options: pd.DataFrame, training: TrainingSet, config: Config
     offers = _offers(rows, config.prices.min_gain)
     arrays = offers["profit"].to_numpy(), np.zeros(len(offers)), offers["changed"].to_numpy()
     limit, unit = config.limits.price_changes, pd.factorize(offers["unit"])[0]
-    chosen = choose(unit, *arrays, max_changes=limit).rows
+    chosen = choose(unit, *arrays, max_changes=limit, time_limit=config.model.time_limit).rows
     chosen = choose(unit, *arrays).rows if chosen is None else chosen
     price = rows["unit"].map(offers.iloc[chosen].set_index("unit")["price"]).mask(alone)
     rows = rows[(rows["price"] == price) | (price.isna() & (alone | rows["supported"]))]

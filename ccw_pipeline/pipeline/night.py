@@ -77,7 +77,7 @@ class Night(Workspace):
 
     @cached_property
     def _inputs(self) -> str:
-        settings = self.config.model_dump_json(exclude={"run", "schedule", "checks"})
+        settings = self.config.model_dump_json(exclude={"run", "schedule", "checks", "alerts"})
         known = self.ledger.digest_before(self.date, self.config.horizon)
         return digest(__version__, settings, self.config.names_a_promise, self.date, known)
 

@@ -4,6 +4,7 @@ import pandas as pd
 
 from ccw_pipeline.decide import smallest_limits
 from ccw_pipeline.method.arrays import differs
+from ccw_pipeline.method.general.catalogue import GAP
 from ccw_pipeline.method.newsvendor.closed_form import INFEASIBLE, INSUFFICIENT_DATA, RECOMMENDED
 from ccw_pipeline.reasons import Reason
 from ccw_pipeline.schemas import PURCHASE_ORDERS
@@ -81,4 +82,9 @@ def cautions(
         if skus.any()
     ]
     unmet = [] if limits["met"].all() else [Reason.LIMITS_UNMET.say(cure=smallest_limits(limits))]
+    if (gap := limits["gap"].max()) > GAP and not unmet:
+        found.append(
+            f"model.time_limit ended the choice within the limits, which may earn up to {gap:.1%} "
+            "less than the best."
+        )
     return unmet + found

@@ -54,6 +54,7 @@ LIMITS = Table("limits", "limit", {
     "cost": (NUMBER, "The expected profit that lifting it alone would add."),
     "smallest": (NUMBER, "The tightest that it could be."),
     "met": (FLAG, "The limits can be met. Otherwise nothing is chosen."),
+    "gap": (NUMBER, "The most by which a better choice could earn more, as a share."),
 })
 ORDER_FIGURES = Table("order_figures", "sku", {
     **SKU,
