@@ -4,6 +4,8 @@ INSTALLED := .venv/.installed
 # The simulated shop, until there is a configuration of your own.
 SETTINGS := $(if $(or $(wildcard ccw.toml),$(CCW_CONFIG)),,--config data/sample.toml)
 LOWEST := .venv/lowest
+# The real sales that data/README.md lists.
+DATA ?= data
 TESTS ?= -n 2 --dist loadgroup
 
 .PHONY: run ui test test-lowest pytest lint bench setup lock
@@ -38,6 +40,7 @@ bench: $(INSTALLED)
 	$(BIN)/python -m benchmarks.search
 	$(BIN)/python -m benchmarks.catalogue
 	$(BIN)/python -m benchmarks.nightly
+	$(BIN)/python -m benchmarks.contest $(DATA)
 
 setup: $(INSTALLED)
 

@@ -23,7 +23,12 @@ class Cost:
 
 def ccw(*arguments: object) -> Cost:
     """Run one command to its end."""
-    command = [sys.executable, "-m", "ccw_pipeline", *map(str, arguments)]
+    return measured(sys.executable, "-m", "ccw_pipeline", *arguments)
+
+
+def measured(*words: object) -> Cost:
+    """Run any program to its end."""
+    command = list(map(str, words))
     start, peak = time.perf_counter(), 0
     process = psutil.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
     while True:

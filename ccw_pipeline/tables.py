@@ -120,7 +120,10 @@ def read_table(
     table = read_arrow(path, columns)
     if only:
         table = table.filter(pc.equal(table[only[0]], only[1]))
-    return table.to_pandas(date_as_object=False)
+    rows = table.to_pandas(date_as_object=False)
+    del table
+    pa.default_memory_pool().release_unused()
+    return rows
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:

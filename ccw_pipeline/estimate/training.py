@@ -128,7 +128,8 @@ def training_set(
 ) -> Tables:
     """What was known before the date: each SKU's price, cost, stock and expected context."""
     day, step, warnings = pd.Timestamp(date), config.data.step, []
-    rows = demand[demand["date"].between(day - pd.Timedelta(days=HISTORY_DAYS[step]), day, "left")]
+    known = demand["date"].between(day - pd.Timedelta(days=HISTORY_DAYS[step]), day, "left")
+    rows = demand if known.all() else demand[known]
     if looks_cut_off(rows):
         last = rows["date"].max()
         rows = rows[rows["date"] < last]

@@ -4,6 +4,7 @@ They are refitted on the demand model's dates, and learn from the same completed
 regressions predict log demand over its recent mean, so that all SKUs can share one model.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -16,15 +17,16 @@ from ccw_pipeline.estimate import (
     MAX_SKUS,
     REPEATABLE,
     WEIGHTS,
+    Cells,
     History,
     Labels,
     SeriesModel,
     TrainingSet,
     completed_demand,
 )
-from ccw_pipeline.evaluate.lags import lag_features
+from ccw_pipeline.evaluate.lags import lag_features, recent_mean
 from ccw_pipeline.evaluate.regressors import REGRESSORS, USUAL, fit_regressor
-from ccw_pipeline.method.arrays import Floats
+from ccw_pipeline.method.arrays import Flags, Floats
 from ccw_pipeline.method.newsvendor.promises import PROMISES
 from ccw_pipeline.method.scenarios import Scenarios
 from ccw_pipeline.schemas import LEADERBOARD
@@ -37,6 +39,8 @@ HISTORY_PERIODS = 104  # By judgement.
 YARDSTICK = {"objective": "quantile", "num_leaves": 63, "learning_rate": 0.05}
 YARDSTICK_TREES, YARDSTICK_ROWS, ROWS_PER_TREE = 400, 300_000, 50
 """The global quantile model that a good analyst would fit, with fewer trees on a small history."""
+POOL = 3  # By timing.
+"""Its rows are drawn from at most this many times as many."""
 
 
 @dataclass
@@ -112,20 +116,28 @@ def baselines(training: TrainingSet, config: Config) -> dict[str, Any]:
 def _fitted(training: TrainingSet, config: Config) -> dict[str, Any]:
     history, rng = History(training, completed_demand(training)), np.random.default_rng(0)
     cells = history.past(1)
-    cells = cells[rng.permutation(len(cells))[:YARDSTICK_ROWS]]
-    later = cells.target[:MAX_ROWS] >= int((1 - LATER_SHARE) * history.now)
-    shown = ~training.rows["sold_out"].to_numpy(bool)[history.row_of(cells[:MAX_ROWS][later])]
-    earlier = ~later
-    if earlier.sum() < MIN_ROWS or not shown.any():
+    pool = cells[rng.permutation(len(cells))[: POOL * YARDSTICK_ROWS]]
+    cells = pool[:MAX_ROWS]
+    later = cells.target >= int((1 - LATER_SHARE) * history.now)
+    shown = ~training.rows["sold_out"].to_numpy(bool)[history.row_of(cells[later])]
+    if (~later).sum() < MIN_ROWS or not shown.any():
         return {"leaderboard": LEADERBOARD.frame(), "rivals": Baselines()}
-    columns, level = lag_features(history, cells)
-    demand = history.demand[cells.sku, cells.target].astype(float)
-    quantiles = _yardstick(columns, demand, level, history.labels, config)
+    with ThreadPoolExecutor(1) as thread:
+        quantiles = thread.submit(_yardstick, history, pool, config)
+        fitted, scores = _regressions(history, cells, later, shown, config)
+        fitted.quantiles = quantiles.result()
+    return {"leaderboard": scores.sort_values("mae"), "rivals": fitted}
 
-    columns, demand, level = columns[:MAX_ROWS], demand[:MAX_ROWS], level[:MAX_ROWS]
+
+def _regressions(
+    history: History, cells: Cells, later: Flags, shown: Flags, config: Config
+) -> tuple[Baselines, pd.DataFrame]:
+    """The regressions, and their errors on those of the ``later`` cells whose demand is ``shown``."""
+    (columns, level), earlier = lag_features(history, cells), ~later
+    demand = history.demand[cells.sku, cells.target].astype(float)
     target = np.log1p(demand) - np.log1p(level)
     usual = columns.drop(columns=["weekday", *history.labels], errors="ignore").median().fillna(0)
-    fitted = Baselines(history.labels, usual, (target.min(), target.max()), quantiles=quantiles)
+    fitted = Baselines(history.labels, usual, (target.min(), target.max()))
     numbers, scores, residuals = fitted.numbers(columns), [], {"level": level[later]}
     for name in REGRESSORS if config.model.wide_leaderboard else USUAL:
         predicted = fitted.predict(
@@ -137,16 +149,28 @@ def _fitted(training: TrainingSet, config: Config) -> dict[str, Any]:
         scores.append((name, len(error), np.abs(error).mean(), np.sqrt(np.mean(error**2))))
     fitted.regressions = {name: fit_regressor(name, numbers, target) for name in WITH_RESIDUALS}
     fitted.residuals = pd.DataFrame(residuals)
-    return {"leaderboard": LEADERBOARD.frame(scores).sort_values("mae"), "rivals": fitted}
+    return fitted, LEADERBOARD.frame(scores)
 
 
-def _yardstick(
-    columns: pd.DataFrame, demand: Floats, level: Floats, labels: Labels, config: Config
-) -> dict[float, lgb.Booster]:
-    """Quantile regression at the highest level that a promise asks about."""
+def _yardstick(history: History, cells: Cells, config: Config) -> dict[float, lgb.Booster]:
+    """Quantile regression at the highest level that a promise asks about.
+
+    A long history is sampled by weight, down to the effective size that ``YARDSTICK_ROWS`` evenly
+    drawn rows would have. That estimates the same loss from fewer rows.
+    """
+    weight = recent_mean(history, cells)
+    if len(cells) > YARDSTICK_ROWS:
+        size = max(YARDSTICK_ROWS * weight.mean() ** 2 / np.mean(weight**2), 2 * MAX_ROWS)
+        chance = np.minimum(weight * size / weight.sum(), 1)
+        drawn = np.random.default_rng(0).random(len(cells)) < chance
+        cells, weight = cells[drawn], (weight / chance)[drawn]
+    (columns, level), labels = lag_features(history, cells), history.labels
+    demand = history.demand[cells.sku, cells.target]
     levels = [PROMISES[name].level_at(risk) for name, risk in config.constraints.risks.items()]
     places = [place for place, name in enumerate(columns) if name in labels]
-    data = lgb.Dataset(columns.to_numpy(), demand / level, weight=level, categorical_feature=places)
+    data = lgb.Dataset(
+        columns.to_numpy(), demand / level, weight=weight, categorical_feature=places
+    )
     trees = min(YARDSTICK_TREES, 40 + len(demand) // ROWS_PER_TREE)
     return {
         at: lgb.train(YARDSTICK | REPEATABLE | {"alpha": at}, data, trees)

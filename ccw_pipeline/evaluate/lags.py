@@ -17,10 +17,7 @@ def lag_features(history: History, cells: Cells) -> tuple[pd.DataFrame, Floats]:
     """The cells' features, and their recent mean. Nothing in them is fitted."""
     demand, (sku, origin, target) = history.demand, vars(cells).values()
     recent, *others = WINDOWS[history.step]
-    means = _window_means(demand, cells, [recent, *others, history.now])
-    overall = np.nan_to_num(means.pop())
-    level = np.where(np.isnan(means[0]), overall, means[0])
-    level += np.where(history.training.whole[sku], 0.05, 0.05 * overall + 1e-9)
+    means, level = _window_means(demand, cells, [recent, *others]), recent_mean(history, cells)
 
     def at(values: Floats, period: np.ndarray) -> Floats:
         return np.where(period >= 0, values[sku, np.maximum(period, 0)], np.nan)
@@ -47,6 +44,14 @@ def lag_features(history: History, cells: Cells) -> tuple[pd.DataFrame, Floats]:
     columns |= {name: values[sku, target] for name, values in history.context.items()}
     columns |= {name: values[sku] for name, values in history.attributes.items()}
     return pd.DataFrame(columns, dtype=np.float32), level
+
+
+def recent_mean(history: History, cells: Cells) -> Floats:
+    """Each cell's recent mean, or else that of all time, kept a little above 0."""
+    recent, overall = _window_means(history.demand, cells, [WINDOWS[history.step][0], history.now])
+    overall = np.nan_to_num(overall)
+    least = np.where(history.training.whole[cells.sku], 0.05, 0.05 * overall + 1e-9)
+    return np.where(np.isnan(recent), overall, recent) + least
 
 
 def _window_means(values: Floats, cells: Cells, sizes: list[int]) -> list[Floats]:

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Callable, Iterable, Iterator
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any
 
 import pandas as pd
@@ -55,7 +55,7 @@ class Workspace:
         if name in ("date", "config"):
             return getattr(self, name)
         if name == "training":
-            return batch[1] if batch else self._training()
+            return batch[1] if batch else _training(self)
         if name == "risks":
             return dict(self._table(name)[["constraint", "risk"]].itertuples(index=False))
         if name in VIEWS:
@@ -73,8 +73,7 @@ class Workspace:
     def tasks(self, step: Step) -> Iterator[Callable[[], Any]]:
         """A step's call for each batch, or its one call."""
         if step.refitted:
-            known = {name: self[name] for name in ("demand", "catalogue")}
-            yield Workspace(self.refit_date, self.config, **known).call(step.function)
+            yield self._at_refit.call(step.function)
             return
         for batch in [None] if step.whole else self.batches():
             yield self.call(step.function, batch)
@@ -96,6 +95,11 @@ class Workspace:
             self._built |= gather(step, [on_one_thread(task) for task in self.tasks(step)])
         return self._built[name]
 
+    @cached_property
+    def _at_refit(self) -> "Workspace":
+        known = {name: self[name] for name in ("demand", "catalogue")}
+        return Workspace(self.refit_date, self.config, **known)
+
     def _table(self, name: str, batch: Batch | None = None) -> pd.DataFrame:
         step, declared = TABLES[name]
         table = self.stored(step, name)
@@ -104,15 +108,19 @@ class Workspace:
         rows = declared.read(table.drop_columns("batch"))
         return _own_rows(rows, batch) if step.whole else rows
 
-    def _training(self) -> TrainingSet:
-        """Only its dates are stored, since its rows are in the mart."""
-        demand, dates = self["demand"], self["dates"]["date"]
-        known = demand["date"].between(dates.min(), dates.max())
-        rows = demand if known.all() else demand[known].reset_index(drop=True)
-        rows = with_regular_prices(rows, self["moves"], self.config.data.step)
-        return TrainingSet(
-            self.date, self.config.data.step, rows, self["sku_terms"], self["planned"]
-        )
+
+@lru_cache(maxsize=1)
+def _training(workspace: Workspace) -> TrainingSet:
+    """Only its dates are stored, since its rows are in the mart. One is kept, as it is large."""
+    demand, dates, step = (
+        workspace["demand"],
+        workspace["dates"]["date"],
+        workspace.config.data.step,
+    )
+    known = demand["date"].between(dates.min(), dates.max())
+    rows = demand if known.all() else demand[known].reset_index(drop=True)
+    rows = with_regular_prices(rows, workspace["moves"], step)
+    return TrainingSet(workspace.date, step, rows, workspace["sku_terms"], workspace["planned"])
 
 
 def gather(step: Step, results: list[Any]) -> dict[str, pa.Table]:

@@ -3,6 +3,7 @@
 The lines carry a small history, and reach beyond the prices seen. The trees find what is left.
 """
 
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 import lightgbm as lgb
@@ -21,6 +22,7 @@ LEAST_PENALTY = 2.0
 """A factor is not expected to count more than about once over."""
 NEWTON_STEPS, MAX_LOG_FACTOR = 3, 2.5
 MIN_ROWS_FOR_TREES, ROWS_PER_LEAF, PATIENCE = 5_000, 2_000, 12
+ROWS_FOR_THREADS = 20_000  # By timing.
 TREES = {
     "objective": "tweedie",
     "tweedie_variance_power": VARIANCE_POWER,
@@ -159,15 +161,18 @@ def _boosted(
         boosters.append(lgb.Booster(TREES | REPEATABLE | {"num_leaves": leaves}, used))
         boosters[-1].add_valid(held, "held out")
     best, least, held_out, latest = 0, np.inf, np.empty(0), np.empty(len(start))
-    for size in range(1, most + 1):
-        loss = 0.0
-        for booster, fold in zip(boosters, folds, strict=True):
-            booster.update()
-            loss += booster.eval_valid(lambda ratio, _, f=fold: _noted(latest, f, ratio))[0][2]
-        if loss < least:
-            best, least, held_out = size, loss, latest.copy()
-        elif size - best >= PATIENCE:
-            break
+
+    def grow(booster: lgb.Booster, fold: Flags) -> float:
+        booster.update()
+        return booster.eval_valid(lambda ratio, _: _noted(latest, fold, ratio))[0][2]
+
+    # A thread for each fold gives the same trees on any number of cores.
+    with ThreadPoolExecutor(len(folds) if len(start) >= ROWS_FOR_THREADS else 1) as threads:
+        for size in range(1, most + 1):
+            if (loss := sum(threads.map(grow, boosters, folds))) < least:
+                best, least, held_out = size, loss, latest.copy()
+            elif size - best >= PATIENCE:
+                break
     trees = [lgb.Booster(model_str=each.model_to_string(num_iteration=best)) for each in boosters]
     return trees, np.log(held_out)
 

@@ -3,7 +3,11 @@
 {% set zeros_that_mean_closed = 10 %}
 
 with
-lines as (
+repeated as materialized (
+    select date, sku from {{ ref("stg_order_lines") }} group by all having count(*) > 1
+),
+
+lines as not materialized (
     select
         *,
         if(quantity > 0, price, null) as paid,
@@ -13,6 +17,28 @@ lines as (
 ),
 
 observed as materialized (
+    -- A period with one line, as in any panel, needs no aggregation: that would take most of the time.
+    select
+        date,
+        sku,
+        quantity,
+        price,
+        regular_price,
+        cost,
+        1 as lines,
+        sold_out,
+        stock,
+        {% for column in contexts %}
+            {{ column.name }},
+        {% endfor %}
+        if(log_size is not null, quantity, null) as line_size,
+        if(log_size is not null, 0, null) as size_spread,
+        if(coalesce(log_size, log_price) is not null, 0, null) as size_price_spread
+    from lines
+    anti join repeated using (date, sku)
+
+    union all
+
     select
         date,
         sku,
@@ -32,6 +58,7 @@ observed as materialized (
         {{ cross_deviations("log_size", "log_size") }} as size_spread,
         {{ cross_deviations("log_size", "log_price") }} as size_price_spread
     from lines
+    semi join repeated using (date, sku)
     group by date, sku
 ),
 
@@ -57,13 +84,34 @@ shared as (
     group by date
 ),
 
+expected as (
+    select date, count(*) over (order by date desc) as periods_since from open_dates
+),
+
+-- Only these SKUs have anything to fill in. The window that does it is slow.
+incomplete as materialized (
+    select sku, min(date) as launch
+    from observed
+    left join expected using (date)
+    group by sku
+    having
+        count(sold_out) < count(*)
+        {% for column in ["price", "regular_price", "cost"] %}
+            or count({{ column }}) not in (0, count(*))
+        {% endfor %}
+        {% if fills_gaps() %}
+            or count(periods_since) < coalesce(arg_min_null(periods_since, date), 'inf'::double)
+        {% endif %}
+),
+
 cells as (
     {% if fills_gaps() %}
-        select open_dates.date, launches.sku
-        from (select sku, min(date) as date from observed group by sku) as launches
-        inner join open_dates on launches.date <= open_dates.date
+        select date, sku from incomplete inner join open_dates on launch <= date
     {% else %}
-        select date, sku from observed semi join open_dates using (date)
+        select date, sku
+        from observed
+        semi join incomplete using (sku)
+        semi join open_dates using (date)
     {% endif %}
 ),
 
@@ -76,11 +124,11 @@ filled as (
         observed.price is null and last_value(price ignore nulls) over so_far is not null
             as price_carried,
         last_value(regular_price ignore nulls) over so_far as regular_price,
-        coalesce(last_value(observed.cost ignore nulls) over so_far, skus.cost) as cost,
+        last_value(cost ignore nulls) over so_far as cost,
         coalesce(lines, 0) as lines,
         -- A shelf last seen empty stays sold out until a row says otherwise.
         coalesce(sold_out, last_value(stock ignore nulls) over so_far <= 0, false) as sold_out,
-        if(stock < 0, 0, stock) as stock,
+        stock,
         {% for column in contexts %}
             if(
                 lines is null,
@@ -91,16 +139,29 @@ filled as (
             ) as {{ column.name }},
         {% endfor %}
         line_size,
-        if(size_spread < 0, 0, size_spread) as size_spread,
+        size_spread,
         size_price_spread
     from cells
-    left join observed using (date, sku)
+    left join (from observed semi join incomplete using (sku)) as observed using (date, sku)
     left join shared using (date)
-    left join {{ ref("stg_skus") }} as skus using (sku)
     window so_far as (partition by sku order by date rows unbounded preceding)
+),
+
+complete as (
+    select *, false as price_carried
+    from observed
+    anti join incomplete using (sku)
+    semi join open_dates using (date)
 )
 
-select * from filled
+select
+    periods.* replace (
+        coalesce(periods.cost, skus.cost) as cost,
+        if(stock < 0, 0, stock) as stock,
+        if(size_spread < 0, 0, size_spread) as size_spread
+    )
+from (from filled union all by name from complete) as periods
+left join {{ ref("stg_skus") }} as skus using (sku)
 -- Where the sales have prices, a SKU begins with its first.
 where price is not null or (select count(price) = 0 from observed)
-order by sku, date
+order by periods.sku, date
