@@ -150,7 +150,11 @@ def _check_results(
             problems, kind = check(dates), InputError
         elif selected and dates.nights:
             nights = dates.nights if blocks else dates.nights[-1:]
-            problems = [f"{night.date}: {text}" for night in nights for text in night.call(check)()]
+            problems = [
+                f"{night.date}: {text}"
+                for night in nights
+                for text in night.call(check, history=False)()
+            ]
             kind = CCWError  # type: ignore[assignment]
         else:
             continue

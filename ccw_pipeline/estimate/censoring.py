@@ -23,7 +23,9 @@ def completed_demand(training: TrainingSet, evidence: pd.DataFrame | None = None
     if evidence is not None:
         prices = 1 + panel.promotions
         effects[:, :prices] = evidence[["effect_regular_price", "effect_promotion"][:prices]]
-        effects[:, prices:] = evidence[[f"effect_{name}" for name in panel.context]] * panel.units
+        effects[:, prices:] = (
+            evidence[[f"effect_{name}" for name in panel.context]].to_numpy() * panel.units
+        )
     return np.where(out & (sales == 0), np.nan, full_demand(training, panel, effects))
 
 

@@ -90,7 +90,7 @@ class TrainingSet:
         """Some of the SKUs, with all their rows."""
         kept = np.zeros(len(self.skus), bool)
         kept[skus] = True
-        rows = self.rows[kept[self.owner]].reset_index(drop=True)
+        rows = self.rows[kept[self.owner]].reset_index(drop=True) if len(self.rows) else self.rows
         return replace(self, rows=rows, skus=self.skus[kept])
 
     def recent(self, periods: int) -> "TrainingSet":

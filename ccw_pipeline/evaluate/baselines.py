@@ -132,7 +132,7 @@ def _fitted(training: TrainingSet, config: Config) -> dict[str, Any]:
 def _regressions(
     history: History, cells: Cells, later: Flags, shown: Flags, config: Config
 ) -> tuple[Baselines, pd.DataFrame]:
-    """The regressions, and their errors on those of the ``later`` cells whose demand is ``shown``."""
+    """The regressions, and their errors on the ``later`` cells whose demand is ``shown``."""
     (columns, level), earlier = lag_features(history, cells), ~later
     demand = history.demand[cells.sku, cells.target].astype(float)
     target = np.log1p(demand) - np.log1p(level)

@@ -37,7 +37,7 @@ def publish(night: Night, origin: str) -> None:
     if origin == REPLAY and before.get("key") == key:
         return
     # The asset check can be left out of a run, and this cannot.
-    if problems := night.call(within_guardrails)():
+    if problems := night.call(within_guardrails, history=False)():
         raise CCWError(f"{night.date} was not published. {' '.join(problems)}")
     if origin == NIGHT:
         _report_skipped_nights(night)

@@ -28,7 +28,8 @@ class Step:
     """``function`` gives the ``tables``, for each batch of SKUs unless it needs the ``whole``.
 
     ``checks`` list problems, and block the night where marked. ``figures`` are shown in the UI.
-    A ``refitted`` step is built for the latest refit date, from what was known then.
+    A ``refitted`` step is built for the latest refit date, from what was known then. One without
+    ``history`` sees the SKUs' terms but none of their rows, unless a plain estimator needs those.
     """
 
     function: Function
@@ -37,6 +38,7 @@ class Step:
     checks: dict[Function, bool] = field(default_factory=dict)
     figures: Function = lambda: {}
     refitted: bool = False
+    history: bool = True
 
     @property
     def name(self) -> str:
@@ -55,8 +57,8 @@ _LIST = [
     Step(evidence.price_evidence, [s.EVIDENCE, s.PRICE_WARNINGS]),
     Step(model.demand_model, [s.MODEL], whole=True, refitted=True),
     Step(paths.demand_paths, [s.MOMENTS, s.OUTLOOK]),
-    Step(grids.price_grids, [s.GRID]),
-    Step(indices.cluster_indices, [s.CANDIDATES, s.RUNS, s.OUTCOMES]),
+    Step(grids.price_grids, [s.GRID], history=False),
+    Step(indices.cluster_indices, [s.CANDIDATES, s.RUNS, s.OUTCOMES], history=False),
     Step(baselines.baselines, [s.LEADERBOARD, s.RIVALS], whole=True, refitted=True),
     Step(backtest.evaluations),
     Step(
@@ -65,13 +67,18 @@ _LIST = [
         True,
         {record.promise_is_kept: False},
     ),
-    Step(options.price_options, [s.CURVES, s.OPTIONS, s.STATUSES]),
-    Step(choice.catalogue_choice, [s.CHOSEN, s.LIMITS], whole=True),
-    Step(forecast.forecast, [s.FORECAST, s.ORDER_FIGURES]),
+    Step(options.price_options, [s.CURVES, s.OPTIONS, s.STATUSES], history=False),
+    Step(choice.catalogue_choice, [s.CHOSEN, s.LIMITS], whole=True, history=False),
+    Step(forecast.forecast, [s.FORECAST, s.ORDER_FIGURES], history=False),
     Step(
-        policies.policies, [s.POLICIES], False, {checks.within_guardrails: True}, summary.headline
+        policies.policies,
+        [s.POLICIES],
+        False,
+        {checks.within_guardrails: True},
+        summary.headline,
+        history=False,
     ),
-    Step(feasibility.feasibility, [s.FEASIBILITY, s.CLUSTER_DAYS]),
+    Step(feasibility.feasibility, [s.FEASIBILITY, s.CLUSTER_DAYS], history=False),
     Step(gain.estimated_gain, [s.GAIN], whole=True),
     Step(gain.observed_gain, [s.OBSERVED_GAIN], whole=True),
     Step(publication.publication, whole=True),

@@ -50,37 +50,39 @@ class Workspace:
     def __getitem__(self, name: str) -> Any:
         return self.value(name)
 
-    def value(self, name: str, batch: Batch | None = None) -> Any:
+    def value(self, name: str, batch: Batch | None = None, history: bool = True) -> Any:
         """What a parameter of this name stands for; for the whole catalogue, or for one batch."""
         if name in ("date", "config"):
             return getattr(self, name)
         if name == "training":
-            return batch[1] if batch else _training(self)
+            return batch[1] if batch else self._training(history)
         if name == "risks":
             return dict(self._table(name)[["constraint", "risk"]].itertuples(index=False))
         if name in VIEWS:
-            return self.call(VIEWS[name], batch)()
+            return self.call(VIEWS[name], batch, history)()
         if name in TABLES:
             return self._table(name, batch)
         if name in STEPS:
             return {table.name: self._table(table.name, batch) for table in STEPS[name].tables}
         return _own_rows(self.given(name), batch)
 
-    def call(self, function: Function, batch: Batch | None = None) -> Callable[[], Any]:
+    def call(
+        self, function: Function, batch: Batch | None = None, history: bool = True
+    ) -> Callable[[], Any]:
         """A function with its arguments, ready to run here or on a worker."""
-        return partial(function, *(self.value(name, batch) for name in needs(function)))
+        return partial(function, *(self.value(name, batch, history) for name in needs(function)))
 
     def tasks(self, step: Step) -> Iterator[Callable[[], Any]]:
         """A step's call for each batch, or its one call."""
         if step.refitted:
             yield self._at_refit.call(step.function)
             return
-        for batch in [None] if step.whole else self.batches():
-            yield self.call(step.function, batch)
+        for batch in [None] if step.whole else self.batches(step.history):
+            yield self.call(step.function, batch, step.history)
 
-    def batches(self) -> Iterable[Batch | None]:
+    def batches(self, history: bool = True) -> Iterable[Batch | None]:
         """The catalogue in slices."""
-        return enumerate(self["training"].batches(self.config.model.batch_size))
+        return enumerate(self._training(history).batches(self.config.model.batch_size))
 
     def given(self, name: str) -> Any:
         """Something that no step gives."""
@@ -94,6 +96,14 @@ class Workspace:
         if name not in self._built:
             self._built |= gather(step, [on_one_thread(task) for task in self.tasks(step)])
         return self._built[name]
+
+    def _training(self, history: bool) -> TrainingSet:
+        """Only its dates are stored, since its rows are in the mart."""
+        needed = history or self.config.model.estimator != "auto"
+        rows = _known_rows(self) if needed else self["demand"][:0].copy()
+        return TrainingSet(
+            self.date, self.config.data.step, rows, self["sku_terms"], self["planned"]
+        )
 
     @cached_property
     def _at_refit(self) -> "Workspace":
@@ -110,17 +120,12 @@ class Workspace:
 
 
 @lru_cache(maxsize=1)
-def _training(workspace: Workspace) -> TrainingSet:
-    """Only its dates are stored, since its rows are in the mart. One is kept, as it is large."""
-    demand, dates, step = (
-        workspace["demand"],
-        workspace["dates"]["date"],
-        workspace.config.data.step,
-    )
+def _known_rows(workspace: Workspace) -> pd.DataFrame:
+    """They are large, so only the latest date's are kept."""
+    demand, dates = workspace["demand"], workspace["dates"]["date"]
     known = demand["date"].between(dates.min(), dates.max())
     rows = demand if known.all() else demand[known].reset_index(drop=True)
-    rows = with_regular_prices(rows, workspace["moves"], step)
-    return TrainingSet(workspace.date, step, rows, workspace["sku_terms"], workspace["planned"])
+    return with_regular_prices(rows, workspace["moves"], workspace.config.data.step)
 
 
 def gather(step: Step, results: list[Any]) -> dict[str, pa.Table]:

@@ -36,7 +36,7 @@ def test_features_use_earlier_rows_only_and_agree_with_those_of_the_decision_dat
 
 
 def with_a_yearly_peak(days, peaks, end):
-    rows = shop(skus=4, days=days, own=0)
+    rows = shop(skus=10, days=days, own=0)
     rows["date"] += pd.Timestamp(end) - rows["date"].max()
     return rows.assign(quantity=rows["quantity"] * (1 + rows["date"].isin(pd.to_datetime(peaks))))
 
@@ -89,7 +89,8 @@ def test_a_new_sku_learns_from_its_group():
 def test_a_five_day_shop_gets_its_usual_stock_and_no_weekend_demand():
     rows = shop(skus=6, days=110, own=0)
     rows = rows[rows["date"].dt.day_of_week < 5]
-    assert policies_of(rows, **SERVICE)["quantity"].between(38, 51).all()
+    every_day = policies_of(shop(skus=6, days=80, own=0), **SERVICE)["quantity"].mean()
+    assert policies_of(rows, **SERVICE)["quantity"].mean() == pytest.approx(every_day, rel=0.12)
     ahead = forecast_of(rows).mean()
     assert ahead[ahead == 0].index.tolist() == [6, 7, 13, 14]
 

@@ -45,7 +45,7 @@ def test_a_read_only_install_caches_elsewhere_or_not_at_all(tmp_path):
     package = tmp_path / "ccw_pipeline"
     ignored = shutil.ignore_patterns("__pycache__")
     shutil.copytree(Path(ccw_pipeline.__file__).parent, package, ignore=ignored)
-    blocked = package / "method" / "__pycache__"
+    blocked = package / "method" / "weights" / "__pycache__"
     blocked.touch()  # A file in the folder's place stops even the superuser.
     code = (
         "from ccw_pipeline.method.weights.sweep import _bit_number as f;"

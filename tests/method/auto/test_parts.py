@@ -23,7 +23,13 @@ def at_points(residuals, points, error=0.0):
     ones = np.ones(len(points))
     search = np.zeros(len(points), int)
     return residuals.scenarios(
-        points, 100 * ones, ones, error * ones, known=ones > 0, search=search, whole=False
+        residuals.cluster_at(points),
+        100 * ones,
+        ones,
+        error * ones,
+        known=ones > 0,
+        search=search,
+        whole=False,
     )
 
 
