@@ -70,16 +70,19 @@ def sensors(project: Project, mount: Mount, job: str) -> list[dg.SensorDefinitio
         read = (
             night.get("started_at", night["created_at"]) if night.get("origin") == NIGHT else None
         )
+        hour = now.replace(minute=0, second=0, microsecond=0)
         changed = _last_change(project, mount, context.instance)
         if changed is None:  # A database does not say, so it is asked again each hour.
-            waiting = not read or incidents(home, Kind.LATE)
-            changed = now.replace(minute=0, second=0, microsecond=0) if waiting else None
+            changed = hour if not read or incidents(home, Kind.LATE) else None
         elif now - changed < dt.timedelta(minutes=when.settle_minutes):
             return dg.SkipReason("The sales may still be arriving.")
         if changed is None or (read and changed < dt.datetime.fromisoformat(read)):
             return dg.SkipReason(f"The night of {date} has read all sales.")
+        if _known_to_be_stale(project, date, changed):
+            return dg.SkipReason(f"The sales are too old for {date}.")
+        retry = f" again at {hour:%H}" if incidents(home, Kind.FAILED) else ""
         return dg.RunRequest(
-            run_key=f"{date} {changed.isoformat()}",
+            run_key=f"{date} {changed.isoformat()}{retry}",
             partition_key=str(date),
             tags=NIGHT_TAGS | {IF_CHANGED_TAG: "true"},
         )
@@ -105,6 +108,14 @@ def freshness(project: Project) -> dg.FreshnessPolicy:
     step = project.config.data.step
     shut = len(step.closed_weekdays(project.home.sales_dates()))
     return dg.FreshnessPolicy.time_window(dt.timedelta(math.ceil(step.days) + shut) + GRACE)
+
+
+def _known_to_be_stale(project: Project, date: dt.date, changed: dt.datetime) -> bool:
+    """Whether the home holds the sales as they are, and they would only block the night."""
+    home, config = project.home, project.config
+    if not (dates := home.sales_dates()) or home.demand.stat().st_mtime < changed.timestamp():
+        return False
+    return config.data.step.missed(dates, date) > config.checks.max_missing_periods
 
 
 def _last_change(

@@ -11,10 +11,12 @@ from ccw_pipeline.defs.metadata import table_metadata
 from ccw_pipeline.defs.mount import Mount, origin_of
 from ccw_pipeline.exceptions import CCWError, InputError
 from ccw_pipeline.pipeline.evaluating import evaluate, evaluations_of
+from ccw_pipeline.pipeline.incidents import close
 from ccw_pipeline.pipeline.ledger import Ledger
 from ccw_pipeline.pipeline.night import Night, build
 from ccw_pipeline.pipeline.publishing import clear_old_work, publish, update_latest
 from ccw_pipeline.pipeline.selection import INPUT_CHECKS, Selection, select
+from ccw_pipeline.pipeline.status import NIGHT, STOPPED
 from ccw_pipeline.pipeline.steps import STEPS, Step, parents
 from ccw_pipeline.publish.summary import headline
 from ccw_pipeline.schemas import EVALUATIONS
@@ -122,6 +124,8 @@ def _publish(step: Step, ledger: Ledger, dates: Selection) -> Describe:
         publish(night, dates.origin)
         report = dg.MetadataValue.path(ledger.home.published(night.date) / "report.html")
         described[night.date] = {**night.call(headline)(), "report": report}
+    if dates.origin == NIGHT and dates.kept:  # It is right as it stands, whatever failed since.
+        close(ledger.home, *STOPPED)
     update_latest(ledger.home)  # An earlier run may have been stopped just before it.
     clear_old_work(ledger.home, ledger.project.config.run)
     return lambda night: described[night.date]

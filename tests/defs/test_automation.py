@@ -113,7 +113,12 @@ def test_a_backfill_marks_only_what_it_decided_and_never_moves_latest(daemon):
         daemon.tick("watchdog")
     assert daemon.instance.get_run_by_id(dead.run_id).is_failure
     assert titles(daemon) == ["was missed"]
-    assert [request.partition_key for request in daemon.tick("new_sales")] == [str(TODAY)]
+    (request,) = daemon.tick("new_sales")
+    (daemon.home / ".running").write_text(json.dumps({"night": True, "date": str(TODAY)}))
+    daemon.tick("watchdog")
+    (again,) = daemon.tick("new_sales")
+    assert titles(daemon) == ["was missed", "failed"] and again.run_key != request.run_key
+    assert again.partition_key == request.partition_key == str(TODAY)
 
 
 def test_a_blocked_night_alerts_from_inside_its_run_and_is_not_missed_as_well(daemon):
@@ -122,4 +127,4 @@ def test_a_blocked_night_alerts_from_inside_its_run_and_is_not_missed_as_well(da
         assert not daemon.launch(job, partition_key=str(TODAY)).success
     daemon.tick("watchdog")
     assert titles(daemon) == ["was blocked"] and "stale" in daemon.alerts[0]["message"]
-    assert daemon.shown("training_set") == []
+    assert daemon.shown("training_set") == [] and not daemon.tick("new_sales")
