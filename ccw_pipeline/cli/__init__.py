@@ -2,6 +2,7 @@
 
 import argparse
 import datetime as dt
+import io
 import sys
 from collections.abc import Sequence
 from functools import partial
@@ -17,6 +18,8 @@ SUCCESS, FAILURE, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and give its exit code."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Cron's locale may not spell a user's names.
+        sys.stdout.reconfigure(errors="replace")
     arguments = vars(_parser().parse_args(argv))
     command, module = arguments.pop("command"), arguments.pop("module")
     try:

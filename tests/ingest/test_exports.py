@@ -101,6 +101,20 @@ LAYOUTS = {
         "Order Date": x.date, "Order Total Amount": x.total, "SKU": x.sku, "Item #": 1,
         "Item Name": x["item"], "Quantity (- Refund)": x.qty, "Item Cost": x.net / x.qty,
     },
+    "an order's total without its ID, and a status by another name": lambda x: {
+        "Date": x.date, "Outcome": status(x, "Completed", "Cancelled"), "SKU": x.sku,
+        "Qty": x.qty, "Price": x.net / x.qty, "Total": x.total, "Total cost": x.cost,
+    },
+    "two discounts, and sizes that share a code": lambda x: {
+        "Date": x.date, "Item number": x["item"].str.len(), "Variation": x["size"], "Qty": x.qty,
+        "Price": x.price, "Item discount": 0.6 * x.off, "Coupon discount": 0.4 * x.off,
+        "Total": x.net, "Cancelled at": x.date.where(x.void),
+    },
+    "Lightspeed": lambda x: {
+        "Date": x.date, "Receipt Number": x.order, "Line Type": status(x, "Sale Line", "Payment"),
+        "Quantity": x.qty, "Subtotal": x.net, "Discount": x.off, "Total": x.net * 1.1,
+        "Details": x["item"], "Sku": x.sku,
+    },
     "German": lambda x: {
         "Belegnr.": x.order, "Belegdatum": day(x, "%d. März %Y"), "Art.-Nr.": x.sku,
         "Bezeichnung": x["item"], "Menge": x.qty, "Einzelpreis": x.price,

@@ -155,6 +155,8 @@ class _Lines:
     def choose(self, amounts: list[Reading], discounts: list[Reading]) -> tuple[Reading, bool]:
         """The column that says what was paid, and whether the discounts are already off it."""
         discounts = [each for each in discounts if each.values.any()]
+        if len(parts := [each.values for each in discounts if each.role == "discount"]) > 1:
+            discounts.append(Reading("discount", "all together", np.sum(parts, axis=0)))
         for net, gross, discount in product(amounts, amounts, discounts):
             meets = self.meets(discount.off(gross.values), net.values)
             if net is not gross and _nearly_all(meets) and _nearly_all(meets[discount.values > 0]):
@@ -179,6 +181,10 @@ class _Lines:
             totals, [price.values, *(d.off(price.values) for d in discounts)]
         ):
             if any(_nearly_all(self.meets(net + extra, total.values)) for extra in extras):
+                return True
+            stated = pd.Series(total.values).ffill()  # An order's total, where orders have no ID.
+            summed = pd.Series(net).groupby((stated != stated.shift()).cumsum()).transform("sum")
+            if _nearly_all(self.meets(summed.to_numpy(), stated.to_numpy())):
                 return True
             ratios = pd.Series(total.values / np.where(net > 0, net, np.nan))
             rate = ratios.groupby(self.sku).transform("median").to_numpy()

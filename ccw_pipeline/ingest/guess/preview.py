@@ -4,6 +4,8 @@ import tempfile
 from pathlib import Path
 
 from ccw_pipeline.config.data import Data
+from ccw_pipeline.exceptions import InputError
+from ccw_pipeline.ingest.guess.roles import UNKNOWN
 from ccw_pipeline.ingest.orders.combine import ingest_orders
 from ccw_pipeline.store import Home
 from ccw_pipeline.tables import read_table
@@ -13,6 +15,8 @@ SHOWN_LINES = 3
 
 def preview(data: Data) -> list[str]:
     """Read the orders as a night would, into a folder that is thrown away, and describe them."""
+    if unnamed := [key for key, name in data.columns if name in (UNKNOWN, (UNKNOWN,))]:
+        raise InputError(f"No filled column was found for {', '.join(unnamed)}; name one.")
     with tempfile.TemporaryDirectory() as folder:
         home = Home(Path(folder))
         summary = ingest_orders(data, home)

@@ -79,18 +79,30 @@ def _guess_product(survey: Survey) -> None:
     survey.columns["sku"] = [*stores, survey.take(product)]
     if name and (code or variants):
         survey.columns["name"] = name
-    if product == UNKNOWN or not variants:
-        return
+    if product != UNKNOWN and variants:
+        _keep_variants_apart(survey, product, name, variants)
+
+
+def _keep_variants_apart(
+    survey: Survey, product: str, name: str | None, variants: list[str]
+) -> None:
+    columns, cells = survey.columns, survey.sheet.columns
     coded = survey.filled(product) & (product != name)
-    if name and not coded.all():
-        survey.columns["variant"] = [survey.take(each) for each in variants]
-    for variant in variants:  # Such as sizes that share one code.
-        cells = [survey.sheet.columns[each].codes[coded] for each in (product, variant)]
-        shared = (pd.Series(cells[1]).groupby(cells[0]).nunique() > 1).any()
-        if shared and coded.all() and survey.filled(variant).all():
-            survey.columns["sku"].append(survey.take(variant))
-        elif shared:
-            survey.notes.append(f"Some values of {product} cover several of {variant}.")
+    shared = [  # Such as sizes that have one code.
+        each
+        for each in variants
+        if pd.Series(cells[each].codes[coded]).groupby(cells[product].codes[coded]).nunique().max()
+        > 1
+    ]
+    if shared and all(survey.filled(each).all() for each in [product, *shared]):
+        columns["sku"] += shared
+    elif shared:  # A part of `sku` may not be empty, but a variant may.
+        columns["name"] = columns["sku"][-1] = name or product
+        columns["variant"] = variants
+    elif name and not coded.all():
+        columns["variant"] = variants
+    for each in variants:
+        survey.take(each)
 
 
 def _guess_statuses(survey: Survey) -> None:
@@ -99,17 +111,26 @@ def _guess_statuses(survey: Survey) -> None:
     flags = [n for n in sheet.columns if re.search(VOCABULARY["columns"]["cancelled"][0], words(n))]
     flags = [n for n in flags if not survey.filled(n).any() or _marks_few(survey, n)]
     survey.assign("cancelled", next(iter(flags), None))
+    named = list(survey.named("status"))
     statuses = [
         name
-        for name in survey.named("status")
+        for name in survey.free
         if survey.distinct(name) <= MAX_CATEGORIES and not survey.is_numeric(name)
-        if says_cancelled(sheet.columns[name]).any() or "status" in words(name)
+        if _is_status(survey, name, name in named)
     ]
     if statuses:
         survey.columns["status"] = [survey.take(name) for name in statuses]
     rules = survey.layout.get("include", {}).items()
     if include := {survey.spelled(name): kept for name, kept in rules if survey.spelled(name)}:
         survey.settings["include"] = include
+
+
+def _is_status(survey: Survey, name: str, is_named_so: bool) -> bool:
+    """Under any other name, its words must tell of sales both that stood and that did not."""
+    cells = survey.sheet.columns[name]
+    if not says_cancelled(cells).any():
+        return "status" in words(name)
+    return is_named_so or bool(cells.matching("(?i)" + VOCABULARY["status"]["stood"]).any())
 
 
 def _marks_few(survey: Survey, name: str) -> bool:
