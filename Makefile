@@ -8,7 +8,7 @@ LOWEST := .venv/lowest
 DATA ?= data
 TESTS ?= -n 2 --dist loadgroup
 
-.PHONY: run ui test test-lowest pytest lint bench setup lock
+.PHONY: run ui test test-quick test-lowest pytest lint bench setup lock
 
 run: $(INSTALLED)
 	$(BIN)/ccw run $(SETTINGS)
@@ -22,6 +22,9 @@ test: $(INSTALLED)
 
 pytest: $(INSTALLED)
 	$(BIN)/pytest -n 2 --dist loadgroup
+
+test-quick: $(INSTALLED)
+	$(BIN)/pytest -n 2 ccw_pipeline/method tests/method tests/estimate tests/decide tests/evaluate
 
 # The oldest release of each dependency that pyproject.toml allows, in an environment of its own.
 test-lowest: | $(BIN)/uv

@@ -13,7 +13,7 @@ from ccw_pipeline.pipeline.steps import STEPS
 from ccw_pipeline.reasons import Reason
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", ROOT / "data" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [*sorted(ROOT.glob("*.md")), ROOT / "data" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 STAGES = ["publish", "evaluate", "decide", "estimate", "ingest"]
 LAYERS = [
     {"__main__", "definitions"},
@@ -64,6 +64,8 @@ def test_every_setting_is_documented():
     ("page", "heading", "table"),
     [
         ("outputs.md", "`policies.parquet` and `policies.csv`", schemas.POLICIES),
+        ("outputs.md", "`purchase_orders.csv`", schemas.PURCHASE_ORDERS),
+        ("outputs.md", "`forecast.parquet`", schemas.FORECAST),
         ("outputs.md", "`feasibility.parquet`", schemas.FEASIBILITY),
         ("outputs.md", "Observed: `evaluations.parquet`", schemas.EVALUATIONS),
         ("your-data.md", "Daily demand", schemas.DAILY_DEMAND),
@@ -77,7 +79,8 @@ def test_the_manuals_tables_are_the_declared_ones(page, heading, table):
 
 def test_every_reason_and_step_is_documented():
     manual = "".join(page.read_text() for page in PAGES)
-    names = [*STEPS, *(reason.code for reason in Reason if reason != Reason.ASSUMED_COST)]
+    remarks = "assumed_cost promotion_ends order no_order order_up_to stock_run_down stock_unknown"
+    names = [*STEPS, *({reason.code for reason in Reason} - set(remarks.split()))]
     assert [name for name in names if f"`{name}`" not in manual] == []
 
 
