@@ -22,18 +22,18 @@ def connect(database: Database, *, create: bool = False) -> Iterator[sa.Connecti
     if url.get_backend_name() == "sqlite" and not create and not Path(url.database or "").is_file():
         raise InputError(f"{database}: no such file; check the address.")
     secrets = [url.password, *(os.environ[name] for name in VARIABLE.findall(database.url))]
-    connected, failure = False, None
+    connected = False
     try:
         with sa.create_engine(url, poolclass=sa.NullPool).connect() as connection:
             connected = True
             yield connection
     except (ImportError, ArgumentError) as error:
-        failure = InputError(
+        raise InputError(
             f"{database}: no driver ({_cause(error, secrets)}); install one, such as the "
             "package's postgres extra."
-        )
+        ) from None
     except NoSuchTableError:
-        failure = InputError(f"{database}: no such table; check its name and schema.")
+        raise InputError(f"{database}: no such table; check its name and schema.") from None
     except SQLAlchemyError as error:
         lost = not connected or (isinstance(error, DBAPIError) and error.connection_invalidated)
         kind, fix = (
@@ -41,9 +41,7 @@ def connect(database: Database, *, create: bool = False) -> Iterator[sa.Connecti
             if lost
             else (InputError, "check the table or query, and this user's rights")
         )
-        failure = kind(f"{database}: {_cause(error, secrets)}; {fix}.")  # type: ignore[assignment]
-    if failure:  # Raised out here, so that the driver's own error is in no traceback.
-        raise failure
+        raise kind(f"{database}: {_cause(error, secrets)}; {fix}.") from None
 
 
 def table_of(database: Database, *columns: sa.Column) -> sa.Table:
@@ -53,13 +51,13 @@ def table_of(database: Database, *columns: sa.Column) -> sa.Table:
 
 
 def _url(database: Database) -> sa.URL:
-    address, url = expand(database.url), None
+    address = expand(database.url)
     try:
         url = sa.make_url(address)
-    except (ArgumentError, ValueError):
-        url = None
-    if url is None:
-        raise InputError(f'{database}: not an address such as "postgresql://user@host/shop".')
+    except (ArgumentError, ValueError):  # Its message quotes the address.
+        raise InputError(
+            f'{database}: not an address such as "postgresql://user@host/shop".'
+        ) from None
     if url.drivername in ("postgres", "postgresql"):
         patience = {"connect_timeout": str(PATIENCE_SECONDS)}
         url = url.set(drivername="postgresql+psycopg", query=patience | dict(url.query))

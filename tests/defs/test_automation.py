@@ -12,7 +12,7 @@ from ccw_pipeline.pipeline.project import open_project
 from tests.listener import listening
 from tests.support import ccw, contents, manifest, published, shop_sales, write_shop
 
-TODAY = dt.datetime.now(dt.UTC).date()
+TODAY = (dt.datetime.now(dt.UTC) + dt.timedelta(hours=1)).date()  # It must outlast the tests.
 SALES = shop_sales(3, 20, start=TODAY - dt.timedelta(20))
 QUIET = {"loggers": {"console": {"config": {"log_level": "CRITICAL"}}}}
 
@@ -127,4 +127,6 @@ def test_a_blocked_night_alerts_from_inside_its_run_and_is_not_missed_as_well(da
         assert not daemon.launch(job, partition_key=str(TODAY)).success
     daemon.tick("watchdog")
     assert titles(daemon) == ["was blocked"] and "stale" in daemon.alerts[0]["message"]
+    policy = daemon.defs.resolve_asset_graph().get(dg.AssetKey("publication")).freshness_policy
+    assert policy.fail_window.to_timedelta() == dt.timedelta(hours=27)
     assert daemon.shown("training_set") == [] and not daemon.tick("new_sales")

@@ -133,10 +133,14 @@ def test_a_night_from_and_to_postgres_keeps_its_password_and_survives_an_outage(
     postgres.stop()
     try:
         failed = ccw("run", cwd=tmp_path, expect=1)
+        shop_sales(3, 31).to_csv(tmp_path / "sales.csv", index=False)
+        flags = ["--config", "ccw.toml", "--orders", "sales.csv"]
+        unwritten = ccw("run", *flags, cwd=tmp_path, expect=1)
     finally:
         postgres.start()
     assert "check that the database is up" in failed.err.splitlines()[-1]
-    assert failed.err.count("Trying again") == 1
+    assert "public.policies" in unwritten.err.splitlines()[-1]
+    assert failed.err.count("Trying again") == unwritten.err.count("Trying again") == 1
     assert contents(home / "published") == before
     everything = b"".join(contents(home).values()) + f"{said}{failed}".encode()
     assert b"rd-7431" not in everything and b"SHOP_PASSWORD" in everything

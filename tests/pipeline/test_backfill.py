@@ -4,6 +4,7 @@ import dagster as dg
 import numpy as np
 import pandas as pd
 
+from tests.listener import listening
 from tests.support import ccw, contents, manifest, published, shop_sales, write_shop
 
 SERVICE = "[economics]\nsalvage_share = 0.3\n[constraints]\nservice_level = { risk = 0.1 }\n"
@@ -92,6 +93,15 @@ def test_a_broken_promise_warns_and_widens_later_margins(tmp_path):
     checks = [event.dagster_event.asset_check_evaluation_data for event in events]
     assert [(c.check_name, c.severity.value) for c in checks if not c.passed] == [
         ("promise_is_kept", "WARN")
+    ]
+
+    with listening() as (address, alerts):
+        write_shop(tmp_path, sales, f'{SERVICE}{HERE}[alerts]\nurls = "{address}"')
+        for date in ("2024-02-13", "2024-02-15"):
+            ccw("run", *flags, "--date", date)
+    assert [alert["title"] for alert in alerts] == [
+        "ccw: The night of 2024-02-13 broke its record",
+        "ccw: The night of 2024-02-14 was missed",
     ]
 
 
