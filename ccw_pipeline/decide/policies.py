@@ -74,7 +74,8 @@ def _said(sku: Any, **figures: Any) -> tuple[str, str, str]:
     guessed = change and sku.assumed_cost and not sku.planned_price and Reason.ASSUMED_COST
     ended = sku.on_promotion and not sku.planned_price and Reason.PROMOTION_ENDS
     reasons = [price, guessed, ended, stock, note]
-    return RECOMMENDED, (stock or price).code, " ".join(r.say(**figures) for r in reasons if r)
+    main = price if sku.replenished else stock or price
+    return RECOMMENDED, main.code, " ".join(r.say(**figures) for r in reasons if r)
 
 
 def _unanswered(sku: Any) -> tuple[str, Reason] | None:

@@ -41,6 +41,7 @@ class OrderReplay:
             .to_numpy()
             .T
         )
+        usual = recent.groupby("sku", sort=False)["price"].mean().to_numpy()
         sales = self.sales.set_index("sku").reindex(own.index)
         demand, price = (
             sales["quantity"].fillna(0).to_numpy(),
@@ -55,7 +56,7 @@ class OrderReplay:
             supply = self._supply(shelves[shelves["method"] == method], mean)
             order = np.zeros(len(own))
             if method == OURS:
-                order[due] = self._our_orders(due, supply)
+                order[due] = self._our_orders(due, supply, usual)
             else:
                 level = self._level(method, mean, deviation, shortage)
                 lots = Lots(own["pack_size"].to_numpy(), own["min_order"].to_numpy())
@@ -73,9 +74,10 @@ class OrderReplay:
             after.append(self._next(method, supply, demand - lost + waste))
         return ORDER_RECORD.frame(totals), pd.concat(after, ignore_index=True)
 
-    def _our_orders(self, due: np.ndarray, supply: Supply) -> Floats:
+    def _our_orders(self, due: np.ndarray, supply: Supply, price: Floats) -> Floats:
         skus = self.problems.training.skus[due]
-        staying = pd.DataFrame({"sku": skus.index, "price": skus["current_price"].to_numpy()})
+        # The replay's prices are not ours, and its promotions unplanned, so it expects the usual.
+        staying = pd.DataFrame({"sku": skus.index, "price": price[due]})
         orders = [np.empty(0)]
         for part in self.problems.parts(staying) if len(staying) else ():
             problem = self.problems.ordering(part, supply)

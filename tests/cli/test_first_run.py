@@ -43,7 +43,9 @@ def test_a_shop_that_is_shut_at_weekends_gets_no_weekend(tmp_path, monkeypatch):
     configured(tmp_path, "weekdays_only.csv")
     home = tmp_path / "ccw-home"
     assert "Published 2025-04-28" in ccw("run", cwd=tmp_path).out
-    assert published(home, "2025-04-28")["quantity"].mean() == pytest.approx(37, rel=0.1)
+    monday = published(home, "2025-04-28", "forecast").query("horizon == 1")
+    assert monday["q90"].mean() == pytest.approx(37, rel=0.05)
+    assert 37 <= published(home, "2025-04-28")["quantity"].mean() <= 42  # With the safety margin.
     assert not any("unseen" in text for text in manifest(home, "2025-04-28")["warnings"])
 
     said = ccw("backfill", "--from", "2025-04-26", "--to", "2025-04-29", cwd=tmp_path).err

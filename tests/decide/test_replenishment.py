@@ -99,7 +99,7 @@ def test_goods_that_expire_before_the_next_order_cannot_keep_a_service_level():
 
 def test_without_a_stock_count_it_gives_a_level_to_order_up_to():
     rows = policies_of(steady(), replenishment=TERMS)
-    assert set(rows["reason_code"]) == {"order_up_to"} and rows["order_quantity"].isna().all()
+    assert rows["reason"].str.contains("order up to").all() and rows["order_quantity"].isna().all()
     assert rows["quantity"].between(50, 52).all()
 
 

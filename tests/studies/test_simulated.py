@@ -9,7 +9,7 @@ from ccw_pipeline import KNN, Prescriber, ProfitTarget
 from ccw_pipeline.evaluate.regressors import REGRESSORS, fit_regressor
 from ccw_pipeline.method.newsvendor.problem import profit
 from ccw_pipeline.method.plans import closed_form_plan
-from ccw_pipeline.studies import comparison, efficiency, printed, speed, stress
+from ccw_pipeline.studies import comparison, efficiency, prices, printed, speed, stress
 from ccw_pipeline.studies.scores import score
 from ccw_pipeline.studies.worlds import paper_world, stress_test, summarise
 
@@ -144,3 +144,9 @@ def test_stress_runs_the_protocol_beside_the_authors_figures(tmp_path):
     assert table.loc["knn at 0.95", list(expected)].to_dict() == pytest.approx(expected)
     assert np.isnan(table.loc["ccw", "authors_held"])
     assert_written(results, tmp_path)
+
+
+def test_the_price_study_follows_every_shop():
+    results = prices.run(prices.Size(skus=20, weeks=1, runs=1), 0, iter)
+    assert set(results.tables["prices"]["shop"]) == set(prices.SHOPS)
+    assert results.tables["prices"]["margin"].between(0.7, 1.2).all()
