@@ -64,7 +64,7 @@ def cautions(
 ) -> list[str]:
     """What a buyer should know before acting on the policies."""
     answered = policies[policies["status"] == RECOMMENDED]
-    moved = answered[differs(answered["price"], answered["current_price"])]
+    moved = answered[differs(answered["price"], answered["current_price"]) & answered["arm"].isna()]
     most_sold = history.groupby("sku")["quantity"].max().reindex(answered["sku"]).to_numpy()
     concerns = {
         ASSUMED_COST: policies["assumed_cost"],

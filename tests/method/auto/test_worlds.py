@@ -1,7 +1,5 @@
 """The worlds' truth, against simulation and brute force."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
@@ -57,6 +55,6 @@ def test_in_the_stress_test_a_tighter_risk_trades_profit_for_reliability():
 
 
 def test_small_counts_that_perish_earn_most_of_the_optimum():
-    world = next(replace(w, salvage=2.0) for w in OTHER_WORLDS if w.whole)
+    world = next(w for w in OTHER_WORLDS if w.whole)
     found = summarise(simulate(Prescriber.auto(), world, ServiceLevel(0.1), contexts=12, seed=1))
     assert found["answers_held"] >= 0.9 and found["profit"] > 0.87
