@@ -174,3 +174,8 @@ def test_odd_histories_give_demands_of_the_right_size(odd):
     found = scenarios(rows, **dict.fromkeys(rows.filter(like="context_"), 1.0))
     assert np.isfinite([found.location, found.scale, found.error_margin]).all()
     assert 0.4 * rows["quantity"].mean() <= means(found).mean() <= 3 * rows["quantity"].mean() + 0.2
+
+
+def test_fitting_trees_prints_nothing(capfd):
+    forecast_of(shop(skus=60, days=100).assign(quantity=0))
+    assert tuple(capfd.readouterr()) == ("", "")

@@ -167,7 +167,8 @@ def _boosted(
         return booster.eval_valid(lambda ratio, _: _noted(latest, fold, ratio))[0][2]
 
     # A thread for each fold gives the same trees on any number of cores.
-    with ThreadPoolExecutor(len(folds) if len(start) >= ROWS_FOR_THREADS else 1) as threads:
+    count = len(folds) if len(start) >= ROWS_FOR_THREADS else 1
+    with ThreadPoolExecutor(count, initializer=_silence) as threads:
         for size in range(1, most + 1):
             if (loss := sum(threads.map(grow, boosters, folds))) < least:
                 best, least, held_out = size, loss, latest.copy()
@@ -175,6 +176,11 @@ def _boosted(
                 break
     trees = [lgb.Booster(model_str=each.model_to_string(num_iteration=best)) for each in boosters]
     return trees, np.log(held_out)
+
+
+def _silence() -> None:
+    """LightGBM keeps its verbosity by thread, and takes it from any call with parameters."""
+    lgb.Dataset(np.zeros((2, 1)), params=REPEATABLE).construct()
 
 
 def _noted(predictions: Floats, fold: Flags, ratio: Floats) -> list:
