@@ -41,6 +41,9 @@ class Table:
 
     def frame(self, rows: Iterable[tuple] = ()) -> pd.DataFrame:
         """A table of these rows, or an empty one."""
+        if not (rows := list(rows)):
+            types = {name: self.columns[name][0] or pa.null() for name in self._names([])}
+            return pa.schema(types).empty_table().to_pandas(date_as_object=False)
         table = pd.DataFrame(rows, columns=self._names([]))
         return self.check(table).to_pandas(date_as_object=False)
 
@@ -60,7 +63,7 @@ class Table:
         table = pa.table(
             {name: table[name].cast(types[name] or table[name].type) for name in names}
         )
-        if self.key and len(table.group_by(self.key).aggregate([])) < len(table):
+        if self.key and len(table) > 1 and len(table.group_by(self.key).aggregate([])) < len(table):
             raise TypeError(f"The table {self.name} has two rows for one {' and '.join(self.key)}.")
         return table
 

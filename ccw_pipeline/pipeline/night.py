@@ -22,6 +22,8 @@ from ccw_pipeline.tables import read_arrow, write_table
 
 LIBRARIES = [version(name) for name in ("lightgbm", "scikit-learn", "pandas")]
 """A stored model is only read by the releases that wrote it."""
+SMALL_BYTES = 100_000  # By judgement.
+"""Smaller tables stay in memory once read, even through a backfill of years."""
 
 
 class Night(Workspace):
@@ -44,9 +46,14 @@ class Night(Workspace):
         return dated[name](self.date) if name in dated else getattr(ledger, name)
 
     def stored(self, step: Step, name: str) -> pa.Table:
+        if name in self._built:
+            return self._built[name]
         if not self.is_current(step.name):
             raise CCWError(f"{step.name} for {self.date} is missing or outdated; materialise it.")
-        return read_arrow(self.folder(step.name) / f"{name}.parquet")
+        table = read_arrow(self.folder(step.name) / f"{name}.parquet")
+        if table.nbytes < SMALL_BYTES:
+            self._built[name] = table
+        return table
 
     def key(self, step: str) -> str:
         """The digest of what goes into a step."""
