@@ -133,11 +133,11 @@ def nights(days: int, seed: int) -> Iterator[Row]:
             folder = Path(name)
             world = sample.write_sample(folder, days=days, seed=number)
             demand = daily_demand(folder)
-        date = demand["date"].max().date() + dt.timedelta(1)
+        date, decided = demand["date"].max().date() + dt.timedelta(1), None
         for promise, settings in PROMISES.items():
             for method, change in ({"auto": {}} | RIVALS).items():
                 config = Config.model_validate(settings | change)
-                decided = Workspace(date, config, demand=demand)
+                decided = Workspace(date, config, decided, demand=demand)
                 truth = _truth(world, decided["chosen"], decided["training"], config)
                 parts.append(truth.assign(seed=number, promise=promise, method=method))
     for promise, cases in pd.concat(parts).groupby("promise", sort=False):

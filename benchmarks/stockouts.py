@@ -29,7 +29,7 @@ def follow(world: World, config: Config, nights: int, marked: bool) -> pd.DataFr
         ["stock", "line_size", "size_spread", "size_price_spread", "regular_price"], np.nan
     )
     shop = shop.assign(price_carried=False, lines=1, **unknown)
-    days, record = [], []
+    days, record, decided = [], [], None
     for night in range(-FULL_SHELVES, nights):
         date = START + dt.timedelta(FULL_SHELVES + night)
         pairs = zip(world.skus, price, strict=True)
@@ -37,7 +37,8 @@ def follow(world: World, config: Config, nights: int, marked: bool) -> pd.DataFr
         stock = np.full(len(shop), np.inf)
         if night >= 0:
             history = pd.concat(days).sort_values(["sku", "date"], ignore_index=True)
-            chosen = Workspace(date, config, demand=history)["chosen"]
+            decided = Workspace(date, config, decided, demand=history)
+            chosen = decided["chosen"]
             stock = chosen.set_index("sku")["quantity"].reindex(world.skus, fill_value=0).to_numpy()
             earned = profit(price, world.cost, SALVAGE * world.cost, stock, demands)
             record.append(

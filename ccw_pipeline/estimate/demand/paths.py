@@ -18,8 +18,9 @@ from ccw_pipeline.tables import Tables
 # These are by experiment on simulated shops and on the real panels' earlier dates.
 LEVEL_ERROR, MODEL_ERROR = 1.0, 20.0
 """The errors of a tail, in scales: times the root of the SKU's age, and of the model's rows."""
-MOST_ERROR = {Period.DAY: 2.8, Period.WEEK: 1.2, Period.MONTH: 1.0}
-"""Both together are at most this over the root of the age, as a small model stays simple."""
+MOST_ERROR = {Period.DAY: (2.8, 2.0), Period.WEEK: (1.2, 1.2), Period.MONTH: (1.0, 1.0)}
+AGES = (30, 120)
+"""At these ages, both together are at most that over the age's root: a small model stays simple."""
 LOWER_TAIL = 0.5
 """They move the lower tail by about this share of what they move the upper."""
 PRICE_ERROR = 0.25
@@ -119,7 +120,8 @@ class Demand:
         known, whole = self._outlook.iloc[sku], self._training.whole[sku]
         age = known["age"].to_numpy()
         error = np.hypot(LEVEL_ERROR / np.sqrt(age + 1), MODEL_ERROR / np.sqrt(self._model.rows))
-        error = np.minimum(error, MOST_ERROR[self._training.step] / np.sqrt(age + 1))
+        most = np.interp(age, AGES, MOST_ERROR[self._training.step])
+        error = np.minimum(error, most / np.sqrt(age + 1))
         if not config.constraints.fear_high_demand:
             error *= LOWER_TAIL
         # The jitter is in no doubt. Otherwise a SKU that never sells would get a unit.
