@@ -17,7 +17,7 @@ from ccw_pipeline.exceptions import InputError, UnavailableError
 Label = TypeVar("Label")
 Result = TypeVar("Result")
 
-TASKS_PER_WORKER = 4  # By judgement.
+TASKS_PER_WORKER = 2  # By judgement.
 """How many tasks are loaded at a time, which bounds the memory."""
 WORTH_PROCESSES = 4  # By judgement.
 """Fewer tasks than this are done before new processes would have started."""
