@@ -83,7 +83,7 @@ def main() -> None:
             (Path(name) / "vn2.toml").write_text(CONFIGURATION.read_text())
             players = {"ccw": partial(ours, Path(name)), "benchmark": organiser}
             costs[first] = {who: play(sales, pd.Timestamp(first), p) for who, p in players.items()}
-        print(first, costs[first], flush=True)
+        print(first, *(f"{who} {cost:,.1f}" for who, cost in costs[first].items()), flush=True)
     total = pd.DataFrame(costs).sum(axis=1)
     share = total["ccw"] / total["benchmark"]
     print(f"Together: {total['ccw']:,.1f}, or {share:.3f} of the benchmark.")

@@ -43,7 +43,8 @@ def with_a_yearly_peak(days, peaks, end):
 
 def test_a_date_that_doubled_three_years_running_is_expected_to_again():
     rows = with_a_yearly_peak(1130, [f"{year}-12-24" for year in (2021, 2022, 2023)], "2024-12-23")
-    assert forecast_of(rows).mean()[[1, 5]].tolist() == pytest.approx([60, 30], rel=0.15)
+    past = rows.loc[rows["date"].dt.strftime("%m-%d") == "12-24", "quantity"].mean()
+    assert forecast_of(rows).mean()[[1, 5]].tolist() == pytest.approx([past, 30], rel=0.12)
 
 
 def test_a_holiday_that_moves_is_followed_by_the_calendar():
