@@ -39,8 +39,8 @@ HISTORY_PERIODS = 104  # By judgement.
 YARDSTICK = {"objective": "quantile", "num_leaves": 63, "learning_rate": 0.05}
 YARDSTICK_TREES, YARDSTICK_ROWS, ROWS_PER_TREE = 400, 300_000, 50
 """The global quantile model that a good analyst would fit, with fewer trees on a small history."""
-POOL = 3  # By timing.
-"""Its rows are drawn from at most this many times as many."""
+POOL, FEWEST_DRAWN = 3, 80_000  # By timing.
+"""Its rows are drawn from at most so many times as many, and never fewer than this."""
 
 
 @dataclass
@@ -159,8 +159,9 @@ def _yardstick(history: History, cells: Cells, config: Config) -> dict[float, lg
     drawn rows would have. That estimates the same loss from fewer rows.
     """
     weight = recent_mean(history, cells)
-    if len(cells) > YARDSTICK_ROWS:
-        size = max(YARDSTICK_ROWS * weight.mean() ** 2 / np.mean(weight**2), 2 * MAX_ROWS)
+    if len(cells) > 2 * FEWEST_DRAWN:
+        even = min(len(cells), YARDSTICK_ROWS)
+        size = max(even * weight.mean() ** 2 / np.mean(weight**2), FEWEST_DRAWN)
         chance = np.minimum(weight * size / weight.sum(), 1)
         drawn = np.random.default_rng(0).random(len(cells)) < chance
         cells, weight = cells[drawn], (weight / chance)[drawn]
