@@ -10,7 +10,7 @@ from ccw_pipeline.decide.checks import within_guardrails
 from ccw_pipeline.schemas import MOVES
 from ccw_pipeline.studies.prices import SHOPS, Shop
 from tests.support import shop_sales
-from tests.tables import night_of, policies_of
+from tests.tables import night_of, policies_of, shop
 
 SERVICE = {"constraints": {"service_level": {}}, "economics": {"salvage_share": 0}}
 TESTS = {"share": 0.6, "size": 0.05}
@@ -165,3 +165,12 @@ def test_the_gain_is_net_of_what_a_cut_takes_from_the_shelf():
         return night_of(sales)["gain"]["estimate"].item()
 
     assert gain(0.6) < 0 < gain(0)
+
+
+def test_prices_that_we_only_held_are_not_taken_for_our_moves():
+    rows = shop(skus=30, days=40)
+    held = rows[rows["date"] > "2024-02-04"].assign(current_price=lambda x: x["price"], arm=None)
+    held = MOVES.read(MOVES.check(MOVES.select(held)))
+    assert night_of(rows, moves=held)["own_elasticity"].empty
+    moved = night_of(rows, moves=held.assign(current_price=10.0))["own_elasticity"]
+    assert moved.iloc[0, 0] == pytest.approx(2, abs=1)

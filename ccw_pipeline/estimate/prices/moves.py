@@ -28,7 +28,9 @@ def own_evidence(training: TrainingSet, moves: pd.DataFrame, config: Config) -> 
         instrument = (rows["arm"] == UP) * 1.0 - (rows["arm"] == DOWN)
     else:
         rows = rows[(rows["price"] / rows["advised"] - 1).abs() <= SAME]
-        instrument = np.log(rows["price"] / rows["base_price"])
+        # A price that someone else set, and that we only held, is no move of ours.
+        moved = ((rows["advised"] / rows["current_price"] - 1).abs() > SAME).groupby(rows["sku"])
+        instrument = np.log(rows["price"] / rows["base_price"]) * moved.cummax()
     if rows["sku"][instrument.abs() > SAME].nunique() < LEAST_SKUS:
         return OWN_EVIDENCE.frame()
     found = _instrumented(rows, instrument.to_numpy())
@@ -53,7 +55,9 @@ def since_first_advice(training: TrainingSet, moves: pd.DataFrame) -> pd.DataFra
         )
     )
     base = base[(base["periods"] >= LEAST_BASELINE) & (base["base"] > 0)].drop(columns="periods")
-    advice = moves[["sku", "date", "price", "arm"]].rename(columns={"price": "advised"})
+    advice = moves[["sku", "date", "price", "current_price", "arm"]].rename(
+        columns={"price": "advised"}
+    )
     rows = rows[rows["date"] >= first].merge(advice).join(base, on="sku", how="inner")
     skus = training.skus.loc[rows["sku"]]
     unit = skus["price_group"].fillna(skus.index.to_series()).to_numpy()
