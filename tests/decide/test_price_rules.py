@@ -9,8 +9,9 @@ import pytest
 from ccw_pipeline.decide.checks import within_guardrails
 from ccw_pipeline.schemas import MOVES
 from ccw_pipeline.studies.prices import SHOPS, Shop
+from tests.estimate.shops import shop
 from tests.support import shop_sales
-from tests.tables import night_of, policies_of, shop
+from tests.tables import night_of, policies_of
 
 SERVICE = {"constraints": {"service_level": {}}, "economics": {"salvage_share": 0}}
 TESTS = {"share": 0.6, "size": 0.05}

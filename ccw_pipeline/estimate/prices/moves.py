@@ -28,10 +28,10 @@ def own_evidence(training: TrainingSet, moves: pd.DataFrame, config: Config) -> 
         instrument = (rows["arm"] == UP) * 1.0 - (rows["arm"] == DOWN)
     else:
         rows = rows[(rows["price"] / rows["advised"] - 1).abs() <= SAME]
-        # A price that someone else set, and that we only held, is no move of ours.
-        moved = ((rows["advised"] / rows["current_price"] - 1).abs() > SAME).groupby(rows["sku"])
-        instrument = np.log(rows["price"] / rows["base_price"]) * moved.cummax()
-    if rows["sku"][instrument.abs() > SAME].nunique() < LEAST_SKUS:
+        instrument = np.log(rows["price"] / rows["base_price"])
+    # Until some of our changes are followed, the prices are someone else's, and we only held them.
+    changed = (rows["advised"] / rows["current_price"] - 1).abs() > SAME
+    if rows["sku"][changed & (instrument.abs() > SAME)].nunique() < LEAST_SKUS:
         return OWN_EVIDENCE.frame()
     found = _instrumented(rows, instrument.to_numpy())
     return OWN_EVIDENCE.frame([found] if np.isfinite(found).all() else [])
