@@ -24,7 +24,7 @@ pytest: $(INSTALLED)
 	$(BIN)/pytest -n 2 --dist loadgroup
 
 test-quick: $(INSTALLED)
-	$(BIN)/pytest -n 2 ccw_pipeline/method tests/method tests/estimate tests/decide tests/evaluate
+	$(BIN)/pytest -n 2 --dist worksteal ccw_pipeline/method tests/method tests/estimate tests/decide tests/evaluate
 
 # The oldest release of each dependency that pyproject.toml allows, in an environment of its own.
 test-lowest: | $(BIN)/uv

@@ -3,13 +3,15 @@
 A task carries its input and returns its output, so workers need no shared disk.
 """
 
+import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from functools import lru_cache
 from itertools import islice
 from typing import TypeVar
 
 import joblib
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from ccw_pipeline.config import Run
 from ccw_pipeline.exceptions import InputError, UnavailableError
@@ -41,8 +43,14 @@ def fan_out(
 
 def on_one_thread(task: Callable[[], Result]) -> Result:
     """Sums round the same way on every machine only if they are not split between threads."""
-    with threadpool_limits(1):
+    with _thread_pools(len(sys.modules)).limit(limits=1):
         return task()
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(modules: int) -> ThreadpoolController:
+    """Finding them takes longer than a small task, and only an import can add one."""
+    return ThreadpoolController()
 
 
 @contextmanager
