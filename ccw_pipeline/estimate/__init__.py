@@ -8,7 +8,7 @@ from ccw_pipeline.estimate.demand.paths import Demand, predict
 from ccw_pipeline.estimate.indices import cluster_days, scenarios_of
 from ccw_pipeline.estimate.prices.grids import hold_reasons
 from ccw_pipeline.estimate.prices.moves import since_first_advice
-from ccw_pipeline.estimate.prices.regular import on_promotion
+from ccw_pipeline.estimate.prices.regular import SAME_PRICE, on_promotion
 from ccw_pipeline.estimate.prices.response import mean_by
 from ccw_pipeline.estimate.prices.rules import HOLDOUT, guardrails, within
 from ccw_pipeline.estimate.series import WEIGHTS, SeriesModel
@@ -20,6 +20,7 @@ __all__ = [
     "MAX_SKUS",
     "MIN_PERIODS",
     "REPEATABLE",
+    "SAME_PRICE",
     "USUAL_PERIODS",
     "WEIGHTS",
     "Cells",

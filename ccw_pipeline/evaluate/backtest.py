@@ -7,16 +7,21 @@ import pandas as pd
 
 from ccw_pipeline.config import Config
 from ccw_pipeline.decide import Risks, terms_of
-from ccw_pipeline.estimate import WEIGHTS, Demand, DemandModel, SeriesModel, TrainingSet, predict
+from ccw_pipeline.estimate import (
+    SAME_PRICE,
+    WEIGHTS,
+    Demand,
+    DemandModel,
+    SeriesModel,
+    TrainingSet,
+    predict,
+)
 from ccw_pipeline.evaluate.baselines import Baselines
 from ccw_pipeline.method.arrays import Flags, Floats
 from ccw_pipeline.method.newsvendor import closed_form
 from ccw_pipeline.method.newsvendor.problem import Terms
 from ccw_pipeline.method.scenarios import Scenarios
 from ccw_pipeline.schemas import EVALUATIONS, OURS, PUBLISHED_POLICY
-
-SAME_PRICE = 0.005  # By judgement.
-"""A mean price paid within this share of the recommended one means that it was charged."""
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config import Config
-from ccw_pipeline.estimate.prices.regular import SAME, on_promotion
+from ccw_pipeline.estimate.prices.regular import SAME_PRICE, on_promotion
 from ccw_pipeline.estimate.prices.response import mean_by
 from ccw_pipeline.estimate.prices.rules import DOWN, UP
 from ccw_pipeline.estimate.training import TrainingSet
@@ -27,11 +27,11 @@ def own_evidence(training: TrainingSet, moves: pd.DataFrame, config: Config) -> 
         # By assignment, so that it does not matter which tests were carried out.
         instrument = (rows["arm"] == UP) * 1.0 - (rows["arm"] == DOWN)
     else:
-        rows = rows[(rows["price"] / rows["advised"] - 1).abs() <= SAME]
+        rows = rows[(rows["price"] / rows["advised"] - 1).abs() <= SAME_PRICE]
         instrument = np.log(rows["price"] / rows["base_price"])
     # Until some of our changes are followed, the prices are someone else's, and we only held them.
-    changed = (rows["advised"] / rows["current_price"] - 1).abs() > SAME
-    if rows["sku"][changed & (instrument.abs() > SAME)].nunique() < LEAST_SKUS:
+    changed = (rows["advised"] / rows["current_price"] - 1).abs() > SAME_PRICE
+    if rows["sku"][changed & (instrument.abs() > SAME_PRICE)].nunique() < LEAST_SKUS:
         return OWN_EVIDENCE.frame()
     found = _instrumented(rows, instrument.to_numpy())
     return OWN_EVIDENCE.frame([found] if np.isfinite(found).all() else [])

@@ -9,8 +9,8 @@ from ccw_pipeline.periods import Period
 # By judgement, from the price paths of the real panels.
 PROMOTION = 0.97
 """A price under this share of the regular one is a promotion."""
-SAME = 0.005
-"""Prices this close are the same one."""
+SAME_PRICE = 0.005
+"""Prices this close are the same one: such a mean price paid means that ours was charged."""
 LONGEST_PROMOTION = {Period.DAY: 21, Period.WEEK: 6, Period.MONTH: 2}
 """A lower price that lasts longer than this has become the regular one."""
 STEADY_SHARE, STEADY_SHARE_IF_FLAGGED = 0.42, 0.12
@@ -31,7 +31,7 @@ def with_regular_prices(rows: pd.DataFrame, moves: pd.DataFrame, step: Period) -
     if len(moves):
         recent = np.flatnonzero(rows["date"] >= moves["date"].min())
         asked = rows.iloc[recent][["sku", "date"]].merge(moves, how="left")["price"].to_numpy()
-        ours[recent] = np.abs(asked / price[recent] - 1) <= SAME
+        ours[recent] = np.abs(asked / price[recent] - 1) <= SAME_PRICE
     regular, steady = _infer(price, sku, ours, LONGEST_PROMOTION[step])
     low = price < PROMOTION * regular
     share = np.bincount(sku, steady) / np.maximum(np.bincount(sku) - 1, 1)
@@ -73,11 +73,11 @@ def _infer(price: Floats, sku: Ints, ours: Flags, longest: int) -> tuple[Floats,
             level = price[row : row + 3][sku[row : row + 3] == sku[row]].max()
             regular[row], before, seen, held, lasted = level, 0.0, row, 1, 1
             continue
-        lasted = lasted + 1 if abs(price[row] / price[row - 1] - 1) <= SAME else 1
-        if held <= 2 and abs(price[row] - before) <= SAME * before:  # A short rise is over.
+        lasted = lasted + 1 if abs(price[row] / price[row - 1] - 1) <= SAME_PRICE else 1
+        if held <= 2 and abs(price[row] - before) <= SAME_PRICE * before:  # A short rise is over.
             level = before
         if ours[row] or not price[row] < PROMOTION * level:
-            steady[row] = ours[row] or abs(price[row] / level - 1) <= SAME
+            steady[row] = ours[row] or abs(price[row] / level - 1) <= SAME_PRICE
             before, held = (before, held + 1) if steady[row] else (level, 1)
             level, seen = price[row], row
         elif lasted > longest or row - seen > 3 * longest:

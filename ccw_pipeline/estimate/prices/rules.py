@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config import Config, Prices
-from ccw_pipeline.estimate.prices.regular import SAME
+from ccw_pipeline.estimate.prices.regular import SAME_PRICE
 from ccw_pipeline.method.arrays import Flags, Floats, at_least
 from ccw_pipeline.periods import Period
 
@@ -32,7 +32,7 @@ def price_rules(
     tested = moves[moves["arm"].isin([UP, DOWN]) & (moves["date"] == moves["date"].max())]
     tested = tested.set_index("sku").reindex(skus.index)
     # A test is as passing as a promotion: the SKU goes back to the price that it had.
-    testing = (skus["current_price"] / tested["price"] - 1).abs() <= SAME
+    testing = (skus["current_price"] / tested["price"] - 1).abs() <= SAME_PRICE
     current = skus["current_price"].mask(testing, tested["current_price"])
     planned = plan[plan["date"] == pd.Timestamp(date)].dropna(subset=["sku", "price"])
     fixed = (
