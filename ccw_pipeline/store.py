@@ -2,12 +2,13 @@
 
 import ctypes
 import datetime as dt
+import hashlib
 import json
 import os
 import shutil
 import uuid
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from typing import Any
 from filelock import FileLock
 
 from ccw_pipeline.exceptions import InputError
-from ccw_pipeline.tables import FORMAT_VERSION, read_arrow
+from ccw_pipeline.tables import FORMAT_VERSION, read_batches
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,8 @@ class Home:
         """The dates of daily demand, in order."""
         if not self.demand.exists():
             return []
-        return sorted(read_arrow(self.demand, ["date"])["date"].unique().to_pylist())
+        parts = (part["date"].unique().to_pylist() for part in read_batches(self.demand, ["date"]))
+        return sorted(set().union(*parts))
 
     def check_format(self) -> None:
         """Refuse a home that a later release wrote."""
@@ -159,6 +161,26 @@ class Home:
         finally:
             shutil.rmtree(folder, ignore_errors=True)
 
+    def unless_unchanged(
+        self, name: str, key: object, files: list[Path], build: Callable[[], Any]
+    ) -> Any:
+        """Call ``build``, or give its last result if the ``key`` and ``files`` are as it left them.
+
+        The files are those that it reads and those that it writes. Its result must suit JSON.
+        """
+
+        def state() -> str:
+            return hashlib.sha256(repr([key, *map(_checksum, files)]).encode()).hexdigest()
+
+        note = self.raw / f"{name}.stamp"
+        with suppress(OSError, InputError, KeyError):
+            if (last := read_json(note))["state"] == state():
+                return last["result"]
+        result = build()
+        with self.replacing(note) as draft:
+            write_json(draft, {"state": state(), "result": result})
+        return result
+
     def _recover(self) -> None:
         shutil.rmtree(self.scratch, ignore_errors=True)
         for depth in ("", "*/", "*/*/"):
@@ -185,6 +207,11 @@ def read_json(path: Path) -> dict[str, Any]:
         return json.loads(path.read_text(encoding="utf-8"))
     except ValueError:
         raise InputError(f"{path} is damaged; restore it or choose another --home.") from None
+
+
+def _checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def _flush(draft: Path) -> None:

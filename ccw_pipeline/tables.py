@@ -1,8 +1,9 @@
 """How a table is declared, checked, written and read. The declarations are in ``schemas``."""
 
 import pickle
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from fnmatch import fnmatchcase
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 FORMAT_VERSION = 1
+BATCH_ROWS = 250_000  # By timing.
 FORMULA_STARTS = tuple("=+-@\t\r")
 
 Tables = dict[str, pd.DataFrame]
@@ -53,6 +55,13 @@ class Table:
 
     def check(self, table: pd.DataFrame | pa.Table) -> pa.Table:
         """The table as it is stored. One that differs from its declaration is a bug, and raises."""
+        table = self.typed(table)
+        if self.key and len(table) > 1 and len(table.group_by(self.key).aggregate([])) < len(table):
+            raise TypeError(f"The table {self.name} has two rows for one {' and '.join(self.key)}.")
+        return table
+
+    def typed(self, table: pd.DataFrame | pa.Table) -> pa.Table:
+        """The same, for a table whose key has been checked already."""
         if isinstance(table, pd.DataFrame):
             table = table.reset_index(names=self.key) if self.indexed else table
             table = pa.Table.from_pandas(table, preserve_index=False)
@@ -60,12 +69,7 @@ class Table:
         names = self._names(list(types))
         if missing := [name for name in names if name not in types]:
             raise TypeError(f"The table {self.name} lacks its column {missing[0]!r}.")
-        table = pa.table(
-            {name: table[name].cast(types[name] or table[name].type) for name in names}
-        )
-        if self.key and len(table) > 1 and len(table.group_by(self.key).aggregate([])) < len(table):
-            raise TypeError(f"The table {self.name} has two rows for one {' and '.join(self.key)}.")
-        return table
+        return pa.table({name: table[name].cast(types[name] or table[name].type) for name in names})
 
     def read(self, table: pa.Table) -> Any:
         """A stored table as it is used."""
@@ -105,9 +109,26 @@ def concatenate(parts: Sequence[Tables]) -> Tables:
 
 def write_table(path: Path, table: pa.Table) -> None:
     """Write a Parquet file stamped with the format version."""
-    stamp = {b"ccw_format_version": str(FORMAT_VERSION)}
-    with path.open("wb") as file:
-        pq.write_table(table.replace_schema_metadata(stamp), file, compression="zstd")
+    write_batches(path, [table])
+
+
+def write_batches(path: Path, tables: Iterable[pa.Table]) -> None:
+    """The same for a table that comes in one or more parts, which are never held together."""
+    first = next(tables := iter(tables))
+    schema = first.schema.with_metadata({b"ccw_format_version": str(FORMAT_VERSION)})
+    with path.open("wb") as file, pq.ParquetWriter(file, schema, compression="zstd") as writer:
+        for table in filter(len, chain([first], tables)):
+            writer.write_table(table, BATCH_ROWS)
+
+
+def read_batches(path: Path, columns: list[str] | None = None) -> Iterator[pa.Table]:
+    """A Parquet file in one or more parts."""
+    with path.open("rb") as file:
+        parquet = pq.ParquetFile(file)
+        if not parquet.metadata.num_rows:
+            yield parquet.read(columns)
+        for batch in parquet.iter_batches(BATCH_ROWS, columns=columns):
+            yield pa.table(batch)
 
 
 def read_arrow(path: Path, columns: list[str] | None = None) -> pa.Table:
@@ -120,13 +141,12 @@ def read_table(
     path: Path, columns: list[str] | None = None, only: tuple[str, object] | None = None
 ) -> pd.DataFrame:
     """Read a Parquet file, with dates as ``datetime64``; ``only`` is a column and its one value."""
-    table = read_arrow(path, columns)
     if only:
-        table = table.filter(pc.equal(table[only[0]], only[1]))
-    rows = table.to_pandas(date_as_object=False)
-    del table
-    pa.default_memory_pool().release_unused()
-    return rows
+        parts = (
+            part.filter(pc.equal(part[only[0]], only[1])) for part in read_batches(path, columns)
+        )
+        return pa.concat_tables(parts).to_pandas(date_as_object=False)
+    return read_arrow(path, columns).to_pandas(date_as_object=False)
 
 
 def write_csv(path: Path, table: pd.DataFrame) -> None:

@@ -25,7 +25,7 @@ LAYERS = [
     {"database"},
     {"config", "store", "schemas", "reasons"},
     {"method", "tables", "periods"},
-    {"exceptions"},
+    {"exceptions", "memory"},
 ]
 
 

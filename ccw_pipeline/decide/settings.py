@@ -11,9 +11,8 @@ from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.schemas import SKUS
 
 
-def settled(config: Config, demand: pd.DataFrame, catalogue: pd.DataFrame | None) -> Config:
+def settled(config: Config, priced: bool, catalogue: pd.DataFrame | None) -> Config:
     """The settings with their default promise and their horizon filled in."""
-    priced = demand.empty or bool(demand["price"].notna().any())
     if not priced and config.names_a_promise and config.constraints.profit_target:
         raise InputError(
             "constraints.profit_target needs prices, and the sales have none; "

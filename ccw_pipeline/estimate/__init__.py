@@ -8,9 +8,10 @@ from ccw_pipeline.estimate.demand.paths import Demand, predict
 from ccw_pipeline.estimate.indices import cluster_days, scenarios_of
 from ccw_pipeline.estimate.prices.grids import hold_reasons
 from ccw_pipeline.estimate.prices.moves import since_first_advice
-from ccw_pipeline.estimate.prices.regular import SAME_PRICE, on_promotion
+from ccw_pipeline.estimate.prices.regular import on_promotion, same_price
 from ccw_pipeline.estimate.prices.response import mean_by
 from ccw_pipeline.estimate.prices.rules import HOLDOUT, guardrails, within
+from ccw_pipeline.estimate.sales import Sales
 from ccw_pipeline.estimate.series import WEIGHTS, SeriesModel
 from ccw_pipeline.estimate.training import MAX_ABSENCE, MIN_PERIODS, USUAL_PERIODS, TrainingSet
 
@@ -20,7 +21,6 @@ __all__ = [
     "MAX_SKUS",
     "MIN_PERIODS",
     "REPEATABLE",
-    "SAME_PRICE",
     "USUAL_PERIODS",
     "WEIGHTS",
     "Cells",
@@ -28,6 +28,7 @@ __all__ = [
     "DemandModel",
     "History",
     "Labels",
+    "Sales",
     "SeriesModel",
     "TrainingSet",
     "cluster_days",
@@ -37,6 +38,7 @@ __all__ = [
     "mean_by",
     "on_promotion",
     "predict",
+    "same_price",
     "scenarios_of",
     "since_first_advice",
     "within",

@@ -22,10 +22,12 @@ class SeriesModel:
     which it happens to be recorded decide nothing.
     """
 
-    def __init__(self, training: TrainingSet, weights: Weights) -> None:
-        demand = training.rows["quantity"].to_numpy(float, copy=True)
+    def __init__(
+        self, training: TrainingSet, weights: Weights, demand: Floats | None = None
+    ) -> None:
+        rows = training.rows if demand is None else training.rows.assign(quantity=demand)
+        demand = rows["quantity"].to_numpy(float, copy=True)
         self._training, self._weights = training, weights
-        rows = training.rows
         by_sku = rows.groupby("sku", sort=False)
         self._rows = by_sku.indices
         self._price, self._demand = np.nan_to_num(rows["price"].to_numpy(float)), demand

@@ -10,25 +10,23 @@ from ccw_pipeline.schemas import INVENTORY, OPEN_ORDERS
 COUNTED = ""
 
 
+def counts_known(inventory: pd.DataFrame | None, day: pd.Timestamp, current: bool) -> pd.DataFrame:
+    """Counts without a date describe today, so only the ``current`` decision date knows them."""
+    counts = INVENTORY.frame() if inventory is None else inventory
+    counts = counts.assign(date=counts["date"].fillna(day) if current else counts["date"])
+    return counts[counts["date"] <= day]
+
+
 def stock_position(
-    rows: pd.DataFrame,
-    inventory: pd.DataFrame | None,
+    counted: pd.DataFrame,
+    counts: pd.DataFrame,
     open_orders: pd.DataFrame | None,
     day: pd.Timestamp,
-    step: Period,
     current: bool,
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
-    """The ``stock`` and ``stock_note`` by SKU, the arrivals, and warnings about both.
-
-    Files without dates describe today. A date that is not the ``current`` one knows only the counts
-    that are dated up to it.
-    """
-    skus = pd.Index(rows["sku"].unique(), name="sku")
-    counts = INVENTORY.frame() if inventory is None else inventory
+    """Every SKU's ``stock`` and ``stock_note``, the arrivals, and warnings about both."""
+    skus, stock = counted.index, counted[["stock", "stock_note"]].copy()
     orders = OPEN_ORDERS.frame() if open_orders is None or not current else open_orders
-    counts = counts.assign(date=counts["date"].fillna(day) if current else counts["date"])
-    counts = counts[counts["date"] <= day]
-    stock = _run_down(rows, counts, step).reindex(skus)
     unlisted = stock["stock_note"].isna() & (current and len(counts) > 0)
     stock.loc[unlisted, "stock"] = 0.0
     stock["stock_note"] = stock["stock_note"].fillna(COUNTED)
@@ -58,11 +56,10 @@ def stock_position(
     return stock, orders.assign(date=np.maximum(orders["date"], day)), warnings
 
 
-def _run_down(rows: pd.DataFrame, counts: pd.DataFrame, step: Period) -> pd.DataFrame:
+def run_down(rows: pd.DataFrame, counts: pd.DataFrame, step: Period) -> pd.DataFrame:
     """Each SKU's latest count, from the stock file or the sales, less what has sold since."""
-    noted = rows.loc[rows["stock"].notna(), ["sku", "date", "stock"]].drop_duplicates(
-        "sku", keep="last"
-    )
+    rows = rows[["sku", "date", "stock", "quantity"]]
+    noted = rows[rows["stock"].notna()].drop_duplicates("sku", keep="last")
     noted = noted.assign(date=step.shifted(noted["date"], 1), on_hand=noted["stock"].astype(float))
     latest = pd.concat([noted, counts]).sort_values("date", kind="stable")
     latest = latest.drop_duplicates("sku", keep="last").set_index("sku")

@@ -8,13 +8,13 @@ import pandas as pd
 from ccw_pipeline.config import Config
 from ccw_pipeline.decide import Risks, terms_of
 from ccw_pipeline.estimate import (
-    SAME_PRICE,
     WEIGHTS,
     Demand,
     DemandModel,
     SeriesModel,
     TrainingSet,
     predict,
+    same_price,
 )
 from ccw_pipeline.evaluate.baselines import Baselines
 from ccw_pipeline.method.arrays import Flags, Floats
@@ -109,10 +109,11 @@ def evaluations(
     others = [judge.solved(*rival) for rival in rivals.scenarios(training, queries).items()]
     if published is not None:
         policy = published.set_index("sku").reindex(sales["sku"])
-        other_price = np.abs(policy["price"].to_numpy() / sales["price"] - 1) > SAME_PRICE
-        others.append(
-            judge.rows(PUBLISHED_POLICY, np.where(other_price, np.nan, policy["quantity"]))
+        ours_charged = (
+            same_price(policy["price"].to_numpy(), sales["price"]) | sales["price"].isna()
         )
+        stock = np.where(ours_charged, policy["quantity"], np.nan)
+        others.append(judge.rows(PUBLISHED_POLICY, stock))
     return Backtest(others, (judge, ours))
 
 

@@ -61,9 +61,8 @@ class Baselines:
         demand, sku = completed_demand(training), training.skus.index.get_indexer(queries["sku"])
         typical = pd.Series(demand).groupby(training.owner).transform("mean").fillna(0)
         filled = np.where(np.isnan(demand), typical, demand)
-        completed = replace(training, rows=training.rows.assign(quantity=filled))
         found = {
-            "knn": SeriesModel(completed, WEIGHTS["knn"]).scenarios(queries),
+            "knn": SeriesModel(training, WEIGHTS["knn"], filled).scenarios(queries),
             "own_history": Scenarios.pooled(filled, sku, training.owner),
         }
         if not self.regressions:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
+from ccw_pipeline.config import Config
 from ccw_pipeline.estimate import (
     HOLDOUT,
     USUAL_PERIODS,
@@ -11,8 +12,8 @@ from ccw_pipeline.estimate import (
     on_promotion,
     since_first_advice,
 )
-from ccw_pipeline.evaluate.diversion import diversion
-from ccw_pipeline.method.arrays import differs
+from ccw_pipeline.evaluate.diversion import PERIODS, diversion
+from ccw_pipeline.method.arrays import Floats, differs
 from ccw_pipeline.schemas import GAIN, OBSERVED_GAIN
 
 WIDEST_ERROR = 5.0  # That of the regression's prior.
@@ -22,22 +23,17 @@ Z = 1.96
 
 
 def estimated_gain(
-    training: TrainingSet, evidence: pd.DataFrame, policies: pd.DataFrame
+    training: TrainingSet, evidence: pd.DataFrame, policies: pd.DataFrame, config: Config
 ) -> pd.DataFrame:
     """Model-based evidence: the price changes' gain, by periods that did not choose them."""
     moved = differs(policies["price"], policies["current_price"])
     moved &= (policies["arm"].isna() & ~policies["planned_price"]).to_numpy()
     if not moved.any():
         return GAIN.frame()
-    recent = training.recent(USUAL_PERIODS)
     old, cost = policies["current_price"].to_numpy(), policies["cost"].to_numpy()
     new, elasticity = np.where(moved, policies["price"], old), evidence["elasticity"].to_numpy()
-    plain = ~on_promotion(recent.rows)
-    lift = (recent.rows["price"] / old[recent.owner]) ** -elasticity[recent.owner]
-    sold, periods = (np.bincount(recent.owner, plain * x) for x in (recent.rows["quantity"], lift))
-    usual = sold / np.maximum(periods, 1e-9)
-    # A unit that comes from another SKU of the group loses that SKU's margin.
-    forgone = diversion(training, evidence, usual, old - cost)
+    batches = training.recent(PERIODS).batches(config.model.batch_size)
+    sold, usual, forgone = np.hstack([_usual_sales(batch, evidence) for batch in batches])
     after = usual * (new / old) ** -elasticity
     gain = after * (new - cost - forgone) - usual * (old - cost - forgone)
     # The judge is unbiased but noisy, so it enters along a straight line.
@@ -50,10 +46,29 @@ def estimated_gain(
     return GAIN.frame([(estimate, estimate - reach, estimate + reach)])
 
 
-def observed_gain(training: TrainingSet, moves: pd.DataFrame) -> pd.DataFrame:
+def _usual_sales(training: TrainingSet, evidence: pd.DataFrame) -> Floats:
+    """By SKU: recent sales, a period's at today's price, and the margin that a unit diverts.
+
+    A unit that comes from another SKU of the group loses that SKU's margin.
+    """
+    recent, evidence = training.recent(USUAL_PERIODS), evidence.loc[training.skus.index]
+    rows, owner, (old, cost) = (
+        recent.rows,
+        recent.owner,
+        recent.skus[["current_price", "cost"]].to_numpy().T,
+    )
+    lift = (rows["price"] / old[owner]) ** -evidence["elasticity"].to_numpy()[owner]
+    sold, periods = (np.bincount(owner, ~on_promotion(rows) * x) for x in (rows["quantity"], lift))
+    usual = sold / np.maximum(periods, 1e-9)
+    return np.array([sold, usual, diversion(training, evidence, usual, old - cost)])
+
+
+def observed_gain(training: TrainingSet, moves: pd.DataFrame, config: Config) -> pd.DataFrame:
     """Observed evidence: all other SKUs' gross margin against the holdout's, by assignment."""
     tested = moves[moves["date"].isin(moves["date"][moves["arm"] == HOLDOUT].unique())]
-    rows = since_first_advice(training, tested)
+    if tested.empty:
+        return OBSERVED_GAIN.frame()
+    rows = since_first_advice(training, tested, config)
     rows = rows.assign(
         earned=(rows["price"] - rows["cost"]) * rows["quantity"],
         before=rows["base_takings"] - rows["cost"] * rows["base"],

@@ -38,16 +38,27 @@ def latest_descriptions(sheet: Sheet, lines: pa.Table, columns: Columns) -> pd.D
     names = [name for name in described_in_orders(columns) if name in sheet.columns]
     if not names:
         return pd.DataFrame({"sku": pd.Series(dtype=str), "stamp": pd.Series(dtype="M8[s]")})
-    rows = lines.select(["sku", "stamp"]).to_pandas(strings_to_categorical=True)
+    skus = lines["sku"].combine_chunks()
+    sku, stamp = skus.indices.to_numpy(), lines["stamp"].to_numpy()
+    sold = (lines["quantity"].to_numpy() > 0) & ~(lines["price"].to_numpy() <= 0)
+    standing = np.where(lines["reason"].to_numpy() < 0, stamp.view(np.int64) + (sold + 1 << 40), -1)
+
+    def last_rows(standing: np.ndarray) -> np.ndarray:
+        best, rows = np.zeros(len(skus.dictionary), int), np.full(len(skus.dictionary), -1)
+        np.maximum.at(best, sku, standing)
+        winners = np.flatnonzero(standing == best[sku])
+        np.maximum.at(rows, sku[winners], winners)
+        return rows
+
+    rows = last_rows(standing)
+    seen = rows >= 0
+    last = pd.DataFrame(
+        {"sku": skus.dictionary.filter(seen).to_pandas(), "stamp": stamp[rows[seen]]}
+    )
     for name in names:
         cells = sheet.columns[name]
-        rows[f":{name}"] = np.where(cells.matching("^$"), np.nan, cells.codes)
-    rows["sold"] = (lines["quantity"].to_numpy() > 0) & ~(lines["price"].to_numpy() <= 0)
-    rows = rows[lines["reason"].to_numpy() < 0].sort_values(["sold", "stamp"], kind="stable")
-    last = rows.drop(columns="sold").groupby("sku", observed=True, as_index=False).last()
-    for name in names:
-        codes = pa.array(last[f":{name}"], from_pandas=True).cast(pa.int64())
-        last[f":{name}"] = sheet.columns[name].values.take(codes).to_pandas()
+        rows = last_rows(np.where(cells.matching("^$"), -1, standing))[seen]
+        last[f":{name}"] = cells.values.take(pa.array(cells.codes[rows], mask=rows < 0)).to_pandas()
     return last.astype({"sku": str})
 
 

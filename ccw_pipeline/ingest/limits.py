@@ -10,8 +10,8 @@ MAX_LINES = 50_000_000
 """For one file."""
 MAX_TITLE_ROWS = 50
 MAX_SPAN_YEARS = 30
-MAX_CELLS = 50_000_000
-"""Rows of ``daily_demand`` once its gaps are filled; also a worksheet's cells."""
+MAX_CELLS, MAX_CELLS_PER_LINE = 50_000_000, 200
+"""A worksheet's cells. ``daily_demand`` may have more rows, unless it has so many for each line."""
 MAX_QUANTITY, MAX_AMOUNT = 1e9, 1e15
 """Beyond these, a cell holds something else, such as a barcode."""
 MIN_AMOUNT = 1e-6

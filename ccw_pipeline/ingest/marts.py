@@ -23,9 +23,10 @@ from platformdirs import user_cache_path
 import ccw_pipeline
 from ccw_pipeline.config.data import Data
 from ccw_pipeline.exceptions import CCWError, InputError
+from ccw_pipeline.memory import release_memory
 from ccw_pipeline.schemas import DAILY_DEMAND
 from ccw_pipeline.store import Home, read_json
-from ccw_pipeline.tables import read_arrow, write_table
+from ccw_pipeline.tables import read_batches, write_batches
 
 PACKAGE = Path(ccw_pipeline.__file__).parent
 PROJECT = PACKAGE / "_dbt" if (PACKAGE / "_dbt").is_dir() else PACKAGE.parent / "dbt"
@@ -52,8 +53,17 @@ class MartsError(CCWError):
 
 
 def build_marts(data: Data, home: Home) -> list[Outcome]:
-    """Build and test the models, and replace ``marts/`` only if all is well."""
+    """Build and test the models if their input has changed. Replace ``marts/`` if all is well."""
     _check_raw(data, home)
+    files = [home.raw / f"{name}.parquet" for name in ("orders", "skus")]
+    files += [home.marts / f"{name}.parquet" for name in MARTS]
+    key = [ccw_pipeline.__version__, _project_digest(), data.gaps, data.columns.context]
+    outcomes = home.unless_unchanged("marts", key, files, lambda: [*map(vars, _build(data, home))])
+    release_memory()
+    return [Outcome(**outcome) for outcome in outcomes]
+
+
+def _build(data: Data, home: Home) -> list[Outcome]:
     with home.replacing(home.marts) as draft:
         draft.mkdir()
         outcomes = run_dbt(
@@ -72,10 +82,13 @@ def build_marts(data: Data, home: Home) -> list[Outcome]:
             )
         names = {f"context_{n}": f"context_{name}" for n, name in enumerate(data.columns.context)}
         for mart in MARTS:
-            table = read_arrow(draft / f"{mart}.parquet")
-            table = table.rename_columns([names.get(name, name) for name in table.column_names])
-            write = DAILY_DEMAND.write if mart == DAILY_DEMAND.name else write_table
-            write(draft / f"{mart}.parquet", table)
+            built = (draft / f"{mart}.parquet").rename(draft.with_name("built"))
+            parts = (
+                part.rename_columns([names.get(name, name) for name in part.column_names])
+                for part in read_batches(built)
+            )
+            declared = map(DAILY_DEMAND.typed, parts) if mart == DAILY_DEMAND.name else parts
+            write_batches(draft / f"{mart}.parquet", declared)
     return outcomes
 
 
@@ -104,13 +117,7 @@ def manifest() -> dict[str, Any]:
 @cache
 def _parsed_project() -> bytes:
     """A line of JSON for Dagster, then dbt's own parsed form; cached by the project's content."""
-    digest = hashlib.sha256(f"{version('dbt-core')} {version('dbt-duckdb')}".encode())
-    parts = [
-        path for part in ("macros", "models", "tests") for path in (PROJECT / part).rglob("*.*")
-    ]
-    for path in sorted([*parts, *PROJECT.glob("[!.]*.yml")]):
-        digest.update(bytes(path) + path.read_bytes())
-    kept = user_cache_path("ccw-pipeline") / f"dbt-{digest.hexdigest()[:20]}.parsed"
+    kept = user_cache_path("ccw-pipeline") / f"dbt-{_project_digest()}.parsed"
     with suppress(OSError):
         checksum, _, parsed = kept.read_bytes().partition(b"\n")
         if checksum == _checksum(parsed):
@@ -123,6 +130,16 @@ def _parsed_project() -> bytes:
         kept.parent.mkdir(parents=True, exist_ok=True)
         kept.write_bytes(_checksum(parsed) + b"\n" + parsed)
     return parsed
+
+
+def _project_digest() -> str:
+    digest = hashlib.sha256(f"{version('dbt-core')} {version('dbt-duckdb')}".encode())
+    parts = [
+        path for part in ("macros", "models", "tests") for path in (PROJECT / part).rglob("*.*")
+    ]
+    for path in sorted([*parts, *PROJECT.glob("[!.]*.yml")]):
+        digest.update(bytes(path) + path.read_bytes())
+    return digest.hexdigest()[:20]
 
 
 def _checksum(content: bytes) -> bytes:

@@ -18,8 +18,8 @@ from ccw_pipeline.ingest.sources import id_columns, id_names, read_source
 def read_plan(data: Data, demand: pd.DataFrame | None = None) -> pd.DataFrame | None:
     """The plan's ``date``, ``sku``, ``context_*`` and ``price``, from columns named as the orders'.
 
-    A row without a SKU applies to all. ``demand`` says which context is text, and which SKUs a row
-    stands for when it names only a store or only a product.
+    A row without a SKU applies to all. ``demand`` needs just a row for each SKU. It says which
+    context is text, and which SKUs a row stands for when it names only a store or only a product.
     """
     if data.plan is None:
         return None

@@ -12,7 +12,7 @@ from ccw_pipeline.config.sources import Database
 from ccw_pipeline.ingest.formats import read_sheets
 from ccw_pipeline.ingest.formats.files import find_files, read_bytes
 from ccw_pipeline.ingest.formats.header import Wanted
-from ccw_pipeline.ingest.formats.sheet import Sheet
+from ccw_pipeline.ingest.formats.sheet import Sheet, joined
 from ccw_pipeline.schemas import SET_ASIDE
 from ccw_pipeline.store import Home, write_json
 from ccw_pipeline.tables import Table
@@ -60,7 +60,7 @@ def id_columns(sheet: Sheet, columns: Columns) -> Sequence[str]:
 
 def provenance(sheet: Sheet, reason: pd.Series) -> dict[str, Any]:
     """The columns of ``set_aside`` for each of a sheet's rows."""
-    text = sheet.text.to_pandas().str.rstrip("\n")
+    text = joined(sheet.original).to_pandas()
     return {"file": sheet.name, "line": sheet.line, "reason": reason, "text": text}
 
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from ccw_pipeline.estimate.training import is_current, looks_cut_off
+from ccw_pipeline.estimate.sales import StoredSales, looks_cut_off
 from ccw_pipeline.evaluate.record import tally
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.ingest import read_plan
@@ -27,20 +27,20 @@ class Ledger:
     def __init__(self, project: Project) -> None:
         self.project, self.home = project, project.home
         self._tallies: dict[Path, pd.DataFrame] = {}
+        self._sales: tuple[dt.date | None, pd.DataFrame] = None, pd.DataFrame()
         self._nights: dict[dt.date, pd.DataFrame | None] = {}
 
     @cached_property
-    def demand(self) -> pd.DataFrame:
+    def demand(self) -> StoredSales:
         """All of ``daily_demand``, but for a last week that is not over."""
         if not self.home.demand.exists():
             raise InputError(f"{self.home.demand} is missing; materialise daily_demand first.")
-        rows, week = read_table(self.home.demand), self.readings["orders"]["unfinished_week"]
-        return rows[rows["date"] < week] if week else rows
+        return StoredSales(self.home.demand, self.readings["orders"]["unfinished_week"])
 
     @cached_property
     def dates(self) -> pd.Series:
         """The dates that have rows, in order."""
-        return self._hash_by_date.index.to_series()
+        return self.demand.lines.index.to_series()
 
     @cached_property
     def catalogue(self) -> pd.DataFrame:
@@ -68,7 +68,8 @@ class Ledger:
     @cached_property
     def plan(self) -> pd.DataFrame | None:
         """The context that the user has planned, if any."""
-        return read_plan(self.project.config.data, self.demand)
+        skus = self.demand.no_rows.assign(sku=self.demand.skus.index)
+        return read_plan(self.project.config.data, skus)
 
     @cached_property
     def readings(self) -> dict[str, dict[str, Any]]:
@@ -79,9 +80,11 @@ class Ledger:
 
     def sales_on(self, date: dt.date) -> pd.DataFrame:
         """One date's rows; none if they are the last and look cut off."""
-        rows = self.demand[self.demand["date"] == pd.Timestamp(date)]
-        unfinished = len(rows) and rows["date"].iloc[0] == self.dates.max()
-        return rows.iloc[:0] if unfinished and looks_cut_off(self.demand) else rows
+        if self._sales[0] != date:
+            day = pd.Timestamp(date)
+            unseen = self.demand.is_current(day)
+            self._sales = date, self.demand.no_rows if unseen else self.demand.on(day)
+        return self._sales[1]
 
     def published_on(self, date: dt.date) -> pd.DataFrame | None:
         """The policies that a real night published for a date, if one did."""
@@ -105,7 +108,7 @@ class Ledger:
     def digest_of_sales(self, date: dt.date) -> str:
         """A digest of what judges a date: its rows, whether they are whole, and its policies."""
         day = pd.Timestamp(date)
-        cut_off = day == self.dates.max() and looks_cut_off(self.demand)
+        cut_off = day == self.dates.max() and looks_cut_off(self.demand.lines)
         published = self.published_on(date)
         policies = None if published is None else published[["sku", "price", "quantity"]]
         return digest(self._hash_by_date["sales"].get(day), cut_off, policies)
@@ -116,7 +119,7 @@ class Ledger:
         last = pd.Timestamp(self.project.config.data.step.after(date, horizon))
         planned = None if plan is None else plan[plan["date"].between(day, last)]
         stock = [self.inventory, self.open_orders]
-        current = any(table is not None for table in stock) and is_current(self.demand, day)
+        current = any(table is not None for table in stock) and self.demand.is_current(day)
         sales = self._hash_by_date[self.dates < day]
         return digest(
             sales, self._catalogue_digest, planned, *stock, current, self.moves_before(date)
@@ -125,8 +128,8 @@ class Ledger:
     def digest_of_history(self, date: dt.date) -> str:
         """A digest of what a model fitted on ``date`` learns from."""
         earlier = self.dates < pd.Timestamp(date)
-        starts = self.demand[self._first_rows]
-        sold = self.catalogue["sku"].isin(starts["sku"][starts["date"] < pd.Timestamp(date)])
+        skus = self.demand.skus
+        sold = self.catalogue["sku"].isin(skus.index[skus["first"] < pd.Timestamp(date)])
         attributes = self.catalogue[sold].filter(regex="^(sku$|attribute_)")
         return digest(self._hash_by_date["sales"][earlier], attributes)
 
@@ -180,14 +183,12 @@ class Ledger:
     @cached_property
     def _hash_by_date(self) -> pd.DataFrame:
         """Apart from the rest, since a new cost in the SKU table changes every row."""
-        rows, money = self.demand, ["cost", "stock"]
-        sales = pd.util.hash_pandas_object(rows.drop(columns=money), index=False)
-        rest = pd.util.hash_pandas_object(rows[money], index=False) * (sales | 1)
-        return pd.DataFrame({"sales": sales, "rest": rest}).groupby(rows["date"]).sum()
-
-    @cached_property
-    def _first_rows(self) -> pd.Series:
-        return self.demand["sku"] != self.demand["sku"].shift()
+        money, totals = ["cost", "stock"], []
+        for rows in self.demand.parts():
+            sales = pd.util.hash_pandas_object(rows.drop(columns=money), index=False)
+            rest = pd.util.hash_pandas_object(rows[money], index=False) * (sales | 1)
+            totals.append(pd.DataFrame({"sales": sales, "rest": rest}).groupby(rows["date"]).sum())
+        return pd.concat(totals).groupby("date").sum()
 
     @cached_property
     def _catalogue_digest(self) -> str:

@@ -42,7 +42,6 @@ class Night(Workspace):
             "sales": ledger.sales_on,
             "published": ledger.published_on,
         }
-        name = "dates" if name == "open_dates" else name
         return dated[name](self.date) if name in dated else getattr(ledger, name)
 
     def stored(self, step: Step, name: str) -> pa.Table:

@@ -13,7 +13,7 @@ from typing import Any
 
 from ccw_pipeline import schemas as s
 from ccw_pipeline.decide import checks, choice, feasibility, forecast, options, policies, problems
-from ccw_pipeline.estimate import indices, training
+from ccw_pipeline.estimate import indices, terms
 from ccw_pipeline.estimate.demand import model, paths
 from ccw_pipeline.estimate.prices import evidence, grids, moves
 from ccw_pipeline.evaluate import backtest, baselines, gain, record
@@ -52,7 +52,7 @@ class Step:
 
 
 _LIST = [
-    Step(training.training_set, [s.SKU_TERMS, s.DATES, s.PLAN, s.ARRIVALS, s.WARNINGS], whole=True),
+    Step(terms.training_set, [s.SKU_TERMS, s.DATES, s.PLAN, s.ARRIVALS, s.WARNINGS], whole=True),
     Step(moves.own_evidence, [s.OWN_EVIDENCE], whole=True),
     Step(evidence.price_evidence, [s.EVIDENCE, s.PRICE_WARNINGS]),
     Step(model.demand_model, [s.MODEL], whole=True, refitted=True),

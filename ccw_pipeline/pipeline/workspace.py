@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Callable, Iterable, Iterator
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, partial
 from typing import Any
 
 import pandas as pd
@@ -10,9 +10,9 @@ import pyarrow as pa
 
 from ccw_pipeline.config import Config
 from ccw_pipeline.decide.settings import settled
-from ccw_pipeline.estimate import TrainingSet
+from ccw_pipeline.estimate import Sales, TrainingSet
 from ccw_pipeline.estimate.demand.model import refit_date
-from ccw_pipeline.estimate.prices.regular import with_regular_prices
+from ccw_pipeline.estimate.training import Past
 from ccw_pipeline.pipeline.fanout import on_one_thread
 from ccw_pipeline.pipeline.steps import STEPS, TABLES, VIEWS, Function, Step, needs
 from ccw_pipeline.schemas import MOVES, ORDER_RECORD, TRACK_RECORD
@@ -32,6 +32,8 @@ class Workspace:
         self, date: dt.date, config: Config, earlier: "Workspace | None" = None, **given: Any
     ) -> None:
         self.date, self._config, self._given = date, config, given
+        if isinstance(given.get("demand"), pd.DataFrame):
+            given["demand"] = Sales(given["demand"])
         self._built: dict[str, pa.Table] = {}
         if earlier and earlier.refit_date == self.refit_date:
             self._built = {n: table for n, table in earlier._built.items() if TABLES[n][0].refitted}
@@ -39,12 +41,12 @@ class Workspace:
     @cached_property
     def config(self) -> Config:
         """The settings, with what depends on the data filled in."""
-        return settled(self._config, self["demand"], self["catalogue"])
+        return settled(self._config, self["demand"].priced, self["catalogue"])
 
     @cached_property
     def refit_date(self) -> dt.date:
         """The date on which the models that serve this one were fitted."""
-        periods = int((self["open_dates"] < pd.Timestamp(self.date)).sum())
+        periods = int((self["demand"].lines.index < pd.Timestamp(self.date)).sum())
         return refit_date(self.date, periods, self.config.data.step)
 
     def __getitem__(self, name: str) -> Any:
@@ -86,8 +88,6 @@ class Workspace:
 
     def given(self, name: str) -> Any:
         """Something that no step gives."""
-        if name == "open_dates":
-            return self["demand"]["date"].drop_duplicates()
         empty = {"record": TRACK_RECORD, "past_orders": ORDER_RECORD, "moves": MOVES}
         return self._given.get(name, empty[name].frame() if name in empty else None)
 
@@ -99,10 +99,9 @@ class Workspace:
 
     def _training(self, history: bool) -> TrainingSet:
         """Only its dates are stored, since its rows are in the mart."""
-        needed = history or self.config.model.estimator != "auto"
-        rows = _known_rows(self) if needed else self["demand"][:0].copy()
+        past = Past(self["demand"], pd.DatetimeIndex(self["dates"]["date"]), self["moves"])
         return TrainingSet(
-            self.date, self.config.data.step, rows, self["sku_terms"], self["planned"]
+            self.date, self.config.data.step, past, self["sku_terms"], self["planned"]
         )
 
     @cached_property
@@ -117,15 +116,6 @@ class Workspace:
             table = table.filter(pa.compute.equal(table["batch"], batch[0]))
         rows = declared.read(table.drop_columns("batch"))
         return _own_rows(rows, batch) if step.whole else rows
-
-
-@lru_cache(maxsize=1)
-def _known_rows(workspace: Workspace) -> pd.DataFrame:
-    """They are large, so only the latest date's are kept."""
-    demand, dates = workspace["demand"], workspace["dates"]["date"]
-    known = demand["date"].between(dates.min(), dates.max())
-    rows = demand if known.all() else demand[known].reset_index(drop=True)
-    return with_regular_prices(rows, workspace["moves"], workspace.config.data.step)
 
 
 def gather(step: Step, results: list[Any]) -> dict[str, pa.Table]:

@@ -22,11 +22,11 @@ from ccw_pipeline.tables import FORMAT_VERSION, Tables, write_csv
 
 @dataclass(frozen=True)
 class Publication:
-    """A night's tables and manifest, and the ``history`` that its report draws."""
+    """A night's tables and manifest, and the ``training`` set whose sales its report draws."""
 
     tables: Tables
     manifest: dict[str, Any]
-    history: pd.DataFrame
+    training: TrainingSet
 
     def write(self, folder: Path, **provenance: Any) -> None:
         """Write every file. ``provenance`` joins the manifest."""
@@ -37,7 +37,7 @@ class Publication:
         if self.manifest["configuration"]["replenishment"]:
             write_csv(folder / "purchase_orders.csv", purchase_orders(self.tables["policies"]))
         write_json(folder / "manifest.json", self.manifest | provenance)
-        (folder / "report.html").write_text(render_report(folder, self.history), encoding="utf-8")
+        (folder / "report.html").write_text(render_report(folder, self.training), encoding="utf-8")
 
 
 def publication(
@@ -81,7 +81,7 @@ def publication(
         "warnings": [
             *price_warnings["text"].drop_duplicates(),
             *promise_is_kept(track_record, config),
-            *cautions(policies, feasibility, limits, training.rows),
+            *cautions(policies, feasibility, limits, training.skus),
             *warnings["text"],
             *([f"The baselines could not be fitted ({rivals.failure})."] if rivals.failure else []),
             *(text for reading in readings.values() for text in reading["warnings"]),
@@ -94,7 +94,7 @@ def publication(
         "lines": {key: readings["orders"][key] for key in counts},
         "configuration": config.model_dump(mode="json"),
     }
-    return Publication(dict(zip(PUBLISHED, tables, strict=True)), manifest, training.rows)
+    return Publication(dict(zip(PUBLISHED, tables, strict=True)), manifest, training)
 
 
 def _records(table: pd.DataFrame) -> list[dict[str, Any]]:

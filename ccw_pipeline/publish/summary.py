@@ -60,12 +60,12 @@ def purchase_orders(policies: pd.DataFrame) -> pd.DataFrame:
 
 
 def cautions(
-    policies: pd.DataFrame, feasibility: pd.DataFrame, limits: pd.DataFrame, history: pd.DataFrame
+    policies: pd.DataFrame, feasibility: pd.DataFrame, limits: pd.DataFrame, skus: pd.DataFrame
 ) -> list[str]:
     """What a buyer should know before acting on the policies."""
     answered = policies[policies["status"] == RECOMMENDED]
     moved = answered[differs(answered["price"], answered["current_price"]) & answered["arm"].isna()]
-    most_sold = history.groupby("sku")["quantity"].max().reindex(answered["sku"]).to_numpy()
+    most_sold = skus["most_sold"].reindex(answered["sku"]).to_numpy()
     concerns = {
         ASSUMED_COST: policies["assumed_cost"],
         ASSUMED_CONTEXT: answered["assumed_context"],
@@ -77,9 +77,9 @@ def cautions(
         UNSOLVED: policies["reason_code"] == Reason.SOLVE_FAILED.code,
     }
     found = [
-        text.format(f"{skus.sum():,} SKU{'s' if skus.sum() > 1 else ''}")
-        for text, skus in concerns.items()
-        if skus.any()
+        text.format(f"{some.sum():,} SKU{'s' if some.sum() > 1 else ''}")
+        for text, some in concerns.items()
+        if some.any()
     ]
     unmet = [] if limits["met"].all() else [Reason.LIMITS_UNMET.say(cure=smallest_limits(limits))]
     if (gap := limits["gap"].max()) > GAP and not unmet:

@@ -39,6 +39,8 @@ SKU_TERMS = Table("sku_terms", "sku", {
     "lowest_price": (NUMBER, "The lowest price that history supports."),
     "highest_price": (NUMBER, "The highest."),
     "usual_profit": (NUMBER, "The mean gross margin of recent periods."),
+    "revenue": (NUMBER, "The takings of all its periods, or their units if there are no prices."),
+    "most_sold": (NUMBER, "Its best period's sales."),
     "stock": (NUMBER, "Units on hand as the date begins. Empty if that is unknown."),
     "stock_note": (TEXT, "The code of a remark on how that is known, if any."),
     "undecidable": (TEXT, "The code of the reason why the SKU cannot be decided, if any."),

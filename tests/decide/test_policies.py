@@ -149,7 +149,7 @@ def test_one_sku_whose_numbers_overflow_becomes_a_row_and_a_warning():
     rows = night["policies"]
     assert rows.loc[3, ["status", "reason_code"]].tolist() == ["insufficient_data", "solve_failed"]
     assert rows["quantity"].drop(3).equals(night_of(shop_sales())["policies"]["quantity"].drop(3))
-    said = cautions(rows, night["feasibility"], night["limits"], night["training"].rows)
+    said = cautions(rows, night["feasibility"], night["limits"], night["training"].skus)
     assert "Solving failed unexpectedly for 1 SKU" in " ".join(said)
 
 
@@ -271,7 +271,7 @@ def test_stock_far_above_any_past_sale_gets_a_warning(salvage, warned):
     sales.loc[(sales["item"] < "item 3") & (sales.index % 17 == 0), "units"] *= 30  # Bulk orders.
     night = night_of(sales, economics={"salvage_share": salvage}, constraints={"service_level": {}})
     tables = night["policies"], feasibility_of(night).reset_index(), night["limits"]
-    assert warned == ("most ever sold" in " ".join(cautions(*tables, night["training"].rows)))
+    assert warned == ("most ever sold" in " ".join(cautions(*tables, night["training"].skus)))
 
 
 def test_a_sku_that_stopped_selling_needs_no_stock_for_a_service_level():

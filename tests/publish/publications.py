@@ -8,6 +8,8 @@ from html.parser import HTMLParser
 
 import pandas as pd
 
+from ccw_pipeline.config import Config
+from ccw_pipeline.pipeline.workspace import Workspace
 from ccw_pipeline.tables import read_table
 
 SAMPLE_DATE = "2018-06-29"
@@ -27,7 +29,8 @@ HOSTILE_IDS = [
 def publication(home, date):
     """The arguments of ``render_report``."""
     demand = read_table(home / "marts" / "daily_demand.parquet")
-    return home / "published" / date, demand[demand["date"] < pd.Timestamp(date)]
+    night = Workspace(pd.Timestamp(date).date(), Config(), demand=demand)
+    return home / "published" / date, night["training"]
 
 
 def report_of(home, date):

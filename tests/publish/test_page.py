@@ -94,11 +94,11 @@ def test_without_a_track_record_it_names_the_backfill(hostile_home, unaffordable
 
 
 def test_the_baselines_record_is_not_taken_for_ours(sample_home, tmp_path):
-    folder, history = publication(sample_home, SAMPLE_DATE)
+    folder, training = publication(sample_home, SAMPLE_DATE)
     folder = shutil.copytree(folder, tmp_path / "copy")
     record = read_table(folder / "track_record.parquet")
     TRACK_RECORD.write(folder / "track_record.parquet", record[record["method"] != "ccw"])
-    report = render_report(folder, history)
+    report = render_report(folder, training)
     assert "Promise kept Observed –" in text_of(report, "overview")
     assert "CCW answered none" in text_of(report, "record")
 
@@ -120,11 +120,11 @@ def test_an_unmet_budget_shows_the_smallest_that_would_do(unaffordable_home):
 
 
 def test_text_from_the_input_is_never_markup_or_a_template(hostile_home, tmp_path):
-    folder, history = publication(hostile_home, SHOP_DATE)
+    folder, training = publication(hostile_home, SHOP_DATE)
     folder = shutil.copytree(folder, tmp_path / "copy")
     stated = manifest(hostile_home, SHOP_DATE) | {"warnings": HOSTILE_IDS}
     (folder / "manifest.json").write_text(json.dumps(stated))
-    report = render_report(folder, history)
+    report = render_report(folder, training)
     assert all(text in text_of(report, "overview") for text in HOSTILE_IDS)
     assert "<b>{{ 7 * 191 }}" in text_of(report, "inputs")
     assert set(HOSTILE_IDS) < set(embedded(report, "policies")["sku"])

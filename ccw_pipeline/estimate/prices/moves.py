@@ -8,40 +8,51 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config import Config
-from ccw_pipeline.estimate.prices.regular import SAME_PRICE, on_promotion
+from ccw_pipeline.estimate.prices.regular import SAME_PRICE, on_promotion, same_price
 from ccw_pipeline.estimate.prices.response import mean_by
 from ccw_pipeline.estimate.prices.rules import DOWN, UP
 from ccw_pipeline.estimate.training import TrainingSet
 from ccw_pipeline.schemas import OWN_EVIDENCE
 
 BASELINE_PERIODS, LEAST_BASELINE = 28, 4  # By judgement.
+BASELINE_REACH = 4 * BASELINE_PERIODS  # By judgement.
+"""How far before the first policy periods without a promotion or an empty shelf are sought."""
 LEAST_SKUS = 10  # By judgement: fewer give no usable standard error.
 MOST_RATIO, STEPS = 10, 8
 
 
 def own_evidence(training: TrainingSet, moves: pd.DataFrame, config: Config) -> pd.DataFrame:
     """The elasticity that our price tests show or, without tests, the moves that were followed."""
-    rows = since_first_advice(training, moves)
+    changes = moves[~same_price(moves["price"], moves["current_price"])]
+    if changes["sku"].nunique() < LEAST_SKUS:
+        return OWN_EVIDENCE.frame()
+    rows = since_first_advice(training, moves, config)
     rows = rows[~rows["sold_out"]]
     if config.experiments:
         # By assignment, so that it does not matter which tests were carried out.
         instrument = (rows["arm"] == UP) * 1.0 - (rows["arm"] == DOWN)
     else:
-        rows = rows[(rows["price"] / rows["advised"] - 1).abs() <= SAME_PRICE]
+        rows = rows[same_price(rows["price"], rows["advised"])]
         instrument = np.log(rows["price"] / rows["base_price"])
     # Until some of our changes are followed, the prices are someone else's, and we only held them.
-    changed = (rows["advised"] / rows["current_price"] - 1).abs() > SAME_PRICE
+    changed = ~same_price(rows["advised"], rows["current_price"])
     if rows["sku"][changed & (instrument.abs() > SAME_PRICE)].nunique() < LEAST_SKUS:
         return OWN_EVIDENCE.frame()
     found = _instrumented(rows, instrument.to_numpy())
     return OWN_EVIDENCE.frame([found] if np.isfinite(found).all() else [])
 
 
-def since_first_advice(training: TrainingSet, moves: pd.DataFrame) -> pd.DataFrame:
+def since_first_advice(training: TrainingSet, moves: pd.DataFrame, config: Config) -> pd.DataFrame:
     """The rows that had a policy, beside their SKU's means from before its first one."""
-    columns = ["sku", "date", "price", "regular_price", "quantity", "sold_out"]
-    rows = training.rows.loc[training.rows["sku"].isin(moves["sku"].unique()), columns]
-    first = moves.groupby("sku")["date"].min().reindex(rows["sku"]).to_numpy()
+    since = int((training.past.dates >= moves["date"].min()).sum())
+    batches = training.recent(since + BASELINE_REACH).batches(config.model.batch_size)
+    return pd.concat([_advised(batch, moves) for batch in batches], ignore_index=True)
+
+
+def _advised(training: TrainingSet, moves: pd.DataFrame) -> pd.DataFrame:
+    rows = training.rows[["sku", "date", "price", "regular_price", "quantity", "sold_out"]]
+    first = moves.groupby("sku")["date"].min().reindex(training.skus.index).to_numpy()
+    first = first[training.owner]
     before = rows[(rows["date"] < first) & ~on_promotion(rows) & ~rows["sold_out"]]
     before = before.groupby("sku", sort=False).tail(BASELINE_PERIODS)
     base = (

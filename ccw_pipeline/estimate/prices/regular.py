@@ -1,5 +1,7 @@
 """The regular price apart from promotions: as the sales give it, or inferred from their prices."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -20,33 +22,46 @@ Less will do where a column of context marks the low prices as promotions.
 """
 
 
-def with_regular_prices(rows: pd.DataFrame, moves: pd.DataFrame, step: Period) -> pd.DataFrame:
-    """The rows with every ``regular_price`` filled in, and whether their SKU ``promotes``.
+def inferred_prices(
+    rows: pd.DataFrame, skus: pd.Index, owner: Ints, moves: pd.DataFrame, step: Period
+) -> tuple[Floats, Flags]:
+    """Each row's regular price if its SKU has one, and whether that stood as before.
 
-    A price that we recommended is regular at once, as are all of a SKU without a steady one.
+    A price that we recommended is regular at once.
     """
-    price, given = rows["price"].to_numpy(float), rows["regular_price"].to_numpy(float)
-    sku = owners(rows)
-    ours = np.zeros(len(rows), bool)
+    price, ours = rows["price"].to_numpy(float), np.zeros(len(rows), bool)
     if len(moves):
         recent = np.flatnonzero(rows["date"] >= moves["date"].min())
-        asked = rows.iloc[recent][["sku", "date"]].merge(moves, how="left")["price"].to_numpy()
-        ours[recent] = np.abs(asked / price[recent] - 1) <= SAME_PRICE
-    regular, steady = _infer(price, sku, ours, LONGEST_PROMOTION[step])
-    low = price < PROMOTION * regular
-    share = np.bincount(sku, steady) / np.maximum(np.bincount(sku) - 1, 1)
-    lowered = np.bincount(sku, low) > 0
+        cells = pd.DataFrame({"sku": owner[recent], "date": rows["date"].array[recent]})
+        numbered = moves.assign(sku=skus.get_indexer(moves["sku"]))
+        asked = cells.merge(numbered, how="left")["price"].to_numpy()
+        ours[recent] = same_price(asked, price[recent])
+    return _infer(price, owner, ours, LONGEST_PROMOTION[step])
+
+
+def promoting(rows: pd.DataFrame, owner: Ints, regular: Floats, steady: Flags) -> Flags:
+    """Which SKUs have a regular price that promotions leave. The others' are all regular."""
+    low = rows["price"].to_numpy(float) < PROMOTION * regular
+    sizes = np.bincount(owner)
+    starts = sizes.cumsum() - sizes
+    share = np.add.reduceat(steady, starts, dtype=int) / np.maximum(sizes - 1, 1)
+    lowered = np.logical_or.reduceat(low, starts)
     usual = np.median(share[lowered]) if lowered.any() else 1.0
     least = STEADY_SHARE_IF_FLAGGED if _is_flagged(rows, low) else STEADY_SHARE
-    promotes = ((share + usual) / 2 >= least)[sku]
-    regular = np.where(np.isnan(given), np.where(promotes, regular, price), given)
-    return rows.assign(regular_price=regular, promotes=promotes | np.isfinite(given))
+    given = rows["regular_price"].iloc[starts + sizes - 1].notna().to_numpy()
+    return ((share + usual) / 2 >= least) | given
 
 
-def owners(rows: pd.DataFrame) -> Ints:
-    """The number of each row's SKU, for rows in order of SKU."""
-    skus = rows["sku"].array
-    return np.append(0, np.asarray(skus[1:] != skus[:-1], bool).cumsum())[: len(rows)]
+def with_regular_prices(rows: pd.DataFrame, inferred: Floats, promotes: Flags) -> pd.DataFrame:
+    """The rows with every ``regular_price`` filled in. One that the sales give comes first."""
+    regular, given = np.where(promotes, inferred, rows["price"]), rows["regular_price"].to_numpy()
+    np.copyto(regular, given, where=~np.isnan(given))
+    return rows.assign(regular_price=regular)
+
+
+def same_price(price: Any, other: Any) -> Any:
+    """Whether two prices are the same one. A missing price equals no other."""
+    return np.abs(price / other - 1) <= SAME_PRICE
 
 
 def on_promotion(rows: pd.DataFrame) -> pd.Series:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config import Config, Prices
-from ccw_pipeline.estimate.prices.regular import SAME_PRICE
+from ccw_pipeline.estimate.prices.regular import same_price
 from ccw_pipeline.method.arrays import Flags, Floats, at_least
 from ccw_pipeline.periods import Period
 
@@ -19,7 +19,6 @@ CHANGE = 0.01  # By judgement.
 
 def price_rules(
     skus: pd.DataFrame,
-    rows: pd.DataFrame,
     plan: pd.DataFrame,
     moves: pd.DataFrame,
     date: dt.date,
@@ -32,7 +31,7 @@ def price_rules(
     tested = moves[moves["arm"].isin([UP, DOWN]) & (moves["date"] == moves["date"].max())]
     tested = tested.set_index("sku").reindex(skus.index)
     # A test is as passing as a promotion: the SKU goes back to the price that it had.
-    testing = (skus["current_price"] / tested["price"] - 1).abs() <= SAME_PRICE
+    testing = same_price(skus["current_price"], tested["price"])
     current = skus["current_price"].mask(testing, tested["current_price"])
     planned = plan[plan["date"] == pd.Timestamp(date)].dropna(subset=["sku", "price"])
     fixed = (
@@ -43,7 +42,7 @@ def price_rules(
         usual_price=current,
         low=low,
         high=high,
-        locked=_changed_lately(rows, date, config) & ~testing,
+        locked=skus["locked"] & ~testing,
     )
     group = skus["price_group"].where(fixed.isna() & (skus["undecidable"] == ""))
     ways = {"usual_price": "median", "low": "max", "high": "min", "locked": "any"}
@@ -77,7 +76,8 @@ def reach(current: Floats, rules: Prices) -> Floats:
     return np.full_like(current, rules.span) if rules.span else rules.max_change * current
 
 
-def _changed_lately(rows: pd.DataFrame, date: dt.date, config: Config) -> pd.Series | bool:
+def changed_lately(rows: pd.DataFrame, date: dt.date, config: Config) -> pd.Series | bool:
+    """Whether each SKU's regular price has changed within the least interval."""
     step, interval = config.data.step, config.prices.min_interval
     if interval == 1:
         return False

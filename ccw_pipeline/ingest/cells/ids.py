@@ -2,7 +2,10 @@
 
 from collections.abc import Sequence
 
+import numpy as np
+import pandas as pd
 import pyarrow.compute as pc
+from numpy.typing import NDArray
 
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.ingest.formats.sheet import Cells, Sheet, matches
@@ -21,8 +24,9 @@ def read_ids(sheet: Sheet, names: Sequence[str]) -> Cells:
                 f"{sheet.place(name, mangled)} looks like an ID that a spreadsheet turned into a "
                 f"number ({mangled.sum():,} such), which can merge SKUs; export the column as text."
             )
+    rows, codes = _distinct_rows(parts)
     texts = [
-        pc.if_else(matches(part.values, UNUSABLE), None, part.values).take(part.codes)
+        pc.if_else(matches(part.values, UNUSABLE), None, part.values).take(part.codes[rows])
         for part in parts
     ]
     ids = Cells.of(pc.binary_join_element_wise(*texts, "/"))
@@ -34,4 +38,14 @@ def read_ids(sheet: Sheet, names: Sequence[str]) -> Cells:
                 f"{sheet.name}: two different SKUs both join to {clashes[0]['values']!r}; "
                 "take the slash out of one."
             )
-    return ids
+    return Cells(ids.values, ids.codes[codes])
+
+
+def _distinct_rows(parts: Sequence[Cells]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """A row for each combination of the parts' values, and the number of each row's combination."""
+    codes = np.zeros(len(parts[0].codes), np.intp)
+    for part in parts:
+        codes = pd.factorize(codes * len(part.values) + part.codes)[0]
+    rows = np.empty(codes.max(initial=-1) + 1, np.intp)
+    rows[codes] = np.arange(len(codes))
+    return rows, codes

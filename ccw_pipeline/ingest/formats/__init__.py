@@ -18,7 +18,7 @@ from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.ingest.formats.delimited import split
 from ccw_pipeline.ingest.formats.files import ARCHIVE_ERRORS, decode, unpack
 from ccw_pipeline.ingest.formats.header import MissingColumnError, UnrelatedTableError, Wanted
-from ccw_pipeline.ingest.formats.sheet import Cells, Sheet
+from ccw_pipeline.ingest.formats.sheet import Cells, Sheet, encode
 from ccw_pipeline.ingest.limits import MAX_CELLS, MAX_FILE_BYTES, MAX_LINES
 
 Reader = Callable[[Wanted], Sheet]
@@ -108,12 +108,24 @@ def _parquet(name: str, content: bytes, wanted: Wanted) -> Sheet:
             raise InputError(
                 f"{name}: over {MAX_LINES:,} rows or {MAX_FILE_BYTES:,} bytes; split it by date."
             )
-        texts = [as_text(column) for column in file.read().columns]
+        texts = [_spelled(file.reader.read_column(n)) for n in range(len(file.schema_arrow))]
     except (pa.ArrowException, OSError, UnicodeError):
         raise InputError(f"{name}: a damaged Parquet file; export it again.") from None
-    text = pc.binary_join_element_wise(*texts, pa.scalar(",", pa.large_string())).combine_chunks()
     columns = {column: Cells.of(texts[place]) for column, place in places.items()}
-    return Sheet(name, columns, np.arange(len(text)) + 1, text, np.zeros(len(text), bool), None)
+    count = len(texts[0])
+    return Sheet(name, columns, np.arange(count) + 1, texts, np.zeros(count, bool), None)
+
+
+def _spelled(column: pa.ChunkedArray) -> pa.DictionaryArray:
+    """A typed column as text. Each distinct value is spelled once."""
+    if pa.types.is_dictionary(column.type):
+        column = column.cast(column.type.value_type)
+    try:
+        encoded = encode(column)
+    except pa.ArrowNotImplementedError:
+        encoded = encode(as_text(column))
+    values = as_text(pa.chunked_array([encoded.dictionary])).combine_chunks()
+    return pa.DictionaryArray.from_arrays(encoded.indices, values)
 
 
 def as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:

@@ -48,7 +48,7 @@ def split(name: str, content: bytes, wanted: Wanted) -> Sheet:
         lines = pc.replace_with_mask(lines, is_mended, texts)
     text = lines if kept.all() else lines.filter(kept)
     broken = ~(whole | is_mended)[kept]
-    return Sheet(name, columns, np.flatnonzero(kept) + top + 1, text, broken, delimiter)
+    return Sheet(name, columns, np.flatnonzero(kept) + top + 1, [text], broken, delimiter)
 
 
 def _lines(name: str, content: bytes) -> pa.Array:

@@ -2,6 +2,7 @@
 
 import unicodedata
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -25,16 +26,14 @@ class Cells:
 
     @classmethod
     def of(cls, column: pa.Array | pa.ChunkedArray) -> "Cells":
-        """Encode a column of text."""
-        encoded = pc.dictionary_encode(column.fill_null(""))
-        if isinstance(encoded, pa.ChunkedArray):
-            encoded = encoded.combine_chunks()
+        """Encode a column of text. One that is encoded already must use all its values."""
+        encoded = column if pa.types.is_dictionary(column.type) else encode(column.fill_null(""))
         values = pc.utf8_trim_whitespace(encoded.dictionary.cast(pa.string()))
         if matches(values, r"\p{M}").any():  # macOS stores an accent apart from its letter.
             values = pa.array([unicodedata.normalize("NFC", text) for text in values.to_pylist()])
         return cls(values, encoded.indices.to_numpy())
 
-    @property
+    @cached_property
     def counts(self) -> NDArray[np.int64]:
         """How many rows hold each value."""
         return np.bincount(self.codes, minlength=len(self.values))
@@ -44,24 +43,30 @@ class Cells:
         """Each row's text."""
         return self.values.take(self.codes)
 
+    @property
+    def encoded(self) -> pa.DictionaryArray:
+        """The same, without a copy of the text for each row."""
+        return pa.DictionaryArray.from_arrays(self.codes, self.values)
+
     def matching(self, pattern: str) -> Flags:
         """Which rows match a regular expression."""
-        return matches(self.values, pattern)[self.codes]
+        found = matches(self.values, pattern)
+        return found[self.codes] if found.any() else np.zeros(len(self.codes), bool)
 
 
 @dataclass(frozen=True)
 class Sheet:
     """The rows below a header, without the empty ones.
 
-    ``line`` is each row's number in the file and ``text`` its original text. A ``broken`` row could
-    not be split into the header's columns, and has empty cells. ``delimiter`` is ``None`` for
-    formats whose numbers have a type.
+    ``line`` is each row's number in the file. ``original`` holds its text, in parts that ``joined``
+    puts together. A ``broken`` row could not be split into the header's columns, and has empty
+    cells. ``delimiter`` is ``None`` for formats whose numbers have a type.
     """
 
     name: str
     columns: dict[str, Cells]
     line: NDArray[np.int64]
-    text: pa.Array
+    original: list[pa.Array]
     broken: Flags
     delimiter: str | None
     warnings: list[str] = field(default_factory=list)
@@ -69,12 +74,16 @@ class Sheet:
     @classmethod
     def of(cls, name: str, columns: dict[str, Cells], size: int) -> "Sheet":
         """A sheet of columns that no file's lines stand behind."""
-        text = pa.repeat("", size)
+        text = [pa.repeat("", size)]
         return cls(name, columns, np.arange(size) + 1, text, np.zeros(size, bool), None)
+
+    def text(self, rows: NDArray[np.integer]) -> pa.Array:
+        """The original text of some rows."""
+        return joined([part.take(rows) for part in self.original])
 
     def excerpt(self, row: int) -> str:
         """The start of a row's text, quoted for a message."""
-        return repr(self.text[row].as_py().strip()[:120])
+        return repr(self.text(np.array([row]))[0].as_py().strip()[:120])
 
     def place(self, column: str, values: Flags) -> str:
         """Point at the first row that holds one of the marked values of a column."""
@@ -82,6 +91,18 @@ class Sheet:
         row = int(values[cells.codes].argmax())
         value = cells.values[cells.codes[row]].as_py()
         return f"{self.name}, line {self.line[row]}: {column} {value[:40]!r}"
+
+
+def encode(column: pa.Array | pa.ChunkedArray) -> pa.DictionaryArray:
+    """A column of any simple type as its distinct values, null among them, and their places."""
+    encoded = pc.dictionary_encode(column, null_encoding="encode")
+    return encoded.combine_chunks() if isinstance(encoded, pa.ChunkedArray) else encoded
+
+
+def joined(parts: list[pa.Array]) -> pa.Array:
+    """Lines from their parts, with commas between."""
+    *texts, comma = (each.cast(pa.large_string()) for each in [*parts, pa.scalar(",")])
+    return pc.utf8_rtrim(pc.binary_join_element_wise(*texts, comma), "\n")
 
 
 def narrow(texts: pa.Array) -> pa.Array:

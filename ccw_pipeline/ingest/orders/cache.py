@@ -4,7 +4,9 @@ import hashlib
 import json
 import shutil
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass
+from fnmatch import fnmatch
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -20,7 +22,7 @@ from ccw_pipeline.ingest.orders.lines import count_repeats, type_lines, wanted_i
 from ccw_pipeline.ingest.orders.wide import unpivot
 from ccw_pipeline.ingest.sources import content_of
 from ccw_pipeline.store import Home, read_json, write_json
-from ccw_pipeline.tables import write_table
+from ccw_pipeline.tables import BATCH_ROWS, write_table
 
 READING_SETTINGS = {"columns", "encoding", "decimal", "date_order", "timezone"}
 READING_SETTINGS |= {"layout", "include", "exclude"}
@@ -45,6 +47,14 @@ class Export:
         """What it says about each SKU."""
         return self.path.with_suffix(".skus")
 
+    def batches(self, *patterns: str) -> Iterator[pa.RecordBatch]:
+        """The lines, some at a time, with the columns whose names match."""
+        with self.path.open("rb") as file:
+            names = pa.ipc.open_file(file).schema.names
+            wanted = [n for n, name in enumerate(names) if any(fnmatch(name, p) for p in patterns)]
+            reader = pa.ipc.open_file(file, options=pa.ipc.IpcReadOptions(included_fields=wanted))
+            yield from map(reader.get_batch, range(reader.num_record_batches))
+
 
 def read_exports(
     source: Path | Database, name: str, data: Data, home: Home
@@ -52,7 +62,7 @@ def read_exports(
     """A file's SHA-256 and its tables. An untouched file is not even opened."""
     folder = _folder(name, home)
     entry = _stored(folder)
-    settings = _reader_version() + data.model_dump_json(include=READING_SETTINGS)
+    settings = reader_version() + data.model_dump_json(include=READING_SETTINGS)
     state = _state(source) if isinstance(source, Path) else None
     if entry.get("settings") != settings or state is None or entry["state"] != state:
         content = content_of(source)
@@ -65,7 +75,7 @@ def read_exports(
                 entry = found | {"state": state, "exports": _parse(name, content, data, draft)}
                 write_json(draft / "entry.json", entry)
     return entry["sha256"], [
-        Export(path=folder / f"{place}.parquet", **export)
+        Export(path=folder / f"{place}.lines", **export)
         for place, export in enumerate(entry["exports"])
     ]
 
@@ -84,11 +94,14 @@ def _parse(name: str, content: bytes, data: Data, folder: Path) -> list[dict[str
         sheets = [unpivot(sheet, data) for sheet in sheets]
     for place, sheet in enumerate(sheets):
         table = type_lines(sheet, data)
-        with (folder / f"{place}.parquet").open("wb") as file:
-            coded = [name for name in table.column_names if name.startswith(("sku", "words_"))]
-            pq.write_table(
-                table, file, row_group_size=100_000, compression="zstd", use_dictionary=coded
-            )
+        options = pa.ipc.IpcWriteOptions(compression="zstd")
+        with (
+            (folder / f"{place}.lines").open("wb") as file,
+            pa.ipc.new_file(file, table.schema, options=options) as writer,
+        ):
+            for start in range(0, max(len(table), 1), BATCH_ROWS):
+                columns = [part.combine_chunks() for part in table.slice(start, BATCH_ROWS).columns]
+                writer.write_batch(pa.record_batch(columns, schema=table.schema))
         described = latest_descriptions(sheet, table, data.columns)
         write_table(folder / f"{place}.skus", pa.Table.from_pandas(described))
         exports.append(
@@ -113,9 +126,9 @@ def _stored(folder: Path) -> dict[str, Any]:
     try:
         entry = read_json(folder / "entry.json")
         for place in range(len(entry["exports"])):
-            for suffix in ("parquet", "skus"):
+            for suffix, check in [("lines", pa.ipc.open_file), ("skus", pq.read_metadata)]:
                 with (folder / f"{place}.{suffix}").open("rb") as file:
-                    pq.read_metadata(file)
+                    check(file)
     except (OSError, ValueError, KeyError):
         return {}
     return entry
@@ -130,7 +143,7 @@ def _state(path: Path) -> list[int] | None:
 
 
 @cache
-def _reader_version() -> str:
+def reader_version() -> str:
     """A digest of this package's code, so that a fix to the reader reaches files already read."""
     package = Path(__file__).parents[1]
     code = b"".join(map(Path.read_bytes, sorted([*package.rglob("*.py"), *package.glob("*.toml")])))

@@ -3,14 +3,13 @@
 import datetime as dt
 import os
 from collections.abc import Iterator
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
-import pyarrow.parquet as pq
 
 from ccw_pipeline.config.data import Data
 from ccw_pipeline.config.sources import Database
@@ -19,44 +18,35 @@ from ccw_pipeline.ingest import descriptions
 from ccw_pipeline.ingest.cells.categories import holds_words
 from ccw_pipeline.ingest.formats.files import find_files
 from ccw_pipeline.ingest.formats.header import UnrelatedTableError
-from ccw_pipeline.ingest.orders.cache import CLOCK_TICK_NS, Export, forget_others, read_exports
+from ccw_pipeline.ingest.formats.sheet import joined
+from ccw_pipeline.ingest.orders.cache import (
+    CLOCK_TICK_NS,
+    Export,
+    forget_others,
+    read_exports,
+    reader_version,
+)
 from ccw_pipeline.ingest.orders.rules import apply_rules, unfinished_period
 from ccw_pipeline.ingest.set_aside import REASONS, account
 from ccw_pipeline.ingest.skus import jd_sku_table
+from ccw_pipeline.memory import release_memory
 from ccw_pipeline.schemas import ORDERS, SET_ASIDE
+from ccw_pipeline.schemas.columns import TEXT
 from ccw_pipeline.store import Home, write_json
-from ccw_pipeline.tables import read_table, write_table
+from ccw_pipeline.tables import read_table, write_batches, write_table
+
+OUTPUTS = ("orders.json", "orders.parquet", "set_aside.parquet", descriptions.FILE)
 
 
 def ingest_orders(data: Data, home: Home) -> dict[str, Any]:
     """Write ``orders.parquet``, ``set_aside.parquet`` and ``orders.json``; return the last."""
     hashes, exports, warnings = _read_all(data, home)
-    lines = _load(exports)
-    _check_prices(exports, data)
-    warnings = apply_rules(lines, data) + warnings
-    _settle_context(lines, len(data.columns.context))
-    summary = account(hashes, lines["reason"], sum(each.repeated for each in exports), warnings)
-    summary["gaps"] = data.gaps
-    summary["has_cost"] = any(export.has_cost for export in exports)
-    used = lines.loc[lines["reason"].isna(), ["date", "period"]]
-    summary["unfinished_week"] = unfinished_period(used, data)
-    with (
-        home.replacing(home.raw / "orders.json") as summary_draft,
-        home.replacing(home.raw / "orders.parquet") as orders_draft,
-        home.replacing(home.raw / "set_aside.parquet") as aside_draft,
-        home.replacing(home.raw / descriptions.FILE) as described_draft,
-    ):
-        described = descriptions.merge_descriptions([read_table(e.descriptions) for e in exports])
-        write_table(described_draft, pa.Table.from_pandas(described))
-        write_json(summary_draft, summary)
-        table = pa.Table.from_pandas(ORDERS.select(lines), preserve_index=False)
-        ORDERS.write(orders_draft, table.filter(pa.array(lines["reason"].isna())))
-        schema = SET_ASIDE.check(SET_ASIDE.frame()).schema
-        with aside_draft.open("wb") as file, pq.ParquetWriter(file, schema) as writer:
-            for table in _set_aside(lines, exports):
-                if len(table):
-                    writer.write_table(table)
-    pa.default_memory_pool().release_unused()
+    outputs = [home.raw / name for name in OUTPUTS]
+    key = [reader_version(), data.model_dump_json(), list(hashes.items()), warnings]
+    summary = home.unless_unchanged(
+        "orders", key, outputs, lambda: _combine(hashes, exports, warnings, data, home)
+    )
+    release_memory()
     return summary
 
 
@@ -109,20 +99,44 @@ def _oldest_first(paths: list[Path]) -> list[Path]:
     return [paths[i] for i in np.argsort(np.searchsorted(breaks, times, "right"), kind="stable")]
 
 
+def _combine(
+    hashes: dict[str, str], exports: list[Export], warnings: list[str], data: Data, home: Home
+) -> dict[str, Any]:
+    release_memory()
+    _check_prices(exports, data)
+    lines = _load(exports)
+    warnings = apply_rules(lines, data) + warnings
+    summary = account(hashes, lines["reason"], sum(each.repeated for each in exports), warnings)
+    summary["gaps"] = data.gaps
+    summary["has_cost"] = any(export.has_cost for export in exports)
+    summary["unfinished_week"] = unfinished_period(lines, data)
+    lines = lines[["period", "panel", "reason"]]
+    with ExitStack() as stack:
+        summary_draft, orders, aside, described = (
+            stack.enter_context(home.replacing(home.raw / name)) for name in OUTPUTS
+        )
+        merged = descriptions.merge_descriptions([read_table(e.descriptions) for e in exports])
+        write_table(described, pa.Table.from_pandas(merged))
+        write_json(summary_draft, summary)
+        write_batches(orders, _used(lines, exports, len(data.columns.context)))
+        write_batches(aside, _set_aside(lines, exports))
+    return summary
+
+
+def _columns(exports: list[Export], *names: str) -> pd.DataFrame:
+    batches = (batch for export in exports for batch in export.batches(*names))
+    return pa.Table.from_batches(batches).to_pandas(split_blocks=True, self_destruct=True)
+
+
 def _load(exports: list[Export]) -> pd.DataFrame:
-    """Every line without its text, which only the few that are set aside need."""
-    tables = []
-    for export in exports:
-        with export.path.open("rb") as file:
-            parquet = pq.ParquetFile(file, read_dictionary=["sku"])
-            tables.append(parquet.read([n for n in parquet.schema_arrow.names if n != "text"]))
-    lines = pa.concat_tables(tables).to_pandas()
-    places = np.repeat(np.arange(len(exports)), [export.lines for export in exports])
-    return lines.assign(
-        file=pd.Categorical.from_codes(places, [export.name for export in exports]),
-        date=lines["stamp"].dt.normalize(),
-        reason=pd.Categorical.from_codes(lines["reason"], dtype=REASONS),
-    )
+    """What the rules need of every line. The rest is read when it is written, a batch at a time."""
+    lines = _columns(exports, "line", "sku", "quantity", "price", "gift", "sold_out", "reason")
+    lines["says_stock"] = lines.pop("sold_out") | _columns(exports, "stock")["stock"].notna()
+    lines["date"] = _columns(exports, "stamp")["stamp"].dt.normalize()
+    lines["reason"] = pd.Categorical.from_codes(lines["reason"], dtype=REASONS)
+    files = pd.Categorical.from_codes(range(len(exports)), [export.name for export in exports])
+    lines["file"] = files.repeat([export.lines for export in exports])
+    return lines
 
 
 def _check_prices(exports: list[Export], data: Data) -> None:
@@ -135,28 +149,47 @@ def _check_prices(exports: list[Export], data: Data) -> None:
         )
 
 
-def _settle_context(lines: pd.DataFrame, count: int) -> None:
-    """Make each context text or numbers. In text, an empty cell says that nothing is on."""
-    used = lines["reason"].isna()
-    for number in range(count):
-        words = lines.pop(f"words_{number}")
-        if holds_words(lines.loc[used, f"context_{number}"], words[used]):
-            lines[f"context_{number}"] = words.astype("string").fillna("none")
+def _used(lines: pd.DataFrame, exports: list[Export], contexts: int) -> Iterator[pa.Table]:
+    """The lines that count, in batches. In context that is text, an empty cell means "none"."""
+    worded = []
+    for n in range(contexts):
+        context = _columns(exports, f"context_{n}", f"words_{n}")[lines["reason"].isna()]
+        if holds_words(context[f"context_{n}"], context[f"words_{n}"]):
+            worded.append(n)
+    for name, batch, ruled in _batches(lines, exports, *ORDERS.columns, "words_*"):
+        columns = {name: batch[name] for name in batch.schema.names if "words_" not in name}
+        columns |= {
+            f"context_{n}": batch[f"words_{n}"].cast(TEXT).fill_null("none") for n in worded
+        }
+        columns |= {name: pa.array(ruled[name]) for name in ("period", "panel")}
+        columns["file"] = pa.DictionaryArray.from_arrays(np.zeros(len(batch), np.int32), [name])
+        used = ruled["reason"].isna().to_numpy()
+        yield ORDERS.check(pa.table(columns) if used.all() else pa.table(columns).filter(used))
 
 
 def _set_aside(lines: pd.DataFrame, exports: list[Export]) -> Iterator[pa.Table]:
     """The lines that have a reason, with their text, in batches."""
-    codes, numbers = lines["reason"].cat.codes.to_numpy(), lines["line"].to_numpy()
-    reasons, start = pa.array(list(REASONS.categories)), 0
+    yield SET_ASIDE.check(SET_ASIDE.frame())
+    if lines["reason"].isna().all():
+        return
+    for name, batch, ruled in _batches(lines, exports, "line", "text_*"):
+        rows = np.flatnonzero(ruled["reason"].notna())
+        line, *text = batch.take(rows).columns
+        columns = {
+            "file": pa.repeat(name, len(rows)),
+            "line": line,
+            "reason": pa.array(ruled["reason"].iloc[rows]),
+            "text": joined(text),
+        }
+        yield SET_ASIDE.check(pa.table(columns))
+
+
+def _batches(
+    lines: pd.DataFrame, exports: list[Export], *columns: str
+) -> Iterator[tuple[str, pa.RecordBatch, pd.DataFrame]]:
+    """Each batch of the exports, after its export's name and before its part of ``lines``."""
+    end = 0
     for export in exports:
-        with export.path.open("rb") as file:
-            for batch in pq.ParquetFile(file).iter_batches(columns=["text"]):
-                rows = np.flatnonzero(codes[start : start + len(batch)] >= 0)
-                columns = {
-                    "file": pa.repeat(export.name, len(rows)),
-                    "line": numbers[start + rows],
-                    "reason": reasons.take(codes[start + rows]),
-                    "text": pc.utf8_rtrim(batch["text"].take(rows), "\n"),
-                }
-                yield SET_ASIDE.check(pa.table(columns))
-                start += len(batch)
+        for batch in export.batches(*columns):
+            start, end = end, end + len(batch)
+            yield export.name, batch, lines.iloc[start:end]

@@ -71,7 +71,7 @@ def type_lines(sheet: Sheet, data: Data) -> pa.Table:
         sheet = with_order_cells(sheet, data.order_cells, baskets)
     numbers = read_numbers(sheet, columns.numeric, data.decimal)
     stamp, sku = read_stamps(sheet, columns.date, data), read_skus(sheet, columns)
-    priced, unknown = columns.amount in numbers, np.full(size, np.nan)
+    priced, unknown = columns.amount in numbers, np.broadcast_to(np.nan, size)
     quantity = np.ones(size) if columns.quantity == 1 else denoise(numbers[columns.quantity])
     price = net_price(sheet, numbers, quantity, baskets, columns)
     gift, sold_out = (
@@ -98,11 +98,11 @@ def type_lines(sheet: Sheet, data: Data) -> pa.Table:
     reason = first_reason(faults)
     context = {name: read_levels(sheet.columns[name], numbers[name]) for name in columns.context}
     words = {name: read_words(sheet.columns[name]) for name in columns.context}
-    cost, line_cost, stock, regular = (
-        numbers.get(name or "", unknown)
-        for name in (columns.cost, columns.line_cost, columns.stock, columns.regular_price)
+    cost, regular = (
+        known_cost(numbers[name]) if name in numbers else unknown
+        for name in (columns.cost or "", columns.regular_price or "")
     )
-    cost, line_cost, regular = map(known_cost, (cost, np.abs(line_cost), regular))
+    stock = numbers.get(columns.stock or "", unknown)
 
     warn_of_unreadable(sheet, reason)
     if priced and len(signs := currencies(sheet.columns[columns.amount])) > 1:
@@ -115,31 +115,47 @@ def type_lines(sheet: Sheet, data: Data) -> pa.Table:
     for name, values in context.items():
         if not holds_words(pd.Series(values), words[name].to_pandas()):
             warn_of_unknowns(sheet, name, values, reason.isna().to_numpy())
+    if columns.line_cost in numbers:
+        of_line = per_unit(known_cost(np.abs(numbers[columns.line_cost])), np.abs(quantity))
+        cost = np.where(np.isnan(cost), of_line.round(10), cost)
+    amounts = {
+        "quantity": quantity,
+        "price": price,
+        "regular_price": regular,
+        "cost": cost,
+        "stock": stock,
+        # Numbered, so that no name that a user chose ever reaches SQL.
+        **{f"context_{n}": values for n, values in enumerate(context.values())},
+    }
     return pa.table(
         {
             "line": sheet.line,
             "stamp": stamp,
-            "sku": sku.column,
-            "quantity": quantity,
-            "price": price,
-            "regular_price": regular,
-            "cost": np.where(np.isnan(cost), per_unit(line_cost, np.abs(quantity)).round(10), cost),
-            "stock": stock,
+            "sku": sku.encoded,
+            **{
+                name: pa.nulls(size, pa.float64())
+                if values is unknown
+                else pa.array(values, pa.float64(), from_pandas=True)
+                for name, values in amounts.items()
+            },
             "gift": gift == 1,
             "sold_out": sold_out == 1,
-            # Numbered, so that no name that a user chose ever reaches SQL.
-            **{f"context_{n}": values for n, values in enumerate(context.values())},
             **{f"words_{n}": values for n, values in enumerate(words.values())},
             "reason": reason.cat.codes.to_numpy(),
-            "text": sheet.text,
+            **{f"text_{n}": part for n, part in enumerate(sheet.original)},
         }
     )
 
 
 def count_repeats(sheet: Sheet) -> int:
     """How many lines repeat an earlier one exactly."""
-    # Ranking, unlike hashing, needs no second copy of the text.
-    return len(sheet.text) - (pc.max(pc.rank(sheet.text, tiebreaker="dense")).as_py() or 0)
+    mixed = np.zeros(len(sheet.line), np.uint64)
+    for cells in sheet.columns.values():  # Only lines whose cells agree need their text compared.
+        mixed *= np.uint64(0x9E3779B97F4A7C15)
+        mixed += cells.codes.view(np.uint32)
+    ordered = np.sort(mixed)
+    text = sheet.text(np.flatnonzero(pd.Series(mixed).isin(ordered[1:][np.diff(ordered) == 0])))
+    return len(text) - pc.count_distinct(text).as_py()
 
 
 def warn_of_unreadable(sheet: Sheet, reason: pd.Series) -> None:
@@ -176,14 +192,15 @@ def _heads_an_order(sku: Cells, baskets: Baskets) -> Flags:
 def _not_data(sheet: Sheet, columns: Columns, undated: Flags, ids: Cells) -> Flags:
     """Totals, repeats of the header, a row of units above the table and notes below it."""
     sku = sheet.columns[columns.sku[0]]
-    rows, dated = np.flatnonzero(undated), np.flatnonzero(~undated)
-    text = sheet.text.take(rows)
+    rows = np.flatnonzero(undated)
+    text = sheet.text(rows)
     total = rf'^[\s",;|]*{TOTAL}([\s",;|]|$)'
     is_total = matches(text, total)
     dates = sheet.columns[columns.date]
     names = dates.values.take(dates.codes[rows]).to_pylist()
     is_header = np.array([plain(name) == plain(columns.date) for name in names], bool)
-    outside = (rows < dated[0]) | (rows > dated[-1]) if len(dated) else np.zeros(len(rows), bool)
+    edges = [len(undated) and int(ends.argmin()) for ends in (undated, undated[::-1])]
+    outside = (rows < edges[0]) | (rows >= len(undated) - edges[1])
     no_sku = (sku.matching("^$") & ids.matching("^$") & ~sheet.broken)[rows]
     one_cell = matches(text, rf'^("[^"]*"|[^{sheet.delimiter or ","}]*)[\s,;|]*$')
 
@@ -191,5 +208,6 @@ def _not_data(sheet: Sheet, columns: Columns, undated: Flags, ids: Cells) -> Fla
     flags = sku.matching(f"^{TOTAL}$") & (undated | sku.matching("(?i)total|计"))
     flags[rows] |= is_total | is_header | (outside & (no_sku | one_cell))
     if columns.order:  # A line of totals at the end has taken the last order's date.
-        flags |= ids.matching("^$") & matches(sheet.text, total)
+        unnamed = np.flatnonzero(ids.matching("^$"))
+        flags[unnamed] |= matches(sheet.text(unnamed), total)
     return flags

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ccw_pipeline.config.data import Data, Weekday
 from ccw_pipeline.exceptions import InputError
-from ccw_pipeline.ingest.limits import MAX_CELLS, MAX_SPAN_YEARS
+from ccw_pipeline.ingest.limits import MAX_CELLS, MAX_CELLS_PER_LINE, MAX_SPAN_YEARS
 from ccw_pipeline.ingest.set_aside import Reason
 from ccw_pipeline.periods import Period
 
@@ -27,8 +27,9 @@ def apply_rules(lines: pd.DataFrame, data: Data) -> list[str]:
     if data.overlap != "add" and lines["file"].nunique() > 1:
         warnings += _set_aside_replaced(lines)
     lines["panel"] = _is_panel(lines, data)
-    says_stock = lines["sold_out"] | lines["stock"].notna()
-    zero_counts = lines["panel"] | says_stock | (data.gaps == "unknown" and not data.layout)
+    zero_counts = (
+        lines["panel"] | lines["says_stock"] | (data.gaps == "unknown" and not data.layout)
+    )
     _set_aside(lines, lines["sku"].isin(data.exclude_skus), Reason.EXCLUDED)
     _set_aside(lines, lines["gift"], Reason.GIFT)
     _set_aside(lines, (lines["quantity"] == 0) & ~zero_counts, Reason.ZERO)
@@ -36,10 +37,11 @@ def apply_rules(lines: pd.DataFrame, data: Data) -> list[str]:
     _set_aside(lines, _reversed(lines), Reason.REVERSED)
     _set_aside(lines, lines["quantity"] < 0, Reason.RETURN)
     lines["period"] = _periods(lines, data)
-    used = lines.loc[lines["reason"].isna(), ["sku", "date", "period"]]
-    _check_size(used, data)
-    _check_spacing(used, data)
-    return warnings + _doubts(used, data)
+    used = _used(lines, "sku", "date", "period")
+    dates = pd.DatetimeIndex(used["date"].unique())
+    _check_size(used, dates, data)
+    _check_spacing(dates, data)
+    return warnings + _doubts(lines, dates, data)
 
 
 def spacing(dates: pd.DatetimeIndex, least: int = 4) -> str:
@@ -52,9 +54,9 @@ def spacing(dates: pd.DatetimeIndex, least: int = 4) -> str:
     return "week" if np.mean(gaps % 7 == 0) >= EVEN_SHARE else "day"
 
 
-def unfinished_period(used: pd.DataFrame, data: Data) -> str | None:
+def unfinished_period(lines: pd.DataFrame, data: Data) -> str | None:
     """The last week's or month's first day, if its lines stop before days on which others sell."""
-    if data.period == "day" or used.empty:
+    if data.period == "day" or (used := _used(lines, "date", "period")).empty:
         return None
     dates, start = pd.DatetimeIndex(used["date"].unique()), used["period"].max()
     if data.period == "week":
@@ -66,13 +68,19 @@ def unfinished_period(used: pd.DataFrame, data: Data) -> str | None:
     return f"{start:%Y-%m-%d}" if unfinished else None
 
 
+def _used(lines: pd.DataFrame, *names: str) -> pd.DataFrame:
+    used = lines["reason"].isna()
+    return lines[list(names)] if used.all() else lines.loc[used, list(names)]
+
+
 def _set_aside(lines: pd.DataFrame, which: pd.Series, reason: Reason) -> None:
-    lines.loc[which & lines["reason"].isna(), "reason"] = reason.value
+    if which.any():
+        lines.loc[which & lines["reason"].isna(), "reason"] = reason.value
 
 
 def _set_aside_stray_dates(lines: pd.DataFrame) -> list[str]:
     """A few lines months away from all others have a mistyped year, and would move tomorrow."""
-    counts = lines.loc[lines["reason"].isna(), "date"].value_counts().sort_index()
+    counts = _used(lines, "date")["date"].value_counts().sort_index()
     gaps = counts.index.to_series().diff().dt.days
     near, far = (
         counts.groupby((gaps > days).cumsum()).transform("sum")
@@ -128,9 +136,12 @@ def _is_panel(lines: pd.DataFrame, data: Data) -> pd.Series | bool:
     is_jds = not (data.columns.price or data.columns.revenue) and lines["price"].notna().any()
     if data.layout or is_jds:
         return data.layout in ("panel", "wide")
-    by_date = lines.loc[lines["reason"].isna(), ["date", "sku"]].groupby("date")["sku"]
-    panel = by_date.size().cumsum() <= PANEL_LINES_PER_CELL * by_date.nunique().cumsum()
-    return lines["date"].isin(panel.index[panel])
+    used, skus = _used(lines, "date", "sku"), len(lines["sku"].cat.categories)
+    day, dates = pd.factorize(used["date"], sort=True)
+    cells = np.sort(day * skus + used["sku"].cat.codes.to_numpy())
+    repeats = np.bincount(cells[1:][np.diff(cells) == 0] // skus, minlength=len(dates)).cumsum()
+    count = np.bincount(day, minlength=len(dates)).cumsum()
+    return lines["date"].isin(dates[count <= PANEL_LINES_PER_CELL * (count - repeats)])
 
 
 def _reversed(lines: pd.DataFrame) -> pd.Series:
@@ -151,7 +162,7 @@ def _periods(lines: pd.DataFrame, data: Data) -> pd.Series:
         return lines["date"]
     if data.period == "month":
         return lines["date"] - pd.to_timedelta(lines["date"].dt.day - 1, unit="D")
-    first = np.sort(lines.loc[lines["reason"].isna(), "date"].unique())[:4]
+    first = np.sort(_used(lines, "date")["date"].unique())[:4]
     weekdays = set(pd.DatetimeIndex(first).day_of_week)
     start = weekdays.pop() if len(weekdays) == 1 else 0
     if data.week_start:
@@ -159,8 +170,8 @@ def _periods(lines: pd.DataFrame, data: Data) -> pd.Series:
     return lines["date"] - pd.to_timedelta((lines["date"].dt.day_of_week - start) % 7, unit="D")
 
 
-def _check_size(used: pd.DataFrame, data: Data) -> None:
-    first, last = used["date"].min(), used["date"].max()
+def _check_size(used: pd.DataFrame, dates: pd.DatetimeIndex, data: Data) -> None:
+    first, last = dates.min(), dates.max()
     if len(used) and (last - first).days > 365.25 * MAX_SPAN_YEARS:
         raise InputError(
             f"{data.orders}: the dates run from {first:%Y-%m-%d} to {last:%Y-%m-%d}, over "
@@ -169,16 +180,17 @@ def _check_size(used: pd.DataFrame, data: Data) -> None:
     periods = np.sort(used["period"].unique())
     starts = used.groupby("sku", observed=True)["period"].min()
     cells = (len(periods) - np.searchsorted(periods, starts)).sum()
-    if data.gaps == "zero" and cells > MAX_CELLS:
+    if data.gaps == "zero" and cells > max(MAX_CELLS, MAX_CELLS_PER_LINE * len(used)):
         raise InputError(
             f"{data.orders}: {len(starts):,} SKUs over {len(periods):,} periods make over "
-            f"{MAX_CELLS:,} rows; check data.columns.sku, or export less history."
+            f"{MAX_CELLS:,} rows, nearly all without a sale; check data.columns.sku, or export "
+            "less history."
         )
 
 
-def _check_spacing(used: pd.DataFrame, data: Data) -> None:
+def _check_spacing(dates: pd.DatetimeIndex, data: Data) -> None:
     """A week's or a month's sales must never pass for those of a shorter period."""
-    found = Period(spacing(pd.DatetimeIndex(used["date"].unique())))
+    found = Period(spacing(dates))
     if found.days > data.step.days:
         raise InputError(
             f"{data.orders}: the dates are a {found} apart, so its rows are not {data.period}s; "
@@ -186,16 +198,15 @@ def _check_spacing(used: pd.DataFrame, data: Data) -> None:
         )
 
 
-def _doubts(used: pd.DataFrame, data: Data) -> list[str]:
+def _doubts(lines: pd.DataFrame, dates: pd.DatetimeIndex, data: Data) -> list[str]:
     """Signs that the settings or the export are not what the user meant."""
     doubts = []
-    dates = pd.DatetimeIndex(used["date"].unique())
-    if start := unfinished_period(used, data):
+    if start := unfinished_period(lines, data):
         doubts.append(
             f"The {data.period} of {start} has sales only to {dates.max():%Y-%m-%d}, so it is "
             "left out of training and evaluation."
         )
-    ids = pd.Series(used["sku"].unique().astype(str))
+    ids = pd.Series(_used(lines, "sku")["sku"].unique().astype(str))
     padded = ids[ids.str.fullmatch(r"0+[1-9]\d*") & ids.str.lstrip("0").isin(ids)]
     if len(padded):
         doubts.append(

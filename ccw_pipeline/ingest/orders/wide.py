@@ -37,8 +37,8 @@ def unpivot(sheet: Sheet, data: Data) -> Sheet:
     columns[data.columns.date] = Cells(pa.array(dates), places[kept].astype(np.int32))
     columns[str(data.columns.quantity)] = Cells(units.values, units.codes[kept])
     # A whole line for each of its cells would take the square of its length.
-    parts = [columns[name].column for name in (*data.columns.sku, data.columns.date)]
-    text = pa.compute.binary_join_element_wise(*parts, units.column.filter(kept), ",")
+    named = (*data.columns.sku, data.columns.date, str(data.columns.quantity))
+    text = [columns[name].encoded for name in named]
     line, broken = sheet.line[rows], sheet.broken[rows]
     return Sheet(sheet.name, columns, line, text, broken, sheet.delimiter, sheet.warnings)
 

@@ -20,9 +20,7 @@ COLUMNS: dict[str, tuple[str, Callable[[float], str]]] = {
 }
 
 
-def by_importance(
-    policies: pd.DataFrame, curves: pd.DataFrame, history: pd.DataFrame
-) -> pd.DataFrame:
+def by_importance(policies: pd.DataFrame, curves: pd.DataFrame, revenue: pd.Series) -> pd.DataFrame:
     """Price changes first, by their ``gain`` in expected profit; then the rest, by past revenue.
 
     A change has no gain to state if the current price is ruled out, or if a budget cut its stock.
@@ -31,7 +29,7 @@ def by_importance(
     now, new, profit = (
         policies[n].to_numpy() for n in ("current_price", "price", "expected_profit")
     )
-    owner, seller = (places_of(table, pd.Index(policies["sku"])) for table in (curves, history))
+    owner = places_of(curves, pd.Index(policies["sku"]))
 
     def profit_at(price: np.ndarray) -> np.ndarray:
         rows = curves["feasible"].to_numpy() & (curves["price"].to_numpy() == price[owner])
@@ -42,8 +40,7 @@ def by_importance(
     move = new / now - 1
     changed = (np.abs(move) > 0) & ~policies["planned_price"].to_numpy()
     gain = np.where(changed & np.isclose(profit, profit_at(new)), profit - profit_at(now), np.nan)
-    paid = (history["price"].fillna(1) * history["quantity"]).to_numpy()
-    revenue = np.bincount(seller[seller >= 0], paid[seller >= 0], len(policies))
+    revenue = revenue.reindex(policies["sku"])
     stake = np.where(changed, np.abs(np.where(np.isnan(gain), profit, gain)), revenue)
     table = policies.assign(move=move, changed=changed, gain=gain)
     return table.take(np.lexsort([-stake, ~changed]))

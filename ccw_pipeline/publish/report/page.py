@@ -13,10 +13,11 @@ from jinja2.utils import htmlsafe_json_dumps
 from markupsafe import Markup
 from pydantic_core import to_json
 
+from ccw_pipeline.estimate import TrainingSet
 from ccw_pipeline.evaluate import summarise_orders
 from ccw_pipeline.publish.report import wording
 from ccw_pipeline.publish.report.listing import by_importance, listing
-from ccw_pipeline.publish.report.sheets import CAPTIONS, Sheets
+from ccw_pipeline.publish.report.sheets import CAPTIONS, HISTORY_PERIODS, Sheets
 from ccw_pipeline.publish.report.track import backfill_command, track_record
 from ccw_pipeline.schemas import PUBLISHED
 from ccw_pipeline.store import read_json
@@ -28,16 +29,21 @@ CHANGES_SHOWN, LIKELY = 8, 0.5
 BUDGET, LEAST_FOR_SHEETS = 4_500_000, 1_000_000
 """Bytes for the table and the sheets together, and for the sheets however long the table is."""
 SHEETS_PER_PACK = 100
+MOST_POINTS = 2_000_000
+"""No more periods of history than this fit in the budget, so no more are read."""
 
 
-def render_report(folder: Path, history: pd.DataFrame) -> str:
-    """The report of the publication in ``folder``; ``history`` is the demand before its date."""
+def render_report(folder: Path, training: TrainingSet) -> str:
+    """The report of the publication in ``folder``, which was decided from ``training``."""
     manifest = read_json(folder / "manifest.json")
     tables = {name: read_table(folder / f"{name}.parquet") for name in PUBLISHED}
-    ranked = by_importance(tables["policies"], tables["curves"], history)
+    ranked = by_importance(tables["policies"], tables["curves"], training.skus["revenue"])
     policies = htmlsafe_json_dumps(listing(ranked), separators=(",", ":"), ensure_ascii=False)
     room = max(BUDGET - len(policies.encode()), LEAST_FOR_SHEETS)
-    packs = _packs(Sheets(manifest, tables | {"policies": ranked}, history), room)
+    recent = training.recent(HISTORY_PERIODS)
+    drawn = ranked[(recent.skus["periods"][ranked["sku"]].cumsum() <= MOST_POINTS).to_numpy()]
+    history = recent.take(recent.skus.index.isin(drawn["sku"])).rows
+    packs = _packs(Sheets(manifest, tables | {"policies": drawn}, history), room)
     return _template().render(
         manifest=manifest,
         date=dt.date.fromisoformat(manifest["date"]),
@@ -48,9 +54,9 @@ def render_report(folder: Path, history: pd.DataFrame) -> str:
         orders=_orders(ranked),
         priced=tables["policies"]["current_price"].notna().any(),
         order_record=summarise_orders(tables["order_record"]).to_dict("records"),
-        last_sale=history["date"].max(),
+        last_sale=training.past.dates.max(),
         record=track_record(tables["track_record"]),
-        backfill=backfill_command(history),
+        backfill=backfill_command(training.past.dates),
         leaderboard=tables["baselines"].to_dict("records"),
         policies=policies,
         sheets={"date": manifest["date"], "per_pack": SHEETS_PER_PACK, "packs": packs},

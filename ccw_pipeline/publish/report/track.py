@@ -27,11 +27,9 @@ def track_record(record: pd.DataFrame) -> list[dict[str, Any]]:
     return promises
 
 
-def backfill_command(history: pd.DataFrame) -> str:
+def backfill_command(past: pd.DatetimeIndex) -> str:
     """The command that would give a track record; empty if the history is too short for one."""
-    dates = np.unique(history["date"].unique().to_numpy("datetime64[D]"))[MIN_PERIODS:][
-        -SUGGESTED_DATES:
-    ]
+    dates = past.date[MIN_PERIODS:][-SUGGESTED_DATES:]
     return f"ccw backfill --from {dates[0]} --to {dates[-1]}" if len(dates) else ""
 
 
