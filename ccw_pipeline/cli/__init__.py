@@ -11,6 +11,7 @@ from pathlib import Path
 
 from ccw_pipeline import __version__
 from ccw_pipeline.exceptions import CCWError, InputError
+from ccw_pipeline.memory import collect_rarely
 from ccw_pipeline.studies import STUDIES, Thresholds
 
 SUCCESS, FAILURE, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
@@ -22,6 +23,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="replace")
     arguments = vars(_parser().parse_args(argv))
     command, module = arguments.pop("command"), arguments.pop("module")
+    collect_rarely()
     try:
         getattr(import_module(f"ccw_pipeline.cli.{module}"), command)(**arguments)
     except (CCWError, OSError) as error:

@@ -8,6 +8,7 @@ import socket
 import sys
 import warnings
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
@@ -98,9 +99,21 @@ def open_runner(
         killed = report_killed_run(project)
         stack.enter_context(attending(project.home, night, date))
         progress = stack.enter_context(Progress())
-        from ccw_pipeline.defs.mount import close_killed_runs
-        from ccw_pipeline.defs.runs import Runner, open_instance
+        with _reading_ahead(project):
+            from ccw_pipeline.defs.mount import close_killed_runs
+            from ccw_pipeline.defs.runs import Runner, open_instance
 
-        instance = stack.enter_context(open_instance(project.home))
+            instance = stack.enter_context(open_instance(project.home))
         close_killed_runs(instance, project, killed)
         yield Runner(project, instance, progress.show)
+
+
+@contextmanager
+def _reading_ahead(project: Project) -> Iterator[None]:
+    """Read the order files while Dagster loads. Their asset finds that done, or meets the fault."""
+    from ccw_pipeline.ingest import ingest_orders
+
+    with ThreadPoolExecutor(1) as thread:
+        if isinstance(project.config.data.orders, Path):
+            thread.submit(ingest_orders, project.config.data, project.home)
+        yield

@@ -120,8 +120,8 @@ def _evaluate(step: Step, ledger: Ledger, dates: Selection) -> Describe:
 
 def _publish(step: Step, ledger: Ledger, dates: Selection) -> Describe:
     described = {}
+    publish(dates.nights, dates.origin)
     for night in dates.nights:
-        publish(night, dates.origin)
         report = dg.MetadataValue.path(ledger.home.published(night.date) / "report.html")
         described[night.date] = {**night.call(headline)(), "report": report}
     if dates.origin == NIGHT and dates.kept:  # It is right as it stands, whatever failed since.
@@ -154,11 +154,7 @@ def _check_results(
             problems, kind = check(dates), InputError
         elif selected and dates.nights:
             nights = dates.nights if blocks else dates.nights[-1:]
-            problems = [
-                f"{night.date}: {text}"
-                for night in nights
-                for text in night.call(check, history=False)()
-            ]
+            problems = [f"{night.date}: {text}" for night in nights for text in night.call(check)()]
             kind = CCWError  # type: ignore[assignment]
         else:
             continue

@@ -19,7 +19,7 @@ def completed_demand(training: TrainingSet, evidence: pd.DataFrame | None = None
     if not out.any():
         return sales
     panel = Panel.of(training)
-    effects = np.zeros((len(training.skus), panel.covariates.shape[1]))
+    effects = np.zeros((len(training.skus), len(panel.covariates)))
     if evidence is not None:
         prices = 1 + panel.promotions
         effects[:, :prices] = evidence[["effect_regular_price", "effect_promotion"][:prices]]
@@ -43,8 +43,8 @@ def full_demand(training: TrainingSet, panel: Panel, effects: Floats) -> Floats:
     least = np.maximum(sales[out] - 0.5 * whole, 0)
     rng = np.random.default_rng(0)
     # A date on which every shelf ran empty would have no bound on a level of its own.
-    panel = replace(panel, period=training.rows["date"].dt.day_of_week.to_numpy()[shown])
-    mean, noise = np.exp(panel.response(effects)), np.ones(len(sales))
+    panel = replace(panel, period=training.rows["date"].dt.day_of_week.to_numpy(int)[shown])
+    mean, noise = np.exp(panel.response(effects)), np.ones(panel.skus)
     for _ in range(ROUNDS if out.any() else 0):
         mean = panel.levelled(mean, drawn, noise)
         noise = panel.noise(mean, drawn)

@@ -1,7 +1,7 @@
 """``daily_demand``, of which only the SKUs and dates that are asked for need be in memory."""
 
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -97,10 +97,14 @@ class Sales:
 class StoredSales(Sales):
     """The same in a Parquet file, without any rows from the date ``end`` on."""
 
-    def __init__(self, path: Path, end: str | None = None) -> None:
+    def __init__(self, path: Path, end: str | pd.Timestamp | None = None) -> None:
         self._path, self._end = path, pd.Timestamp(end) if end else pd.Timestamp.max
         with path.open("rb") as file:
             self._small = pq.read_metadata(file).num_rows <= KEPT_ROWS
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A local worker reads the file for itself, and keeps it from task to task."""
+        return _reopened, (self._path, self._end, self._path.stat().st_ctime_ns)
 
     def parts(self) -> Iterator[pd.DataFrame]:
         if self._small:
@@ -143,6 +147,11 @@ class StoredSales(Sales):
     def _finished(self, part: pa.Table) -> pa.Table:
         kept = part["date"].to_numpy() < np.datetime64(self._end.date())
         return part if kept.all() else part.filter(kept)
+
+
+@lru_cache(maxsize=1)
+def _reopened(path: Path, end: pd.Timestamp, changed: int) -> StoredSales:
+    return StoredSales(path, end)
 
 
 def looks_cut_off(lines: pd.Series) -> bool:

@@ -114,6 +114,12 @@ class TrainingSet:
             return self
         return replace(self, skus=self.skus.assign(periods=np.minimum(counts, periods)))
 
+    def detached(self, with_rows: bool) -> "TrainingSet":
+        """The same for a machine that cannot read the home: with its rows in memory, or none."""
+        table, starts, ends = self.past.places(self.skus.index[: None if with_rows else 0])
+        sales = Sales(gathered(table, spans(starts, ends)))
+        return replace(self, past=replace(self.past, sales=sales))
+
     def sample(self, size: int) -> "TrainingSet":
         """At most ``size`` SKUs, drawn from all of the catalogue."""
         if len(self.skus) <= size:

@@ -14,7 +14,6 @@ import pandas as pd
 
 from ccw_pipeline.config import Config
 from ccw_pipeline.estimate import (
-    MAX_SKUS,
     REPEATABLE,
     WEIGHTS,
     Cells,
@@ -106,7 +105,7 @@ class Baselines:
 def baselines(training: TrainingSet, config: Config) -> dict[str, Any]:
     """Lasso, random forest, LightGBM and its quantiles, with their errors on later dates."""
     try:
-        return _fitted(training.sample(MAX_SKUS), config)
+        return _fitted(training, config)
     except Exception as error:  # No decision rests on them, so they must not stop a night.
         failed = Baselines(failure=f"{type(error).__name__}: {error}")
         return {"leaderboard": LEADERBOARD.frame(), "rivals": failed}

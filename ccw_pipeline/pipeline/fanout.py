@@ -1,50 +1,82 @@
-"""Running tasks here, on local processes or on a Dask cluster, with the same results.
-
-A task carries its input and returns its output, so workers need no shared disk.
-"""
+"""Running tasks here, on local threads or processes, or on Dask, with the same results."""
 
 import sys
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from functools import lru_cache
-from itertools import islice
-from typing import TypeVar
+from itertools import chain, islice
+from typing import Any, TypeVar
 
-import joblib
+from joblib.externals import loky
 from threadpoolctl import ThreadpoolController
 
 from ccw_pipeline.config import Run
 from ccw_pipeline.exceptions import InputError, UnavailableError
+from ccw_pipeline.memory import collect_rarely
 
 Label = TypeVar("Label")
 Result = TypeVar("Result")
 
 TASKS_PER_WORKER = 2  # By judgement.
 """How many tasks are loaded at a time, which bounds the memory."""
-WORTH_PROCESSES = 4  # By judgement.
-"""Fewer tasks than this are done before new processes would have started."""
-PATIENCE_SECONDS = 10
+WORTH_PROCESSES = 6  # By judgement.
+"""Fewer tasks than this are done on threads before new processes would have started."""
+PATIENCE_SECONDS, IDLE_SECONDS = 10, 120
 
 
 def fan_out(
     tasks: Iterable[tuple[Label, Callable[[], Result]]], settings: Run
 ) -> Iterator[tuple[Label, Result]]:
     """Give each task's label with its result, in order."""
-    tasks = iter(tasks)
-    with _workers(settings) as workers:
-        while chunk := list(islice(tasks, TASKS_PER_WORKER * workers)):
-            if settings.dask_scheduler or (workers > 1 and len(chunk) >= WORTH_PROCESSES):
-                calls = (joblib.delayed(on_one_thread)(task) for _, task in chunk)
-                results = joblib.Parallel(max(workers, 2), batch_size=1, max_nbytes=None)(calls)
-            else:
-                results = (on_one_thread(task) for _, task in chunk)
-            yield from zip([label for label, _ in chunk], results, strict=True)
+    tasks, workers = iter(tasks), settings.workers or loky.cpu_count()
+    if address := settings.dask_scheduler:
+        with _cluster(address) as client:
+            workers = settings.workers or sum(client.nthreads().values())
+            yield from _in_order(tasks, client.get_executor(pure=False), workers)
+        return
+    first = list(islice(tasks, WORTH_PROCESSES if workers > 1 else 1))
+    if len(first) <= 1:
+        yield from ((label, on_one_thread(task)) for label, task in chain(first, tasks))
+    elif len(first) < WORTH_PROCESSES:
+        with (
+            _thread_pools(len(sys.modules)).limit(limits=1),
+            ThreadPoolExecutor(workers) as threads,
+        ):
+            yield from _in_order(first, threads, workers)
+    else:
+        processes = loky.get_reusable_executor(workers, timeout=IDLE_SECONDS, initializer=_start)
+        try:
+            yield from _in_order(chain(first, tasks), processes, workers)
+        except BaseException:
+            processes.shutdown(kill_workers=True)
+            raise
 
 
 def on_one_thread(task: Callable[[], Result]) -> Result:
     """Sums round the same way on every machine only if they are not split between threads."""
     with _thread_pools(len(sys.modules)).limit(limits=1):
         return task()
+
+
+def _in_order(
+    tasks: Iterable[tuple[Label, Callable[[], Result]]], executor: Executor, workers: int
+) -> Iterator[tuple[Label, Result]]:
+    """Workers go on while the caller stores a result or loads the next task."""
+    sent: deque[tuple[Label, Future[Result]]] = deque()
+    for label, task in tasks:
+        sent.append((label, executor.submit(on_one_thread, task)))
+        if len(sent) >= TASKS_PER_WORKER * workers:
+            label, future = sent.popleft()
+            yield label, future.result()
+    yield from ((label, future.result()) for label, future in sent)
+
+
+def _start() -> None:
+    """A worker keeps the sales between tasks. Loky would take that for a leak, and restart it."""
+    loky.process_executor._MAX_MEMORY_LEAK_SIZE = sys.maxsize
+    collect_rarely()
 
 
 @lru_cache(maxsize=1)
@@ -54,11 +86,7 @@ def _thread_pools(modules: int) -> ThreadpoolController:
 
 
 @contextmanager
-def _workers(settings: Run) -> Iterator[int]:
-    address = settings.dask_scheduler
-    if not address:
-        yield settings.workers or joblib.cpu_count()
-        return
+def _cluster(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
@@ -79,5 +107,4 @@ def _workers(settings: Run) -> Iterator[int]:
             raise UnavailableError(
                 f"The Dask scheduler at {address} has no workers; start one."
             ) from None
-        with joblib.parallel_config(backend="dask"):
-            yield settings.workers or sum(client.nthreads().values())
+        yield client

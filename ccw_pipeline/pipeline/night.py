@@ -13,6 +13,7 @@ import pyarrow as pa
 from ccw_pipeline import __version__
 from ccw_pipeline.config import Config
 from ccw_pipeline.exceptions import CCWError
+from ccw_pipeline.memory import release_memory
 from ccw_pipeline.pipeline.fanout import fan_out
 from ccw_pipeline.pipeline.ledger import Ledger, digest
 from ccw_pipeline.pipeline.steps import STEPS, Step, upstream
@@ -32,6 +33,7 @@ class Night(Workspace):
     def __init__(self, ledger: Ledger, date: dt.date, config: Config) -> None:
         super().__init__(date, config)
         self.ledger, self.home = ledger, ledger.home
+        self.remote = bool(ledger.project.config.run.dask_scheduler)
 
     def given(self, name: str) -> Any:
         ledger = self.ledger
@@ -105,16 +107,15 @@ class Night(Workspace):
 def build(name: str, nights: Sequence[Night]) -> None:
     """Store a step for each night that lacks it, so an interrupted range resumes where it was."""
     step = STEPS[name]
-    pending = list({n.folder(name): n for n in nights if not n.is_current(name)}.values())
+    # The fits take longest, and need nothing of each other.
+    steps = [each for each in STEPS.values() if each.refitted] if step.refitted else [step]
+    pending = {n.folder(s.name): (n, s) for n in nights for s in steps if not n.is_current(s.name)}
     if not pending:
         return
-    tasks = ((night, task) for night in pending for task in night.tasks(step))
-    # A step on the whole catalogue takes less time than sending its input to a worker would.
-    here = ((night, task()) for night, task in tasks)
-    results = (
-        here
-        if step.whole and not step.refitted
-        else fan_out(tasks, pending[0].ledger.project.config.run)
-    )
-    for night, done in groupby(results, key=lambda pair: pair[0]):
-        night.save(name, gather(step, [part for _, part in done]))
+    tasks = ((pair, task) for pair in pending.values() for task in pair[0].tasks(pair[1]))
+    run = nights[0].ledger.project.config.run
+    results = fan_out(tasks, run.locally if step.whole and not step.refitted else run)
+    for (night, step), done in groupby(results, key=lambda pair: pair[0]):
+        night.save(step.name, gather(step, [part for _, part in done]))
+    if step.refitted:
+        release_memory()

@@ -2,11 +2,13 @@
 
 import datetime as dt
 import shutil
+from collections.abc import Sequence
 
 from ccw_pipeline.config import Run
 from ccw_pipeline.decide.checks import within_guardrails
 from ccw_pipeline.evaluate import promise_is_kept
 from ccw_pipeline.exceptions import CCWError
+from ccw_pipeline.pipeline.fanout import fan_out
 from ccw_pipeline.pipeline.incidents import Kind, close, report
 from ccw_pipeline.pipeline.ledger import digest
 from ccw_pipeline.pipeline.night import Night
@@ -20,7 +22,7 @@ from ccw_pipeline.pipeline.status import (
     report_missed,
 )
 from ccw_pipeline.pipeline.steps import STEPS
-from ccw_pipeline.publish.publication import publication
+from ccw_pipeline.publish.publication import Publication, publication
 from ccw_pipeline.store import Home
 from ccw_pipeline.tables import read_arrow
 
@@ -29,30 +31,48 @@ LONGEST_REFIT = dt.timedelta(days=35)
 """How much older than a night its model may be. An older one is fitted again when needed."""
 
 
-def publish(night: Night, origin: str) -> None:
-    """Write a night's publication, unless a replay would only repeat it."""
-    home, target = night.home, night.home.published(night.date)
-    key = digest(night.key("publication"), night.ledger.readings["orders"]["files"])
-    before = manifest_of(home, night.date)
-    if origin == REPLAY and before.get("key") == key:
-        return
+def publish(nights: Sequence[Night], origin: str) -> None:
+    """Write each night's publication, unless a replay would only repeat it."""
+    due = [
+        night
+        for night in nights
+        if origin != REPLAY or manifest_of(night.home, night.date).get("key") != _key(night)
+    ]
+    if due:
+        contents = ((night, _content(night, origin)) for night in due)
+        tasks = ((pair, pair[1].report) for pair in contents)
+        for (night, content), page in fan_out(tasks, due[0].ledger.project.config.run.locally):
+            _store(night, content, page)
+
+
+def _key(night: Night) -> str:
+    return digest(night.key("publication"), night.ledger.readings["orders"]["files"])
+
+
+def _content(night: Night, origin: str) -> Publication:
     # The asset check can be left out of a run, and this cannot.
-    if problems := night.call(within_guardrails, history=False)():
+    if problems := night.call(within_guardrails)():
         raise CCWError(f"{night.date} was not published. {' '.join(problems)}")
+    content = night.call(publication)()
+    content.manifest["warnings"][:0] = late_sales(night)
+    content.manifest.update(
+        origin=origin,
+        simulated=night.ledger.project.simulated,
+        key=_key(night),
+        sales_key=night.ledger.digest_of_history(night.date),
+        started_at=_started(night.home).isoformat(),
+    )
+    return content
+
+
+def _store(night: Night, content: Publication, page: str) -> None:
+    home, target = night.home, night.home.published(night.date)
+    before, origin = manifest_of(home, night.date), content.manifest["origin"]
     if origin == NIGHT:
         _report_skipped_nights(night)
     with home.replacing(target) as draft:
-        content = night.call(publication)()
-        content.manifest["warnings"][:0] = late_sales(night)
-        content.write(
-            draft,
-            origin=origin,
-            simulated=night.ledger.project.simulated,
-            key=key,
-            sales_key=night.ledger.digest_of_history(night.date),
-            started_at=_started(home).isoformat(),
-        )
-        if before.get("origin") == NIGHT and before["key"] != key:
+        content.write(draft, page)
+        if before.get("origin") == NIGHT and before["key"] != _key(night):
             name = f"{night.date}-{before['key'][:8]}"
             with home.replacing(home.superseded / name) as copy:
                 shutil.copytree(target, copy)

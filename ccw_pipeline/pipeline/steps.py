@@ -28,8 +28,8 @@ class Step:
     """``function`` gives the ``tables``, for each batch of SKUs unless it needs the ``whole``.
 
     ``checks`` list problems, and block the night where marked. ``figures`` are shown in the UI.
-    A ``refitted`` step is built for the latest refit date, from what was known then. One without
-    ``history`` sees the SKUs' terms but none of their rows, unless a plain estimator needs those.
+    A ``refitted`` step is built for the latest refit date, from a sample of the SKUs known then.
+    One without ``history`` reads none of their rows, unless a plain estimator does.
     """
 
     function: Function
@@ -68,7 +68,7 @@ _LIST = [
         {record.promise_is_kept: False},
     ),
     Step(options.price_options, [s.CURVES, s.OPTIONS, s.STATUSES], history=False),
-    Step(choice.catalogue_choice, [s.CHOSEN, s.LIMITS], whole=True, history=False),
+    Step(choice.catalogue_choice, [s.CHOSEN, s.LIMITS], whole=True),
     Step(forecast.forecast, [s.FORECAST, s.ORDER_FIGURES], history=False),
     Step(
         policies.policies,

@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from ccw_pipeline.config import Config
 from ccw_pipeline.decide.settings import settled
-from ccw_pipeline.estimate import Sales, TrainingSet
+from ccw_pipeline.estimate import MAX_SKUS, Sales, TrainingSet
 from ccw_pipeline.estimate.demand.model import refit_date
 from ccw_pipeline.estimate.training import Past
 from ccw_pipeline.pipeline.fanout import on_one_thread
@@ -27,6 +27,9 @@ class Workspace:
     ``given`` holds what no step gives: ``demand``, and any ``catalogue``, ``plan`` or ``record``.
     An ``earlier`` date of the same sales and settings lends its models, if they still serve.
     """
+
+    remote = False
+    """Whether tasks go to other machines."""
 
     def __init__(
         self, date: dt.date, config: Config, earlier: "Workspace | None" = None, **given: Any
@@ -52,39 +55,41 @@ class Workspace:
     def __getitem__(self, name: str) -> Any:
         return self.value(name)
 
-    def value(self, name: str, batch: Batch | None = None, history: bool = True) -> Any:
+    def value(self, name: str, batch: Batch | None = None) -> Any:
         """What a parameter of this name stands for; for the whole catalogue, or for one batch."""
         if name in ("date", "config"):
             return getattr(self, name)
         if name == "training":
-            return batch[1] if batch else self._training(history)
+            return batch[1] if batch else self._training
         if name == "risks":
             return dict(self._table(name)[["constraint", "risk"]].itertuples(index=False))
         if name in VIEWS:
-            return self.call(VIEWS[name], batch, history)()
+            return self.call(VIEWS[name], batch)()
         if name in TABLES:
             return self._table(name, batch)
         if name in STEPS:
             return {table.name: self._table(table.name, batch) for table in STEPS[name].tables}
         return _own_rows(self.given(name), batch)
 
-    def call(
-        self, function: Function, batch: Batch | None = None, history: bool = True
-    ) -> Callable[[], Any]:
+    def call(self, function: Function, batch: Batch | None = None) -> Callable[[], Any]:
         """A function with its arguments, ready to run here or on a worker."""
-        return partial(function, *(self.value(name, batch, history) for name in needs(function)))
+        return partial(function, *(self.value(name, batch) for name in needs(function)))
 
     def tasks(self, step: Step) -> Iterator[Callable[[], Any]]:
         """A step's call for each batch, or its one call."""
         if step.refitted:
-            yield self._at_refit.call(step.function)
-            return
-        for batch in [None] if step.whole else self.batches(step.history):
-            yield self.call(step.function, batch, step.history)
+            then = self._at_refit
+            yield then.call(step.function, self._sent(0, then._training.sample(MAX_SKUS), step))
+        elif step.whole:
+            yield self.call(step.function)
+        else:
+            yield from (
+                self.call(step.function, self._sent(*each, step)) for each in self.batches()
+            )
 
-    def batches(self, history: bool = True) -> Iterable[Batch | None]:
+    def batches(self) -> Iterable[Batch]:
         """The catalogue in slices."""
-        return enumerate(self._training(history).batches(self.config.model.batch_size))
+        return enumerate(self._training.batches(self.config.model.batch_size))
 
     def given(self, name: str) -> Any:
         """Something that no step gives."""
@@ -97,7 +102,14 @@ class Workspace:
             self._built |= gather(step, [on_one_thread(task) for task in self.tasks(step)])
         return self._built[name]
 
-    def _training(self, history: bool) -> TrainingSet:
+    def _sent(self, number: int, training: TrainingSet, step: Step) -> Batch:
+        """A task for Dask carries its input, so that workers need no shared disk."""
+        if self.remote:
+            training = training.detached(step.history or self.config.model.estimator != "auto")
+        return number, training
+
+    @property
+    def _training(self) -> TrainingSet:
         """Only its dates are stored, since its rows are in the mart."""
         past = Past(self["demand"], pd.DatetimeIndex(self["dates"]["date"]), self["moves"])
         return TrainingSet(

@@ -28,16 +28,21 @@ class Publication:
     manifest: dict[str, Any]
     training: TrainingSet
 
-    def write(self, folder: Path, **provenance: Any) -> None:
-        """Write every file. ``provenance`` joins the manifest."""
+    def report(self) -> str:
+        """The page, which takes far longer to make than the rest takes to write."""
+        tables = {n: PUBLISHED[n].read(PUBLISHED[n].typed(rows)) for n, rows in self.tables.items()}
+        return render_report(self.manifest, tables, self.training)
+
+    def write(self, folder: Path, report: str) -> None:
+        """Write every file."""
         folder.mkdir()
         for name, table in self.tables.items():
             PUBLISHED[name].write(folder / f"{name}.parquet", table)
         write_csv(folder / "policies.csv", self.tables["policies"])
         if self.manifest["configuration"]["replenishment"]:
             write_csv(folder / "purchase_orders.csv", purchase_orders(self.tables["policies"]))
-        write_json(folder / "manifest.json", self.manifest | provenance)
-        (folder / "report.html").write_text(render_report(folder, self.training), encoding="utf-8")
+        write_json(folder / "manifest.json", self.manifest)
+        (folder / "report.html").write_text(report, encoding="utf-8")
 
 
 def publication(

@@ -10,7 +10,9 @@ import pandas as pd
 
 from ccw_pipeline.config import Config
 from ccw_pipeline.pipeline.workspace import Workspace
+from ccw_pipeline.schemas import PUBLISHED
 from ccw_pipeline.tables import read_table
+from tests.support import manifest
 
 SAMPLE_DATE = "2018-06-29"
 SHOP_DATE = "2024-03-11"
@@ -30,7 +32,8 @@ def publication(home, date):
     """The arguments of ``render_report``."""
     demand = read_table(home / "marts" / "daily_demand.parquet")
     night = Workspace(pd.Timestamp(date).date(), Config(), demand=demand)
-    return home / "published" / date, night["training"]
+    tables = {name: read_table(home / "published" / date / f"{name}.parquet") for name in PUBLISHED}
+    return manifest(home, date), tables, night["training"]
 
 
 def report_of(home, date):

@@ -1,6 +1,4 @@
-import json
 import re
-import shutil
 
 import numpy as np
 import pandas as pd
@@ -8,8 +6,6 @@ import pytest
 
 from ccw_pipeline.publish.report import page, wording
 from ccw_pipeline.publish.report.page import render_report
-from ccw_pipeline.schemas import TRACK_RECORD
-from ccw_pipeline.tables import read_table
 from tests.publish.publications import (
     HOSTILE_IDS,
     SAMPLE_DATE,
@@ -93,12 +89,10 @@ def test_without_a_track_record_it_names_the_backfill(hostile_home, unaffordable
     assert "ccw backfill --from 2023-08-28 --to 2024-03-04" in weekly
 
 
-def test_the_baselines_record_is_not_taken_for_ours(sample_home, tmp_path):
-    folder, training = publication(sample_home, SAMPLE_DATE)
-    folder = shutil.copytree(folder, tmp_path / "copy")
-    record = read_table(folder / "track_record.parquet")
-    TRACK_RECORD.write(folder / "track_record.parquet", record[record["method"] != "ccw"])
-    report = render_report(folder, training)
+def test_the_baselines_record_is_not_taken_for_ours(sample_home):
+    stated, tables, training = publication(sample_home, SAMPLE_DATE)
+    tables["track_record"] = tables["track_record"].query("method != 'ccw'")
+    report = render_report(stated, tables, training)
     assert "Promise kept Observed –" in text_of(report, "overview")
     assert "CCW answered none" in text_of(report, "record")
 
@@ -119,12 +113,9 @@ def test_an_unmet_budget_shows_the_smallest_that_would_do(unaffordable_home):
     assert "the week of 11 March 2024" in report
 
 
-def test_text_from_the_input_is_never_markup_or_a_template(hostile_home, tmp_path):
-    folder, training = publication(hostile_home, SHOP_DATE)
-    folder = shutil.copytree(folder, tmp_path / "copy")
-    stated = manifest(hostile_home, SHOP_DATE) | {"warnings": HOSTILE_IDS}
-    (folder / "manifest.json").write_text(json.dumps(stated))
-    report = render_report(folder, training)
+def test_text_from_the_input_is_never_markup_or_a_template(hostile_home):
+    stated, *rest = publication(hostile_home, SHOP_DATE)
+    report = render_report(stated | {"warnings": HOSTILE_IDS}, *rest)
     assert all(text in text_of(report, "overview") for text in HOSTILE_IDS)
     assert "<b>{{ 7 * 191 }}" in text_of(report, "inputs")
     assert set(HOSTILE_IDS) < set(embedded(report, "policies")["sku"])

@@ -5,6 +5,7 @@ The lines carry a small history, and reach beyond the prices seen. The trees fin
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import partial
 
 import lightgbm as lgb
 import numpy as np
@@ -21,11 +22,14 @@ STRICTNESS, FEW_ROWS_STRICTNESS, MOST_CLUSTERING = 2.0, 6.0, 30.0
 LEAST_PENALTY = 2.0
 """A factor is not expected to count more than about once over."""
 NEWTON_STEPS, MAX_LOG_FACTOR = 3, 2.5
-MIN_ROWS_FOR_TREES, ROWS_PER_LEAF, PATIENCE = 5_000, 2_000, 12
+MIN_ROWS_FOR_TREES, ROWS_PER_LEAF = 5_000, 2_000
+ROUND, PATIENCE, LEAST_GAIN = 4, 12, 0.0015
+"""Trees are judged a round at a time, and stop when the last few cut the deviance by this share."""
 ROWS_FOR_THREADS = 20_000  # By timing.
 TREES = {
     "objective": "tweedie",
     "tweedie_variance_power": VARIANCE_POWER,
+    "metric": "none",
     "learning_rate": 0.1,
     "lambda_l2": 20,
     "feature_fraction": 0.5,
@@ -36,6 +40,7 @@ TREES = {
 }
 REPEATABLE = {
     "max_bin": 63,
+    "bin_construct_sample_cnt": 20_000,
     "deterministic": True,
     "force_col_wise": True,
     "num_threads": 1,
@@ -86,7 +91,7 @@ class Multiplier:
             data = lgb.Dataset(
                 values, ratio, weight=weight, categorical_feature=places, params=REPEATABLE
             )
-            boosters, held_out = _boosted(data.construct(), folds, start, trees)
+            boosters, held_out = _boosted(data.construct(), ratio, weight, folds, start, trees)
         return cls(list(columns), bounds, coefficients, boosters), np.exp(held_out)
 
     def predict(self, columns: pd.DataFrame) -> Floats:
@@ -146,7 +151,7 @@ def _log_linear(
 
 
 def _boosted(
-    data: lgb.Dataset, folds: list[Flags], start: Floats, most: int
+    data: lgb.Dataset, ratio: Floats, weight: Floats, folds: list[Flags], start: Floats, most: int
 ) -> tuple[list[lgb.Booster], Floats]:
     """Grow the folds' trees in step until held-out rows stop gaining, and give those rows' logs."""
     leaves = int(np.clip(len(start) // ROWS_PER_LEAF, 4, 31))
@@ -160,22 +165,35 @@ def _boosted(
         )
         boosters.append(lgb.Booster(TREES | REPEATABLE | {"num_leaves": leaves}, used))
         boosters[-1].add_valid(held, "held out")
-    best, least, held_out, latest = 0, np.inf, np.empty(0), np.empty(len(start))
+    losses: dict[int, float] = {}
+    held_out, latest = np.empty(0), np.empty(len(start))
 
-    def grow(booster: lgb.Booster, fold: Flags) -> float:
-        booster.update()
-        return booster.eval_valid(lambda ratio, _: _noted(latest, fold, ratio))[0][2]
+    def grow(trees: int, booster: lgb.Booster, fold: Flags) -> float:
+        for _ in range(trees):
+            booster.update()
+        booster.eval_valid(lambda fitted, _: _noted(latest, fold, fitted))
+        return _deviance(ratio[fold], latest[fold], weight[fold])
 
     # A thread for each fold gives the same trees on any number of cores.
     count = len(folds) if len(start) >= ROWS_FOR_THREADS else 1
     with ThreadPoolExecutor(count, initializer=_silence) as threads:
-        for size in range(1, most + 1):
-            if (loss := sum(threads.map(grow, boosters, folds))) < least:
-                best, least, held_out = size, loss, latest.copy()
-            elif size - best >= PATIENCE:
+        for size in range(1, most + 1, ROUND):
+            losses[size] = sum(threads.map(partial(grow, min(size, ROUND)), boosters, folds))
+            if (best := min(losses, key=losses.__getitem__)) == size:
+                held_out = latest.copy()
+            before = min((losses[n] for n in losses if n <= size - PATIENCE), default=np.inf)
+            if before - losses[best] <= LEAST_GAIN * losses[best]:
                 break
     trees = [lgb.Booster(model_str=each.model_to_string(num_iteration=best)) for each in boosters]
     return trees, np.log(held_out)
+
+
+def _deviance(ratio: Floats, fitted: Floats, weight: Floats) -> float:
+    """Tweedie's, which is 0 for a perfect fit. Single precision makes its powers fast."""
+    seen, mean = ratio.astype(np.float32), fitted.astype(np.float32)
+    low, high = 1 - VARIANCE_POWER, 2 - VARIANCE_POWER
+    terms = seen**high / (low * high) + mean**low * (mean / high - seen / low)
+    return float((terms * weight).sum())
 
 
 def _silence() -> None:

@@ -130,7 +130,6 @@ class DemandModel:
 
 def demand_model(training: TrainingSet, config: Config) -> DemandModel:
     """One boosted model of all SKUs' demand, and clusters of its held-out errors."""
-    training = training.sample(MAX_SKUS)
     evidence, rng = from_history(training), np.random.default_rng(0)
     history = History(training, completed_demand(training, evidence))
     if np.isnan(history.demand).all():  # Every shelf was empty throughout.

@@ -80,21 +80,21 @@ def from_history(training: TrainingSet) -> pd.DataFrame:
     training = training.recent(EVIDENCE_PERIODS)
     skus, rows, panel = training.skus, training.rows, Panel.of(training)
     sales, sold_out = rows["quantity"].to_numpy(float), rows["sold_out"].to_numpy(bool)
-    selling = np.bincount(panel.sku, sales > 0, len(skus))
-    recorded = np.bincount(panel.sku, ~rows["price_carried"].to_numpy(bool), len(skus))
+    selling, recorded = map(panel.by_sku, (sales > 0, ~rows["price_carried"].to_numpy(bool)))
     sparse = (selling < MIN_SELLING_PERIODS) | (
         recorded < MIN_SELLING_SHARE * skus["periods"].to_numpy()
     )
-    tiered = _volume_tiers(rows, panel, len(skus))
+    tiered = _volume_tiers(rows, panel)
     # A tiered price is an outcome of demand, not a cause.
-    panel.covariates[tiered[panel.sku], : 1 + panel.promotions] = 0
+    panel.covariates[: 1 + panel.promotions, tiered[panel.sku]] = 0
     used = ~sparse[panel.sku] & ~(sold_out & (sales == 0))
     held_out = training.step.number(rows["date"])[used] % HELD_OUT_EVERY == 0
-    fitted = fit_effects(panel.take(used), sales[used], len(skus), held_out)
+    fitting = panel.take(used)
+    fitted = fit_effects(fitting, sales[used], held_out)
     for _ in range(REFITS if sold_out.any() and panel.covariates.any() else 0):
         demand = full_demand(training, panel, fitted.effects)
-        fitted = fit_effects(panel.take(used), demand[used], len(skus), held_out)
-    elasticity, promoted = -fitted.chosen, np.bincount(panel.sku, on_promotion(rows), len(skus)) > 0
+        fitted = fit_effects(fitting, demand[used], held_out)
+    elasticity, promoted = -fitted.chosen, panel.by_sku(on_promotion(rows).to_numpy()) > 0
     steady = ~(skus["highest_price"] > (1 + MIN_RANGE) * skus["lowest_price"])
     reasons = {
         Reason.NO_PRICE: skus["current_price"].isna(),
@@ -142,11 +142,13 @@ def worth_moving(evidence: pd.DataFrame, queries: pd.DataFrame) -> Flags:
     return gains & (known["hold_reason"] == "").to_numpy()
 
 
-def _volume_tiers(rows: pd.DataFrame, panel: Panel, skus: int) -> Flags:
+def _volume_tiers(rows: pd.DataFrame, panel: Panel) -> Flags:
     """Where bigger lines of one period paid less, by enough to move the period's mean price."""
+    if rows["size_spread"].isna().all():  # A panel shows no single orders.
+        return np.zeros(panel.skus, bool)
 
     def total(values: Floats) -> Floats:
-        return np.bincount(panel.sku, np.nan_to_num(values), skus).astype(float)
+        return panel.by_sku(np.nan_to_num(values))
 
     def variance(values: Floats) -> Floats:
         count = np.maximum(total(np.isfinite(values)), 1)
@@ -157,7 +159,7 @@ def _volume_tiers(rows: pd.DataFrame, panel: Panel, skus: int) -> Flags:
         for name in ("line_size", "size_spread", "size_price_spread")
     )
     size = np.log(np.where(size > 0, size, np.nan))
-    price = np.where(np.isnan(size), np.nan, panel.covariates[:, 0])
+    price = np.where(np.isnan(size), np.nan, panel.covariates[0])
     slope = total(cross) / (total(spread) + 1e-9)
     clear = total(cross) < -CLEAR * np.sqrt(total(cross**2)) - 1e-9
     tiered = clear & (slope**2 * variance(size) > TIER_SHARE * variance(price))

@@ -29,7 +29,7 @@ def inferred_prices(
 
     A price that we recommended is regular at once.
     """
-    price, ours = rows["price"].to_numpy(float), np.zeros(len(rows), bool)
+    price, ours = rows["price"].to_numpy(float, copy=True), np.zeros(len(rows), bool)
     if len(moves):
         recent = np.flatnonzero(rows["date"] >= moves["date"].min())
         cells = pd.DataFrame({"sku": owner[recent], "date": rows["date"].array[recent]})

@@ -7,13 +7,14 @@ import pandas as pd
 
 from ccw_pipeline.estimate.demand.history import is_text
 from ccw_pipeline.estimate.training import TrainingSet
-from ccw_pipeline.method.arrays import Flags, Floats, Ints
+from ccw_pipeline.method.arrays import Flags, Floats, Ints, cached, compiled
 
 SPELL = 32  # By judgement.
 """A SKU gets a level of its own for each stretch of about this many periods."""
 CROWD = 5  # By judgement.
 """With this many SKUs on a date, what they share can be told from what each does."""
-STEPS = 8  # By judgement.
+STEPS, SETTLED = 8, 0.1  # By judgement.
+"""A fit takes so many steps, or ends once no effect moves by this share of its standard error."""
 PRIOR_SPREAD, PRIOR_SKUS = 0.7, 3  # By judgement.
 """Before any data, effects differ between SKUs by this much; a belief worth this many SKUs."""
 LEAST_SPREAD = 0.2  # By judgement.
@@ -25,10 +26,11 @@ OWN_SHARE = 0.3  # By judgement.
 class Panel:
     """Rows by SKU and date.
 
-    The ``covariates`` are the log of the regular price, the log of the price over it if there are
-    ``promotions``, and then the ``context`` in its ``units``.
+    The ``covariates`` come one after another: the log of the regular price, the log of the price
+    over it if there are ``promotions``, and then the ``context`` in its ``units``.
     """
 
+    skus: int
     sku: Ints
     spell: Ints
     period: Ints
@@ -45,13 +47,13 @@ class Panel:
         model, as is text.
         """
         rows, sku = training.rows, training.owner
-        size = np.bincount(sku)[sku]
-        place = np.arange(len(sku)) - np.searchsorted(sku, sku)
-        spells = np.maximum(np.rint(size / SPELL), 1)
-        spell = np.cumsum(np.diff(sku * 1e6 + place * spells // size, prepend=-1) != 0) - 1
-        date = pd.factorize(rows["date"])[0]
-        crowded = np.bincount(date)[date] >= CROWD
-        period = np.where(crowded, 7 + date, rows["date"].dt.day_of_week)
+        sizes = np.bincount(sku)
+        spells = np.maximum(np.rint(sizes / SPELL), 1).astype(int)
+        place = np.arange(len(sku)) - (sizes.cumsum() - sizes)[sku]
+        spell = (spells.cumsum() - spells)[sku] + place * spells[sku] // sizes[sku]
+        date, dates = pd.factorize(rows["date"])
+        crowded = np.bincount(date) >= CROWD
+        period = np.where(crowded, 7 + np.arange(len(dates)), dates.day_of_week)[date]
         price, regular = (
             np.nan_to_num(np.log(rows[n].to_numpy(float))) for n in ("price", "regular_price")
         )
@@ -63,44 +65,64 @@ class Panel:
                 if np.var(standard - mean_by(period, standard)) > OWN_SHARE:
                     columns.append(standard)
                     units[name] = unit
-        return cls(
-            sku, spell, period, np.column_stack(columns), promotions, (*units,), (*units.values(),)
-        )
+        covariates, skus = np.array(columns), len(training.skus)
+        return cls(skus, sku, spell, period, covariates, promotions, (*units,), (*units.values(),))
 
     def take(self, rows: Flags) -> "Panel":
         """Some of the rows."""
         fields = ("sku", "spell", "period", "covariates")
-        return replace(self, **{name: getattr(self, name)[rows] for name in fields})
+        return replace(self, **{name: getattr(self, name).compress(rows, -1) for name in fields})
 
     def response(self, effects: Floats) -> Floats:
         """The log of what price and context do to each row's demand, given each SKU's effects."""
-        centred = self.covariates - np.column_stack(
-            [mean_by(self.sku, x) for x in self.covariates.T]
-        )
-        return np.clip((effects[self.sku] * centred).sum(axis=1), -6, 6)
+        return np.clip(sum(map(np.multiply, map(self.by_row, effects.T), self._centred)), -6, 6)
 
     def levelled(self, mean: Floats, demand: Floats, noise: Floats) -> Floats:
         """``mean``, scaled to fit the demand of each spell and of each period."""
+        mean, demand = np.maximum(mean, 1e-9), demand.astype(float)
         for group in (self.spell, self.period, self.spell):
-            mean = np.maximum(mean, 1e-9)
-            mean = mean * mean_by(group, demand / mean, self.weights(mean, noise))
-        return np.maximum(mean, 1e-9)
+            # A spell has one SKU, whose precision cancels out.
+            precision = self._precision(mean, noise) if group is self.period else noise
+            _level(mean, demand, group, self.sku, precision)
+        return mean
 
     def weights(self, mean: Floats, noise: Floats) -> Floats:
         """One over each row's relative variance: between a count's and a constant one."""
-        return np.sqrt(mean / mean_by(self.sku, mean)) / noise
+        return np.sqrt(mean) * self.by_row(self._precision(mean, noise))
 
     def noise(self, mean: Floats, demand: Floats) -> Floats:
-        """The relative variance of each row's SKU at its usual level."""
-        size = np.bincount(self.sku)[self.sku]
-        squares = (demand / mean - 1) ** 2 * self.weights(mean, np.ones(len(mean)))
-        return np.maximum(mean_by(self.sku, squares) * size / np.maximum(size - 3, 1), 1e-4)
+        """The relative variance of each SKU at its usual level."""
+        squares = self.by_sku((demand / mean - 1) ** 2 * np.sqrt(mean)) * self._precision(mean, 1)
+        return np.maximum(squares / np.maximum(self.sizes - 3, 1), 1e-4)
 
-    def own_part(self, values: Floats, weight: Floats) -> Floats:
-        """What is left of ``values`` once spells and periods are accounted for."""
+    def own_parts(self, weight: Floats) -> Floats:
+        """What is left of each covariate once spells and periods are accounted for."""
+        parts = self.covariates.copy()
         for group in (self.spell, self.period) * 2:
-            values = values - mean_by(group, values, weight)
-        return values
+            _centre(parts, group, weight)
+        return parts
+
+    def by_sku(self, values: Floats) -> Floats:
+        """Each SKU's sum, along the last axis."""
+        sums, held = np.zeros((*values.shape[:-1], self.skus)), self.sizes > 0
+        sums[..., held] = np.add.reduceat(values, (self.sizes.cumsum() - self.sizes)[held], -1)
+        return sums
+
+    def by_row(self, values: Floats) -> Floats:
+        """Each SKU's value in all of its rows."""
+        return np.repeat(values, self.sizes)
+
+    @cached
+    def sizes(self) -> Ints:
+        """Each SKU's number of rows."""
+        return np.bincount(self.sku, minlength=self.skus)
+
+    @cached
+    def _centred(self) -> list[Floats]:
+        return [x - mean_by(self.sku, x) for x in self.covariates]
+
+    def _precision(self, mean: Floats, noise: Floats | float) -> Floats:
+        return np.sqrt(self.sizes / (self.by_sku(mean) + 1e-300)) / noise
 
 
 @dataclass(frozen=True)
@@ -120,27 +142,28 @@ class Effects:
     held_out_error: Floats
 
 
-def fit_effects(panel: Panel, demand: Floats, skus: int, held_out: Flags) -> Effects:
+def fit_effects(panel: Panel, demand: Floats, held_out: Flags) -> Effects:
     """A quasi-Poisson regression for each SKU, shrunk to the pool. Absent SKUs get the pool's."""
-    width = panel.covariates.shape[1]
-    effects, noise = np.zeros((skus, width)), np.ones(len(demand))
+    width = len(panel.covariates)
+    effects, noise = np.zeros((panel.skus, width)), np.ones(panel.skus)
     spread = np.where(np.arange(width) <= panel.promotions, PRIOR_SPREAD, LEAST_SPREAD) ** 2
     prior, response, mean = spread, np.zeros(len(demand)), np.ones(len(demand))
-    for _ in range(STEPS):
+    for step in range(STEPS):
         before, response = response, panel.response(effects)
         mean = panel.levelled(mean * np.exp(response - before), demand, noise)
         noise = panel.noise(mean, demand)
         weight, residual = panel.weights(mean, noise), demand / mean - 1
-        own = np.column_stack([panel.own_part(x, weight) for x in panel.covariates.T])
-        weight = weight / _repetition(own[:, 0] * residual * weight)
-        gram, slope = _normal_equations(panel.sku, own, weight, residual, skus)
+        own = panel.own_parts(weight)
+        weight /= _repetition(own[0] * residual * weight)
+        gram, slope = _normal_equations(panel, own, weight, residual)
         moment = slope + (gram @ effects[..., None])[..., 0]
         for _ in range(4):
             shrunk, variance, spread = _shrink(gram, moment, spread, prior)
         start, effects = effects, effects + np.clip(shrunk - effects, -2, 2)
+        if step and (np.abs(effects - start) <= SETTLED * np.sqrt(variance)).all():
+            break
     information = gram[:, 0, 0] + 1e-12
-    squares = _sums(panel.sku, np.column_stack([weight * own[:, 0] ** 2, weight]), skus)
-    out_gram, out_slope = _normal_equations(panel.sku, own, weight * held_out, residual, skus)
+    out_gram, out_slope = _normal_equations(panel, own, weight * held_out, residual)
     out_moment = out_slope + (out_gram @ start[..., None])[..., 0]
     chosen, variance, _ = _shrink(gram - out_gram, moment - out_moment, spread, prior)
     out_information = out_gram[:, 0, 0] + 1e-12
@@ -149,7 +172,7 @@ def fit_effects(panel: Panel, demand: Floats, skus: int, held_out: Flags) -> Eff
         error=np.sqrt(variance[:, 0]),
         own_effect=effects[:, 0] + slope[:, 0] / information,
         own_error=information**-0.5,
-        own_variation=np.sqrt(squares[:, 0] / (squares[:, 1] + 1e-12)),
+        own_variation=np.sqrt(gram[:, 0, 0] / (panel.by_sku(weight) + 1e-12)),
         chosen=chosen[:, 0],
         held_out=start[:, 0] + out_slope[:, 0] / out_information,
         held_out_error=out_information**-0.5,
@@ -163,14 +186,45 @@ def mean_by(group: Ints, values: Floats, weight: Floats | None = None) -> Floats
 
 
 def _normal_equations(
-    sku: Ints, columns: Floats, weight: Floats, residual: Floats, skus: int
+    panel: Panel, columns: Floats, weight: Floats, residual: Floats
 ) -> tuple[Floats, Floats]:
-    gram = np.stack([_sums(sku, columns * (weight * x)[:, None], skus) for x in columns.T], 1)
-    return gram, _sums(sku, columns * (weight * residual)[:, None], skus)
+    width = len(columns)
+    gram, slope = np.empty((panel.skus, width, width)), np.empty((panel.skus, width))
+    for n, column in enumerate(columns):
+        weighted = weight * column
+        gram[:, n, n:] = gram[:, n:, n] = panel.by_sku(weighted * columns[n:]).T
+        slope[:, n] = panel.by_sku(weighted * residual)
+    return gram, slope
 
 
-def _sums(group: Ints, values: Floats, count: int) -> Floats:
-    return np.column_stack([np.bincount(group, column, count) for column in values.T])
+@compiled
+def _level(mean: Floats, demand: Floats, group: Ints, sku: Ints, precision: Floats) -> None:
+    """Scale ``mean`` by each group's weighted mean of demand over it."""
+    size = group.max() + 1 if len(group) else 0
+    seen, expected = np.zeros(size), np.zeros(size)
+    for row in range(len(mean)):
+        weight = np.sqrt(mean[row]) * precision[sku[row]]
+        seen[group[row]] += weight * demand[row] / mean[row]
+        expected[group[row]] += weight
+    for number in range(size):
+        seen[number] /= expected[number] + 1e-300
+    for row in range(len(mean)):
+        mean[row] = max(mean[row] * seen[group[row]], 1e-9)
+
+
+@compiled
+def _centre(columns: Floats, group: Ints, weight: Floats) -> None:
+    """Take each group's weighted mean from the values."""
+    size = group.max() + 1 if len(group) else 0
+    for column in range(len(columns)):
+        values, sums, weights = columns[column], np.zeros(size), np.zeros(size)
+        for row in range(len(values)):
+            sums[group[row]] += weight[row] * values[row]
+            weights[group[row]] += weight[row]
+        for number in range(size):
+            sums[number] /= weights[number] + 1e-300
+        for row in range(len(values)):
+            values[row] -= sums[group[row]]
 
 
 def _repetition(scores: Floats) -> float:

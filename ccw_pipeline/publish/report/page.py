@@ -19,9 +19,7 @@ from ccw_pipeline.publish.report import wording
 from ccw_pipeline.publish.report.listing import by_importance, listing
 from ccw_pipeline.publish.report.sheets import CAPTIONS, HISTORY_PERIODS, Sheets
 from ccw_pipeline.publish.report.track import backfill_command, track_record
-from ccw_pipeline.schemas import PUBLISHED
-from ccw_pipeline.store import read_json
-from ccw_pipeline.tables import read_table
+from ccw_pipeline.tables import Tables
 
 HERE = Path(__file__).parent
 SCRIPTS = ("dom", "chart", "table", "sku", "record", "main")
@@ -33,10 +31,8 @@ MOST_POINTS = 2_000_000
 """No more periods of history than this fit in the budget, so no more are read."""
 
 
-def render_report(folder: Path, training: TrainingSet) -> str:
-    """The report of the publication in ``folder``, which was decided from ``training``."""
-    manifest = read_json(folder / "manifest.json")
-    tables = {name: read_table(folder / f"{name}.parquet") for name in PUBLISHED}
+def render_report(manifest: dict[str, Any], tables: Tables, training: TrainingSet) -> str:
+    """The report of a publication that was decided from ``training``."""
     ranked = by_importance(tables["policies"], tables["curves"], training.skus["revenue"])
     policies = htmlsafe_json_dumps(listing(ranked), separators=(",", ":"), ensure_ascii=False)
     room = max(BUDGET - len(policies.encode()), LEAST_FOR_SHEETS)
