@@ -10,9 +10,11 @@ import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
 from filelock import FileLock
 
 from ccw_pipeline.exceptions import InputError
@@ -92,8 +94,8 @@ class Home:
         """The dates of daily demand, in order."""
         if not self.demand.exists():
             return []
-        parts = (part["date"].unique().to_pylist() for part in read_batches(self.demand, ["date"]))
-        return sorted(set().union(*parts))
+        stat = self.demand.stat()
+        return [*_dates_in(self.demand, stat.st_ino, stat.st_size, stat.st_ctime_ns)]
 
     def check_format(self) -> None:
         """Refuse a home that a later release wrote."""
@@ -207,6 +209,12 @@ def read_json(path: Path) -> dict[str, Any]:
         return json.loads(path.read_text(encoding="utf-8"))
     except ValueError:
         raise InputError(f"{path} is damaged; restore it or choose another --home.") from None
+
+
+@lru_cache(maxsize=1)
+def _dates_in(path: Path, *state: int) -> list[dt.date]:
+    dates = pa.chunked_array([part["date"].unique() for part in read_batches(path, ["date"])])
+    return sorted(dates.unique().to_pylist())
 
 
 def _checksum(path: Path) -> str:

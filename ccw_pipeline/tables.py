@@ -7,10 +7,12 @@ from itertools import chain
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
+from numpy.typing import NDArray
 
 FORMAT_VERSION = 1
 BATCH_ROWS = 250_000  # By timing.
@@ -100,6 +102,11 @@ class Fitted(Table):
 
     def read(self, table: pa.Table) -> Any:
         return pickle.loads(table["pickle"][0].as_py())
+
+
+def among(texts: pd.Series | pd.Index, others: pd.Series | pd.Index) -> NDArray[np.bool_]:
+    """``isin``, which pandas would do in Python for each of many texts."""
+    return pd.Index(others).unique().get_indexer(texts) >= 0
 
 
 def concatenate(parts: Sequence[Tables]) -> Tables:

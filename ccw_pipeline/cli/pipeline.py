@@ -6,14 +6,15 @@ import runpy
 import signal
 import socket
 import sys
+import time
 import warnings
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-from ccw_pipeline.cli.terminal import Progress, say, summarise_night, summarise_replay
+from ccw_pipeline.cli.ahead import reading_ahead
+from ccw_pipeline.cli.terminal import Progress, say, say_done, summarise_night, summarise_replay
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.pipeline.incidents import attending, report_killed_run, reporting_failure
 from ccw_pipeline.pipeline.project import ENVIRONMENT, Project, open_project, with_environment
@@ -98,22 +99,13 @@ def open_runner(
         stack.enter_context(project.home.writing(on_wait=say))
         killed = report_killed_run(project)
         stack.enter_context(attending(project.home, night, date))
-        progress = stack.enter_context(Progress())
-        with _reading_ahead(project):
+        started = time.perf_counter()
+        with reading_ahead(project):
+            progress = stack.enter_context(Progress())
             from ccw_pipeline.defs.mount import close_killed_runs
             from ccw_pipeline.defs.runs import Runner, open_instance
 
             instance = stack.enter_context(open_instance(project.home))
+        say_done("start and read", time.perf_counter() - started)
         close_killed_runs(instance, project, killed)
         yield Runner(project, instance, progress.show)
-
-
-@contextmanager
-def _reading_ahead(project: Project) -> Iterator[None]:
-    """Read the order files while Dagster loads. Their asset finds that done, or meets the fault."""
-    from ccw_pipeline.ingest import ingest_orders
-
-    with ThreadPoolExecutor(1) as thread:
-        if isinstance(project.config.data.orders, Path):
-            thread.submit(ingest_orders, project.config.data, project.home)
-        yield

@@ -39,6 +39,11 @@ def say(text: object) -> None:
     print(_harmless(str(text)), file=sys.stderr, flush=True)
 
 
+def say_done(work: str, seconds: float) -> None:
+    """A line of progress."""
+    say(f"  {work:<18}{seconds:6.1f} s")
+
+
 def show(*lines: str) -> None:
     """Print a result."""
     for line in lines:
@@ -70,7 +75,7 @@ class Progress:
         elif event.is_step_materialization and event.asset_key:
             name = event.asset_key.path[-1].replace("_", " ")
             if name != self._shown:  # A range has an event for each date.
-                say(f"  {name:<18}{entry.timestamp - self._since:6.1f} s")
+                say_done(name, entry.timestamp - self._since)
             self._since, self._shown = entry.timestamp, name
 
 

@@ -11,7 +11,7 @@ from ccw_pipeline.method.arrays import Floats, at_least
 from ccw_pipeline.method.newsvendor import closed_form
 from ccw_pipeline.method.newsvendor.promises import Promise
 from ccw_pipeline.schemas import FEASIBILITY
-from ccw_pipeline.tables import Tables
+from ccw_pipeline.tables import Tables, among
 
 
 def feasibility(
@@ -19,11 +19,13 @@ def feasibility(
 ) -> Tables:
     """Each promise's required and estimated probability, and what an infeasible SKU could have."""
     training, candidates = problems.training, cluster_indices["candidates"]
-    candidates = candidates[candidates["sku"].isin(statuses.loc[statuses["failure"] == "", "sku"])]
+    candidates = candidates[
+        among(candidates["sku"], statuses.loc[statuses["failure"] == "", "sku"])
+    ]
     chosen, promised = chosen.set_index("sku"), problems.config.constraints.risks
     assessed: dict[str, list[pd.DataFrame]] = {name: [] for name in promised}
     for part in problems.parts(candidates) if promised else ():
-        problem, own = problems.of(part, cluster_indices), chosen[chosen.index.isin(part["sku"])]
+        problem, own = problems.of(part, cluster_indices), chosen[among(chosen.index, part["sku"])]
         for promise in problem.terms.promises:
             assessed[promise.name].append(_assess(promise, problem, part, own))
 

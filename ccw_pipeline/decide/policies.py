@@ -12,6 +12,7 @@ from ccw_pipeline.estimate import MAX_ABSENCE, MIN_PERIODS, TrainingSet, hold_re
 from ccw_pipeline.method.arrays import differs
 from ccw_pipeline.method.newsvendor.closed_form import INFEASIBLE, INSUFFICIENT_DATA, RECOMMENDED
 from ccw_pipeline.reasons import Reason
+from ccw_pipeline.tables import among
 
 
 def policies(
@@ -38,7 +39,7 @@ def policies(
         hold_reason=hold_reasons(training, evidence, config),
         profit_if_staying=staying["expected_profit"].where(staying["feasible"]),
         serves=config.constraints.fear_high_demand,
-        may_stay=training.skus.index.isin(staying.index),
+        may_stay=among(training.skus.index, staying.index),
         has_cluster=curves.groupby("sku")["cluster_size"].max() > 0,
         limits_met=limits["met"].all(),
     )

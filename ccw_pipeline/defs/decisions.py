@@ -3,6 +3,7 @@
 import datetime as dt
 import inspect
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import dagster as dg
@@ -10,7 +11,7 @@ import dagster as dg
 from ccw_pipeline.defs.metadata import table_metadata
 from ccw_pipeline.defs.mount import Mount, origin_of
 from ccw_pipeline.exceptions import CCWError, InputError
-from ccw_pipeline.pipeline.evaluating import evaluate, evaluations_of
+from ccw_pipeline.pipeline.evaluating import evaluate, evaluations_of, judging_ahead
 from ccw_pipeline.pipeline.incidents import close
 from ccw_pipeline.pipeline.ledger import Ledger
 from ccw_pipeline.pipeline.night import Night, build
@@ -70,12 +71,18 @@ def decision_assets(
         dates = select(ledger, days, origin_of(tags), if_changed=IF_CHANGED_TAG in tags)
         if dates.nights and mount.key(FIRST) in context.selected_asset_keys:
             ledger.project.remember()
-        for step in STEPS.values():
-            key = mount.key(step.name)
-            if key in context.selected_asset_keys and not _blocked(dates):
-                describe = RUNNERS.get(step.name, _build)(step, ledger, dates)
-                yield from _materialised(context, key, dates, describe)
-            yield from _check_results(context, key, step, dates)
+        judges = mount.key("evaluations") in context.selected_asset_keys and not _blocked(dates)
+        with judging_ahead(ledger, dates.nights if judges else []) as judged:
+            runners: dict[str, Callable[..., Describe]] = {
+                "evaluations": partial(_evaluate, judged),
+                "publication": _publish,
+            }
+            for step in STEPS.values():
+                key = mount.key(step.name)
+                if key in context.selected_asset_keys and not _blocked(dates):
+                    describe = runners.get(step.name, _build)(step, ledger, dates)
+                    yield from _materialised(context, key, dates, describe)
+                yield from _check_results(context, key, step, dates)
         for text in dates.skipped():
             context.log.warning(text)
 
@@ -105,9 +112,11 @@ def _build(step: Step, ledger: Ledger, dates: Selection) -> Describe:
     )
 
 
-def _evaluate(step: Step, ledger: Ledger, dates: Selection) -> Describe:
+def _evaluate(
+    ahead: Callable[[], list[dt.date]], step: Step, ledger: Ledger, dates: Selection
+) -> Describe:
     """Judges each date whose sales are in, and any earlier publication whose sales have arrived."""
-    judged = {"dates judged": len(evaluate(ledger, dates.nights, until=max(dates.dates)))}
+    judged = {"dates judged": len(ahead() + evaluate(ledger, dates.nights, until=max(dates.dates)))}
     return lambda night: (
         judged
         | (
@@ -129,10 +138,6 @@ def _publish(step: Step, ledger: Ledger, dates: Selection) -> Describe:
     update_latest(ledger.home)  # An earlier run may have been stopped just before it.
     clear_old_work(ledger.home, ledger.project.config.run)
     return lambda night: described[night.date]
-
-
-RUNNERS = {"evaluations": _evaluate, "publication": _publish}
-"""The steps whose results outlive ``work/``."""
 
 
 def _checks(step: Step) -> dict[Check, bool]:

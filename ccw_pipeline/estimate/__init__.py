@@ -1,7 +1,7 @@
 """From history to the demand at each candidate price. Later stages use only these names."""
 
 from ccw_pipeline.estimate.censoring import completed_demand
-from ccw_pipeline.estimate.demand.boosting import REPEATABLE
+from ccw_pipeline.estimate.demand.boosting import REPEATABLE, Trees
 from ccw_pipeline.estimate.demand.history import Cells, History, Labels
 from ccw_pipeline.estimate.demand.model import MAX_SKUS, DemandModel
 from ccw_pipeline.estimate.demand.paths import Demand, predict
@@ -31,6 +31,7 @@ __all__ = [
     "Sales",
     "SeriesModel",
     "TrainingSet",
+    "Trees",
     "cluster_days",
     "completed_demand",
     "guardrails",

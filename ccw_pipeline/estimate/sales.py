@@ -186,7 +186,7 @@ def gathered(rows: pd.DataFrame, places: Ints) -> pd.DataFrame:
     def taken(column: pd.Series) -> Any:
         if column.dtype == float and column.to_numpy().strides == (0,) and len(column):
             return np.broadcast_to(column.iloc[0], len(places))
-        return column.array.take(places)
+        return (column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array)[places]
 
     return pd.DataFrame({name: taken(column) for name, column in rows.items()}, copy=False)
 
@@ -195,6 +195,12 @@ def spans(starts: Ints, ends: Ints) -> Ints:
     """All places from each start to before its end."""
     sizes = ends - starts
     return np.arange(sizes.sum()) + np.repeat(ends - sizes.cumsum(), sizes)
+
+
+def last_of(marked: Flags, sizes: Ints, count: int) -> Flags:
+    """Each SKU's last so many marked rows, where the SKUs have these numbers of rows."""
+    seen = marked.cumsum()
+    return marked & (seen > np.repeat(seen[sizes.cumsum() - 1], sizes) - count)
 
 
 def _begins(skus: pd.Series) -> Flags:

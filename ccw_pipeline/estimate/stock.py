@@ -6,6 +6,7 @@ import pandas as pd
 from ccw_pipeline.periods import Period
 from ccw_pipeline.reasons import Reason
 from ccw_pipeline.schemas import INVENTORY, OPEN_ORDERS
+from ccw_pipeline.tables import among
 
 COUNTED = ""
 
@@ -30,10 +31,10 @@ def stock_position(
     unlisted = stock["stock_note"].isna() & (current and len(counts) > 0)
     stock.loc[unlisted, "stock"] = 0.0
     stock["stock_note"] = stock["stock_note"].fillna(COUNTED)
-    known = orders["sku"].isin(skus)
+    known = among(orders["sku"], skus)
     concerns = {
         "The stock file names {} without sales, to no effect": counts["sku"][
-            ~counts["sku"].isin(skus)
+            ~among(counts["sku"], skus)
         ],
         "The open orders name {} without sales, to no effect": orders["sku"][~known],
         "The stock file lacks {} with sales, whose stock is taken to be none": skus[unlisted],

@@ -13,14 +13,14 @@ from ccw_pipeline.estimate.prices.regular import (
     with_regular_prices,
 )
 from ccw_pipeline.estimate.prices.rules import changed_lately, price_rules
-from ccw_pipeline.estimate.sales import Sales, gathered, looks_cut_off, spans
+from ccw_pipeline.estimate.sales import Sales, gathered, last_of, looks_cut_off, spans
 from ccw_pipeline.estimate.stock import counts_known, run_down, stock_position
 from ccw_pipeline.estimate.training import MAX_ABSENCE, MIN_PERIODS, USUAL_PERIODS, Past, slices
 from ccw_pipeline.method.arrays import Flags, Ints
 from ccw_pipeline.periods import Period
 from ccw_pipeline.reasons import Reason
 from ccw_pipeline.schemas import PLAN, SKUS
-from ccw_pipeline.tables import Tables
+from ccw_pipeline.tables import Tables, among
 
 SUPPORT_PERIODS = 104  # By judgement.
 HISTORY_DAYS = {Period.DAY: 1_500, Period.WEEK: 3_000, Period.MONTH: 6_000}
@@ -106,8 +106,7 @@ def _describe(
     last, recent = latest(1).set_index("sku"), latest(USUAL_PERIODS)
     sold, price, starts = rows["quantity"].to_numpy(), rows["price"].to_numpy(), ends - sizes
     charged = ~rows["price_carried"].to_numpy()
-    seen = charged.cumsum()
-    supports = np.flatnonzero(charged & (seen > np.repeat(seen[ends - 1], sizes) - SUPPORT_PERIODS))
+    supports = np.flatnonzero(last_of(charged, sizes, SUPPORT_PERIODS))
     support = rows["regular_price"].iloc[supports].groupby(owner[supports])
     # One odd price is no support for moving there.
     lowest, highest = (
@@ -177,5 +176,5 @@ def _unplanned(skus: pd.DataFrame, plan: pd.DataFrame) -> pd.Series:
     unplanned = pd.Series(False, skus.index)
     for name in skus.filter(regex="^context_"):
         named = plan.loc[plan[name].notna(), "sku"] if name in plan else plan["sku"][:0]
-        unplanned |= ~(skus.index.isin(named) | named.isna().any())
+        unplanned |= ~(among(skus.index, named) | named.isna().any())
     return unplanned

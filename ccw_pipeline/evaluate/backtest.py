@@ -22,6 +22,7 @@ from ccw_pipeline.method.newsvendor import closed_form
 from ccw_pipeline.method.newsvendor.problem import Terms
 from ccw_pipeline.method.scenarios import Scenarios
 from ccw_pipeline.schemas import EVALUATIONS, OURS, PUBLISHED_POLICY
+from ccw_pipeline.tables import among
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,7 @@ def evaluations(
 ) -> Backtest:
     """Observed evidence: each method's stock at the price really charged, against real demand."""
     known = training.skus.index[training.skus["undecidable"] == ""]
-    sales = sales[sales["sku"].isin(known)].reset_index(drop=True)
+    sales = sales[among(sales["sku"], known)].reset_index(drop=True)
     if sales.empty or not config.constraints.risks:
         return Backtest([])
     training, queries = training.charging(sales), sales[["sku", "price"]]

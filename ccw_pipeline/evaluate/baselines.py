@@ -21,6 +21,7 @@ from ccw_pipeline.estimate import (
     Labels,
     SeriesModel,
     TrainingSet,
+    Trees,
     completed_demand,
 )
 from ccw_pipeline.evaluate.lags import lag_features, recent_mean
@@ -51,7 +52,7 @@ class Baselines:
     bounds: tuple[float, float] = (0.0, 0.0)
     regressions: dict[str, Any] = field(default_factory=dict)
     residuals: pd.DataFrame = field(default_factory=pd.DataFrame)
-    quantiles: dict[float, lgb.Booster] = field(default_factory=dict)
+    quantiles: dict[float, Trees] = field(default_factory=dict)
     failure: str = ""
 
     def scenarios(self, training: TrainingSet, queries: pd.DataFrame) -> dict[str, Scenarios]:
@@ -72,7 +73,7 @@ class Baselines:
         for at, trees in self.quantiles.items():
             # It gives one quantile. The rest of the distribution takes the regression's shape.
             quantile, shape = (
-                level * trees.predict(columns.to_numpy(), num_threads=1),
+                level * trees.predict(columns.to_numpy()),
                 found["lightgbm"],
             )
             gap = quantile - replace(shape, location=0 * level).quantile(at)
@@ -150,7 +151,7 @@ def _regressions(
     return fitted, LEADERBOARD.frame(scores)
 
 
-def _yardstick(history: History, cells: Cells, config: Config) -> dict[float, lgb.Booster]:
+def _yardstick(history: History, cells: Cells, config: Config) -> dict[float, Trees]:
     """Quantile regression at the highest level that a promise asks about.
 
     A long history is sampled by weight, down to the effective size that ``YARDSTICK_ROWS`` evenly
@@ -172,6 +173,6 @@ def _yardstick(history: History, cells: Cells, config: Config) -> dict[float, lg
     )
     trees = min(YARDSTICK_TREES, 40 + len(demand) // ROWS_PER_TREE)
     return {
-        at: lgb.train(YARDSTICK | REPEATABLE | {"alpha": at}, data, trees)
+        at: Trees(lgb.train(YARDSTICK | REPEATABLE | {"alpha": at}, data, trees).model_to_string())
         for at in sorted(levels)[-1:]
     }

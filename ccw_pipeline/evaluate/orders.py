@@ -13,6 +13,7 @@ from ccw_pipeline.decide import Problems
 from ccw_pipeline.method.arrays import Floats
 from ccw_pipeline.method.newsvendor.orders import Lots, Supply, play
 from ccw_pipeline.schemas import ORDER_RECORD, OURS, SHELVES
+from ccw_pipeline.tables import among
 
 RECENT_DAYS, LEAST_PERIODS = 56, 8  # Common practice.
 """The planners' rules take their mean and deviation from this much history."""
@@ -105,15 +106,15 @@ class OrderReplay:
         )
         step = self.problems.training.step
         wait = -step.number(self.problems.training.date) % review
-        usual = np.where(self.problems.training.whole, np.rint(mean), mean) * ~own.index.isin(
-            shelves["sku"]
+        usual = np.where(self.problems.training.whole, np.rint(mean), mean) * ~among(
+            own.index, shelves["sku"]
         )
         for period in range(min((lead + review).max(), periods)):
             arrival = np.full(len(own), period)
             supply = supply.plus(
                 usual * np.array(period < lead + wait), arrival, own["shelf_life"].to_numpy()
             )
-        kept = shelves[shelves["sku"].isin(own.index) & (shelves["period"] < periods)]
+        kept = shelves[among(shelves["sku"], own.index) & (shelves["period"] < periods)]
         for part, name in zip(supply, Supply._fields, strict=True):
             part[own.index.get_indexer(kept["sku"]), kept["period"]] = kept[name]
         return supply

@@ -32,6 +32,8 @@ PACKAGE = Path(ccw_pipeline.__file__).parent
 PROJECT = PACKAGE / "_dbt" if (PACKAGE / "_dbt").is_dir() else PACKAGE.parent / "dbt"
 """A wheel carries the project inside the package; a checkout has it alongside."""
 MARTS = ("daily_demand", "sku_summary")
+LEAST_MEGABYTES, MEGABYTES_PER_LINE = 500, 1e-4  # By timing.
+"""What DuckDB may hold. Beyond that it works on disk."""
 
 
 @dataclass(frozen=True)
@@ -64,12 +66,14 @@ def build_marts(data: Data, home: Home) -> list[Outcome]:
 
 
 def _build(data: Data, home: Home) -> list[Outcome]:
+    lines = read_json(home.raw / "orders.json")["lines_used"]
     with home.replacing(home.marts) as draft:
         draft.mkdir()
         outcomes = run_dbt(
             ["build", "--exclude-resource-type", "unit_test"],
             {
                 "fill_gaps": data.gaps == "zero",
+                "megabytes": LEAST_MEGABYTES + MEGABYTES_PER_LINE * lines,
                 "folders": {"raw": str(home.raw.resolve()), "out": str(draft.resolve())},
             },
             draft.with_name("dbt").resolve(),

@@ -30,6 +30,7 @@ from ccw_pipeline.ingest.set_aside import NO_ROWS, Reason, account, first_reason
 from ccw_pipeline.ingest.sources import provenance, read_source, store
 from ccw_pipeline.schemas import SKU_TERM_NAMES, SKUS
 from ccw_pipeline.store import Home
+from ccw_pipeline.tables import among
 
 DEFAULT_COST = "unit_cost"
 NUMBERS = ["cost", *SKU_TERM_NAMES]
@@ -148,10 +149,10 @@ def _for_every_store(table: pd.DataFrame, ordered: pd.DataFrame, columns: Column
     choices = [named] if all(named) else [list(each) for each in combinations(columns.sku, size)]
     keys = [ordered.index.to_series()]  # The table may also spell whole IDs in one column.
     keys += [ordered[each].agg("/".join, axis=1) for each in choices if len(ordered)]
-    best = max(keys, key=lambda key: table.index.isin(key).sum())
+    best = max(keys, key=lambda key: among(table.index, key).sum())
     if best is keys[0]:
         return table
-    best = best[best.isin(table.index)]
+    best = best[among(best, table.index)]
     return table.loc[best].set_axis(best.index)
 
 

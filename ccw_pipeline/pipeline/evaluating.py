@@ -1,7 +1,9 @@
 """Judging the dates whose sales have arrived, oldest first, into ``evaluations.parquet``."""
 
 import datetime as dt
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from itertools import groupby
 from pathlib import Path
 
@@ -13,7 +15,7 @@ from ccw_pipeline.config import Config
 from ccw_pipeline.decide import Problems, Risks
 from ccw_pipeline.evaluate.orders import OrderReplay
 from ccw_pipeline.evaluate.record import adapted_risks, tally
-from ccw_pipeline.pipeline.fanout import fan_out
+from ccw_pipeline.pipeline.fanout import fan_out, single_threaded
 from ccw_pipeline.pipeline.ledger import Ledger
 from ccw_pipeline.pipeline.night import Night, build
 from ccw_pipeline.pipeline.steps import STEPS, upstream
@@ -53,6 +55,16 @@ def evaluate(ledger: Ledger, nights: Sequence[Night], until: dt.date) -> list[dt
         rows = pd.concat([batch.evaluations(risks) for _, batch in done], ignore_index=True)
         _store(night, rows, len(ledger.sales_on(night.date)), _replayed_orders(night, risks))
     return [night.date for night in due]
+
+
+@contextmanager
+def judging_ahead(ledger: Ledger, nights: Sequence[Night]) -> Iterator[Callable[[], list[dt.date]]]:
+    """While a single night is estimated, judge the dates before it. Gives a call that waits."""
+    if len(nights) != 1 or ledger.project.config.run.workers == 1:
+        yield list
+        return
+    with single_threaded(), ThreadPoolExecutor(1) as thread:
+        yield thread.submit(evaluate, ledger, [], nights[0].date - dt.timedelta(1)).result
 
 
 def evaluations_of(home: Home, date: dt.date) -> Path:

@@ -4,7 +4,7 @@ import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from functools import lru_cache
 from itertools import chain, islice
 from typing import Any, TypeVar
@@ -40,10 +40,7 @@ def fan_out(
     if len(first) <= 1:
         yield from ((label, on_one_thread(task)) for label, task in chain(first, tasks))
     elif len(first) < WORTH_PROCESSES:
-        with (
-            _thread_pools(len(sys.modules)).limit(limits=1),
-            ThreadPoolExecutor(workers) as threads,
-        ):
+        with single_threaded(), ThreadPoolExecutor(workers) as threads:
             yield from _in_order(first, threads, workers)
     else:
         processes = loky.get_reusable_executor(workers, timeout=IDLE_SECONDS, initializer=_start)
@@ -55,9 +52,17 @@ def fan_out(
 
 
 def on_one_thread(task: Callable[[], Result]) -> Result:
-    """Sums round the same way on every machine only if they are not split between threads."""
-    with _thread_pools(len(sys.modules)).limit(limits=1):
+    """Run a task so that its sums are not split."""
+    with single_threaded():
         return task()
+
+
+def single_threaded() -> AbstractContextManager[Any]:
+    """Sums round the same way on every machine only if they are not split between threads.
+
+    The limit is the whole process's, so it must also be held around any threads that set it.
+    """
+    return _thread_pools(len(sys.modules)).limit(limits=1)
 
 
 def _in_order(

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import hashlib
+import threading
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ from ccw_pipeline.ingest import read_plan
 from ccw_pipeline.pipeline.project import Project
 from ccw_pipeline.schemas import EVALUATIONS, MOVES, ORDER_RECORD, SHELVES, TRACK_RECORD
 from ccw_pipeline.store import read_json
-from ccw_pipeline.tables import read_table
+from ccw_pipeline.tables import among, read_table
 
 RECORD_DATES = 120
 """The margin and the report look back over this many decision dates."""
@@ -26,6 +27,7 @@ class Ledger:
 
     def __init__(self, project: Project) -> None:
         self.project, self.home = project, project.home
+        self.building = threading.Lock()
         self._tallies: dict[Path, pd.DataFrame] = {}
         self._sales: tuple[dt.date | None, pd.DataFrame] = None, pd.DataFrame()
         self._nights: dict[dt.date, pd.DataFrame | None] = {}
@@ -80,11 +82,11 @@ class Ledger:
 
     def sales_on(self, date: dt.date) -> pd.DataFrame:
         """One date's rows; none if they are the last and look cut off."""
-        if self._sales[0] != date:
-            day = pd.Timestamp(date)
-            unseen = self.demand.is_current(day)
-            self._sales = date, self.demand.no_rows if unseen else self.demand.on(day)
-        return self._sales[1]
+        if self.demand.is_current(pd.Timestamp(date)):
+            return self.demand.no_rows
+        if (last := self._sales)[0] != date:
+            last = self._sales = date, self.demand.on(pd.Timestamp(date))
+        return last[1]
 
     def published_on(self, date: dt.date) -> pd.DataFrame | None:
         """The policies that a real night published for a date, if one did."""
@@ -129,7 +131,7 @@ class Ledger:
         """A digest of what a model fitted on ``date`` learns from."""
         earlier = self.dates < pd.Timestamp(date)
         skus = self.demand.skus
-        sold = self.catalogue["sku"].isin(skus.index[skus["first"] < pd.Timestamp(date)])
+        sold = among(self.catalogue["sku"], skus.index[skus["first"] < pd.Timestamp(date)])
         attributes = self.catalogue[sold].filter(regex="^(sku$|attribute_)")
         return digest(self._hash_by_date["sales"][earlier], attributes)
 
@@ -185,6 +187,8 @@ class Ledger:
         """Apart from the rest, since a new cost in the SKU table changes every row."""
         money, totals = ["cost", "stock"], []
         for rows in self.demand.parts():
+            texts = rows.select_dtypes(exclude=["number", "bool", "datetime"])
+            rows = rows.astype(dict.fromkeys(texts, "category"))  # The same hashes, far sooner.
             sales = pd.util.hash_pandas_object(rows.drop(columns=money), index=False)
             rest = pd.util.hash_pandas_object(rows[money], index=False) * (sales | 1)
             totals.append(pd.DataFrame({"sales": sales, "rest": rest}).groupby(rows["date"]).sum())

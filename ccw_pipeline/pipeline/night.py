@@ -109,13 +109,18 @@ def build(name: str, nights: Sequence[Night]) -> None:
     step = STEPS[name]
     # The fits take longest, and need nothing of each other.
     steps = [each for each in STEPS.values() if each.refitted] if step.refitted else [step]
-    pending = {n.folder(s.name): (n, s) for n in nights for s in steps if not n.is_current(s.name)}
-    if not pending:
+    wanted = {night.folder(each.name): (night, each) for night in nights for each in steps}
+    if all(night.is_current(each.name) for night, each in wanted.values()):
         return
-    tasks = ((pair, task) for pair in pending.values() for task in pair[0].tasks(pair[1]))
-    run = nights[0].ledger.project.config.run
-    results = fan_out(tasks, run.locally if step.whole and not step.refitted else run)
-    for (night, step), done in groupby(results, key=lambda pair: pair[0]):
-        night.save(step.name, gather(step, [part for _, part in done]))
+    ledger = nights[0].ledger
+    run = ledger.project.config.run
+    with ledger.building:
+        pending = [
+            (night, each) for night, each in wanted.values() if not night.is_current(each.name)
+        ]
+        tasks = ((pair, task) for pair in pending for task in pair[0].tasks(pair[1]))
+        results = fan_out(tasks, run.locally if step.whole and not step.refitted else run)
+        for (night, each), done in groupby(results, key=lambda pair: pair[0]):
+            night.save(each.name, gather(each, [part for _, part in done]))
     if step.refitted:
         release_memory()

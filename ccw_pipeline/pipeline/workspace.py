@@ -16,6 +16,7 @@ from ccw_pipeline.estimate.training import Past
 from ccw_pipeline.pipeline.fanout import on_one_thread
 from ccw_pipeline.pipeline.steps import STEPS, TABLES, VIEWS, Function, Step, needs
 from ccw_pipeline.schemas import MOVES, ORDER_RECORD, TRACK_RECORD
+from ccw_pipeline.tables import among
 
 Batch = tuple[int, TrainingSet]
 """A slice of the catalogue that is estimated and solved apart, with its number."""
@@ -144,5 +145,5 @@ def gather(step: Step, results: list[Any]) -> dict[str, pa.Table]:
 
 def _own_rows(table: Any, batch: Batch | None) -> Any:
     if batch and isinstance(table, pd.DataFrame) and "sku" in table:
-        return table[table["sku"].isin(batch[1].skus.index)]
+        return table[among(table["sku"], batch[1].skus.index)]
     return table

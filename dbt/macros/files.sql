@@ -4,18 +4,24 @@
     '{{ text | replace("'", "''") }}'
 {%- endmacro %}
 
+{# DuckDB reads a path as a glob. #}
+{% macro pattern(path) -%}
+    {{ literal(path | replace("[", "[[]") | replace("*", "[*]") | replace("?", "[?]")) }}
+{%- endmacro %}
+
 {#
     The pipeline passes its folders as a mapping, because dbt would render a plain string as Jinja.
     By hand, the home is read where CCW_HOME says, and nothing is written into it.
 #}
 {% macro raw_file(name) -%}
     {% set raw = var("folders", {}).raw or env_var("CCW_HOME", "../ccw-home") ~ "/raw" %}
-    {{- literal(raw | replace("[", "[[]") | replace("*", "[*]") | replace("?", "[?]") ~ "/" ~ name) }}
+    {{- pattern(raw ~ "/" ~ name) }}
 {%- endmacro %}
 
 {% macro open_sources() %}
     {% if var("folders", none) %}
         set temp_directory = {{ literal(var("folders").out ~ "/.spill") }};
+        set memory_limit = '{{ var("megabytes") | int }}MB';
     {% endif %}
     create schema if not exists raw;
     {% for name in ["orders", "skus"] %}
@@ -35,6 +41,9 @@
 
 {% macro export_parquet() %}
     {% if var("folders", none) %}
-        copy {{ this }} to {{ literal(var("folders").out ~ "/" ~ this.identifier ~ ".parquet") }}
+        {% set file = var("folders").out ~ "/" ~ this.identifier ~ ".parquet" %}
+        copy {{ this }} to {{ literal(file) }};
+        create or replace view {{ this }} as
+        from read_parquet({{ pattern(file) }}, hive_partitioning = false)
     {% endif %}
 {% endmacro %}

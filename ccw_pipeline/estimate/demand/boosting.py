@@ -5,7 +5,7 @@ The lines carry a small history, and reach beyond the prices seen. The trees fin
 
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 
 import lightgbm as lgb
 import numpy as np
@@ -51,6 +51,22 @@ REPEATABLE = {
 
 
 @dataclass(frozen=True)
+class Trees:
+    """A LightGBM model as its text, which is parsed only where it predicts."""
+
+    text: str
+
+    def predict(self, values: Floats) -> Floats:
+        """The sum of the trees, before any link."""
+        return np.array(_parsed(self.text).predict(values, raw_score=True, num_threads=1))
+
+
+@lru_cache(maxsize=32)
+def _parsed(text: str) -> lgb.Booster:
+    return lgb.Booster(model_str=text)
+
+
+@dataclass(frozen=True)
 class Folds:
     """Each row's ``weight``, the ``fold`` that holds it out, and its ``date``, as a number."""
 
@@ -66,7 +82,7 @@ class Multiplier:
     names: list[str]
     bounds: np.ndarray
     coefficients: Floats
-    trees: list[lgb.Booster]
+    trees: list[Trees]
 
     @classmethod
     def fit(
@@ -79,7 +95,7 @@ class Multiplier:
         folds = [rows.fold == number for number in np.unique(rows.fold)]
         coefficients = _log_linear(design, ratio, weight, folds, rows.date)
         start = _bounded(design @ coefficients.T)
-        boosters: list[lgb.Booster] = []
+        boosters: list[Trees] = []
         held_out = np.select(folds, list(start.T)).astype(float)
         if (
             len(ratio) >= MIN_ROWS_FOR_TREES
@@ -102,7 +118,7 @@ class Multiplier:
         )
         values = columns.to_numpy()
         for trees in self.trees:
-            logs += np.array(trees.predict(values, raw_score=True, num_threads=1)) / len(self.trees)
+            logs += trees.predict(values) / len(self.trees)
         return np.exp(logs)
 
 
@@ -152,7 +168,7 @@ def _log_linear(
 
 def _boosted(
     data: lgb.Dataset, ratio: Floats, weight: Floats, folds: list[Flags], start: Floats, most: int
-) -> tuple[list[lgb.Booster], Floats]:
+) -> tuple[list[Trees], Floats]:
     """Grow the folds' trees in step until held-out rows stop gaining, and give those rows' logs."""
     leaves = int(np.clip(len(start) // ROWS_PER_LEAF, 4, 31))
     boosters = []
@@ -184,7 +200,7 @@ def _boosted(
             before = min((losses[n] for n in losses if n <= size - PATIENCE), default=np.inf)
             if before - losses[best] <= LEAST_GAIN * losses[best]:
                 break
-    trees = [lgb.Booster(model_str=each.model_to_string(num_iteration=best)) for each in boosters]
+    trees = [Trees(each.model_to_string(num_iteration=best)) for each in boosters]
     return trees, np.log(held_out)
 
 

@@ -51,12 +51,14 @@ class History:
         self, training: TrainingSet, demand: Floats, periods: int = 1, labels: Labels | None = None
     ) -> None:
         self.training, self.step = training, training.step
-        self._place, past = pd.factorize(training.rows["date"].to_numpy("M8[D]"), sort=True)
+        place, past = pd.factorize(training.rows["date"].to_numpy(), sort=True)
+        past = past.astype("M8[D]")
         ahead = self.step.shifted(training.date, np.arange(periods))
         closed = np.isin(pd.DatetimeIndex(ahead).day_of_week, self.step.closed_weekdays(past))
         closed[0] = False
         self.open_ahead = np.flatnonzero(~closed)
         self.now, self.dates = len(past), np.append(past, ahead[self.open_ahead])
+        self._cell = training.owner * len(self.dates) + place
         self.weekday = pd.DatetimeIndex(self.dates).day_of_week.to_numpy()
         self.latest_weekday = latest_by_key(self.weekday, self.now)
         self.labels = labels if labels is not None else labels_of(training)
@@ -88,12 +90,11 @@ class History:
 
     def row_of(self, cells: Cells) -> Ints:
         """The training set's row behind each past cell."""
-        keys = self.training.owner * self.now + self._place
-        return np.searchsorted(keys, cells.sku * self.now + cells.target)
+        return np.searchsorted(self._cell, cells.sku.astype(int) * len(self.dates) + cells.target)
 
     def _matrix(self, values: Floats) -> np.ndarray:
         matrix = np.full((len(self.training.skus), len(self.dates)), np.nan, np.float32)
-        matrix[self.training.owner, self._place] = values
+        matrix.ravel()[self._cell] = np.asarray(values, np.float32)
         return matrix
 
     def _regular_price(self) -> Floats:
@@ -163,9 +164,23 @@ def fading_sums(values: Floats, half_life: float, key: Ints | None = None) -> tu
 
 def fading_mean(values: Floats, half_life: float) -> Floats:
     """In column t, the exponentially weighted mean of the columns before t; NaN without any."""
-    total, weight = fading_sums(values, half_life)
-    with np.errstate(invalid="ignore"):
-        return np.divide(total, weight, out=total)
+    means = np.empty((len(values), values.shape[1] + 1), np.float32)
+    _fading_mean(np.ascontiguousarray(values, np.float32), 0.5 ** (1 / half_life), means)
+    return means
+
+
+@compiled
+def _fading_mean(values: Floats, keep: float, means: Floats) -> None:
+    for row in range(len(values)):
+        total = weight = 0.0
+        mean = np.nan
+        means[row, 0] = mean
+        for column in range(values.shape[1]):
+            value = values[row, column]
+            if not np.isnan(value):
+                total, weight = keep * total + value, keep * weight + 1
+                mean = total / weight
+            means[row, column + 1] = mean
 
 
 @compiled

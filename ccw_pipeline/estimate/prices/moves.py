@@ -11,6 +11,7 @@ from ccw_pipeline.config import Config
 from ccw_pipeline.estimate.prices.regular import SAME_PRICE, on_promotion, same_price
 from ccw_pipeline.estimate.prices.response import mean_by
 from ccw_pipeline.estimate.prices.rules import DOWN, UP
+from ccw_pipeline.estimate.sales import last_of
 from ccw_pipeline.estimate.training import TrainingSet
 from ccw_pipeline.schemas import OWN_EVIDENCE
 
@@ -53,8 +54,8 @@ def _advised(training: TrainingSet, moves: pd.DataFrame) -> pd.DataFrame:
     rows = training.rows[["sku", "date", "price", "regular_price", "quantity", "sold_out"]]
     first = moves.groupby("sku")["date"].min().reindex(training.skus.index).to_numpy()
     first = first[training.owner]
-    before = rows[(rows["date"] < first) & ~on_promotion(rows) & ~rows["sold_out"]]
-    before = before.groupby("sku", sort=False).tail(BASELINE_PERIODS)
+    plain = ((rows["date"] < first) & ~on_promotion(rows) & ~rows["sold_out"]).to_numpy()
+    before = rows[last_of(plain, training.skus["periods"].to_numpy(), BASELINE_PERIODS)]
     base = (
         before.assign(takings=before["price"] * before["quantity"])
         .groupby("sku")

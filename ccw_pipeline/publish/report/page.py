@@ -19,7 +19,7 @@ from ccw_pipeline.publish.report import wording
 from ccw_pipeline.publish.report.listing import by_importance, listing
 from ccw_pipeline.publish.report.sheets import CAPTIONS, HISTORY_PERIODS, Sheets
 from ccw_pipeline.publish.report.track import backfill_command, track_record
-from ccw_pipeline.tables import Tables
+from ccw_pipeline.tables import Tables, among
 
 HERE = Path(__file__).parent
 SCRIPTS = ("dom", "chart", "table", "sku", "record", "main")
@@ -38,7 +38,7 @@ def render_report(manifest: dict[str, Any], tables: Tables, training: TrainingSe
     room = max(BUDGET - len(policies.encode()), LEAST_FOR_SHEETS)
     recent = training.recent(HISTORY_PERIODS)
     drawn = ranked[(recent.skus["periods"][ranked["sku"]].cumsum() <= MOST_POINTS).to_numpy()]
-    history = recent.take(recent.skus.index.isin(drawn["sku"])).rows
+    history = recent.take(among(recent.skus.index, drawn["sku"])).rows
     packs = _packs(Sheets(manifest, tables | {"policies": drawn}, history), room)
     return _template().render(
         manifest=manifest,

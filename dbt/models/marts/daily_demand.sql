@@ -3,21 +3,23 @@
 {% set zeros_that_mean_closed = 10 %}
 
 with
+-- Two periods that share a hash are merely aggregated without need.
 repeated as materialized (
-    select date, sku from {{ ref("stg_order_lines") }} group by all having count(*) > 1
+    select hash(date, sku) as cell from {{ ref("stg_order_lines") }} group by all having count(*) > 1
 ),
 
 lines as not materialized (
     select
         *,
+        hash(date, sku) as cell,
         if(quantity > 0, price, null) as paid,
         ln(if(quantity > 0 and not panel, quantity, null)) as log_size,
         ln(if(quantity > 0 and not panel, price, null)) as log_price
     from {{ ref("stg_order_lines") }}
 ),
 
-observed as materialized (
-    -- A period with one line, as in any panel, needs no aggregation: that would take most of the time.
+-- A period with one line, as in any panel, needs no aggregation: that would take most of the time.
+single as not materialized (
     select
         date,
         sku,
@@ -35,10 +37,10 @@ observed as materialized (
         if(log_size is not null, 0, null) as size_spread,
         if(coalesce(log_size, log_price) is not null, 0, null) as size_price_spread
     from lines
-    anti join repeated using (date, sku)
+    anti join repeated using (cell)
+),
 
-    union all
-
+aggregated as materialized (
     select
         date,
         sku,
@@ -58,11 +60,13 @@ observed as materialized (
         {{ cross_deviations("log_size", "log_size") }} as size_spread,
         {{ cross_deviations("log_size", "log_price") }} as size_price_spread
     from lines
-    semi join repeated using (date, sku)
+    semi join repeated using (cell)
     group by date, sku
 ),
 
-open_dates as (
+observed as not materialized (from single union all from aggregated),
+
+open_dates as materialized (
     select date
     from observed
     group by date
