@@ -7,7 +7,7 @@ import multiprocessing
 import sys
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from multiprocessing.connection import wait
 from multiprocessing.process import BaseProcess
 from pathlib import Path
@@ -17,12 +17,12 @@ from ccw_pipeline.pipeline.project import Project
 
 
 @contextmanager
-def reading_ahead(project: Project) -> Iterator[None]:
-    """Wait for the marts on leaving. The caller holds the home's lock."""
+def reading_ahead(project: Project) -> Iterator[Callable[[], bool]]:
+    """Leaving waits for the marts. A call then tells if they are built. Hold the home's lock."""
     config, data, home = project.config, project.config.data, project.home
     # Only a young process on Linux is safe to fork, and a database would be asked twice.
     if sys.platform != "linux" or "dagster" in sys.modules or not isinstance(data.orders, Path):
-        yield
+        yield lambda: False
         return
     project.provide_sample()
     with ExitStack() as stack:
@@ -36,8 +36,8 @@ def reading_ahead(project: Project) -> Iterator[None]:
             build_marts(data, home)
 
         manifest()  # Both processes need it.
-        stack.enter_context(_forked(marts))
-        yield
+        building = stack.enter_context(_forked(marts))
+        yield lambda: building.exitcode == 0
 
 
 @contextmanager
@@ -45,8 +45,10 @@ def _forked(work: Callable[[], object]) -> Iterator[BaseProcess]:
     """Threads would take turns with the imports, and a new interpreter would repeat them."""
 
     def quietly() -> None:
-        with suppress(BaseException):
+        try:
             work()
+        except BaseException:
+            sys.exit(1)
 
     process = multiprocessing.get_context("fork").Process(target=quietly)
     with warnings.catch_warnings(action="ignore"):  # About NumPy's idle threads.

@@ -100,7 +100,7 @@ def open_runner(
         killed = report_killed_run(project)
         stack.enter_context(attending(project.home, night, date))
         started = time.perf_counter()
-        with reading_ahead(project):
+        with reading_ahead(project) as is_read:
             progress = stack.enter_context(Progress())
             from ccw_pipeline.defs.mount import close_killed_runs
             from ccw_pipeline.defs.runs import Runner, open_instance
@@ -108,4 +108,4 @@ def open_runner(
             instance = stack.enter_context(open_instance(project.home))
         say_done("start and read", time.perf_counter() - started)
         close_killed_runs(instance, project, killed)
-        yield Runner(project, instance, progress.show)
+        yield Runner(project, instance, progress.show, is_read())

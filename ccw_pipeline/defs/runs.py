@@ -57,11 +57,15 @@ def instance_folder(home: Home) -> Path:
 
 @dataclass(frozen=True)
 class Runner:
-    """Runs one project's jobs, and tells ``on_event`` of all that happens in them."""
+    """Runs one project's jobs, and tells ``on_event`` of all that happens in them.
+
+    If the sales are not ``read`` already, a date that depends on them takes a run of its own first.
+    """
 
     project: Project
     instance: dg.DagsterInstance
     on_event: Callable[[dg.EventLogEntry], None]
+    read: bool = False
 
     def refresh(self) -> None:
         """Read the sales and build daily demand."""
@@ -70,9 +74,10 @@ class Runner:
     def night(self, date: dt.date | None) -> dt.date:
         """Publish a date as a real night: by default, the period after the last sale."""
         job = NIGHTLY
-        if date is None or self._weekday_is_unknown():
+        if (date is None and not self.read) or self._weekday_is_unknown():
             self.refresh()
-            job, date = DECIDE, date or self.project.config.data.step.next_open(self._sales_dates())
+            job = DECIDE
+        date = date or self.project.config.data.step.next_open(self._sales_dates())
         self._run(job, self._periods(date, date), NIGHT)
         return date
 

@@ -2,7 +2,7 @@
 
 from ccw_pipeline.estimate.censoring import completed_demand
 from ccw_pipeline.estimate.demand.boosting import REPEATABLE, Trees
-from ccw_pipeline.estimate.demand.history import Cells, History, Labels
+from ccw_pipeline.estimate.demand.history import Cells, History, Labels, fading_mean
 from ccw_pipeline.estimate.demand.model import MAX_SKUS, DemandModel
 from ccw_pipeline.estimate.demand.paths import Demand, predict
 from ccw_pipeline.estimate.indices import cluster_days, scenarios_of
@@ -34,6 +34,7 @@ __all__ = [
     "Trees",
     "cluster_days",
     "completed_demand",
+    "fading_mean",
     "guardrails",
     "hold_reasons",
     "mean_by",

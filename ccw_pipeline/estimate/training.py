@@ -12,6 +12,7 @@ import pandas as pd
 
 from ccw_pipeline.estimate.prices.regular import inferred_prices, with_regular_prices
 from ccw_pipeline.estimate.sales import Sales, gathered, spans
+from ccw_pipeline.memory import release_memory
 from ccw_pipeline.method.arrays import Flags, Ints
 from ccw_pipeline.periods import Period
 
@@ -60,6 +61,13 @@ class TrainingSet:
         regular = regular[spans(sizes.cumsum() - periods, sizes.cumsum())]
         rows = gathered(table, spans(ends - periods, ends))
         return with_regular_prices(rows, regular, self.skus["promotes"].to_numpy()[self.owner])
+
+    def only(self, *columns: str) -> pd.DataFrame:
+        """Some columns of the rows. The others leave memory, until they are asked for again."""
+        kept = self.rows[list(columns)].copy()
+        del vars(self)["rows"]
+        release_memory()
+        return kept
 
     @property
     def context(self) -> list[str]:

@@ -114,11 +114,11 @@ def baselines(training: TrainingSet, config: Config) -> dict[str, Any]:
 
 def _fitted(training: TrainingSet, config: Config) -> dict[str, Any]:
     history, rng = History(training, completed_demand(training)), np.random.default_rng(0)
-    cells = history.past(1)
+    sold_out, cells = training.only("sold_out").to_numpy(bool)[:, 0], history.past(1)
     pool = cells[rng.permutation(len(cells))[: POOL * YARDSTICK_ROWS]]
     cells = pool[:MAX_ROWS]
     later = cells.target >= int((1 - LATER_SHARE) * history.now)
-    shown = ~training.rows["sold_out"].to_numpy(bool)[history.row_of(cells[later])]
+    shown = ~sold_out[history.row_of(cells[later])]
     if (~later).sum() < MIN_ROWS or not shown.any():
         return {"leaderboard": LEADERBOARD.frame(), "rivals": Baselines()}
     with ThreadPoolExecutor(1) as thread:

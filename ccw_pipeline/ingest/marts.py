@@ -32,7 +32,7 @@ PACKAGE = Path(ccw_pipeline.__file__).parent
 PROJECT = PACKAGE / "_dbt" if (PACKAGE / "_dbt").is_dir() else PACKAGE.parent / "dbt"
 """A wheel carries the project inside the package; a checkout has it alongside."""
 MARTS = ("daily_demand", "sku_summary")
-LEAST_MEGABYTES, MEGABYTES_PER_LINE = 500, 1e-4  # By timing.
+LEAST_MEGABYTES, MEGABYTES_PER_LINE = 300, 1e-4  # By timing.
 """What DuckDB may hold. Beyond that it works on disk."""
 
 

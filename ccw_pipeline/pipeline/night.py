@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Sequence
+from contextlib import nullcontext
 from functools import cached_property
 from importlib.metadata import version
 from itertools import groupby
@@ -13,7 +14,7 @@ import pyarrow as pa
 from ccw_pipeline import __version__
 from ccw_pipeline.config import Config
 from ccw_pipeline.exceptions import CCWError
-from ccw_pipeline.memory import release_memory
+from ccw_pipeline.memory import sparing_memory
 from ccw_pipeline.pipeline.fanout import fan_out
 from ccw_pipeline.pipeline.ledger import Ledger, digest
 from ccw_pipeline.pipeline.steps import STEPS, Step, upstream
@@ -114,7 +115,7 @@ def build(name: str, nights: Sequence[Night]) -> None:
         return
     ledger = nights[0].ledger
     run = ledger.project.config.run
-    with ledger.building:
+    with ledger.building, sparing_memory() if step.refitted else nullcontext():
         pending = [
             (night, each) for night, each in wanted.values() if not night.is_current(each.name)
         ]
@@ -122,5 +123,3 @@ def build(name: str, nights: Sequence[Night]) -> None:
         results = fan_out(tasks, run.locally if step.whole and not step.refitted else run)
         for (night, each), done in groupby(results, key=lambda pair: pair[0]):
             night.save(each.name, gather(each, [part for _, part in done]))
-    if step.refitted:
-        release_memory()

@@ -136,7 +136,7 @@ def test_a_cost_column_must_be_in_one_of_the_tables(shop):
 def test_dbt_unit_tests_pass(shop, tmp_path):
     shop.demand(shop.data(shop.write(HEADER)))
     folders = {"raw": str(shop.home.raw), "out": str(tmp_path)}
-    outcomes = run_dbt(["build"], {"folders": folders}, tmp_path / "target")
+    outcomes = run_dbt(["build"], {"folders": folders, "megabytes": 500}, tmp_path / "target")
     assert [outcome for outcome in outcomes if not outcome.passed] == []
     assert sum(outcome.node.startswith("unit_test") for outcome in outcomes) == 4
 

@@ -146,6 +146,8 @@ def test_a_night_parses_only_what_changed_and_equals_a_rebuild(new_shop, monkeyp
     (shop.folder / "3.csv").unlink()
     assert night() == []
     assert night(decimal=",") == ["1.csv", "2.csv"]
-    next(shop.home.raw.glob("cache/*/0.parquet")).write_bytes(b"cut off")
+    next(shop.home.raw.glob("cache/*/0.lines")).write_bytes(b"cut off")
     assert len(night(decimal=",")) == 1
     assert len(list(shop.home.raw.glob("cache/*"))) == 2
+    (shop.home.raw / "orders.parquet").write_bytes(b"cut off")
+    assert night(decimal=",") == []

@@ -19,7 +19,7 @@ def test_it_gives_the_policy_and_its_evidence(sample_home):
         published(sample_home, SAMPLE_DATE, name).set_index("sku").loc[[policy.sku]].iloc[0]
         for name in ("feasibility", "cluster_days")
     )
-    history = publication(sample_home, SAMPLE_DATE)[1]
+    history = publication(sample_home, SAMPLE_DATE)[2].rows
     last = history[history["sku"] == policy.sku].iloc[-1]
     text = explained(sample_home, policy.sku)
     words = " ".join(text.split())

@@ -47,7 +47,7 @@ def test_changes_come_first_and_the_largest_gain_leads(sample_home):
 
 def test_each_sheet_holds_its_own_skus_rows(sample_home):
     report = report_of(sample_home, SAMPLE_DATE)
-    history = publication(sample_home, SAMPLE_DATE)[1]
+    history = publication(sample_home, SAMPLE_DATE)[2].rows
     curves = published(sample_home, SAMPLE_DATE, "curves")
     for sku, sheet in zip(embedded(report, "policies")["sku"], sheets_in(report), strict=True):
         assert sheet["history"]["quantity"] == history[history["sku"] == sku]["quantity"].tolist()

@@ -125,4 +125,4 @@ def _units(history: History) -> Floats:
     least = np.where(history.demand > 0, history.demand, np.inf).min(axis=1, initial=np.inf)
     mean = np.nan_to_num(fading_mean(history.demand, np.inf)[:, -1])
     weighed = np.minimum(least, np.maximum(mean / 10, 1e-9))
-    return np.where(history.training.whole, 1, weighed).astype(np.float32)
+    return np.where(history.whole, 1, weighed).astype(np.float32)

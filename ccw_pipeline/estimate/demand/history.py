@@ -50,7 +50,7 @@ class History:
     def __init__(
         self, training: TrainingSet, demand: Floats, periods: int = 1, labels: Labels | None = None
     ) -> None:
-        self.training, self.step = training, training.step
+        self.skus, self.whole, self.step = training.skus, training.whole, training.step
         place, past = pd.factorize(training.rows["date"].to_numpy(), sort=True)
         past = past.astype("M8[D]")
         ahead = self.step.shifted(training.date, np.arange(periods))
@@ -63,16 +63,15 @@ class History:
         self.latest_weekday = latest_by_key(self.weekday, self.now)
         self.labels = labels if labels is not None else labels_of(training)
         self.demand = np.ascontiguousarray(self._matrix(demand)[:, : self.now])
-        self.price = self._known_ahead("price")
-        self.regular_price = self._regular_price()
-        self.context = {name: self._known_ahead(name) for name in training.context}
+        self.price = self._known_ahead(training, "price")
+        self.regular_price = self._regular_price(training.rows["regular_price"])
+        self.context = {name: self._known_ahead(training, name) for name in training.context}
         self.attributes = {n: self._numbers(n, training.skus[n]) for n in training.attributes}
 
     @cached_property
     def groups(self) -> dict[str, Ints]:
         """Each SKU's group by each attribute that makes groups. Those without one form a group."""
-        skus = self.training.skus
-        codes = {n: pd.factorize(skus[n], use_na_sentinel=False)[0] for n in self.attributes}
+        codes = {n: pd.factorize(self.skus[n], use_na_sentinel=False)[0] for n in self.attributes}
         return {name: code for name, code in codes.items() if name in self.labels}
 
     def ahead(self, periods: slice) -> Cells:
@@ -93,24 +92,21 @@ class History:
         return np.searchsorted(self._cell, cells.sku.astype(int) * len(self.dates) + cells.target)
 
     def _matrix(self, values: Floats) -> np.ndarray:
-        matrix = np.full((len(self.training.skus), len(self.dates)), np.nan, np.float32)
+        matrix = np.full((len(self.skus), len(self.dates)), np.nan, np.float32)
         matrix.ravel()[self._cell] = np.asarray(values, np.float32)
         return matrix
 
-    def _regular_price(self) -> Floats:
+    def _regular_price(self, past: Floats) -> Floats:
         """A planned price below the current one is a promotion, for a SKU that has any."""
-        skus, planned = self.training.skus, self.price[:, self.now :]
-        matrix, current = (
-            self._matrix(self.training.rows["regular_price"]),
-            skus[["current_price"]].to_numpy(),
-        )
+        skus, planned = self.skus, self.price[:, self.now :]
+        matrix, current = self._matrix(past), skus[["current_price"]].to_numpy()
         promoted = skus[["promotes"]].to_numpy() & (planned < PROMOTION * current)
         matrix[:, self.now :] = np.where(promoted, current, planned)
         return matrix
 
-    def _known_ahead(self, name: str) -> Floats:
-        matrix = self._matrix(self._numbers(name, self.training.rows[name]))
-        planned = self.training.planned(name, self.dates[self.now :])
+    def _known_ahead(self, training: TrainingSet, name: str) -> Floats:
+        matrix = self._matrix(self._numbers(name, training.rows[name]))
+        planned = training.planned(name, self.dates[self.now :])
         matrix[:, self.now :] = self._numbers(name, planned.ravel()).reshape(planned.shape).T
         return matrix
 

@@ -5,18 +5,15 @@ It is fitted on fixed dates of the calendar. The nights between them give it fre
 
 import datetime as dt
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config import Config
-from ccw_pipeline.estimate.censoring import completed_demand
-from ccw_pipeline.estimate.demand.boosting import MIN_ROWS_FOR_TREES, Folds, Multiplier
-from ccw_pipeline.estimate.demand.features import Features
-from ccw_pipeline.estimate.demand.guess import FREAK_ORDER, Guess
-from ccw_pipeline.estimate.demand.history import Cells, History, Labels
-from ccw_pipeline.estimate.prices.evidence import from_history
+from ccw_pipeline.estimate.demand.boosting import Multiplier
+from ccw_pipeline.estimate.demand.examples import Observed, Sample, draw_examples
+from ccw_pipeline.estimate.demand.guess import FREAK_ORDER
+from ccw_pipeline.estimate.demand.history import Labels
 from ccw_pipeline.estimate.training import TrainingSet
 from ccw_pipeline.method.arrays import Flags, Floats, Ints
 from ccw_pipeline.method.auto.residuals import Residuals
@@ -26,41 +23,12 @@ from ccw_pipeline.periods import Period
 REFIT_EVERY = {Period.DAY: (1, 7, 28), Period.WEEK: (1, 4), Period.MONTH: (1, 3)}
 STALE_SHARE = 1 / 8  # By judgement.
 """The longest of those intervals is used that is at most this share of the history."""
-MAX_SKUS, MAX_ROWS, MAX_PATH_ROWS = 10_000, 200_000, 80_000  # By timing.
-"""What a fit sees at most. For replenishment, paths get as many rows as the next period does."""
+MAX_SKUS = 10_000  # By timing.
+"""What a fit sees at most."""
 MAX_CLUSTER, PATHS = 2_000, 500  # By judgement.
-# The next four were chosen on the real panels, before their scored dates.
-SIZE_WEIGHT, RECENCY = 0.8, 200
-"""A row weighs its guess to this power, as large errors cost more. It has this half-life."""
-MEAN_TREES, SCALE_TREES = 250, 60
-FOLDS, MANY_DATES = 3, 250
-"""With fewer dates than this, two folds would each see too few of them."""
-SETTLED = 3
-"""A SKU's first periods are not learned from."""
+MEAN_TREES, SCALE_TREES = 250, 60  # Chosen on the real panels, before their scored dates.
 JITTER = 0.25
 """The mean distance by which a count is spread over the unit around it. No scale is smaller."""
-
-
-@dataclass(frozen=True)
-class Sample:
-    """Some cells as the model sees them."""
-
-    columns: pd.DataFrame
-    guess: Floats
-    unit: Floats
-    whole: Flags
-
-    @classmethod
-    def of(cls, guess: Guess, cells: Cells, evidence: pd.DataFrame) -> "Sample":
-        """Work out the cells' features."""
-        columns, whole = (
-            Features(guess, cells, evidence["posted"]).table(),
-            guess.history.training.whole,
-        )
-        return cls(columns, guess.at(cells), guess.unit[cells.sku], whole[cells.sku])
-
-    def __getitem__(self, rows: Any) -> "Sample":
-        return Sample(self.columns.iloc[rows], self.guess[rows], self.unit[rows], self.whole[rows])
 
 
 @dataclass(frozen=True)
@@ -73,10 +41,9 @@ class LocationScale:
     """The squared coefficient of variation beyond a count's own noise."""
 
     @classmethod
-    def fit(
-        cls, sample: Sample, demand: Floats, rows: Folds, labels: Labels
-    ) -> tuple["LocationScale", Floats, Floats, Floats]:
+    def fit(cls, past: Observed, labels: Labels) -> tuple["LocationScale", Floats, Floats, Floats]:
         """The model, and each row's held-out mean, scale and standardised error."""
+        sample, demand, rows = past.sample, past.demand, past.folds
         guess, unit, categories = sample.guess, sample.unit, list(labels)
         ratio = np.minimum(demand, FREAK_ORDER * (guess + 2 * unit)) / guess
         centre, factor = Multiplier.fit(sample.columns, ratio, rows, categories, MEAN_TREES)
@@ -130,49 +97,19 @@ class DemandModel:
 
 def demand_model(training: TrainingSet, config: Config) -> DemandModel:
     """One boosted model of all SKUs' demand, and clusters of its held-out errors."""
-    evidence, rng = from_history(training), np.random.default_rng(0)
-    history = History(training, completed_demand(training, evidence))
-    if np.isnan(history.demand).all():  # Every shelf was empty throughout.
-        history.demand[:] = 0
-    guess = Guess(history, evidence, config.calendar)
-    cells, weight = _weighted_sample(guess, history.past(SETTLED), rng)
-    steps = max(config.horizon - 1, 1)
-    budget = (MAX_ROWS if config.replenishment else MAX_PATH_ROWS) // steps
-    starts = np.flatnonzero(cells.origin + min(steps, int(np.ptp(cells.origin)) // 2) < history.now)
-    starts = np.sort(rng.permutation(starts)[:budget])
-    path, step = np.divmod(np.arange(len(starts) * steps), steps)
-    sku, origin = cells.sku[starts][path], cells.origin[starts][path]
-    padded = np.pad(history.demand, ((0, 0), (0, steps)), constant_values=np.nan)
-    seen = np.isfinite(padded[sku, origin + step + 1])
-    ahead = Cells(sku, origin, origin + step + 1)[seen]
+    past = draw_examples(training, config)
+    first, mean, scale, error = LocationScale.fit(past.first, past.labels)
+    points = first.points(past.first.sample, mean, scale)
+    turn = training.step.number(past.sources["date"]) // 3
+    errors = Residuals(error, points, turn, config.model.confidence, MAX_CLUSTER)
+    sources = past.sources.iloc[errors.rows].reset_index(drop=True)
 
-    both = Sample.of(guess, cells + ahead, evidence)
-    sample, dates = both[: len(cells)], history.step.number(history.dates)
-    first, mean, scale, error = _fit(history, sample, cells, weight)
-    points = first.points(sample, mean, scale)
-    errors = Residuals(
-        error, points, dates[cells.target] // 3, config.model.confidence, MAX_CLUSTER
-    )
-    sources = training.rows[["sku", "date", "price", "quantity"]].iloc[
-        history.row_of(cells[errors.rows])
-    ]
-
-    later, runs = first, np.full((len(starts), steps + 1), np.nan)
-    runs[:, 0], points = error[starts], points[starts, :2]
-    if len(ahead):
-        later, *_, runs[path[seen], step[seen] + 1] = _fit(
-            history, both[len(cells) :], ahead, weight[starts][path[seen]]
-        )
-    sources = sources.reset_index(drop=True)
-    return DemandModel(
-        len(cells),
-        history.labels,
-        first,
-        later,
-        errors,
-        sources,
-        *_path_clusters(_completed(runs), points),
-    )
+    later, runs = first, np.full(past.seen.shape, np.nan)
+    if past.seen.any():
+        later, *_, runs[past.seen] = LocationScale.fit(past.later, past.labels)
+    runs = _completed(np.column_stack([error[past.starts], runs]))
+    paths = _path_clusters(runs, points[past.starts, :2])
+    return DemandModel(len(error), past.labels, first, later, errors, sources, *paths)
 
 
 def refit_date(date: dt.date, periods: int, step: Period) -> dt.date:
@@ -184,33 +121,6 @@ def refit_date(date: dt.date, periods: int, step: Period) -> dt.date:
 def noise(mean: Floats, unit: Floats, whole: Flags, variation: float) -> Floats:
     """A first guess at the standard deviation: a count's, and a share of the mean."""
     return np.sqrt(unit * mean + whole / 12 + variation * mean**2)
-
-
-def _weighted_sample(guess: Guess, cells: Cells, rng: np.random.Generator) -> tuple[Cells, Floats]:
-    """At most about ``MAX_ROWS`` cells, weighty ones more often, and the weights that undo that."""
-    size = guess.at(cells)
-    age = guess.history.now - cells.target
-    weight = np.minimum(
-        size, np.quantile(size[:: 1 + len(size) // 10**5], 0.999)
-    ) ** SIZE_WEIGHT * 0.5 ** (age / RECENCY)
-    if len(cells) <= MAX_ROWS:
-        return cells, weight
-    chance = weight**0.6
-    chance = np.minimum(chance * MAX_ROWS / chance.sum(), 1)
-    drawn = rng.random(len(cells)) < chance
-    return cells[drawn], weight[drawn] / chance[drawn]
-
-
-def _fit(
-    history: History, sample: Sample, cells: Cells, weight: Floats
-) -> tuple[LocationScale, Floats, Floats, Floats]:
-    """Folds take turns by the calendar, so that each has every weekday however the shop opens."""
-    number = history.step.number(history.dates)[cells.target]
-    block = 3 if history.step == Period.DAY and history.now >= 28 else 1
-    count = 5 if len(cells) < MIN_ROWS_FOR_TREES else FOLDS if history.now < MANY_DATES else 2
-    rows = Folds(weight, number // block % count, cells.target)
-    demand = history.demand[cells.sku, cells.target].astype(float)
-    return LocationScale.fit(sample, demand, rows, history.labels)
 
 
 def _scale_columns(sample: Sample, mean: Floats, usual: Floats) -> pd.DataFrame:

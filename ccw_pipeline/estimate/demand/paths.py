@@ -5,9 +5,10 @@ import pandas as pd
 
 from ccw_pipeline.config import Config
 from ccw_pipeline.estimate.censoring import completed_demand
+from ccw_pipeline.estimate.demand.examples import Sample
 from ccw_pipeline.estimate.demand.guess import Guess
 from ccw_pipeline.estimate.demand.history import History
-from ccw_pipeline.estimate.demand.model import JITTER, DemandModel, Sample, noise
+from ccw_pipeline.estimate.demand.model import JITTER, DemandModel, noise
 from ccw_pipeline.estimate.prices.evidence import CLEAR
 from ccw_pipeline.estimate.training import TrainingSet
 from ccw_pipeline.method.arrays import Floats, Ints
