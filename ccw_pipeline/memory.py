@@ -9,6 +9,8 @@ from contextlib import contextmanager
 
 M_TRIM_THRESHOLD, M_MMAP_THRESHOLD = -1, -3  # The GNU C library's numbers for these settings.
 SPARING_BYTES, USUAL_BYTES, IDLE_BYTES = 4 << 20, 32 << 20, 256 << 20  # By timing.
+_sparing: list[bool] = []
+"""An entry for each thread that is inside ``sparing_memory``."""
 
 
 def collect_rarely() -> None:
@@ -20,13 +22,16 @@ def collect_rarely() -> None:
 
 @contextmanager
 def sparing_memory() -> Iterator[None]:
-    """Give large arrays back as they are freed. It is slower, but each thread would keep its own."""
+    """Give large arrays back as they are freed. That is slower, but threads would hoard them."""
     release_memory()
+    _sparing.append(True)
     _allocate(SPARING_BYTES, USUAL_BYTES)
     try:
         yield
     finally:
-        _allocate(USUAL_BYTES, IDLE_BYTES)
+        _sparing.pop()
+        if not _sparing:
+            _allocate(USUAL_BYTES, IDLE_BYTES)
         release_memory()
 
 

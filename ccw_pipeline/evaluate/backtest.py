@@ -22,7 +22,7 @@ from ccw_pipeline.method.newsvendor import closed_form
 from ccw_pipeline.method.newsvendor.problem import Terms
 from ccw_pipeline.method.scenarios import Scenarios
 from ccw_pipeline.schemas import EVALUATIONS, OURS, PUBLISHED_POLICY
-from ccw_pipeline.tables import among
+from ccw_pipeline.tables import Tables, among
 
 
 @dataclass(frozen=True)
@@ -89,6 +89,7 @@ def evaluations(
     training: TrainingSet,
     evidence: pd.DataFrame,
     model: DemandModel,
+    demand_paths: Tables,
     rivals: Baselines,
     sales: pd.DataFrame,
     published: pd.DataFrame | None,
@@ -99,10 +100,12 @@ def evaluations(
     sales = sales[among(sales["sku"], known)].reset_index(drop=True)
     if sales.empty or not config.constraints.risks:
         return Backtest([])
-    training, queries = training.charging(sales), sales[["sku", "price"]]
+    foreseen, training = training, training.charging(sales)
+    queries = sales[["sku", "price"]]
     if config.model.estimator == "auto":
-        paths = predict(training, evidence, model, config, periods=1)
-        ours = Demand(training, evidence, model, paths).scenarios(queries, config)
+        if not _same_plan(foreseen, training):
+            demand_paths = predict(training, evidence, model, config, periods=1)
+        ours = Demand(training, evidence, model, demand_paths).scenarios(queries, config)
     else:
         ours = SeriesModel(training, WEIGHTS[config.model.estimator]).scenarios(queries)
     terms = terms_of(queries, training, config, config.constraints.risks)
@@ -116,6 +119,15 @@ def evaluations(
         stock = np.where(ours_charged, policy["quantity"], np.nan)
         others.append(judge.rows(PUBLISHED_POLICY, stock))
     return Backtest(others, (judge, ours))
+
+
+def _same_plan(first: TrainingSet, second: TrainingSet) -> bool:
+    """Whether both expect the same prices and context on their date."""
+    date = np.array([first.date], "M8[D]")
+    return all(
+        pd.Series(first.planned(name, date)[0]).equals(pd.Series(second.planned(name, date)[0]))
+        for name in ("price", *first.context)
+    )
 
 
 def _sufficed(scenarios: Scenarios, sales: pd.DataFrame) -> Flags:

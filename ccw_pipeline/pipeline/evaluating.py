@@ -59,12 +59,16 @@ def evaluate(ledger: Ledger, nights: Sequence[Night], until: dt.date) -> list[dt
 
 @contextmanager
 def judging_ahead(ledger: Ledger, nights: Sequence[Night]) -> Iterator[Callable[[], list[dt.date]]]:
-    """While a single night is estimated, judge the dates before it. Gives a call that waits."""
+    """While a single night is estimated, fit its baselines and judge the dates before it.
+
+    Gives a call that waits for those dates. A fit that fails here is tried again by its own asset.
+    """
     if len(nights) != 1 or ledger.project.config.run.workers == 1:
         yield list
         return
-    with single_threaded(), ThreadPoolExecutor(1) as thread:
-        yield thread.submit(evaluate, ledger, [], nights[0].date - dt.timedelta(1)).result
+    with single_threaded(), ThreadPoolExecutor(2) as threads:
+        threads.submit(build, "baselines", nights)
+        yield threads.submit(evaluate, ledger, [], nights[0].date - dt.timedelta(1)).result
 
 
 def evaluations_of(home: Home, date: dt.date) -> Path:

@@ -3,6 +3,7 @@
 import datetime as dt
 import hashlib
 import threading
+from collections import defaultdict
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -27,7 +28,7 @@ class Ledger:
 
     def __init__(self, project: Project) -> None:
         self.project, self.home = project, project.home
-        self.building = threading.Lock()
+        self.building: dict[str, threading.Lock] = defaultdict(threading.Lock)
         self._tallies: dict[Path, pd.DataFrame] = {}
         self._sales: tuple[dt.date | None, pd.DataFrame] = None, pd.DataFrame()
         self._nights: dict[dt.date, pd.DataFrame | None] = {}

@@ -108,18 +108,13 @@ class Night(Workspace):
 def build(name: str, nights: Sequence[Night]) -> None:
     """Store a step for each night that lacks it, so an interrupted range resumes where it was."""
     step = STEPS[name]
-    # The fits take longest, and need nothing of each other.
-    steps = [each for each in STEPS.values() if each.refitted] if step.refitted else [step]
-    wanted = {night.folder(each.name): (night, each) for night in nights for each in steps}
-    if all(night.is_current(each.name) for night, each in wanted.values()):
-        return
-    ledger = nights[0].ledger
-    run = ledger.project.config.run
-    with ledger.building, sparing_memory() if step.refitted else nullcontext():
-        pending = [
-            (night, each) for night, each in wanted.values() if not night.is_current(each.name)
-        ]
-        tasks = ((pair, task) for pair in pending for task in pair[0].tasks(pair[1]))
+    with nights[0].ledger.building[name] if nights else nullcontext():
+        pending = {night.folder(name): night for night in nights if not night.is_current(name)}
+        if not pending:
+            return
+        run = nights[0].ledger.project.config.run
+        tasks = ((night, task) for night in pending.values() for task in night.tasks(step))
         results = fan_out(tasks, run.locally if step.whole and not step.refitted else run)
-        for (night, each), done in groupby(results, key=lambda pair: pair[0]):
-            night.save(each.name, gather(each, [part for _, part in done]))
+        with sparing_memory() if step.refitted else nullcontext():
+            for night, done in groupby(results, key=lambda pair: pair[0]):
+                night.save(name, gather(step, [part for _, part in done]))

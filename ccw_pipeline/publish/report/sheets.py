@@ -5,11 +5,13 @@ and ``forecast`` are columns of numbers, with None for a missing one.
 """
 
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ccw_pipeline.estimate import spans
 from ccw_pipeline.publish.report import wording
 from ccw_pipeline.publish.report.wording import is_known, money, percent, price, rounded_up, units
 
@@ -121,7 +123,8 @@ class _BySku:
 
     def __init__(self, table: pd.DataFrame, skus: pd.Index, most: int | None = None) -> None:
         place = places_of(table, skus)
-        self._table, self._order = table.drop(columns="sku"), np.argsort(place, kind="stable")
+        self._columns = {name: table[name].to_numpy() for name in table if name != "sku"}
+        self._order = np.argsort(place, kind="stable")
         edges = np.searchsorted(place[self._order], np.arange(len(skus) + 1))
         self._starts, self._ends = edges[:-1], edges[1:]
         if most:
@@ -129,13 +132,10 @@ class _BySku:
 
     def columns(self, places: slice) -> Iterator[Columns]:
         """Each SKU's rows, or its last ``most``, for a stretch of the SKUs."""
-        spans = zip(self._starts[places], self._ends[places], strict=True)
-        rows = [self._order[start:end] for start, end in spans]
-        some = self._table.take(np.concatenate(rows))
-        columns = {name: _plain(column.to_numpy()) for name, column in some.items()}
-        end = 0
-        for own in rows:
-            start, end = end, end + len(own)
+        starts, ends = self._starts[places], self._ends[places]
+        rows = self._order[spans(starts, ends)]
+        columns = {name: _plain(values[rows]) for name, values in self._columns.items()}
+        for start, end in pairwise([0, *(ends - starts).cumsum().tolist()]):
             yield {name: values[start:end] for name, values in columns.items()}
 
 
@@ -147,7 +147,8 @@ def _plain(values: np.ndarray) -> list[Any]:
         return [day and str(day) for day in values.astype("datetime64[D]").tolist()]
     if values.dtype.kind != "f":
         return values.tolist()
-    return np.where(np.isfinite(values), values.astype(float).round(6), np.array(None)).tolist()
+    rounded, known = values.astype(float).round(6), np.isfinite(values)
+    return (rounded if known.all() else np.where(known, rounded, np.array(None))).tolist()
 
 
 def _rows(columns: Columns) -> list[dict[str, Any]]:
