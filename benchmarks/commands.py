@@ -51,7 +51,8 @@ def _resident(process: psutil.Process) -> int:
 
 def daily_demand(folder: Path) -> pd.DataFrame:
     """The mart of the sample in a folder, by the pipeline's own ingestion."""
-    from ccw_pipeline.defs.runs import Runner, open_instance
+    from ccw_pipeline.defs.instance import open_instance
+    from ccw_pipeline.defs.runs import Runner
 
     project = open_project(orders=folder / "JD_order_data.csv", home=folder / "home")
     with project.home.writing(), open_instance(project.home) as instance:

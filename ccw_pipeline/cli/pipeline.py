@@ -69,7 +69,7 @@ def ui(port: int, **flags: Path | None) -> None:
         socket.create_server((LOOPBACK, port)).close()
     except (OSError, OverflowError):
         raise InputError(f"Port {port} is not free; choose another with --port.") from None
-    from ccw_pipeline.defs.runs import instance_folder
+    from ccw_pipeline.defs.instance import instance_folder
 
     home = project.home
     if not (home.demand.exists() and instance_folder(home).exists()):
@@ -102,8 +102,9 @@ def open_runner(
         started = time.perf_counter()
         with reading_ahead(project) as is_read:
             progress = stack.enter_context(Progress())
+            from ccw_pipeline.defs.instance import open_instance
             from ccw_pipeline.defs.mount import close_killed_runs
-            from ccw_pipeline.defs.runs import Runner, open_instance
+            from ccw_pipeline.defs.runs import Runner
 
             instance = stack.enter_context(open_instance(project.home))
         say_done("start and read", time.perf_counter() - started)

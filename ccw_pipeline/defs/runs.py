@@ -1,58 +1,17 @@
 """Running the jobs in this process, on the Dagster instance that the UI shows."""
 
 import datetime as dt
-import os
 import uuid
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import dagster as dg
-from sqlalchemy.exc import OperationalError
 
 from ccw_pipeline.defs.build import DECIDE, NIGHTLY, REFRESH, build_defs
 from ccw_pipeline.defs.mount import COMMAND_TAG, ORIGIN_TAG
-from ccw_pipeline.exceptions import CCWError, InputError
+from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.pipeline.project import Project
 from ccw_pipeline.pipeline.status import NIGHT, REPLAY
-from ccw_pipeline.store import Home
-
-SETTINGS = """\
-telemetry:
-  enabled: false
-run_monitoring:
-  enabled: true
-nux:
-  enabled: false
-# Steps report through the event log. Capturing their output would start four more processes.
-compute_logs:
-  module: dagster._core.storage.noop_compute_log_manager
-  class: NoOpComputeLogManager
-"""
-
-
-@contextmanager
-def open_instance(home: Home) -> Iterator[dg.DagsterInstance]:
-    """``DAGSTER_HOME`` if it is set, else the home's own instance. The caller holds the lock."""
-    folder = instance_folder(home)
-    try:
-        if not os.environ.get("DAGSTER_HOME") and not folder.exists():
-            with home.replacing(folder) as draft:  # A half-made database never opens.
-                draft.mkdir()
-                (draft / "dagster.yaml").write_text(SETTINGS)
-                dg.DagsterInstance.from_config(str(draft)).dispose()
-        with dg.DagsterInstance.from_config(str(folder)) as instance:
-            yield instance
-    except OperationalError as error:
-        raise CCWError(
-            f"Dagster cannot write its history in {folder} ({error.orig}); check the free space."
-        ) from None
-
-
-def instance_folder(home: Home) -> Path:
-    """Where Dagster keeps its settings and its history of runs."""
-    return Path(os.environ.get("DAGSTER_HOME") or home.root / "dagster")
 
 
 @dataclass(frozen=True)
