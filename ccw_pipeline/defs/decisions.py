@@ -11,7 +11,7 @@ import dagster as dg
 from ccw_pipeline.defs.metadata import table_metadata
 from ccw_pipeline.defs.mount import Mount, origin_of
 from ccw_pipeline.exceptions import CCWError, InputError
-from ccw_pipeline.pipeline.evaluating import evaluate, evaluations_of, judging_ahead
+from ccw_pipeline.pipeline.evaluating import evaluate, evaluations_of, working_ahead
 from ccw_pipeline.pipeline.incidents import close
 from ccw_pipeline.pipeline.ledger import Ledger
 from ccw_pipeline.pipeline.night import Night, build
@@ -72,7 +72,7 @@ def decision_assets(
         if dates.nights and mount.key(FIRST) in context.selected_asset_keys:
             ledger.project.remember()
         judges = mount.key("evaluations") in context.selected_asset_keys and not _blocked(dates)
-        with judging_ahead(ledger, dates.nights if judges else []) as judged:
+        with working_ahead(ledger, dates.nights if judges else []) as judged:
             runners: dict[str, Callable[..., Describe]] = {
                 "evaluations": partial(_evaluate, judged),
                 "publication": _publish,

@@ -58,7 +58,7 @@ def evaluate(ledger: Ledger, nights: Sequence[Night], until: dt.date) -> list[dt
 
 
 @contextmanager
-def judging_ahead(ledger: Ledger, nights: Sequence[Night]) -> Iterator[Callable[[], list[dt.date]]]:
+def working_ahead(ledger: Ledger, nights: Sequence[Night]) -> Iterator[Callable[[], list[dt.date]]]:
     """While a single night is estimated, fit its baselines and judge the dates before it.
 
     Gives a call that waits for those dates. A fit that fails here is tried again by its own asset.

@@ -108,7 +108,9 @@ class Night(Workspace):
 def build(name: str, nights: Sequence[Night]) -> None:
     """Store a step for each night that lacks it, so an interrupted range resumes where it was."""
     step = STEPS[name]
-    with nights[0].ledger.building[name] if nights else nullcontext():
+    if not nights:
+        return
+    with nights[0].ledger.building[name]:  # Another thread may be at it.
         pending = {night.folder(name): night for night in nights if not night.is_current(name)}
         if not pending:
             return

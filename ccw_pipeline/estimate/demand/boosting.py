@@ -117,8 +117,9 @@ class Multiplier:
             axis=1, dtype=float
         )
         values = columns.to_numpy()
-        for trees in self.trees:
-            logs += trees.predict(values) / len(self.trees)
+        with _threads(len(self.trees), len(values)) as threads:
+            for part in threads.map(lambda trees: trees.predict(values), self.trees):
+                logs += part / len(self.trees)
         return np.exp(logs)
 
 
@@ -190,9 +191,7 @@ def _boosted(
         booster.eval_valid(lambda fitted, _: _noted(latest, fold, fitted))
         return _deviance(ratio[fold], latest[fold], weight[fold])
 
-    # A thread for each fold gives the same trees on any number of cores.
-    count = len(folds) if len(start) >= ROWS_FOR_THREADS else 1
-    with ThreadPoolExecutor(count, initializer=_silence) as threads:
+    with _threads(len(folds), len(start)) as threads:
         for size in range(1, most + 1, ROUND):
             losses[size] = sum(threads.map(partial(grow, min(size, ROUND)), boosters, folds))
             if (best := min(losses, key=losses.__getitem__)) == size:
@@ -210,6 +209,12 @@ def _deviance(ratio: Floats, fitted: Floats, weight: Floats) -> float:
     low, high = 1 - VARIANCE_POWER, 2 - VARIANCE_POWER
     terms = seen**high / (low * high) + mean**low * (mean / high - seen / low)
     return float((terms * weight).sum())
+
+
+def _threads(folds: int, rows: int) -> ThreadPoolExecutor:
+    """A thread for each fold gives the same sums on any number of cores."""
+    count = max(folds, 1) if rows >= ROWS_FOR_THREADS else 1
+    return ThreadPoolExecutor(count, initializer=_silence)
 
 
 def _silence() -> None:
