@@ -36,6 +36,18 @@ def test_every_method_is_judged_by_real_demand_and_is_fairly_calibrated():
     assert (pinball.drop("own_history") < pinball["own_history"]).all()
 
 
+def test_a_date_is_judged_at_its_own_price_whether_or_not_that_was_foreseen():
+    sales = shop_sales()
+    last, foreseen = sales["day"] == sales["day"].max(), sales.groupby("item")["price"].shift()
+
+    def quantiles(change):
+        rows = evaluate(sales.assign(price=sales["price"].mask(last, change * foreseen)))
+        return rows.query("method == 'ccw'")["quantile"].to_numpy()
+
+    kept = quantiles(1)
+    assert kept == pytest.approx(quantiles(1 + 1e-9)) and (quantiles(1.1) < kept).all()
+
+
 def test_no_method_sees_the_demand_that_judges_it():
     sales = shop_sales()
     tripled = sales.assign(units=sales["units"] * np.where(sales["day"] == "2024-03-10", 3, 1))

@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 
 from ccw_pipeline.exceptions import InputError
+from ccw_pipeline.ingest.orders import rules
 from tests.ingest.conftest import HEADER
 
 ROWS = [("2024-03-01", "00123", 2, 2.5), ("2024-03-02", "b", 1.125, 1234.56)]
@@ -184,6 +185,12 @@ def test_too_many_zero_days_are_refused(shop):
     lines = [f"2000-01-01,s{n},1,2\n{day},a,1,2\n" for n, day in enumerate(days)]
     with pytest.raises(InputError, match="over 50,000,000 rows"):
         shop.read(HEADER + "".join(lines))
+
+
+def test_any_number_of_days_is_read_if_enough_of_them_have_sales(shop, monkeypatch):
+    monkeypatch.setattr(rules, "MAX_CELLS", 10)
+    lines = [f"2024-03-{day:02},s{n},1,2\n" for day in range(1, 29) for n in range(day % 3, 9, 3)]
+    assert len(shop.read(HEADER + "".join(lines))) == 84
 
 
 def test_a_missing_file_is_named(shop):

@@ -38,7 +38,7 @@ def test_reading_in_parts_changes_no_answer(tmp_path, monkeypatch):
 
 
 def test_a_following_night_keeps_the_models_and_a_repeated_one_the_marts(tmp_path):
-    sales, home = shop_sales(3, 66), tmp_path / "home"
+    sales, home = shop_sales(3, 65), tmp_path / "home"
 
     def night(rows):
         ccw("run", *write_shop(tmp_path, rows, SETTINGS))
