@@ -27,13 +27,17 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         getattr(import_module(f"ccw_pipeline.cli.{module}"), command)(**arguments)
     except (CCWError, OSError) as error:
-        line = "".join(c if c.isprintable() else " " for c in str(error))
-        print(f"ccw: {line}", file=sys.stderr)
+        print(harmless(f"ccw: {error}"), file=sys.stderr)
         return BAD_INPUT if isinstance(error, InputError) else FAILURE
     except KeyboardInterrupt:
         print("ccw: Interrupted. Run the same command to go on from here.", file=sys.stderr)
         return INTERRUPTED
     return SUCCESS
+
+
+def harmless(text: str) -> str:
+    """Text from a user's file must not steer the terminal."""
+    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def _parser() -> argparse.ArgumentParser:

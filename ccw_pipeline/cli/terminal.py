@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Self
 import pandas as pd
 from rich.console import Console
 
+from ccw_pipeline.cli import harmless
 from ccw_pipeline.pipeline.project import Project
 from ccw_pipeline.store import read_json
 
@@ -36,7 +37,7 @@ ORDER_COLUMNS = {
 
 def say(text: object) -> None:
     """Tell the user something on the way."""
-    print(_harmless(str(text)), file=sys.stderr, flush=True)
+    print(harmless(str(text)), file=sys.stderr, flush=True)
 
 
 def say_done(work: str, seconds: float) -> None:
@@ -47,7 +48,7 @@ def say_done(work: str, seconds: float) -> None:
 def show(*lines: str) -> None:
     """Print a result."""
     for line in lines:
-        print(_harmless(line))
+        print(harmless(line))
 
 
 class Progress:
@@ -95,11 +96,8 @@ def summarise_night(project: Project, date: dt.date) -> None:
             "  Expected profit (model-based): {expected_profit:,.2f}".format(**counts),
         ]
     for key, words in GAINS.items():
-        if (gain := manifest.get(key)) and None not in (
-            gain["estimate"],
-            gain["low"],
-            gain["high"],
-        ):
+        gain = manifest.get(key) or {}
+        if all(gain.get(name) is not None for name in ("estimate", "low", "high")):
             figures = "{estimate:,.2f}, 95% interval {low:,.2f} to {high:,.2f}".format(**gain)
             lines.append(f"  {words}: {figures}")
     if (orders := folder / "purchase_orders.csv").exists():
@@ -140,8 +138,3 @@ def _print_table(rows: pd.DataFrame, columns: dict[str, tuple[str, str]]) -> Non
     widths = [max(map(len, column)) for column in table]
     for method, *cells in zip(*table, strict=True):
         print(f"  {method:<{widths[0]}}", *map(str.rjust, cells, widths[1:]), sep="  ")
-
-
-def _harmless(text: str) -> str:
-    """Text from a user's file must not steer the terminal."""
-    return "".join(character if character.isprintable() else " " for character in text)

@@ -6,6 +6,7 @@ import pandas as pd
 from ccw_pipeline.config import Config
 from ccw_pipeline.estimate.demand.model import DemandModel
 from ccw_pipeline.estimate.demand.paths import Demand
+from ccw_pipeline.estimate.sales import spans
 from ccw_pipeline.estimate.series import WEIGHTS, SeriesModel
 from ccw_pipeline.estimate.training import TrainingSet
 from ccw_pipeline.method.scenarios import PER_CANDIDATE, Scenarios
@@ -76,8 +77,6 @@ def _members(indices: Tables, clusters: np.ndarray) -> pd.DataFrame:
     """The outcomes in each of some clusters, whose numbers ascend."""
     runs = indices["runs"]
     first = np.searchsorted(clusters, runs["first"])
-    counts = np.searchsorted(clusters, runs["last"], side="right") - first
-    run = np.repeat(np.arange(len(runs)), counts)
-    place = first[run] + np.arange(len(run)) - (np.cumsum(counts) - counts)[run]
-    row = runs["outcome"].to_numpy()[run]
-    return pd.DataFrame({"cluster": clusters[place], "row": row})
+    end = np.searchsorted(clusters, runs["last"], side="right")
+    row = np.repeat(runs["outcome"].to_numpy(), end - first)
+    return pd.DataFrame({"cluster": clusters[spans(first, end)], "row": row})

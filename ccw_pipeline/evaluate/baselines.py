@@ -72,10 +72,7 @@ class Baselines:
         found |= {name: self._with_residuals(name, columns, level) for name in self.regressions}
         for at, trees in self.quantiles.items():
             # It gives one quantile. The rest of the distribution takes the regression's shape.
-            quantile, shape = (
-                level * trees.predict(columns.to_numpy()),
-                found["lightgbm"],
-            )
+            quantile, shape = level * trees.predict(columns.to_numpy()), found["lightgbm"]
             gap = quantile - replace(shape, location=0 * level).quantile(at)
             found["lightgbm_quantile"] = replace(shape, location=gap)
         return found

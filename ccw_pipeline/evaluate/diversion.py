@@ -25,10 +25,8 @@ def diversion(
     logs += evidence["effect_promotion"].to_numpy()[sku] * (
         np.log(rows["price"].to_numpy(float)) - regular
     )
-    lift, mean = (
-        np.exp(np.clip(np.nan_to_num(logs - mean_by(sku, logs)), -4, 4)),
-        mean_by(sku, sold),
-    )
+    lift = np.exp(np.clip(np.nan_to_num(logs - mean_by(sku, logs)), -4, 4))
+    mean = mean_by(sku, sold)
     induced = mean * (lift / mean_by(sku, lift) - 1)
     found = [
         (*_ratio(group[sku] * (date.max() + 1) + date, date, sold - mean, induced, mean), group)

@@ -52,11 +52,8 @@ def _usual_sales(training: TrainingSet, evidence: pd.DataFrame) -> Floats:
     A unit that comes from another SKU of the group loses that SKU's margin.
     """
     recent, evidence = training.recent(USUAL_PERIODS), evidence.loc[training.skus.index]
-    rows, owner, (old, cost) = (
-        recent.rows,
-        recent.owner,
-        recent.skus[["current_price", "cost"]].to_numpy().T,
-    )
+    rows, owner = recent.rows, recent.owner
+    old, cost = recent.skus[["current_price", "cost"]].to_numpy().T
     lift = (rows["price"] / old[owner]) ** -evidence["elasticity"].to_numpy()[owner]
     sold, periods = (np.bincount(owner, ~on_promotion(rows) * x) for x in (rows["quantity"], lift))
     usual = sold / np.maximum(periods, 1e-9)

@@ -30,10 +30,8 @@ def tally(evaluations: pd.DataFrame, eligible: int) -> pd.DataFrame:
     rival = evaluations["method"] != PUBLISHED_POLICY
     answers = rival.groupby([evaluations["sku"], evaluations["constraint"]]).transform("sum")
     shared = (answers == evaluations["method"][rival].nunique()) | ~rival
-    forecast, stocked = (
-        evaluations["quantile"].fillna(evaluations["quantity"]),
-        evaluations["quantity"] > 0,
-    )
+    forecast = evaluations["quantile"].fillna(evaluations["quantity"])
+    stocked = evaluations["quantity"] > 0
     short, level = evaluations["demand"] - forecast, evaluations["required"]
     scored = [name for name, kind in PROMISES.items() if kind.fears_high_demand]
     pinball = np.maximum(level * short, (level - 1) * short)

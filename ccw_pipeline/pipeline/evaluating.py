@@ -43,9 +43,8 @@ def evaluate(ledger: Ledger, nights: Sequence[Night], until: dt.date) -> list[dt
         if len(ledger.sales_on(night.date)) and ledger.dates.min() < pd.Timestamp(night.date):
             due.append(night)
         elif night in own and evaluations_of(home, night.date).exists():
-            _store(
-                night, EVALUATIONS.frame(), 0, {}
-            )  # The sales that it was judged on were withdrawn.
+            # The sales that it was judged on were withdrawn.
+            _store(night, EVALUATIONS.frame(), 0, {})
     for name in filter(upstream(STEP).__contains__, STEPS):
         build(name, due)
 

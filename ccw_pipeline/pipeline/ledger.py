@@ -53,20 +53,16 @@ class Ledger:
     @cached_property
     def inventory(self) -> pd.DataFrame | None:
         """The stock file, if there is one."""
-        return (
-            read_table(self.home.raw / "inventory.parquet")
-            if self.project.config.data.inventory
-            else None
-        )
+        return self._if_configured("inventory")
 
     @cached_property
     def open_orders(self) -> pd.DataFrame | None:
         """The open orders, if there are any."""
-        return (
-            read_table(self.home.raw / "open_orders.parquet")
-            if self.project.config.data.open_orders
-            else None
-        )
+        return self._if_configured("open_orders")
+
+    def _if_configured(self, name: str) -> pd.DataFrame | None:
+        configured = getattr(self.project.config.data, name)
+        return read_table(self.home.raw / f"{name}.parquet") if configured else None
 
     @cached_property
     def plan(self) -> pd.DataFrame | None:

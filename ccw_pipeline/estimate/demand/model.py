@@ -91,7 +91,7 @@ class DemandModel:
 
     def path_cluster(self, points: Floats) -> Ints:
         """The place in ``path_errors`` of each point's cluster."""
-        leaves = self.path_tree.leaves(np.ascontiguousarray(points[:, :2]), np.empty((1, 0)))
+        leaves = self.path_tree.leaves_of(points[:, :2])
         return np.searchsorted(np.flatnonzero(self.path_tree.left == LEAF), leaves)
 
 
@@ -141,7 +141,7 @@ def _scale_columns(sample: Sample, mean: Floats, usual: Floats) -> pd.DataFrame:
 def _path_clusters(runs: Floats, points: Floats) -> tuple[Tree, Floats]:
     """Leaves of like points, each thinned to equally many paths, evenly over their totals."""
     tree, size = greedy_tree(points, points, PATHS), min(PATHS, len(runs))
-    leaf = tree.leaves(np.ascontiguousarray(points), np.empty((1, 0)))
+    leaf = tree.leaves_of(points)
     order = np.lexsort([runs.sum(axis=1), leaf])
     members = (order[leaf[order] == number] for number in np.flatnonzero(tree.left == LEAF))
     return tree, np.array(

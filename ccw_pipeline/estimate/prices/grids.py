@@ -6,6 +6,7 @@ import pandas as pd
 from ccw_pipeline.config import Config, Prices
 from ccw_pipeline.estimate.prices.evidence import worth_moving
 from ccw_pipeline.estimate.prices.rules import HOLDOUT, reach, within
+from ccw_pipeline.estimate.sales import spans
 from ccw_pipeline.estimate.training import TrainingSet
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.method.arrays import Flags, Floats, Ints, ceil, differs, floor
@@ -89,7 +90,7 @@ def _multiples(step: Floats, ending: float, low: Floats, high: Floats) -> tuple[
         )
     counts = counts.astype(np.int64)
     owner = np.repeat(np.arange(len(step)), counts)
-    place = np.arange(len(owner)) - (np.cumsum(counts) - counts)[owner]
+    place = spans(0 * counts, counts)
     return owner, np.round((first[owner] + place) * step[owner] + ending, 8)
 
 

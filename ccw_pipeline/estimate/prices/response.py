@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.estimate.demand.history import is_text
+from ccw_pipeline.estimate.sales import spans
 from ccw_pipeline.estimate.training import TrainingSet
 from ccw_pipeline.method.arrays import Flags, Floats, Ints, cached, compiled
 
@@ -49,7 +50,7 @@ class Panel:
         rows, sku = training.rows, training.owner
         sizes = np.bincount(sku)
         spells = np.maximum(np.rint(sizes / SPELL), 1).astype(int)
-        place = np.arange(len(sku)) - (sizes.cumsum() - sizes)[sku]
+        place = spans(0 * sizes, sizes)
         spell = (spells.cumsum() - spells)[sku] + place * spells[sku] // sizes[sku]
         date, dates = pd.factorize(rows["date"])
         crowded = np.bincount(date) >= CROWD

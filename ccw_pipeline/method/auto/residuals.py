@@ -32,7 +32,7 @@ class Residuals:
     ) -> None:
         self.confidence = confidence
         self.tree = _pruned_tree(points, residual, turn % 2 == 0)
-        leaf = _leaves(self.tree, points)
+        leaf = self.tree.leaves_of(points)
         order = np.lexsort([residual, leaf])
         sizes = np.bincount(leaf, minlength=len(self.tree.left))
         kept = [_thin(rows, largest) for rows in np.split(order, sizes.cumsum()[:-1])]
@@ -45,7 +45,7 @@ class Residuals:
 
     def cluster_at(self, points: Floats) -> Ints:
         """The number of each point's cluster."""
-        return _leaves(self.tree, points)
+        return self.tree.leaves_of(points)
 
     def scenarios(
         self,
@@ -113,7 +113,7 @@ def _pruned_tree(points: Floats, residual: Floats, grows: Flags) -> Tree:
 def _totals(tree: Tree, points: Floats, values: Floats) -> tuple[Floats, Floats]:
     """The sums of ``values`` in every node, and the number of rows."""
     totals = np.zeros((len(tree.left), values.shape[1] + 1))
-    np.add.at(totals, _leaves(tree, points), np.column_stack([values, np.ones(len(values))]))
+    np.add.at(totals, tree.leaves_of(points), np.column_stack([values, np.ones(len(values))]))
     for node in np.flatnonzero(tree.left != LEAF)[::-1]:
         totals[node] = totals[tree.left[node]] + totals[tree.right[node]]
     return totals[:, :-1], totals[:, -1:]
@@ -133,7 +133,3 @@ def _offers(outcomes: Floats, confidence: float) -> tuple[Floats, Floats]:
     quantiles = np.quantile(outcomes, [TAIL / 2, 1.5 * TAIL, 1 - 1.5 * TAIL, 1 - TAIL / 2])
     slopes = np.diff(quantiles)[::2] / TAIL
     return ndtr(-shares / error), slopes[:, None] * shares
-
-
-def _leaves(tree: Tree, points: Floats) -> Ints:
-    return tree.leaves(np.ascontiguousarray(points), np.empty((1, 0)))

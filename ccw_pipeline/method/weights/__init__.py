@@ -82,7 +82,7 @@ class CART:
             rows = order[filling]
         else:
             tree, rows = greedy_tree(points[order], outcomes[order], min_leaf), order
-        return LeafSearch(tree, rows.astype(np.int32), tree.leaves(points[rows], np.empty((1, 0))))
+        return LeafSearch(tree, rows.astype(np.int32), tree.leaves_of(points[rows]))
 
 
 Weights = KNN | LSA | CART

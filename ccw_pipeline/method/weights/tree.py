@@ -22,6 +22,10 @@ class Tree:
     left: Ints
     right: Ints
 
+    def leaves_of(self, points: Floats) -> Ints:
+        """Each point's leaf, where no column is a context."""
+        return self.leaves(np.ascontiguousarray(points), np.empty((1, 0)))
+
     def leaves(self, heads: Floats, tails: Floats) -> Ints:
         """The leaf of every point that is a head followed by a tail, tail by tail."""
         return _descend(self.feature, self.threshold, self.left, self.right, heads, tails)
