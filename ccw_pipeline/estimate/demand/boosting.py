@@ -23,8 +23,8 @@ LEAST_PENALTY = 2.0
 """A factor is not expected to count more than about once over."""
 NEWTON_STEPS, MAX_LOG_FACTOR = 3, 2.5
 MIN_ROWS_FOR_TREES, ROWS_PER_LEAF = 5_000, 2_000
-ROUND, PATIENCE, LEAST_GAIN = 4, 12, 0.0015
-"""Trees are judged a round at a time, and stop when the last few cut the deviance by this share."""
+ROUND, PATIENCE = 4, 12
+"""Trees are judged a round at a time, and stop when this many more have gained nothing."""
 ROWS_FOR_THREADS = 20_000  # By timing.
 TREES = {
     "objective": "tweedie",
@@ -40,7 +40,6 @@ TREES = {
 }
 REPEATABLE = {
     "max_bin": 63,
-    "bin_construct_sample_cnt": 20_000,
     "deterministic": True,
     "force_col_wise": True,
     "num_threads": 1,
@@ -196,8 +195,7 @@ def _boosted(
             losses[size] = sum(threads.map(partial(grow, min(size, ROUND)), boosters, folds))
             if (best := min(losses, key=losses.__getitem__)) == size:
                 held_out = latest.copy()
-            before = min((losses[n] for n in losses if n <= size - PATIENCE), default=np.inf)
-            if before - losses[best] <= LEAST_GAIN * losses[best]:
+            if size - best >= PATIENCE:
                 break
     trees = [Trees(each.model_to_string(num_iteration=best)) for each in boosters]
     return trees, np.log(held_out)
