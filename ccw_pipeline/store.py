@@ -91,11 +91,12 @@ class Home:
         return sorted(dt.date.fromisoformat(path.name) for path in found)
 
     def sales_dates(self) -> list[dt.date]:
-        """The dates of daily demand, in order."""
-        if not self.demand.exists():
+        """The dates of daily demand, in order. A damaged file has none, until a run rebuilds it."""
+        try:
+            stat = self.demand.stat()
+            return [*_dates_in(self.demand, stat.st_ino, stat.st_size, stat.st_ctime_ns)]
+        except (FileNotFoundError, NotADirectoryError, pa.ArrowInvalid):
             return []
-        stat = self.demand.stat()
-        return [*_dates_in(self.demand, stat.st_ino, stat.st_size, stat.st_ctime_ns)]
 
     def check_format(self) -> None:
         """Refuse a home that a later release wrote."""

@@ -11,7 +11,7 @@ from ccw_pipeline.estimate.prices.moves import since_first_advice
 from ccw_pipeline.estimate.prices.regular import on_promotion, same_price
 from ccw_pipeline.estimate.prices.response import mean_by
 from ccw_pipeline.estimate.prices.rules import HOLDOUT, guardrails, within
-from ccw_pipeline.estimate.sales import Sales, spans
+from ccw_pipeline.estimate.sales import Sales
 from ccw_pipeline.estimate.series import WEIGHTS, SeriesModel
 from ccw_pipeline.estimate.training import MAX_ABSENCE, MIN_PERIODS, USUAL_PERIODS, TrainingSet
 
@@ -43,6 +43,5 @@ __all__ = [
     "same_price",
     "scenarios_of",
     "since_first_advice",
-    "spans",
     "within",
 ]

@@ -6,9 +6,9 @@ import pandas as pd
 from ccw_pipeline.config import Config
 from ccw_pipeline.estimate.demand.model import DemandModel
 from ccw_pipeline.estimate.demand.paths import Demand
-from ccw_pipeline.estimate.sales import spans
 from ccw_pipeline.estimate.series import WEIGHTS, SeriesModel
 from ccw_pipeline.estimate.training import TrainingSet
+from ccw_pipeline.method.arrays import spans
 from ccw_pipeline.method.scenarios import PER_CANDIDATE, Scenarios
 from ccw_pipeline.method.weights.clusters import Clusters
 from ccw_pipeline.tables import Tables

@@ -191,12 +191,6 @@ def gathered(rows: pd.DataFrame, places: Ints) -> pd.DataFrame:
     return pd.DataFrame({name: taken(column) for name, column in rows.items()}, copy=False)
 
 
-def spans(starts: Ints, ends: Ints) -> Ints:
-    """All places from each start to before its end."""
-    sizes = ends - starts
-    return np.arange(sizes.sum()) + np.repeat(ends - sizes.cumsum(), sizes)
-
-
 def last_of(marked: Flags, sizes: Ints, count: int) -> Flags:
     """Each SKU's last so many marked rows, where the SKUs have these numbers of rows."""
     seen = marked.cumsum()

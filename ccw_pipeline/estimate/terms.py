@@ -13,10 +13,10 @@ from ccw_pipeline.estimate.prices.regular import (
     with_regular_prices,
 )
 from ccw_pipeline.estimate.prices.rules import changed_lately, price_rules
-from ccw_pipeline.estimate.sales import Sales, gathered, last_of, looks_cut_off, spans
+from ccw_pipeline.estimate.sales import Sales, gathered, last_of, looks_cut_off
 from ccw_pipeline.estimate.stock import counts_known, run_down, stock_position
 from ccw_pipeline.estimate.training import MAX_ABSENCE, MIN_PERIODS, USUAL_PERIODS, Past, slices
-from ccw_pipeline.method.arrays import Flags, Ints
+from ccw_pipeline.method.arrays import Flags, Ints, spans
 from ccw_pipeline.periods import Period
 from ccw_pipeline.reasons import Reason
 from ccw_pipeline.schemas import PLAN, SKUS

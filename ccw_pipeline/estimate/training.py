@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.estimate.prices.regular import inferred_prices, with_regular_prices
-from ccw_pipeline.estimate.sales import Sales, gathered, spans
+from ccw_pipeline.estimate.sales import Sales, gathered
 from ccw_pipeline.memory import release_memory
-from ccw_pipeline.method.arrays import Flags, Ints
+from ccw_pipeline.method.arrays import Flags, Ints, spans
 from ccw_pipeline.periods import Period
 
 MIN_PERIODS = 7  # By judgement.

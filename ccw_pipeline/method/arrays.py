@@ -104,6 +104,12 @@ def check_number(name: str, value: float, minimum: float = -math.inf) -> None:
         raise InputError(f"{name} is {value!r}; give a finite number{bound}.")
 
 
+def spans(starts: Ints, ends: Ints) -> Ints:
+    """All places from each start to before its end."""
+    sizes = ends - starts
+    return np.arange(sizes.sum()) + np.repeat(ends - sizes.cumsum(), sizes)
+
+
 def floor(values: Any) -> Any:
     """Round down, taking 28.999999999999996 for the 29 that it stands for."""
     return np.floor(values + TOLERANCE * np.minimum(np.maximum(np.abs(values), 1.0), 1e4))

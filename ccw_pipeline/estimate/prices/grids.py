@@ -6,10 +6,9 @@ import pandas as pd
 from ccw_pipeline.config import Config, Prices
 from ccw_pipeline.estimate.prices.evidence import worth_moving
 from ccw_pipeline.estimate.prices.rules import HOLDOUT, reach, within
-from ccw_pipeline.estimate.sales import spans
 from ccw_pipeline.estimate.training import TrainingSet
 from ccw_pipeline.exceptions import InputError
-from ccw_pipeline.method.arrays import Flags, Floats, Ints, ceil, differs, floor
+from ccw_pipeline.method.arrays import Flags, Floats, Ints, ceil, differs, floor, spans
 from ccw_pipeline.reasons import Reason
 
 USUAL_STEPS = 60  # The paper's grid has 61 prices.

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.estimate.demand.history import is_text
-from ccw_pipeline.estimate.sales import spans
 from ccw_pipeline.estimate.training import TrainingSet
-from ccw_pipeline.method.arrays import Flags, Floats, Ints, cached, compiled
+from ccw_pipeline.method.arrays import Flags, Floats, Ints, cached, compiled, spans
 
 SPELL = 32  # By judgement.
 """A SKU gets a level of its own for each stretch of about this many periods."""

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ccw_pipeline.estimate import spans
+from ccw_pipeline.method.arrays import spans
 from ccw_pipeline.publish.report import wording
 from ccw_pipeline.publish.report.wording import is_known, money, percent, price, rounded_up, units
 
