@@ -30,6 +30,7 @@ WAIVED = (
     "The default promise, not to lose money, is waived for {}: no stock of a slow seller can keep "
     "it. Name a promise in [constraints] to have it kept for all."
 )
+UNCOUNTED = "There is no stock count for {}, so no order is listed; see data.inventory."
 LOSING = "Keeping the promise is expected to lose money on {}."
 UNSOLVED = "Solving failed unexpectedly for {}; the reason column says why."
 
@@ -67,6 +68,7 @@ def cautions(
     moved = answered[differs(answered["price"], answered["current_price"]) & answered["arm"].isna()]
     most_sold = skus["most_sold"].reindex(answered["sku"]).to_numpy()
     concerns = {
+        UNCOUNTED: answered["arrival_date"].notna() & policies["on_hand"].isna().all(),
         ASSUMED_COST: policies["assumed_cost"],
         ASSUMED_CONTEXT: answered["assumed_context"],
         AT_THE_EDGE: moved["sku"].isin(feasibility.loc[feasibility["grid_edge"], "sku"]),

@@ -9,7 +9,7 @@ import pytest
 from benchmarks.replenishment import kept
 from ccw_pipeline.decide.checks import within_guardrails
 from ccw_pipeline.evaluate.orders import OrderReplay, summarise_orders
-from ccw_pipeline.publish.summary import purchase_orders
+from ccw_pipeline.publish.summary import cautions, purchase_orders
 from ccw_pipeline.schemas import SHELVES
 from tests.support import shop_sales
 from tests.tables import night_of, policies_of
@@ -101,6 +101,15 @@ def test_without_a_stock_count_it_gives_a_level_to_order_up_to():
     rows = policies_of(steady(), replenishment=TERMS)
     assert rows["reason"].str.contains("order up to").all() and rows["order_quantity"].isna().all()
     assert rows["quantity"].between(50, 52).all()
+
+
+@pytest.mark.parametrize("counts", [{}, {"inventory": stock(90, 90, 90, 90)}])
+def test_an_empty_list_of_orders_gets_a_warning_if_nothing_was_counted(counts):
+    night = night_of(steady(), replenishment=TERMS, **counts)
+    rows = night["policies"]
+    said = " ".join(cautions(rows, night["feasibility"], night["limits"], night["training"].skus))
+    assert purchase_orders(rows).empty
+    assert ("no stock count for 4 SKUs" in said) == (not counts)
 
 
 def test_doubtful_stock_gets_warnings_with_counts():
