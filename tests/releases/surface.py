@@ -1,7 +1,7 @@
 """The public surface as lines of text, so that a release's promise can be compared with today's.
 
 After adding a public name, ``python -m tests.releases.surface HOME`` adds it to ``surface.txt``.
-HOME is a home with a backfill and a night. No line is ever taken out.
+HOME is a home with a backfill and a night; several may be given. No line is ever taken out.
 """
 
 import argparse
@@ -18,6 +18,8 @@ from pydantic import BaseModel
 import ccw_pipeline
 from ccw_pipeline.cli import _parser
 from ccw_pipeline.config import Config
+from ccw_pipeline.pipeline.project import ENVIRONMENT
+from ccw_pipeline.reasons import Reason
 
 PINNED = Path(__file__).with_name("surface.txt")
 METHODS = {"Prescriber": ("auto", "fit", "prescribe")}
@@ -59,6 +61,12 @@ def commands():
             yield from (f"{command} {choice}" for choice in action.choices or ())
 
 
+def words():
+    """What users' scripts set, or look for in the outputs."""
+    yield from (f"variable {name}" for name in ENVIRONMENT.values())
+    yield from (f"reason {reason.code}" for reason in Reason)
+
+
 def settings(section=Config, prefix=""):
     for name, field in section.model_fields.items():
         yield f"setting {prefix}{name}"
@@ -72,6 +80,8 @@ def settings(section=Config, prefix=""):
 def outputs(home):
     night = max((home / "published").iterdir())
     yield from (f"file published/{path.name}" for path in night.iterdir())
+    yield from (f"file latest/{path.name}" for path in (home / "latest").iterdir())
+    yield from (f"file raw/{path.name}" for path in (home / "raw").glob("*set_aside.parquet"))
     tables = {f"published/{path.stem}": path for path in night.glob("*.parquet")}
     tables["evaluations"] = min((home / "evaluations.parquet").iterdir())
     for name in ("marts/daily_demand", "marts/sku_summary", "raw/set_aside"):
@@ -80,14 +90,17 @@ def outputs(home):
         for field in pq.read_schema(path):
             kind = pa.string() if pa.types.is_large_string(field.type) else field.type
             yield f"column {name}.{field.name}: {kind}"
-    header = (night / "policies.csv").read_text(encoding="utf-8-sig").splitlines()[0]
-    yield from (f"column policies.csv {n}: {name}" for n, name in enumerate(header.split(",")))
+    for path in night.glob("*.csv"):
+        header = path.read_text(encoding="utf-8-sig").splitlines()[0].split(",")
+        yield from (f"column {path.name} {place}: {name}" for place, name in enumerate(header))
     manifest = json.loads((night / "manifest.json").read_text(encoding="utf-8"))
     yield from (f"manifest {key}" for key in manifest)
-    yield from (f"manifest {part}.{key}" for part in ("summary", "lines") for key in manifest[part])
+    for part in ("summary", "lines", "input_hashes", "estimated_gain", "observed_gain"):
+        yield from (f"manifest {part}.{key}" for key in manifest[part] or ())
 
 
 def definitions(home):
+    from ccw_pipeline.defs import Shop
     from ccw_pipeline.defs.build import build_defs
     from ccw_pipeline.pipeline.project import open_project
 
@@ -97,10 +110,20 @@ def definitions(home):
     yield from (f"check {key.to_user_string()}" for key in graph.asset_check_keys)
     yield from (f"job {job.name}" for job in defs.jobs)
     yield from (f"schedule {schedule.name}" for schedule in defs.schedules)
+    yield from (f"sensor {sensor.name}" for sensor in defs.sensors)
+    yield from (f"group {group}" for group in graph.all_group_names)
+    yield from (f"resource {key}" for key in defs.resources)
+    yield from _arguments("defs.Shop", Shop)
+    yield f"export defs.Shop.definitions takes {', '.join(_names(Shop.definitions))}"
 
 
-def surface(home):
-    return {*exports(), *commands(), *settings(), *outputs(home), *definitions(home)}
+def _names(method):
+    return list(inspect.signature(method).parameters)[1:]
+
+
+def surface(*homes):
+    lines = {*exports(), *commands(), *words(), *settings(), *definitions(homes[0])}
+    return lines.union(*map(outputs, homes))
 
 
 def pinned():
@@ -108,5 +131,5 @@ def pinned():
 
 
 if __name__ == "__main__":
-    lines = pinned() | surface(Path(sys.argv[1]))
+    lines = pinned() | surface(*map(Path, sys.argv[1:]))
     PINNED.write_text("".join(f"{line}\n" for line in sorted(lines)))

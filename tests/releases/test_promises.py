@@ -1,6 +1,7 @@
 """The two promises to users: released programs keep working, and released data opens whole."""
 
 import tarfile
+from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
@@ -9,41 +10,70 @@ import pytest
 from tests.releases.surface import pinned, surface
 from tests.support import ccw, contents, published
 
-HOMES = sorted(Path(__file__).parent.glob("format-*.tar.gz"))
-"""Simulated homes, without Dagster's run history. Each was written by the release of its format,
-with a backfill from 2018-04-02 and a night for 2018-04-05, whose sales are in ``next_day.csv``.
+pytestmark = pytest.mark.xdist_group("homes")
+PLAIN, WITH_ORDERS = "format-1", "format-1-with-orders"
+"""Simulated homes, without Dagster's run history, as 2ae8f44 and 46c3ab9 wrote them.
+
+Each has a backfill from 2018-04-02 and a night for 2018-04-05, whose sales are in ``next_day.csv``.
+The second has replenishment and price tests, and a night for 2018-04-04 too.
 """
 
 
-def test_the_public_surface_never_shrinks(sample_home):
-    assert sorted(pinned() - surface(sample_home)) == []
+@dataclass
+class Released:
+    """A released home ``as_written``, and a copy in which this release has run the next night."""
+
+    as_written: Path
+    continued: Path
 
 
-def test_every_public_name_is_pinned(sample_home):
-    assert sorted(surface(sample_home) - pinned()) == [], "see tests/releases/surface.py"
+@pytest.fixture(scope="module")
+def released(tmp_path_factory):
+    homes = {}
+    for name in (PLAIN, WITH_ORDERS):
+        old, new = tmp_path_factory.mktemp(name), tmp_path_factory.mktemp(name)
+        for folder in (old, new):
+            with tarfile.open(Path(__file__).with_name(f"{name}.tar.gz")) as packed:
+                packed.extractall(folder, filter="data")
+        with (new / "home" / "sample" / "JD_order_data.csv").open("ab") as orders:
+            orders.write((new / "next_day.csv").read_bytes())
+        assert "Published 2018-04-06" in ccw("run", "--home", new / "home", cwd=new).out
+        homes[name] = Released(old / "home", new / "home")
+    return homes
 
 
-@pytest.mark.parametrize("archive", HOMES, ids=lambda path: path.name)
-def test_a_released_home_opens_whole_and_goes_on(archive, tmp_path):
-    with tarfile.open(archive) as packed:
-        packed.extractall(tmp_path, filter="data")
-    home = tmp_path / "home"
-    publications = contents(home / "published")
-    judged = pd.read_parquet(home / "evaluations.parquet")
-    record = published(home, "2018-04-05", "track_record")
+def test_the_public_surface_never_shrinks_and_all_of_it_is_pinned(sample_home, released):
+    today = surface(sample_home, released[WITH_ORDERS].continued)
+    assert sorted(pinned() - today) == []
+    assert sorted(today - pinned()) == [], "see tests/releases/surface.py"
 
-    policy = published(home, "2018-04-03").iloc[0]
-    said = ccw("explain", policy["sku"], "--home", home, "--date", "2018-04-03").out
+
+@pytest.mark.parametrize("name", [PLAIN, WITH_ORDERS])
+def test_a_released_home_opens_whole_and_goes_on(released, name):
+    old, new = released[name].as_written, released[name].continued
+    policy = published(old, "2018-04-03").iloc[0]
+    said = ccw("explain", policy["sku"], "--home", old, "--date", "2018-04-03").out
     assert policy["reason"] in " ".join(said.split())
 
-    with (home / "sample" / "JD_order_data.csv").open("ab") as orders:
-        orders.write((tmp_path / "next_day.csv").read_bytes())
-    assert "Published 2018-04-06" in ccw("run", "--home", home, cwd=tmp_path).out
-
-    assert publications.items() < contents(home / "published").items()
-    evaluations = pd.read_parquet(home / "evaluations.parquet")
+    assert contents(old / "published").items() < contents(new / "published").items()
+    judged = pd.read_parquet(old / "evaluations.parquet")
+    evaluations = pd.read_parquet(new / "evaluations.parquet")
     assert evaluations["date"].nunique() == 4
     pd.testing.assert_frame_equal(evaluations.loc[: len(judged) - 1, list(judged)], judged)
-    now = published(home, "2018-04-06", "track_record")
+    record = published(old, "2018-04-05", "track_record")
+    now = published(new, "2018-04-06", "track_record")
     assert now["date"].nunique() == 4
     pd.testing.assert_frame_equal(now.loc[: len(record) - 1, list(record)], record)
+
+
+def test_released_orders_and_price_tests_are_carried_on(released):
+    old, new = released[WITH_ORDERS].as_written, released[WITH_ORDERS].continued
+    replayed = published(old, "2018-04-05", "order_record")
+    now = published(new, "2018-04-06", "order_record")
+    assert (len(replayed), len(now)) == (3 * 3, 4 * 3)
+    pd.testing.assert_frame_equal(now[: len(replayed)], replayed)
+
+    arms = published(old, "2018-04-05")["arm"]
+    assert set(arms) == {"up", "down", "holdout"}
+    assert published(new, "2018-04-06")["arm"].equals(arms)
+    assert len(pd.read_csv(new / "latest" / "purchase_orders.csv"))
