@@ -13,6 +13,17 @@ from ccw_pipeline.config.sources import VARIABLE, Database, expand
 from ccw_pipeline.exceptions import InputError, UnavailableError
 
 PATIENCE_SECONDS = 15  # By judgement.
+LOCK_SECONDS = 60  # By judgement: the last step of a nightly load.
+LOCK_TIMEOUT = sa.text(
+    "select set_config(name, :wait, true) from pg_settings "
+    "where name = 'lock_timeout' and setting = '0'"
+)
+"""PostgreSQL would wait for a lock for ever. A time-out of the user's own stands."""
+PASSING_STATES = ("08", "40", "53", "55P03", "57014", "57P", "HYT")
+"""SQLSTATEs: a lost connection, a conflict, no resources, a lock, a time-out or a shutdown."""
+PASSING_SQLITE_ERRORS = ("SQLITE_BUSY", "SQLITE_LOCKED")
+PASSING_MYSQL_ERRORS = (1205, 1213, 1969, 3024)
+"""A lock, a deadlock, and a time-out in MariaDB and in MySQL."""
 
 
 @contextmanager
@@ -26,6 +37,8 @@ def connect(database: Database, *, create: bool = False) -> Iterator[sa.Connecti
     try:
         with sa.create_engine(url, poolclass=sa.NullPool).connect() as connection:
             connected = True
+            if url.get_backend_name() == "postgresql":
+                connection.execute(LOCK_TIMEOUT, {"wait": f"{LOCK_SECONDS}s"})
             yield connection
     except (ImportError, ArgumentError) as error:
         raise InputError(
@@ -35,13 +48,26 @@ def connect(database: Database, *, create: bool = False) -> Iterator[sa.Connecti
     except NoSuchTableError:
         raise InputError(f"{database}: no such table; check its name and schema.") from None
     except SQLAlchemyError as error:
-        lost = not connected or (isinstance(error, DBAPIError) and error.connection_invalidated)
-        kind, fix = (
-            (UnavailableError, "check that the database is up and accepts this user")
-            if lost
-            else (InputError, "check the table or query, and this user's rights")
-        )
-        raise kind(f"{database}: {_cause(error, secrets)}; {fix}.") from None
+        what = f"{database}: {_cause(error, secrets)}"
+        if not connected or (isinstance(error, DBAPIError) and error.connection_invalidated):
+            fix = "check that the database is up and accepts this user"
+            raise UnavailableError(f"{what}; {fix}.") from None
+        if _may_pass(error):
+            fix = "if it lasts, look for what locks or slows the table"
+            raise UnavailableError(f"{what}; {fix}.") from None
+        raise InputError(f"{what}; check the table or query, and this user's rights.") from None
+
+
+def _may_pass(error: SQLAlchemyError) -> bool:
+    """Return whether the database was only busy, by the code that its driver gives."""
+    cause = getattr(error, "orig", error)
+    first = next(iter(cause.args), None)  # The SQLSTATE in ODBC, and the number in MySQL.
+    state = getattr(cause, "sqlstate", None) or getattr(cause, "pgcode", None) or first
+    return (
+        (isinstance(state, str) and len(state) == 5 and state.startswith(PASSING_STATES))
+        or getattr(cause, "sqlite_errorname", "").startswith(PASSING_SQLITE_ERRORS)
+        or first in PASSING_MYSQL_ERRORS
+    )
 
 
 def table_of(database: Database, *columns: sa.Column) -> sa.Table:

@@ -10,7 +10,7 @@ class InputError(CCWError, ValueError):
 
 
 class UnavailableError(CCWError):
-    """A service cannot be reached, which may well pass."""
+    """A service cannot be reached or is busy, which may well pass."""
 
 
 class SolverError(CCWError, RuntimeError):

@@ -1,8 +1,6 @@
 """The home folder: where everything is stored, and writes that land whole or not at all."""
 
-import ctypes
 import datetime as dt
-import hashlib
 import json
 import os
 import shutil
@@ -17,6 +15,8 @@ from typing import Any
 import pyarrow as pa
 from filelock import FileLock
 
+from ccw_pipeline.damage import DamagedFileError, damaged, reading
+from ccw_pipeline.digests import checksum, digest
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.tables import FORMAT_VERSION, read_batches
 
@@ -95,7 +95,7 @@ class Home:
         try:
             stat = self.demand.stat()
             return [*_dates_in(self.demand, stat.st_ino, stat.st_size, stat.st_ctime_ns)]
-        except (FileNotFoundError, NotADirectoryError, pa.ArrowInvalid):
+        except (FileNotFoundError, NotADirectoryError, DamagedFileError):
             return []
 
     def check_format(self) -> None:
@@ -106,7 +106,7 @@ class Home:
         try:
             version = int(read_json(stamp)["format_version"])
         except (ValueError, KeyError, TypeError):
-            raise InputError(f"{stamp} is damaged; restore it or choose another --home.") from None
+            raise damaged(stamp) from None
         if version > FORMAT_VERSION:
             raise InputError(
                 f"{self.root} has format version {version}, and this release reads up to "
@@ -146,7 +146,11 @@ class Home:
 
     @contextmanager
     def replacing(self, target: Path) -> Iterator[Path]:
-        """Give a path at which to build a file or folder, which then takes ``target``'s place."""
+        """Give a path at which to build a file or folder, which then takes ``target``'s place.
+
+        Replacing a folder takes two renames, between which it is absent. If the run dies just
+        then, the next writer puts the old one back.
+        """
         folder = self.scratch / uuid.uuid4().hex
         folder.mkdir(parents=True)
         draft = folder / target.name
@@ -156,7 +160,7 @@ class Home:
             target.parent.mkdir(parents=True, exist_ok=True)
             if not target.is_dir():
                 draft.replace(target)
-            elif not _exchange(draft, target):
+            else:
                 retired = target.with_name(f".{target.name}.retired")
                 target.rename(retired)
                 draft.rename(target)
@@ -173,7 +177,7 @@ class Home:
         """
 
         def state() -> str:
-            return hashlib.sha256(repr([key, *map(_checksum, files)]).encode()).hexdigest()
+            return digest(key, *map(checksum, files))
 
         note = self.raw / f"{name}.stamp"
         with suppress(OSError, InputError, KeyError):
@@ -205,11 +209,12 @@ def write_json(path: Path, content: dict[str, Any]) -> None:
 
 
 def read_json(path: Path) -> dict[str, Any]:
-    """Read what :func:`write_json` wrote."""
-    try:
-        return json.loads(path.read_text(encoding="utf-8"))
-    except ValueError:
-        raise InputError(f"{path} is damaged; restore it or choose another --home.") from None
+    """Return what :func:`write_json` wrote. Damage raises an error that names the file."""
+    with reading(path):
+        content = json.loads(path.read_text(encoding="utf-8"))
+    if not isinstance(content, dict):
+        raise damaged(path)
+    return content
 
 
 @lru_cache(maxsize=1)
@@ -218,25 +223,9 @@ def _dates_in(path: Path, *state: int) -> list[dt.date]:
     return sorted(dates.unique().to_pylist())
 
 
-def _checksum(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
-
-
 def _flush(draft: Path) -> None:
     """Put the bytes on disk before the name points at them, so a power cut leaves no stub."""
     for path in [draft, *draft.rglob("*")]:
         if path.is_file():
             with path.open("rb+") as file:
                 os.fsync(file.fileno())
-
-
-def _exchange(first: Path, second: Path) -> bool:
-    """Swap two folders in one step where the system can; the standard library cannot."""
-    if os.name != "posix":
-        return False
-    libc, paths = ctypes.CDLL(None), (os.fsencode(first), os.fsencode(second))
-    here, swap = -100, 2  # AT_FDCWD; RENAME_EXCHANGE on Linux and RENAME_SWAP on macOS
-    if hasattr(libc, "renameat2"):
-        return libc.renameat2(here, paths[0], here, paths[1], swap) == 0
-    return hasattr(libc, "renamex_np") and libc.renamex_np(*paths, swap) == 0

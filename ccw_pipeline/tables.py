@@ -2,6 +2,7 @@
 
 import pickle
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from fnmatch import fnmatchcase
 from itertools import chain
 from pathlib import Path
@@ -13,6 +14,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 from numpy.typing import NDArray
+
+from ccw_pipeline.damage import DamagedFileError, reading
 
 FORMAT_VERSION = 1
 BATCH_ROWS = 250_000  # By timing.
@@ -123,15 +126,34 @@ def write_batches(path: Path, tables: Iterable[pa.Table]) -> None:
     """The same for a table that comes in one or more parts, which are never held together."""
     first = next(tables := iter(tables))
     schema = first.schema.with_metadata({b"ccw_format_version": str(FORMAT_VERSION)})
-    with path.open("wb") as file, pq.ParquetWriter(file, schema, compression="zstd") as writer:
+    with (
+        path.open("wb") as file,
+        pq.ParquetWriter(file, schema, compression="zstd", write_page_checksum=True) as writer,
+    ):
         for table in filter(len, chain([first], tables)):
             writer.write_table(table, BATCH_ROWS)
 
 
+@contextmanager
+def open_parquet(path: Path) -> Iterator[pq.ParquetFile]:
+    """Open a file of ours, whatever characters its path has. An error names a damaged one."""
+    with reading(path), path.open("rb") as file:
+        yield pq.ParquetFile(file, page_checksum_verification=True)
+
+
+def is_readable(path: Path, footer_only: bool = False) -> bool:
+    """Return whether a Parquet file is there and undamaged."""
+    try:
+        with open_parquet(path) as parquet:
+            parquet.read([] if footer_only else None)
+    except DamagedFileError:
+        return False
+    return True
+
+
 def read_batches(path: Path, columns: list[str] | None = None) -> Iterator[pa.Table]:
     """A Parquet file in one or more parts."""
-    with path.open("rb") as file:
-        parquet = pq.ParquetFile(file)
+    with open_parquet(path) as parquet:
         if not parquet.metadata.num_rows:
             yield parquet.read(columns)
         for batch in parquet.iter_batches(BATCH_ROWS, columns=columns):
@@ -139,9 +161,9 @@ def read_batches(path: Path, columns: list[str] | None = None) -> Iterator[pa.Ta
 
 
 def read_arrow(path: Path, columns: list[str] | None = None) -> pa.Table:
-    """Read a Parquet file, whatever characters its path has."""
-    with path.open("rb") as file:
-        return pq.ParquetFile(file).read(columns)
+    """Read a Parquet file whole."""
+    with open_parquet(path) as parquet:
+        return parquet.read(columns)
 
 
 def read_table(

@@ -6,7 +6,7 @@ flags:
   send_anonymous_usage_stats: false
   require_generic_test_arguments_property: true
 
-# The pipeline sets the variables `folders`, `megabytes` and `fill_gaps`; see macros/files.sql.
+# The pipeline sets the variables `folders` and `fill_gaps`; see macros/files.sql.
 on-run-start: "{{ open_sources() }}"
 
 models:

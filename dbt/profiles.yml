@@ -6,10 +6,13 @@ ccw:
       type: duckdb
       path: target/ccw.duckdb
       threads: 1
-      config_options: &options
+      config_options:
         autoinstall_known_extensions: false
     pipeline:
       type: duckdb
       path: ":memory:"
       threads: 1
-      config_options: *options
+      config_options:
+        autoinstall_known_extensions: false
+        # Each run has a folder of its own to spill into, and so gets a fresh database.
+        temp_directory: "{{ var('folders', {}).spill or '' }}"

@@ -1,9 +1,12 @@
-"""A server on loopback that takes Apprise's ``json://`` alerts."""
+"""Servers on loopback that take Apprise's ``json://`` and ``mailto://`` alerts."""
 
+import email
+import email.policy
 import json
 import threading
 from contextlib import contextmanager
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from socketserver import StreamRequestHandler, TCPServer
 
 SECRET = "s3cret-token-91"
 
@@ -25,4 +28,28 @@ def listening(status=200):
     with HTTPServer(("127.0.0.1", 0), Handler) as server:
         threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
         yield f"json://127.0.0.1:{server.server_port}/{SECRET}", messages
+        server.shutdown()
+
+
+@contextmanager
+def mail_server(refused):
+    """The port of an SMTP server that turns away the ``refused`` mailboxes, and what it took."""
+    mails = []
+
+    class Handler(StreamRequestHandler):
+        def handle(self):
+            self.wfile.write(b"220 ready\r\n")
+            for line in self.rfile:
+                command, reply = line.decode().lower(), b"250 ok"
+                if command.startswith("rcpt") and any(name in command for name in refused):
+                    reply = b"550 no such mailbox"
+                elif command.startswith("data"):
+                    self.wfile.write(b"354 go on\r\n")
+                    content = b"".join(iter(self.rfile.readline, b".\r\n"))
+                    mails.append(email.message_from_bytes(content, policy=email.policy.default))
+                self.wfile.write(reply + b"\r\n")
+
+    with TCPServer(("127.0.0.1", 0), Handler) as server:
+        threading.Thread(target=server.serve_forever, args=[0.02], daemon=True).start()
+        yield server.server_address[1], mails
         server.shutdown()

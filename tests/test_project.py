@@ -25,7 +25,8 @@ LAYERS = [
     {"database"},
     {"config", "store", "schemas", "reasons"},
     {"method", "tables", "periods"},
-    {"exceptions", "memory"},
+    {"damage", "digests"},
+    {"exceptions"},
 ]
 
 

@@ -1,7 +1,9 @@
 """The ``ccw`` command: its arguments and exit codes. Commands are imported only when they run."""
 
 import argparse
+import atexit
 import datetime as dt
+import gc
 import io
 import sys
 from collections.abc import Sequence
@@ -11,7 +13,6 @@ from pathlib import Path
 
 from ccw_pipeline import __version__
 from ccw_pipeline.exceptions import CCWError, InputError
-from ccw_pipeline.memory import collect_rarely
 from ccw_pipeline.studies import STUDIES, Thresholds
 
 SUCCESS, FAILURE, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
@@ -23,7 +24,9 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="replace")
     arguments = vars(_parser().parse_args(argv))
     command, module = arguments.pop("command"), arguments.pop("module")
-    collect_rarely()
+    # Imports leave millions of objects that stay, and looking among them for cycles is slow.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     try:
         getattr(import_module(f"ccw_pipeline.cli.{module}"), command)(**arguments)
     except (CCWError, OSError) as error:

@@ -6,6 +6,7 @@ import runpy
 import signal
 import socket
 import sys
+import threading
 import time
 import warnings
 from collections.abc import Iterator
@@ -13,11 +14,21 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-from ccw_pipeline.cli.ahead import reading_ahead
 from ccw_pipeline.cli.terminal import Progress, say, say_done, summarise_night, summarise_replay
 from ccw_pipeline.exceptions import InputError
-from ccw_pipeline.pipeline.incidents import attending, report_killed_run, reporting_failure
-from ccw_pipeline.pipeline.project import ENVIRONMENT, Project, open_project, with_environment
+from ccw_pipeline.pipeline.incidents import (
+    attending,
+    report_fault,
+    report_killed_run,
+    reporting_failure,
+)
+from ccw_pipeline.pipeline.project import (
+    ENVIRONMENT,
+    Project,
+    open_despite_faults,
+    open_project,
+    with_environment,
+)
 from ccw_pipeline.pipeline.status import current_period, last_night
 
 if TYPE_CHECKING:
@@ -29,7 +40,11 @@ LOOPBACK = "127.0.0.1"
 
 def run(date: dt.date | Literal["today"] | None, **flags: Path | None) -> None:
     """Publish one date as a real night."""
-    project = open_project(**with_environment(flags))
+    project = open_despite_faults(**with_environment(flags))
+    if project.fault:
+        if project.config.alerts.urls:  # Under cron, nobody reads the error.
+            report_fault(project, project.fault)
+        raise InputError(project.fault)
     day = _begun_today(project) if isinstance(date, str) else date
     if date and not day:
         print("Nothing is due: no period in which the shop opens begins today.")
@@ -80,10 +95,8 @@ def ui(port: int, **flags: Path | None) -> None:
     say(f"Dagster's UI is starting at http://{LOOPBACK}:{port}. Stop it with Ctrl+C.")
     sys.argv = ["dagster", "dev", "-m", "ccw_pipeline.definitions", "--log-level", "warning"]
     sys.argv += ["--host", LOOPBACK, "--port", str(port)]
-    # Dagster treats a kill as an interrupt, which a script's background job would ignore.
-    signal.signal(signal.SIGINT, signal.default_int_handler)
     # Its one warning points to a tool that is not installed.
-    with warnings.catch_warnings(action="ignore"):
+    with _interrupted_by_signals(), warnings.catch_warnings(action="ignore"):
         runpy.run_module("dagster", run_name="__main__")
 
 
@@ -93,20 +106,37 @@ def open_runner(
 ) -> Iterator["Runner"]:
     """Take the home's lock, and show the progress of whatever is run. A night's faults alert."""
     say(project.describe())
-    with ExitStack() as stack:
+    with _interrupted_by_signals(), ExitStack() as stack:
         if night:
             stack.enter_context(reporting_failure(project, date))
         stack.enter_context(project.home.writing(on_wait=say))
         killed = report_killed_run(project)
         stack.enter_context(attending(project.home, night, date))
         started = time.perf_counter()
-        with reading_ahead(project) as is_read:
-            progress = stack.enter_context(Progress())
-            from ccw_pipeline.defs.instance import open_instance
-            from ccw_pipeline.defs.mount import close_killed_runs
-            from ccw_pipeline.defs.runs import Runner
+        progress = stack.enter_context(Progress())
+        from ccw_pipeline.defs.history import close_killed_runs
+        from ccw_pipeline.defs.instance import open_instance
+        from ccw_pipeline.defs.runs import Runner
 
-            instance = stack.enter_context(open_instance(project.home))
-        say_done("start and read", time.perf_counter() - started)
+        instance = stack.enter_context(open_instance(project.home))
+        say_done("start", time.perf_counter() - started)
         close_killed_runs(instance, project, killed)
-        yield Runner(project, instance, progress.show, is_read())
+        yield Runner(project, instance, progress.show)
+
+
+@contextmanager
+def _interrupted_by_signals() -> Iterator[None]:
+    """Have SIGTERM raise as Ctrl+C does, so that a run reports it and clears up.
+
+    Dagster treats both alike too, by SIGINT's handler. A script's background job would have none.
+    """
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    stopping = (signal.SIGINT, signal.SIGTERM)
+    before = {number: signal.signal(number, signal.default_int_handler) for number in stopping}
+    try:
+        yield
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

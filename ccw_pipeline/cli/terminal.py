@@ -52,11 +52,10 @@ def show(*lines: str) -> None:
 
 
 class Progress:
-    """A line for each finished asset and, on a terminal, a spinner."""
+    """A line for each finished step and, on a terminal, a spinner."""
 
     def __init__(self) -> None:
         self._spinner = Console(stderr=True).status("working")
-        self._since, self._shown = 0.0, ""
 
     def __enter__(self) -> Self:
         self._spinner.start()
@@ -71,13 +70,9 @@ class Progress:
         if event is None:
             if int(entry.level) >= logging.WARNING:
                 say(entry.user_message)
-        elif event.is_step_start:
-            self._since = entry.timestamp
-        elif event.is_step_materialization and event.asset_key:
-            name = event.asset_key.path[-1].replace("_", " ")
-            if name != self._shown:  # A range has an event for each date.
-                say_done(name, entry.timestamp - self._since)
-            self._since, self._shown = entry.timestamp, name
+        elif event.is_step_success and event.step_key:
+            name = event.step_key.rpartition(".")[2].replace("_", " ")
+            say_done(name, event.step_success_data.duration_ms / 1000)
 
 
 def summarise_night(project: Project, date: dt.date) -> None:

@@ -56,6 +56,11 @@ class Config(Section):
         return "constraints" in self.model_fields_set
 
     @property
+    def replenishes(self) -> bool:
+        """Whether a night decides orders, in place of one period's stock."""
+        return self.replenishment is not None
+
+    @property
     def horizon(self) -> int:
         """How many periods are forecast."""
         return self.model.horizon or HORIZON[self.data.period]
@@ -82,15 +87,21 @@ def parse_config(settings: dict[str, Any], source: str, folder: Path = Path()) -
         raise InputError(f"{source}: {_describe(error.errors()[0])}") from None
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
+def read_text(path: Path) -> str:
+    """Return a configuration file's text, however an editor saved it."""
     try:
         raw = path.read_bytes()
         text = raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
-        return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"))
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; check the --config path.") from None
     except UnicodeDecodeError:
         raise InputError(f"{path}: not UTF-8 text; save it as UTF-8.") from None
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _read_toml(path: Path) -> dict[str, Any]:
+    try:
+        return tomllib.loads(read_text(path))
     except tomllib.TOMLDecodeError as error:
         raise InputError(f"{path}: not valid TOML: {error}.") from None
 

@@ -60,11 +60,6 @@ class Run(Section):
     keep_clusters: int = Field(default=30, ge=1)
     retries: int = Field(default=2, ge=0, le=10)
 
-    @property
-    def locally(self) -> "Run":
-        """The same for work that reads the home, which Dask's workers cannot."""
-        return Run(workers=1) if self.dask_scheduler else self
-
 
 class Alerts(Section):
     """Who is told when a night goes wrong."""

@@ -7,7 +7,7 @@ from ccw_pipeline.decide.options import best_reliability
 from ccw_pipeline.decide.problems import Problems
 from ccw_pipeline.decide.terms import Stocking
 from ccw_pipeline.estimate import cluster_days
-from ccw_pipeline.method.arrays import Floats, at_least
+from ccw_pipeline.method.arrays import Floats, Map, at_least
 from ccw_pipeline.method.newsvendor import closed_form
 from ccw_pipeline.method.newsvendor.promises import Promise
 from ccw_pipeline.schemas import FEASIBILITY
@@ -15,7 +15,11 @@ from ccw_pipeline.tables import Tables, among
 
 
 def feasibility(
-    problems: Problems, cluster_indices: Tables, statuses: pd.DataFrame, chosen: pd.DataFrame
+    problems: Problems,
+    cluster_indices: Tables,
+    statuses: pd.DataFrame,
+    chosen: pd.DataFrame,
+    map_tasks: Map,
 ) -> Tables:
     """Each promise's required and estimated probability, and what an infeasible SKU could have."""
     training, candidates = problems.training, cluster_indices["candidates"]
@@ -23,11 +27,13 @@ def feasibility(
         among(candidates["sku"], statuses.loc[statuses["failure"] == "", "sku"])
     ]
     chosen, promised = chosen.set_index("sku"), problems.config.constraints.risks
-    assessed: dict[str, list[pd.DataFrame]] = {name: [] for name in promised}
-    for part in problems.parts(candidates) if promised else ():
-        problem, own = problems.of(part, cluster_indices), chosen[among(chosen.index, part["sku"])]
-        for promise in problem.terms.promises:
-            assessed[promise.name].append(_assess(promise, problem, part, own))
+
+    def assess(part: pd.DataFrame) -> dict[str, pd.DataFrame]:
+        problem = problems.of(part, cluster_indices)
+        own = chosen[among(chosen.index, part["sku"])]
+        return {each.name: _assess(each, problem, part, own) for each in problem.terms.promises}
+
+    assessed = list(map_tasks(assess, problems.parts(candidates) if promised else ()))
 
     prices = candidates.groupby("sku")["price"].agg(["min", "max"]).reindex(chosen.index)
     at_an_end = (chosen["price"] == prices["min"]) != (chosen["price"] == prices["max"])
@@ -35,8 +41,8 @@ def feasibility(
         grid_edge=at_an_end.reindex(training.skus.index, fill_value=False)
     )
     tables = []
-    for name, parts in assessed.items():
-        table = skus.join(pd.concat(parts)).assign(
+    for name in promised:
+        table = skus.join(pd.concat(part[name] for part in assessed)).assign(
             constraint=name, required=1 - promised[name], enforced=1 - problems.risks[name]
         )
         tables.append(

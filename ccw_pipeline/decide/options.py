@@ -10,7 +10,7 @@ from ccw_pipeline.config import Config
 from ccw_pipeline.decide.problems import Problems
 from ccw_pipeline.decide.terms import Stocking, sku_starts
 from ccw_pipeline.estimate import WEIGHTS, SeriesModel, TrainingSet
-from ccw_pipeline.method.arrays import Flags, Floats, at_least, differs
+from ccw_pipeline.method.arrays import Flags, Floats, Map, at_least, differs
 from ccw_pipeline.method.newsvendor import closed_form
 from ccw_pipeline.method.newsvendor.closed_form import INSUFFICIENT_DATA, Options
 from ccw_pipeline.method.newsvendor.problem import Terms
@@ -23,7 +23,7 @@ BUDGET_LEVELS = (0.0, 0.25, 0.5, 0.7, 0.85)  # By judgement.
 """Under a budget, smaller stocks are offered too: this far from the least allowed to the best."""
 
 
-def price_options(problems: Problems, cluster_indices: Tables) -> Tables:
+def price_options(problems: Problems, cluster_indices: Tables, map_tasks: Map = map) -> Tables:
     """The best stock that keeps the promises at each price, with its profit and reliability."""
 
     def attempt(some: pd.DataFrame) -> Tables:
@@ -41,7 +41,7 @@ def price_options(problems: Problems, cluster_indices: Tables) -> Tables:
             failure = f"{type(error).__name__}: {error}"
             return attempt(some[:0]) | {"statuses": pd.DataFrame({**status, "failure": failure})}
 
-    return concatenate([attempt(part) for part in problems.parts(cluster_indices["candidates"])])
+    return concatenate(list(map_tasks(attempt, problems.parts(cluster_indices["candidates"]))))
 
 
 def best_reliability(promise: Promise, terms: Terms, scenarios: Scenarios) -> tuple[Floats, Floats]:

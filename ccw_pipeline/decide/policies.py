@@ -34,7 +34,7 @@ def policies(
     ).assign(
         planned_price=training.skus["fixed_price"].notna(),
         on_hand=training.skus["stock"],
-        replenished=bool(config.replenishment),
+        replenished=config.replenishes,
         date=pd.Timestamp(training.date),
         hold_reason=hold_reasons(training, evidence, config),
         profit_if_staying=staying["expected_profit"].where(staying["feasible"]),

@@ -6,10 +6,12 @@ from zoneinfo import ZoneInfo
 
 import dagster as dg
 
-from ccw_pipeline.defs.decisions import IF_CHANGED_TAG
-from ccw_pipeline.defs.mount import ORIGIN_TAG, Mount, close_killed_runs
+from ccw_pipeline.damage import DamagedFileError
+from ccw_pipeline.defs.history import close_killed_runs
+from ccw_pipeline.defs.mount import Mount
+from ccw_pipeline.defs.tags import IF_CHANGED_TAG, ORIGIN_TAG
 from ccw_pipeline.ingest import last_change
-from ccw_pipeline.pipeline.incidents import Kind, incidents, report_killed_run
+from ccw_pipeline.pipeline.incidents import Kind, close, incidents, report_fault, report_killed_run
 from ccw_pipeline.pipeline.project import Project
 from ccw_pipeline.pipeline.status import (
     GRACE,
@@ -34,15 +36,15 @@ def schedule(project: Project, mount: Mount, job: str) -> dg.ScheduleDefinition:
 
     @dg.schedule(
         name=mount.name("every_night"),
+        description="Decides the day, week or month that begins on the night of the run.",
         job_name=job,
         cron_schedule=f"{when.time.minute} {when.time.hour} * * *",
         execution_timezone=when.timezone,
         default_status=status.STOPPED if project.simulated else status.RUNNING,
     )
     def every_night(context: dg.ScheduleEvaluationContext) -> Request:
-        """Decides the day, week or month that begins on the night of the run."""
         today = context.scheduled_execution_time.astimezone(ZoneInfo(when.timezone)).date()
-        if current_period(project, today) != today:
+        if current_period(project.reopened(), today) != today:
             return dg.SkipReason(f"No period in which the shop opens begins on {today}.")
         return dg.RunRequest(run_key=str(today), partition_key=str(today), tags=NIGHT_TAGS)
 
@@ -50,57 +52,81 @@ def schedule(project: Project, mount: Mount, job: str) -> dg.ScheduleDefinition:
 
 
 def sensors(project: Project, mount: Mount, job: str) -> list[dg.SensorDefinition]:
-    """The sensors that mend what a night could not."""
-    home, when, status = project.home, project.config.schedule, dg.DefaultSensorStatus
-    default = status.STOPPED if project.simulated else status.RUNNING
+    """The sensors that mend what a night could not. Each tick reads the configuration afresh."""
+    status = dg.DefaultSensorStatus.STOPPED if project.simulated else dg.DefaultSensorStatus.RUNNING
 
     @dg.sensor(
         name=mount.name("new_sales"),
+        description="Decides the current period again once new sales have settled, or if no night "
+        "has.",
         job_name=job,
         minimum_interval_seconds=TICK_SECONDS,
-        default_status=default,
+        default_status=status,
     )
     def new_sales(context: dg.SensorEvaluationContext) -> Request:
-        """Decides the current period again once new sales have settled, or if no night has."""
-        now = when.now()
-        date = due_date(project, now, HEAD_START)
-        if date != due_date(project, now, dt.timedelta()) or home.is_locked():
-            return dg.SkipReason("A run is under way, or is about to be.")
-        night = manifest_of(home, date)
-        read = (
-            night.get("started_at", night["created_at"]) if night.get("origin") == NIGHT else None
-        )
-        hour = now.replace(minute=0, second=0, microsecond=0)
-        changed = _last_change(project, mount, context.instance)
-        if changed is None:  # A database does not say, so it is asked again each hour.
-            changed = hour if not read or incidents(home, Kind.LATE) else None
-        elif now - changed < dt.timedelta(minutes=when.settle_minutes):
-            return dg.SkipReason("The sales may still be arriving.")
-        if changed is None or (read and changed < dt.datetime.fromisoformat(read)):
-            return dg.SkipReason(f"The night of {date} has read all sales.")
-        if _known_to_be_stale(project, date, changed):
-            return dg.SkipReason(f"The sales are too old for {date}.")
-        retry = f" again at {hour:%H}" if incidents(home, Kind.FAILED) else ""
-        return dg.RunRequest(
-            run_key=f"{date} {changed.isoformat()}{retry}",
-            partition_key=str(date),
-            tags=NIGHT_TAGS | {IF_CHANGED_TAG: "true"},
-        )
+        return _night_for_new_sales(project.reopened(), mount, context.instance)
 
     @dg.sensor(
-        name=mount.name("watchdog"), minimum_interval_seconds=TICK_SECONDS, default_status=default
+        name=mount.name("watchdog"),
+        description="Closes runs that were killed, and alerts when the configuration cannot be "
+        "read or a night is overdue.",
+        minimum_interval_seconds=TICK_SECONDS,
+        default_status=status,
     )
     def watchdog(context: dg.SensorEvaluationContext) -> dg.SkipReason:
-        """Closes runs that were killed, and alerts when a night is overdue."""
-        if home.running.exists() and not home.is_locked():
-            with home.writing(on_wait=context.log.info):
-                close_killed_runs(context.instance, project, report_killed_run(project))
-        last, due = last_night(home), due_date(project, when.now())
-        if last and last < due:
-            report_missed(project, due)
-        return dg.SkipReason(f"The last night is {last}, and {due} is due.")
+        return _watch(project.reopened(), context)
 
     return [new_sales, watchdog]
+
+
+def _night_for_new_sales(project: Project, mount: Mount, instance: dg.DagsterInstance) -> Request:
+    """Return a request for the current period's night, or the reason why none is needed."""
+    if project.fault:
+        return dg.SkipReason(project.fault)
+    home, when = project.home, project.config.schedule
+    now = when.now()
+    date = due_date(project, now, HEAD_START)
+    if date != due_date(project, now, dt.timedelta()) or home.is_locked():
+        return dg.SkipReason("A run is under way, or is about to be.")
+    night = manifest_of(home, date)
+    read = night.get("started_at", night["created_at"]) if night.get("origin") == NIGHT else None
+    hour = now.replace(minute=0, second=0, microsecond=0)
+    changed = _last_change(project, mount, instance)
+    if changed is None:  # A database does not say, so it is asked again each hour.
+        changed = hour if not read or incidents(home, Kind.LATE) else None
+    elif now - changed < dt.timedelta(minutes=when.settle_minutes):
+        return dg.SkipReason("The sales may still be arriving.")
+    if changed is None or (read and changed < dt.datetime.fromisoformat(read)):
+        return dg.SkipReason(f"The night of {date} has read all sales.")
+    if _known_to_be_stale(project, date, changed):
+        return dg.SkipReason(f"The sales are too old for {date}.")
+    retry = f" again at {hour:%H}" if incidents(home, Kind.FAILED) else ""
+    return dg.RunRequest(
+        run_key=f"{date} {changed.isoformat()}{retry}",
+        partition_key=str(date),
+        tags=NIGHT_TAGS | {IF_CHANGED_TAG: "true"},
+    )
+
+
+def _watch(project: Project, context: dg.SensorEvaluationContext) -> dg.SkipReason:
+    """Report what no run could, and return what was found."""
+    home = project.home
+    if home.running.exists() and not home.is_locked():
+        with home.writing(on_wait=context.log.info):
+            close_killed_runs(context.instance, project, report_killed_run(project))
+    if project.fault:
+        report_fault(project, project.fault)
+        return dg.SkipReason(project.fault)
+    try:
+        last = last_night(home)
+    except DamagedFileError as error:
+        report_fault(project, str(error))
+        return dg.SkipReason(str(error))
+    close(home, Kind.SETUP)
+    due = due_date(project, project.config.schedule.now())
+    if last and last < due:
+        report_missed(project, due)
+    return dg.SkipReason(f"The last night is {last}, and {due} is due.")
 
 
 def freshness(project: Project) -> dg.FreshnessPolicy:

@@ -8,9 +8,10 @@ import dagster as dg
 
 from ccw_pipeline.defs import automation
 from ccw_pipeline.defs.decisions import decision_assets
-from ccw_pipeline.defs.mount import Mount, project_resource
+from ccw_pipeline.defs.mount import Mount
 from ccw_pipeline.defs.partitions import decision_dates
 from ccw_pipeline.defs.sales import sales_assets
+from ccw_pipeline.defs.session import session_resource
 from ccw_pipeline.defs.studies import study_assets
 from ccw_pipeline.pipeline.project import Project
 
@@ -47,5 +48,6 @@ def shop_defs(project: Project, mount: Mount, covering: Sequence[dt.date] = ()) 
         ],
         schedules=[automation.schedule(project, mount, nightly)],
         sensors=automation.sensors(project, mount, nightly),
-        resources={mount.resource: project_resource(project)},
+        # In someone else's Dagster project, the history of runs is theirs to prune.
+        resources={mount.resource: session_resource(project, prunes=not mount.prefix)},
     )

@@ -5,7 +5,6 @@ from typing import Any
 
 import dagster as dg
 from dagster_dbt import DagsterDbtTranslator, dbt_assets
-from dagster_dbt.asset_utils import get_asset_check_key_for_test
 
 from ccw_pipeline.defs.metadata import table_metadata
 from ccw_pipeline.defs.mount import Mount
@@ -25,6 +24,24 @@ class Translator(DagsterDbtTranslator):
     def get_asset_key(self, dbt_resource_props: Mapping[str, Any]) -> dg.AssetKey:
         return self.mount.key(dbt_resource_props["name"])
 
+    def get_asset_check_spec(
+        self,
+        asset_spec: dg.AssetSpec,
+        manifest: Mapping[str, Any],
+        unique_id: str,
+        project: Any,
+    ) -> dg.AssetCheckSpec | None:
+        """Return a data test's check, with the description that dagster-dbt leaves out."""
+        spec = super().get_asset_check_spec(asset_spec, manifest, unique_id, project)
+        return spec and dg.AssetCheckSpec(
+            spec.name,
+            asset=spec.asset_key,
+            description=manifest["nodes"][unique_id]["description"],
+            additional_deps=spec.additional_deps,
+            blocking=spec.blocking,
+            metadata=spec.metadata,
+        )
+
     def get_group_name(self, dbt_resource_props: Mapping[str, Any]) -> str:
         return self.mount.name("demand")
 
@@ -41,11 +58,11 @@ def demand_assets(mount: Mount) -> dg.AssetsDefinition:
     )
     @mount.attended
     def demand(context: dg.AssetExecutionContext) -> Iterator[Any]:
-        project = mount.project(context)
+        project = mount.session(context).project
         try:
             outcomes = build_marts(project.config.data, project.home)
         except MartsError as error:
-            yield from _check_results(context, translator, error.outcomes)
+            yield from _check_results(context, error.outcomes)
             raise
         for outcome in outcomes:
             node = MANIFEST["nodes"][outcome.node]
@@ -57,17 +74,17 @@ def demand_assets(mount: Mount) -> dg.AssetsDefinition:
                 yield dg.MaterializeResult(
                     asset_key=key, metadata={**table, "seconds": round(outcome.seconds, 2)}
                 )
-        yield from _check_results(context, translator, outcomes)
+        yield from _check_results(context, outcomes)
 
     return demand
 
 
 def _check_results(
-    context: dg.AssetExecutionContext, translator: Translator, outcomes: list[Outcome]
+    context: dg.AssetExecutionContext, outcomes: list[Outcome]
 ) -> Iterator[dg.AssetCheckResult]:
+    selected = {key.name: key for key in context.selected_asset_check_keys}
     for outcome in outcomes:
-        key = get_asset_check_key_for_test(MANIFEST, translator, outcome.node, None)
-        if key and key in context.selected_asset_check_keys:
+        if key := selected.get(MANIFEST["nodes"][outcome.node]["name"]):
             yield dg.AssetCheckResult(
                 passed=outcome.passed,
                 asset_key=key.asset_key,

@@ -3,20 +3,20 @@
 import datetime as dt
 import inspect
 from collections.abc import Callable, Iterator
-from functools import partial
 from typing import Any
 
 import dagster as dg
 
-from ccw_pipeline.defs.metadata import table_metadata
-from ccw_pipeline.defs.mount import Mount, origin_of
+from ccw_pipeline.defs.metadata import files_metadata, table_metadata
+from ccw_pipeline.defs.mount import Mount
+from ccw_pipeline.defs.session import Session
+from ccw_pipeline.defs.tags import BACKFILL_TAG
 from ccw_pipeline.exceptions import CCWError, InputError
-from ccw_pipeline.pipeline.evaluating import evaluate, evaluations_of, working_ahead
+from ccw_pipeline.pipeline.evaluating import evaluate, evaluations_of
 from ccw_pipeline.pipeline.incidents import close
-from ccw_pipeline.pipeline.ledger import Ledger
-from ccw_pipeline.pipeline.night import Night, build
+from ccw_pipeline.pipeline.night import build
 from ccw_pipeline.pipeline.publishing import clear_old_work, publish, update_latest
-from ccw_pipeline.pipeline.selection import INPUT_CHECKS, Selection, select
+from ccw_pipeline.pipeline.selection import INPUT_CHECKS, Selection
 from ccw_pipeline.pipeline.status import NIGHT, STOPPED
 from ccw_pipeline.pipeline.steps import STEPS, Step, parents
 from ccw_pipeline.publish.summary import headline
@@ -24,124 +24,162 @@ from ccw_pipeline.schemas import EVALUATIONS
 
 Context = dg.AssetExecutionContext
 Check = Callable[..., list[str]]
-Describe = Callable[[Night], dict[str, Any]]
-IF_CHANGED_TAG = "ccw/if_sales_changed"
-"""Leaves a night as it is published, unless the sales before its date have changed."""
+Shown = dict[dt.date, dict[str, Any]]
+"""The metadata of each date on which an asset is materialised."""
 FIRST = next(iter(STEPS))
+DONE = "done"
 
 
 def decision_assets(
     mount: Mount, partitions: dg.PartitionsDefinition, freshness: dg.FreshnessPolicy
 ) -> dg.AssetsDefinition:
-    """The graph. A range of dates is one run, in which each asset covers the whole range.
+    """Return the dated assets, as a graph with an op for each. A range of dates is one run.
 
-    The assets share one op, because Dagster marks every partition of a range when an op gives an
-    output, and skips the ops downstream when it gives none. Neither suits a range with gaps.
+    An asset's output marks every date of a range as built, so a range with gaps gives none. Plain
+    assets would then be skipped downstream. These ops wait for an output ``done`` instead.
     """
+    inputs = sorted({parent for name in STEPS for parent in parents(name)} - set(STEPS))
+    check_specs = [spec for step in STEPS.values() for spec in _check_specs(mount, step).values()]
+    outputs = [*STEPS, *(spec.get_python_identifier() for spec in check_specs)]
 
-    @dg.multi_asset(
+    @dg.graph(
         name=mount.name("decisions"),
-        specs=[
-            dg.AssetSpec(
-                mount.key(step.name),
-                description=inspect.getdoc(step.function),
-                group_name=mount.name(step.stage),
-                deps=[mount.key(parent) for parent in parents(step.name)],
-                freshness_policy=freshness if step.name == "publication" else None,
-                skippable=True,
-            )
-            for step in STEPS.values()
-        ],
-        check_specs=[
-            dg.AssetCheckSpec(
-                check.__name__, asset=mount.key(name), blocking=blocks, description=check.__doc__
-            )
-            for name, step in STEPS.items()
-            for check, blocks in _checks(step).items()
-        ],
+        ins={name: dg.GraphIn() for name in inputs},
+        out={name: dg.GraphOut() for name in outputs},
+    )
+    def decisions(**done: Any) -> dict[str, Any]:
+        results: dict[str, Any] = {}
+        for name, step in STEPS.items():
+            op = _op(mount, step)
+            handles = op(**{parent: done[parent] for parent in parents(name)})
+            results |= dict(zip(op.outs, handles, strict=True))
+            done[name] = results.pop(DONE)
+        return results
+
+    assets = dg.AssetsDefinition.from_graph(
+        decisions,
+        keys_by_input_name={name: mount.key(name) for name in inputs},
+        keys_by_output_name={name: mount.key(name) for name in STEPS},
+        internal_asset_deps={name: set(map(mount.key, parents(name))) for name in STEPS},
+        group_names_by_output_name={name: mount.name(step.stage) for name, step in STEPS.items()},
+        descriptions_by_output_name={name: _description(step) for name, step in STEPS.items()},
+        check_specs=check_specs,
         partitions_def=partitions,
         backfill_policy=dg.BackfillPolicy.single_run(),
-        required_resource_keys={mount.resource},
         can_subset=True,
     )
-    @mount.attended
-    def decisions(context: Context) -> Iterator[Any]:
-        ledger, tags = Ledger(mount.project(context)), context.run.tags
-        days = [dt.date.fromisoformat(key) for key in context.partition_keys]
-        dates = select(ledger, days, origin_of(tags), if_changed=IF_CHANGED_TAG in tags)
-        if dates.nights and mount.key(FIRST) in context.selected_asset_keys:
-            ledger.project.remember()
-        judges = mount.key("evaluations") in context.selected_asset_keys and not _blocked(dates)
-        with working_ahead(ledger, dates.nights if judges else []) as judged:
-            runners: dict[str, Callable[..., Describe]] = {
-                "evaluations": partial(_evaluate, judged),
-                "publication": _publish,
-            }
-            for step in STEPS.values():
-                key = mount.key(step.name)
-                if key in context.selected_asset_keys and not _blocked(dates):
-                    describe = runners.get(step.name, _build)(step, ledger, dates)
-                    yield from _materialised(context, key, dates, describe)
-                yield from _check_results(context, key, step, dates)
-        for text in dates.skipped():
-            context.log.warning(text)
-
-    return decisions
-
-
-def _materialised(
-    context: Context, key: dg.AssetKey, dates: Selection, describe: Describe
-) -> Iterator[Any]:
-    """An event for each date that went ahead. The others keep whatever they showed before."""
-    described = {night.date.isoformat(): describe(night) for night in dates.nights}
-    if len(dates.nights) < len(dates.dates):
-        for partition, entries in described.items():
-            yield dg.AssetMaterialization(key, metadata=entries, partition=partition)
-        return
-    for partition, entries in described.items():
-        context.add_asset_metadata(entries, asset_key=key, partition_key=partition)
-    yield dg.MaterializeResult(asset_key=key)
-
-
-def _build(step: Step, ledger: Ledger, dates: Selection) -> Describe:
-    build(step.name, dates.nights)
-    table = step.tables[0]
-    return lambda night: (
-        table_metadata(night.folder(step.name) / f"{table.name}.parquet", table)
-        | night.call(step.figures)()
-    )
-
-
-def _evaluate(
-    ahead: Callable[[], list[dt.date]], step: Step, ledger: Ledger, dates: Selection
-) -> Describe:
-    """Judges each date whose sales are in, and any earlier publication whose sales have arrived."""
-    judged = {"dates judged": len(ahead() + evaluate(ledger, dates.nights, until=max(dates.dates)))}
-    return lambda night: (
-        judged
-        | (
-            table_metadata(evaluations_of(night.home, night.date), EVALUATIONS)
-            if night.is_current(step.name)
-            else {"waiting": "The date's sales are not in yet."}
+    published = mount.key("publication")
+    return assets.map_asset_specs(
+        lambda spec: (
+            spec.replace_attributes(freshness_policy=freshness) if spec.key == published else spec
         )
     )
 
 
-def _publish(step: Step, ledger: Ledger, dates: Selection) -> Describe:
-    described = {}
-    publish(dates.nights, dates.origin)
+def _op(mount: Mount, step: Step) -> dg.OpDefinition:
+    key = mount.key(step.name)
+    check_specs = _check_specs(mount, step)
+    optional = [step.name, *(spec.get_python_identifier() for spec in check_specs.values())]
+    materialise = {"evaluations": _evaluate, "publication": _publish}.get(step.name, _build)
+
+    @dg.op(
+        name=mount.name(step.name),
+        description=_description(step),
+        ins={parent: dg.In(dg.Nothing) for parent in parents(step.name)},
+        out={DONE: dg.Out(dg.Nothing)}
+        | {name: dg.Out(dg.Nothing, is_required=False) for name in optional},
+        required_resource_keys={mount.resource},
+        tags={"dagster/priority": str(-list(STEPS).index(step.name))},
+    )
+    @mount.attended
+    def op(context: Context) -> Iterator[Any]:
+        session = mount.session(context)
+        dates = session.dates(context)
+        if key in context.selected_asset_keys and not _blocked(dates):
+            shown = materialise(step, session, dates)
+            if BACKFILL_TAG in context.run.tags:
+                shown |= _nothing_to_do(dates)
+            yield from _materialisations(context, step.name, key, dates, shown)
+        yield from _check_results(context, check_specs, dates)
+        if DONE in context.op_execution_context.selected_output_names:
+            yield dg.Output(None, DONE)
+
+    return op
+
+
+def _description(step: Step) -> str:
+    return inspect.getdoc(step.function) or ""
+
+
+def _materialisations(
+    context: Context, output: str, key: dg.AssetKey, dates: Selection, shown: Shown
+) -> Iterator[Any]:
+    """Return an event for each date that is shown. The others keep what they showed before."""
+    if len(shown) < len(dates.dates):
+        for date, entries in sorted(shown.items()):
+            yield dg.AssetMaterialization(key, metadata=entries, partition=date.isoformat())
+        return
+    for date, entries in shown.items():
+        context.add_asset_metadata(entries, asset_key=key, partition_key=date.isoformat())
+    yield dg.Output(None, output)
+
+
+def _nothing_to_do(dates: Selection) -> Shown:
+    """Return the dates that are right as they stand.
+
+    Dagster's own backfills need an event for those too, since they call a date without one failed.
+    """
+    kept = {date: {"kept": "As its real night published it."} for date in dates.kept}
+    closed = {date: {"closed": "The shop is shut, so nothing is decided."} for date in dates.closed}
+    return kept | closed
+
+
+def _build(step: Step, session: Session, dates: Selection) -> Shown:
+    if step.name == FIRST and dates.nights:
+        session.project.remember()
+    build(step.name, dates.nights)
+    table = step.tables[0]
+    return {
+        night.date: table_metadata(night.folder(step.name) / f"{table.name}.parquet", table)
+        | night.call(step.figures)
+        for night in dates.nights
+    }
+
+
+def _evaluate(step: Step, session: Session, dates: Selection) -> Shown:
+    judged = evaluate(session.ledger, session.workers, dates)
+    shown: Shown = {}
     for night in dates.nights:
-        report = dg.MetadataValue.path(ledger.home.published(night.date) / "report.html")
-        described[night.date] = {**night.call(headline)(), "report": report}
+        shown[night.date] = {"dates judged": len(judged)}
+        if night.is_current(step.name):
+            shown[night.date] |= table_metadata(evaluations_of(night.home, night.date), EVALUATIONS)
+        else:
+            shown[night.date]["waiting"] = "The date's sales are not in yet."
+    return shown
+
+
+def _publish(step: Step, session: Session, dates: Selection) -> Shown:
+    home = session.project.home
+    publish(dates.nights, dates.origin)
+    shown = {
+        night.date: night.call(headline) | files_metadata(home.published(night.date))
+        for night in dates.nights
+    }
     if dates.origin == NIGHT and dates.kept:  # It is right as it stands, whatever failed since.
-        close(ledger.home, *STOPPED)
-    update_latest(ledger.home)  # An earlier run may have been stopped just before it.
-    clear_old_work(ledger.home, ledger.project.config.run)
-    return lambda night: described[night.date]
+        close(home, *STOPPED)
+    update_latest(home)  # An earlier run may have been stopped just before it.
+    clear_old_work(home, session.project.config.run)
+    return shown
 
 
-def _checks(step: Step) -> dict[Check, bool]:
-    return step.checks | (INPUT_CHECKS if step.name == FIRST else {})
+def _check_specs(mount: Mount, step: Step) -> dict[Check, dg.AssetCheckSpec]:
+    checks = step.checks | (INPUT_CHECKS if step.name == FIRST else {})
+    return {
+        check: dg.AssetCheckSpec(
+            check.__name__, asset=mount.key(step.name), blocking=blocks, description=check.__doc__
+        )
+        for check, blocks in checks.items()
+    }
 
 
 def _blocked(dates: Selection) -> bool:
@@ -149,29 +187,29 @@ def _blocked(dates: Selection) -> bool:
 
 
 def _check_results(
-    context: Context, key: dg.AssetKey, step: Step, dates: Selection
+    context: Context, specs: dict[Check, dg.AssetCheckSpec], dates: Selection
 ) -> Iterator[dg.AssetCheckResult]:
-    """A blocking check that fails ends the run. Those of the input do so selected or not."""
-    failure = None
-    for check, blocks in _checks(step).items():
-        selected = dg.AssetCheckKey(key, check.__name__) in context.selected_asset_check_keys
+    """Return the results. A blocking check that fails raises; one of the input, selected or not."""
+    failure: CCWError | None = None
+    for check, spec in specs.items():
+        selected = spec.key in context.selected_asset_check_keys
         if check in INPUT_CHECKS:
-            problems, kind = check(dates), InputError
+            problems = check(dates)
         elif selected and dates.nights:
-            nights = dates.nights if blocks else dates.nights[-1:]
-            problems = [f"{night.date}: {text}" for night in nights for text in night.call(check)()]
-            kind = CCWError  # type: ignore[assignment]
+            nights = dates.nights if spec.blocking else dates.nights[-1:]
+            problems = [f"{night.date}: {text}" for night in nights for text in night.call(check)]
         else:
             continue
         if selected:
             yield dg.AssetCheckResult(
-                asset_key=key,
-                check_name=check.__name__,
+                asset_key=spec.asset_key,
+                check_name=spec.name,
                 passed=not problems,
                 description=" ".join(problems) or None,
-                severity=dg.AssetCheckSeverity.ERROR if blocks else dg.AssetCheckSeverity.WARN,
+                severity=dg.AssetCheckSeverity["ERROR" if spec.blocking else "WARN"],
             )
-        if problems and blocks:
-            failure = failure or kind(f"Nothing was published. {' '.join(problems)}")
+        if problems and spec.blocking and not failure:
+            kind = InputError if check in INPUT_CHECKS else CCWError
+            failure = kind(f"Nothing was published. {' '.join(problems)}")
     if failure:
         raise failure

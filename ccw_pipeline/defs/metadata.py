@@ -1,20 +1,19 @@
-"""What the UI shows about a table."""
+"""What the UI shows about a table, and about a publication's files."""
 
 from pathlib import Path
 from typing import Any
 
 import dagster as dg
-import pyarrow.parquet as pq
 
-from ccw_pipeline.tables import Table
+from ccw_pipeline.publish.publication import FILES
+from ccw_pipeline.tables import Table, open_parquet
 
 PREVIEW_ROWS = 5
 
 
 def table_metadata(path: Path, declared: Table | None = None) -> dict[str, Any]:
     """The row count, columns and first rows of a Parquet file."""
-    with path.open("rb") as file:
-        parquet = pq.ParquetFile(file)
+    with open_parquet(path) as parquet:
         first = next(parquet.iter_batches(PREVIEW_ROWS), None)
         fields = [field for field in parquet.schema_arrow if field.name not in ("batch", "pickle")]
         schema = dg.TableSchema(
@@ -35,6 +34,16 @@ def table_metadata(path: Path, declared: Table | None = None) -> dict[str, Any]:
             "preview": dg.MetadataValue.table(records, schema),
             "path": dg.MetadataValue.path(path),
         }
+
+
+def files_metadata(folder: Path) -> dict[str, Any]:
+    """Return a publication's paths, and a table of its files with what each holds."""
+    rows = [f"| `{name}` | {text} |" for name, text in FILES.items() if (folder / name).exists()]
+    return {
+        "report": dg.MetadataValue.path(folder / "report.html"),
+        "path": dg.MetadataValue.path(folder),
+        "files": dg.MetadataValue.md("\n".join(["| File | Holds |", "|---|---|", *rows])),
+    }
 
 
 def _cell(value: object) -> str | None:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import dagster as dg
 
 from ccw_pipeline.defs.build import DECIDE, NIGHTLY, REFRESH, build_defs
-from ccw_pipeline.defs.mount import COMMAND_TAG, ORIGIN_TAG
+from ccw_pipeline.defs.tags import COMMAND_TAG, ORIGIN_TAG
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.pipeline.project import Project
 from ccw_pipeline.pipeline.status import NIGHT, REPLAY
@@ -18,13 +18,12 @@ from ccw_pipeline.pipeline.status import NIGHT, REPLAY
 class Runner:
     """Runs one project's jobs, and tells ``on_event`` of all that happens in them.
 
-    If the sales are not ``read`` already, a date that depends on them takes a run of its own first.
+    A date that depends on the sales takes a run of its own first, to read them.
     """
 
     project: Project
     instance: dg.DagsterInstance
     on_event: Callable[[dg.EventLogEntry], None]
-    read: bool = False
 
     def refresh(self) -> None:
         """Read the sales and build daily demand."""
@@ -33,7 +32,7 @@ class Runner:
     def night(self, date: dt.date | None) -> dt.date:
         """Publish a date as a real night: by default, the period after the last sale."""
         job = NIGHTLY
-        if (date is None and not self.read) or self._weekday_is_unknown():
+        if date is None or self._weekday_is_unknown():
             self.refresh()
             job = DECIDE
         date = date or self.project.config.data.step.next_open(self._sales_dates())

@@ -75,7 +75,7 @@ def _input(
     )
     @mount.attended
     def asset(context: dg.AssetExecutionContext, **inputs: Any) -> Iterator[Any]:
-        project = mount.project(context)
+        project = mount.session(context).project
         summary = read(project, **inputs)
         path = project.home.raw / f"{table.name}.parquet"
         yield dg.MaterializeResult(metadata=table_metadata(path, table) | summary)

@@ -1,7 +1,7 @@
 """``daily_demand``, of which only the SKUs and dates that are asked for need be in memory."""
 
 from collections.abc import Iterator
-from functools import cached_property, lru_cache
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,9 +11,10 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ccw_pipeline.method.arrays import Flags, Ints
-from ccw_pipeline.tables import read_batches
+from ccw_pipeline.tables import open_parquet, read_batches
 
 CUT_OFF_SHARE = 0.6  # By judgement.
+USUAL_DATES = 28  # By judgement.
 KEPT_ROWS = 4_000_000  # By judgement: about 300 MB.
 """A smaller table is read once and kept. Of a larger one, each step reads what it needs."""
 
@@ -75,6 +76,12 @@ class Sales:
         last = self.lines.index.max()
         return not last >= day or (last == day and looks_cut_off(self.lines))
 
+    def is_latest(self, day: pd.Timestamp) -> bool:
+        """Whether no sales follow a date's own, but for a few stray lines such as pre-orders."""
+        later = self.lines.index > day
+        usual = self.lines[self.lines.index < day].tail(USUAL_DATES).median()
+        return bool(not later.any() or self.lines[later].sum() < CUT_OFF_SHARE * usual)
+
     @cached_property
     def _summary(self) -> tuple[pd.DataFrame, pd.Series, bool, pd.DataFrame]:
         skus, lines, priced = [], [], False
@@ -99,12 +106,8 @@ class StoredSales(Sales):
 
     def __init__(self, path: Path, end: str | pd.Timestamp | None = None) -> None:
         self._path, self._end = path, pd.Timestamp(end) if end else pd.Timestamp.max
-        with path.open("rb") as file:
-            self._small = pq.read_metadata(file).num_rows <= KEPT_ROWS
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        """A local worker reads the file for itself, and keeps it from task to task."""
-        return _reopened, (self._path, self._end, self._path.stat().st_ctime_ns)
+        with open_parquet(path) as parquet:
+            self._small = parquet.metadata.num_rows <= KEPT_ROWS
 
     def parts(self) -> Iterator[pd.DataFrame]:
         if self._small:
@@ -116,8 +119,7 @@ class StoredSales(Sales):
         if self._small:
             return self
         wanted, parts = pa.array(skus, pa.string()), []
-        with self._path.open("rb") as file:
-            parquet = pq.ParquetFile(file)
+        with open_parquet(self._path) as parquet:
             for number in np.flatnonzero(self._groups_with(skus, parquet.metadata)):
                 part = parquet.read_row_group(number)
                 dates = part["date"].to_numpy()
@@ -147,11 +149,6 @@ class StoredSales(Sales):
     def _finished(self, part: pa.Table) -> pa.Table:
         kept = part["date"].to_numpy() < np.datetime64(self._end.date())
         return part if kept.all() else part.filter(kept)
-
-
-@lru_cache(maxsize=1)
-def _reopened(path: Path, end: pd.Timestamp, changed: int) -> StoredSales:
-    return StoredSales(path, end)
 
 
 def looks_cut_off(lines: pd.Series) -> bool:

@@ -1,5 +1,7 @@
 """What each SKU has on hand and on order as the decision date begins."""
 
+import datetime as dt
+
 import numpy as np
 import pandas as pd
 
@@ -16,6 +18,23 @@ def counts_known(inventory: pd.DataFrame | None, day: pd.Timestamp, current: boo
     counts = INVENTORY.frame() if inventory is None else inventory
     counts = counts.assign(date=counts["date"].fillna(day) if current else counts["date"])
     return counts[counts["date"] <= day]
+
+
+def left_out(
+    inventory: pd.DataFrame | None, open_orders: pd.DataFrame | None, current: bool, date: dt.date
+) -> list[str]:
+    """Return a warning if there are open orders or undated counts that a date may not use."""
+    unused = []
+    if open_orders is not None and len(open_orders):
+        unused.append("the open orders")
+    if inventory is not None and inventory["date"].isna().any():
+        unused.append("the stock counts without a date")
+    if current or not unused:
+        return []
+    return [
+        f"There are sales after {date}, so {' and '.join(unused)} were left out: they describe "
+        "today. Do not send this date's orders; decide the current date for that."
+    ]
 
 
 def stock_position(

@@ -33,6 +33,7 @@ def training_set(
     plan: pd.DataFrame | None,
     inventory: pd.DataFrame | None,
     open_orders: pd.DataFrame | None,
+    current: bool,
     moves: pd.DataFrame,
     date: dt.date,
     config: Config,
@@ -49,7 +50,7 @@ def training_set(
         )
     plan = PLAN.frame() if plan is None else plan[plan["date"] >= day]
     plan = plan if "price" in plan else plan.assign(price=np.nan)
-    past, current = Past(demand, lines.index, moves), demand.is_current(day)
+    past = Past(demand, lines.index, moves)
     counts, span = counts_known(inventory, day, current), demand.skus
     ids = span.index[(span["first"] <= lines.index.max()) & (span["last"] >= earliest)]
     skus = pd.concat(

@@ -4,7 +4,6 @@ import datetime as dt
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -12,8 +11,7 @@ import pandas as pd
 
 from ccw_pipeline.estimate.prices.regular import inferred_prices, with_regular_prices
 from ccw_pipeline.estimate.sales import Sales, gathered
-from ccw_pipeline.memory import release_memory
-from ccw_pipeline.method.arrays import Flags, Ints, spans
+from ccw_pipeline.method.arrays import Flags, Ints, cached, spans
 from ccw_pipeline.periods import Period
 
 MIN_PERIODS = 7  # By judgement.
@@ -50,23 +48,25 @@ class TrainingSet:
     skus: pd.DataFrame
     plan: pd.DataFrame
 
-    @cached_property
+    @cached
     def rows(self) -> pd.DataFrame:
-        """Each SKU's last ``periods`` of ``daily_demand``, with every regular price filled in."""
+        """Each SKU's last ``periods`` of ``daily_demand``, with every regular price filled in.
+
+        They lack the cost and the stock, which are known from ``skus`` alone.
+        """
         table, starts, ends = self.past.places(self.skus.index)
         sizes, periods = ends - starts, self.skus["periods"].to_numpy()
         prices = gathered(table[["date", "price"]], spans(starts, ends))
         owner = np.repeat(np.arange(len(sizes)), sizes)
         regular, _ = inferred_prices(prices, self.skus.index, owner, self.past.moves, self.step)
         regular = regular[spans(sizes.cumsum() - periods, sizes.cumsum())]
-        rows = gathered(table, spans(ends - periods, ends))
+        rows = gathered(table.drop(columns=["cost", "stock"]), spans(ends - periods, ends))
         return with_regular_prices(rows, regular, self.skus["promotes"].to_numpy()[self.owner])
 
     def only(self, *columns: str) -> pd.DataFrame:
         """Some columns of the rows. The others leave memory, until they are asked for again."""
         kept = self.rows[list(columns)].copy()
         del vars(self)["rows"]
-        release_memory()
         return kept
 
     @property
@@ -79,7 +79,7 @@ class TrainingSet:
         """The names of the columns that describe a SKU, with the parts of a compound ID."""
         return [name for name in self.skus if name.startswith(("attribute_", "part_"))]
 
-    @cached_property
+    @cached
     def owner(self) -> Ints:
         """Each row's place in ``skus``."""
         return np.repeat(np.arange(len(self.skus)), self.skus["periods"])

@@ -4,8 +4,9 @@ They are refitted on the demand model's dates, and learn from the same completed
 regressions predict log demand over its recent mean, so that all SKUs can share one model.
 """
 
-from concurrent.futures import ThreadPoolExecutor
+import operator
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import lightgbm as lgb
@@ -26,7 +27,7 @@ from ccw_pipeline.estimate import (
 )
 from ccw_pipeline.evaluate.lags import lag_features, recent_mean
 from ccw_pipeline.evaluate.regressors import REGRESSORS, USUAL, fit_regressor
-from ccw_pipeline.method.arrays import Flags, Floats
+from ccw_pipeline.method.arrays import Flags, Floats, Map
 from ccw_pipeline.method.newsvendor.promises import PROMISES
 from ccw_pipeline.method.scenarios import Scenarios
 from ccw_pipeline.schemas import LEADERBOARD
@@ -100,16 +101,16 @@ class Baselines:
         return replace(pooled, location=pooled.location - 1, scale=scale)
 
 
-def baselines(training: TrainingSet, config: Config) -> dict[str, Any]:
+def baselines(refit_sample: TrainingSet, config: Config, map_tasks: Map) -> dict[str, Any]:
     """Lasso, random forest, LightGBM and its quantiles, with their errors on later dates."""
     try:
-        return _fitted(training, config)
+        return _fitted(refit_sample, config, map_tasks)
     except Exception as error:  # No decision rests on them, so they must not stop a night.
         failed = Baselines(failure=f"{type(error).__name__}: {error}")
         return {"leaderboard": LEADERBOARD.frame(), "rivals": failed}
 
 
-def _fitted(training: TrainingSet, config: Config) -> dict[str, Any]:
+def _fitted(training: TrainingSet, config: Config, map_tasks: Map) -> dict[str, Any]:
     history, rng = History(training, completed_demand(training)), np.random.default_rng(0)
     sold_out, cells = training.only("sold_out").to_numpy(bool)[:, 0], history.past(1)
     pool = cells[rng.permutation(len(cells))[: POOL * YARDSTICK_ROWS]]
@@ -118,10 +119,12 @@ def _fitted(training: TrainingSet, config: Config) -> dict[str, Any]:
     shown = ~sold_out[history.row_of(cells[later])]
     if (~later).sum() < MIN_ROWS or not shown.any():
         return {"leaderboard": LEADERBOARD.frame(), "rivals": Baselines()}
-    with ThreadPoolExecutor(1) as thread:
-        quantiles = thread.submit(_yardstick, history, pool, config)
-        fitted, scores = _regressions(history, cells, later, shown, config)
-        fitted.quantiles = quantiles.result()
+    fits = [
+        partial(_yardstick, history, pool, config),
+        partial(_regressions, history, cells, later, shown, config),
+    ]
+    quantiles, (fitted, scores) = map_tasks(operator.call, fits)
+    fitted.quantiles = quantiles
     return {"leaderboard": scores.sort_values("mae"), "rivals": fitted}
 
 

@@ -2,6 +2,7 @@
 
 dbt runs in this process, which saves starting Python and importing it a second time. Its project
 is only read: the parsed form goes to the user's cache, and all else to the home's scratch folder.
+DuckDB keeps its own limit on memory, four fifths of the machine's, and works on disk beyond that.
 """
 
 import hashlib
@@ -15,15 +16,13 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from dbt.adapters.duckdb.connections import DuckDBConnectionManager
 from dbt.cli.main import dbtRunner
-from dbt.contracts.graph.manifest import Manifest
 from platformdirs import user_cache_path
 
 import ccw_pipeline
 from ccw_pipeline.config.data import Data
+from ccw_pipeline.digests import code_digest
 from ccw_pipeline.exceptions import CCWError, InputError
-from ccw_pipeline.memory import release_memory
 from ccw_pipeline.schemas import DAILY_DEMAND
 from ccw_pipeline.store import Home, read_json
 from ccw_pipeline.tables import read_batches, write_batches
@@ -31,9 +30,8 @@ from ccw_pipeline.tables import read_batches, write_batches
 PACKAGE = Path(ccw_pipeline.__file__).parent
 PROJECT = PACKAGE / "_dbt" if (PACKAGE / "_dbt").is_dir() else PACKAGE.parent / "dbt"
 """A wheel carries the project inside the package; a checkout has it alongside."""
+MANIFEST, PARTIAL_PARSE = "manifest.json", "partial_parse.msgpack"
 MARTS = ("daily_demand", "sku_summary")
-LEAST_MEGABYTES, MEGABYTES_PER_LINE = 300, 1e-4  # By timing.
-"""What DuckDB may hold. Beyond that it works on disk."""
 
 
 @dataclass(frozen=True)
@@ -59,25 +57,21 @@ def build_marts(data: Data, home: Home) -> list[Outcome]:
     _check_raw(data, home)
     files = [home.raw / f"{name}.parquet" for name in ("orders", "skus")]
     files += [home.marts / f"{name}.parquet" for name in MARTS]
-    key = [ccw_pipeline.__version__, _project_digest(), data.gaps, data.columns.context]
+    key = [code_digest(), _project_digest(), data.gaps, data.columns.context]
     outcomes = home.unless_unchanged("marts", key, files, lambda: [*map(vars, _build(data, home))])
-    release_memory()
     return [Outcome(**outcome) for outcome in outcomes]
 
 
 def _build(data: Data, home: Home) -> list[Outcome]:
-    lines = read_json(home.raw / "orders.json")["lines_used"]
     with home.replacing(home.marts) as draft:
         draft.mkdir()
-        outcomes = run_dbt(
-            ["build", "--exclude-resource-type", "unit_test"],
-            {
-                "fill_gaps": data.gaps == "zero",
-                "megabytes": LEAST_MEGABYTES + MEGABYTES_PER_LINE * lines,
-                "folders": {"raw": str(home.raw.resolve()), "out": str(draft.resolve())},
-            },
-            draft.with_name("dbt").resolve(),
-        )
+        folders = {"raw": home.raw, "out": draft, "spill": draft.with_name("spill")}
+        variables = {
+            "fill_gaps": data.gaps == "zero",
+            "folders": {name: str(path.resolve()) for name, path in folders.items()},
+        }
+        command = ["build", "--exclude-resource-type", "unit_test"]
+        outcomes = run_dbt(command, variables, draft.with_name("dbt").resolve())
         if failed := [outcome for outcome in outcomes if not outcome.passed]:
             raise MartsError(
                 f"dbt's {failed[0].node} failed, so the marts were left as they were: "
@@ -98,8 +92,6 @@ def _build(data: Data, home: Home) -> list[Outcome]:
 
 def run_dbt(command: list[str], variables: dict[str, Any], target: Path) -> list[Outcome]:
     """Run a dbt command on a fresh database, and report each node that was not skipped."""
-    parsed = Manifest.from_msgpack(_parsed_project().partition(b"\n")[2])
-    parsed.build_flat_graph()
     arguments = [*command, "--vars", json.dumps(variables, ensure_ascii=False), "--no-write-json"]
     return [
         Outcome(
@@ -108,32 +100,54 @@ def run_dbt(command: list[str], variables: dict[str, Any], target: Path) -> list
             " ".join((result.message or "").split()),
             result.execution_time,
         )
-        for result in _invoke(dbtRunner(parsed), arguments, target)
+        for result in _invoke(dbtRunner(_parsed_project()), arguments, target)
         if result.status != "skipped"
     ]
 
 
 def manifest() -> dict[str, Any]:
-    """The content of the project's ``manifest.json``."""
-    return json.loads(_parsed_project().partition(b"\n")[0])
+    """Return the content of the project's ``manifest.json``."""
+    if not (text := _kept(MANIFEST)):
+        text = _parse()[1]
+    return json.loads(text)
 
 
 @cache
-def _parsed_project() -> bytes:
-    """A line of JSON for Dagster, then dbt's own parsed form; cached by the project's content."""
-    kept = user_cache_path("ccw-pipeline") / f"dbt-{_project_digest()}.parsed"
+def _parsed_project() -> Any:
+    """Return dbt's own parsed form of the project, which any number of commands may share."""
+    return _parse()[0]
+
+
+def _parse() -> tuple[Any, bytes]:
+    """Return the parsed project and its JSON. dbt goes on from its last parse, if that was kept."""
+    with tempfile.TemporaryDirectory() as folder:
+        target = Path(folder)
+        if earlier := _kept(PARTIAL_PARSE):
+            (target / PARTIAL_PARSE).write_bytes(earlier)
+        parsed = _invoke(dbtRunner(), ["parse", "--write-json"], target)
+        for name in (MANIFEST, PARTIAL_PARSE):
+            if not _kept(name):
+                _keep(name, (target / name).read_bytes())
+        return parsed, (target / MANIFEST).read_bytes()
+
+
+def _kept(name: str) -> bytes:
+    """Return a file of dbt's from the user's cache, or nothing if it is not there whole."""
     with suppress(OSError):
-        checksum, _, parsed = kept.read_bytes().partition(b"\n")
-        if checksum == _checksum(parsed):
-            return parsed
-    with tempfile.TemporaryDirectory() as target:
-        _invoke(dbtRunner(), ["parse", "--write-json"], Path(target))
-        files = ("manifest.json", "partial_parse.msgpack")
-        parsed = b"\n".join(Path(target, name).read_bytes() for name in files)
+        checksum, _, content = _cache_path(name).read_bytes().partition(b"\n")
+        if checksum == _checksum(content):
+            return content
+    return b""
+
+
+def _keep(name: str, content: bytes) -> None:
     with suppress(OSError):  # Without a cache, each start is a few seconds slower.
-        kept.parent.mkdir(parents=True, exist_ok=True)
-        kept.write_bytes(_checksum(parsed) + b"\n" + parsed)
-    return parsed
+        _cache_path(name).parent.mkdir(parents=True, exist_ok=True)
+        _cache_path(name).write_bytes(_checksum(content) + b"\n" + content)
+
+
+def _cache_path(name: str) -> Path:
+    return user_cache_path("ccw-pipeline") / f"dbt-{_project_digest()}-{name}"
 
 
 def _project_digest() -> str:
@@ -169,7 +183,6 @@ def _invoke(runner: dbtRunner, arguments: list[str], target: Path) -> Any:
         result = runner.invoke([*arguments, *flags, "--no-send-anonymous-usage-stats"])
     finally:
         os.environ.update(theirs)
-        DuckDBConnectionManager.close_all_connections()
     if isinstance(result.exception, Exception):
         raise MartsError(f"dbt failed: {' '.join(str(result.exception).split())}")
     if result.exception:  # dbt catches interrupts too.

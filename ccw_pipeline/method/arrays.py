@@ -1,7 +1,7 @@
 """Array types, the compiler's settings, and checks on what callers pass in."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from numbers import Real
 from typing import Any, Generic, TypeVar
 
@@ -14,6 +14,8 @@ from ccw_pipeline.exceptions import InputError
 Floats = NDArray[np.float64]
 Ints = NDArray[np.integer[Any]]
 Flags = NDArray[np.bool_]
+Map = Callable[..., Iterator[Any]]
+"""The built-in ``map``, or a local executor's."""
 
 TOLERANCE = 1e-9
 """Relative differences below this are rounding, not information."""

@@ -1,10 +1,9 @@
 """Judging the dates whose sales have arrived, oldest first, into ``evaluations.parquet``."""
 
 import datetime as dt
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from itertools import groupby
+import logging
+from collections.abc import Iterable, Iterator
+from itertools import dropwhile, groupby
 from pathlib import Path
 
 import numpy as np
@@ -12,86 +11,148 @@ import pandas as pd
 import pyarrow as pa
 
 from ccw_pipeline.config import Config
+from ccw_pipeline.damage import damaged
 from ccw_pipeline.decide import Problems, Risks
+from ccw_pipeline.estimate import Demand
 from ccw_pipeline.evaluate.orders import OrderReplay
 from ccw_pipeline.evaluate.record import adapted_risks, tally
-from ccw_pipeline.pipeline.fanout import fan_out, single_threaded
+from ccw_pipeline.pipeline import work
 from ccw_pipeline.pipeline.ledger import Ledger
 from ccw_pipeline.pipeline.night import Night, build
-from ccw_pipeline.pipeline.steps import STEPS, upstream
+from ccw_pipeline.pipeline.selection import Selection
+from ccw_pipeline.pipeline.status import manifest_of
+from ccw_pipeline.pipeline.steps import STEPS, parameters, upstream
+from ccw_pipeline.pipeline.workers import Workers
 from ccw_pipeline.schemas import ARRIVALS, EVALUATIONS, ORDER_RECORD, SHELVES, TRACK_RECORD
-from ccw_pipeline.store import Home, read_json
-from ccw_pipeline.tables import read_arrow, read_table
+from ccw_pipeline.store import Home
+from ccw_pipeline.tables import is_readable, read_arrow, read_table
 
-STEP = "evaluations"
+STEP = STEPS["evaluations"]
+log = logging.getLogger(__name__)
 
 
-def evaluate(ledger: Ledger, nights: Sequence[Night], until: dt.date) -> list[dt.date]:
-    """Judge ``nights``, and publications up to ``until`` whose sales are new or were corrected.
+def evaluate(ledger: Ledger, workers: Workers, dates: Selection) -> list[dt.date]:
+    """Judge the run's dates and earlier publications, and return the dates that were judged.
 
-    Gives the dates that were judged. Each has one file, so judging it again replaces it.
+    A date of the run is judged again whenever anything that it reads has changed. An earlier
+    publication's verdict is history, and stands unless its own sales were corrected.
     """
     home = ledger.home
+    _discard_damaged(home)
     _add_new_columns(home)
-    own = [night for night in nights if not (night.is_current(STEP) and _is_judged(night))]
-    if own and ledger.project.config.replenishment:  # Each date starts from the last one's stock.
-        own = [night for night in nights if night.date >= own[0].date]
-    others = set(home.dates("published")) - {night.date for night in nights}
-    earlier = _unjudged(ledger, [date for date in others if date <= until])
-    due = []
-    for night in sorted([*own, *earlier], key=lambda night: night.date):
-        if len(ledger.sales_on(night.date)) and ledger.dates.min() < pd.Timestamp(night.date):
-            due.append(night)
-        elif night in own and evaluations_of(home, night.date).exists():
-            # The sales that it was judged on were withdrawn.
-            _store(night, EVALUATIONS.frame(), 0, {})
-    for name in filter(upstream(STEP).__contains__, STEPS):
-        build(name, due)
+    earlier = [date for date in home.dates("published") if date < min(dates.dates)]
+    unjudged = [date for date in earlier if not _verdict_stands(ledger, date)]
+    due = [night for night in _as_published(ledger, workers, unjudged) if _can_be_judged(night)]
 
-    tasks = ((night, task) for night in due for task in night.tasks(STEPS[STEP]))
-    for night, done in groupby(fan_out(tasks, ledger.project.config.run), key=lambda pair: pair[0]):
-        risks = adapted_risks(ledger.record_before(night.date), night.config)
+    of_the_run = [*dates.nights, *_as_published(ledger, workers, dates.kept)]
+    of_the_run.sort(key=lambda night: night.date)
+    for night in dates.nights:
+        if not _can_be_judged(night) and evaluations_of(home, night.date).exists():
+            _store(night, EVALUATIONS.frame(), {})  # The sales that judged it were withdrawn.
+    judgeable = filter(_can_be_judged, of_the_run)
+    # Each date carries on from the record and shelves before it, so one change outdates the rest.
+    due += judgeable if due else dropwhile(_is_up_to_date, judgeable)
+
+    for name in filter(upstream(STEP.name).__contains__, STEPS):
+        build(name, due)
+    tasks = ((night, task) for night in due for task in night.tasks(STEP))
+    for night, done in groupby(workers.results(tasks), key=lambda pair: pair[0]):
+        risks = adapted_risks(night.input_of(STEP, "record"), night.input_of(STEP, "config"))
         rows = pd.concat([batch.evaluations(risks) for _, batch in done], ignore_index=True)
-        _store(night, rows, len(ledger.sales_on(night.date)), _replayed_orders(night, risks))
+        _store(night, rows, _replayed_orders(night, risks))
+    for night in dates.nights:
+        night.record_changed()
     return [night.date for night in due]
 
 
-@contextmanager
-def working_ahead(ledger: Ledger, nights: Sequence[Night]) -> Iterator[Callable[[], list[dt.date]]]:
-    """While a single night is estimated, fit its baselines and judge the dates before it.
-
-    Gives a call that waits for those dates. A fit that fails here is tried again by its own asset.
-    """
-    if len(nights) != 1 or ledger.project.config.run.workers == 1:
-        yield list
-        return
-    with single_threaded(), ThreadPoolExecutor(2) as threads:
-        threads.submit(build, "baselines", nights)
-        yield threads.submit(evaluate, ledger, [], nights[0].date - dt.timedelta(1)).result
-
-
 def evaluations_of(home: Home, date: dt.date) -> Path:
-    """One date's file."""
+    """Return the path of one date's file."""
     return home.evaluations / f"{date}.parquet"
 
 
+def _can_be_judged(night: Night) -> bool:
+    ledger = night.ledger
+    has_history = ledger.dates.min() < pd.Timestamp(night.date)
+    return has_history and len(ledger.sales_on(night.date)) > 0
+
+
+def _is_up_to_date(night: Night) -> bool:
+    return night.is_current(STEP.name) and _verdict_stands(night.ledger, night.date)
+
+
+def _verdict_stands(ledger: Ledger, date: dt.date) -> bool:
+    """Return whether a date was judged on the sales and policies that it has now."""
+    stamp, path = work.stamp_of(ledger.tally_path(date).parent), evaluations_of(ledger.home, date)
+    if not (stamp and path.exists()):
+        return False
+    if "judged_by" in stamp:
+        return stamp["judged_by"] == ledger.digest_of_sales(date)
+    # The first release kept no such digest.
+    sales, rows = ledger.sales_on(date).set_index("sku")["quantity"], read_table(path)
+    return np.array_equal(sales.reindex(rows["sku"]), rows["demand"]) and sales.empty == rows.empty
+
+
+def _as_published(ledger: Ledger, workers: Workers, dates: Iterable[dt.date]) -> Iterator[Night]:
+    """Return published dates under their own settings, since each answers for its own promise.
+
+    Those are left out that today's sales cannot judge: of another period, or in need of prices.
+    """
+    data = ledger.project.config.data
+    for date in dates:
+        try:
+            then = Config.model_validate(manifest_of(ledger.home, date)["configuration"])
+        except ValueError:
+            raise damaged(ledger.home.published(date) / "manifest.json") from None
+        lacks_prices = then.constraints.profit_target and not ledger.demand.priced
+        if then.data.period == data.period and not lacks_prices:
+            yield Night(ledger, workers, date, then.model_copy(update={"data": data}))
+
+
 def _replayed_orders(night: Night, risks: Risks) -> dict[str, pa.Table]:
-    """One more date of the orders' replay, if there is replenishment."""
-    if not night.config.replenishment:
+    """Return one more date of the orders' replay, if there is replenishment."""
+    config = night.input_of(STEP, "config")
+    if not config.replenishment:
         return {}
-    build("demand_paths", [night])
-    shelves, parts = night.ledger.shelves_before(night.date), []
+    shelves_before = night.input_of(STEP, "shelves")
+    totals, shelves = [], []
     for batch in night.batches():
-        training, curves = night.value("training", batch), night.value("demand_curves", batch)
-        problems = Problems(training, curves, ARRIVALS.frame(), night.config, risks)
-        parts.append(OrderReplay(problems, night.value("sales", batch)).run(shelves))
-    totals, shelves = (pd.concat(tables) for tables in zip(*parts, strict=True))
-    totals = totals.groupby(["date", "method"], sort=False, as_index=False).sum()
-    return {"order_record": ORDER_RECORD.check(totals), "shelves": SHELVES.check(shelves)}
+        inputs = {name: night.input_of(STEP, name, batch) for name in parameters(Demand)}
+        problems = Problems(inputs["training"], Demand(**inputs), ARRIVALS.frame(), config, risks)
+        replay = OrderReplay(problems, night.input_of(STEP, "sales", batch))
+        batch_totals, batch_shelves = replay.run(shelves_before)
+        totals.append(batch_totals)
+        shelves.append(batch_shelves)
+    summed = pd.concat(totals).groupby(["date", "method"], sort=False, as_index=False).sum()
+    return {
+        "order_record": ORDER_RECORD.check(summed),
+        "shelves": SHELVES.check(pd.concat(shelves)),
+    }
+
+
+def _store(night: Night, rows: pd.DataFrame, orders: dict[str, pa.Table]) -> None:
+    ledger = night.ledger
+    with night.home.replacing(evaluations_of(night.home, night.date)) as draft:
+        EVALUATIONS.write(draft, rows)
+    totals = TRACK_RECORD.check(tally(rows, eligible=len(ledger.sales_on(night.date))))
+    night.record_changed()
+    night.save(STEP.name, {"tally": totals, **orders}, judged_by=ledger.digest_of_sales(night.date))
+    ledger.forget_tally(night.date)
+
+
+def _discard_damaged(home: Home) -> None:
+    """Remove the verdicts that cannot be read, so that their dates are judged again."""
+    for date in home.dates("work"):
+        folder = home.work(date) / STEP.name
+        if folder.exists() and not work.stamp_of(folder):
+            work.discard(folder)
+    for path in home.evaluations.glob("*.parquet"):
+        if not is_readable(path, footer_only=True):
+            log.warning("%s is damaged, and is built again from the sales.", path)
+            path.unlink()
 
 
 def _add_new_columns(home: Home) -> None:
-    """Readers take a folder's columns from its first file, so all files must have the same."""
+    """Give all files the same columns, since readers take a folder's from its first file."""
     header, names = home.evaluations / "columns.parquet", list(EVALUATIONS.columns)
     if header.exists() and read_arrow(header).column_names == names:
         return
@@ -99,35 +160,3 @@ def _add_new_columns(home: Home) -> None:
         rows = EVALUATIONS.frame() if path == header else read_table(path).reindex(columns=names)
         with home.replacing(path) as draft:
             EVALUATIONS.write(draft, rows)
-
-
-def _store(night: Night, rows: pd.DataFrame, eligible: int, orders: dict[str, pa.Table]) -> None:
-    with night.home.replacing(evaluations_of(night.home, night.date)) as draft:
-        EVALUATIONS.write(draft, rows)
-    sales = night.ledger.digest_of_sales(night.date)
-    night.save(
-        STEP, {"tally": TRACK_RECORD.check(tally(rows, eligible)), **orders}, judged_by=sales
-    )
-    night.ledger.forget_tally(night.date)
-
-
-def _is_judged(night: Night) -> bool:
-    stamp, path = night.stamp(STEP), evaluations_of(night.home, night.date)
-    if not (stamp and path.exists()):
-        return False
-    if "judged_by" in stamp:
-        return stamp["judged_by"] == night.ledger.digest_of_sales(night.date)
-    # An earlier release judged it, with another digest. That stands unless the sales differ.
-    sales, rows = night["sales"].set_index("sku")["quantity"], read_table(path)
-    return np.array_equal(sales.reindex(rows["sku"]), rows["demand"]) and sales.empty == rows.empty
-
-
-def _unjudged(ledger: Ledger, published: list[dt.date]) -> Iterator[Night]:
-    """A night answers for the promise that it made, whatever the settings have become."""
-    now = ledger.project.config
-    for date in published:
-        if not _is_judged(Night(ledger, date, now)):
-            manifest = read_json(ledger.home.published(date) / "manifest.json")
-            then = Config.model_validate(manifest["configuration"])
-            if then.data.period == now.data.period:
-                yield Night(ledger, date, then)

@@ -7,22 +7,19 @@ takes an empty file.
 import datetime as dt
 import hashlib
 import json
-import logging
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
 
-from ccw_pipeline.config.operations import Alerts
-from ccw_pipeline.config.sources import expand
 from ccw_pipeline.exceptions import CCWError, InputError
+from ccw_pipeline.pipeline.alerts import send
 from ccw_pipeline.pipeline.project import Project
 from ccw_pipeline.store import Home
 
 SENT = ".sent"
 LONGEST_MESSAGE = 600  # By judgement: a phone's screen.
-log = logging.getLogger(__name__)
 
 
 class Kind(StrEnum):
@@ -30,6 +27,7 @@ class Kind(StrEnum):
 
     FAILED = "failed"
     BLOCKED = "was blocked"
+    SETUP = "cannot be decided"
     MISSED = "was missed"
     LATE = "was decided on late sales"
     RECORD = "broke its record"
@@ -83,22 +81,14 @@ def report(
             path.rename(path.with_suffix(SENT))
 
 
-def send(alerts: Alerts, title: str, body: str) -> bool:
-    """Whether any address took the message. One that fails is logged by its number alone."""
-    if not alerts.urls:
-        return False
-    import apprise  # Slow to import, and seldom needed.
+def report_fault(project: Project, text: str) -> None:
+    """Report what would stop any night, such as a mistake in the configuration. It is told once."""
+    report(project, Kind.SETUP, None, text, cause=text)
 
-    logging.getLogger("apprise").disabled = True  # Its messages quote the address.
-    delivered = False
-    for number, url in enumerate(alerts.urls, 1):
-        taken = False
-        with suppress(Exception):  # Whatever a service's plugin raises must not fail a night.
-            taken = bool(apprise.Apprise(expand(url)).notify(body, title, "failure"))
-        if not taken:
-            log.warning("The alert could not be sent to address %d of alerts.urls.", number)
-        delivered |= taken
-    return delivered
+
+def report_stopped(project: Project, date: dt.date | None) -> None:
+    """Report a night that a signal ended."""
+    report(project, Kind.FAILED, date, "Its run was stopped before it ended.")
 
 
 @contextmanager
@@ -113,6 +103,11 @@ def reporting_failure(project: Project, date: dt.date | None) -> Iterator[None]:
         # A full disk names another scratch file each time.
         cause = (date, error.errno) if isinstance(error, OSError) else None
         report(project, kind, date, text, cause)
+        raise
+    except GeneratorExit:  # An asset that Dagster has given up on. Its own reason is reported.
+        raise
+    except BaseException:  # Interrupts, Dagster's among them, are no Exception.
+        report_stopped(project, date)
         raise
 
 
@@ -129,13 +124,14 @@ def attending(home: Home, night: bool, date: dt.date | None, run_id: str = "") -
 
 def report_killed_run(project: Project) -> str | None:
     """Report the run that left its note behind, and give its ID. The caller holds the lock."""
-    path, note = project.home.running, {}
+    path = project.home.running
     if not path.exists():
         return None
-    with suppress(ValueError):
-        note = json.loads(path.read_text())
+    note, date = {}, None
+    with suppress(ValueError, TypeError, KeyError):  # The kill may have cut the note off.
+        note = dict(json.loads(path.read_text()))
+        date = dt.date.fromisoformat(note["date"])
     if note.get("night"):
-        date = dt.date.fromisoformat(note["date"]) if note["date"] else None
         report(project, Kind.FAILED, date, "Its run was killed before it ended.")
     path.unlink()
     return note.get("run_id")

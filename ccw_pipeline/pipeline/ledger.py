@@ -1,20 +1,20 @@
 """What a run knows of the home as a whole: the sales, and the track record so far."""
 
 import datetime as dt
-import hashlib
-import threading
-from collections import defaultdict
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from ccw_pipeline.digests import digest, row_hashes
 from ccw_pipeline.estimate.sales import StoredSales, looks_cut_off
 from ccw_pipeline.evaluate.record import tally
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.ingest import read_plan
 from ccw_pipeline.pipeline.project import Project
+from ccw_pipeline.pipeline.status import NIGHT, manifest_of
+from ccw_pipeline.pipeline.workspace import attributes_of
 from ccw_pipeline.schemas import EVALUATIONS, MOVES, ORDER_RECORD, SHELVES, TRACK_RECORD
 from ccw_pipeline.store import read_json
 from ccw_pipeline.tables import among, read_table
@@ -28,7 +28,6 @@ class Ledger:
 
     def __init__(self, project: Project) -> None:
         self.project, self.home = project, project.home
-        self.building: dict[str, threading.Lock] = defaultdict(threading.Lock)
         self._tallies: dict[Path, pd.DataFrame] = {}
         self._sales: tuple[dt.date | None, pd.DataFrame] = None, pd.DataFrame()
         self._nights: dict[dt.date, pd.DataFrame | None] = {}
@@ -78,8 +77,10 @@ class Ledger:
         return {name: read_json(self.home.raw / f"{name}.json") for name in names}
 
     def sales_on(self, date: dt.date) -> pd.DataFrame:
-        """One date's rows; none if they are the last and look cut off."""
-        if self.demand.is_current(pd.Timestamp(date)):
+        """One date's rows; none if its period is not over, or if they look cut off."""
+        config = self.project.config
+        is_over = config.data.step.after(date) <= config.schedule.now().date()
+        if not is_over or self.demand.is_current(pd.Timestamp(date)):
             return self.demand.no_rows
         if (last := self._sales)[0] != date:
             last = self._sales = date, self.demand.on(pd.Timestamp(date))
@@ -88,10 +89,11 @@ class Ledger:
     def published_on(self, date: dt.date) -> pd.DataFrame | None:
         """The policies that a real night published for a date, if one did."""
         if date not in self._nights:
-            folder, self._nights[date] = self.home.published(date), None
-            if folder.exists() and read_json(folder / "manifest.json")["origin"] == "night":
-                names = [*MOVES.columns, "quantity", "planned_price"]
-                self._nights[date] = read_table(folder / "policies.parquet").reindex(columns=names)
+            policies = None
+            if manifest_of(self.home, date).get("origin") == NIGHT:
+                rows = read_table(self.home.published(date) / "policies.parquet")
+                policies = rows.reindex(columns=[*MOVES.columns, "quantity", "planned_price"])
+            self._nights[date] = policies
         return self._nights[date]
 
     def moves_before(self, date: dt.date) -> pd.DataFrame:
@@ -109,28 +111,22 @@ class Ledger:
         day = pd.Timestamp(date)
         cut_off = day == self.dates.max() and looks_cut_off(self.demand.lines)
         published = self.published_on(date)
-        policies = None if published is None else published[["sku", "price", "quantity"]]
+        policies = (
+            None if published is None else row_hashes(published[["sku", "price", "quantity"]])
+        )
         return digest(self._hash_by_date["sales"].get(day), cut_off, policies)
 
-    def digest_before(self, date: dt.date, horizon: int) -> str:
-        """A digest of all that a decision for ``date`` may know."""
-        day, plan = pd.Timestamp(date), self.plan
-        last = pd.Timestamp(self.project.config.data.step.after(date, horizon))
-        planned = None if plan is None else plan[plan["date"].between(day, last)]
-        stock = [self.inventory, self.open_orders]
-        current = any(table is not None for table in stock) and self.demand.is_current(day)
-        sales = self._hash_by_date[self.dates < day]
-        return digest(
-            sales, self._catalogue_digest, planned, *stock, current, self.moves_before(date)
-        )
+    def digest_of_demand(self, date: dt.date) -> str:
+        """A digest of the rows before ``date``, and of their columns' names."""
+        earlier = self.dates < pd.Timestamp(date)
+        return digest(self.demand.no_rows, self._hash_by_date[earlier])
 
     def digest_of_history(self, date: dt.date) -> str:
-        """A digest of what a model fitted on ``date`` learns from."""
-        earlier = self.dates < pd.Timestamp(date)
-        skus = self.demand.skus
-        sold = among(self.catalogue["sku"], skus.index[skus["first"] < pd.Timestamp(date)])
-        attributes = self.catalogue[sold].filter(regex="^(sku$|attribute_)")
-        return digest(self._hash_by_date["sales"][earlier], attributes)
+        """The same for what a model learns from: without costs and stock, and with attributes."""
+        day, skus = pd.Timestamp(date), self.demand.skus
+        sold = among(self.catalogue["sku"], skus.index[skus["first"] < day])
+        sales = self._hash_by_date.loc[self.dates < day, ["sales"]]
+        return digest(self.demand.no_rows, sales, attributes_of(self.catalogue[sold]))
 
     def record_before(self, date: dt.date) -> pd.DataFrame:
         """The tallies of the dates evaluated before ``date``."""
@@ -190,19 +186,3 @@ class Ledger:
             rest = pd.util.hash_pandas_object(rows[money], index=False) * (sales | 1)
             totals.append(pd.DataFrame({"sales": sales, "rest": rest}).groupby(rows["date"]).sum())
         return pd.concat(totals).groupby("date").sum()
-
-    @cached_property
-    def _catalogue_digest(self) -> str:
-        return digest(self.catalogue)
-
-
-def digest(*parts: object) -> str:
-    """A short hash of tables, and of anything else by its text."""
-    total = hashlib.sha256()
-    for part in parts:
-        if isinstance(part, pd.DataFrame | pd.Series):
-            total.update(pd.util.hash_pandas_object(part, index=False).to_numpy().tobytes())
-        else:
-            total.update(str(part).encode())
-        total.update(b"\0")
-    return total.hexdigest()[:32]

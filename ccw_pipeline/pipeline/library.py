@@ -1,6 +1,7 @@
 """A night's answers for a table of sales, without Dagster or a home."""
 
 import datetime as dt
+import warnings
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -8,9 +9,12 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline import schemas
-from ccw_pipeline.config import Config, load_config, parse_config
+from ccw_pipeline.config import Config, Run, load_config, parse_config
+from ccw_pipeline.estimate import Sales
+from ccw_pipeline.estimate.stock import left_out
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.periods import Period
+from ccw_pipeline.pipeline.workers import Workers
 from ccw_pipeline.pipeline.workspace import Workspace
 from ccw_pipeline.tables import Table
 
@@ -36,7 +40,7 @@ def recommend(
     not read. ``date`` is by default the first open period after the last row.
     """
     tables = {"catalogue": skus, "plan": plan, "inventory": inventory, "open_orders": open_orders}
-    return _night(demand, _config(config, demand), date, tables)["policies"]
+    return _answer("policies", demand, _config(config, demand), date, tables)
 
 
 def forecast(
@@ -58,7 +62,7 @@ def forecast(
         ).model
         settings = settings.model_copy(update={"model": model})
     tables = {"catalogue": skus, "plan": plan, "inventory": inventory, "open_orders": open_orders}
-    return _night(demand, settings, date, tables)["forecast"]
+    return _answer("forecast", demand, settings, date, tables)
 
 
 def _config(config: Settings, demand: pd.DataFrame) -> Config:
@@ -81,9 +85,14 @@ def _config(config: Settings, demand: pd.DataFrame) -> Config:
     return given.model_copy(update={"data": given.data.model_copy(update={"period": period.value})})
 
 
-def _night(
-    demand: pd.DataFrame, config: Config, date: dt.date | str | None, tables: dict[str, Frame]
-) -> Workspace:
+def _answer(
+    table: str,
+    demand: pd.DataFrame,
+    config: Config,
+    date: dt.date | str | None,
+    tables: dict[str, Frame],
+) -> pd.DataFrame:
+    """Return one of the tables that a night would publish."""
     rows = declared(demand, "demand", schemas.DAILY_DEMAND, "date", "sku", "quantity")
     rows = rows.sort_values(["sku", "date"], ignore_index=True)
     if (
@@ -103,7 +112,7 @@ def _night(
         "open_orders": ("open_orders", schemas.OPEN_ORDERS, "sku", "quantity", "date"),
     }
     given = {
-        name: declared(table, *shapes[name]) for name, table in tables.items() if table is not None
+        name: declared(frame, *shapes[name]) for name, frame in tables.items() if frame is not None
     }
     if "catalogue" in given:
         rows["cost"] = rows["cost"].fillna(
@@ -112,7 +121,12 @@ def _night(
     if rows.empty or (date and rows["date"].min() >= pd.Timestamp(date)):
         raise InputError("demand has no rows before the decision date; give some, or a later date.")
     day = pd.Timestamp(date).date() if date else config.data.step.next_open(rows["date"])
-    return Workspace(day, config, demand=rows, **given)
+    sales = Sales(rows)
+    current = day >= config.schedule.now().date() or sales.is_latest(pd.Timestamp(day))
+    for text in left_out(given.get("inventory"), given.get("open_orders"), current, day):
+        warnings.warn(text, stacklevel=3)
+    with Workers(Run(workers=config.run.workers)) as workers:
+        return Workspace(day, config, None, workers, demand=sales, current=current, **given)[table]
 
 
 def declared(table: pd.DataFrame, name: str, shape: Table, *required: str) -> pd.DataFrame:

@@ -2,45 +2,52 @@
 
 import datetime as dt
 from collections.abc import Sequence
-from contextlib import nullcontext
 from functools import cached_property
-from importlib.metadata import version
 from itertools import groupby
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 import pyarrow as pa
 
-from ccw_pipeline import __version__
 from ccw_pipeline.config import Config
+from ccw_pipeline.digests import code_digest, digest
 from ccw_pipeline.exceptions import CCWError
-from ccw_pipeline.memory import sparing_memory
-from ccw_pipeline.pipeline.fanout import fan_out
-from ccw_pipeline.pipeline.ledger import Ledger, digest
-from ccw_pipeline.pipeline.steps import STEPS, Step, upstream
+from ccw_pipeline.pipeline import work
+from ccw_pipeline.pipeline.ledger import Ledger
+from ccw_pipeline.pipeline.status import NIGHT, REPLAY, current_period
+from ccw_pipeline.pipeline.steps import STEPS, TABLES, VIEWS, Step, View
+from ccw_pipeline.pipeline.workers import Workers, run_task
 from ccw_pipeline.pipeline.workspace import Workspace, gather
-from ccw_pipeline.store import read_json, write_json
-from ccw_pipeline.tables import read_arrow, write_table
+from ccw_pipeline.tables import read_arrow
 
-LIBRARIES = [version(name) for name in ("lightgbm", "scikit-learn", "pandas")]
-"""A stored model is only read by the releases that wrote it."""
 SMALL_BYTES = 100_000  # By judgement.
 """Smaller tables stay in memory once read, even through a backfill of years."""
+OPERATING_SETTINGS = {"run", "schedule", "checks", "alerts"}
+"""The sections that change no publication, though its manifest records them."""
 
 
 class Night(Workspace):
     """Each step's tables lie in ``work/<date>/<step>``, stamped with a digest of its inputs."""
 
-    def __init__(self, ledger: Ledger, date: dt.date, config: Config) -> None:
-        super().__init__(date, config)
-        self.ledger, self.home = ledger, ledger.home
-        self.remote = bool(ledger.project.config.run.dask_scheduler)
+    def __init__(
+        self, ledger: Ledger, workers: Workers, date: dt.date, config: Config, origin: str = REPLAY
+    ) -> None:
+        super().__init__(date, config, workers=workers)
+        self.ledger = ledger
+        self.home = ledger.home
+        self.origin = origin
+        self._stamps: dict[str, str] = {}
+        self._verified: set[str] = set()
 
     def given(self, name: str) -> Any:
         ledger = self.ledger
+        if name == "current":
+            return self._is_current_date
         dated = {
             "record": ledger.record_before,
             "past_orders": ledger.orders_before,
+            "shelves": ledger.shelves_before,
             "moves": ledger.moves_before,
             "sales": ledger.sales_on,
             "published": ledger.published_on,
@@ -51,72 +58,110 @@ class Night(Workspace):
         if name in self._built:
             return self._built[name]
         if not self.is_current(step.name):
-            raise CCWError(f"{step.name} for {self.date} is missing or outdated; materialise it.")
+            raise CCWError(
+                f"{step.name} for {self.date} is missing, outdated or damaged; materialise it."
+            )
         table = read_arrow(self.folder(step.name) / f"{name}.parquet")
         if table.nbytes < SMALL_BYTES:
             self._built[name] = table
         return table
 
-    def key(self, step: str) -> str:
-        """The digest of what goes into a step."""
-        if STEPS[step].refitted:
-            return self._refit_inputs
-        return self._inputs_and_record if "evaluations" in upstream(step) else self._inputs
-
-    def stamp(self, step: str) -> dict[str, Any]:
-        """What a stored step was built from; empty if it was never built."""
-        path = self.folder(step) / "stamp.json"
-        return read_json(path) if path.exists() else {}
+    def stamp(self, step: str) -> str:
+        """Return the digest of a step's code, settings and inputs, and of theirs in turn."""
+        return self._stamp_of(STEPS[step])
 
     def is_current(self, step: str) -> bool:
-        """Whether building a step again would change nothing."""
-        return self.stamp(step).get("key") == self.key(step)
+        """Return whether a step is stored whole, and building it again would change nothing."""
+        if step not in self._verified:
+            if work.stamp_of(self.folder(step)).get("key") != self.stamp(step):
+                return False
+            self._verified.add(step)
+        return True
 
     def folder(self, step: str) -> Path:
-        """Where a step's tables are."""
-        return self.home.work(self.refit_date if STEPS[step].refitted else self.date) / step
+        """Return where a step's tables are.
 
-    def save(self, step: str, tables: dict[str, pa.Table], **stamp: str) -> None:
-        """Store all of a step's tables, or none."""
-        with self.home.replacing(self.folder(step)) as draft:
-            draft.mkdir()
-            for name, table in tables.items():
-                write_table(draft / f"{name}.parquet", table)
-            write_json(draft / "stamp.json", {"key": self.key(step), **stamp})
+        Dates share a refit date but need not share settings, so each fit has a folder of its own.
+        """
+        if STEPS[step].refitted:
+            return self.home.work(self.refit_date) / step / self.stamp(step)[:12]
+        return self.home.work(self.date) / step
+
+    def save(self, step: str, tables: dict[str, pa.Table], **notes: str) -> None:
+        """Store a step's tables with its stamp, and any ``notes`` beside that."""
+        work.save(self.home, self.folder(step), tables, {"key": self.stamp(step), **notes})
+        self._verified.add(step)
+
+    def record_changed(self) -> None:
+        """Work out the stamps afresh, since an earlier date has been judged."""
+        self._stamps.clear()
+        self._verified.clear()
+
+    def _stamp_of(self, reader: View) -> str:
+        if reader.name not in self._stamps:
+            inputs = {name: self._input_stamp(reader, name) for name in reader.inputs}
+            self._stamps[reader.name] = digest(code_digest(), reader.name, inputs)
+        return self._stamps[reader.name]
+
+    def _input_stamp(self, reader: View, name: str) -> str:
+        if name == "config":
+            return repr(self.input_of(reader, name))
+        if name in VIEWS:
+            return self._stamp_of(VIEWS[name])
+        if name in TABLES:
+            return self._stamp_of(TABLES[name][0])
+        if name in STEPS:
+            return self.stamp(name)
+        if name == "training":
+            return self.stamp("training_set")
+        if name not in self._stamps:
+            self._stamps[name] = self._given_stamp(name)
+        return self._stamps[name]
+
+    def _given_stamp(self, name: str) -> str:
+        """Return the digest of a given value or, for a few, of the part that can matter."""
+        match name:
+            case "demand":
+                return self.ledger.digest_of_demand(self.date)
+            case "refit_sample":
+                history = self.ledger.digest_of_history(self.refit_date)
+                return digest(self.refit_date, history, self.refit_config.model_dump_json())
+            case "configuration":
+                return digest(self.config.model_dump_json(exclude=OPERATING_SETTINGS))
+            case "map_tasks":
+                return ""
+            case _:
+                return digest(self[name])
 
     @cached_property
-    def _inputs(self) -> str:
-        settings = self.config.model_dump_json(exclude={"run", "schedule", "checks", "alerts"})
-        known = self.ledger.digest_before(self.date, self.config.horizon)
-        return digest(__version__, settings, self.config.names_a_promise, self.date, known)
+    def _is_current_date(self) -> bool:
+        """Whether there are undated counts or open orders, and they describe this date.
 
-    @cached_property
-    def _refit_inputs(self) -> str:
-        """Costs, stock, plans and guardrails change often, and no model depends on them."""
-        config, date = self.config, self.refit_date
-        settings = config.model_dump_json(include={"calendar", "model"}), config.constraints.risks
-        shape = config.data.period, len(config.data.columns.sku), bool(config.replenishment)
-        return digest(
-            __version__, LIBRARIES, settings, shape, date, self.ledger.digest_of_history(date)
-        )
-
-    @cached_property
-    def _inputs_and_record(self) -> str:
-        return digest(self._inputs, self["record"], self["past_orders"])
+        A buyer acts on a real night, so that uses them unless it is plainly for the past.
+        """
+        ledger, day = self.ledger, pd.Timestamp(self.date)
+        if ledger.inventory is None and ledger.open_orders is None:
+            return False
+        if self.origin != NIGHT:
+            return ledger.demand.is_current(day)
+        today = current_period(ledger.project, self.config.schedule.now().date())
+        return self.date >= today or ledger.demand.is_latest(day)
 
 
 def build(name: str, nights: Sequence[Night]) -> None:
     """Store a step for each night that lacks it, so an interrupted range resumes where it was."""
     step = STEPS[name]
-    if not nights:
+    by_folder = {night.folder(name): night for night in nights if not night.is_current(name)}
+    pending = list(by_folder.values())
+    if not pending:
         return
-    with nights[0].ledger.building[name]:  # Another thread may be at it.
-        pending = {night.folder(name): night for night in nights if not night.is_current(name)}
-        if not pending:
-            return
-        run = nights[0].ledger.project.config.run
-        tasks = ((night, task) for night in pending.values() for task in night.tasks(step))
-        results = fan_out(tasks, run.locally if step.whole and not step.refitted else run)
-        with sparing_memory() if step.refitted else nullcontext():
-            for night, done in groupby(results, key=lambda pair: pair[0]):
-                night.save(name, gather(step, [part for _, part in done]))
+    workers = pending[0].workers
+    if len(pending) == 1 and (step.whole or (pending[0].is_one_batch and not workers.remote)):
+        # A lone task runs here, which leaves it all the workers for its own parts.
+        (task,) = pending[0].tasks(step, workers.map)
+        pending[0].save(name, gather(step, [run_task(task)]))
+        return
+    tasks = ((night, task) for night in pending for task in night.tasks(step))
+    results = workers.results(tasks, reads_home=step.whole and not step.refitted)
+    for night, done in groupby(results, key=lambda pair: pair[0]):
+        night.save(name, gather(step, [part for _, part in done]))

@@ -2,10 +2,12 @@
 
 import datetime as dt
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ccw_pipeline.config import Config, load_config
+from ccw_pipeline.config.salvage import salvage_config
+from ccw_pipeline.damage import damaged
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.store import Home, read_json, write_json
 from ccw_pipeline.tables import FORMAT_VERSION
@@ -23,6 +25,18 @@ class Project:
     home: Home
     simulated: bool = False
     flags: tuple[tuple[str, str], ...] = ()
+    fault: str = ""
+    """Why it could not be opened as it stands. It then serves only to tell someone so."""
+
+    def reopened(self) -> "Project":
+        """Return the project as its files are now; if they are wrong, this one with the fault."""
+        files = {name: Path(path) for name, path in self.flags}
+        if "config" not in files:
+            return self
+        try:
+            return open_project(**files, home=self.home.root)
+        except InputError as error:
+            return replace(self, fault=str(error))
 
     def describe(self) -> str:
         """What is read, in a sentence."""
@@ -102,6 +116,21 @@ def open_project(
     return Project(settings, place, simulated, flags)
 
 
+def open_despite_faults(**flags: Path | None) -> Project:
+    """Return the project, or enough of it to tell someone why it cannot be opened."""
+    try:
+        return open_project(**flags)
+    except InputError as error:
+        config = flags.get("config") or DEFAULT_CONFIG
+        if not flags.get("config") and not config.exists():
+            raise
+        given = {**flags, "config": config, "home": flags.get("home") or DEFAULT_HOME}
+        files = {name: path.expanduser().resolve() for name, path in given.items() if path}
+        home = open_home(files.pop("home"))
+        named = tuple((name, str(path)) for name, path in files.items())
+        return Project(salvage_config(files["config"]), home, flags=named, fault=str(error))
+
+
 def with_environment(flags: dict[str, Path | None]) -> dict[str, Path | None]:
     """The flags, with the ``CCW_*`` variables in place of those that were not given."""
     known = {flag: os.environ.get(name) for flag, name in ENVIRONMENT.items()}
@@ -118,4 +147,9 @@ def open_home(path: Path | None) -> Home:
 
 
 def _memory(home: Home) -> dict:
-    return read_json(home.source) if home.source.exists() else {}
+    if not home.source.exists():
+        return {}
+    memory = read_json(home.source)
+    if not memory.keys() >= {"simulated", "flags"}:
+        raise damaged(home.source)
+    return memory

@@ -1,18 +1,19 @@
 """Publishing a night whole or not at all, and clearing old working files."""
 
 import datetime as dt
+import filecmp
 import shutil
 from collections.abc import Sequence
+from pathlib import Path
 
 from ccw_pipeline.config import Run
 from ccw_pipeline.decide.checks import within_guardrails
 from ccw_pipeline.evaluate import promise_is_kept
 from ccw_pipeline.exceptions import CCWError
-from ccw_pipeline.pipeline.fanout import fan_out
+from ccw_pipeline.pipeline import work
 from ccw_pipeline.pipeline.incidents import Kind, close, report
-from ccw_pipeline.pipeline.ledger import digest
 from ccw_pipeline.pipeline.night import Night
-from ccw_pipeline.pipeline.selection import late_sales
+from ccw_pipeline.pipeline.selection import late_sales, unused_supply
 from ccw_pipeline.pipeline.status import (
     NIGHT,
     REPLAY,
@@ -22,13 +23,14 @@ from ccw_pipeline.pipeline.status import (
     report_missed,
 )
 from ccw_pipeline.pipeline.steps import STEPS
-from ccw_pipeline.publish.publication import Publication, publication
+from ccw_pipeline.publish.publication import Publication
 from ccw_pipeline.store import Home
 from ccw_pipeline.tables import read_arrow
 
 BULKY_STEPS = ("cluster_indices", "price_options", "price_grids")
 LONGEST_REFIT = dt.timedelta(days=35)
 """How much older than a night its model may be. An older one is fitted again when needed."""
+KEPT_FITS = 3  # Tonight's, last night's under its own settings, and a backfill's.
 
 
 def publish(nights: Sequence[Night], origin: str) -> None:
@@ -41,20 +43,21 @@ def publish(nights: Sequence[Night], origin: str) -> None:
     if due:
         contents = ((night, _content(night, origin)) for night in due)
         tasks = ((pair, pair[1].report) for pair in contents)
-        for (night, content), page in fan_out(tasks, due[0].ledger.project.config.run.locally):
+        for (night, content), page in due[0].workers.results(tasks, reads_home=True):
             _store(night, content, page)
 
 
 def _key(night: Night) -> str:
-    return digest(night.key("publication"), night.ledger.readings["orders"]["files"])
+    return night.stamp("publication")
 
 
 def _content(night: Night, origin: str) -> Publication:
     # The asset check can be left out of a run, and this cannot.
-    if problems := night.call(within_guardrails)():
+    if problems := night.call(within_guardrails):
         raise CCWError(f"{night.date} was not published. {' '.join(problems)}")
-    content = night.call(publication)()
-    content.manifest["warnings"][:0] = late_sales(night)
+    (task,) = night.tasks(STEPS["publication"])
+    content = task()
+    content.manifest["warnings"][:0] = [*late_sales(night), *unused_supply(night)]
     content.manifest.update(
         origin=origin,
         simulated=night.ledger.project.simulated,
@@ -87,10 +90,12 @@ def _store(night: Night, content: Publication, page: str) -> None:
 def update_latest(home: Home) -> dt.date | None:
     """Make ``latest/`` a copy of the newest night, and give that night's date."""
     if date := last_night(home):
-        source, copied = (each / "manifest.json" for each in (home.published(date), home.latest))
-        if not copied.exists() or copied.read_bytes() != source.read_bytes():
+        source = home.published(date)
+        names = [path.name for path in source.iterdir() if path.is_file()]
+        same, _, _ = filecmp.cmpfiles(source, home.latest, names, shallow=False)
+        if len(same) < len(names):
             with home.replacing(home.latest) as draft:
-                shutil.copytree(home.published(date), draft)
+                shutil.copytree(source, draft)
     return date
 
 
@@ -108,11 +113,18 @@ def clear_old_work(home: Home, run: Run) -> None:
             elif name in STEPS and STEPS[name].refitted:
                 limit = oldest - LONGEST_REFIT
             if date < limit and name != "evaluations" and folder.is_dir():
-                # Without its stamp, a folder that is left half removed counts as never built.
-                (folder / "stamp.json").unlink(missing_ok=True)
-                shutil.rmtree(folder, ignore_errors=True)
+                work.discard(folder)
+            elif name in STEPS and STEPS[name].refitted:
+                _clear_old_fits(folder)
         if not any(home.work(date).iterdir()):
             home.work(date).rmdir()
+
+
+def _clear_old_fits(folder: Path) -> None:
+    """Keep a refit date's newest fits. Each corrected sale or changed setting adds one."""
+    fits = sorted(filter(Path.is_dir, folder.iterdir()), key=lambda fit: fit.stat().st_mtime_ns)
+    for fit in fits[:-KEPT_FITS]:
+        work.discard(fit)
 
 
 def _started(home: Home) -> dt.datetime:

@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config import Config
+from ccw_pipeline.estimate.stock import left_out
 from ccw_pipeline.pipeline.ledger import Ledger
 from ccw_pipeline.pipeline.night import Night
 from ccw_pipeline.pipeline.status import NIGHT, REPLAY, manifest_of
+from ccw_pipeline.pipeline.workers import Workers
 
 LISTED = 10
 
@@ -75,7 +77,7 @@ INPUT_CHECKS: dict[Callable[..., list[str]], bool] = {
 
 
 def select(
-    ledger: Ledger, dates: Sequence[dt.date], origin: str, if_changed: bool = False
+    ledger: Ledger, workers: Workers, dates: Sequence[dt.date], origin: str, if_changed: bool
 ) -> Selection:
     """Sort out a run's dates. ``if_changed`` keeps a night whose sales are as it saw them."""
     config, step = ledger.project.config, ledger.project.config.data.step
@@ -94,7 +96,7 @@ def select(
         elif origin == REPLAY and (shut or date > horizon):
             (selection.closed if shut else selection.ahead).append(date)
         elif not selection.unreadable:
-            selection.nights.append(Night(ledger, date, config))
+            selection.nights.append(Night(ledger, workers, date, config, origin))
     return selection
 
 
@@ -111,6 +113,13 @@ def late_sales(night: Night) -> list[str]:
         f"{night.date} went unseen. If the shop was open, the export is late; decide again once "
         "it is in."
     ]
+
+
+def unused_supply(night: Night) -> list[str]:
+    """A warning if a real night left out today's open orders or stock, being for a past date."""
+    if night.origin != NIGHT:
+        return []
+    return left_out(night["inventory"], night["open_orders"], night["current"], night.date)
 
 
 def _unreadable_input(reading: dict[str, Any], config: Config) -> list[str]:

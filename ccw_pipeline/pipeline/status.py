@@ -4,6 +4,7 @@ import datetime as dt
 from dataclasses import dataclass
 from typing import Any
 
+from ccw_pipeline.damage import damaged
 from ccw_pipeline.pipeline.incidents import Kind, incidents, report
 from ccw_pipeline.pipeline.project import Project
 from ccw_pipeline.store import Home, read_json
@@ -11,14 +12,19 @@ from ccw_pipeline.store import Home, read_json
 NIGHT, REPLAY = "night", "replay"
 GRACE = dt.timedelta(hours=3)  # By judgement: a long night, and a backfill in its way.
 """A night that is not published this long after its time was missed."""
-STOPPED = (Kind.FAILED, Kind.BLOCKED, Kind.MISSED)
+STOPPED = (Kind.FAILED, Kind.BLOCKED, Kind.SETUP, Kind.MISSED)
 """The incidents that the next publication ends."""
 
 
 def manifest_of(home: Home, date: dt.date) -> dict[str, Any]:
     """A date's manifest; empty if it is not published."""
+    if not home.published(date).exists():
+        return {}
     path = home.published(date) / "manifest.json"
-    return read_json(path) if path.exists() else {}
+    manifest = read_json(path)
+    if not manifest.keys() >= {"origin", "configuration"}:
+        raise damaged(path)
+    return manifest
 
 
 def last_night(home: Home) -> dt.date | None:

@@ -1,8 +1,8 @@
 """The steps of a decision date. The assets, their dependencies and resuming follow from this list.
 
-A step is a function of one stage. Its parameters name what it needs: a table, all the tables of a
-step, a view, or something that ``Workspace`` has, such as ``config``. Its docstring describes its
-asset.
+A step is a function of one stage, whose docstring describes its asset. Its parameters name its
+inputs: a table, all the tables of a step, a view, or something ``GIVEN``. Its ``config`` holds the
+settings that it lists here, and no others.
 """
 
 import inspect
@@ -17,101 +17,199 @@ from ccw_pipeline.estimate import indices, terms
 from ccw_pipeline.estimate.demand import model, paths
 from ccw_pipeline.estimate.prices import evidence, grids, moves
 from ccw_pipeline.evaluate import backtest, baselines, gain, record
+from ccw_pipeline.pipeline.declared import UndeclaredInputError
 from ccw_pipeline.publish import publication, summary
 from ccw_pipeline.tables import Table
 
 Function = Callable[..., Any]
 
 
-@dataclass(frozen=True, eq=False)
-class Step:
-    """``function`` gives the ``tables``, for each batch of SKUs unless it needs the ``whole``.
+@cache
+def parameters(function: Function) -> tuple[str, ...]:
+    """Return the names of a function's parameters."""
+    return tuple(inspect.signature(function).parameters)
 
-    ``checks`` list problems, and block the night where marked. ``figures`` are shown in the UI.
-    A ``refitted`` step is built for the latest refit date, from a sample of the SKUs known then.
-    One without ``history`` reads none of their rows, unless a plain estimator does.
-    """
+
+@dataclass(frozen=True, eq=False)
+class View:
+    """An object that several steps need. It is made from its parameters, and never stored."""
 
     function: Function
-    tables: list[Table] = field(default_factory=list)
-    whole: bool = False
-    checks: dict[Function, bool] = field(default_factory=dict)
-    figures: Function = lambda: {}
-    refitted: bool = False
-    history: bool = True
+    settings: str = field(default="", kw_only=True)
+    """The settings that it reads, with spaces between: sections, keys or their properties."""
 
     @property
     def name(self) -> str:
-        """That of the function, and of the asset."""
+        """That of the function."""
         return self.function.__name__
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The names of all that it reads."""
+        return parameters(self.function)
+
+
+@dataclass(frozen=True, eq=False)
+class Step(View):
+    """A function whose ``tables`` are stored, as the asset of its name."""
+
+    tables: list[Table] = field(default_factory=list)
+    whole: bool = False
+    """It needs the whole catalogue at once. Other steps run for each batch of SKUs."""
+    history: bool = True
+    """It reads the SKUs' past rows. Other steps do so only for a plain estimator."""
+    checks: dict[Function, bool] = field(default_factory=dict)
+    """Functions that list problems, each with whether those block the night."""
+    figures: Function = lambda: {}
+    """What the UI shows beside its table."""
+    carried: tuple[str, ...] = ()
+    """Inputs from its own earlier dates, which are read once those dates are done."""
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The names of all that it reads."""
+        return parameters(self.function) + self.carried
 
     @property
     def stage(self) -> str:
         """The function's folder, and the asset's group."""
         return self.function.__module__.split(".")[1]
 
+    @property
+    def refitted(self) -> bool:
+        """Whether it is built for the latest refit date, and serves every date until the next."""
+        return "refit_sample" in self.inputs
+
+
+GIVEN = {
+    "date": None,
+    "config": None,
+    "configuration": None,  # Every setting, as the manifest records them.
+    "map_tasks": None,  # The built-in map, or one that uses the workers.
+    "demand": "daily_demand",
+    "sales": "daily_demand",  # The date's own rows, which judge it.
+    "catalogue": "skus",
+    "inventory": "inventory",
+    "open_orders": "open_orders",
+    "current": None,  # Whether undated stock and the open orders describe this date.
+    "plan": None,
+    "readings": None,  # What reading each input found.
+    "training": "training_set",
+    "refit_sample": "training_set",  # The same as of the refit date, without costs or stock.
+    "published": None,  # The date's own policies, if a real night published any.
+    "moves": None,  # The prices that earlier nights recommended.
+    "record": "evaluations",
+    "past_orders": "evaluations",
+    "shelves": "evaluations",
+}
+"""The inputs that are no step's table, each with the asset that it comes from."""
+
+PROBLEM_SETTINGS = "constraints economics replenishment horizon model"
+VIEWS = {
+    "demand_curves": View(paths.Demand),
+    "problems": View(
+        problems.Problems, settings=f"{PROBLEM_SETTINGS} names_a_promise limits prices.min_gain"
+    ),
+}
 
 _LIST = [
-    Step(terms.training_set, [s.SKU_TERMS, s.DATES, s.PLAN, s.ARRIVALS, s.WARNINGS], whole=True),
-    Step(moves.own_evidence, [s.OWN_EVIDENCE], whole=True),
-    Step(evidence.price_evidence, [s.EVIDENCE, s.PRICE_WARNINGS]),
-    Step(model.demand_model, [s.MODEL], whole=True, refitted=True),
-    Step(paths.demand_paths, [s.MOMENTS, s.OUTLOOK]),
-    Step(grids.price_grids, [s.GRID], history=False),
-    Step(indices.cluster_indices, [s.CANDIDATES, s.RUNS, s.OUTCOMES], history=False),
-    Step(baselines.baselines, [s.LEADERBOARD, s.RIVALS], whole=True, refitted=True),
-    Step(backtest.evaluations),
+    Step(
+        terms.training_set,
+        [s.SKU_TERMS, s.DATES, s.PLAN, s.ARRIVALS, s.WARNINGS],
+        whole=True,
+        settings="data.step data.columns.sku model.batch_size economics.assumed_cost_share "
+        "prices experiments limits.price_changes",
+    ),
+    Step(moves.own_evidence, [s.OWN_EVIDENCE], whole=True, settings="experiments model.batch_size"),
+    Step(evidence.price_evidence, [s.EVIDENCE, s.PRICE_WARNINGS], settings="experiments"),
+    Step(
+        model.demand_model,
+        [s.MODEL],
+        whole=True,
+        settings="calendar horizon replenishes model.confidence",
+    ),
+    Step(paths.demand_paths, [s.MOMENTS, s.OUTLOOK], settings="calendar horizon"),
+    Step(
+        grids.price_grids,
+        [s.GRID],
+        history=False,
+        settings="prices experiments replenishes model.estimator",
+    ),
+    Step(
+        indices.cluster_indices,
+        [s.CANDIDATES, s.RUNS, s.OUTCOMES],
+        history=False,
+        settings="model.estimator constraints.fear_high_demand",
+    ),
+    Step(
+        baselines.baselines,
+        [s.LEADERBOARD, s.RIVALS],
+        whole=True,
+        settings="model.wide_leaderboard constraints.risks",
+    ),
+    Step(
+        backtest.evaluations,
+        carried=("record", "shelves"),
+        settings=f"{PROBLEM_SETTINGS} calendar",
+    ),
     Step(
         record.track_record,
         [s.RISKS, s.TRACK_RECORD, s.ORDER_RECORD],
-        True,
-        {record.promise_is_kept: False},
+        whole=True,
+        checks={record.promise_is_kept: False},
+        settings="constraints.risks",
     ),
     Step(options.price_options, [s.CURVES, s.OPTIONS, s.STATUSES], history=False),
-    Step(choice.catalogue_choice, [s.CHOSEN, s.LIMITS], whole=True),
+    Step(
+        choice.catalogue_choice,
+        [s.CHOSEN, s.LIMITS],
+        whole=True,
+        settings="limits prices.min_gain model.solver model.time_limit",
+    ),
     Step(forecast.forecast, [s.FORECAST, s.ORDER_FIGURES], history=False),
     Step(
         policies.policies,
         [s.POLICIES],
-        False,
-        {checks.within_guardrails: True},
-        summary.headline,
         history=False,
+        checks={checks.within_guardrails: True},
+        figures=summary.headline,
+        settings="constraints replenishes prices.min_gain model.estimator",
     ),
     Step(feasibility.feasibility, [s.FEASIBILITY, s.CLUSTER_DAYS], history=False),
-    Step(gain.estimated_gain, [s.GAIN], whole=True),
-    Step(gain.observed_gain, [s.OBSERVED_GAIN], whole=True),
-    Step(publication.publication, whole=True),
+    Step(gain.estimated_gain, [s.GAIN], whole=True, settings="model.batch_size"),
+    Step(gain.observed_gain, [s.OBSERVED_GAIN], whole=True, settings="model.batch_size"),
+    Step(publication.publication, whole=True, settings="constraints.risks"),
 ]
 STEPS = {step.name: step for step in _LIST}
 TABLES = {table.name: (step, table) for step in _LIST for table in step.tables}
-VIEWS: dict[str, Function] = {"demand_curves": paths.Demand, "problems": problems.Problems}
-"""Objects that several steps need. They are made from their own parameters, and never stored."""
-SOURCES = {
-    **{name: name for name in STEPS},
-    **{name: step.name for name, (step, _) in TABLES.items()},
-    **{"demand": "daily_demand", "catalogue": "skus", "training": "training_set"},
-    **{"inventory": "inventory", "open_orders": "open_orders"},
-    **{"record": "evaluations", "past_orders": "evaluations"},
-}
-"""The asset behind each parameter that has one."""
 
 
-def needs(function: Function) -> list[str]:
-    """The names of a function's parameters."""
-    return list(inspect.signature(function).parameters)
+def sources(reader: View) -> set[str]:
+    """Return the assets that a step or view reads directly."""
+    found: set[str | None] = set()
+    for name in reader.inputs:
+        if name in VIEWS:
+            found |= sources(VIEWS[name])
+        elif name in TABLES:
+            found.add(TABLES[name][0].name)
+        elif name in STEPS:
+            found.add(name)
+        elif name in GIVEN:
+            found.add(GIVEN[name])
+        else:
+            raise UndeclaredInputError(
+                f"{reader.name} takes {name}, which is no table, step or view; add it to GIVEN."
+            )
+    return {asset for asset in found if asset and asset != reader.name}
 
 
 @cache
 def upstream(asset: str) -> frozenset[str]:
-    """Every asset that goes into one, directly or not."""
-    parameters = needs(STEPS[asset].function) if asset in STEPS else []
-    for name in parameters:  # It grows as it is read.
-        parameters += needs(VIEWS[name]) if name in VIEWS else []
-    direct = {SOURCES[name] for name in parameters if name in SOURCES}
+    """Return every asset that goes into one, directly or not."""
+    direct = sources(STEPS[asset]) if asset in STEPS else set()
     return frozenset(direct.union(*map(upstream, direct)))
 
 
 def parents(asset: str) -> list[str]:
-    """The upstream assets that no other leads to: the edges of the lineage graph."""
+    """Return the upstream assets that no other leads to: the edges of the lineage graph."""
     return sorted(upstream(asset).difference(*map(upstream, upstream(asset))))

@@ -2,24 +2,45 @@
 
 import datetime as dt
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
 import pandas as pd
 import pyarrow as pa
 
-from ccw_pipeline.config import Config
+from ccw_pipeline.config import Config, Run
 from ccw_pipeline.decide.settings import settled
 from ccw_pipeline.estimate import MAX_SKUS, Sales, TrainingSet
 from ccw_pipeline.estimate.demand.model import refit_date
 from ccw_pipeline.estimate.training import Past
-from ccw_pipeline.pipeline.fanout import on_one_thread
-from ccw_pipeline.pipeline.steps import STEPS, TABLES, VIEWS, Function, Step, needs
-from ccw_pipeline.schemas import MOVES, ORDER_RECORD, TRACK_RECORD
+from ccw_pipeline.method.arrays import Map
+from ccw_pipeline.pipeline.declared import DeclaredSettings, UndeclaredInputError
+from ccw_pipeline.pipeline.steps import (
+    GIVEN,
+    STEPS,
+    TABLES,
+    VIEWS,
+    Function,
+    Step,
+    View,
+    parameters,
+)
+from ccw_pipeline.pipeline.workers import Workers, run_task
+from ccw_pipeline.schemas import MOVES, ORDER_RECORD, SHELVES, TRACK_RECORD
 from ccw_pipeline.tables import among
 
 Batch = tuple[int, TrainingSet]
 """A slice of the catalogue that is estimated and solved apart, with its number."""
+NO_RECORD = {
+    "record": TRACK_RECORD,
+    "past_orders": ORDER_RECORD,
+    "shelves": SHELVES,
+    "moves": MOVES,
+}
+"""The inputs that are empty until there have been earlier nights."""
+COST_AND_STOCK = ["cost", "assumed_cost", "usual_profit", "undecidable", "stock", "stock_note"]
+"""The terms that follow from costs and stock. Those change often, so no model may read them."""
 
 
 class Workspace:
@@ -29,13 +50,18 @@ class Workspace:
     An ``earlier`` date of the same sales and settings lends its models, if they still serve.
     """
 
-    remote = False
-    """Whether tasks go to other machines."""
-
     def __init__(
-        self, date: dt.date, config: Config, earlier: "Workspace | None" = None, **given: Any
+        self,
+        date: dt.date,
+        config: Config,
+        earlier: "Workspace | None" = None,
+        workers: Workers | None = None,
+        **given: Any,
     ) -> None:
-        self.date, self._config, self._given = date, config, given
+        self.date = date
+        self.workers = workers or Workers(Run(workers=1))
+        self._config = config
+        self._given = given
         if isinstance(given.get("demand"), pd.DataFrame):
             given["demand"] = Sales(given["demand"])
         self._built: dict[str, pa.Table] = {}
@@ -53,61 +79,99 @@ class Workspace:
         periods = int((self["demand"].lines.index < pd.Timestamp(self.date)).sum())
         return refit_date(self.date, periods, self.config.data.step)
 
+    @property
+    def refit_config(self) -> Config:
+        """The few settings that shape the refit sample, with defaults for all others."""
+        data, model = self.config.data, self.config.model
+        return Config.model_validate(
+            {
+                "data": {"period": data.period, "columns": {"sku": data.columns.sku}},
+                "model": {"batch_size": model.batch_size},
+            }
+        )
+
     def __getitem__(self, name: str) -> Any:
         return self.value(name)
 
     def value(self, name: str, batch: Batch | None = None) -> Any:
-        """What a parameter of this name stands for; for the whole catalogue, or for one batch."""
+        """Return what an input's name stands for: for the whole catalogue, or for one batch."""
         if name in ("date", "config"):
             return getattr(self, name)
+        if name == "configuration":
+            return self.config.model_dump(mode="json")
         if name == "training":
             return batch[1] if batch else self._training
+        if name == "refit_sample":
+            return self._portable(self._refit_sample, with_rows=True)
         if name == "risks":
             return dict(self._table(name)[["constraint", "risk"]].itertuples(index=False))
         if name in VIEWS:
-            return self.call(VIEWS[name], batch)()
+            return self._task(VIEWS[name], batch)()
         if name in TABLES:
             return self._table(name, batch)
         if name in STEPS:
             return {table.name: self._table(table.name, batch) for table in STEPS[name].tables}
-        return _own_rows(self.given(name), batch)
+        if name in GIVEN:
+            return _own_rows(self.given(name), batch)
+        raise KeyError(name)
 
-    def call(self, function: Function, batch: Batch | None = None) -> Callable[[], Any]:
-        """A function with its arguments, ready to run here or on a worker."""
-        return partial(function, *(self.value(name, batch) for name in needs(function)))
-
-    def tasks(self, step: Step) -> Iterator[Callable[[], Any]]:
-        """A step's call for each batch, or its one call."""
-        if step.refitted:
-            then = self._at_refit
-            yield then.call(step.function, self._sent(0, then._training.sample(MAX_SKUS), step))
-        elif step.whole:
-            yield self.call(step.function)
-        else:
-            yield from (
-                self.call(step.function, self._sent(*each, step)) for each in self.batches()
+    def input_of(self, reader: View, name: str, batch: Batch | None = None) -> Any:
+        """Return the same for a step or view, which gets only what it declares."""
+        if name not in reader.inputs:
+            raise UndeclaredInputError(
+                f"{reader.name} reads {name}; declare it in pipeline/steps.py."
             )
+        if name == "config":
+            return DeclaredSettings.of(self.config, reader.name, reader.settings.split())
+        return self.value(name, batch)
+
+    def call(self, function: Function) -> Any:
+        """Return the result of a function that is no step, such as a check."""
+        return function(*map(self.value, parameters(function)))
+
+    def tasks(self, step: Step, map_tasks: Map = map) -> Iterator[Callable[[], Any]]:
+        """Return a step's call for each batch, or its one call, ready to run on any worker."""
+        if step.whole:
+            yield self._task(step, None, map_tasks)
+            return
+        with_rows = step.history or self.config.model.estimator != "auto"
+        for number, training in self.batches():
+            yield self._task(step, (number, self._portable(training, with_rows)), map_tasks)
+
+    @property
+    def is_one_batch(self) -> bool:
+        """Whether the catalogue is small enough to be estimated whole."""
+        return len(self["sku_terms"]) <= self.config.model.batch_size
 
     def batches(self) -> Iterable[Batch]:
-        """The catalogue in slices."""
+        """Return the catalogue in slices."""
         return enumerate(self._training.batches(self.config.model.batch_size))
 
     def given(self, name: str) -> Any:
-        """Something that no step gives."""
-        empty = {"record": TRACK_RECORD, "past_orders": ORDER_RECORD, "moves": MOVES}
-        return self._given.get(name, empty[name].frame() if name in empty else None)
+        """Return something that no step gives."""
+        if name in self._given:
+            return self._given[name]
+        if name == "current":
+            return self["demand"].is_current(pd.Timestamp(self.date))
+        return NO_RECORD[name].frame() if name in NO_RECORD else None
 
     def stored(self, step: Step, name: str) -> pa.Table:
-        """One of a step's tables, with the number of each row's ``batch``."""
+        """Return one of a step's tables, with the number of each row's ``batch``."""
         if name not in self._built:
-            self._built |= gather(step, [on_one_thread(task) for task in self.tasks(step)])
+            tasks = self.tasks(step, self.workers.map)
+            self._built |= gather(step, [run_task(task) for task in tasks])
         return self._built[name]
 
-    def _sent(self, number: int, training: TrainingSet, step: Step) -> Batch:
-        """A task for Dask carries its input, so that workers need no shared disk."""
-        if self.remote:
-            training = training.detached(step.history or self.config.model.estimator != "auto")
-        return number, training
+    def _task(self, reader: View, batch: Batch | None, map_tasks: Map = map) -> Callable[[], Any]:
+        arguments = (
+            map_tasks if name == "map_tasks" else self.input_of(reader, name, batch)
+            for name in parameters(reader.function)
+        )
+        return partial(reader.function, *arguments)
+
+    def _portable(self, training: TrainingSet, with_rows: bool) -> TrainingSet:
+        """Return a training set that any worker can use. Those of Dask share no disk with us."""
+        return training.detached(with_rows) if self.workers.remote else training
 
     @property
     def _training(self) -> TrainingSet:
@@ -117,10 +181,19 @@ class Workspace:
             self.date, self.config.data.step, past, self["sku_terms"], self["planned"]
         )
 
+    @property
+    def _refit_sample(self) -> TrainingSet:
+        known = self._at_refit["training"].sample(MAX_SKUS)
+        return replace(known, skus=known.skus.drop(columns=COST_AND_STOCK))
+
     @cached_property
     def _at_refit(self) -> "Workspace":
-        known = {name: self[name] for name in ("demand", "catalogue")}
-        return Workspace(self.refit_date, self.config, **known)
+        catalogue = self["catalogue"]
+        if catalogue is not None:
+            catalogue = attributes_of(catalogue).reindex(columns=catalogue.columns)
+        return Workspace(
+            self.refit_date, self.refit_config, demand=self["demand"], catalogue=catalogue
+        )
 
     def _table(self, name: str, batch: Batch | None = None) -> pd.DataFrame:
         step, declared = TABLES[name]
@@ -131,8 +204,13 @@ class Workspace:
         return _own_rows(rows, batch) if step.whole else rows
 
 
+def attributes_of(catalogue: pd.DataFrame) -> pd.DataFrame:
+    """Return the columns of the SKU table that a model may learn from."""
+    return catalogue.filter(regex="^(sku$|attribute_)")
+
+
 def gather(step: Step, results: list[Any]) -> dict[str, pa.Table]:
-    """The results of a step's tasks as its tables, each checked against its declaration."""
+    """Return the results of a step's tasks as its tables, each checked against its declaration."""
     parts = [part if isinstance(part, dict) else {step.tables[0].name: part} for part in results]
     return {
         table.name: pa.concat_tables(

@@ -1,6 +1,8 @@
 """Writing a date's policies to the user's database."""
 
 import datetime as dt
+import re
+from collections.abc import Iterable
 
 import pyarrow as pa
 import sqlalchemy as sa
@@ -20,16 +22,32 @@ TYPES: dict[pa.DataType, type[sa.types.TypeEngine]] = {
 
 def write_policies(database: Database, date: dt.date, policies: pa.Table) -> None:
     """Replace the date's rows in one transaction. A table that exists gets the columns it has."""
-    columns = {field.name: TYPES.get(field.type, sa.UnicodeText) for field in policies.schema}
+    types = {field.name: TYPES.get(field.type, sa.UnicodeText) for field in policies.schema}
     with connect(database, create=True) as connection:
-        table = table_of(database, *(sa.Column(name, kind) for name, kind in columns.items()))
-        table.create(connection, checkfirst=True)
-        present = sa.inspect(connection).get_columns(table.name, table.schema)
-        names = [column["name"] for column in present if column["name"] in columns]
-        if not {"date", "sku"} <= set(names):
+        whole = table_of(database, *(sa.Column(name, kind) for name, kind in types.items()))
+        whole.create(connection, checkfirst=True)
+        present = sa.inspect(connection).get_columns(whole.name, whole.schema)
+        theirs = _their_names(types, [column["name"] for column in present])
+        if not {"date", "sku"} <= set(theirs):
             raise InputError(f"{database}: no columns date and sku; name a table of its own.")
+        columns = (sa.Column(theirs[name], types[name], key=name) for name in theirs)
+        table = table_of(database, *columns)
         connection.execute(table.delete().where(table.c.date == date))
-        for batch in policies.select(names).to_batches(CHUNK_ROWS):
+        for batch in policies.select(list(theirs)).to_batches(CHUNK_ROWS):
             if len(batch):
                 connection.execute(table.insert(), batch.to_pylist())
         connection.commit()
+
+
+def _their_names(ours: Iterable[str], present: list[str]) -> dict[str, str]:
+    """Return the table's name for each column that it has, such as ``Order Quantity``."""
+    by_letters = {_letters(name): name for name in present}
+    return {
+        name: name if name in present else by_letters[_letters(name)]
+        for name in ours
+        if _letters(name) in by_letters
+    }
+
+
+def _letters(name: str) -> str:
+    return re.sub(r"[\s_-]", "", name).casefold()

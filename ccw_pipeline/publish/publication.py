@@ -19,6 +19,22 @@ from ccw_pipeline.schemas import PUBLISHED
 from ccw_pipeline.store import write_json
 from ccw_pipeline.tables import FORMAT_VERSION, Tables, write_csv
 
+FILES = {
+    "report.html": "The night for people to read, as one offline page.",
+    "purchase_orders.csv": "What to buy, by supplier.",
+    "policies.parquet": "Each SKU's price, stock, order, status and reason.",
+    "policies.csv": "The same, for a spreadsheet.",
+    "forecast.parquet": "Each SKU's demand and stock in the periods ahead.",
+    "feasibility.parquet": "How safe each policy is, promise by promise.",
+    "curves.parquet": "The profit and reliability at each price of each SKU's grid.",
+    "cluster_days.parquet": "Some of the past periods behind each policy.",
+    "track_record.parquet": "Promised against realised, by earlier date and method.",
+    "order_record.parquet": "What each method's replayed orders held, lost and cost.",
+    "baselines.parquet": "The regression baselines' errors.",
+    "manifest.json": "The settings, inputs, warnings and headline figures.",
+}
+"""What each file of a publication holds."""
+
 
 @dataclass(frozen=True)
 class Publication:
@@ -63,6 +79,7 @@ def publication(
     price_warnings: pd.DataFrame,
     risks: Risks,
     readings: dict[str, dict[str, Any]],
+    configuration: dict[str, Any],
     config: Config,
 ) -> Publication:
     """Policies, feasibility, manifest and report, published whole or not at all."""
@@ -97,7 +114,7 @@ def publication(
         "risks": risks,
         "input_hashes": {name: reading["files"] for name, reading in readings.items()},
         "lines": {key: readings["orders"][key] for key in counts},
-        "configuration": config.model_dump(mode="json"),
+        "configuration": configuration,
     }
     return Publication(dict(zip(PUBLISHED, tables, strict=True)), manifest, training)
 

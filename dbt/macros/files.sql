@@ -19,10 +19,6 @@
 {%- endmacro %}
 
 {% macro open_sources() %}
-    {% if var("folders", none) %}
-        set temp_directory = {{ literal(var("folders").out ~ "/.spill") }};
-        set memory_limit = '{{ var("megabytes") | int }}MB';
-    {% endif %}
     create schema if not exists raw;
     {% for name in ["orders", "skus"] %}
         create or replace view raw.{{ name }} as

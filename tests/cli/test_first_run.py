@@ -2,7 +2,6 @@
 
 import datetime as dt
 
-import dagster as dg
 import pytest
 
 from ccw_pipeline.config import load_config
@@ -12,7 +11,7 @@ from ccw_pipeline.pipeline.project import Project
 from ccw_pipeline.pipeline.workspace import Workspace
 from tests.ingest.conftest import Shop
 from tests.ingest.test_exports import CASES
-from tests.support import ccw, manifest, published, shop_sales, start_ccw, write_shop
+from tests.support import ccw, manifest, published
 
 
 def configured(folder, name, salvage=0):
@@ -77,16 +76,3 @@ def test_yesterdays_promotion_ends(tmp_path):
     policies = policies_of(tmp_path, "promotion_on_last_day.csv")
     assert set(policies["price"]) == {10}
     assert policies["quantity"].mean() == pytest.approx(59, rel=0.1)
-
-
-def test_a_command_that_reads_while_dagster_loads_tells_a_fault_once_and_needs_one_run(tmp_path):
-    sales = shop_sales(3, 30)
-    refused = start_ccw("run", *write_shop(tmp_path, sales.drop(columns="units")))
-    complaint = refused.communicate()[1]
-    assert refused.returncode == 2 and complaint.count("'units'") == 1, complaint
-
-    said = start_ccw("run", *write_shop(tmp_path, sales)).communicate()[0]
-    assert "Published 2024-01-31" in said
-    with dg.DagsterInstance.from_config(str(tmp_path / "home" / "dagster")) as instance:
-        runs = [(run.job_name, run.is_success) for run in instance.get_runs()]
-    assert runs == [("nightly", True), ("refresh_sales", False)]

@@ -68,6 +68,6 @@ def test_a_night_ends_with_sound_tables(seed):
     assert (figures["lower_bound"] >= figures["required"] - 1e-9).all()
     assert np.isfinite(night["gain"]).all(axis=None)
 
-    rows = night.call(evaluations)().evaluations(config.constraints.risks)
+    rows = night.call(evaluations).evaluations(config.constraints.risks)
     assert np.isfinite(rows[["quantity", "profit"]]).all(axis=None)
     assert summarise(tally(rows, last.sum()))["answered"].between(0, 1).all()

@@ -1,14 +1,19 @@
 """What the daemon does: runs launched by hand, the sensors, and alerts from inside a run."""
 
+import contextlib
 import datetime as dt
 import json
+import os
+import signal
+from pathlib import Path
 
 import dagster as dg
 import pytest
 
 from ccw_pipeline.config.operations import Schedule
+from ccw_pipeline.defs import decisions, history
 from ccw_pipeline.defs.build import build_defs
-from ccw_pipeline.pipeline.project import open_project
+from ccw_pipeline.pipeline.project import open_despite_faults, open_project
 from tests.listener import listening
 from tests.support import ccw, contents, manifest, published, shop_sales, write_shop
 
@@ -95,7 +100,8 @@ def test_a_backfill_marks_only_what_it_decided_and_never_moves_latest(daemon):
         f"dagster/asset_partition_range_{end}": days[n] for end, n in [("start", 0), ("end", 3)]
     }
     assert daemon.launch("decide", tags=ends | {"dagster/backfill": "abc"}).success
-    assert daemon.shown("policies") == daemon.shown("publication") == days[:3]
+    # The kept night is shown again, or Dagster would call the backfill failed.
+    assert daemon.shown("policies") == daemon.shown("publication") == sorted([*days[:3], days[1]])
     assert [manifest(daemon.home, day)["origin"] for day in days[:3]] == [
         "replay",
         "night",
@@ -130,3 +136,86 @@ def test_a_blocked_night_alerts_from_inside_its_run_and_is_not_missed_as_well(da
     policy = daemon.defs.resolve_asset_graph().get(dg.AssetKey("publication")).freshness_policy
     assert policy.fail_window.to_timedelta() == dt.timedelta(hours=27)
     assert daemon.shown("training_set") == [] and not daemon.tick("new_sales")
+
+
+def test_a_failure_is_its_own_assets_and_one_asset_can_be_materialised_alone(daemon):
+    daemon.settings = f"[prices]\nstep = 0.0001\n{daemon.settings}"
+    daemon.export(SALES)
+    result = daemon.launch(partition_key=str(TODAY))
+    assert result.get_failed_step_keys() == {"decisions.price_grids"}
+    assert daemon.shown("demand_paths") == [str(TODAY)] and daemon.shown("price_grids") == []
+
+    (fit,) = daemon.home.glob("work/*/demand_model/*/model.parquet")
+    fit.unlink()
+    alone = {"partition_key": str(TODAY), "asset_selection": [dg.AssetKey("demand_model")]}
+    events = daemon.launch(**alone).get_asset_materialization_events()
+    assert [event.step_key for event in events] == ["decisions.demand_model"] and fit.exists()
+
+
+@pytest.mark.parametrize("inside_an_asset", [True, False])
+def test_a_night_that_dagster_interrupts_alerts(daemon, monkeypatch, inside_an_asset):
+    def terminate(*arguments):
+        os.kill(os.getpid(), signal.SIGTERM)
+
+    def after_an_asset(entry):
+        if entry.dagster_event and entry.dagster_event.is_step_success:
+            terminate()
+
+    daemon.export(SALES)
+    run_id = "00000000-0000-4000-8000-000000000000"
+    if inside_an_asset:
+        monkeypatch.setattr(decisions, "build", terminate)
+    else:
+        daemon.instance.add_event_listener(run_id, after_an_asset)
+    with contextlib.suppress(dg.DagsterExecutionInterruptedError):
+        daemon.launch(partition_key=str(TODAY), run_id=run_id)
+    assert titles(daemon) == ["failed"] and "stopped" in daemon.alerts[0]["message"]
+
+
+@pytest.mark.parametrize("typo", ["[replenishment]\nlead_tim = 2", "[limits]\nbudget = = 5"])
+def test_a_typo_in_the_configuration_is_told_once_and_stops_no_sensor(daemon, typo):
+    daemon.export(SALES)
+    path = daemon.folder / "shop.toml"
+    sound = path.read_text()
+    path.write_text(f"{sound}\n{typo}\n")
+    daemon.tick("watchdog")
+    assert titles(daemon) == ["cannot be decided"] and str(path) in daemon.alerts[0]["message"]
+
+    # The services start while the typo is there, and so does a night.
+    daemon.defs = build_defs(open_despite_faults(config=path, home=daemon.home))
+    assert not daemon.tick("watchdog") and not daemon.tick("new_sales")
+    assert not daemon.launch(partition_key=str(TODAY)).success
+    ccw("run", *daemon.flags, expect=2)
+    assert len(daemon.alerts) == 1
+
+    path.write_text(sound)
+    daemon.tick("watchdog")
+    assert daemon.tick("new_sales") and not any(daemon.home.glob("incidents/*"))
+    path.write_text(f"{sound}\n{typo}\n")
+    ccw("run", *daemon.flags, expect=2)
+    assert titles(daemon) == ["cannot be decided"] * 2
+
+
+def test_old_runs_of_ours_are_pruned_with_their_files(daemon, monkeypatch):
+    @dg.job(name="refresh_sales")
+    def someone_elses(): ...
+
+    daemon.export(SALES)
+    theirs = someone_elses.execute_in_process(QUIET, daemon.instance).run_id
+    first, second = (daemon.launch("refresh_sales").run_id for _ in range(2))
+    assert set(daemon.instance.get_run_ids()) == {theirs, first, second}
+    logs = Path(daemon.instance.root_directory)
+    assert any(logs.rglob(f"{first}.db"))
+
+    monkeypatch.setattr(history, "KEPT", dt.timedelta(seconds=-5))
+    last = daemon.launch("refresh_sales").run_id
+    assert set(daemon.instance.get_run_ids()) == {theirs, last}
+    assert not any(logs.rglob(f"{first}*"))
+
+
+def test_all_that_the_ui_lists_is_described(daemon):
+    daemon.export(SALES)
+    graph = daemon.defs.resolve_asset_graph()
+    listed = [*graph.asset_nodes, *map(graph.get_check_spec, graph.asset_check_keys)]
+    listed += [*daemon.defs.jobs, *daemon.defs.schedules, *daemon.defs.sensors]
+    assert len(listed) > 45 and [each for each in listed if not each.description] == []

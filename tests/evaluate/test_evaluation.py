@@ -20,7 +20,7 @@ METHODS = {"ccw", "knn", "own_history", "lasso", "lightgbm", "lightgbm_quantile"
 def evaluate(sales, risk=0.1, **given):
     last = sales["day"].max()
     night = night_of(sales, date=last.date(), **SERVICE, **given)
-    tried = night.call(evaluations)()
+    tried = night.call(evaluations)
     return tried.evaluations({"service_level": risk})
 
 

@@ -4,6 +4,7 @@ import datetime as dt
 import os
 import shutil
 import socket
+import sqlite3
 import subprocess
 import tempfile
 import traceback
@@ -14,6 +15,7 @@ import pyarrow as pa
 import pytest
 import sqlalchemy as sa
 
+from ccw_pipeline import database
 from ccw_pipeline.config import load_config
 from ccw_pipeline.config.sources import Database
 from ccw_pipeline.database import connect
@@ -115,6 +117,63 @@ def test_a_date_is_replaced_whole_or_not_at_all(url):
     with pytest.raises(InputError, match=r"(?i)unique"):
         write(1, ["c", "c"])
     assert sorted(stored(url, "prices")["sku"]) == ["'); drop table prices; --", "a", "b"]
+
+
+def one_policy(price=1.5):
+    date = dt.date(2024, 3, 1)
+    return date, pa.table({"date": [date], "sku": ["a"], "price": [price], "on_hand": [3.0]})
+
+
+def execute(url, statement):
+    with connect(Database(url=url, table="any"), create=True) as connection:
+        connection.execute(sa.text(statement))
+        connection.commit()
+
+
+def test_a_table_may_spell_the_columns_its_own_way(url):
+    execute(url, 'create table own ("Date" date, "SKU" text, "Price" float, "On Hand" float)')
+    for price in (1.5, 2.5):
+        write_policies(Database(url=url, table="own"), *one_policy(price))
+    assert stored(url, "own")[["SKU", "Price", "On Hand"]].to_numpy().tolist() == [["a", 2.5, 3]]
+
+
+def test_a_locked_sqlite_file_is_worth_another_try(tmp_path):
+    table = Database(url=f"sqlite:///{tmp_path}/shop.db?timeout=0.05", table="prices")
+    write_policies(table, *one_policy())
+    other = sqlite3.connect(tmp_path / "shop.db")
+    other.execute("begin exclusive")
+    for use in (lambda: query.fetch(table), lambda: write_policies(table, *one_policy())):
+        with pytest.raises(UnavailableError, match="locked"):
+            use()
+    other.close()
+
+
+def test_a_locked_table_times_out_and_is_worth_another_try(postgres, monkeypatch):
+    monkeypatch.setattr(database, "LOCK_SECONDS", 0.05)
+    table = Database(url=postgres.url, table="busy")
+    write_policies(table, *one_policy())
+    with connect(table) as other:
+        other.execute(sa.text("lock table busy"))
+        for use in (lambda: query.fetch(table), lambda: write_policies(table, *one_policy())):
+            with pytest.raises(UnavailableError, match="lock timeout"):
+                use()
+
+
+def test_a_conflict_and_a_statement_timeout_are_worth_another_try(postgres):
+    hasty = f"{postgres.url}?options=-c%20statement_timeout%3D200"
+    with pytest.raises(UnavailableError, match="statement timeout"):
+        query.fetch(Database(url=hasty, query="select pg_sleep(30)"))
+
+    table = Database(url=postgres.url, table="contested")
+    write_policies(table, *one_policy())
+    strict = f"{postgres.url}?options=-c%20default_transaction_isolation%3Dserializable"
+    with (
+        pytest.raises(UnavailableError, match="could not serialize"),
+        connect(Database(url=strict, table="contested")) as first,
+    ):
+        first.execute(sa.text("select * from contested"))
+        write_policies(table, *one_policy(2.5))
+        first.execute(sa.text("delete from contested"))
 
 
 def test_a_night_from_and_to_postgres_keeps_its_password_and_survives_an_outage(

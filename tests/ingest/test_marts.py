@@ -17,6 +17,7 @@ import pytest
 from ccw_pipeline.config import Config, load_config
 from ccw_pipeline.defs.mount import Mount
 from ccw_pipeline.defs.sales import sales_assets
+from ccw_pipeline.defs.session import session_resource
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.ingest.marts import PROJECT, MartsError, run_dbt
 from ccw_pipeline.pipeline.project import Project
@@ -128,6 +129,17 @@ def test_a_header_alone_gives_empty_marts(shop):
     assert demand.empty and {"date", "sku", "quantity", "price"} < set(demand)
 
 
+def test_a_sparse_catalogue_is_not_held_to_the_size_of_its_lines(shop):
+    """Its few lines become 4 million rows, which a limit on memory by lines would not hold."""
+    rng, lines, skus = np.random.default_rng(0), 30_000, 12_000
+    days = pd.Timestamp("2024-01-01") + pd.to_timedelta(rng.integers(0, 365, lines), "D")
+    sales = pd.DataFrame({"day": days, "item": rng.integers(0, skus, lines)})
+    sales.loc[: skus - 1, "day"] = days.min()
+    sales.loc[: skus - 1, "item"] = np.arange(skus)
+    demand = shop.demand(shop.data(shop.write(sales.assign(units=1, price=2).to_csv(index=False))))
+    assert len(demand) == 365 * skus and demand["quantity"].sum() == lines
+
+
 def test_a_cost_column_must_be_in_one_of_the_tables(shop):
     with pytest.raises(InputError, match="no column 'buy'"):
         shop.demand(shop.data(shop.write(HEADER), {"cost": "buy"}))
@@ -136,14 +148,15 @@ def test_a_cost_column_must_be_in_one_of_the_tables(shop):
 def test_dbt_unit_tests_pass(shop, tmp_path):
     shop.demand(shop.data(shop.write(HEADER)))
     folders = {"raw": str(shop.home.raw), "out": str(tmp_path)}
-    outcomes = run_dbt(["build"], {"folders": folders, "megabytes": 500}, tmp_path / "target")
+    outcomes = run_dbt(["build"], {"folders": folders}, tmp_path / "target")
     assert [outcome for outcome in outcomes if not outcome.passed] == []
     assert sum(outcome.node.startswith("unit_test") for outcome in outcomes) == 4
 
 
 def test_data_tests_are_checks_and_a_failure_keeps_the_marts(shop, capfd):
     config = Config(data=shop.data(shop.write(HEADER + "2024-03-01,a,1,2\n")))
-    resources, project_files = {"project": Project(config, shop.home)}, set(PROJECT.rglob("*"))
+    resources = {"project": session_resource(Project(config, shop.home), prunes=False)}
+    project_files = set(PROJECT.rglob("*"))
     result = dg.materialize(sales_assets(Mount()), resources=resources)
     assert [check.passed for check in result.get_asset_check_evaluations()] == [True] * 7
     built = {event.asset_key.path[-1] for event in result.get_asset_materialization_events()}

@@ -3,13 +3,14 @@
 import resource
 import shutil
 import signal
-import threading
 import time
 
 import pandas as pd
+import psutil
 import pytest
 
 from ccw_pipeline.store import Home
+from tests.listener import listening
 from tests.support import ccw, contents, published, shop_sales, start_ccw, write_shop
 
 FILES = {"policies.parquet", "policies.csv", "feasibility.parquet", "manifest.json", "report.html"}
@@ -79,6 +80,23 @@ def test_a_write_that_fails_midway_leaves_the_earlier_publication(tmp_path):
     assert contents(home / "published") != before
 
 
+@pytest.mark.parametrize("moment", [".running", "work/*/training_set"])
+def test_a_night_stopped_by_sigterm_alerts_and_leaves_nothing_running(tmp_path, moment):
+    home = tmp_path / "home"
+    with listening() as (address, alerts):
+        flags = write_shop(tmp_path, shop_sales(3, 30), f'[alerts]\nurls = "{address}"')
+        process = start_ccw("run", *flags, "--date", "2024-01-31")
+        while process.poll() is None and not any(home.glob(moment)):
+            time.sleep(0.002)
+        children = psutil.Process(process.pid).children(recursive=True)
+        process.terminate()
+        complaint = process.communicate()[1]
+    assert process.returncode == 130 and "Traceback" not in complaint, complaint
+    assert [alert["title"] for alert in alerts] == ["ccw: The night of 2024-01-31 failed"]
+    assert "stopped before it ended" in ccw("status", *flags, expect=1).err
+    assert psutil.wait_procs(children, timeout=60)[1] == [] and not Home(home).is_locked()
+
+
 def test_a_night_during_a_backfill_waits_its_turn(tmp_path):
     flags, home = write_shop(tmp_path, shop_sales(3, 30), HERE), tmp_path / "home"
     backfill = start_ccw("backfill", *flags, *RANGE)
@@ -92,20 +110,16 @@ def test_a_night_during_a_backfill_waits_its_turn(tmp_path):
     assert len(judged) and not judged.duplicated(["date", "sku", "method"]).any()
 
 
-def test_a_reader_never_finds_a_folder_missing_while_it_is_replaced(tmp_path):
-    home, target, seen = Home(tmp_path), tmp_path / "published" / "today", set()
-
-    def publish(text):
+def test_a_folder_is_replaced_whole_or_put_back(tmp_path):
+    home, target = Home(tmp_path), tmp_path / "published" / "today"
+    for text in ("old", "new"):
         with home.replacing(target) as draft:
             draft.mkdir()
             (draft / "file").write_text(text)
 
-    publish("old")
-    writer = threading.Thread(target=lambda: [publish("new") for _ in range(100)])
-    writer.start()
-    while writer.is_alive():
-        seen.add(target.is_dir())
-    assert seen == {True}
+    target.rename(target.with_name(".today.retired"))  # As a kill between the renames leaves it.
+    with home.writing():
+        assert [path.name for path in target.parent.iterdir()] == ["today"]
     with pytest.raises(OSError, match="full"), home.replacing(target) as draft:
         shutil.copytree(target, draft)
         (draft / "file").write_text("half")

@@ -26,7 +26,7 @@ def test_the_library_equals_the_night_whose_stock_is_then_judged(tmp_path):
     ccw("run", *write_shop(tmp_path, sales, SETTINGS))
     judged = pd.read_parquet(home / "evaluations.parquet").query("method == 'published'")
     assert judged["quantity"].tolist() == policies["quantity"][:3].tolist()
-    assert len(list(home.glob("work/*/demand_model"))) == 1
+    assert len(list(home.glob("work/*/demand_model/*"))) == 1
 
 
 @pytest.mark.parametrize(

@@ -42,7 +42,7 @@ def test_a_following_night_keeps_the_models_and_a_repeated_one_the_marts(tmp_pat
 
     def night(rows):
         ccw("run", *write_shop(tmp_path, rows, SETTINGS))
-        kept = [*home.glob("work/*/demand_model"), *home.glob("work/*/baselines")]
+        kept = [*home.glob("work/*/demand_model/*"), *home.glob("work/*/baselines/*")]
         return {path: path.stat().st_ino for path in kept}, (home / "marts").stat().st_ino
 
     models, marts = night(sales[sales["day"] < sales["day"].max()])

@@ -3,6 +3,7 @@
 import csv
 import datetime as dt
 import json
+import re
 import subprocess
 import sys
 from zoneinfo import ZoneInfo
@@ -58,6 +59,8 @@ class TestTheSample:
         for date, metadata in shown.items():
             total = published(sample_home, date)["expected_profit"].sum()
             assert metadata["expected_profit"].value == pytest.approx(total, abs=0.01)
+        files = re.findall(r"`(.+)` \| \w", shown[DATE]["files"].value)
+        assert sorted(files) == sorted(contents(sample_home / "published" / DATE))
         columns = evaluated["dagster/column_schema"].schema.columns
         assert [column.description for column in columns] == [
             meaning for _, meaning in POLICIES.columns.values()

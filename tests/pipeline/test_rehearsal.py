@@ -40,6 +40,9 @@ class Reader(threading.Thread):
                 after = (self.folder / "manifest.json").read_bytes()
                 self.dates.add(date := json.loads(before)["date"])
                 assert before != after or [date in row for row in rows] == [True] * 3
+            except FileNotFoundError as fault:  # It is absent between two renames, and no longer.
+                time.sleep(0.5)
+                self.faults += [fault] if self.dates and not self.folder.exists() else []
             except (OSError, ValueError, AssertionError) as fault:
                 self.faults += [fault] if self.dates else []
 

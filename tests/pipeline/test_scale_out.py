@@ -1,8 +1,9 @@
-"""The same answers from one process, from local processes and from a real Dask cluster."""
+"""The same answers from one thread, from several and from a real Dask cluster."""
 
 import socket
 import subprocess
 import sys
+import threading
 import time
 
 import pytest
@@ -10,7 +11,7 @@ from distributed import Client
 
 from ccw_pipeline import CCWError
 from ccw_pipeline.config import Run
-from ccw_pipeline.pipeline import fanout
+from ccw_pipeline.pipeline import workers
 from tests.support import ccw, contents, published, shop_sales, start_ccw, write_shop
 
 pytestmark = pytest.mark.xdist_group("scale_out")
@@ -64,10 +65,9 @@ def cluster(tmp_path):
         process.wait()
 
 
-def test_local_processes_give_the_same_answers(tmp_path, expected):
-    process = start_ccw("backfill", *shop(tmp_path, "workers = 2"), *RANGE)
-    process.communicate()
-    assert process.returncode == 0
+def test_local_threads_give_the_same_answers(tmp_path, expected):
+    ccw("backfill", *shop(tmp_path, "workers = 3"), *RANGE)
+    assert [each for each in threading.enumerate() if each.name.startswith("ccw-worker")] == []
     assert answers(tmp_path) == expected
 
 
@@ -88,9 +88,9 @@ def test_dask_gives_the_same_answers_though_a_worker_is_killed(tmp_path, expecte
 
 
 def test_a_scheduler_that_does_not_answer_gets_a_clear_error(monkeypatch):
-    monkeypatch.setattr(fanout, "PATIENCE_SECONDS", 0.3)
+    monkeypatch.setattr(workers, "PATIENCE_SECONDS", 0.3)
     with socket.socket() as silent:
         silent.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{silent.getsockname()[1]}"
         with pytest.raises(CCWError, match=f"{address} cannot be reached"):
-            list(fanout.fan_out([("label", int)], Run(dask_scheduler=address)))
+            list(workers.Workers(Run(dask_scheduler=address)).results([("label", int)]))

@@ -3,7 +3,6 @@
 The lines carry a small history, and reach beyond the prices seen. The trees find what is left.
 """
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import lru_cache, partial
 
@@ -11,7 +10,7 @@ import lightgbm as lgb
 import numpy as np
 import pandas as pd
 
-from ccw_pipeline.method.arrays import Flags, Floats, Ints
+from ccw_pipeline.method.arrays import Flags, Floats, Ints, Map
 from ccw_pipeline.method.auto import ridge
 
 # These were chosen on the real panels, before their scored dates. Nearby values do as well.
@@ -25,7 +24,6 @@ NEWTON_STEPS, MAX_LOG_FACTOR = 3, 2.5
 MIN_ROWS_FOR_TREES, ROWS_PER_LEAF = 5_000, 2_000
 ROUND, PATIENCE = 4, 12
 """Trees are judged a round at a time, and stop when this many more have gained nothing."""
-ROWS_FOR_THREADS = 20_000  # By timing.
 TREES = {
     "objective": "tweedie",
     "tweedie_variance_power": VARIANCE_POWER,
@@ -85,7 +83,13 @@ class Multiplier:
 
     @classmethod
     def fit(
-        cls, columns: pd.DataFrame, ratio: Floats, rows: Folds, categories: list[str], trees: int
+        cls,
+        columns: pd.DataFrame,
+        ratio: Floats,
+        rows: Folds,
+        categories: list[str],
+        trees: int,
+        map_tasks: Map,
     ) -> tuple["Multiplier", Floats]:
         """The model, and each row's ratio as predicted without its fold."""
         sample = _lines(columns.iloc[:: 1 + len(columns) // 20_000])
@@ -106,7 +110,9 @@ class Multiplier:
             data = lgb.Dataset(
                 values, ratio, weight=weight, categorical_feature=places, params=REPEATABLE
             )
-            boosters, held_out = _boosted(data.construct(), ratio, weight, folds, start, trees)
+            boosters, held_out = _boosted(
+                data.construct(), ratio, weight, folds, start, trees, map_tasks
+            )
         return cls(list(columns), bounds, coefficients, boosters), np.exp(held_out)
 
     def predict(self, columns: pd.DataFrame) -> Floats:
@@ -116,9 +122,8 @@ class Multiplier:
             axis=1, dtype=float
         )
         values = columns.to_numpy()
-        with _threads(len(self.trees), len(values)) as threads:
-            for part in threads.map(lambda trees: trees.predict(values), self.trees):
-                logs += part / len(self.trees)
+        for trees in self.trees:
+            logs += trees.predict(values) / len(self.trees)
         return np.exp(logs)
 
 
@@ -167,7 +172,13 @@ def _log_linear(
 
 
 def _boosted(
-    data: lgb.Dataset, ratio: Floats, weight: Floats, folds: list[Flags], start: Floats, most: int
+    data: lgb.Dataset,
+    ratio: Floats,
+    weight: Floats,
+    folds: list[Flags],
+    start: Floats,
+    most: int,
+    map_tasks: Map,
 ) -> tuple[list[Trees], Floats]:
     """Grow the folds' trees in step until held-out rows stop gaining, and give those rows' logs."""
     leaves = int(np.clip(len(start) // ROWS_PER_LEAF, 4, 31))
@@ -185,18 +196,18 @@ def _boosted(
     held_out, latest = np.empty(0), np.empty(len(start))
 
     def grow(trees: int, booster: lgb.Booster, fold: Flags) -> float:
+        _silence()
         for _ in range(trees):
             booster.update()
         booster.eval_valid(lambda fitted, _: _noted(latest, fold, fitted))
         return _deviance(ratio[fold], latest[fold], weight[fold])
 
-    with _threads(len(folds), len(start)) as threads:
-        for size in range(1, most + 1, ROUND):
-            losses[size] = sum(threads.map(partial(grow, min(size, ROUND)), boosters, folds))
-            if (best := min(losses, key=losses.__getitem__)) == size:
-                held_out = latest.copy()
-            if size - best >= PATIENCE:
-                break
+    for size in range(1, most + 1, ROUND):
+        losses[size] = sum(map_tasks(partial(grow, min(size, ROUND)), boosters, folds))
+        if (best := min(losses, key=losses.__getitem__)) == size:
+            held_out = latest.copy()
+        if size - best >= PATIENCE:
+            break
     trees = [Trees(each.model_to_string(num_iteration=best)) for each in boosters]
     return trees, np.log(held_out)
 
@@ -207,12 +218,6 @@ def _deviance(ratio: Floats, fitted: Floats, weight: Floats) -> float:
     low, high = 1 - VARIANCE_POWER, 2 - VARIANCE_POWER
     terms = seen**high / (low * high) + mean**low * (mean / high - seen / low)
     return float((terms * weight).sum())
-
-
-def _threads(folds: int, rows: int) -> ThreadPoolExecutor:
-    """A thread for each fold gives the same sums on any number of cores."""
-    count = max(folds, 1) if rows >= ROWS_FOR_THREADS else 1
-    return ThreadPoolExecutor(count, initializer=_silence)
 
 
 def _silence() -> None:

@@ -82,7 +82,7 @@ class Examples:
 
 
 def draw_examples(training: TrainingSet, config: Config) -> Examples:
-    """They take far less memory than the history, which is let go before any tree is grown."""
+    """Return training rows and whole paths, sampled from the history."""
     evidence, rng = from_history(training), np.random.default_rng(0)
     history = History(training, completed_demand(training, evidence))
     recorded = training.only("price", "quantity")
@@ -92,7 +92,7 @@ def draw_examples(training: TrainingSet, config: Config) -> Examples:
     cells, weight = _weighted_sample(guess, history.past(SETTLED), rng)
 
     steps = max(config.horizon - 1, 1)
-    budget = (MAX_ROWS if config.replenishment else MAX_PATH_ROWS) // steps
+    budget = (MAX_ROWS if config.replenishes else MAX_PATH_ROWS) // steps
     starts = np.flatnonzero(cells.origin + min(steps, int(np.ptp(cells.origin)) // 2) < history.now)
     starts = np.sort(rng.permutation(starts)[:budget])
     sku, origin = cells.sku[starts], cells.origin[starts]

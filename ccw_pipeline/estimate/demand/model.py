@@ -15,7 +15,7 @@ from ccw_pipeline.estimate.demand.examples import Observed, Sample, draw_example
 from ccw_pipeline.estimate.demand.guess import FREAK_ORDER
 from ccw_pipeline.estimate.demand.history import Labels
 from ccw_pipeline.estimate.training import TrainingSet
-from ccw_pipeline.method.arrays import Flags, Floats, Ints
+from ccw_pipeline.method.arrays import Flags, Floats, Ints, Map
 from ccw_pipeline.method.auto.residuals import Residuals
 from ccw_pipeline.method.weights.tree import LEAF, Tree, greedy_tree
 from ccw_pipeline.periods import Period
@@ -41,19 +41,23 @@ class LocationScale:
     """The squared coefficient of variation beyond a count's own noise."""
 
     @classmethod
-    def fit(cls, past: Observed, labels: Labels) -> tuple["LocationScale", Floats, Floats, Floats]:
+    def fit(
+        cls, past: Observed, labels: Labels, map_tasks: Map
+    ) -> tuple["LocationScale", Floats, Floats, Floats]:
         """The model, and each row's held-out mean, scale and standardised error."""
         sample, demand, rows = past.sample, past.demand, past.folds
         guess, unit, categories = sample.guess, sample.unit, list(labels)
         ratio = np.minimum(demand, FREAK_ORDER * (guess + 2 * unit)) / guess
-        centre, factor = Multiplier.fit(sample.columns, ratio, rows, categories, MEAN_TREES)
+        centre, factor = Multiplier.fit(
+            sample.columns, ratio, rows, categories, MEAN_TREES, map_tasks
+        )
         mean = guess * factor
         excess = np.minimum((demand / mean - 1) ** 2, 9) - unit / np.maximum(mean, unit)
         variation = max(np.average(excess, weights=np.minimum(mean, np.quantile(mean, 0.99))), 1e-3)
         error = demand - mean + sample.whole * (np.random.default_rng(0).random(len(mean)) - 0.5)
         usual = noise(mean, unit, sample.whole, variation)
         columns, size = _scale_columns(sample, mean, usual), np.clip(np.abs(error) / usual, 1e-3, 8)
-        spread, factor = Multiplier.fit(columns, size, rows, categories, SCALE_TREES)
+        spread, factor = Multiplier.fit(columns, size, rows, categories, SCALE_TREES, map_tasks)
         scale = np.maximum(usual * factor, JITTER * sample.whole)
         return cls(centre, spread, variation), mean, scale, error / scale
 
@@ -95,18 +99,19 @@ class DemandModel:
         return np.searchsorted(np.flatnonzero(self.path_tree.left == LEAF), leaves)
 
 
-def demand_model(training: TrainingSet, config: Config) -> DemandModel:
+def demand_model(refit_sample: TrainingSet, config: Config, map_tasks: Map) -> DemandModel:
     """One boosted model of all SKUs' demand, and clusters of its held-out errors."""
-    past = draw_examples(training, config)
-    first, mean, scale, error = LocationScale.fit(past.first, past.labels)
+    past = draw_examples(refit_sample, config)
+    first, mean, scale, error = LocationScale.fit(past.first, past.labels, map_tasks)
     points = first.points(past.first.sample, mean, scale)
-    turn = training.step.number(past.sources["date"]) // 3
+    turn = refit_sample.step.number(past.sources["date"]) // 3
     errors = Residuals(error, points, turn, config.model.confidence, MAX_CLUSTER)
     sources = past.sources.iloc[errors.rows].reset_index(drop=True)
 
     later, runs = first, np.full(past.seen.shape, np.nan)
     if past.seen.any():
-        later, *_, runs[past.seen] = LocationScale.fit(past.later, past.labels)
+        later, _, _, later_errors = LocationScale.fit(past.later, past.labels, map_tasks)
+        runs[past.seen] = later_errors
     runs = _completed(np.column_stack([error[past.starts], runs]))
     paths = _path_clusters(runs, points[past.starts, :2])
     return DemandModel(len(error), past.labels, first, later, errors, sources, *paths)

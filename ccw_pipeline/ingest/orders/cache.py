@@ -7,15 +7,14 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fnmatch import fnmatch
-from functools import cache
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from ccw_pipeline.config.data import Data
 from ccw_pipeline.config.sources import Database
+from ccw_pipeline.digests import checksum, code_digest
 from ccw_pipeline.ingest.descriptions import latest_descriptions
 from ccw_pipeline.ingest.formats import read_sheets
 from ccw_pipeline.ingest.orders.lines import count_repeats, type_lines, wanted_in_orders
@@ -62,7 +61,7 @@ def read_exports(
     """A file's SHA-256 and its tables. An untouched file is not even opened."""
     folder = _folder(name, home)
     entry = _stored(folder)
-    settings = reader_version() + data.model_dump_json(include=READING_SETTINGS)
+    settings = code_digest() + data.model_dump_json(include=READING_SETTINGS)
     state = _state(source) if isinstance(source, Path) else None
     if entry.get("settings") != settings or state is None or entry["state"] != state:
         content = content_of(source)
@@ -73,6 +72,7 @@ def read_exports(
         else:
             with home.replacing(folder) as draft:
                 entry = found | {"state": state, "exports": _parse(name, content, data, draft)}
+                entry["files"] = {path.name: checksum(path) for path in draft.iterdir()}
                 write_json(draft / "entry.json", entry)
     return entry["sha256"], [
         Export(path=folder / f"{place}.lines", **export)
@@ -125,13 +125,10 @@ def _stored(folder: Path) -> dict[str, Any]:
     """What is known about a file; nothing, if any of it is missing or damaged."""
     try:
         entry = read_json(folder / "entry.json")
-        for place in range(len(entry["exports"])):
-            for suffix, check in [("lines", pa.ipc.open_file), ("skus", pq.read_metadata)]:
-                with (folder / f"{place}.{suffix}").open("rb") as file:
-                    check(file)
+        whole = all(checksum(folder / name) == known for name, known in entry["files"].items())
     except (OSError, ValueError, KeyError):
         return {}
-    return entry
+    return entry if whole else {}
 
 
 def _state(path: Path) -> list[int] | None:
@@ -140,11 +137,3 @@ def _state(path: Path) -> list[int] | None:
     if time.time_ns() - stat.st_ctime_ns < CLOCK_TICK_NS:
         return None
     return [stat.st_ino, stat.st_size, stat.st_mtime_ns, stat.st_ctime_ns]
-
-
-@cache
-def reader_version() -> str:
-    """A digest of this package's code, so that a fix to the reader reaches files already read."""
-    package = Path(__file__).parents[1]
-    code = b"".join(map(Path.read_bytes, sorted([*package.rglob("*.py"), *package.glob("*.toml")])))
-    return hashlib.sha256(code).hexdigest()

@@ -13,6 +13,7 @@ import pyarrow as pa
 
 from ccw_pipeline.config.data import Data
 from ccw_pipeline.config.sources import Database
+from ccw_pipeline.digests import code_digest
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.ingest import descriptions
 from ccw_pipeline.ingest.cells.categories import holds_words
@@ -24,12 +25,10 @@ from ccw_pipeline.ingest.orders.cache import (
     Export,
     forget_others,
     read_exports,
-    reader_version,
 )
 from ccw_pipeline.ingest.orders.rules import apply_rules, unfinished_period
 from ccw_pipeline.ingest.set_aside import REASONS, account
 from ccw_pipeline.ingest.skus import jd_sku_table
-from ccw_pipeline.memory import release_memory
 from ccw_pipeline.schemas import ORDERS, SET_ASIDE
 from ccw_pipeline.schemas.columns import TEXT
 from ccw_pipeline.store import Home, write_json
@@ -42,12 +41,10 @@ def ingest_orders(data: Data, home: Home) -> dict[str, Any]:
     """Write ``orders.parquet``, ``set_aside.parquet`` and ``orders.json``; return the last."""
     hashes, exports, warnings = _read_all(data, home)
     outputs = [home.raw / name for name in OUTPUTS]
-    key = [reader_version(), data.model_dump_json(), list(hashes.items()), warnings]
-    summary = home.unless_unchanged(
+    key = [code_digest(), data.model_dump_json(), list(hashes.items()), warnings]
+    return home.unless_unchanged(
         "orders", key, outputs, lambda: _combine(hashes, exports, warnings, data, home)
     )
-    release_memory()
-    return summary
 
 
 def last_change(data: Data) -> dt.datetime | None:
@@ -102,7 +99,6 @@ def _oldest_first(paths: list[Path]) -> list[Path]:
 def _combine(
     hashes: dict[str, str], exports: list[Export], warnings: list[str], data: Data, home: Home
 ) -> dict[str, Any]:
-    release_memory()
     _check_prices(exports, data)
     lines = _load(exports)
     warnings = apply_rules(lines, data) + warnings

@@ -21,15 +21,18 @@ models:
     data_tests:
       - one_row_per:
           name: one_row_per_sku_and_period
+          description: No SKU has two rows for one period.
           arguments: { grain: "sku, date" }
       - holds:
           name: quantities_and_prices_are_sound
+          description: Quantities are not negative, and prices are above zero unless there are none.
           arguments:
             condition: >
               quantity >= 0 and isfinite(quantity * coalesce(price, 1))
               and coalesce(price > 0, (select count(price) = 0 from checked))
       - holds:
           name: only_unsold_periods_carry_a_price
+          description: A period with a sale has a price of its own.
           arguments:
             condition: quantity = 0 or not price_carried
 

@@ -19,6 +19,7 @@ models:
     data_tests:
       - holds:
           name: summaries_are_consistent
+          description: A SKU sells in no more periods than it has, and its last price is in its range.
           arguments:
             condition: >
               selling_periods <= periods

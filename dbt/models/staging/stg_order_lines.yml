@@ -16,6 +16,7 @@ models:
     data_tests:
       - holds:
           name: lines_are_paid_or_zero
+          description: Each line has a date and a SKU, and a sale has a price unless none has.
           arguments:
             condition: >
               date is not null and sku <> '' and quantity >= 0

@@ -7,4 +7,5 @@ models:
     data_tests:
       - one_row_per:
           name: skus_are_listed_once
+          description: No SKU has two rows.
           arguments: { grain: sku }
