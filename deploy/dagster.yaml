@@ -1,6 +1,8 @@
 # Copy to $DAGSTER_HOME/dagster.yaml.
 telemetry:
   enabled: false
+nux:
+  enabled: false
 # Ends runs that never start, and nights that outlast their twelve hours.
 run_monitoring:
   enabled: true

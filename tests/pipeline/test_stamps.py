@@ -76,6 +76,7 @@ def test_an_undeclared_input_is_an_error():
 def test_nights_go_on_after_a_new_lead_time_a_new_risk_and_a_corrected_sale(tmp_path):
     shop = Shop(tmp_path)
     first = shop.today
+    shop.skus.loc[0, "lead_time"] = 40
     shop.night()
     shop.next_day()
     shop.skus.loc[0, "lead_time"] = 30
