@@ -115,3 +115,13 @@ def test_data_goes_forward_and_stages_meet_at_their_doors():
                 if upward or inside or (top.startswith("dagster") and own != "defs"):
                     wrong.append(f"{path.name}: {ast.unparse(node)}")
     assert wrong == []
+
+
+def test_work_is_shared_by_executors_alone_and_no_dependency_is_reached_into():
+    forbidden = r"\b(ctypes|multiprocessing|subprocess|loky|os\.fork|Thread\(|dbt\.adapters)"
+    private = r"^\s*(from|import) (?!ccw_pipeline)\w+[\w.]*(\._| import _)"
+    sources = {path: path.read_text() for path in (ROOT / "ccw_pipeline").rglob("*.py")}
+    wrong = re.compile(f"{forbidden}|{private}", re.MULTILINE)
+    assert [path for path, text in sources.items() if wrong.search(text)] == []
+    pools = {path.name for path, text in sources.items() if "PoolExecutor(" in text}
+    assert pools == {"workers.py", "prescriber.py"}

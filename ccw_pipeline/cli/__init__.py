@@ -24,7 +24,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="replace")
     arguments = vars(_parser().parse_args(argv))
     command, module = arguments.pop("command"), arguments.pop("module")
-    # Imports leave millions of objects that stay, and looking among them for cycles is slow.
+    # Dagster and dbt make many small objects, and looking among them for cycles is slow.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     try:

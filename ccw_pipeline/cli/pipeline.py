@@ -1,6 +1,7 @@
 """The commands that go through Dagster: ``run``, ``backfill`` and ``ui``."""
 
 import datetime as dt
+import gc
 import os
 import runpy
 import signal
@@ -114,14 +115,26 @@ def open_runner(
         stack.enter_context(attending(project.home, night, date))
         started = time.perf_counter()
         progress = stack.enter_context(Progress())
-        from ccw_pipeline.defs.history import close_killed_runs
-        from ccw_pipeline.defs.instance import open_instance
-        from ccw_pipeline.defs.runs import Runner
+        with _importing():
+            from ccw_pipeline.defs.history import close_killed_runs
+            from ccw_pipeline.defs.instance import open_instance
+            from ccw_pipeline.defs.runs import Runner
 
         instance = stack.enter_context(open_instance(project.home))
         say_done("start", time.perf_counter() - started)
         close_killed_runs(instance, project, killed)
         yield Runner(project, instance, progress.show)
+
+
+@contextmanager
+def _importing() -> Iterator[None]:
+    """Keep the garbage collector off the million lasting objects that imports leave."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @contextmanager

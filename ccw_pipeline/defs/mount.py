@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import dagster as dg
+import pyarrow as pa
 
 from ccw_pipeline.defs.session import Session
 from ccw_pipeline.defs.tags import alerts_by_itself, date_of
@@ -55,6 +56,7 @@ class Mount:
             with reporting_failure(project, date_of(tags)) if alerts else nullcontext():
                 try:
                     yield from compute(context, **inputs)
+                    pa.default_memory_pool().release_unused()  # NumPy cannot use what Arrow keeps.
                     return
                 except UnavailableError as error:
                     if context.retry_number >= project.config.run.retries:

@@ -107,28 +107,22 @@ def run_dbt(command: list[str], variables: dict[str, Any], target: Path) -> list
 
 def manifest() -> dict[str, Any]:
     """Return the content of the project's ``manifest.json``."""
-    if not (text := _kept(MANIFEST)):
-        text = _parse()[1]
-    return json.loads(text)
+    if text := _kept(MANIFEST):
+        return json.loads(text)
+    with tempfile.TemporaryDirectory() as target:
+        _invoke(dbtRunner(), ["parse", "--write-json"], Path(target))
+        for name in (MANIFEST, PARTIAL_PARSE):
+            _keep(name, Path(target, name).read_bytes())
+        return json.loads(Path(target, MANIFEST).read_bytes())
 
 
 @cache
 def _parsed_project() -> Any:
-    """Return dbt's own parsed form of the project, which any number of commands may share."""
-    return _parse()[0]
-
-
-def _parse() -> tuple[Any, bytes]:
-    """Return the parsed project and its JSON. dbt goes on from its last parse, if that was kept."""
-    with tempfile.TemporaryDirectory() as folder:
-        target = Path(folder)
+    """Return dbt's parsed project, for any number of commands. It goes on from a kept parse."""
+    with tempfile.TemporaryDirectory() as target:
         if earlier := _kept(PARTIAL_PARSE):
-            (target / PARTIAL_PARSE).write_bytes(earlier)
-        parsed = _invoke(dbtRunner(), ["parse", "--write-json"], target)
-        for name in (MANIFEST, PARTIAL_PARSE):
-            if not _kept(name):
-                _keep(name, (target / name).read_bytes())
-        return parsed, (target / MANIFEST).read_bytes()
+            Path(target, PARTIAL_PARSE).write_bytes(earlier)
+        return _invoke(dbtRunner(), ["parse", "--no-write-json"], Path(target))
 
 
 def _kept(name: str) -> bytes:

@@ -3,7 +3,7 @@
 import datetime as dt
 import logging
 from collections.abc import Iterable, Iterator
-from itertools import dropwhile, groupby
+from itertools import dropwhile
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +18,7 @@ from ccw_pipeline.evaluate.orders import OrderReplay
 from ccw_pipeline.evaluate.record import adapted_risks, tally
 from ccw_pipeline.pipeline import work
 from ccw_pipeline.pipeline.ledger import Ledger
-from ccw_pipeline.pipeline.night import Night, build
+from ccw_pipeline.pipeline.night import Night, build, computed
 from ccw_pipeline.pipeline.selection import Selection
 from ccw_pipeline.pipeline.status import manifest_of
 from ccw_pipeline.pipeline.steps import STEPS, parameters, upstream
@@ -55,10 +55,9 @@ def evaluate(ledger: Ledger, workers: Workers, dates: Selection) -> list[dt.date
 
     for name in filter(upstream(STEP.name).__contains__, STEPS):
         build(name, due)
-    tasks = ((night, task) for night in due for task in night.tasks(STEP))
-    for night, done in groupby(workers.results(tasks), key=lambda pair: pair[0]):
+    for night, batches in computed(STEP, due):
         risks = adapted_risks(night.input_of(STEP, "record"), night.input_of(STEP, "config"))
-        rows = pd.concat([batch.evaluations(risks) for _, batch in done], ignore_index=True)
+        rows = pd.concat([batch.evaluations(risks) for batch in batches], ignore_index=True)
         _store(night, rows, _replayed_orders(night, risks))
     for night in dates.nights:
         night.record_changed()

@@ -1,7 +1,7 @@
 """One decision date in a home: its stored steps, and whether each is still what it should be."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import groupby
 from pathlib import Path
@@ -152,16 +152,20 @@ def build(name: str, nights: Sequence[Night]) -> None:
     """Store a step for each night that lacks it, so an interrupted range resumes where it was."""
     step = STEPS[name]
     by_folder = {night.folder(name): night for night in nights if not night.is_current(name)}
-    pending = list(by_folder.values())
-    if not pending:
+    for night, parts in computed(step, list(by_folder.values())):
+        night.save(name, gather(step, parts))
+
+
+def computed(step: Step, nights: Sequence[Night]) -> Iterator[tuple[Night, list[Any]]]:
+    """Return each night in turn, with the results of the step's tasks for it."""
+    if not nights:
         return
-    workers = pending[0].workers
-    if len(pending) == 1 and (step.whole or (pending[0].is_one_batch and not workers.remote)):
+    first, workers = nights[0], nights[0].workers
+    if len(nights) == 1 and (step.whole or (first.is_one_batch and not workers.remote)):
         # A lone task runs here, which leaves it all the workers for its own parts.
-        (task,) = pending[0].tasks(step, workers.map)
-        pending[0].save(name, gather(step, [run_task(task)]))
+        yield first, [run_task(task) for task in first.tasks(step, workers.map)]
         return
-    tasks = ((night, task) for night in pending for task in night.tasks(step))
+    tasks = ((night, task) for night in nights for task in night.tasks(step))
     results = workers.results(tasks, reads_home=step.whole and not step.refitted)
     for night, done in groupby(results, key=lambda pair: pair[0]):
-        night.save(name, gather(step, [part for _, part in done]))
+        yield night, [part for _, part in done]

@@ -100,30 +100,19 @@ class Multiplier:
         start = _bounded(design @ coefficients.T)
         boosters: list[Trees] = []
         held_out = np.select(folds, list(start.T)).astype(float)
-        if (
-            len(ratio) >= MIN_ROWS_FOR_TREES
-            and len(folds) > 1
-            and all(ratio[~f].any() for f in folds)
-        ):
-            places = [place for place, name in enumerate(columns) if name in categories]
-            values = columns.to_numpy()
-            data = lgb.Dataset(
-                values, ratio, weight=weight, categorical_feature=places, params=REPEATABLE
-            )
-            boosters, held_out = _boosted(
-                data.construct(), ratio, weight, folds, start, trees, map_tasks
-            )
+        if (data := _binned(columns, ratio, weight, folds, categories)) is not None:
+            boosters, held_out = _boosted(data, ratio, weight, folds, start, trees, map_tasks)
         return cls(list(columns), bounds, coefficients, boosters), np.exp(held_out)
 
-    def predict(self, columns: pd.DataFrame) -> Floats:
+    def predict(self, columns: pd.DataFrame, map_tasks: Map) -> Floats:
         """The ratio of new rows. A column that was fitted and is not there counts as unknown."""
         columns = columns.reindex(columns=self.names).astype(np.float32)
         logs = _bounded(_lines(columns, self.bounds) @ self.coefficients.T).mean(
             axis=1, dtype=float
         )
         values = columns.to_numpy()
-        for trees in self.trees:
-            logs += trees.predict(values) / len(self.trees)
+        for part in map_tasks(lambda trees: trees.predict(values), self.trees):
+            logs += part / len(self.trees)
         return np.exp(logs)
 
 
@@ -171,6 +160,19 @@ def _log_linear(
     return np.array([ridge.invert(gram, penalty) @ moment for gram, moment in others], np.float32)
 
 
+def _binned(
+    columns: pd.DataFrame, ratio: Floats, weight: Floats, folds: list[Flags], categories: list[str]
+) -> lgb.Dataset | None:
+    """Return the rows as LightGBM's bins, or None if they are too few to grow trees on."""
+    each_fold_has_sales = len(folds) > 1 and all(ratio[~fold].any() for fold in folds)
+    if len(ratio) < MIN_ROWS_FOR_TREES or not each_fold_has_sales:
+        return None
+    places = [place for place, name in enumerate(columns) if name in categories]
+    return lgb.Dataset(
+        columns.to_numpy(), ratio, weight=weight, categorical_feature=places, params=REPEATABLE
+    ).construct()
+
+
 def _boosted(
     data: lgb.Dataset,
     ratio: Floats,
@@ -183,6 +185,7 @@ def _boosted(
     """Grow the folds' trees in step until held-out rows stop gaining, and give those rows' logs."""
     leaves = int(np.clip(len(start) // ROWS_PER_LEAF, 4, 31))
     boosters = []
+    _silence()
     for number, fold in enumerate(folds):
         used, held = (
             data.subset(np.flatnonzero(rows).tolist())

@@ -61,11 +61,11 @@ class LocationScale:
         scale = np.maximum(usual * factor, JITTER * sample.whole)
         return cls(centre, spread, variation), mean, scale, error / scale
 
-    def predict(self, sample: Sample) -> tuple[Floats, Floats]:
+    def predict(self, sample: Sample, map_tasks: Map) -> tuple[Floats, Floats]:
         """The mean and scale of new cells."""
-        mean = sample.guess * self.mean.predict(sample.columns)
+        mean = sample.guess * self.mean.predict(sample.columns, map_tasks)
         usual = noise(mean, sample.unit, sample.whole, self.variation)
-        scale = usual * self.scale.predict(_scale_columns(sample, mean, usual))
+        scale = usual * self.scale.predict(_scale_columns(sample, mean, usual), map_tasks)
         return mean, np.maximum(scale, JITTER * sample.whole)
 
     def points(self, sample: Sample, mean: Floats, scale: Floats) -> Floats:

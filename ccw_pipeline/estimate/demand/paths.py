@@ -11,7 +11,7 @@ from ccw_pipeline.estimate.demand.history import History
 from ccw_pipeline.estimate.demand.model import JITTER, DemandModel, noise
 from ccw_pipeline.estimate.prices.evidence import CLEAR
 from ccw_pipeline.estimate.training import TrainingSet
-from ccw_pipeline.method.arrays import Floats, Ints
+from ccw_pipeline.method.arrays import Floats, Ints, Map
 from ccw_pipeline.method.scenarios import Scenarios
 from ccw_pipeline.periods import Period
 from ccw_pipeline.tables import Tables
@@ -29,14 +29,23 @@ PRICE_ERROR = 0.25
 
 
 def demand_paths(
-    training: TrainingSet, evidence: pd.DataFrame, model: DemandModel, config: Config
+    training: TrainingSet,
+    evidence: pd.DataFrame,
+    model: DemandModel,
+    config: Config,
+    map_tasks: Map,
 ) -> Tables:
     """Each SKU's mean and scale in every period ahead, and the clusters that lend their errors."""
-    return predict(training, evidence, model, config, config.horizon)
+    return predict(training, evidence, model, config, config.horizon, map_tasks)
 
 
 def predict(
-    training: TrainingSet, evidence: pd.DataFrame, model: DemandModel, config: Config, periods: int
+    training: TrainingSet,
+    evidence: pd.DataFrame,
+    model: DemandModel,
+    config: Config,
+    periods: int,
+    map_tasks: Map = map,
 ) -> Tables:
     """The ``outlook`` by SKU, and the ``moments`` by SKU and period. A closed day has no demand."""
     history = History(training, completed_demand(training, evidence), periods, model.labels)
@@ -44,9 +53,9 @@ def predict(
     first, later = history.ahead(slice(1)), history.ahead(slice(1, None))
     sample = Sample.of(guess, first + later, evidence)
     mean, scale = np.zeros((2, len(skus), periods))
-    mean[:, 0], scale[:, 0] = model.first.predict(sample[: len(first)])
+    mean[:, 0], scale[:, 0] = model.first.predict(sample[: len(first)], map_tasks)
     if len(later):
-        found = np.reshape(model.later.predict(sample[len(first) :]), (2, len(skus), -1))
+        found = np.reshape(model.later.predict(sample[len(first) :], map_tasks), (2, len(skus), -1))
         mean[:, history.open_ahead[1:]], scale[:, history.open_ahead[1:]] = found
     points = model.first.points(sample[: len(first)], mean[:, 0], scale[:, 0])
     outlook = {
