@@ -7,6 +7,7 @@ from pathlib import Path
 
 import dagster as dg
 from sqlalchemy.exc import DatabaseError, OperationalError
+from yaml import YAMLError
 
 from ccw_pipeline.damage import DamagedFileError
 from ccw_pipeline.exceptions import CCWError
@@ -39,7 +40,7 @@ def open_instance(home: Home) -> Iterator[dg.DagsterInstance]:
                 draft.mkdir()
                 (draft / "dagster.yaml").write_text(SETTINGS)
                 dg.DagsterInstance.from_config(str(draft)).dispose()
-        with dg.DagsterInstance.from_config(str(folder)) as instance:
+        with _instance_in(folder) as instance:
             yield instance
     except OperationalError as error:
         raise CCWError(
@@ -49,6 +50,16 @@ def open_instance(home: Home) -> Iterator[dg.DagsterInstance]:
         raise DamagedFileError(
             f"Dagster's history in {folder} is damaged ({error.orig}); restore it, or delete its "
             "folders history and schedules, which hold no results."
+        ) from None
+
+
+def _instance_in(folder: Path) -> dg.DagsterInstance:
+    try:
+        return dg.DagsterInstance.from_config(str(folder))
+    except (UnicodeDecodeError, YAMLError, dg.DagsterInvalidConfigError):
+        raise DamagedFileError(
+            f"{folder / 'dagster.yaml'} cannot be read; correct it, or delete it to get "
+            "Dagster's defaults."
         ) from None
 
 

@@ -67,6 +67,7 @@ def test_working_files_are_rebuilt(sound, home, damage, patterns):
         ("published/2024-02-01/manifest.json", lambda path: path.write_text("[]"), "restore it"),
         ("published/2024-01-31/policies.parquet", lambda path: path.unlink(), "is missing"),
         ("source.json", lambda path: path.write_text("{}"), "delete it"),
+        ("dagster/dagster.yaml", lambda path: path.write_text("a: ["), "correct it"),
         ("format.json", cut_off, "restore it"),
     ],
 )
