@@ -1,5 +1,8 @@
 """What the calendar does to a whole shop: its weekdays, its holidays, and dates that come back."""
 
+import datetime as dt
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -20,17 +23,29 @@ BASELINE = 9  # By judgement.
 """A date stands out against the median of this many periods before it."""
 CLEAR = 2.5  # By judgement.
 """A date's effect is kept as far as it exceeds this many standard errors."""
+PASSING_REMARK = re.compile(r" \([^()]*(estimated|observed|substituted)[^()]*\)")
+"""What ``holidays`` adds to a name in some years only."""
+
+
+def public_holidays(calendar: Calendar, years: range) -> dict[dt.date, str]:
+    """Return each holiday's own date, with a name that is the same in every year.
+
+    A day off in place of one that fell on a weekend is left out. It would rename the days around.
+    """
+    if not calendar.country:
+        return {}
+    import holidays  # Slow to import, and only needed here.
+
+    found = holidays.country_holidays(
+        calendar.country, calendar.region, years, observed=False, language="en_US"
+    )
+    return {day: PASSING_REMARK.sub("", found.get_list(day)[0]) for day in found}
 
 
 def holidays_near(dates: np.ndarray, step: Period, calendar: Calendar) -> pd.DataFrame:
     """The nearest public ``holiday`` of each period, and the ``days`` from it; empty if far."""
-    named: dict = {}
-    if calendar.country:
-        import holidays
-
-        first, last = (day.item().year for day in dates[[0, -1]])
-        years = range(first - 1, last + 2)
-        named = dict(holidays.country_holidays(calendar.country, calendar.region, years))
+    first, last = (day.item().year for day in dates[[0, -1]])
+    named = public_holidays(calendar, range(first - 1, last + 2))
     if not named or step == Period.MONTH:
         return pd.DataFrame({"holiday": "", "days": np.nan}, range(len(dates)))
     days, names = zip(*sorted(named.items()), strict=True)
