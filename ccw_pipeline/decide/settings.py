@@ -11,6 +11,24 @@ from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.schemas import SKUS
 
 
+def ignored_settings(config: Config) -> list[str]:
+    """Return a warning for each setting that has no effect on the orders."""
+    if not config.replenishes:
+        return []
+    model, warnings = config.model, []
+    if model.estimator != "auto":
+        warnings.append(
+            f'model.estimator = "{model.estimator}" is not used for orders, which need the demand '
+            "model's paths. It sets the one-period stock that the track record judges."
+        )
+    if model.strategy != "closed_form":
+        warnings.append(
+            f'model.strategy = "{model.strategy}" has no effect with [replenishment], since orders '
+            "are always solved in closed form; remove it."
+        )
+    return warnings
+
+
 def settled(config: Config, priced: bool, catalogue: pd.DataFrame | None) -> Config:
     """The settings with their default promise and their horizon filled in."""
     if not priced and config.names_a_promise and config.constraints.profit_target:

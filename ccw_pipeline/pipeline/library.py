@@ -10,6 +10,7 @@ import pandas as pd
 
 from ccw_pipeline import schemas
 from ccw_pipeline.config import Config, Run, load_config, parse_config
+from ccw_pipeline.decide import ignored_settings
 from ccw_pipeline.estimate import Sales
 from ccw_pipeline.estimate.stock import left_out
 from ccw_pipeline.exceptions import InputError
@@ -123,7 +124,8 @@ def _answer(
     day = pd.Timestamp(date).date() if date else config.data.step.next_open(rows["date"])
     sales = Sales(rows)
     current = day >= config.schedule.now().date() or sales.is_latest(pd.Timestamp(day))
-    for text in left_out(given.get("inventory"), given.get("open_orders"), current, day):
+    unused = left_out(given.get("inventory"), given.get("open_orders"), current, day)
+    for text in [*unused, *ignored_settings(config)]:
         warnings.warn(text, stacklevel=3)
     with Workers(Run(workers=config.run.workers)) as workers:
         return Workspace(day, config, None, workers, demand=sales, current=current, **given)[table]

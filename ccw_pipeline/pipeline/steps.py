@@ -178,7 +178,7 @@ _LIST = [
     Step(feasibility.feasibility, [s.FEASIBILITY, s.CLUSTER_DAYS], history=False),
     Step(gain.estimated_gain, [s.GAIN], whole=True, settings="model.batch_size"),
     Step(gain.observed_gain, [s.OBSERVED_GAIN], whole=True, settings="model.batch_size"),
-    Step(publication.publication, whole=True, settings="constraints.risks"),
+    Step(publication.publication, whole=True, settings=f"{PROBLEM_SETTINGS} replenishes"),
 ]
 STEPS = {step.name: step for step in _LIST}
 TABLES = {table.name: (step, table) for step in _LIST for table in step.tables}

@@ -10,10 +10,11 @@ import pandas as pd
 
 from ccw_pipeline import __version__
 from ccw_pipeline.config import Config
-from ccw_pipeline.decide import Risks
+from ccw_pipeline.decide import Risks, ignored_settings
 from ccw_pipeline.estimate import TrainingSet
 from ccw_pipeline.evaluate import Baselines, promise_is_kept
 from ccw_pipeline.publish.report.page import render_report
+from ccw_pipeline.publish.seasons import unseen_season
 from ccw_pipeline.publish.summary import cautions, headline, purchase_orders
 from ccw_pipeline.schemas import PUBLISHED
 from ccw_pipeline.store import write_json
@@ -101,9 +102,11 @@ def publication(
         "created_at": dt.datetime.now(dt.UTC).isoformat(timespec="seconds"),
         "summary": headline(policies),
         "warnings": [
+            *ignored_settings(config),
             *price_warnings["text"].drop_duplicates(),
             *promise_is_kept(track_record, config),
             *cautions(policies, feasibility, limits, training.skus),
+            *unseen_season(policies, training, config),
             *warnings["text"],
             *([f"The baselines could not be fitted ({rivals.failure})."] if rivals.failure else []),
             *(text for reading in readings.values() for text in reading["warnings"]),

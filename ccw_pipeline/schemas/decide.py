@@ -101,13 +101,16 @@ FEASIBILITY = Table("feasibility", "sku constraint", {
     "grid_edge": (FLAG, "The price is the lowest or highest of a grid that has several."),
     "assumed_cost": COST["assumed_cost"],
 })
-QUANTILES = {"q05": 0.05, "q10": 0.1, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q90": 0.9, "q95": 0.95}
+QUANTILES = {
+    f"q{percent:02}": percent / 100
+    for percent in (5, 10, 20, 25, 30, 40, 50, 60, 70, 75, 80, 90, 95)
+}
 FORECAST = Table("forecast", "sku date", {
     **PERIOD,
     "horizon": (COUNT, "1 for the decision date, 2 for the period after it, and so on."),
     "price": (NUMBER, "The price that is assumed: the plan's, or else the recommended one."),
     "mean": (NUMBER, "The demand to expect. It is 0 on a weekday on which the shop is shut."),
-    "q*": (NUMBER, "The quantiles q05, q10, q25, q50, q75, q90 and q95, without a safety margin."),
+    "q*": (NUMBER, "The deciles q10 to q90, and q05, q25, q75 and q95, without a safety margin."),
     "arriving": (NUMBER, "With replenishment: the units due, this night's order among them."),
     "stock": (NUMBER, "The mean stock at the period's end, if nothing more is ordered."),
     "stock_q*": (NUMBER, "Its quantiles q10 and q90."),

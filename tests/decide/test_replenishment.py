@@ -7,12 +7,14 @@ import pandas as pd
 import pytest
 
 from benchmarks.replenishment import kept
+from ccw_pipeline import recommend
 from ccw_pipeline.decide.checks import within_guardrails
 from ccw_pipeline.evaluate.orders import OrderReplay, summarise_orders
+from ccw_pipeline.publish.seasons import unseen_season
 from ccw_pipeline.publish.summary import cautions, purchase_orders
 from ccw_pipeline.schemas import SHELVES
 from tests.support import shop_sales
-from tests.tables import night_of, policies_of
+from tests.tables import daily_demand, night_of, policies_of
 
 ITEMS = [f"item {n}" for n in range(4)]
 TERMS = {"lead_time": 3, "review": 2, "holding_cost": 0.1}
@@ -110,6 +112,24 @@ def test_an_empty_list_of_orders_gets_a_warning_if_nothing_was_counted(counts):
     said = " ".join(cautions(rows, night["feasibility"], night["limits"], night["training"].skus))
     assert purchase_orders(rows).empty
     assert ("no stock count for 4 SKUs" in said) == (not counts)
+
+
+@pytest.mark.parametrize("days", [70, 370])
+def test_orders_that_cover_a_season_never_seen_are_named_with_their_money(days):
+    own = {"sku": ITEMS[:2], "lead_time": [60, 1], "review": [2, 30]}
+    night = night_of(steady(days), replenishment=TERMS, catalogue=own, inventory=stock(0, 0, 0, 0))
+    rows = night["policies"]
+    said = unseen_season(rows, night["training"], night.config)
+    assert len(said) == (days < 365)
+    for text in said:
+        assert "2 SKUs" in text and "from 2024-04-02 on" in text
+        assert f"worth {6 * rows['order_quantity'][:2].sum():,.2f}" in text
+
+
+@pytest.mark.parametrize(("key", "value"), [("estimator", "knn"), ("strategy", "benders")])
+def test_a_setting_that_orders_do_not_use_gets_a_warning(key, value):
+    with pytest.warns(UserWarning, match=f'model.{key} = "{value}"'):
+        recommend(daily_demand(steady(20)), {"replenishment": TERMS, "model": {key: value}})
 
 
 def test_doubtful_stock_gets_warnings_with_counts():

@@ -1,6 +1,7 @@
 """The demand model, on shops whose true demand is known."""
 
 import datetime as dt
+import re
 
 import numpy as np
 import pandas as pd
@@ -8,6 +9,8 @@ import pytest
 from scipy import stats
 
 from ccw_pipeline import InputError, forecast, recommend
+from ccw_pipeline.config import Calendar
+from ccw_pipeline.estimate.demand.calendar import public_holidays
 from ccw_pipeline.estimate.demand.features import Features
 from ccw_pipeline.estimate.demand.guess import Guess
 from ccw_pipeline.estimate.demand.history import Cells, History
@@ -51,6 +54,20 @@ def test_a_holiday_that_moves_is_followed_by_the_calendar():
     rows = with_a_yearly_peak(1130, ["2022-04-14", "2023-04-06", "2024-03-28"], "2025-04-14")
     found = forecast_of(rows, calendar={"country": "DE"}).mean()
     assert found[[1, 3]].tolist() == pytest.approx([30, 60], rel=0.17)
+
+
+def test_a_holiday_keeps_its_rush_in_a_year_when_its_day_off_moves():
+    rushes = [f"{year}-12-{day}" for year in range(2023, 2027) for day in (22, 23, 24)]
+    rows = with_a_yearly_peak(1480, rushes, "2027-12-20")  # Christmas is then a Saturday.
+    found = forecast_of(rows, calendar={"country": "US"}).mean()
+    assert found[[1, 2, 3, 4]].tolist() == pytest.approx([30, 60, 60, 60], rel=0.17)
+
+
+@pytest.mark.parametrize("country", ["US", "GB", "AE", "CN", "DE", "TR"])
+def test_holidays_have_no_names_that_belong_to_one_year(country):
+    names = set(public_holidays(Calendar(country=country), range(2008, 2040)).values())
+    assert len(names) > 4
+    assert [name for name in names if re.search(r";|estimated|observed|\d{4}", name)] == []
 
 
 def test_a_season_is_learned_from_earlier_years():
@@ -123,6 +140,11 @@ def test_the_forecasts_quantiles_cover_later_periods():
     rows = shop(skus=60, days=134, own=0)
     found = forecast(rows, date="2024-04-30").merge(rows, on=["sku", "date"])
     assert len(found) == 60 * 14
+    deciles = found[[f"q{percent}" for percent in range(10, 100, 10)]].to_numpy()
+    assert (np.diff(deciles) >= 0).all()
+    demand = found[["quantity"]].to_numpy()
+    below = ((demand < deciles).mean(axis=0) + (demand <= deciles).mean(axis=0)) / 2
+    assert below == pytest.approx(np.arange(1, 10) / 10, abs=0.04)
     assert (found["quantity"] <= found["q90"]).mean() == pytest.approx(0.91, abs=0.03)
     assert (found["quantity"] < found["q10"]).mean() == pytest.approx(0.09, abs=0.03)
 
