@@ -148,7 +148,7 @@ class Home:
     def replacing(self, target: Path) -> Iterator[Path]:
         """Give a path at which to build a file or folder, which then takes ``target``'s place.
 
-        Replacing a folder takes two renames, between which it is absent. If the run dies just
+        Replacing a folder takes two renames, between which it is absent. If the run is killed just
         then, the next writer puts the old one back.
         """
         folder = self.scratch / uuid.uuid4().hex
@@ -161,10 +161,7 @@ class Home:
             if not target.is_dir():
                 draft.replace(target)
             else:
-                retired = target.with_name(f".{target.name}.retired")
-                target.rename(retired)
-                draft.rename(target)
-                retired.rename(draft)
+                _swap(draft, target)
         finally:
             shutil.rmtree(folder, ignore_errors=True)
 
@@ -221,6 +218,17 @@ def read_json(path: Path) -> dict[str, Any]:
 def _dates_in(path: Path, *state: int) -> list[dt.date]:
     dates = pa.chunked_array([part["date"].unique() for part in read_batches(path, ["date"])])
     return sorted(dates.unique().to_pylist())
+
+
+def _swap(draft: Path, target: Path) -> None:
+    """Exchange two folders. If that is interrupted, ``target`` is put back."""
+    retired = target.with_name(f".{target.name}.retired")
+    try:
+        target.rename(retired)
+        draft.rename(target)
+    finally:
+        if retired.exists():
+            retired.rename(draft if target.exists() else target)
 
 
 def _flush(draft: Path) -> None:

@@ -10,7 +10,11 @@ SHARED_HOMES = {"sample_home", "hostile_home", "unaffordable_home"}
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Tests that share a home go to one worker, so that it is built only once."""
+    """Tests that share a home go to one worker, so that it is built only once.
+
+    The slow ones start first, so that no worker is left alone with one at the end.
+    """
+    items.sort(key=lambda item: item.path.parent.name not in ("pipeline", "defs"))
     for item in items:
         if SHARED_HOMES & set(item.fixturenames):
             item.add_marker(pytest.mark.xdist_group("homes"))

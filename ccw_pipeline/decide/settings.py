@@ -15,7 +15,8 @@ def ignored_settings(config: Config) -> list[str]:
     """Return a warning for each setting that has no effect on the orders."""
     if not config.replenishes:
         return []
-    model, warnings = config.model, []
+    model = config.model
+    warnings = []
     if model.estimator != "auto":
         warnings.append(
             f'model.estimator = "{model.estimator}" is not used for orders, which need the demand '

@@ -83,7 +83,8 @@ def _night_for_new_sales(project: Project, mount: Mount, instance: dg.DagsterIns
     """Return a request for the current period's night, or the reason why none is needed."""
     if project.fault:
         return dg.SkipReason(project.fault)
-    home, when = project.home, project.config.schedule
+    home = project.home
+    when = project.config.schedule
     now = when.now()
     date = due_date(project, now, HEAD_START)
     if date != due_date(project, now, dt.timedelta()) or home.is_locked():

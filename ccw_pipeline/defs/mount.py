@@ -51,7 +51,8 @@ class Mount:
 
         @functools.wraps(compute)
         def wrapper(context: dg.AssetExecutionContext, **inputs: Any) -> Iterator[Any]:
-            project, tags = self.session(context).project, context.run.tags
+            project = self.session(context).project
+            tags = context.run.tags
             alerts = alerts_by_itself(tags)
             with reporting_failure(project, date_of(tags)) if alerts else nullcontext():
                 try:

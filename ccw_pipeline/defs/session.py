@@ -61,7 +61,8 @@ def session_resource(project: Project, prunes: bool) -> dg.ResourceDefinition:
 
     @dg.resource(description="The configuration, and the home that this run alone may write to.")
     def session(context: dg.InitResourceContext) -> Iterator[Session]:
-        run, instance = context.run, context.instance
+        run = context.run
+        instance = context.instance
         assert run and instance and context.log
         with project.home.writing(on_wait=context.log.info):
             watching = (

@@ -81,13 +81,15 @@ def _is_up_to_date(night: Night) -> bool:
 
 def _verdict_stands(ledger: Ledger, date: dt.date) -> bool:
     """Return whether a date was judged on the sales and policies that it has now."""
-    stamp, path = work.stamp_of(ledger.tally_path(date).parent), evaluations_of(ledger.home, date)
+    stamp = work.stamp_of(ledger.tally_path(date).parent)
+    path = evaluations_of(ledger.home, date)
     if not (stamp and path.exists()):
         return False
     if "judged_by" in stamp:
         return stamp["judged_by"] == ledger.digest_of_sales(date)
     # The first release kept no such digest.
-    sales, rows = ledger.sales_on(date).set_index("sku")["quantity"], read_table(path)
+    sales = ledger.sales_on(date).set_index("sku")["quantity"]
+    rows = read_table(path)
     return np.array_equal(sales.reindex(rows["sku"]), rows["demand"]) and sales.empty == rows.empty
 
 
@@ -113,7 +115,8 @@ def _replayed_orders(night: Night, risks: Risks) -> dict[str, pa.Table]:
     if not config.replenishment:
         return {}
     shelves_before = night.input_of(STEP, "shelves")
-    totals, shelves = [], []
+    totals = []
+    shelves = []
     for batch in night.batches():
         inputs = {name: night.input_of(STEP, name, batch) for name in parameters(Demand)}
         problems = Problems(inputs["training"], Demand(**inputs), ARRIVALS.frame(), config, risks)

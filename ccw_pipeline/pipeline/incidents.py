@@ -127,7 +127,8 @@ def report_killed_run(project: Project) -> str | None:
     path = project.home.running
     if not path.exists():
         return None
-    note, date = {}, None
+    note = {}
+    date = None
     with suppress(ValueError, TypeError, KeyError):  # The kill may have cut the note off.
         note = dict(json.loads(path.read_text()))
         date = dt.date.fromisoformat(note["date"])

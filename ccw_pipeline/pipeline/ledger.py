@@ -123,7 +123,8 @@ class Ledger:
 
     def digest_of_history(self, date: dt.date) -> str:
         """The same for what a model learns from: without costs and stock, and with attributes."""
-        day, skus = pd.Timestamp(date), self.demand.skus
+        day = pd.Timestamp(date)
+        skus = self.demand.skus
         sold = among(self.catalogue["sku"], skus.index[skus["first"] < day])
         sales = self._hash_by_date.loc[self.dates < day, ["sales"]]
         return digest(self.demand.no_rows, sales, attributes_of(self.catalogue[sold]))

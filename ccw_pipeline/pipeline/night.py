@@ -139,7 +139,8 @@ class Night(Workspace):
 
         A buyer acts on a real night, so that uses them unless it is plainly for the past.
         """
-        ledger, day = self.ledger, pd.Timestamp(self.date)
+        ledger = self.ledger
+        day = pd.Timestamp(self.date)
         if ledger.inventory is None and ledger.open_orders is None:
             return False
         if self.origin != NIGHT:
@@ -160,7 +161,8 @@ def computed(step: Step, nights: Sequence[Night]) -> Iterator[tuple[Night, list[
     """Return each night in turn, with the results of the step's tasks for it."""
     if not nights:
         return
-    first, workers = nights[0], nights[0].workers
+    first = nights[0]
+    workers = first.workers
     if len(nights) == 1 and (step.whole or (first.is_one_batch and not workers.remote)):
         # A lone task runs here, which leaves it all the workers for its own parts.
         yield first, [run_task(task) for task in first.tasks(step, workers.map)]

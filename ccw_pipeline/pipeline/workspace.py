@@ -82,11 +82,11 @@ class Workspace:
     @property
     def refit_config(self) -> Config:
         """The few settings that shape the refit sample, with defaults for all others."""
-        data, model = self.config.data, self.config.model
+        data = self.config.data
         return Config.model_validate(
             {
                 "data": {"period": data.period, "columns": {"sku": data.columns.sku}},
-                "model": {"batch_size": model.batch_size},
+                "model": {"batch_size": self.config.model.batch_size},
             }
         )
 
