@@ -3,6 +3,7 @@
 import contextlib
 import io
 import json
+import signal
 import subprocess
 import sys
 import tempfile
@@ -13,6 +14,8 @@ import pandas as pd
 
 from ccw_pipeline.cli import main
 
+INTERRUPTED = (130, -signal.SIGINT)
+"""A shell shows both as 130. Python ends by the signal if it came in the midst of some imports."""
 COLUMNS = """
 [data.columns]
 date = "day"

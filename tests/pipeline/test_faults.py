@@ -11,7 +11,7 @@ import pytest
 
 from ccw_pipeline.store import Home
 from tests.listener import listening
-from tests.support import ccw, contents, published, shop_sales, start_ccw, write_shop
+from tests.support import INTERRUPTED, ccw, contents, published, shop_sales, start_ccw, write_shop
 
 FILES = {"policies.parquet", "policies.csv", "feasibility.parquet", "manifest.json", "report.html"}
 HERE = "[run]\nworkers = 1\n"
@@ -91,7 +91,7 @@ def test_a_night_stopped_by_sigterm_alerts_and_leaves_nothing_running(tmp_path, 
         children = psutil.Process(process.pid).children(recursive=True)
         process.terminate()
         complaint = process.communicate()[1]
-    assert process.returncode == 130 and "Traceback" not in complaint, complaint
+    assert process.returncode in INTERRUPTED and "Traceback" not in complaint, complaint
     assert [alert["title"] for alert in alerts] == ["ccw: The night of 2024-01-31 failed"]
     assert "stopped before it ended" in ccw("status", *flags, expect=1).err
     assert psutil.wait_procs(children, timeout=60)[1] == [] and not Home(home).is_locked()

@@ -16,7 +16,7 @@ import pandas as pd
 
 from ccw_pipeline.schemas import PUBLISHED
 from tests.pipeline.shop import Shop
-from tests.support import contents, manifest, published, start_ccw
+from tests.support import INTERRUPTED, contents, manifest, published, start_ccw
 
 STEPS = int(os.environ.get("SEQUENCE_STEPS", "24"))
 SEED = int(os.environ.get("SEQUENCE_SEED", "0"))
@@ -114,7 +114,7 @@ class Game:
             time.sleep(0.001)
         process.send_signal(self.random.choice([signal.SIGKILL, signal.SIGTERM]))
         complaint = process.communicate()[1]
-        assert process.returncode in (0, 130, -signal.SIGKILL, -signal.SIGTERM), complaint
+        assert process.returncode in (0, *INTERRUPTED, -signal.SIGKILL, -signal.SIGTERM), complaint
 
     def night(self):
         shop, fresh = self.shop, self.shop.folder / "fresh"
