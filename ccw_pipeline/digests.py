@@ -34,6 +34,16 @@ def checksum(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+def checksums(folder: Path) -> dict[str, str]:
+    """Return the checksum of each file in a folder, by name."""
+    return {path.name: checksum(path) for path in sorted(folder.iterdir())}
+
+
+def is_intact(folder: Path, known: dict[str, str]) -> bool:
+    """Return whether a folder's files still have the ``known`` checksums. A missing one raises."""
+    return all(checksum(folder / name) == expected for name, expected in known.items())
+
+
 @cache
 def code_digest() -> str:
     """Return a hash of this package's code and of its libraries' releases."""

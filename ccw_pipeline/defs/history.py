@@ -12,7 +12,7 @@ from ccw_pipeline.pipeline.project import Project
 from ccw_pipeline.pipeline.status import NIGHT, REPLAY
 
 KEPT = dt.timedelta(days=90)  # By judgement: a quarter.
-PRUNED_AT_ONCE = 50  # By timing: a few seconds. A longer backlog goes over several runs.
+PRUNED_AT_ONCE = 50  # By judgement. A longer backlog goes over several runs.
 ENDED = [dg.DagsterRunStatus.SUCCESS, dg.DagsterRunStatus.FAILURE, dg.DagsterRunStatus.CANCELED]
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import pyarrow as pa
 
 from ccw_pipeline.damage import DamagedFileError
-from ccw_pipeline.digests import checksum
+from ccw_pipeline.digests import checksums, is_intact
 from ccw_pipeline.store import Home, read_json, write_json
 from ccw_pipeline.tables import is_readable, write_table
 
@@ -20,8 +20,7 @@ def save(home: Home, folder: Path, tables: dict[str, pa.Table], stamp: dict[str,
         draft.mkdir()
         for name, table in tables.items():
             write_table(draft / f"{name}.parquet", table)
-        files = {path.name: checksum(path) for path in sorted(draft.iterdir())}
-        write_json(draft / STAMP, stamp | {"files": files})
+        write_json(draft / STAMP, stamp | {"files": checksums(draft)})
 
 
 def stamp_of(folder: Path) -> dict[str, Any]:
@@ -29,7 +28,7 @@ def stamp_of(folder: Path) -> dict[str, Any]:
     try:
         stamp = read_json(folder / STAMP)
         if "files" in stamp:
-            whole = all(checksum(folder / name) == known for name, known in stamp["files"].items())
+            whole = is_intact(folder, stamp["files"])
         else:  # Earlier releases kept no checksums.
             whole = all(map(is_readable, folder.glob("*.parquet")))
     except (DamagedFileError, FileNotFoundError):

@@ -14,7 +14,7 @@ import pyarrow as pa
 
 from ccw_pipeline.config.data import Data
 from ccw_pipeline.config.sources import Database
-from ccw_pipeline.digests import checksum, code_digest
+from ccw_pipeline.digests import checksums, code_digest, is_intact
 from ccw_pipeline.ingest.descriptions import latest_descriptions
 from ccw_pipeline.ingest.formats import read_sheets
 from ccw_pipeline.ingest.orders.lines import count_repeats, type_lines, wanted_in_orders
@@ -72,7 +72,7 @@ def read_exports(
         else:
             with home.replacing(folder) as draft:
                 entry = found | {"state": state, "exports": _parse(name, content, data, draft)}
-                entry["files"] = {path.name: checksum(path) for path in draft.iterdir()}
+                entry["files"] = checksums(draft)
                 write_json(draft / "entry.json", entry)
     return entry["sha256"], [
         Export(path=folder / f"{place}.lines", **export)
@@ -125,7 +125,7 @@ def _stored(folder: Path) -> dict[str, Any]:
     """What is known about a file; nothing, if any of it is missing or damaged."""
     try:
         entry = read_json(folder / "entry.json")
-        whole = all(checksum(folder / name) == known for name, known in entry["files"].items())
+        whole = is_intact(folder, entry["files"])
     except (OSError, ValueError, KeyError):
         return {}
     return entry if whole else {}
