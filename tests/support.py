@@ -85,6 +85,13 @@ def manifest(home, date):
     return json.loads((home / "published" / str(date) / "manifest.json").read_text())
 
 
+def exists(home, pattern):
+    try:
+        return any(home.glob(pattern))
+    except FileNotFoundError:  # A scratch folder went while it was searched.
+        return False
+
+
 def contents(folder):
     """Every file under a folder, with its bytes."""
     files = (path for path in folder.rglob("*") if path.is_file())

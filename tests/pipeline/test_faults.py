@@ -11,7 +11,16 @@ import pytest
 
 from ccw_pipeline.store import Home
 from tests.listener import listening
-from tests.support import INTERRUPTED, ccw, contents, published, shop_sales, start_ccw, write_shop
+from tests.support import (
+    INTERRUPTED,
+    ccw,
+    contents,
+    exists,
+    published,
+    shop_sales,
+    start_ccw,
+    write_shop,
+)
 
 FILES = {"policies.parquet", "policies.csv", "feasibility.parquet", "manifest.json", "report.html"}
 HERE = "[run]\nworkers = 1\n"
@@ -24,8 +33,8 @@ def assert_whole(home):
         assert len(pd.read_parquet(folder / "policies.parquet")) == 3
 
 
-def kill_when(process, happened):
-    while process.poll() is None and not happened():
+def kill_when(process, home, patterns):
+    while process.poll() is None and not any(exists(home, pattern) for pattern in patterns):
         time.sleep(0.002)
     process.kill()
     complaint = process.communicate()[1]
@@ -36,13 +45,14 @@ def test_a_backfill_that_is_killed_again_and_again_resumes(tmp_path):
     sales, home = shop_sales(3, 30), tmp_path / "killed" / "home"
     flags = write_shop(tmp_path / "killed", sales, HERE)
     moments = [
-        ".scratch/*/dagster",
-        "raw/orders.json",
-        "work/2024-01-29/cluster_indices",
-        ".scratch/*/2024-01-30/manifest.json",
+        [".scratch/*/dagster"],
+        ["raw/orders.json"],
+        ["work/2024-01-29/cluster_indices"],
+        # A draft lasts for milliseconds, so a busy machine may see only what became of it.
+        [".scratch/*/2024-01-30/*", "published/2024-01-30"],
     ]
-    for pattern in moments:
-        kill_when(start_ccw("backfill", *flags, *RANGE), lambda p=pattern: any(home.glob(p)))
+    for patterns in moments:
+        kill_when(start_ccw("backfill", *flags, *RANGE), home, patterns)
         assert_whole(home)
     done = home / "published" / "2024-01-29" / "manifest.json"
     written = done.stat().st_mtime_ns

@@ -16,7 +16,7 @@ import pandas as pd
 
 from ccw_pipeline.schemas import PUBLISHED
 from tests.pipeline.shop import Shop
-from tests.support import INTERRUPTED, contents, manifest, published, start_ccw
+from tests.support import INTERRUPTED, contents, exists, manifest, published, start_ccw
 
 STEPS = int(os.environ.get("SEQUENCE_STEPS", "24"))
 SEED = int(os.environ.get("SEQUENCE_SEED", "0"))
@@ -155,13 +155,6 @@ class Game:
                 self.kill_a_run,
             ]
             yield from self.random.sample(cards, len(cards))
-
-
-def exists(home, pattern):
-    try:
-        return any(home.glob(pattern))
-    except FileNotFoundError:  # A scratch folder went while it was searched.
-        return False
 
 
 def copy_track_record(home, fresh, before):
