@@ -50,13 +50,25 @@ def feasibility(
         )
     table = pd.concat(tables) if tables else FEASIBILITY.frame()
 
-    distance = candidates["price"] - training.skus["current_price"][candidates["sku"]].to_numpy()
-    shown = distance.abs().fillna(0).groupby(candidates["sku"]).idxmin()
-    shown.update(chosen["candidate"])
     return {
         "feasibility": table.sort_values("sku", kind="stable"),
-        "cluster_days": cluster_days(cluster_indices, shown.astype(int)),
+        "cluster_days": _examples(problems, cluster_indices, candidates, chosen),
     }
+
+
+def _examples(
+    problems: Problems, cluster_indices: Tables, candidates: pd.DataFrame, chosen: pd.DataFrame
+) -> pd.DataFrame:
+    """Return some of the past paths behind each order, or of the past periods behind each stock."""
+    if problems.config.replenishment:
+        skus = pd.Index(candidates["sku"].unique())
+        terms = problems.order_terms.loc[skus]
+        return problems.demand.lenders(skus, (terms["lead_time"] + terms["review"]).to_numpy())
+    current = problems.training.skus["current_price"][candidates["sku"]].to_numpy()
+    shown = (candidates["price"] - current).abs().fillna(0).groupby(candidates["sku"]).idxmin()
+    shown.update(chosen["candidate"])
+    days = cluster_days(cluster_indices, shown.astype(int))
+    return days.assign(periods=np.nan, ratio=np.nan, past_paths=np.nan)
 
 
 def _assess(

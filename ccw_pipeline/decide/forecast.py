@@ -1,55 +1,78 @@
 """The published forecast: demand in each period ahead, at the price that is recommended."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
 from ccw_pipeline.decide.problems import Problems
-from ccw_pipeline.method.newsvendor.orders import Supply, play
+from ccw_pipeline.method.arrays import Floats, Map
+from ccw_pipeline.method.newsvendor.orders import play
 from ccw_pipeline.schemas import FORECAST, ORDER_FIGURES, QUANTILES
-from ccw_pipeline.tables import Tables
+from ccw_pipeline.tables import Tables, concatenate
+
+PROJECTED = ("arriving", "stock", "stock_q10", "stock_q90")
 
 
-def forecast(problems: Problems, moments: pd.DataFrame, chosen: pd.DataFrame) -> Tables:
+def forecast(
+    problems: Problems, moments: pd.DataFrame, chosen: pd.DataFrame, map_tasks: Map
+) -> Tables:
     """Each SKU's demand by horizon at its recommended price, and the stock that would result."""
-    training, demand, config = problems.training, problems.demand, problems.config
-    periods, decided = config.horizon, (training.skus["undecidable"] == "").to_numpy()
-    planned, levels = moments[decided.repeat(periods)], list(QUANTILES.values())
-    prices = planned["price"].to_numpy().reshape(-1, periods)
-    skus = chosen.set_index("sku").reindex(training.skus.index[decided]).reset_index()
-    skus["price"] = np.where(skus["price"].isna(), prices[:, 0], skus["price"])
-    quantiles, first = demand.quantiles(skus, levels), demand.scenarios(skus, config)
-    own = np.transpose([first.quantile(level) for level in levels])
-    quantiles[:, :, 0] = np.where(np.isnan(own), quantiles[:, :, 0], own)
-    table = planned.assign(
-        horizon=np.tile(np.arange(1, periods + 1), len(skus)),
-        price=np.where(prices == prices[:, :1], skus[["price"]], prices).ravel(),
-        mean=demand.moments(skus)[0].ravel(),
-        **{name: quantiles[:, at].ravel() for at, name in enumerate(QUANTILES)},
-        **dict.fromkeys(["arriving", "stock", "stock_q10", "stock_q90"], np.nan),
-    )
-    figures = [ORDER_FIGURES.frame()]
-    for part in problems.parts(skus) if config.replenishment and len(skus) else ():
-        found, projection = _projected(problems, part)
-        figures.append(found)
-        rows = table.index[(part.index.to_numpy()[:, None] * periods + np.arange(periods)).ravel()]
-        table.loc[rows, list(projection)] = np.column_stack(
-            [x.ravel() for x in projection.values()]
-        )
-    return {"forecast": FORECAST.select(table), "order_figures": pd.concat(figures[1:] or figures)}
+    terms = problems.training.skus
+    skus = chosen.set_index("sku").reindex(terms.index[terms["undecidable"] == ""])
+    if skus.empty:
+        columns = dict.fromkeys([*QUANTILES, *PROJECTED], np.nan)
+        return {
+            "forecast": FORECAST.frame().assign(**columns),
+            "order_figures": ORDER_FIGURES.frame(),
+        }
+    planned = moments.drop_duplicates("sku").set_index("sku")["price"]
+    skus = skus.assign(price=skus["price"].fillna(planned)).reset_index()
+    parts = map_tasks(partial(_forecast, problems), problems.by_horizon(skus))
+    tables = concatenate(list(parts))
+    return {name: table.sort_values("sku", kind="stable") for name, table in tables.items()}
 
 
-def _projected(
-    problems: Problems, skus: pd.DataFrame
-) -> tuple[pd.DataFrame, dict[str, np.ndarray]]:
+def _forecast(problems: Problems, skus: pd.DataFrame) -> Tables:
+    """Return both tables for some SKUs of one horizon. The first period is its own model's."""
+    demand = problems.demand
+    paths = demand.paths(skus)
+    mean = paths.mean(axis=1)
+    mean[:, 0] = demand.next_mean(skus)
+    columns = {"price": demand.prices(skus), "mean": mean}
+    first = demand.scenarios(skus, problems.config)
+    ordered = np.sort(paths, axis=1)
+    for name, level in QUANTILES.items():
+        quantile = ordered[:, int(level * paths.shape[1])]
+        own = first.quantile(level)
+        quantile[:, 0] = np.where(np.isnan(own), quantile[:, 0], own)
+        columns[name] = quantile
+
+    figures = ORDER_FIGURES.frame()
+    projection = dict.fromkeys(PROJECTED, np.full(mean.shape, np.nan))
+    if problems.config.replenishment:
+        figures, projection = _projected(problems, skus)
+    ahead = np.tile(np.arange(mean.shape[1]), len(skus))
+    table = {
+        "sku": skus["sku"].repeat(mean.shape[1]).to_numpy(),
+        "date": problems.training.step.shifted(problems.training.date, ahead),
+        "horizon": ahead + 1,
+        **{name: values.ravel() for name, values in (columns | projection).items()},
+    }
+    return {"forecast": FORECAST.select(pd.DataFrame(table)), "order_figures": figures}
+
+
+def _projected(problems: Problems, skus: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, Floats]]:
     """With the chosen orders: the figures by SKU, and the stock by SKU and period."""
     training = problems.training
     place = training.skus.index.get_indexer(skus["sku"])
     own, on_hand = problems.order_terms.iloc[place], training.skus["stock"].to_numpy()[place]
     lead, review, life = (own[name].to_numpy() for name in ("lead_time", "review", "shelf_life"))
-    before, paths = Supply(*(part[place] for part in problems.supply)), problems.paths(skus)
+    paths = problems.paths(skus)
+    before = problems.supply.of(place, paths.shape[2])
     supply = before.plus(skus["order"].fillna(0).to_numpy(), lead, life)
     shelf, period, known = play(paths, supply), np.arange(paths.shape[2]), 0 * on_hand
-    mean = problems.demand.moments(skus, lead + review)[0]
+    mean = paths.mean(axis=1)
     early = shelf.lost * (period < lead[:, None])[:, None]
     covered = (mean * (period < (lead + review)[:, None])).sum(axis=1)
     covered -= np.nan_to_num(early.sum(axis=2).mean(axis=1) + known)
@@ -66,7 +89,5 @@ def _projected(
     }
     arriving = np.diff(supply.arrived, prepend=on_hand[:, None])
     stock = [shelf.stock.mean(axis=1), *np.quantile(shelf.stock, [0.1, 0.9], axis=1)]
-    projection = zip(
-        ["arriving", "stock", "stock_q10", "stock_q90"], [arriving, *stock], strict=True
-    )
+    projection = zip(PROJECTED, [arriving, *stock], strict=True)
     return pd.DataFrame(figures), {name: values + known[:, None] for name, values in projection}

@@ -41,7 +41,9 @@ def price_options(problems: Problems, cluster_indices: Tables, map_tasks: Map = 
             failure = f"{type(error).__name__}: {error}"
             return attempt(some[:0]) | {"statuses": pd.DataFrame({**status, "failure": failure})}
 
-    return concatenate(list(map_tasks(attempt, problems.parts(cluster_indices["candidates"]))))
+    parts = problems.parts(cluster_indices["candidates"])
+    tables = concatenate(list(map_tasks(attempt, parts)))
+    return {name: table.sort_values("sku", kind="stable") for name, table in tables.items()}
 
 
 def best_reliability(promise: Promise, terms: Terms, scenarios: Scenarios) -> tuple[Floats, Floats]:

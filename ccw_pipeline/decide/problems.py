@@ -9,7 +9,7 @@ import pandas as pd
 from ccw_pipeline.config import Config
 from ccw_pipeline.decide.replenishment import Ordering, order_terms, supply_of
 from ccw_pipeline.decide.terms import Risks, Stocking, sku_starts, terms_of
-from ccw_pipeline.estimate import Demand, TrainingSet, scenarios_of
+from ccw_pipeline.estimate import PATHS, Demand, TrainingSet, scenarios_of
 from ccw_pipeline.method.arrays import Floats
 from ccw_pipeline.method.newsvendor.orders import Supply
 from ccw_pipeline.tables import Tables
@@ -37,17 +37,34 @@ class Problems:
         """Each SKU's terms of replenishment."""
         return order_terms(self.training, self.config)
 
+    @property
+    def longest_horizon(self) -> int:
+        """The most periods that any of the SKUs looks ahead."""
+        return int(self.demand.horizons.max(initial=1))
+
     @cached_property
     def supply(self) -> Supply:
         """Each SKU's stock and open orders."""
-        return supply_of(self.training, self._arrivals, self.order_terms, self.config.horizon)
+        return supply_of(self.training, self._arrivals, self.order_terms, self.longest_horizon)
 
     def parts(self, candidates: pd.DataFrame) -> Iterator[pd.DataFrame]:
-        """The candidates in parts that fit in memory, which keep each SKU's together."""
-        size = CELLS_AT_ONCE // self.demand.cells if self.config.replenishment else len(candidates)
-        starts = sku_starts(candidates)
-        cuts = starts[np.unique(starts // max(size, 1), return_index=True)[1]][1:]
-        return (candidates.iloc[rows] for rows in np.split(np.arange(len(candidates)), cuts))
+        """Return the candidates in the parts whose problems are posed at once."""
+        return self.by_horizon(candidates) if self.config.replenishment else iter([candidates])
+
+    def by_horizon(self, candidates: pd.DataFrame) -> Iterator[pd.DataFrame]:
+        """Return the candidates in parts of one horizon, whose paths fit in memory.
+
+        Each SKU's candidates stay together.
+        """
+        if candidates.empty:
+            yield candidates
+        horizons = self.demand.horizons[self.training.skus.index.get_indexer(candidates["sku"])]
+        for periods in np.unique(horizons):
+            alike = candidates[horizons == periods]
+            size = max(CELLS_AT_ONCE // (PATHS * periods), 1)
+            starts = sku_starts(alike)
+            cuts = starts[np.unique(starts // size, return_index=True)[1]][1:]
+            yield from (alike.iloc[rows] for rows in np.split(np.arange(len(alike)), cuts))
 
     def of(self, candidates: pd.DataFrame, indices: Tables) -> Stocking:
         """The problem of some rows of the cluster indices' candidates."""
@@ -62,11 +79,12 @@ class Problems:
         """The orders' problem, from the SKUs' own stock or another ``supply`` by SKU."""
         sku = self.training.skus.index.get_indexer(candidates["sku"])
         known = self.training.skus["stock"].notna().to_numpy()[sku] | (supply is not None)
+        paths = self.paths(candidates, unkind)
         return Ordering(
             terms_of(candidates, self.training, self.config, self.risks),
             self.order_terms.iloc[sku],
-            self.paths(candidates, unkind),
-            Supply(*(part[sku] for part in supply or self.supply)),
+            paths,
+            (supply or self.supply).of(sku, paths.shape[2]),
             known,
             self.config.model.confidence,
         )

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config import Config
-from ccw_pipeline.config.planning import Replenishment
 from ccw_pipeline.decide.terms import Stocking
-from ccw_pipeline.estimate import TrainingSet
+from ccw_pipeline.estimate import LATER, TrainingSet, own_term
 from ccw_pipeline.method.arrays import Floats
 from ccw_pipeline.method.newsvendor import closed_form
 from ccw_pipeline.method.newsvendor.closed_form import Options
@@ -16,27 +15,16 @@ from ccw_pipeline.method.newsvendor.orders import Lots, OrderCosts, Supply, play
 from ccw_pipeline.method.newsvendor.problem import Terms
 from ccw_pipeline.method.scenarios import Scenarios
 
-LATER = 2  # On the VN2 game, where 1 and 4 cost a little more.
-"""A leftover is charged for as long as it lies, up to this many periods after the review."""
-LONGEST_LIFE = 28  # By judgement.
-"""Paths go on until an order expires, but no longer than this after its review periods."""
 SHORTAGE_PER_HOLDING = 9  # A newsvendor with these costs serves nine periods in ten.
 """Stands in for a cost that neither the settings nor the prices give."""
 ENDLESS = 1e12
-
-
-def periods_needed(settings: Replenishment, skus: pd.DataFrame) -> int:
-    """The horizon that the slowest order needs."""
-    lead, review, life = (_term(settings, skus, n) for n in ("lead_time", "review", "shelf_life"))
-    kept = np.where(life <= review + LONGEST_LIFE, life, 0)
-    return int((lead + np.maximum(review + LATER, kept)).max(initial=1))
 
 
 def order_terms(training: TrainingSet, config: Config) -> pd.DataFrame:
     """Each SKU's terms: from the SKU table, or else the settings, or else what its cost implies."""
     assert config.replenishment
     skus, settings = training.skus, config.replenishment
-    terms = pd.DataFrame({name: _term(settings, skus, name) for name, _ in settings}, skus.index)
+    terms = pd.DataFrame({name: own_term(settings, skus, name) for name, _ in settings}, skus.index)
     ratio, given = SHORTAGE_PER_HOLDING * terms["review"], terms["shortage_cost"].notna()
     implied = (1 - config.economics.salvage_share) * skus["cost"]
     holding = terms["holding_cost"].fillna(implied).fillna(terms["shortage_cost"] / ratio).fillna(1)
@@ -168,9 +156,3 @@ def _overstock(stock: Floats, rate: Floats, own: pd.DataFrame) -> Floats:
     periods = own["lead_time"] + own["review"] + LATER
     selling = np.minimum(stock / rate, np.clip(own["shelf_life"] - periods, 0, 365))
     return np.array(own["holding_cost"] * selling * (stock - rate * selling / 2))
-
-
-def _term(settings: Replenishment, skus: pd.DataFrame, name: str) -> Floats:
-    usual = getattr(settings, name)
-    usual = Replenishment.model_fields[name].default if isinstance(usual, str) else usual
-    return np.array(skus[name].astype(float).fillna(np.nan if usual is None else usual), float)

@@ -1,11 +1,14 @@
 """From history to the demand at each candidate price. Later stages use only these names."""
 
 from ccw_pipeline.estimate.censoring import completed_demand
+from ccw_pipeline.estimate.curves import Demand
 from ccw_pipeline.estimate.demand.boosting import REPEATABLE, Trees
 from ccw_pipeline.estimate.demand.history import Cells, History, Labels, fading_mean
-from ccw_pipeline.estimate.demand.model import MAX_SKUS, DemandModel
-from ccw_pipeline.estimate.demand.paths import Demand, predict
+from ccw_pipeline.estimate.fit import DemandModel
+from ccw_pipeline.estimate.horizons import LATER, own_term
 from ccw_pipeline.estimate.indices import cluster_days, scenarios_of
+from ccw_pipeline.estimate.outlook import next_period
+from ccw_pipeline.estimate.paths.model import PATHS
 from ccw_pipeline.estimate.prices.grids import hold_reasons
 from ccw_pipeline.estimate.prices.moves import since_first_advice
 from ccw_pipeline.estimate.prices.regular import on_promotion, same_price
@@ -13,13 +16,21 @@ from ccw_pipeline.estimate.prices.response import mean_by
 from ccw_pipeline.estimate.prices.rules import HOLDOUT, guardrails, within
 from ccw_pipeline.estimate.sales import Sales
 from ccw_pipeline.estimate.series import WEIGHTS, SeriesModel
-from ccw_pipeline.estimate.training import MAX_ABSENCE, MIN_PERIODS, USUAL_PERIODS, TrainingSet
+from ccw_pipeline.estimate.training import (
+    MAX_ABSENCE,
+    MAX_SKUS,
+    MIN_PERIODS,
+    USUAL_PERIODS,
+    TrainingSet,
+)
 
 __all__ = [
     "HOLDOUT",
+    "LATER",
     "MAX_ABSENCE",
     "MAX_SKUS",
     "MIN_PERIODS",
+    "PATHS",
     "REPEATABLE",
     "USUAL_PERIODS",
     "WEIGHTS",
@@ -38,8 +49,9 @@ __all__ = [
     "guardrails",
     "hold_reasons",
     "mean_by",
+    "next_period",
     "on_promotion",
-    "predict",
+    "own_term",
     "same_price",
     "scenarios_of",
     "since_first_advice",

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtr, ndtri
 
+from ccw_pipeline.estimate.luck import luck
 from ccw_pipeline.estimate.prices.response import Panel
 from ccw_pipeline.estimate.training import TrainingSet
 from ccw_pipeline.method.arrays import Floats
@@ -41,24 +42,25 @@ def full_demand(training: TrainingSet, panel: Panel, effects: Floats) -> Floats:
     panel, sales, out = panel.take(shown), sales[shown], out[shown]
     whole, drawn = training.whole[panel.sku][out], sales.copy()
     least = np.maximum(sales[out] - 0.5 * whole, 0)
-    rng = np.random.default_rng(0)
+    number = training.step.number(training.rows["date"])[shown][out]
     # A date on which every shelf ran empty would have no bound on a level of its own.
     panel = replace(panel, period=training.rows["date"].dt.day_of_week.to_numpy(int)[shown])
     mean, noise = np.exp(panel.response(effects)), np.ones(panel.skus)
-    for _ in range(ROUNDS if out.any() else 0):
+    for turn in range(ROUNDS if out.any() else 0):
         mean = panel.levelled(mean, drawn, noise)
         noise = panel.noise(mean, drawn)
         lifted = mean[out] + whole  # Counts plus one are about as skewed as a gamma.
         shape = panel.weights(mean, noise)[out] * (lifted / mean[out]) ** 2
-        draws = lifted * _gamma_above((least + whole) / lifted, shape, rng) - whole
+        uniform = luck(training.skus.index, panel.sku[out], number, turn)
+        draws = lifted * _gamma_above((least + whole) / lifted, shape, uniform) - whole
         drawn[out] = np.maximum(np.where(whole, np.rint(draws), draws), sales[out])
     demand[shown] = drawn
     return demand
 
 
-def _gamma_above(least: Floats, shape: Floats, rng: np.random.Generator) -> Floats:
+def _gamma_above(least: Floats, shape: Floats, uniform: Floats) -> Floats:
     """Gamma draws of mean 1, above ``least``. Their cube root is near normal (Wilson–Hilferty)."""
     variance = 1 / (9 * np.maximum(shape, 0.2))
     centre, deviation = 1 - variance, np.sqrt(variance)
     beyond = np.maximum(ndtr((centre - np.cbrt(least)) / deviation), 1e-12)
-    return (centre - deviation * ndtri(beyond * (1 - rng.random(len(least))))) ** 3
+    return (centre - deviation * ndtri(beyond * uniform)) ** 3

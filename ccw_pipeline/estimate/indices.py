@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config import Config
-from ccw_pipeline.estimate.demand.model import DemandModel
-from ccw_pipeline.estimate.demand.paths import Demand
+from ccw_pipeline.estimate.curves import Demand
+from ccw_pipeline.estimate.fit import DemandModel
 from ccw_pipeline.estimate.series import WEIGHTS, SeriesModel
 from ccw_pipeline.estimate.training import TrainingSet
 from ccw_pipeline.method.arrays import spans
@@ -27,10 +27,10 @@ def cluster_indices(
     """For every price on every grid, the past periods that stand in for its demand."""
     if config.model.estimator == "auto" or grid.empty:
         scenarios = Demand(training, evidence, model, demand_paths).scenarios(grid, config)
-        sources = model.sources
+        sources = model.next_period.sources
     else:
         scenarios = SeriesModel(training, WEIGHTS[config.model.estimator]).scenarios(grid)
-        sources = training.rows[model.sources.columns]
+        sources = training.rows[model.next_period.sources.columns]
     clusters = scenarios.clusters
     return {
         "candidates": grid.assign(

@@ -15,7 +15,14 @@ from ccw_pipeline.estimate.prices.regular import (
 from ccw_pipeline.estimate.prices.rules import changed_lately, price_rules
 from ccw_pipeline.estimate.sales import Sales, gathered, last_of, looks_cut_off
 from ccw_pipeline.estimate.stock import counts_known, run_down, stock_position
-from ccw_pipeline.estimate.training import MAX_ABSENCE, MIN_PERIODS, USUAL_PERIODS, Past, slices
+from ccw_pipeline.estimate.training import (
+    MAX_ABSENCE,
+    MAX_SKUS,
+    MIN_PERIODS,
+    USUAL_PERIODS,
+    Past,
+    slices,
+)
 from ccw_pipeline.method.arrays import Flags, Ints, spans
 from ccw_pipeline.periods import Period
 from ccw_pipeline.reasons import Reason
@@ -54,8 +61,7 @@ def training_set(
     counts, span = counts_known(inventory, day, current), demand.skus
     ids = span.index[(span["first"] <= lines.index.max()) & (span["last"] >= earliest)]
     skus = pd.concat(
-        _describe(past, ids[batch], counts, date, config)
-        for batch in slices(len(ids), config.model.batch_size)
+        _describe(past, ids[batch], counts, date, config) for batch in slices(len(ids), MAX_SKUS)
     )
     stock, arrivals, concerns = stock_position(skus, counts, open_orders, day, current)
     skus = skus.assign(**stock)
@@ -66,7 +72,7 @@ def training_set(
     if (parts := slashes[0] + 1 if len(slashes) == 1 else len(config.data.columns.sku)) > 1:
         split = skus.index.to_series().str.split("/", n=parts - 1)
         skus = skus.assign(**{f"part_{n}": split.str[n] for n in range(parts)})
-    skus["undecidable"] = _undecidable(skus)
+    skus["undecidable"] = _undecidable(skus, config.replenishes)
     named = skus["price_group"].notna() & skus["price_group"].duplicated(keep=False)
     skus = skus.assign(**price_rules(skus, plan, moves, date, config))
     apart = (
@@ -160,12 +166,13 @@ def _usual_context(column: pd.Series, promoted: Flags, starts: Ints, ends: Ints)
     return pd.Series(values).reindex(latest)
 
 
-def _undecidable(skus: pd.DataFrame) -> np.ndarray:
+def _undecidable(skus: pd.DataFrame, replenishes: bool) -> np.ndarray:
+    """Return the code of why each SKU gets no advice, if any. An order cannot wait for history."""
     known = skus["periods"] >= MIN_PERIODS
     groups = skus.filter(regex="^(attribute|part)_").items()
     peers = [known.groupby(group).transform("sum") > 1 for _, group in groups]
     reasons = {
-        Reason.SHORT_HISTORY: ~np.any([known, *peers], axis=0),
+        Reason.SHORT_HISTORY: ~np.any([known, *peers], axis=0) & (not replenishes),
         Reason.NO_RECENT_ROWS: skus["absence"] >= MAX_ABSENCE,
         Reason.NEGATIVE_COST: skus["cost"] < 0,
     }

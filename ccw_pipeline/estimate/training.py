@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from ccw_pipeline.estimate.luck import luck
 from ccw_pipeline.estimate.prices.regular import inferred_prices, with_regular_prices
 from ccw_pipeline.estimate.sales import Sales, gathered
 from ccw_pipeline.method.arrays import Flags, Ints, cached, spans
@@ -19,6 +20,8 @@ MIN_PERIODS = 7  # By judgement.
 MAX_ABSENCE = 8  # By judgement.
 """A SKU without a row in this many periods may no longer be what its history says."""
 USUAL_PERIODS = 28  # By judgement.
+MAX_SKUS = 10_000  # By timing.
+"""The most SKUs that learn from each other at once: a fit's sample, or a night's pool."""
 
 
 @dataclass(frozen=True)
@@ -132,7 +135,8 @@ class TrainingSet:
         """At most ``size`` SKUs, drawn from all of the catalogue."""
         if len(self.skus) <= size:
             return self
-        return self.take(np.random.default_rng(0).permutation(len(self.skus)) < size)
+        draws = luck(self.skus.index, np.arange(len(self.skus)))
+        return self.take(draws < np.sort(draws)[size])
 
     def batches(self, size: int) -> Iterator["TrainingSet"]:
         """Even slices of the catalogue, each of at most ``size`` SKUs."""

@@ -13,7 +13,7 @@ from ccw_pipeline.estimate import (
     DemandModel,
     SeriesModel,
     TrainingSet,
-    predict,
+    next_period,
     same_price,
 )
 from ccw_pipeline.evaluate.baselines import Baselines
@@ -104,7 +104,7 @@ def evaluations(
     queries = sales[["sku", "price"]]
     if config.model.estimator == "auto":
         if not _same_plan(foreseen, training):
-            demand_paths = predict(training, evidence, model, config, periods=1)
+            demand_paths = {"next_period": next_period(training, evidence, model, config)}
         ours = Demand(training, evidence, model, demand_paths).scenarios(queries, config)
     else:
         ours = SeriesModel(training, WEIGHTS[config.model.estimator]).scenarios(queries)

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtrit
 
-from ccw_pipeline.config import Config
 from ccw_pipeline.estimate import (
     HOLDOUT,
+    MAX_SKUS,
     USUAL_PERIODS,
     TrainingSet,
     on_promotion,
@@ -23,7 +23,7 @@ Z = 1.96
 
 
 def estimated_gain(
-    training: TrainingSet, evidence: pd.DataFrame, policies: pd.DataFrame, config: Config
+    training: TrainingSet, evidence: pd.DataFrame, policies: pd.DataFrame
 ) -> pd.DataFrame:
     """Model-based evidence: the price changes' gain, by periods that did not choose them."""
     moved = differs(policies["price"], policies["current_price"])
@@ -32,7 +32,7 @@ def estimated_gain(
         return GAIN.frame()
     old, cost = policies["current_price"].to_numpy(), policies["cost"].to_numpy()
     new, elasticity = np.where(moved, policies["price"], old), evidence["elasticity"].to_numpy()
-    batches = training.recent(PERIODS).batches(config.model.batch_size)
+    batches = training.recent(PERIODS).batches(MAX_SKUS)
     sold, usual, forgone = np.hstack([_usual_sales(batch, evidence) for batch in batches])
     after = usual * (new / old) ** -elasticity
     gain = after * (new - cost - forgone) - usual * (old - cost - forgone)
@@ -60,12 +60,12 @@ def _usual_sales(training: TrainingSet, evidence: pd.DataFrame) -> Floats:
     return np.array([sold, usual, diversion(training, evidence, usual, old - cost)])
 
 
-def observed_gain(training: TrainingSet, moves: pd.DataFrame, config: Config) -> pd.DataFrame:
+def observed_gain(training: TrainingSet, moves: pd.DataFrame) -> pd.DataFrame:
     """Observed evidence: all other SKUs' gross margin against the holdout's, by assignment."""
     tested = moves[moves["date"].isin(moves["date"][moves["arm"] == HOLDOUT].unique())]
     if tested.empty:
         return OBSERVED_GAIN.frame()
-    rows = since_first_advice(training, tested, config)
+    rows = since_first_advice(training, tested)
     rows = rows.assign(
         earned=(rows["price"] - rows["cost"]) * rows["quantity"],
         before=rows["base_takings"] - rows["cost"] * rows["base"],

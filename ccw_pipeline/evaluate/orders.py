@@ -79,11 +79,11 @@ class OrderReplay:
         skus = self.problems.training.skus[due]
         # The replay's prices are not ours, and its promotions unplanned, so it expects the usual.
         staying = pd.DataFrame({"sku": skus.index, "price": price[due]})
-        orders = [np.empty(0)]
+        orders = np.zeros(len(staying))
         for part in self.problems.parts(staying) if len(staying) else ():
             problem = self.problems.ordering(part, supply)
-            orders.append(np.nan_to_num(problem.solve(problem.terms).quantity))
-        return np.concatenate(orders)
+            orders[part.index] = np.nan_to_num(problem.solve(problem.terms).quantity)
+        return orders
 
     def _level(self, method: str, mean: Floats, deviation: Floats, shortage: Floats) -> Floats:
         """What a planner's rule orders up to: the mean demand to cover, and a safety stock."""
@@ -98,7 +98,7 @@ class OrderReplay:
 
     def _supply(self, shelves: pd.DataFrame, mean: Floats) -> Supply:
         """A SKU that is new to the replay starts as if its mean demand had always been ordered."""
-        own, periods = self.problems.order_terms, self.problems.config.horizon
+        own, periods = self.problems.order_terms, self.problems.longest_horizon
         supply, lead, review = (
             Supply(*np.zeros((2, len(own), periods))),
             own["lead_time"],

@@ -117,7 +117,7 @@ def _replayed_orders(night: Night, risks: Risks) -> dict[str, pa.Table]:
     shelves_before = night.input_of(STEP, "shelves")
     totals = []
     shelves = []
-    for batch in night.batches():
+    for batch in night.batches(STEP):
         inputs = {name: night.input_of(STEP, name, batch) for name in parameters(Demand)}
         problems = Problems(inputs["training"], Demand(**inputs), ARRIVALS.frame(), config, risks)
         replay = OrderReplay(problems, night.input_of(STEP, "sales", batch))

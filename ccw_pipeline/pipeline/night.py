@@ -163,7 +163,7 @@ def computed(step: Step, nights: Sequence[Night]) -> Iterator[tuple[Night, list[
         return
     first = nights[0]
     workers = first.workers
-    if len(nights) == 1 and (step.whole or (first.is_one_batch and not workers.remote)):
+    if len(nights) == 1 and (step.whole or (first.is_one_batch(step) and not workers.remote)):
         # A lone task runs here, which leaves it all the workers for its own parts.
         yield first, [run_task(task) for task in first.tasks(step, workers.map)]
         return

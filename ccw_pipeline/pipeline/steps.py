@@ -13,8 +13,7 @@ from typing import Any
 
 from ccw_pipeline import schemas as s
 from ccw_pipeline.decide import checks, choice, feasibility, forecast, options, policies, problems
-from ccw_pipeline.estimate import indices, terms
-from ccw_pipeline.estimate.demand import model, paths
+from ccw_pipeline.estimate import curves, fit, indices, outlook, terms
 from ccw_pipeline.estimate.prices import evidence, grids, moves
 from ccw_pipeline.evaluate import backtest, baselines, gain, record
 from ccw_pipeline.pipeline.declared import UndeclaredInputError
@@ -56,6 +55,8 @@ class Step(View):
     tables: list[Table] = field(default_factory=list)
     whole: bool = False
     """It needs the whole catalogue at once. Other steps run for each batch of SKUs."""
+    pooled: bool = False
+    """Its SKUs learn from each other, so it runs for pools of a fixed size in place of batches."""
     history: bool = True
     """It reads the SKUs' past rows. Other steps do so only for a plain estimator."""
     checks: dict[Function, bool] = field(default_factory=dict)
@@ -106,7 +107,7 @@ GIVEN = {
 
 PROBLEM_SETTINGS = "constraints economics replenishment horizon model"
 VIEWS = {
-    "demand_curves": View(paths.Demand),
+    "demand_curves": View(curves.Demand),
     "problems": View(
         problems.Problems, settings=f"{PROBLEM_SETTINGS} names_a_promise limits prices.min_gain"
     ),
@@ -117,29 +118,36 @@ _LIST = [
         terms.training_set,
         [s.SKU_TERMS, s.DATES, s.PLAN, s.ARRIVALS, s.WARNINGS],
         whole=True,
-        settings="data.step data.columns.sku model.batch_size economics.assumed_cost_share "
+        settings="data.step data.columns.sku replenishes economics.assumed_cost_share "
         "prices experiments limits.price_changes",
     ),
-    Step(moves.own_evidence, [s.OWN_EVIDENCE], whole=True, settings="experiments model.batch_size"),
-    Step(evidence.price_evidence, [s.EVIDENCE, s.PRICE_WARNINGS], settings="experiments"),
+    Step(moves.own_evidence, [s.OWN_EVIDENCE], whole=True, settings="experiments"),
     Step(
-        model.demand_model,
+        evidence.price_evidence, [s.EVIDENCE, s.PRICE_WARNINGS], pooled=True, settings="experiments"
+    ),
+    Step(
+        fit.demand_model,
         [s.MODEL],
         whole=True,
-        settings="calendar horizon replenishes model.confidence",
+        settings="calendar model.confidence",
     ),
-    Step(paths.demand_paths, [s.MOMENTS, s.OUTLOOK], settings="calendar horizon"),
+    Step(
+        outlook.demand_paths,
+        [s.MOMENTS, s.NEXT_PERIOD, s.OUTLOOK],
+        pooled=True,
+        settings="calendar horizon replenishment",
+    ),
     Step(
         grids.price_grids,
         [s.GRID],
         history=False,
-        settings="prices experiments replenishes model.estimator",
+        settings="prices experiments replenishes model.estimator model.batch_size",
     ),
     Step(
         indices.cluster_indices,
         [s.CANDIDATES, s.RUNS, s.OUTCOMES],
         history=False,
-        settings="model.estimator constraints.fear_high_demand",
+        settings="model.estimator model.batch_size constraints.fear_high_demand",
     ),
     Step(
         baselines.baselines,
@@ -149,6 +157,7 @@ _LIST = [
     ),
     Step(
         backtest.evaluations,
+        pooled=True,
         carried=("record", "shelves"),
         settings=f"{PROBLEM_SETTINGS} calendar",
     ),
@@ -176,8 +185,8 @@ _LIST = [
         settings="constraints replenishes prices.min_gain model.estimator",
     ),
     Step(feasibility.feasibility, [s.FEASIBILITY, s.CLUSTER_DAYS], history=False),
-    Step(gain.estimated_gain, [s.GAIN], whole=True, settings="model.batch_size"),
-    Step(gain.observed_gain, [s.OBSERVED_GAIN], whole=True, settings="model.batch_size"),
+    Step(gain.estimated_gain, [s.GAIN], whole=True),
+    Step(gain.observed_gain, [s.OBSERVED_GAIN], whole=True),
     Step(publication.publication, whole=True, settings=f"{PROBLEM_SETTINGS} replenishes"),
 ]
 STEPS = {step.name: step for step in _LIST}

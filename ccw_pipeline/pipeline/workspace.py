@@ -12,7 +12,7 @@ import pyarrow as pa
 from ccw_pipeline.config import Config, Run
 from ccw_pipeline.decide.settings import settled
 from ccw_pipeline.estimate import MAX_SKUS, Sales, TrainingSet
-from ccw_pipeline.estimate.demand.model import refit_date
+from ccw_pipeline.estimate.fit import refit_date
 from ccw_pipeline.estimate.training import Past
 from ccw_pipeline.method.arrays import Map
 from ccw_pipeline.pipeline.declared import DeclaredSettings, UndeclaredInputError
@@ -71,7 +71,7 @@ class Workspace:
     @cached_property
     def config(self) -> Config:
         """The settings, with what depends on the data filled in."""
-        return settled(self._config, self["demand"].priced, self["catalogue"])
+        return settled(self._config, self["demand"].priced)
 
     @cached_property
     def refit_date(self) -> dt.date:
@@ -84,10 +84,7 @@ class Workspace:
         """The few settings that shape the refit sample, with defaults for all others."""
         data = self.config.data
         return Config.model_validate(
-            {
-                "data": {"period": data.period, "columns": {"sku": data.columns.sku}},
-                "model": {"batch_size": self.config.model.batch_size},
-            }
+            {"data": {"period": data.period, "columns": {"sku": data.columns.sku}}}
         )
 
     def __getitem__(self, name: str) -> Any:
@@ -135,17 +132,19 @@ class Workspace:
             yield self._task(step, None, map_tasks)
             return
         with_rows = step.history or self.config.model.estimator != "auto"
-        for number, training in self.batches():
+        for number, training in self.batches(step):
             yield self._task(step, (number, self._portable(training, with_rows)), map_tasks)
 
-    @property
-    def is_one_batch(self) -> bool:
-        """Whether the catalogue is small enough to be estimated whole."""
-        return len(self["sku_terms"]) <= self.config.model.batch_size
+    def is_one_batch(self, step: Step) -> bool:
+        """Return whether the catalogue is small enough for a step to take it whole."""
+        return len(self["sku_terms"]) <= self._batch_size(step)
 
-    def batches(self) -> Iterable[Batch]:
-        """Return the catalogue in slices."""
-        return enumerate(self._training.batches(self.config.model.batch_size))
+    def batches(self, step: Step) -> Iterable[Batch]:
+        """Return the catalogue in a step's slices."""
+        return enumerate(self._training.batches(self._batch_size(step)))
+
+    def _batch_size(self, step: Step) -> int:
+        return MAX_SKUS if step.pooled else self.config.model.batch_size
 
     def given(self, name: str) -> Any:
         """Return something that no step gives."""
@@ -198,10 +197,11 @@ class Workspace:
     def _table(self, name: str, batch: Batch | None = None) -> pd.DataFrame:
         step, declared = TABLES[name]
         table = self.stored(step, name)
-        if batch and not step.whole:
+        by_batch = not (step.whole or step.pooled)
+        if batch and by_batch:
             table = table.filter(pa.compute.equal(table["batch"], batch[0]))
         rows = declared.read(table.drop_columns("batch"))
-        return _own_rows(rows, batch) if step.whole else rows
+        return rows if by_batch else _own_rows(rows, batch)
 
 
 def attributes_of(catalogue: pd.DataFrame) -> pd.DataFrame:
@@ -222,6 +222,8 @@ def gather(step: Step, results: list[Any]) -> dict[str, pa.Table]:
 
 
 def _own_rows(table: Any, batch: Batch | None) -> Any:
-    if batch and isinstance(table, pd.DataFrame) and "sku" in table:
-        return table[among(table["sku"], batch[1].skus.index)]
-    return table
+    if not batch or not isinstance(table, pd.DataFrame):
+        return table
+    if table.index.name == "sku":
+        return table[among(table.index, batch[1].skus.index)]
+    return table[among(table["sku"], batch[1].skus.index)] if "sku" in table else table

@@ -58,7 +58,7 @@ LIMITS = Table("limits", "limit", {
 })
 ORDER_FIGURES = Table("order_figures", "sku", {
     **SKU,
-    "on_order": (NUMBER, "Units in open orders that arrive within the horizon."),
+    "on_order": (NUMBER, "Units in open orders that arrive within the SKU's horizon."),
     "arrival_date": (DATE, "The first period in which an order placed now can be sold."),
     "demand_to_cover": (NUMBER, "Mean demand until the next order arrives, less any lost first."),
     "safety_stock": (NUMBER, "The quantity less that demand."),
@@ -117,8 +117,11 @@ FORECAST = Table("forecast", "sku date", {
 })
 CLUSTER_DAYS = Table("cluster_days", "", {
     **SKU,
-    "source_sku": (TEXT, "The SKU of a past period in its cluster."),
-    "date": (DATE, "That period."),
+    "source_sku": (TEXT, "The SKU of a past period in its cluster; for an order, of a past path."),
+    "date": (DATE, "That period, or the first of that path."),
     "price": (NUMBER, "The price then."),
     "quantity": (NUMBER, "The sales then."),
+    "periods": (NUMBER, "For an order: how many of the periods that it must last the path shows."),
+    "ratio": (NUMBER, "The path's demand in those periods, over what was expected of it."),
+    "past_paths": (NUMBER, "How many of the SKU's 500 paths are past ones. The rest are simulated."),
 })

@@ -1,5 +1,7 @@
 """The tables that the estimate stage gives."""
 
+import pyarrow as pa
+
 from ccw_pipeline.schemas.columns import (
     ARM,
     ASSUMED,
@@ -74,18 +76,27 @@ EVIDENCE = Table("evidence", "sku", {
     "effect_*": (NUMBER, "The change in log demand for one more unit of a context or log price."),
 }, indexed=True)
 MODEL = Fitted("model")
-OUTLOOK = Table("outlook", "sku", {
+NEXT_PERIOD = Table("next_period", "sku", {
     **SKU,
-    "cluster": (PLACE, "The cluster of past errors that stands in for its next period."),
-    "path_cluster": (PLACE, "The cluster of past paths of errors that stands in for its horizon."),
+    "mean": (NUMBER, "The demand to expect at the planned price."),
+    "scale": (NUMBER, "The mean absolute error to expect."),
+    "cluster": (PLACE, "The cluster of past errors that stands in for it."),
     "age": (NUMBER, "The periods behind its level, with what its group is worth."),
     "unit": (NUMBER, "Its smallest sale."),
+}, indexed=True)
+OUTLOOK = Table("outlook", "sku", {
+    **SKU,
+    "level": (NUMBER, "Its demand in a period without any season, weekday or context."),
+    "unit": (NUMBER, "Its smallest sale."),
+    "noise": (NUMBER, "The variance of that demand, over its mean."),
+    "doubt": (NUMBER, "The variance of the level's error, over the level's square."),
+    "silence": (NUMBER, "Minus the log of the chance of its latest run of periods without a sale."),
+    "lenders": (pa.list_(pa.int16()), "For each path, the past one that it follows, or -1."),
 }, indexed=True)
 MOMENTS = Table("moments", "sku date", {
     **PERIOD,
     "price": (NUMBER, "The planned price, or else the current one."),
-    "mean": (NUMBER, "The demand to expect at that price."),
-    "scale": (NUMBER, "The mean absolute error to expect."),
+    "guess": (NUMBER, "The demand at that price, of which the paths are multiples."),
 })
 GRID = Table("grid", "sku price", {**CANDIDATE, **SUPPORTED})
 CANDIDATES = Table("candidates", "sku price", {

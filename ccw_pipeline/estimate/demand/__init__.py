@@ -1,1 +1,1 @@
-"""The demand model: from history to paths of demand for the periods ahead."""
+"""The demand model: history as matrices, and the boosted model of the next period."""

@@ -203,7 +203,7 @@ def _boosted(
         for _ in range(trees):
             booster.update()
         booster.eval_valid(lambda fitted, _: _noted(latest, fold, fitted))
-        return _deviance(ratio[fold], latest[fold], weight[fold])
+        return deviance(ratio[fold], latest[fold], weight[fold])
 
     for size in range(1, most + 1, ROUND):
         losses[size] = sum(map_tasks(partial(grow, min(size, ROUND)), boosters, folds))
@@ -215,7 +215,7 @@ def _boosted(
     return trees, np.log(held_out)
 
 
-def _deviance(ratio: Floats, fitted: Floats, weight: Floats) -> float:
+def deviance(ratio: Floats, fitted: Floats, weight: Floats) -> float:
     """Tweedie's, which is 0 for a perfect fit. Single precision makes its powers fast."""
     seen, mean = ratio.astype(np.float32), fitted.astype(np.float32)
     low, high = 1 - VARIANCE_POWER, 2 - VARIANCE_POWER

@@ -130,7 +130,6 @@ class Features:
 
     def _calendar(self) -> Columns:
         target = self._cells.target
-        yield "horizon", target - self._cells.origin
         season = self._guess.season
         yield "log_season", season[target] - fading_mean(season[None], 4)[0, self._cells.origin]
         yield "log_event", self._guess.events[target]

@@ -32,7 +32,8 @@ class Guess:
     def __init__(self, history: History, evidence: pd.DataFrame, calendar: Calendar) -> None:
         self.history, demand, now = history, history.demand, history.now
         self.holidays = holidays_near(history.dates, history.step, calendar)
-        self.response, self.unit = _response(history, evidence), _units(history)
+        self.response = price_response(history, evidence) + context_response(history, evidence)
+        self.unit = units_of(history)
         self.base = np.exp(self.response)
         lift = self.base[:, :now]
         most = (
@@ -91,36 +92,57 @@ class Guess:
     def _borrow_from_group(self) -> None:
         """Shrink young SKUs' levels to their group's, by the grouping whose SKUs are most alike."""
         grown = self.age >= MIN_PERIODS
-        spreads = {}
-        for name, group in self.history.groups.items():
-            logs = pd.Series(np.log(self.level[grown[:, -1], -1])).groupby(group[grown[:, -1]])
-            if freedom := len(logs.obj) - logs.ngroups:
-                spreads[name] = ((logs.obj - logs.transform("mean")) ** 2).sum() / freedom
-        if not spreads:
+        likest = likest_grouping(self.history.groups, self.level[:, -1], grown[:, -1])
+        if likest is None:
             return
-        spread, name = min((spread, name) for name, spread in spreads.items())
+        name, periods = likest
         group = self.history.groups[name]
         count = sum_by(group, grown)
         usual = np.exp(sum_by(group, np.log(self.level) * grown) / np.maximum(count, 1))[group]
-        periods = np.clip(PERIOD_NOISE / (spread + 1e-6), 0.1, MIN_PERIODS)
         worth = ((count[group] > 1) & ~grown) * np.float32(periods)
         self.level += worth / np.maximum(worth + self.age, 1e-6) * (usual - self.level)
         self.age += worth
 
 
-def _response(history: History, evidence: pd.DataFrame) -> Floats:
-    """The log of what price and context do to demand, against each SKU's mean price and context."""
+def likest_grouping(
+    groups: dict[str, Ints], level: Floats, grown: Flags
+) -> tuple[str, float] | None:
+    """Return the grouping whose ``grown`` SKUs are most alike, and the periods that it is worth."""
+    spreads = {}
+    for name, group in groups.items():
+        logs = pd.Series(np.log(level[grown])).groupby(group[grown])
+        if freedom := len(logs.obj) - logs.ngroups:
+            spreads[name] = ((logs.obj - logs.transform("mean")) ** 2).sum() / freedom
+    if not spreads:
+        return None
+    spread, name = min((spread, name) for name, spread in spreads.items())
+    return name, float(np.clip(PERIOD_NOISE / (spread + 1e-6), 0.1, MIN_PERIODS))
+
+
+def price_response(history: History, evidence: pd.DataFrame) -> Floats:
+    """Return the log of what prices do to demand. A lower price never sells less."""
     regular = np.log(history.regular_price)
-    covariates = {"regular_price": regular, "promotion": np.log(history.price) - regular}
+    causes = {"regular_price": regular, "promotion": np.log(history.price) - regular}
+    effects = evidence[[f"effect_{name}" for name in causes]].clip(upper=0)
+    return _response(history, causes, effects)
+
+
+def context_response(history: History, evidence: pd.DataFrame) -> Floats:
+    """Return the log of what context does to demand, as far as the price evidence shows it."""
+    return _response(history, history.context, evidence)
+
+
+def _response(history: History, causes: dict[str, Floats], effects: pd.DataFrame) -> Floats:
+    """Return the sum of the causes' effects by SKU and period, against each SKU's mean of them."""
     response = np.zeros_like(history.price)
-    for name, values in (covariates | history.context).items():
-        if (effect := evidence[f"effect_{name}"].to_numpy(np.float32)).any():
+    for name, values in causes.items():
+        if (effect := effects[f"effect_{name}"].to_numpy(np.float32)).any():
             mean = fading_mean(values[:, : history.now], np.inf)[:, -1:]
             response += np.nan_to_num(effect[:, None] * (values - mean))
     return np.clip(response, -4, 4, out=response)
 
 
-def _units(history: History) -> Floats:
+def units_of(history: History) -> Floats:
     """Each SKU's smallest sale: a unit or, for weighed goods, at most a tenth of its mean."""
     least = np.where(history.demand > 0, history.demand, np.inf).min(axis=1, initial=np.inf)
     mean = np.nan_to_num(fading_mean(history.demand, np.inf)[:, -1])

@@ -1,5 +1,6 @@
 """A training set as matrices, with a row per SKU and a column per open period, past and to come."""
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -27,14 +28,6 @@ class Cells:
 
     def __len__(self) -> int:
         return len(self.sku)
-
-    def __add__(self, other: "Cells") -> "Cells":
-        return Cells(
-            *(
-                np.append(a, b)
-                for a, b in zip(vars(self).values(), vars(other).values(), strict=True)
-            )
-        )
 
     def __getitem__(self, some: Ints | Flags | slice) -> "Cells":
         return Cells(self.sku[some], self.origin[some], self.target[some])
@@ -86,6 +79,15 @@ class History:
         age = seen.cumsum(axis=1, dtype=np.int16)
         sku, period = np.nonzero(seen & (age > min(least_age, age.max() - 1)))
         return Cells(sku.astype(np.int32), *2 * [period.astype(np.int32)])
+
+    def with_next_prices(self, regular: Floats) -> "History":
+        """Return a copy in which the next period has these ``regular`` prices, but where NaN."""
+        changed = copy(self)
+        changed.price = self.price.copy()
+        changed.regular_price = self.regular_price.copy()
+        for prices in (changed.price, changed.regular_price):
+            np.copyto(prices[:, self.now], regular, where=np.isfinite(regular))
+        return changed
 
     def row_of(self, cells: Cells) -> Ints:
         """The training set's row behind each past cell."""

@@ -1,31 +1,19 @@
-"""The demand model: boosted means and scales for all SKUs, and clusters of their held-out errors.
+"""The next period: a boosted mean and scale for all SKUs, and clusters of held-out errors."""
 
-It is fitted on fixed dates of the calendar. The nights between them give it fresh features.
-"""
-
-import datetime as dt
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from ccw_pipeline.config import Config
+from ccw_pipeline.config import Calendar, Config
 from ccw_pipeline.estimate.demand.boosting import Multiplier
-from ccw_pipeline.estimate.demand.examples import Observed, Sample, draw_examples
-from ccw_pipeline.estimate.demand.guess import FREAK_ORDER
-from ccw_pipeline.estimate.demand.history import Labels
-from ccw_pipeline.estimate.training import TrainingSet
-from ccw_pipeline.method.arrays import Flags, Floats, Ints, Map
+from ccw_pipeline.estimate.demand.examples import Observed, Sample
+from ccw_pipeline.estimate.demand.guess import FREAK_ORDER, Guess
+from ccw_pipeline.estimate.demand.history import History, Labels
+from ccw_pipeline.method.arrays import Flags, Floats, Map
 from ccw_pipeline.method.auto.residuals import Residuals
-from ccw_pipeline.method.weights.tree import LEAF, Tree, greedy_tree
-from ccw_pipeline.periods import Period
 
-REFIT_EVERY = {Period.DAY: (1, 7, 28), Period.WEEK: (1, 4), Period.MONTH: (1, 3)}
-STALE_SHARE = 1 / 8  # By judgement.
-"""The longest of those intervals is used that is at most this share of the history."""
-MAX_SKUS = 10_000  # By timing.
-"""What a fit sees at most."""
-MAX_CLUSTER, PATHS = 2_000, 500  # By judgement.
+MAX_CLUSTER = 2_000  # By judgement.
 MEAN_TREES, SCALE_TREES = 250, 60  # Chosen on the real panels, before their scored dates.
 JITTER = 0.25
 """The mean distance by which a count is spread over the unit around it. No scale is smaller."""
@@ -54,7 +42,7 @@ class LocationScale:
         mean = guess * factor
         excess = np.minimum((demand / mean - 1) ** 2, 9) - unit / np.maximum(mean, unit)
         variation = max(np.average(excess, weights=np.minimum(mean, np.quantile(mean, 0.99))), 1e-3)
-        error = demand - mean + sample.whole * (np.random.default_rng(0).random(len(mean)) - 0.5)
+        error = demand - mean + sample.whole * (past.luck - 0.5)
         usual = noise(mean, unit, sample.whole, variation)
         columns, size = _scale_columns(sample, mean, usual), np.clip(np.abs(error) / usual, 1e-3, 8)
         spread, factor = Multiplier.fit(columns, size, rows, categories, SCALE_TREES, map_tasks)
@@ -76,51 +64,50 @@ class LocationScale:
 
 
 @dataclass(frozen=True)
-class DemandModel:
-    """One fit for the ``first`` period ahead, and one for all ``later`` ones.
-
-    ``errors`` clusters the first period's, which come from the rows in ``sources``. The leaves
-    of ``path_tree`` cluster whole paths of errors, which keeps the correlation between periods.
-    ``path_errors`` is by cluster, path and period.
-    """
+class NextPeriodModel:
+    """A fit to so many ``rows``. Its clustered ``errors`` come from the periods in ``sources``."""
 
     rows: int
-    labels: Labels
-    first: LocationScale
-    later: LocationScale
+    moments: LocationScale
     errors: Residuals
     sources: pd.DataFrame
-    path_tree: Tree
-    path_errors: Floats
 
-    def path_cluster(self, points: Floats) -> Ints:
-        """The place in ``path_errors`` of each point's cluster."""
-        leaves = self.path_tree.leaves_of(points[:, :2])
-        return np.searchsorted(np.flatnonzero(self.path_tree.left == LEAF), leaves)
+    @classmethod
+    def fit(
+        cls,
+        history: History,
+        evidence: pd.DataFrame,
+        recorded: pd.DataFrame,
+        config: Config,
+        map_tasks: Map,
+    ) -> "NextPeriodModel":
+        """Return the model of a history, whose rows were ``recorded`` with a price and a quantity."""
+        past = Observed.draw(Guess(history, evidence, config.calendar), evidence)
+        moments, mean, scale, error = LocationScale.fit(past, history.labels, map_tasks)
+        points = moments.points(past.sample, mean, scale)
+        dates = history.dates[past.cells.target]
+        turn = history.step.number(dates) // 3
+        errors = Residuals(error, points, turn, config.model.confidence, MAX_CLUSTER)
+        kept = past.cells[errors.rows]
+        sources = pd.DataFrame({"sku": history.skus.index[kept.sku], "date": dates[errors.rows]})
+        sales = recorded.iloc[history.row_of(kept)].reset_index(drop=True)
+        return cls(len(error), moments, errors, sources.join(sales))
 
-
-def demand_model(refit_sample: TrainingSet, config: Config, map_tasks: Map) -> DemandModel:
-    """One boosted model of all SKUs' demand, and clusters of its held-out errors."""
-    past = draw_examples(refit_sample, config)
-    first, mean, scale, error = LocationScale.fit(past.first, past.labels, map_tasks)
-    points = first.points(past.first.sample, mean, scale)
-    turn = refit_sample.step.number(past.sources["date"]) // 3
-    errors = Residuals(error, points, turn, config.model.confidence, MAX_CLUSTER)
-    sources = past.sources.iloc[errors.rows].reset_index(drop=True)
-
-    later, runs = first, np.full(past.seen.shape, np.nan)
-    if past.seen.any():
-        later, _, _, later_errors = LocationScale.fit(past.later, past.labels, map_tasks)
-        runs[past.seen] = later_errors
-    runs = _completed(np.column_stack([error[past.starts], runs]))
-    paths = _path_clusters(runs, points[past.starts, :2])
-    return DemandModel(len(error), past.labels, first, later, errors, sources, *paths)
-
-
-def refit_date(date: dt.date, periods: int, step: Period) -> dt.date:
-    """The date whose model serves ``date``, which has so many ``periods`` of history."""
-    every = max(n for n in REFIT_EVERY[step] if n == 1 or n <= STALE_SHARE * periods)
-    return step.after(date, -int(step.number(date) % every))
+    def predict(
+        self, history: History, evidence: pd.DataFrame, calendar: Calendar, map_tasks: Map
+    ) -> pd.DataFrame:
+        """Return the table ``schemas.NEXT_PERIOD`` for a history's SKUs."""
+        guess = Guess(history, evidence, calendar)
+        sample = Sample.of(guess, history.ahead(slice(1)), evidence)
+        mean, scale = self.moments.predict(sample, map_tasks)
+        columns = {
+            "mean": mean,
+            "scale": scale,
+            "cluster": self.errors.cluster_at(self.moments.points(sample, mean, scale)),
+            "age": guess.age[:, -1],
+            "unit": guess.unit,
+        }
+        return pd.DataFrame(columns, history.skus.index)
 
 
 def noise(mean: Floats, unit: Floats, whole: Flags, variation: float) -> Floats:
@@ -141,22 +128,3 @@ def _scale_columns(sample: Sample, mean: Floats, usual: Floats) -> pd.DataFrame:
         },
     }
     return columns.assign(**more).astype(np.float32)
-
-
-def _path_clusters(runs: Floats, points: Floats) -> tuple[Tree, Floats]:
-    """Leaves of like points, each thinned to equally many paths, evenly over their totals."""
-    tree, size = greedy_tree(points, points, PATHS), min(PATHS, len(runs))
-    leaf = tree.leaves_of(points)
-    order = np.lexsort([runs.sum(axis=1), leaf])
-    members = (order[leaf[order] == number] for number in np.flatnonzero(tree.left == LEAF))
-    return tree, np.array(
-        [runs[rows[((np.arange(size) + 0.5) * len(rows) / size).astype(int)]] for rows in members]
-    )
-
-
-def _completed(runs: Floats) -> Floats:
-    """A path's unseen periods repeat its seen ones, in turn."""
-    seen = np.isfinite(runs)
-    turn = (~seen).cumsum(axis=1) % seen.sum(axis=1, keepdims=True)
-    source = np.take_along_axis(np.argsort(~seen, axis=1, kind="stable"), turn, axis=1)
-    return np.where(seen, runs, np.take_along_axis(runs, source, axis=1))

@@ -12,7 +12,7 @@ from ccw_pipeline.estimate.prices.regular import SAME_PRICE, on_promotion, same_
 from ccw_pipeline.estimate.prices.response import mean_by
 from ccw_pipeline.estimate.prices.rules import DOWN, UP
 from ccw_pipeline.estimate.sales import last_of
-from ccw_pipeline.estimate.training import TrainingSet
+from ccw_pipeline.estimate.training import MAX_SKUS, TrainingSet
 from ccw_pipeline.schemas import OWN_EVIDENCE
 
 BASELINE_PERIODS, LEAST_BASELINE = 28, 4  # By judgement.
@@ -27,7 +27,7 @@ def own_evidence(training: TrainingSet, moves: pd.DataFrame, config: Config) -> 
     changes = moves[~same_price(moves["price"], moves["current_price"])]
     if changes["sku"].nunique() < LEAST_SKUS:
         return OWN_EVIDENCE.frame()
-    rows = since_first_advice(training, moves, config)
+    rows = since_first_advice(training, moves)
     rows = rows[~rows["sold_out"]]
     if config.experiments:
         # By assignment, so that it does not matter which tests were carried out.
@@ -43,10 +43,10 @@ def own_evidence(training: TrainingSet, moves: pd.DataFrame, config: Config) -> 
     return OWN_EVIDENCE.frame([found] if np.isfinite(found).all() else [])
 
 
-def since_first_advice(training: TrainingSet, moves: pd.DataFrame, config: Config) -> pd.DataFrame:
+def since_first_advice(training: TrainingSet, moves: pd.DataFrame) -> pd.DataFrame:
     """The rows that had a policy, beside their SKU's means from before its first one."""
     since = int((training.past.dates >= moves["date"].min()).sum())
-    batches = training.recent(since + BASELINE_REACH).batches(config.model.batch_size)
+    batches = training.recent(since + BASELINE_REACH).batches(MAX_SKUS)
     return pd.concat([_advised(batch, moves) for batch in batches], ignore_index=True)
 
 

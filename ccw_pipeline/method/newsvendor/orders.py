@@ -26,6 +26,10 @@ class Supply(NamedTuple):
     arrived: Floats
     expired: Floats
 
+    def of(self, candidates: Ints, periods: int) -> "Supply":
+        """Return the first ``periods`` of some candidates."""
+        return Supply(self.arrived[candidates, :periods], self.expired[candidates, :periods])
+
     def plus(self, quantity: Floats, arrival: Ints, life: Floats) -> "Supply":
         """With a delivery to each candidate, which can be sold for ``life`` periods."""
         period, quantity = np.arange(self.arrived.shape[1]), quantity[:, None]

@@ -1,0 +1,173 @@
+"""Each SKU's demand in the periods ahead: at the planned price, and moved to any other."""
+
+import numpy as np
+import pandas as pd
+
+from ccw_pipeline.config import Config
+from ccw_pipeline.estimate.demand.model import JITTER, noise
+from ccw_pipeline.estimate.fit import DemandModel
+from ccw_pipeline.estimate.paths.model import EVEN_DRAWS, PATHS
+from ccw_pipeline.estimate.paths.simulation import SIMULATED
+from ccw_pipeline.estimate.paths.windows import quotient
+from ccw_pipeline.estimate.prices.evidence import CLEAR
+from ccw_pipeline.estimate.training import TrainingSet
+from ccw_pipeline.method.arrays import Flags, Floats, Ints, cached, compiled
+from ccw_pipeline.method.scenarios import Scenarios
+from ccw_pipeline.periods import Period
+from ccw_pipeline.tables import Tables
+
+# These are by experiment on simulated shops and on the real panels' earlier dates.
+LEVEL_ERROR, MODEL_ERROR = 1.0, 20.0
+"""The errors of a tail, in scales: times the root of the SKU's age, and of the model's rows."""
+MOST_ERROR = {Period.DAY: (2.8, 2.0), Period.WEEK: (1.2, 1.2), Period.MONTH: (1.0, 1.0)}
+AGES = (30, 120)
+"""At these ages, both together are at most that over the age's root: a small model stays simple."""
+LOWER_TAIL = 0.5
+"""They move the lower tail by about this share of what they move the upper."""
+PRICE_ERROR = 0.25
+"""The share of the elasticity's error that widens the margin. Past errors show the rest."""
+PATHS_SHOWN = 10
+
+
+class Demand:
+    """The models' demand for candidates, which are rows of a ``sku`` and a ``price``.
+
+    The models speak at the planned price alone. Only the evidence carries that to other prices, so
+    whatever else they have learned from past prices cannot recommend one.
+    """
+
+    def __init__(
+        self,
+        training: TrainingSet,
+        evidence: pd.DataFrame,
+        model: DemandModel,
+        demand_paths: Tables,
+    ) -> None:
+        self._training = training
+        self._evidence = evidence
+        self._model = model
+        self._tables = demand_paths
+        self._next_price = training.planned("price", np.array([training.date], "M8[D]"))[0]
+
+    @cached
+    def horizons(self) -> Ints:
+        """Each SKU's number of periods."""
+        return np.bincount(self._places(self._tables["moments"]), minlength=len(self._next_price))
+
+    def scenarios(self, candidates: pd.DataFrame, config: Config) -> Scenarios:
+        """The first period's demands, with a margin for the errors of level and elasticity."""
+        sku = self._places(candidates)
+        known = self._tables["next_period"].iloc[sku]
+        age, unit = (known[name].to_numpy() for name in ("age", "unit"))
+        whole = self._training.whole[sku]
+        model = self._model.next_period
+        variation = model.moments.variation
+
+        mean = self.next_mean(candidates)
+        usual = noise(mean, unit, whole, variation)
+        as_planned = noise(known["mean"].to_numpy(), unit, whole, variation)
+        scale = np.maximum(known["scale"].to_numpy() * usual / as_planned, JITTER * whole)
+
+        error = np.hypot(LEVEL_ERROR / np.sqrt(age + 1), MODEL_ERROR / np.sqrt(model.rows))
+        most = np.interp(age, AGES, MOST_ERROR[self._training.step])
+        error = np.minimum(error, most / np.sqrt(age + 1))
+        if not config.constraints.fear_high_demand:
+            error *= LOWER_TAIL
+        # The jitter is in no doubt. Otherwise a SKU that never sells would get a unit.
+        real = noise(mean, unit, np.zeros_like(whole), variation) / usual
+        of_level = scale * real * error
+        of_price = PRICE_ERROR * mean * self._evidence["elasticity_error"].to_numpy()[sku]
+        return model.errors.scenarios(
+            known["cluster"].to_numpy(),
+            mean,
+            scale,
+            np.hypot(of_level, of_price * self._move(candidates)),
+            known=age > 0,
+            search=sku,
+            whole=whole,
+        )
+
+    def next_mean(self, candidates: pd.DataFrame) -> Floats:
+        """Return each candidate's mean demand in the first period."""
+        planned = self._tables["next_period"]["mean"].to_numpy()[self._places(candidates)]
+        return planned * self._response(candidates, unkind=False)
+
+    def prices(self, candidates: pd.DataFrame) -> Floats:
+        """Return the price by candidate and period: its own, except where the plan has another."""
+        planned = self._ahead("price", self._places(candidates))
+        return np.where(planned == planned[:, :1], candidates[["price"]].to_numpy(float), planned)
+
+    def paths(
+        self, candidates: pd.DataFrame, lasting: Ints | None = None, unkind: bool = False
+    ) -> Floats:
+        """Return equally likely demands by candidate, path and period, for SKUs of one horizon.
+
+        A price lasts so many periods, or throughout, except where the plan has another. It acts by
+        the usual elasticity or an ``unkind`` one.
+        """
+        sku = self._places(candidates)
+        distinct, own = np.unique(sku, return_inverse=True)
+        guess = self._ahead("guess", distinct)
+        ratios = self._model.paths.paths(self._tables["outlook"].iloc[distinct], guess)
+        planned = self._ahead("price", sku)
+        applies = planned == planned[:, :1]
+        if lasting is not None:
+            applies &= np.arange(guess.shape[1]) < lasting[:, None]
+        moved = guess[own] * np.where(applies, self._response(candidates, unkind)[:, None], 1)
+        return _in_units(ratios, own, moved, self._training.whole[sku], EVEN_DRAWS)
+
+    def lenders(self, skus: pd.Index, periods: Ints) -> pd.DataFrame:
+        """Return the nearest past paths of some SKUs, with how their first ``periods`` turned out."""
+        library = self._model.paths.library
+        lender = np.reshape([*self._tables["outlook"].loc[skus, "lenders"]], (-1, PATHS))
+        is_real = lender != SIMULATED
+        sku, path = np.nonzero(is_real & (is_real.cumsum(axis=1) <= PATHS_SHOWN))
+        shown = lender[sku, path]
+        ratios = library.ratios[shown]
+        seen = np.isfinite(ratios) & (np.arange(ratios.shape[1]) < periods[sku, None])
+        return library.sources.iloc[shown].assign(
+            sku=skus[sku],
+            periods=seen.sum(axis=1),
+            ratio=quotient(np.where(seen, ratios, 0).sum(axis=1), seen.sum(axis=1)),
+            past_paths=is_real.sum(axis=1)[sku],
+        )
+
+    def _ahead(self, column: str, sku: Ints) -> Floats:
+        """Return a column of the moments by SKU and period, for SKUs of one horizon."""
+        (periods,) = np.unique(self.horizons[sku])
+        first = (self.horizons.cumsum() - self.horizons)[sku]
+        return self._tables["moments"][column].to_numpy()[first[:, None] + np.arange(periods)]
+
+    def _response(self, candidates: pd.DataFrame, unkind: bool) -> Floats:
+        """Return the factor by which each candidate's price moves demand from the planned one's."""
+        evidence = self._evidence.iloc[self._places(candidates)]
+        move = self._move(candidates)
+        doubt = unkind * CLEAR * np.sign(move) * evidence["elasticity_error"].to_numpy()
+        return np.exp(np.clip(-(evidence["elasticity"].to_numpy() + doubt) * move, -4, 4))
+
+    def _places(self, candidates: pd.DataFrame) -> Ints:
+        return self._training.skus.index.get_indexer(candidates["sku"])
+
+    def _move(self, candidates: pd.DataFrame) -> Floats:
+        planned = self._next_price[self._places(candidates)]
+        return np.nan_to_num(np.log(candidates["price"].to_numpy(float) / planned))
+
+
+@compiled
+def _in_units(ratios: Floats, own: Ints, guess: Floats, whole: Flags, dither: Floats) -> Floats:
+    """Return each candidate's ``guess`` times its ``own`` SKU's ``ratios``.
+
+    Whole units are rounded along each path, from its ``dither``, so that no fraction is lost.
+    """
+    demand = np.empty((len(own), ratios.shape[1], ratios.shape[2]))
+    for candidate, sku in enumerate(own):
+        for path in range(ratios.shape[1]):
+            carried = dither[path]
+            for period in range(ratios.shape[2]):
+                units = ratios[sku, path, period] * guess[candidate, period]
+                if whole[candidate]:
+                    carried += units
+                    units = np.floor(carried)
+                    carried -= units
+                demand[candidate, path, period] = units
+    return demand

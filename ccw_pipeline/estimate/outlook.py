@@ -1,0 +1,89 @@
+"""What the fitted models expect of each SKU tonight, at the planned prices."""
+
+import numpy as np
+import pandas as pd
+
+from ccw_pipeline.config import Config
+from ccw_pipeline.estimate.censoring import completed_demand
+from ccw_pipeline.estimate.demand.history import History
+from ccw_pipeline.estimate.fit import DemandModel
+from ccw_pipeline.estimate.horizons import horizons
+from ccw_pipeline.estimate.paths.outliers import GAP, Silences
+from ccw_pipeline.estimate.training import TrainingSet
+from ccw_pipeline.method.arrays import Map
+from ccw_pipeline.periods import Period
+from ccw_pipeline.tables import Tables
+
+LONGEST_STOCKOUT = {Period.DAY: 21, Period.WEEK: 3, Period.MONTH: 1}  # By judgement.
+"""An empty shelf explains so many periods without a sale. After that, the SKU may have stopped."""
+
+
+def demand_paths(
+    training: TrainingSet,
+    evidence: pd.DataFrame,
+    model: DemandModel,
+    config: Config,
+    map_tasks: Map,
+) -> Tables:
+    """Each SKU's expected demand in its periods ahead, and the past that lends it errors."""
+    periods = horizons(training.skus, config)
+    history = _history(training, evidence, model, periods.max(initial=1))
+    first = _first_period(training, history, evidence, model, config, map_tasks)
+    guess, situation = model.paths.outlook(history, evidence, map_tasks)
+
+    dates = training.step.shifted(training.date, np.arange(periods.max(initial=1)))
+    expected = np.zeros((len(periods), len(dates)))  # A closed day has no demand.
+    expected[:, history.open_ahead] = guess
+    # The boosted model knows the next period best. It would count a silence twice, though.
+    expected[:, 0] = np.where(situation["silence"] < GAP / 2, first["mean"], expected[:, 0])
+    needed = np.arange(len(dates)) < periods[:, None]
+    moments = {
+        "sku": training.skus.index.repeat(periods),
+        "date": np.broadcast_to(dates, needed.shape)[needed],
+        "price": training.planned("price", dates).T[needed],
+        "guess": expected[needed],
+    }
+    return {"next_period": first, "outlook": situation, "moments": pd.DataFrame(moments)}
+
+
+def next_period(
+    training: TrainingSet, evidence: pd.DataFrame, model: DemandModel, config: Config
+) -> pd.DataFrame:
+    """Return the table ``schemas.NEXT_PERIOD`` alone."""
+    history = _history(training, evidence, model, periods=1)
+    return _first_period(training, history, evidence, model, config, map)
+
+
+def _history(
+    training: TrainingSet, evidence: pd.DataFrame, model: DemandModel, periods: int
+) -> History:
+    """Return the history, without the latest zeros of a SKU that has just run out of stock."""
+    history = History(training, completed_demand(training, evidence), periods, model.labels)
+    empty = np.flatnonzero(training.skus["stock"] <= 0)
+    silences = Silences.of(history.demand[empty])
+    since = silences.since[:, -1]
+    is_recent = history.now - since <= LONGEST_STOCKOUT[history.step]
+    ran_out = is_recent & (silences.surprise[:, -1] > GAP / 2)
+    for sku, first in zip(empty[ran_out], since[ran_out], strict=True):
+        history.demand[sku, first:] = np.nan
+    return history
+
+
+def _first_period(
+    training: TrainingSet,
+    history: History,
+    evidence: pd.DataFrame,
+    model: DemandModel,
+    config: Config,
+    map_tasks: Map,
+) -> pd.DataFrame:
+    """Return the boosted model's forecast, which a planned price cut never lowers."""
+    planned = model.next_period.predict(history, evidence, config.calendar, map_tasks)
+    current = training.skus["current_price"].to_numpy(np.float32)
+    is_cut = history.price[:, history.now] < current
+    if not is_cut.any():
+        return planned
+    without_cuts = history.with_next_prices(np.where(is_cut, current, np.nan))
+    uncut = model.next_period.predict(without_cuts, evidence, config.calendar, map_tasks)
+    is_lowered = is_cut & (planned["mean"] < uncut["mean"])
+    return planned.mask(is_lowered, uncut, axis=0)

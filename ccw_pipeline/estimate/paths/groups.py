@@ -1,0 +1,81 @@
+"""The peaks and seasons that SKUs share: those of the whole shop, or of each group of a grouping."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ccw_pipeline.estimate.demand.history import History, sum_by
+from ccw_pipeline.estimate.paths.windows import quotient
+from ccw_pipeline.estimate.paths.years import Years
+from ccw_pipeline.method.arrays import Floats, Ints
+
+SHOP = "shop"
+LEAST_GROUP = 4  # By judgement.
+SHOP_BELIEF, GROUP_BELIEF = (0.5, 0.3), (0.3, 0.15)  # On the real panels' earlier dates.
+"""The shares of a broad season, and of its detail, that are expected to come back."""
+LOADING_SPREAD = 0.5  # By judgement.
+"""SKUs differ by about this share in how strongly they follow a shared peak."""
+INDEX_UNIT = 1e-4
+"""Stands in for the smallest sale of an index, which has none."""
+
+
+@dataclass(frozen=True)
+class Grouping:
+    """The ``index`` is each group's demand over its usual, by consecutive period from ``first``."""
+
+    name: str
+    first: np.datetime64
+    index: Floats
+    recurrence: tuple[float, float]
+
+    @classmethod
+    def fit(
+        cls, name: str, history: History, plain: Floats, unit: Floats, years: Years
+    ) -> "Grouping":
+        """Return the grouping by an attribute, or the shop. No SKU decides an index alone."""
+        group = group_of(history, name)
+        seen = np.isfinite(plain)
+        mean = quotient(np.nansum(plain, axis=1), seen.sum(axis=1), 0)[:, None]
+        weight = 1 / np.sqrt((mean + unit[:, None]) * unit[:, None])
+        sold = sum_by(group, weight * np.nan_to_num(plain))
+        index = years.spread(quotient(sold, sum_by(group, weight * mean * seen)))
+        index[np.bincount(group) < LEAST_GROUP] = np.nan
+        index[0] = np.nan
+        recurrence = years.recurrence(index, np.full(len(index), INDEX_UNIT), alone=False)
+        return cls(name, years.first, index, recurrence)
+
+    def factor(self, history: History, plain: Floats, unit: Floats, years: Years) -> Floats:
+        """Return its groups' peaks and seasons, by SKU and period of a history."""
+        earlier = years.step.between(years.first, self.first)
+        index = np.pad(self.index, ((0, 0), (earlier, 0)), constant_values=np.nan)
+        belief = SHOP_BELIEF if self.name == SHOP else GROUP_BELIEF
+        units = np.full(len(index), INDEX_UNIT)
+        peak, season = years.recurring(index, units, self.recurrence, belief, alone=False)
+        group = group_of(history, self.name)
+        group[group >= len(index)] = 0
+        rise = np.expm1(peak[group])
+        if (rise > 0).any():
+            loading = _loading(rise[:, : history.now], plain, years.baseline(plain, unit), unit)
+            rise *= np.where(rise > 0, loading[:, None], 1)
+        return (1 + rise) * np.exp(season[group])
+
+
+def group_of(history: History, name: str) -> Ints:
+    """Return each SKU's group, from 1 on. Those without one get 0."""
+    if name == SHOP:
+        return np.ones(len(history.skus), int)
+    codes = history.attributes.get(name, np.full(len(history.skus), np.nan))
+    return np.nan_to_num(codes + 1).astype(int)
+
+
+def _loading(rise: Floats, plain: Floats, baseline: Floats, unit: Floats) -> Floats:
+    """Return the share of its group's ``rise`` that each SKU has shown, shrunk towards 1."""
+    usual = np.where(np.isnan(plain), 0, baseline)
+    expected = usual * (1 + rise)
+    error = np.nan_to_num(plain) - expected
+    ordinary = rise == 0
+    noise = quotient((error**2 * ordinary).sum(axis=1), (usual * ordinary).sum(axis=1), 0)
+    slope = np.maximum(rise, 0) / (1 + rise)
+    prior = 2 * np.maximum(noise, unit) / LOADING_SPREAD**2
+    further = (slope * error).sum(axis=1) / ((slope**2 * expected).sum(axis=1) + prior)
+    return np.maximum(1 + further, 0)

@@ -1,0 +1,107 @@
+"""The past situations that can lend a path, each with the demand that followed it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ccw_pipeline.estimate.demand.history import Cells, History
+from ccw_pipeline.estimate.luck import luck
+from ccw_pipeline.estimate.paths.clusters import SPANS, traits_of
+from ccw_pipeline.estimate.paths.level import Levels
+from ccw_pipeline.estimate.paths.patterns import Base
+from ccw_pipeline.estimate.paths.steps import WEEK
+from ccw_pipeline.estimate.paths.windows import quotient
+from ccw_pipeline.method.arrays import Flags, Floats
+from ccw_pipeline.periods import Period
+
+MAX_SITUATIONS = 20_000  # By timing.
+REACH = {Period.DAY: 182, Period.WEEK: 52, Period.MONTH: 24}  # By timing.
+"""A past path is kept for so many periods."""
+RECENCY_DAYS = 240  # On the real panels' earlier dates.
+"""The half-life of a situation's chance to be drawn, where there are too many."""
+DAILY_SHARE = 1 / 3  # By judgement.
+"""At most this share of days are origins, since the paths of one SKU's week differ little."""
+CLUSTER_SHARE = 1 / 4  # By judgement.
+"""A cluster has at most this share of all weeks of all SKUs, so that it is near its SKU."""
+LEAST_BASE = 0.1  # By judgement.
+"""A period that was expected to sell less than this share of the usual lends nothing."""
+WEEKLY_DRIFT, DRIFT_PRIOR = 0.04, 2  # By judgement.
+"""Levels are believed to wander by this share a week, a belief worth so many whole paths."""
+
+
+@dataclass(frozen=True)
+class Library:
+    """A row for each situation, in every array and table."""
+
+    sources: pd.DataFrame
+    """Its ``source_sku`` and ``date``, and the ``price`` and ``quantity`` recorded then."""
+    traits: pd.DataFrame
+    ratios: Floats
+    """By open period too: the demand over the guess, and NaN where none was seen."""
+    sold_again: Flags
+    seeds: Floats
+    cluster_size: int
+    drift: float
+    """The relative variance that a typical level gains in each period."""
+
+    @classmethod
+    def of(
+        cls, history: History, base: Base, origins: Cells, levels: Levels, recorded: pd.DataFrame
+    ) -> "Library":
+        """Return the library of some ``origins``, at which these ``levels`` were known."""
+        step = history.step
+        reach = min(REACH[step], history.now)
+        periods = origins.origin[:, None] + np.arange(reach)
+        cells = (origins.sku[:, None], np.minimum(periods, history.now - 1))
+        factor = base.factor[cells]
+        is_seen = (periods < history.now) & (factor >= LEAST_BASE)
+        ratios = np.where(is_seen, base.demand[cells] / (levels.ahead(reach) * factor), np.nan)
+        dates = history.dates[origins.origin]
+        sources = pd.DataFrame({"source_sku": history.skus.index[origins.sku], "date": dates})
+        weeks = np.isfinite(history.demand).sum() / WEEK[step]
+        return cls(
+            sources=sources.join(recorded.iloc[history.row_of(origins)].reset_index(drop=True)),
+            traits=traits_of(levels, base.unit[origins.sku], step),
+            ratios=ratios.astype(np.float32),
+            sold_again=(ratios > 0).any(axis=1),
+            seeds=luck(history.skus.index, origins.sku, step.number(dates), 1),
+            cluster_size=int(min(CLUSTER_SHARE * weeks, len(ratios))),
+            drift=_drift(ratios, levels, weeks * WEEK[step], step),
+        )
+
+
+def draw_origins(history: History) -> Cells:
+    """Return a sample of the periods that were seen after an earlier one, recent ones more often.
+
+    Each has its own luck, so that adding or removing a SKU leaves the others' nearly as they were.
+    """
+    cells = history.past(1)
+    number = history.step.number(history.dates)[cells.origin]
+    draw = luck(history.skus.index, cells.sku, number)
+    is_daily = history.step == Period.DAY
+    eligible = np.flatnonzero((draw < DAILY_SHARE) | (not is_daily) | (draw == draw.min()))
+    age = (number.max() - number[eligible]) * history.step.days
+    rank = draw[eligible] * 2 ** (age / RECENCY_DAYS)
+    if len(eligible) > MAX_SITUATIONS:
+        eligible = np.sort(eligible[np.argpartition(rank, MAX_SITUATIONS)[:MAX_SITUATIONS]])
+    return cells[eligible]
+
+
+def _drift(ratios: Floats, levels: Levels, periods: float, step: Period) -> float:
+    """Return the drift at which three paths in four are no further off than a normal's would be.
+
+    So a few SKUs that stepped or stopped do not widen the simulated paths of all.
+    """
+    believed = WEEKLY_DRIFT**2 * step.days / 7
+    span = ratios[:, : SPANS[step][-1]]
+    seen = np.isfinite(span).sum(axis=1)
+    telling = (seen >= max(seen.max() / 2, 1)) & (levels.selling > 0.5)
+    if not telling.any():
+        return believed
+    error = quotient(np.nansum(span, axis=1), seen) - 1
+    of_noise = levels.noise / levels.level * (1 / np.maximum(seen, 1) + 1 / levels.worth)
+    needed = 3 * ((error / 1.15) ** 2 - of_noise)[telling] / seen[telling]
+    paths = periods / SPANS[step][-1] * telling.mean()
+    found = np.clip(np.quantile(needed, 0.75), 0, 25 * believed)
+    return float((paths * found + DRIFT_PRIOR * believed) / (paths + DRIFT_PRIOR))

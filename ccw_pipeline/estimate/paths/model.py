@@ -1,0 +1,172 @@
+"""The paper's idea for whole paths: the nearest past situations lend what followed them.
+
+A situation is a SKU at an origin. Its *guess* for each later period is its level there, times that
+period's base. What it lends is its demand over its guess. The level knew no later period, so these
+ratios hold the level's error too, which grows with the horizon.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy.spatial import KDTree
+from scipy.special import expit
+
+from ccw_pipeline.config import Calendar
+from ccw_pipeline.estimate.demand.guess import likest_grouping
+from ccw_pipeline.estimate.demand.history import History
+from ccw_pipeline.estimate.paths.clusters import Space, traits_of
+from ccw_pipeline.estimate.paths.groups import group_of
+from ccw_pipeline.estimate.paths.level import Levels, levels_at
+from ccw_pipeline.estimate.paths.library import Library, draw_origins
+from ccw_pipeline.estimate.paths.outliers import GAP
+from ccw_pipeline.estimate.paths.patterns import Base, Patterns
+from ccw_pipeline.estimate.paths.simulation import SIMULATED, completed_paths, variance_at
+from ccw_pipeline.estimate.training import MIN_PERIODS
+from ccw_pipeline.method.arrays import Floats, Ints, Map
+from ccw_pipeline.periods import Period
+
+PATHS = 500  # By timing. Twice as many were no better.
+GOLDEN = 0.6180339887498949
+EVEN_DRAWS = (0.5 + GOLDEN * np.arange(PATHS)) % 1
+"""A number in (0, 1) for each path. Any stretch of them is evenly spread."""
+MOST_UNLIKE = {"variation": 0.6, "doubt": 0.8}  # By judgement.
+"""A neighbour lends nothing if the log of one of these traits differs by more."""
+LAUNCH_DOUBT, LAUNCH_DAYS = 0.16, 14  # By judgement.
+"""A new SKU's level has this much more relative variance, which fades within about so many days."""
+FEW_SALES_DAYS = 28  # On the real panels' earlier dates.
+"""Levels below one sale in so many days hardly differ, and lend their units as they are."""
+
+
+@dataclass(frozen=True)
+class Peers:
+    """The ``usual`` level in each group of one grouping, which is ``worth`` so many periods."""
+
+    name: str
+    usual: Floats
+    worth: float
+
+
+@dataclass(frozen=True)
+class PathModel:
+    """All that SKUs share. A SKU's paths follow from this and from its own sales alone."""
+
+    step: Period
+    patterns: Patterns
+    peers: Peers | None
+    library: Library
+    space: Space
+
+    @classmethod
+    def fit(
+        cls,
+        history: History,
+        evidence: pd.DataFrame,
+        recorded: pd.DataFrame,
+        calendar: Calendar,
+        map_tasks: Map,
+    ) -> "PathModel":
+        """Return the model of a history, whose rows were ``recorded`` with a price and a quantity."""
+        patterns = Patterns.fit(history, evidence, calendar, map_tasks)
+        base = patterns.base(history, evidence, map_tasks)
+        origins = draw_origins(history)
+        levels = levels_at(base.plain, base.unit, history.step, origins.sku, origins.origin)
+        library = Library.of(history, base, origins, levels, recorded)
+        space = Space.fit(library.traits, library.ratios, history.step)
+        return cls(history.step, patterns, _peers(history, base), library, space)
+
+    def outlook(
+        self, history: History, evidence: pd.DataFrame, map_tasks: Map = map
+    ) -> tuple[Floats, pd.DataFrame]:
+        """Return the guess by SKU and open period ahead, and the table ``schemas.OUTLOOK``."""
+        base = self.patterns.base(history, evidence, map_tasks)
+        tonight = history.ahead(slice(1))
+        levels = levels_at(base.plain, base.unit, self.step, tonight.sku, tonight.origin)
+        levels = self._with_peers(levels, history)
+        ahead = base.factor[:, history.now :]
+        launch = LAUNCH_DOUBT * np.exp(-levels.age * self.step.days / LAUNCH_DAYS)
+        situation = {
+            "level": levels.level,
+            "unit": base.unit,
+            "noise": levels.noise,
+            "doubt": levels.noise / (levels.level * levels.worth) + launch,
+            "silence": levels.silence,
+            "lenders": list(self._lenders(traits_of(levels, base.unit, self.step))),
+        }
+        return levels.ahead(ahead.shape[1]) * ahead, pd.DataFrame(situation, history.skus.index)
+
+    def paths(self, outlook: pd.DataFrame, guess: Floats) -> Floats:
+        """Return demand over its ``guess``, by SKU, path and period, for some rows of an outlook."""
+        lender = np.stack(outlook["lenders"])
+        is_real = lender != SIMULATED
+        unit, level, noise, silence = (
+            outlook[name].to_numpy(float)[:, None] for name in ("unit", "level", "noise", "silence")
+        )
+        size = level / unit
+        lenders_size = np.exp(self.library.traits["size"].to_numpy())[lender]
+        few = self.step.days / FEW_SALES_DAYS
+        factor = np.minimum((size + few) / (lenders_size + few) * lenders_size / size, 10)
+        seed = np.where(is_real, self.library.seeds[lender], EVEN_DRAWS)
+        mean = guess / unit
+        variance = variance_at(mean, size, noise / unit)
+        doubt = np.minimum(outlook["doubt"].to_numpy(), 1)
+        ratios = completed_paths(
+            self.library.ratios, lender, factor, seed, mean, variance, doubt, self.library.drift
+        )
+        # Unless its lender was seen to sell again, a silent SKU may have stopped for good.
+        has_stopped = (997 * seed) % 1 > _still_selling(silence)
+        ratios[has_stopped & ~(is_real & self.library.sold_again[lender])] = 0
+        return ratios
+
+    def _lenders(self, traits: pd.DataFrame) -> Ints:
+        """Return each situation's nearest past ones, by path. The other paths are simulated."""
+        lenders = np.full((len(traits), PATHS), SIMULATED, np.int16)
+        past = self.library.traits
+        count = min(PATHS, self.library.cluster_size)
+        if not count:
+            return lenders
+        # Equal points are told apart by their own luck, and not by their places.
+        points = self.space.points(past) + 1e-4 * self.library.seeds[:, None]
+        nearest = KDTree(points).query(self.space.points(traits), [*range(1, count + 1)])[1]
+
+        def own_and_lenders(name: str) -> tuple[Floats, Floats]:
+            return traits[name].to_numpy()[:, None], past[name].to_numpy()[nearest]
+
+        own, lent = own_and_lenders("stopped")
+        is_alike = (own > 0) == (lent > 0)
+        for name, most in MOST_UNLIKE.items():
+            own, lent = own_and_lenders(name)
+            is_alike &= np.abs(own - lent) <= most
+        lenders[:, :count] = np.where(is_alike, nearest, SIMULATED)
+        return lenders
+
+    def _with_peers(self, levels: Levels, history: History) -> Levels:
+        """Return the levels, with those of young SKUs shrunk to their group's."""
+        if self.peers is None:
+            return levels
+        usual = pd.Series(self.peers.usual).reindex(group_of(history, self.peers.name)).to_numpy()
+        borrows = (levels.age < MIN_PERIODS) & np.isfinite(usual)
+        share = self.peers.worth / (self.peers.worth + levels.age)
+        shrunk = levels.level + share * (usual - levels.level)
+        return replace(levels, level=np.where(borrows, shrunk, levels.level))
+
+
+def _peers(history: History, base: Base) -> Peers | None:
+    """Return the levels of the grouping whose grown SKUs are most alike, if there is one."""
+    plain = base.plain
+    age = np.isfinite(plain).sum(axis=1)
+    level = (np.nansum(plain, axis=1) + base.unit / 4) / np.maximum(age, 1)
+    grown = age >= MIN_PERIODS
+    if (likest := likest_grouping(history.groups, level, grown)) is None:
+        return None
+    name, worth = likest
+    group = group_of(history, name)
+    members = np.bincount(group, grown)
+    usual = np.exp(np.bincount(group, np.log(level) * grown) / np.maximum(members, 1))
+    return Peers(name, np.where(members > 1, usual, np.nan), worth)
+
+
+def _still_selling(silence: Floats) -> Floats:
+    """Return the chance that a SKU sells again, if minus the log of its zeros' chance is so much."""
+    comes_back = 0.3 * (GAP / np.maximum(silence, GAP)) ** 2
+    return np.maximum(expit(1.5 * (GAP - silence)), comes_back)

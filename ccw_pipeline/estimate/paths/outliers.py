@@ -1,0 +1,95 @@
+"""Sales that say little about the demand to come: freak orders, and gaps in which nothing sold."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ccw_pipeline.method.arrays import Flags, Floats, Ints, compiled
+
+FREAK, NEIGHBOURS, RANK = 5.0, 15, 3  # By judgement.
+"""A freak is this many times the third largest of the fifteen sales on either side of it."""
+GAP = 9.0  # By judgement: a chance of about 1 in 8,000.
+"""A run of zeros is a gap if minus the log of its chance exceeds this."""
+SALES_MEMORY = 60.0  # By judgement.
+"""The half-life, in periods, of how often a SKU sells."""
+
+
+def without_freaks(demand: Floats, number: Ints, per_year: int) -> Floats:
+    """Return ``demand``, by SKU and period, with each freak order cut to a large ordinary one.
+
+    What has come several times, or at the same time of another year, is no freak.
+    ``number`` numbers the periods.
+    """
+    return _without_freaks(np.ascontiguousarray(demand, float), number, per_year)
+
+
+@compiled
+def _without_freaks(demand: Floats, number: Ints, per_year: int) -> Floats:
+    cleaned = demand.copy()
+    leeway = per_year // 52
+    for sku in range(len(demand)):
+        columns = np.flatnonzero(demand[sku] > 0)
+        sales = demand[sku][columns]
+        if len(sales) <= 2 * RANK:
+            continue
+        for at, sale in enumerate(sales):
+            nearby = sales[max(at - NEIGHBOURS, 0) : at + NEIGHBOURS + 1]
+            rivals = 0
+            for other in nearby:
+                rivals += FREAK * other >= sale
+            if rivals > RANK:
+                continue
+            apart = np.abs(number[columns] - number[columns[at]]) + leeway
+            anniversary = (apart >= per_year) & (apart % per_year <= 2 * leeway)
+            alike = 3 * sales >= sale
+            if alike.sum() <= RANK and not (anniversary & alike).any():
+                cleaned[sku, columns[at]] = np.sort(nearby)[-RANK - 1]
+    return cleaned
+
+
+@dataclass(frozen=True)
+class Silences:
+    """Runs of periods without a sale. The first two arrays are by SKU and origin.
+
+    At an origin, the run began in the column ``since``, and ``surprise`` is minus the log of its
+    chance. ``in_gap`` marks, by SKU and period, the runs that turned out too long to be chance.
+    """
+
+    since: Ints
+    surprise: Floats
+    in_gap: Flags
+
+    @classmethod
+    def of(cls, demand: Floats) -> "Silences":
+        """Return the runs in ``demand``, which is by SKU and period."""
+        return cls(*_silences(np.ascontiguousarray(demand, float)))
+
+
+@compiled
+def _silences(demand: Floats) -> tuple[Ints, Floats, Flags]:
+    skus, periods = demand.shape
+    since = np.zeros((skus, periods + 1), np.int32)
+    surprise = np.zeros((skus, periods + 1), np.float32)
+    in_gap = np.zeros((skus, periods), np.bool_)
+    keep = 0.5 ** (1 / SALES_MEMORY)
+    for sku in range(skus):
+        sales = seen = 0.0  # Both as of the last sale.
+        start = zeros = 0
+        chance = 0.0  # Minus its log.
+        for period in range(periods):
+            if demand[sku, period] > 0:
+                counted = 0 if chance > GAP else zeros
+                in_gap[sku, start:period] = chance > GAP
+                sales = keep ** (counted + 1) * sales + 1
+                seen = keep ** (counted + 1) * seen + (1 - keep ** (counted + 1)) / (1 - keep)
+                start = period + 1
+                zeros = 0
+                chance = 0.0
+            elif demand[sku, period] == 0:
+                # Laplace's rule of succession, which allows for a rate that is itself uncertain.
+                chance -= np.log1p(-sales / (seen + zeros + 1))
+                zeros += 1
+            since[sku, period + 1] = start
+            surprise[sku, period + 1] = chance
+        in_gap[sku, start:] = chance > GAP
+    return since, surprise, in_gap

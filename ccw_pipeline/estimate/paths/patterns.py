@@ -1,0 +1,122 @@
+"""All that is known of a period beforehand, as one factor on a SKU's level: its *base*.
+
+It is the product of price, weekday and context, and of the peaks and seasons of the shop, of the
+SKU's groups and of the SKU itself. Each is fitted to what those before it leave unexplained.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ccw_pipeline.config import Calendar
+from ccw_pipeline.estimate.demand.boosting import Multiplier
+from ccw_pipeline.estimate.demand.guess import context_response, price_response, units_of
+from ccw_pipeline.estimate.demand.history import History
+from ccw_pipeline.estimate.paths.effects import Effect, fit_effects, with_effects
+from ccw_pipeline.estimate.paths.groups import SHOP, Grouping
+from ccw_pipeline.estimate.paths.interactions import fit_interactions, interactions
+from ccw_pipeline.estimate.paths.outliers import Silences, without_freaks
+from ccw_pipeline.estimate.paths.years import Years
+from ccw_pipeline.method.arrays import Floats, Map
+
+MAX_GROUPINGS = 2  # By timing.
+LEAST_BASE = 0.25  # By judgement.
+"""A period that is expected to sell less than this share of the usual says little of the level."""
+
+
+@dataclass(frozen=True)
+class Base:
+    """The ``factor`` by SKU and period, past and to come, and past ``demand`` without its freaks.
+
+    ``unit`` is each SKU's smallest sale.
+    """
+
+    factor: Floats
+    demand: Floats
+    unit: Floats
+
+    @property
+    def plain(self) -> Floats:
+        """Past demand over its base."""
+        return _plain(self.demand, self.factor)
+
+
+@dataclass(frozen=True)
+class Patterns:
+    """What SKUs share. The ``groupings`` begin with the period ``first``."""
+
+    calendar: Calendar
+    first: np.datetime64
+    effects: list[Effect]
+    interactions: Multiplier | None
+    groupings: list[Grouping]
+    own_recurrence: tuple[float, float]
+
+    @classmethod
+    def fit(
+        cls, history: History, evidence: pd.DataFrame, calendar: Calendar, map_tasks: Map
+    ) -> "Patterns":
+        """Return what the SKUs of a history share."""
+        priced, factor = _responses(history, evidence)
+        demand = _without_gaps(_without_freaks(history, factor), keep_closures=True)
+        effects = fit_effects(history, demand, factor)
+        factor = with_effects(effects, history, demand, factor)
+        unpriced = np.log(factor / priced)
+        if trees := fit_interactions(history, demand, factor, unpriced, map_tasks):
+            factor *= interactions(trees, history, unpriced, map_tasks)
+
+        unit = units_of(history)
+        years = Years(history, history.dates[0], calendar)
+        groupings = []
+        for name in [SHOP, *list(history.groups)[:MAX_GROUPINGS]]:
+            plain = _plain(demand, factor)
+            groupings.append(Grouping.fit(name, history, plain, unit, years))
+            factor *= groupings[-1].factor(history, plain, unit, years)
+        own = years.recurrence(years.spread(_plain(demand, factor)), unit, alone=True)
+        return cls(calendar, years.first, effects, trees, groupings, own)
+
+    def base(self, history: History, evidence: pd.DataFrame, map_tasks: Map) -> Base:
+        """Return each SKU's base, from these patterns and its own sales alone."""
+        priced, factor = _responses(history, evidence)
+        ordinary = _without_freaks(history, factor)
+        demand = _without_gaps(ordinary, keep_closures=False)
+        factor = with_effects(self.effects, history, demand, factor)
+        if self.interactions:
+            factor *= interactions(self.interactions, history, np.log(factor / priced), map_tasks)
+
+        unit = units_of(history)
+        years = Years(history, self.first, self.calendar)
+        for grouping in self.groupings:
+            factor *= grouping.factor(history, _plain(demand, factor), unit, years)
+        plain = years.spread(_plain(demand, factor))
+        peak, season = years.recurring(plain, unit, self.own_recurrence, (0, 0), alone=True)
+        return Base(factor * np.exp(peak + season), ordinary, unit)
+
+
+def _responses(history: History, evidence: pd.DataFrame) -> tuple[Floats, Floats]:
+    """Return what the evidence expects of the price alone, and of price and context together."""
+    priced = np.exp(price_response(history, evidence), dtype=float)
+    return priced, priced * np.exp(context_response(history, evidence))
+
+
+def _plain(demand: Floats, factor: Floats) -> Floats:
+    past = factor[:, : demand.shape[1]]
+    return np.where(past < LEAST_BASE, np.nan, demand / past)
+
+
+def _without_freaks(history: History, factor: Floats) -> Floats:
+    """Return the demand without the freak orders that ``factor`` does not explain."""
+    past = factor[:, : history.now]
+    number = history.step.number(history.dates[: history.now])
+    plain = history.demand / past
+    cleaned = without_freaks(plain, number, history.step.per_year)
+    return np.where(cleaned < plain, cleaned * past, history.demand)
+
+
+def _without_gaps(demand: Floats, keep_closures: bool) -> Floats:
+    """Return NaN in each SKU's gaps. A period in which no SKU sold may well come back."""
+    in_gap = Silences.of(demand).in_gap
+    if keep_closures and len(demand) > 1:
+        in_gap = in_gap & (np.nansum(demand, axis=0) > 0)
+    return np.where(in_gap, np.nan, demand)

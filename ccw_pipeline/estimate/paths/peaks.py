@@ -1,0 +1,244 @@
+"""Peaks and dips that come back each year, on their dates or with a holiday that moves.
+
+A scan finds the stretch of the year that stands out most from a row's baseline, in every year that
+has shown it. That stretch gets a factor, and the scan repeats until nothing stands out (matching
+pursuit). A row is a SKU, a group or the shop. Columns are consecutive periods, open or not.
+"""
+
+import datetime as dt
+from collections import defaultdict
+from dataclasses import dataclass
+
+import numpy as np
+
+from ccw_pipeline.config import Calendar
+from ccw_pipeline.estimate.demand.calendar import public_holidays
+from ccw_pipeline.estimate.paths.windows import centred_means
+from ccw_pipeline.method.arrays import Floats, Ints, compiled
+from ccw_pipeline.periods import Period
+
+# All by judgement.
+WIDTHS = {
+    Period.DAY: (1, 2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 17, 21, 24, 28, 31, 36, 42, 50, 61),
+    Period.WEEK: (1, 2, 3, 4, 5, 6, 7, 9),
+    Period.MONTH: (1, 2, 3),
+}
+BEFORE_HOLIDAY, AFTER_HOLIDAY = 35, 10
+"""The days around a moving holiday that may move with it."""
+FAINT, CLEAR = 4.0, 5.5
+"""A peak counts from the first number of standard errors, and in full from the second."""
+MOST_PEAKS = 12
+BASELINE_DAYS = {Period.DAY: 91, Period.WEEK: 91, Period.MONTH: 153}
+"""The baseline is the median of the four-week means within this many days on either side."""
+NO_COLUMN = 10**6
+
+
+@dataclass(frozen=True)
+class Occasions:
+    """The times of year at which a peak may begin.
+
+    ``starts`` has their columns, by occasion and year, and ``longest`` the most periods it may last.
+    """
+
+    starts: Ints
+    longest: Ints
+
+    @classmethod
+    def of(
+        cls, first: np.datetime64, past: int, periods: int, step: Period, calendar: Calendar
+    ) -> "Occasions":
+        """Return the days around each moving holiday, and then every date of the year.
+
+        The columns are so many ``periods`` from ``first``, of which the ``past`` ones have sales.
+        """
+        years = range(first.item().year - 1, step.shifted(first, periods).item().year + 2)
+        around = np.arange(-BEFORE_HOLIDAY, AFTER_HOLIDAY)
+        occasions = []
+        for dates in _moving_holidays(calendar, years) if step != Period.MONTH else ():
+            lasting = np.ceil((AFTER_HOLIDAY - around) / step.days)
+            occasions += zip(dates + around[:, None], lasting, strict=True)
+        # Counting from March puts a leap day at the end, where it shifts no other date.
+        marches = np.array([dt.date(year, 3, 1) for year in years], "M8[D]")
+        occasions += [(marches + day, step.per_year) for day in range(365)]
+
+        starts = np.full((len(occasions), max(len(dates) for dates, _ in occasions)), NO_COLUMN)
+        for row, (dates, _) in zip(starts, occasions, strict=True):
+            if step == Period.MONTH:
+                row[: len(dates)] = step.between(first, dates)
+            else:
+                row[: len(dates)] = (dates - first).astype(int) // int(step.days)
+        longest = np.array([lasting for _, lasting in occasions], int)
+        # Occasions that the sales cannot tell apart count once.
+        shown = np.column_stack([np.clip(starts, -1, past), longest])
+        distinct = np.sort(np.unique(shown, axis=0, return_index=True)[1])
+        return cls(starts[distinct], longest[distinct])
+
+
+@dataclass(frozen=True)
+class Peaks:
+    """The logs of factors by row and period: of peaks seen ``again`` and again, or ``once``."""
+
+    again: Floats
+    once: Floats
+
+    def expected(self, shares: tuple[float, float]) -> Floats:
+        """Return the log of the factors, if these ``shares`` of both kinds come back."""
+        again, once = shares
+        return np.log1p(again * np.expm1(self.again)) + np.log1p(once * np.expm1(self.once))
+
+
+def find_peaks(
+    demand: Floats, unit: Floats, occasions: Occasions, step: Period, periods: int, alone: bool
+) -> Peaks:
+    """Return the peaks of past ``demand``, for so many ``periods`` from its first.
+
+    ``unit`` is each row's smallest sale. For a SKU ``alone``, one year's dip may have been an empty
+    shelf and one period's peak a single order, so those have to come again.
+    """
+    usual = baseline(demand, unit, step)
+    evidence = np.where(_is_unsettled(demand, usual, step), np.nan, demand)
+    again, once = np.zeros((2, len(demand), periods))
+    widths = np.array(WIDTHS[step])
+    least_seen = step.per_year // 2
+    for row in np.flatnonzero(np.isfinite(evidence).sum(axis=1) >= least_seen):
+        expected = np.where(np.isnan(evidence[row]), 0, usual[row])
+        seen = np.nan_to_num(evidence[row])
+        for _ in range(MOST_PEAKS):
+            score, occasion, width, years, factor = _clearest(
+                seen, expected, unit[row], occasions.starts, occasions.longest, widths, alone
+            )
+            if score <= FAINT:
+                break
+            columns = (occasions.starts[occasion, :, None] + np.arange(width)).ravel()
+            columns = columns[(columns >= 0) & (columns < periods)]
+            belief = min((score - FAINT) / (CLEAR - FAINT), 1)
+            (again if years > 1 else once)[row, columns] += belief * np.log(factor)
+            expected[columns[columns < len(expected)]] *= factor
+    return Peaks(again, once)
+
+
+def baseline(demand: Floats, unit: Floats, step: Period) -> Floats:
+    """Return demand without its peaks: a running median, which follows steps and trends."""
+    month = max(round(28 / step.days), 1)
+    stride = max(round(7 / step.days), 1)
+    reach = round(BASELINE_DAYS[step] / step.days / stride)
+    means = np.ascontiguousarray(centred_means(demand, month)[:, ::stride])
+    medians = _running_medians(means, reach).repeat(stride, axis=1)[:, : demand.shape[1]]
+    return np.maximum(np.nan_to_num(medians), unit[:, None] / (2 * month))
+
+
+def _is_unsettled(demand: Floats, usual: Floats, step: Period) -> np.ndarray:
+    """Mark the latest periods, unless demand is back at its baseline: a peak may be a step."""
+    latest = slice(-max(round(14 / step.days), 1), None)
+    seen = np.nansum(demand[:, latest], axis=1)
+    expected = np.where(np.isnan(demand), 0, usual)[:, latest].sum(axis=1)
+    is_back = (seen < 1.3 * expected) & (expected < 1.3 * seen)
+    age = np.arange(demand.shape[1], 0, -1) * step.days
+    return age <= np.where(is_back, max(14, step.days), BASELINE_DAYS[step])[:, None]
+
+
+def _moving_holidays(calendar: Calendar, years: range) -> list[np.ndarray]:
+    """Return the first days of each holiday that has no fixed date."""
+    by_name = defaultdict(list)
+    named = public_holidays(calendar, years)
+    for day, name in sorted(named.items()):
+        if named.get(day - dt.timedelta(1)) != name:
+            by_name[name].append(day)
+    moving = (days for days in by_name.values() if len({(d.month, d.day) for d in days}) > 1)
+    return [np.array(days, "M8[D]") for days in moving]
+
+
+@compiled
+def _running_medians(values: Floats, reach: int) -> Floats:
+    """Return the median of the values seen within ``reach``. The last column is a mirror."""
+    rows, columns = values.shape
+    medians = np.full((rows, columns), np.nan)
+    window = np.empty(2 * reach + 1)
+    for row in range(rows):
+        for column in range(columns):
+            count = 0
+            for other in range(max(column - reach, 0), column + reach + 1):
+                mirrored = other if other < columns else 2 * columns - 1 - other
+                if mirrored < 0 or np.isnan(values[row, mirrored]):
+                    continue
+                place = count
+                while place and window[place - 1] > values[row, mirrored]:
+                    window[place] = window[place - 1]
+                    place -= 1
+                window[place] = values[row, mirrored]
+                count += 1
+            if count:
+                medians[row, column] = (window[(count - 1) // 2] + window[count // 2]) / 2
+    return medians
+
+
+@compiled
+def _clearest(
+    seen: Floats,
+    expected: Floats,
+    unit: float,
+    starts: Ints,
+    longest: Ints,
+    widths: Ints,
+    alone: bool,
+) -> tuple[float, int, int, int, float]:
+    """Return the largest clear peak: its score, occasion, width, number of years and factor."""
+    seen_before = np.append(0.0, np.cumsum(seen))
+    expected_before = np.append(0.0, np.cumsum(expected))
+    shown_before = np.append(0, np.cumsum(expected > 0))
+    best = (0.0, 0, 0, 0, 1.0)
+    best_gain = 0.0
+    for width in widths[widths < len(seen) // 3]:
+        sold = np.maximum(seen_before[width:] - seen_before[:-width], 0)
+        usual = np.maximum(expected_before[width:] - expected_before[:-width], 0)
+        shown = 2 * (shown_before[width:] - shown_before[:-width]) > width
+        excess = 2 * (np.sqrt(sold) - np.sqrt(usual)) * shown  # Roots even out the variance.
+        if (excess**2).max() * starts.shape[1] <= max(FAINT**2 * unit, best_gain):
+            continue
+        squares_before = np.append(0.0, np.cumsum(excess**2))
+        windows_before = np.append(0, np.cumsum(shown))
+        for occasion in np.flatnonzero(longest >= width):
+            years = 0
+            total = 0.0
+            for start in starts[occasion]:
+                if 0 <= start < len(shown) and shown[start]:
+                    years += 1
+                    total += excess[start]
+            gain = total**2 / max(years, 1)
+            may_be_chance = alone and years == 1 and (total < 0 or width == 1)
+            if gain <= max(FAINT**2 * unit, best_gain) or may_be_chance:
+                continue
+            noise = _noise(starts[occasion], width, gain, excess, squares_before, windows_before)
+            score = np.sqrt(gain / max(noise, unit))
+            if score > FAINT:
+                within = starts[occasion][(starts[occasion] >= 0) & (starts[occasion] < len(shown))]
+                factor = max(sold[within].sum() / usual[within].sum(), 0.02)
+                best = (score, occasion, width, years, factor)
+                best_gain = gain
+    return best
+
+
+@compiled
+def _noise(
+    starts: Ints, width: int, gain: float, excess: Floats, squares: Floats, windows: Ints
+) -> float:
+    """Return the variance that a peak must exceed: that of all other windows, or of its own years.
+
+    ``squares`` has the running sums of the squared ``excess``, and ``windows`` counts those shown.
+    """
+    other_squares = squares[-1]
+    others = windows[-1]
+    own_squares = 0.0
+    years = 0
+    for start in starts:
+        if 0 <= start < len(excess) and windows[start + 1] > windows[start]:
+            first = max(start - width + 1, 0)
+            end = min(start + width, len(excess))
+            other_squares -= squares[end] - squares[first]
+            others -= windows[end] - windows[first]
+            own_squares += excess[start] ** 2
+            years += 1
+    if others < 3 * width:
+        return np.inf
+    elsewhere = other_squares / others
+    return max(elsewhere, (own_squares - gain + elsewhere) / years)

@@ -1,0 +1,106 @@
+"""The yearly season: what a row did at this time of its other years, as far as years agree.
+
+A row is a SKU, a group or the shop. Columns are consecutive periods, open or not.
+"""
+
+import numpy as np
+
+from ccw_pipeline.estimate.paths.windows import centred_means, centred_sums, quotient
+from ccw_pipeline.method.arrays import Floats
+from ccw_pipeline.periods import Period
+
+BROAD = {Period.DAY: 43, Period.WEEK: 7, Period.MONTH: 3}  # By judgement.
+FINE = {Period.DAY: 7, Period.WEEK: 1, Period.MONTH: 1}
+"""A season is a broad swing and fine detail, each smoothed over this many periods."""
+PRIOR_YEARS, DOUBT = 0.75, 0.3  # On the real panels' earlier dates.
+"""The belief in how much of a season comes back is worth this many years of agreement.
+
+Where none is expected, the share that is found is lowered by this many standard errors.
+"""
+LEAST_YEARS = 0.9
+"""A shorter history cannot tell a season from a trend."""
+
+
+def season(
+    demand: Floats, unit: Floats, step: Period, periods: int, belief: tuple[float, float]
+) -> Floats:
+    """Return the log of each row's season, for so many ``periods`` from ``demand``'s first.
+
+    No period has a part in its own season. ``belief`` is the share of the broad swing, and of the
+    fine detail, that is expected to come back. ``unit`` is each row's smallest sale.
+    """
+    seasons = np.zeros((len(demand), periods))
+    seen = np.isfinite(demand)
+    spans = demand.shape[1] - seen.argmax(axis=1) - seen[:, ::-1].argmax(axis=1)
+    rows = np.flatnonzero(seen.any(axis=1) & (spans >= LEAST_YEARS * step.per_year))
+    if not len(rows):
+        return seasons
+    demand = demand[rows]
+    trend = np.where(seen[rows], _trend(demand, step), np.nan)
+    coarser = 0.0
+    for width, share in zip((BROAD[step], FINE[step]), belief, strict=True):
+        expected = centred_sums(trend, width)
+        few = 2 * unit[rows, None] + 0.05 * expected + 1e-12  # A few units say little.
+        swing = np.log((centred_sums(demand, width) + few) / (expected + few))
+        swing[2 * centred_sums(seen[rows], width) <= width] = np.nan
+        seasons[rows] += _as_other_years(swing - coarser, step, periods, share, width)
+        coarser = swing
+    return seasons
+
+
+def _trend(demand: Floats, step: Period) -> Floats:
+    """Return the mean of the year around each period, carried to both ends by the yearly growth."""
+    year = step.per_year
+    trend = centred_means(demand, year)
+    for row, values in zip(trend, demand, strict=True):
+        seen = np.flatnonzero(np.isfinite(values))
+        first = seen[0]
+        end = seen[-1] + 1
+        compared = min(max(end - first - year, year // 12), year // 2)
+        apart = min(year, end - first - compared)
+        margin = min(year, end - first) // 2
+        early = first + margin
+        late = max(end - margin, early)
+        growth = _growth(values[first:], compared, apart)
+        row[:early] = row[early] * np.exp(np.clip(growth * np.arange(-early, 0), -1, 1))
+        growth = _growth(values[end - apart - compared :], compared, apart)
+        row[late:] = row[late] * np.exp(np.clip(growth * np.arange(len(row) - late), -1, 1))
+    return trend
+
+
+def _growth(values: Floats, compared: int, apart: int) -> float:
+    """Return the log growth per period, from the first values to as many that lie ``apart``."""
+    earlier = _mean(values[:compared])
+    later = _mean(values[apart : apart + compared])
+    return np.log(later / earlier) / apart if earlier > 0 and later > 0 else 0.0
+
+
+def _mean(values: Floats) -> float:
+    return np.nansum(values) / max(np.isfinite(values).sum(), 1)
+
+
+def _as_other_years(swing: Floats, step: Period, periods: int, belief: float, width: int) -> Floats:
+    """Return the mean ``swing`` of each period's other years, times how well those foretell."""
+    past = swing.shape[1]
+    total = np.zeros((len(swing), periods))
+    years = np.zeros((len(swing), periods))
+    most = periods // step.per_year + 1
+    for apart in [*range(-most, 0), *range(1, most + 1)]:
+        other = np.arange(periods) + round(apart * 365.25 / step.days)
+        inside = np.flatnonzero((other >= 0) & (other < past))
+        if len(inside):
+            values = swing[:, other[inside[0]] : other[inside[-1]] + 1]
+            total[:, inside[0] : inside[-1] + 1] += np.nan_to_num(values)
+            years[:, inside[0] : inside[-1] + 1] += np.isfinite(values)
+    # The share of a swing's variance that comes back is the correlation between two years.
+    known = np.nan_to_num(swing)
+    pairs = np.isfinite(swing) * years[:, :past]
+    variance = quotient((known**2).sum(axis=1), np.isfinite(swing).sum(axis=1), 0)
+    prior = 2 * PRIOR_YEARS * step.per_year * variance
+    agreement = (known * total[:, :past]).sum(axis=1) + belief * prior
+    share = quotient(agreement, (known**2 * pairs).sum(axis=1) + prior, 0)
+    if belief == 0:
+        independent = pairs.sum(axis=1) / (2 * width)
+        share -= DOUBT * (1 - share) / np.sqrt(independent + 1)
+    share = np.clip(share, 0, 1)[:, None]
+    return quotient(share * total, 1 + share * (years - 1), 0)

@@ -1,0 +1,106 @@
+"""Steps in a SKU's level, each as it could be told at the time. Arrays are by SKU and origin."""
+
+import numpy as np
+
+from ccw_pipeline.estimate.demand.history import fading_sums
+from ccw_pipeline.estimate.paths.windows import quotient, running_totals
+from ccw_pipeline.method.arrays import Floats, Ints, compiled
+from ccw_pipeline.periods import Period
+
+# All by judgement.
+WEEK = {Period.DAY: 7, Period.WEEK: 1, Period.MONTH: 1}
+"""The periods within which luck tends to last."""
+NOISE_MEMORY = {Period.DAY: 280, Period.WEEK: 40, Period.MONTH: 24}
+CLEAR_STEP, LEAST_STEP = 5.0, 1.3
+"""A step is clear beyond this many standard errors, if it is at least this factor."""
+PASSING_WEEKS = 3
+"""A step that is undone within this time was a passing event, and the past counts again."""
+
+
+def noise_of(plain: Floats, unit: Floats, step: Period, width: int = 1) -> Floats:
+    """Return the variance over the mean of totals of ``width`` periods of ``plain`` demand.
+
+    It comes from the differences between successive totals, which steps and trends hardly touch.
+    """
+    totals = running_totals(plain)
+    counts = running_totals(np.isfinite(plain))
+    seen = counts[:, width:] - counts[:, :-width]
+    sums = width * quotient(totals[:, width:] - totals[:, :-width], seen)
+    differences, sizes = np.full((2, *plain.shape), np.nan, np.float32)
+    differences[:, 2 * width - 1 :] = sums[:, width:] - sums[:, :-width]
+    sizes[:, 2 * width - 1 :] = sums[:, width:] + sums[:, :-width]
+    squares, count = fading_sums(differences**2, NOISE_MEMORY[step])
+    sizes = fading_sums(sizes, NOISE_MEMORY[step])[0]
+    # Until a few differences are in, expect a count whose mean varies by half.
+    mean = quotient(totals, counts, 0)
+    usual = unit[:, None] + 0.25 * mean
+    prior = 4 * width * (width * mean + unit[:, None]) / (1 + count / (4 * width)) ** 2
+    return (squares + prior * usual) / (sizes + prior)
+
+
+def lasting_noise(plain: Floats, unit: Floats, step: Period, noise: Floats) -> Floats:
+    """Return the noise of a week's total, but no less than one period's ``noise``."""
+    return noise if WEEK[step] == 1 else np.maximum(noise, noise_of(plain, unit, step, WEEK[step]))
+
+
+def step_starts(plain: Floats, noise: Floats, step: Period) -> Ints:
+    """Return the first column after the latest clear step, or 0, given the lasting ``noise``."""
+    return _step_starts(np.ascontiguousarray(plain, float), noise, WEEK[step])
+
+
+@compiled
+def _step_starts(plain: Floats, noise: Floats, week: int) -> Ints:
+    starts = np.zeros((len(plain), plain.shape[1] + 1), np.int32)
+    for sku in range(len(plain)):
+        columns = np.flatnonzero(np.isfinite(plain[sku]))
+        values = plain[sku][columns]
+        own_noise = noise[sku][columns]
+        totals = np.append(0.0, np.cumsum(values))
+        jumps = np.append(0.0, np.cumsum(np.diff(values) ** 2))
+        first = 0  # Where the present level began,
+        earlier = 0  # and the one before it.
+        latest = 0  # The latest step, even if it only undid another.
+        for end in np.flatnonzero(values > 0) + 1:
+            split = _clearest_split(totals, jumps, own_noise, latest, end, week)
+            if split == latest:
+                continue
+            now = (totals[end] - totals[split]) / (end - split)
+            meanwhile = (totals[split] - totals[first]) / (split - first)
+            once = (totals[first] - totals[earlier]) / max(first - earlier, 1)
+            is_back = first > earlier and abs(now - once) < 0.25 * abs(meanwhile - once)
+            if is_back and split - first <= PASSING_WEEKS * week:
+                first = earlier
+            else:
+                earlier = first
+                first = split
+            latest = split
+            starts[sku, columns[end - 1] + 1 :] = columns[first]
+    return starts
+
+
+@compiled
+def _clearest_split(
+    totals: Floats, jumps: Floats, noise: Floats, first: int, end: int, week: int
+) -> int:
+    """Return where the values from ``first`` to ``end`` step most clearly, or else ``first``.
+
+    ``totals`` are their running sums, and ``jumps`` those of their squared differences.
+    """
+    clearest = CLEAR_STEP**2
+    split = first
+    width = shortest = 4 if week > 1 else 2
+    while width <= min(end - first - shortest, 16 * week):
+        middle = end - width
+        begin = max(middle - max(2 * width, 8 * week), first)
+        after = (totals[end] - totals[middle]) / width
+        before = (totals[middle] - totals[begin]) / (middle - begin)
+        if after > 0 and max(after, before) > LEAST_STEP * min(after, before):
+            # One large order is no step, and shows as noise within the window.
+            within = (jumps[end - 1] - jumps[middle]) / (2 * (width - 1) * after)
+            variance = max(noise[middle], within, 1e-12) * (1 / width + 1 / (middle - begin))
+            score = 4 * (np.sqrt(after) - np.sqrt(max(before, 0))) ** 2 / variance
+            if score > clearest:
+                clearest = score
+                split = middle
+        width += 1 + width // 6
+    return split

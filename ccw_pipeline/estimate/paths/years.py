@@ -1,0 +1,71 @@
+"""A history laid out on every period of the calendar, open or not, so that its years line up."""
+
+import numpy as np
+
+from ccw_pipeline.config import Calendar
+from ccw_pipeline.estimate.demand.history import History
+from ccw_pipeline.estimate.paths.peaks import Occasions, baseline, find_peaks
+from ccw_pipeline.estimate.paths.seasons import season
+from ccw_pipeline.method.arrays import Floats
+
+RECURRENCE_PRIOR = 2.0  # By judgement.
+"""The belief that peaks come back is worth this many weeks of a large peak."""
+
+
+class Years:
+    """The periods from ``first`` on. ``columns`` says where a history's own stand among them."""
+
+    def __init__(self, history: History, first: np.datetime64, calendar: Calendar) -> None:
+        self.step = history.step
+        self.first = min(first, history.dates[0])
+        self.columns = self.step.between(self.first, history.dates)
+        self._past = self.columns[: history.now]
+        self._periods = self.columns[-1] + 1
+        self._occasions = Occasions.of(
+            self.first, self._past[-1] + 1, self._periods, self.step, calendar
+        )
+
+    def spread(self, past: Floats) -> Floats:
+        """Return a history's past columns in their places, with NaN between."""
+        values = np.full((len(past), self._past[-1] + 1), np.nan)
+        values[:, self._past] = past
+        return values
+
+    def baseline(self, past: Floats, unit: Floats) -> Floats:
+        """Return a history's past columns without their peaks."""
+        return baseline(self.spread(past), unit, self.step)[:, self._past]
+
+    def recurring(
+        self,
+        demand: Floats,
+        unit: Floats,
+        recurrence: tuple[float, float],
+        belief: tuple[float, float],
+        alone: bool,
+    ) -> tuple[Floats, Floats]:
+        """Return the logs of the peaks and the season of spread ``demand``, in a history's columns."""
+        periods = max(self._periods, demand.shape[1])
+        peaks = find_peaks(demand, unit, self._occasions, self.step, periods, alone)
+        peak = peaks.expected(recurrence)
+        rest = demand / np.exp(peak[:, : demand.shape[1]])
+        swing = season(rest, unit, self.step, periods, belief)
+        return peak[:, self.columns], swing[:, self.columns]
+
+    def recurrence(self, demand: Floats, unit: Floats, alone: bool) -> tuple[float, float]:
+        """Return the shares of earlier peaks, seen again and seen once, that the last year repeated."""
+        periods = demand.shape[1]
+        hidden = max(periods - self.step.per_year, self.step.per_year)
+        if hidden >= periods:
+            return 1.0, 1.0
+        peaks = find_peaks(demand[:, :hidden], unit, self._occasions, self.step, periods, alone)
+        came = (demand / baseline(demand, unit, self.step))[:, hidden:] - 1
+        prior = RECURRENCE_PRIOR * 7 / self.step.days
+
+        def share(foretold: Floats) -> float:
+            rise = np.where(np.isnan(came), 0, np.expm1(foretold[:, hidden:]))
+            weight = np.sign(rise) / (1 + np.abs(rise))
+            repeated = np.nansum(weight * np.minimum(came, 2 * np.abs(rise)))
+            return float(np.clip((repeated + prior) / ((weight * rise).sum() + prior), 0, 1))
+
+        again = share(peaks.again)
+        return again, min(share(peaks.once), again)
