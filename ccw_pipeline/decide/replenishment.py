@@ -17,6 +17,7 @@ from ccw_pipeline.method.scenarios import Scenarios
 
 SHORTAGE_PER_HOLDING = 9  # A newsvendor with these costs serves nine periods in ten.
 """Stands in for a cost that neither the settings nor the prices give."""
+WELL_STOCKED, DEEPEST_TAIL = 0.95, 0.98  # By judgement: 25 and 10 of the 500 paths lie beyond.
 ENDLESS = 1e12
 
 
@@ -104,7 +105,8 @@ class Ordering(Stocking):
         self.costs = OrderCosts(
             requirements, (lead + review - 1)[:, 0], margin + shortage[:, 0], leftover
         )
-        self._fractile, self.held = self.costs.fractile(), supply.arrived[:, -1]
+        self._fractile = _within_evidence(self.costs.fractile(), self.costs.needed)
+        self.held = supply.arrived[:, -1]
 
         wanted, lost, wasted, stock = (part.mean(axis=1) for part in (demand, *shelf))
         beyond_help = (lost * (since < review)).sum(axis=1) - self.costs.needed.mean(axis=1)
@@ -149,6 +151,17 @@ class Ordering(Stocking):
 
     def up(self, quantity: Floats) -> Floats:
         return self.lots.up(quantity)
+
+
+def _within_evidence(order: Floats, needed: Floats) -> Floats:
+    """Return the ``order`` that costs ask for, kept out of a tail that few paths show.
+
+    It is none while the stock would do on ``WELL_STOCKED`` of the paths, and it covers at most
+    ``DEEPEST_TAIL`` of them. The band between keeps chance from causing top-ups. A promise is not
+    bound by either.
+    """
+    reorder, most = np.quantile(needed, [WELL_STOCKED, DEEPEST_TAIL], axis=1, method="lower")
+    return np.where(reorder > 0, np.minimum(order, most), 0)
 
 
 def _overstock(stock: Floats, rate: Floats, own: pd.DataFrame) -> Floats:

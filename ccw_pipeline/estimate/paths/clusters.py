@@ -20,8 +20,8 @@ SPANS = {Period.DAY: (3, 14, 56), Period.WEEK: (1, 4, 13), Period.MONTH: (1, 3, 
 """The outcomes are a path's totals over so many periods,"""
 QUANTILES = np.array([0.1, 0.3, 0.5, 0.7, 0.9, 0.97])
 """each against these quantiles of all paths."""
-DIMENSIONS, RIDGE = 4, 0.02
-ALWAYS = {"size": 0.6, "variation": 0.6}
+DIMENSIONS, RIDGE = 3, 0.02
+ALWAYS = {"size": 0.9, "variation": 0.9}
 """These traits count by these weights in any case, as a path must fit the SKU that borrows it."""
 
 

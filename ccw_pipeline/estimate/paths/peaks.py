@@ -10,6 +10,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from ccw_pipeline.config import Calendar
 from ccw_pipeline.estimate.demand.calendar import public_holidays
@@ -27,7 +28,7 @@ BEFORE_HOLIDAY, AFTER_HOLIDAY = 35, 10
 """The days around a moving holiday that may move with it."""
 FAINT, CLEAR = 4.0, 5.5
 """A peak counts from the first number of standard errors, and in full from the second."""
-MOST_PEAKS = 12
+MOST_PEAKS, LEAST_FACTOR = 12, 0.02
 BASELINE_DAYS = {Period.DAY: 91, Period.WEEK: 91, Period.MONTH: 153}
 """The baseline is the median of the four-week means within this many days on either side."""
 NO_COLUMN = 10**6
@@ -51,9 +52,9 @@ class Occasions:
 
         The columns are so many ``periods`` from ``first``, of which the ``past`` ones have sales.
         """
-        years = range(first.item().year - 1, step.shifted(first, periods).item().year + 2)
+        years = range(pd.Timestamp(first).year - 1, step.shifted(first, periods).item().year + 2)
         around = np.arange(-BEFORE_HOLIDAY, AFTER_HOLIDAY)
-        occasions = []
+        occasions: list[tuple[np.ndarray, int]] = []
         for dates in _moving_holidays(calendar, years) if step != Period.MONTH else ():
             lasting = np.ceil((AFTER_HOLIDAY - around) / step.days)
             occasions += zip(dates + around[:, None], lasting, strict=True)
@@ -98,23 +99,58 @@ def find_peaks(
     usual = baseline(demand, unit, step)
     evidence = np.where(_is_unsettled(demand, usual, step), np.nan, demand)
     again, once = np.zeros((2, len(demand), periods))
-    widths = np.array(WIDTHS[step])
-    least_seen = step.per_year // 2
-    for row in np.flatnonzero(np.isfinite(evidence).sum(axis=1) >= least_seen):
-        expected = np.where(np.isnan(evidence[row]), 0, usual[row])
-        seen = np.nan_to_num(evidence[row])
-        for _ in range(MOST_PEAKS):
-            score, occasion, width, years, factor = _clearest(
-                seen, expected, unit[row], occasions.starts, occasions.longest, widths, alone
-            )
-            if score <= FAINT:
-                break
-            columns = (occasions.starts[occasion, :, None] + np.arange(width)).ravel()
-            columns = columns[(columns >= 0) & (columns < periods)]
-            belief = min((score - FAINT) / (CLEAR - FAINT), 1)
-            (again if years > 1 else once)[row, columns] += belief * np.log(factor)
-            expected[columns[columns < len(expected)]] *= factor
+    has_half_a_year = np.isfinite(evidence).sum(axis=1) >= step.per_year // 2
+    for row in np.flatnonzero(has_half_a_year):
+        rows = (evidence[row], demand[row], usual[row], unit[row])
+        for peak in _pursue(*rows, occasions, step, alone):
+            columns = peak.columns[peak.columns < periods]
+            belief = min((peak.score - FAINT) / (CLEAR - FAINT), 1)
+            (again if peak.years > 1 else once)[row, columns] += belief * np.log(peak.factor)
     return Peaks(again, once)
+
+
+@dataclass
+class Peak:
+    """One stretch of the year: its ``columns`` in all years, of which so many ``years`` show it."""
+
+    columns: Ints
+    years: int
+    score: float
+    factor: float = 1.0
+
+
+def _pursue(
+    evidence: Floats,
+    demand: Floats,
+    usual: Floats,
+    unit: float,
+    occasions: Occasions,
+    step: Period,
+    alone: bool,
+) -> list[Peak]:
+    """Return one row's peaks. The ``evidence`` is the part of its ``demand`` that may show them."""
+    widths = np.array(WIDTHS[step])
+    seen = np.nan_to_num(evidence)
+    expected = np.where(np.isnan(evidence), 0, usual)
+    ordinary = demand.copy()
+    peaks: list[Peak] = []
+    while len(peaks) < MOST_PEAKS:
+        score, occasion, width, years = _clearest(
+            seen, expected, unit, occasions.starts, occasions.longest, widths, alone
+        )
+        if score <= FAINT:
+            break
+        columns = (occasions.starts[occasion, :, None] + np.arange(width)).ravel()
+        peaks.append(Peak(columns[columns >= 0], years, score))
+        # A peak pulls the baseline after it, so all are measured again without the peaks.
+        ordinary[columns[(columns >= 0) & (columns < len(seen))]] = np.nan
+        usual = baseline(ordinary[None], np.array([unit]), step)[0]
+        expected = np.where(np.isnan(evidence), 0, usual)
+        for peak in peaks:
+            past = peak.columns[peak.columns < len(seen)]
+            peak.factor = max(seen[past].sum() / expected[past].sum(), LEAST_FACTOR)
+            expected[past] *= peak.factor
+    return peaks
 
 
 def baseline(demand: Floats, unit: Floats, step: Period) -> Floats:
@@ -181,12 +217,12 @@ def _clearest(
     longest: Ints,
     widths: Ints,
     alone: bool,
-) -> tuple[float, int, int, int, float]:
-    """Return the largest clear peak: its score, occasion, width, number of years and factor."""
+) -> tuple[float, int, int, int]:
+    """Return the largest clear peak: its score, occasion, width and number of years."""
     seen_before = np.append(0.0, np.cumsum(seen))
     expected_before = np.append(0.0, np.cumsum(expected))
     shown_before = np.append(0, np.cumsum(expected > 0))
-    best = (0.0, 0, 0, 0, 1.0)
+    best = (0.0, 0, 0, 0)
     best_gain = 0.0
     for width in widths[widths < len(seen) // 3]:
         sold = np.maximum(seen_before[width:] - seen_before[:-width], 0)
@@ -211,9 +247,7 @@ def _clearest(
             noise = _noise(starts[occasion], width, gain, excess, squares_before, windows_before)
             score = np.sqrt(gain / max(noise, unit))
             if score > FAINT:
-                within = starts[occasion][(starts[occasion] >= 0) & (starts[occasion] < len(shown))]
-                factor = max(sold[within].sum() / usual[within].sum(), 0.02)
-                best = (score, occasion, width, years, factor)
+                best = (score, int(occasion), width, years)
                 best_gain = gain
     return best
 

@@ -6,6 +6,7 @@ from ccw_pipeline.config import Calendar
 from ccw_pipeline.estimate.demand.history import History
 from ccw_pipeline.estimate.paths.peaks import Occasions, baseline, find_peaks
 from ccw_pipeline.estimate.paths.seasons import season
+from ccw_pipeline.estimate.paths.windows import centred_means
 from ccw_pipeline.method.arrays import Floats
 
 RECURRENCE_PRIOR = 2.0  # By judgement.
@@ -31,9 +32,9 @@ class Years:
         values[:, self._past] = past
         return values
 
-    def baseline(self, past: Floats, unit: Floats) -> Floats:
-        """Return a history's past columns without their peaks."""
-        return baseline(self.spread(past), unit, self.step)[:, self._past]
+    def surroundings(self, past: Floats) -> Floats:
+        """Return the mean of the half-year around each of a history's past columns."""
+        return centred_means(self.spread(past), self.step.per_year // 2 + 1)[:, self._past]
 
     def recurring(
         self,
