@@ -26,7 +26,7 @@ CLUSTER_SHARE = 1 / 4  # By judgement.
 """A cluster has at most this share of all weeks of all SKUs, so that it is near its SKU."""
 LEAST_BASE = 0.1  # By judgement.
 """A period that was expected to sell less than this share of the usual lends nothing."""
-WEEKLY_DRIFT, DRIFT_PRIOR = 0.04, 2  # By judgement.
+WEEKLY_DRIFT, DRIFT_PRIOR = 0.04, 1  # By judgement.
 """Levels are believed to wander by this share a week, a belief worth so many whole paths."""
 
 
@@ -103,5 +103,6 @@ def _drift(ratios: Floats, levels: Levels, periods: float, step: Period) -> floa
     of_noise = levels.noise / levels.level * (1 / np.maximum(seen, 1) + 1 / levels.worth)
     needed = 3 * ((error / 1.15) ** 2 - of_noise)[telling] / seen[telling]
     paths = periods / SPANS[step][-1] * telling.mean()
-    found = np.clip(np.quantile(needed, 0.75), 0, 25 * believed)
+    clear_share = max(0.75 - np.sqrt(0.75 * 0.25 / paths), 0.5)  # One standard error less.
+    found = np.clip(np.quantile(needed, clear_share), 0, 25 * believed)
     return float((paths * found + DRIFT_PRIOR * believed) / (paths + DRIFT_PRIOR))
