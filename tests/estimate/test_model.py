@@ -14,7 +14,7 @@ from ccw_pipeline.estimate.demand.calendar import public_holidays
 from ccw_pipeline.estimate.demand.features import Features
 from ccw_pipeline.estimate.demand.guess import Guess
 from ccw_pipeline.estimate.demand.history import Cells, History
-from ccw_pipeline.estimate.demand.model import refit_date
+from ccw_pipeline.estimate.fit import refit_date
 from ccw_pipeline.periods import Period
 from tests.estimate.shops import DISPERSION, forecast_of, means, scenarios, shop
 from tests.tables import night_of, policies_of

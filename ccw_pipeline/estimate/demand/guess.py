@@ -11,6 +11,8 @@ from ccw_pipeline.estimate.demand.calendar import (
     yearly_events,
 )
 from ccw_pipeline.estimate.demand.history import Cells, History, fading_mean, sum_by
+from ccw_pipeline.estimate.paths.outliers import GAP, Silences
+from ccw_pipeline.estimate.paths.steps import lasting_noise, means_since_steps, noise_of, step_starts
 from ccw_pipeline.estimate.training import MIN_PERIODS
 from ccw_pipeline.method.arrays import Flags, Floats, Ints
 
@@ -54,6 +56,7 @@ class Guess:
         self.events = yearly_events(index, history.dates, history.step, self.holidays)
         self.base *= (self.weekdays * np.exp(self.events)).astype(np.float32)
         self._set_level()
+        self._forget_before_steps()
         self._borrow_from_group()
 
     def at(self, cells: Cells) -> Floats:
@@ -88,6 +91,18 @@ class Guess:
         weight = 1 / np.sqrt(self.expected * unit)
         seen = np.minimum(self.demand, 4 * (self.expected + unit))
         self._weighted = [np.where(known, weight * part, 0) for part in (seen, self.expected)]
+
+    def _forget_before_steps(self) -> None:
+        """Where demand has clearly stepped, take the level from the periods since."""
+        step = self.history.step
+        silences = Silences.of(self.plain)
+        plain = np.where(silences.in_gap, np.nan, self.plain)
+        noise = lasting_noise(plain, self.unit, step, noise_of(plain, self.unit, step))
+        starts = step_starts(plain, noise, step)
+        since_step = means_since_steps(plain, starts, LEVEL)[0]
+        least = self.unit[:, None] / (4 * self.age + 1)
+        is_selling = silences.surprise <= GAP
+        np.copyto(self.level, since_step + least, where=(starts > 0) & is_selling)
 
     def _borrow_from_group(self) -> None:
         """Shrink young SKUs' levels to their group's, by the grouping whose SKUs are most alike."""

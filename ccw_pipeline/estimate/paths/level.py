@@ -10,12 +10,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import softmax
 
-from ccw_pipeline.estimate.demand.history import fading_sums
 from ccw_pipeline.estimate.paths.outliers import GAP, Silences
 from ccw_pipeline.estimate.paths.steps import (
     NOISE_MEMORY,
     WEEK,
     lasting_noise,
+    means_since_steps,
     noise_of,
     step_starts,
 )
@@ -68,98 +68,91 @@ class Levels:
 
 
 @dataclass(frozen=True)
-class Stretch:
-    """For each origin: the columns of a ``sku`` from ``start`` to ``end``, and the ``zeros`` since.
+class LastSales:
+    """For each origin: its ``sku``, the ``column`` after its last sale, and the ``zeros`` since.
 
-    ``seen`` counts the periods that were seen in those columns.
+    All is read as of that sale, since whether the zeros are a gap is not known until later.
     """
 
     sku: Ints
-    start: Ints
-    end: Ints
-    seen: Floats
+    column: Ints
     zeros: Floats
 
-    def total(self, sums: Floats, half_life: float) -> Floats:
-        """Return the part of some fading ``sums`` that comes from the stretch."""
-        before = sums[self.sku, self.start] * 0.5 ** (self.seen / half_life)
-        return np.maximum(sums[self.sku, self.end] - before, 0)
+    def read(self, values: Floats) -> Floats:
+        """Return ``values``, which are by SKU and origin, as they stood after each last sale."""
+        return values[self.sku, self.column].astype(float)
 
-    def weight(self, half_life: float) -> Floats:
-        """Return the sum of the fading weights of the stretch and its zeros."""
+    def fade(self, means: Floats, weights: Floats, half_life: float) -> tuple[Floats, Floats]:
+        """Return fading means with the zeros in them, and the periods that they are worth (Kish)."""
         keep = 0.5 ** (1 / half_life)
-        return (1 - keep ** (self.seen + self.zeros)) / (1 - keep)
-
-    def mean(self, sums: Floats, half_life: float) -> Floats:
-        """Return the fading mean of the stretch and its zeros; 0 if there is none."""
-        total = self.total(sums, half_life) * 0.5 ** (self.zeros / half_life)
-        return quotient(total, self.weight(half_life), 0)
-
-    def worth(self, half_life: float) -> Floats:
-        """Return how many periods a plain mean needs to be as exact (Kish)."""
-        return quotient(self.weight(half_life) ** 2, self.weight(half_life / 2), 0.5)
+        earlier = self.read(weights) * keep**self.zeros
+        weight = earlier + (1 - keep**self.zeros) / (1 - keep)
+        worth = weight * (1 + keep) / (2 - weight * (1 - keep))
+        return self.read(means) * quotient(earlier, weight, 0), np.maximum(worth, 0.5)
 
 
 def levels_at(plain: Floats, unit: Floats, step: Period, sku: Ints, origin: Ints) -> Levels:
-    """Return what ``plain`` demand, by SKU and period, shows before each ``origin`` of a ``sku``."""
+    """Return what ``plain`` demand, by SKU and period, shows before each SKU's ``origin``."""
     silences = Silences.of(plain)
     ages = running_totals(np.isfinite(plain))
-    plain = np.where(silences.in_gap, np.nan, plain)
-    seen = running_totals(np.isfinite(plain))
-    # All is read as of the last sale. Whether the zeros since are a gap is not known until later.
-    end = silences.since[sku, origin]
+    plain = np.where(silences.in_gap, np.nan, plain).astype(np.float32)
     silence = silences.surprise[sku, origin].astype(float)
-    zeros = np.where(silence > GAP, 0, ages[sku, origin] - ages[sku, end])
+    since = silences.since[sku, origin]
+    last = LastSales(sku, since, np.where(silence > GAP, 0, ages[sku, origin] - ages[sku, since]))
 
     noise = noise_of(plain, unit, step)
     lasting = lasting_noise(plain, unit, step, noise)
-    start = step_starts(plain, lasting, step)[sku, end]
-    since_step = Stretch(sku, start, end, seen[sku, end] - seen[sku, start], zeros)
-    all_past = Stretch(sku, np.zeros_like(start), end, seen[sku, end], zeros)
-    level, worth, means = _blend(plain, unit, step, lasting[sku, end], since_step, all_past)
-
-    trend = trend_at(plain, noise[sku, end], step, sku, origin)
+    level, worth = _blend(plain, unit, step, lasting, last)
+    trend = trend_at(plain, last.read(noise), step, sku, origin)
     belief = np.where(silence < GAP / 3, trend.belief, 0)
     level += belief * (trend.height - level)
     # What has never sold may yet: half a sale in all the time that it was watched.
     least = unit[sku] / (2 * np.minimum(ages[sku, origin], HALF_LIVES[step][-1]) + 1)
-    sales = fading_sums(np.sign(plain), NOISE_MEMORY[step])[0]
+
+    def of_all_the_past(values: Floats, half_life: float) -> Floats:
+        no_steps = np.zeros(noise.shape, np.int32)
+        return last.fade(*means_since_steps(values, no_steps, half_life), half_life)[0]
+
     return Levels(
         level=level + np.maximum(least - level / 20, 0),
         slope=belief * trend.slope,
         lasting=trend.lasting,
-        means=means,
-        noise=noise[sku, end],
-        lasting_noise=lasting[sku, end],
-        worth=worth,
+        means=np.transpose([of_all_the_past(plain, each) for each in HALF_LIVES[step]]),
+        noise=last.read(noise),
+        lasting_noise=last.read(lasting),
+        worth=worth + belief * (trend.worth - worth),
         age=ages[sku, origin],
         silence=silence,
-        selling=all_past.mean(sales, NOISE_MEMORY[step]),
+        selling=of_all_the_past(np.sign(plain), NOISE_MEMORY[step]),
     )
 
 
 def _blend(
-    plain: Floats, unit: Floats, step: Period, noise: Floats, since_step: Stretch, all_past: Stretch
-) -> tuple[Floats, Floats, Floats]:
-    """Return the blend of the means since the last step, its worth, and the means of all the past."""
-    recent, worths, losses, whole = [], [], [], []
+    plain: Floats, unit: Floats, step: Period, noise: Floats, last: LastSales
+) -> tuple[Floats, Floats]:
+    """Return the blend of the means since the last step, and the periods that it is worth."""
+    starts = step_starts(plain, noise, step)
+    # A mean's record begins once the step is known to it, or the quickest would always win.
+    origins = np.arange(starts.shape[1], dtype=np.int32)
+    told = np.maximum.accumulate(origins * (np.diff(starts, prepend=0) != 0), axis=1)
+    record_starts = np.where(told > 0, np.minimum(told + WEEK[step], origins), 0).astype(np.int32)
+    means, worths, losses = [], [], []
     for half_life in HALF_LIVES[step]:
-        totals, weights = fading_sums(plain, half_life)
-        recent.append(since_step.mean(totals, half_life))
-        worths.append(since_step.worth(half_life))
-        whole.append(all_past.mean(totals, half_life))
-        misses = _deviance(plain, totals / np.maximum(weights, 1), unit, WEEK[step])
-        record = fading_sums(misses, NOISE_MEMORY[step])[0]
-        losses.append(since_step.total(record, NOISE_MEMORY[step]))
-    trust = softmax(np.log(PRIOR)[:, None] - LEARNING_RATE * np.array(losses) / noise, axis=0)
-    worth = 1 / (trust / np.sqrt(worths)).sum(axis=0) ** 2
-    return (trust * recent).sum(axis=0), worth, np.transpose(whole)
+        fading, weights = means_since_steps(plain, starts, half_life)
+        mean, worth = last.fade(fading, weights, half_life)
+        means.append(mean)
+        worths.append(worth)
+        misses = _deviance(plain, fading, unit, WEEK[step])
+        miss, periods = means_since_steps(misses, record_starts, NOISE_MEMORY[step])
+        losses.append(last.read(miss) * last.read(periods) / last.read(noise))
+    trust = softmax(np.log(PRIOR)[:, None] - LEARNING_RATE * np.array(losses), axis=0)
+    return (trust * means).sum(axis=0), 1 / (trust / np.sqrt(worths)).sum(axis=0) ** 2
 
 
 def _deviance(plain: Floats, means: Floats, unit: Floats, lag: int) -> Floats:
     """Return Poisson's deviance of each period from the mean as it stood ``lag`` periods before."""
     few = 0.1 * unit[:, None]
     foretold = means[:, np.maximum(np.arange(plain.shape[1]) + 1 - lag, 0)] + few
-    demand = plain.astype(np.float32) + few
+    demand = plain + few
     deviance = 2 * (demand * np.log(demand / foretold) - demand + foretold)
     return deviance * (foretold > few)  # Before a first sale, all means miss alike.

@@ -48,6 +48,35 @@ def step_starts(plain: Floats, noise: Floats, step: Period) -> Ints:
     return _step_starts(np.ascontiguousarray(plain, float), noise, WEEK[step])
 
 
+def means_since_steps(plain: Floats, starts: Ints, half_life: float) -> tuple[Floats, Floats]:
+    """Return the fading mean of the periods since each start, and the sum of its weights.
+
+    Without any period, both are 0.
+    """
+    plain = np.ascontiguousarray(plain, np.float32)
+    return _means_since_steps(plain, starts, 0.5 ** (1 / half_life))
+
+
+@compiled
+def _means_since_steps(plain: Floats, starts: Ints, keep: float) -> tuple[Floats, Floats]:
+    means = np.zeros(starts.shape, np.float32)
+    weights = np.zeros(starts.shape, np.float32)
+    for sku in range(len(plain)):
+        total = weight = 0.0
+        for origin in range(1, starts.shape[1]):
+            first = origin - 1
+            if starts[sku, origin] != starts[sku, origin - 1]:
+                first = starts[sku, origin]
+                total = weight = 0.0
+            for period in range(first, origin):
+                if not np.isnan(plain[sku, period]):
+                    total = keep * total + plain[sku, period]
+                    weight = keep * weight + 1
+            means[sku, origin] = total / max(weight, 1)
+            weights[sku, origin] = weight
+    return means, weights
+
+
 @compiled
 def _step_starts(plain: Floats, noise: Floats, week: int) -> Ints:
     starts = np.zeros((len(plain), plain.shape[1] + 1), np.int32)

@@ -15,15 +15,17 @@ CLEAR_TREND = 7.0
 
 
 class Trend(NamedTuple):
-    """For each origin: the ``belief`` in its clearest line, and that line's ``height`` and ``slope``.
+    """For each origin: the ``belief`` in its clearest line, and its ``height`` and ``slope``.
 
-    It is taken to go on for ``lasting`` periods: half as long as it has been seen.
+    It is taken to go on for ``lasting`` periods: half as long as it has been seen. Its height is as
+    exact as a plain mean of ``worth`` periods.
     """
 
     belief: Floats
     height: Floats
     slope: Floats
     lasting: Floats
+    worth: Floats
 
 
 def trend_at(plain: Floats, noise: Floats, step: Period, sku: Ints, origin: Ints) -> Trend:
@@ -31,7 +33,7 @@ def trend_at(plain: Floats, noise: Floats, step: Period, sku: Ints, origin: Ints
     totals = running_totals(plain)
     counts = running_totals(np.isfinite(plain))
     time = np.arange(BLOCKS) - (BLOCKS - 1) / 2
-    best = Trend(*np.zeros((4, len(sku))))
+    best = Trend(*np.zeros((len(Trend._fields), len(sku))))
     for width in WIDTHS[step]:
         edges = np.maximum(origin[:, None] - width * np.arange(BLOCKS, -1, -1), 0)
         seen = np.diff(counts[sku[:, None], edges])
@@ -46,6 +48,7 @@ def trend_at(plain: Floats, noise: Floats, step: Period, sku: Ints, origin: Ints
             height=np.maximum(centre + slope * (BLOCKS + 1 / width) / 2, means[:, -1] / 2),
             slope=slope / width,
             lasting=np.full(len(sku), BLOCKS * width / 2),
+            worth=seen.sum(axis=1) / 4,
         )
         best = Trend(*np.where(line.belief > best.belief, line, best))
     return best
