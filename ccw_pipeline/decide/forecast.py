@@ -21,11 +21,8 @@ def forecast(
     terms = problems.training.skus
     skus = chosen.set_index("sku").reindex(terms.index[terms["undecidable"] == ""])
     if skus.empty:
-        columns = dict.fromkeys([*QUANTILES, *PROJECTED], np.nan)
-        return {
-            "forecast": FORECAST.frame().assign(**columns),
-            "order_figures": ORDER_FIGURES.frame(),
-        }
+        nothing = FORECAST.frame().assign(**dict.fromkeys([*QUANTILES, *PROJECTED], np.nan))
+        return {"forecast": nothing, "order_figures": ORDER_FIGURES.frame()}
     planned = moments.drop_duplicates("sku").set_index("sku")["price"]
     skus = skus.assign(price=skus["price"].fillna(planned)).reset_index()
     parts = map_tasks(partial(_forecast, problems), problems.by_horizon(skus))

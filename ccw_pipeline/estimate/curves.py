@@ -119,7 +119,7 @@ class Demand:
     def lenders(self, skus: pd.Index, periods: Ints) -> pd.DataFrame:
         """Return the nearest past paths of some SKUs, with how their first ``periods`` turned out."""
         library = self._model.paths.library
-        lender = np.reshape([*self._tables["outlook"].loc[skus, "lenders"]], (-1, PATHS))
+        lender = np.array([*self._tables["outlook"].loc[skus, "lenders"]], int).reshape(-1, PATHS)
         is_real = lender != SIMULATED
         sku, path = np.nonzero(is_real & (is_real.cumsum(axis=1) <= PATHS_SHOWN))
         shown = lender[sku, path]

@@ -59,6 +59,12 @@ def explain(folder: Path, sku: str, history: pd.DataFrame) -> str:
             sheet["cluster"],
             sheet["cluster_note"],
         ),
+        _section(
+            "Past paths behind its order (observed)",
+            CAPTIONS["paths"],
+            sheet["paths"],
+            sheet["paths_note"],
+        ),
         _history(sheet["history"], manifest),
     ]
     return "\n\n".join("\n".join(map(printable, lines)) for lines in sections if lines)

@@ -14,6 +14,7 @@ from ccw_pipeline.decide import Risks, ignored_settings
 from ccw_pipeline.estimate import TrainingSet
 from ccw_pipeline.evaluate import Baselines, promise_is_kept
 from ccw_pipeline.publish.report.page import render_report
+from ccw_pipeline.publish.price_cuts import unknown_price_cuts
 from ccw_pipeline.publish.seasons import unseen_season
 from ccw_pipeline.publish.summary import cautions, headline, purchase_orders
 from ccw_pipeline.schemas import PUBLISHED
@@ -28,7 +29,7 @@ FILES = {
     "forecast.parquet": "Each SKU's demand and stock in the periods ahead.",
     "feasibility.parquet": "How safe each policy is, promise by promise.",
     "curves.parquet": "The profit and reliability at each price of each SKU's grid.",
-    "cluster_days.parquet": "Some of the past periods behind each policy.",
+    "cluster_days.parquet": "Some of the past periods or paths behind each policy.",
     "track_record.parquet": "Promised against realised, by earlier date and method.",
     "order_record.parquet": "What each method's replayed orders held, lost and cost.",
     "baselines.parquet": "The regression baselines' errors.",
@@ -64,6 +65,7 @@ class Publication:
 
 def publication(
     training: TrainingSet,
+    evidence: pd.DataFrame,
     policies: pd.DataFrame,
     feasibility: pd.DataFrame,
     cluster_days: pd.DataFrame,
@@ -107,6 +109,7 @@ def publication(
             *promise_is_kept(track_record, config),
             *cautions(policies, feasibility, limits, training.skus),
             *unseen_season(policies, training, config),
+            *unknown_price_cuts(training, evidence, forecast),
             *warnings["text"],
             *([f"The baselines could not be fitted ({rivals.failure})."] if rivals.failure else []),
             *(text for reading in readings.values() for text in reading["warnings"]),

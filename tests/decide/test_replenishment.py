@@ -159,7 +159,8 @@ def test_todays_stock_files_are_never_used_for_a_past_date():
 
 @pytest.mark.parametrize(("lead_time", "review"), [(0, 1), (9, 5)])
 def test_a_service_level_is_truly_kept(lead_time, review):
-    assert 0.89 <= kept(lead_time, review, seed=0, days=120).mean() <= 0.96
+    shares = np.concatenate([kept(lead_time, review, seed, days=120) for seed in range(3)])
+    assert 0.89 <= shares.mean() <= 0.96
 
 
 def test_a_replay_carries_each_methods_stock_forward():

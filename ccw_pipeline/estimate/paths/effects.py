@@ -70,7 +70,7 @@ class Comparison:
         size = (rows.max() + 1) * count
         demand = np.bincount(cell, self.demand.ravel(), size)
         expected = np.bincount(cell, self.expected.ravel(), size)
-        return demand.reshape(-1, count), expected.reshape(-1, count)
+        return demand.reshape(-1, count).astype(float), expected.reshape(-1, count).astype(float)
 
 
 def fit_effects(history: History, demand: Floats, base: Floats) -> list[Effect]:
@@ -135,16 +135,21 @@ def _shared_factors(effect: Effect, kinds: Ints, comparison: Comparison) -> Floa
     weighted = Comparison(weight * comparison.demand, weight * comparison.expected, weight)
     dates = np.arange(comparison.demand.shape[1])
     seen, expected = weighted.by_kind(kinds, len(effect.shared), dates)
+    factors = np.ones(len(effect.shared))
+    if not (shown := expected.any(axis=0)).any():
+        return factors
+    seen = seen[:, shown]
+    expected = expected[:, shown]
     total = expected.sum(axis=0)
-    further = quotient(seen.sum(axis=0), total, 1)
-    scatter = ((seen - further * expected) ** 2).sum() / max((expected**2).sum(), 1e-300)
-    counting = quotient(np.ones(1), total, np.inf)
-    by_date = scatter * quotient((expected**2).sum(axis=0), total**2, np.inf)
-    variance = _repetition(effect) * np.where(total > 0, np.maximum(by_date, counting), np.inf)
-    deviation = effect.shared * further - 1
-    usual = max(np.mean((deviation**2 - 2 * variance)[total > 0]) if total.any() else 0, 0)
+    further = seen.sum(axis=0) / total
+    scatter = ((seen - further * expected) ** 2).sum() / (expected**2).sum()
+    by_date = scatter * (expected**2).sum(axis=0) / total**2
+    variance = _repetition(effect) * np.maximum(by_date, 1 / total)
+    deviation = effect.shared[shown] * further - 1
+    usual = max(np.mean(deviation**2 - 2 * variance), 0)
     signal = np.maximum(usual, deviation**2 - 4 * variance)
-    return np.maximum(1 + deviation * quotient(signal, signal + variance, 0), 0.01)
+    factors[shown] = np.maximum(1 + deviation * signal / (signal + variance), 0.01)
+    return factors
 
 
 def _spread(effect: Effect, history: History, comparison: Comparison) -> float:

@@ -32,8 +32,8 @@ EVEN_DRAWS = (0.5 + GOLDEN * np.arange(PATHS)) % 1
 """A number in (0, 1) for each path. Any stretch of them is evenly spread."""
 MOST_UNLIKE = {"variation": 0.6, "doubt": 0.8}  # By judgement.
 """A neighbour lends nothing if the log of one of these traits differs by more."""
-LAUNCH_DOUBT, LAUNCH_DAYS = 0.16, 14  # By judgement.
-"""A new SKU's level has this much more relative variance, which fades within about so many days."""
+LAUNCH_DOUBT, LAUNCH_DAYS = 0.16, 28  # By judgement.
+"""A new SKU's level has this much more relative variance, which is gone after so many days."""
 FEW_SALES_DAYS = 28  # On the real panels' earlier dates.
 """Levels below one sale in so many days hardly differ, and lend their units as they are."""
 
@@ -84,7 +84,7 @@ class PathModel:
         levels = levels_at(base.plain, base.unit, self.step, tonight.sku, tonight.origin)
         levels = self._with_peers(levels, history)
         ahead = base.factor[:, history.now :]
-        launch = LAUNCH_DOUBT * np.exp(-levels.age * self.step.days / LAUNCH_DAYS)
+        launch = LAUNCH_DOUBT * np.maximum(1 - levels.age * self.step.days / LAUNCH_DAYS, 0) ** 2
         situation = {
             "level": levels.level,
             "unit": base.unit,

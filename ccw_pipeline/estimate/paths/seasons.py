@@ -37,7 +37,7 @@ def season(
         return seasons
     demand = demand[rows]
     trend = np.where(seen[rows], _trend(demand, step), np.nan)
-    coarser = 0.0
+    coarser = np.zeros(demand.shape)
     for width, share in zip((BROAD[step], FINE[step]), belief, strict=True):
         expected = centred_sums(trend, width)
         few = 2 * unit[rows, None] + 0.05 * expected + 1e-12  # A few units say little.

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.method.arrays import spans
+from ccw_pipeline.estimate import PATHS
 from ccw_pipeline.publish.report import wording
 from ccw_pipeline.publish.report.wording import is_known, money, percent, price, rounded_up, units
 
@@ -22,6 +23,7 @@ TABLES = ("policies", "feasibility", "curves", "cluster_days", "forecast")
 DRAWN = ["sku", "mean", "q10", "q25", "q75", "q90"]
 PROJECTED = ["arriving", "stock", "stock_q10", "stock_q90"]
 HISTORY_PERIODS = 180
+ALL_SIMULATED = "No past situation is like this one, so all its paths of demand are simulated."
 CAPTIONS = {
     "promises": "The chance of keeping each promise. The lower bound allows for limited history, "
     "and must reach the required level. A promise binds if it costs profit or cannot be kept.",
@@ -32,6 +34,8 @@ CAPTIONS = {
     "the costs, the promises and whole packs add to it, or what is on hand already.",
     "cluster": "The demand scenarios come from past periods like this one: the SKU's own first, "
     "the latest first. Sales are as recorded, before any rescaling to this SKU.",
+    "paths": "The order is played against what followed past situations like this one, the nearest "
+    "first. Each lends its demand as a share of what was expected of it at the time.",
 }
 
 
@@ -79,6 +83,7 @@ class Sheets:
     ) -> Sheet:
         (policy,), promises = _rows(policies), _rows(feasibility)
         promises = [promise for promise in promises if is_known(promise["estimated"])]
+        has_paths = any(map(is_known, days["past_paths"]))
         return {
             "policy": {
                 name: policy[name] for name in ("current_price", "price", "expected_profit")
@@ -86,6 +91,7 @@ class Sheets:
             "cautions": [
                 *(_budget_cut(policy, curve) if self._budgeted else ()),
                 *_cautions(policy, promises),
+                *([ALL_SIMULATED] if policy["arrival_date"] and curve["price"] and not days["date"] else ()),
             ],
             "facts": _facts(policy),
             "promises": _promises(promises),
@@ -98,8 +104,10 @@ class Sheets:
             "history": history,
             "forecast": forecast,
             "order": _order(policy),
-            "cluster": _cluster(sku, days),
-            "cluster_note": self._cluster_note(policy, curve, len(days["date"])),
+            "cluster": [] if has_paths else _cluster(sku, days),
+            "cluster_note": self._cluster_note(policy, curve, len(days["date"]) * (not has_paths)),
+            "paths": _paths(sku, days, self._period) if has_paths else [],
+            "paths_note": _paths_note(days) if has_paths else "",
         }
 
     def _cluster_note(self, policy: dict[str, Any], curve: Columns, shown: int) -> str:
@@ -241,3 +249,18 @@ def _cluster(sku: str, days: Columns) -> list[list[str]]:
         for date, source, charged, sold in zip(*columns, strict=True)
     ]
     return rows and [["Date", "SKU", "Price", "Sold"], *rows]
+
+
+def _paths(sku: str, days: Columns, period: str) -> list[list[str]]:
+    columns = (days[name] for name in ("date", "source_sku", "periods", "ratio"))
+    rows = [
+        [date, "this SKU" if source == sku else source, units(seen), wording.written(ratio, ".0%")]
+        for date, source, seen, ratio in zip(*columns, strict=True)
+    ]
+    return [["From", "SKU", f"{period.capitalize()}s seen", "Demand over expected"], *rows]
+
+
+def _paths_note(days: Columns) -> str:
+    past = int(days["past_paths"][0])
+    simulated = f" The other {PATHS - past} are simulated." if past < PATHS else ""
+    return f"Showing {len(days['date'])} of {wording.counted(past, 'past path')}.{simulated}"

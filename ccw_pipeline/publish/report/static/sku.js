@@ -111,6 +111,7 @@ const PANELS = {
   curve: profitChart,
   promises: reliability,
   cluster: ({ cluster, cluster_note: text }) => (cluster.length ? [textTable(cluster), note(text)] : []),
+  paths: ({ paths, paths_note: text }) => (paths.length ? [textTable(paths), note(text)] : []),
 };
 
 let chosenRow;
