@@ -37,7 +37,7 @@ def traits_of(levels: Levels, unit: Floats, step: Period) -> pd.DataFrame:
         "silence": np.log1p(levels.silence),
         "stopped": (levels.silence > GAP) * np.log1p(levels.silence / GAP),
         "selling": levels.selling,
-        "trend": np.clip(levels.slope * levels.lasting / level, -1, 1),
+        "trend": np.clip(levels.slope * levels.trend.lasting / level, -1, 1),
     }
     few = 0.1 * level + levels.noise / levels.worth
     for number, mean in enumerate(levels.means.T):

@@ -14,7 +14,7 @@ LEAST_GROUP = 4  # By judgement.
 SHOP_BELIEF, GROUP_BELIEF = (0.5, 0.3), (0.3, 0.15)  # On the real panels' earlier dates.
 """The shares of a broad season, and of its detail, that are expected to come back."""
 LEAST_SPREAD = 0.1  # By judgement.
-"""SKUs differ by at least this share in how strongly they follow a shared peak."""
+"""SKUs differ by at least this share in how strongly they follow a shared pattern."""
 INDEX_UNIT = 1e-4
 """Stands in for the smallest sale of an index, which has none."""
 
@@ -23,14 +23,14 @@ INDEX_UNIT = 1e-4
 class Grouping:
     """The ``index`` is each group's demand over its usual, by consecutive period from ``first``.
 
-    SKUs follow its peaks with loadings around 1, whose variance is ``spread``.
+    SKUs follow its peaks and its season with loadings around 1, of the variances in ``spreads``.
     """
 
     name: str
     first: np.datetime64
     index: Floats
     recurrence: tuple[float, float]
-    spread: float = LEAST_SPREAD**2
+    spreads: tuple[float, ...] = ()
 
     @classmethod
     def fit(
@@ -48,21 +48,29 @@ class Grouping:
         recurrence = years.recurrence(index, np.full(len(index), INDEX_UNIT), alone=False)
         grouping = cls(name, years.first, index, recurrence)
 
-        rise, _ = grouping._recurring(history, years)
-        score, information = _loading_evidence(rise, plain, unit, years)
-        excess = quotient(score**2, information, 1) - 1
-        spread = quotient(excess.sum(), information.sum(), 0)
-        return replace(grouping, spread=float(np.clip(spread, LEAST_SPREAD**2, 4)))
+        peak, season = grouping._recurring(history, years)
+        spreads = []
+        for rise, rest, is_peak in ((peak, 1 + season, True), (season, 1 + peak, False)):
+            score, information = _loading_evidence(rise, plain / rest[:, : history.now], unit, years, is_peak)
+            excess = quotient(score**2, information, 1) - 1
+            spread = quotient(excess.sum(), information.sum(), 0)
+            spreads.append(float(np.clip(spread, LEAST_SPREAD**2, 9)))
+        return replace(grouping, spreads=tuple(spreads))
 
     def factor(self, history: History, plain: Floats, unit: Floats, years: Years) -> Floats:
         """Return its groups' peaks and seasons, by SKU and period of a history."""
-        rise, season = self._recurring(history, years)
-        score, information = _loading_evidence(rise, plain, unit, years)
-        loading = np.maximum(1 + score / (information + 1 / self.spread), 0)
-        return (1 + rise * np.where(rise > 0, loading[:, None], 1)) * season
+        peak, season = self._recurring(history, years)
+        past = slice(history.now)
+        peak_spread, season_spread = self.spreads
+        score, information = _loading_evidence(peak, plain / (1 + season[:, past]), unit, years, True)
+        loading = np.maximum(1 + score / (information + 1 / peak_spread), 0)[:, None]
+        factor = 1 + peak * np.where(peak > 0, loading, 1)
+        score, information = _loading_evidence(season, plain / factor[:, past], unit, years, False)
+        loading = np.clip(1 + score / (information + 1 / season_spread), 0, 1.5)[:, None]
+        return factor * (1 + season) ** loading
 
     def _recurring(self, history: History, years: Years) -> tuple[Floats, Floats]:
-        """Return the share by which peaks raise demand, and the season, by SKU and period."""
+        """Return the shares by which peaks and season raise demand, by SKU and period."""
         earlier = years.step.between(years.first, self.first)
         index = np.pad(self.index, ((0, 0), (earlier, 0)), constant_values=np.nan)
         belief = SHOP_BELIEF if self.name == SHOP else GROUP_BELIEF
@@ -70,7 +78,7 @@ class Grouping:
         peak, season = years.recurring(index, units, self.recurrence, belief, alone=False)
         group = group_of(history, self.name)
         group[group >= len(index)] = 0
-        return np.expm1(peak)[group], np.exp(season)[group]
+        return np.expm1(peak)[group], np.expm1(season)[group]
 
 
 def group_of(history: History, name: str) -> Ints:
@@ -82,19 +90,26 @@ def group_of(history: History, name: str) -> Ints:
 
 
 def _loading_evidence(
-    rise: Floats, plain: Floats, unit: Floats, years: Years
+    rise: Floats, plain: Floats, unit: Floats, years: Years, is_peak: bool
 ) -> tuple[Floats, Floats]:
     """Return the score and the information of each SKU's loading on a ``rise``, at a loading of 1."""
     rise = rise[:, : plain.shape[1]]
     if not (rise > 0).any():
         return np.zeros(len(plain)), np.zeros(len(plain))
-    # A mean, since the median of a slow seller is far below it.
-    usual = years.surroundings(np.where(rise == 0, plain, np.nan))
+    if is_peak:
+        usual = years.surroundings(np.where(rise == 0, plain, np.nan), 0.5)
+        slope = np.maximum(rise, 0) / (1 + rise)
+    else:
+        usual = years.surroundings(plain / (1 + rise), 1)
+        slope = np.log1p(rise)
     seen = np.isfinite(plain + usual)
     expected = np.where(seen, usual * (1 + rise), 0)
     error = np.where(seen, plain - expected, 0)
-    ordinary = rise == 0
-    noise = quotient((error**2 * ordinary).sum(axis=1), (expected * ordinary).sum(axis=1), 0)
-    noise = 2 * np.maximum(noise, unit)  # The usual level is in doubt too.
-    slope = np.maximum(rise, 0) / (1 + rise)
-    return (slope * error).sum(axis=1) / noise, (slope**2 * expected).sum(axis=1) / noise
+    score = (slope * error).sum(axis=1)
+    information = (slope**2 * expected).sum(axis=1)
+    # Luck lasts, so the noise is that of a month's total, with the SKU's own loading taken out.
+    rest = error - quotient(score, information, 0)[:, None] * slope * expected
+    month = np.arange(0, plain.shape[1], max(round(28 / years.step.days), 1))
+    squares = (np.add.reduceat(rest, month, axis=1) ** 2).sum(axis=1)
+    noise = 1.5 * np.maximum(quotient(squares, expected.sum(axis=1), 0), unit)
+    return score / noise, information / noise

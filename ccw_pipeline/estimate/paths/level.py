@@ -19,9 +19,9 @@ from ccw_pipeline.estimate.paths.steps import (
     noise_of,
     step_starts,
 )
-from ccw_pipeline.estimate.paths.trend import trend_at
+from ccw_pipeline.estimate.paths.trend import Trend, trend_at
 from ccw_pipeline.estimate.paths.windows import quotient, running_totals
-from ccw_pipeline.method.arrays import Floats, Ints
+from ccw_pipeline.method.arrays import Floats, Ints, cached
 from ccw_pipeline.periods import Period
 
 # Chosen on the real panels, before their scored dates. Nearby values do as well.
@@ -32,6 +32,8 @@ HALF_LIVES = {
 }
 PRIOR = (0.1, 0.25, 0.3, 0.25, 0.1)
 """Each half-life's weight for a SKU without a record."""
+RECORD = {Period.DAY: 90, Period.WEEK: 26, Period.MONTH: 18}
+"""The half-life of a mean's record."""
 LEARNING_RATE = 0.25
 """A mean's log weight falls by this share of its deviance. Bayes' rule would take a half."""
 
@@ -40,19 +42,19 @@ LEARNING_RATE = 0.25
 class Levels:
     """One entry for each origin."""
 
-    level: Floats
-    slope: Floats
-    """What the level gains in each period,"""
-    lasting: Floats
-    """and for how many periods."""
+    flat: Floats
+    """The blend of the fading means,"""
+    flat_worth: Floats
+    """which is as exact as a plain mean of this many periods."""
+    least: Floats
+    """The level of what has never sold: half a sale in all the time that it was watched."""
+    trend: Trend
     means: Floats
     """By half-life too: the fading means, with no regard to steps."""
     noise: Floats
     """One period's variance over its mean."""
     lasting_noise: Floats
     """The same for a week's total."""
-    worth: Floats
-    """The level is as exact as a plain mean of this many periods."""
     age: Floats
     """The periods seen."""
     silence: Floats
@@ -60,10 +62,33 @@ class Levels:
     selling: Floats
     """The share of periods with a sale."""
 
+    clear_trend: float = np.inf
+    """The clarity at which a trend counts half."""
+
+    @cached
+    def level(self) -> Floats:
+        """The level now, which is always above 0."""
+        level = self.flat + self._belief * (self.trend.height - self.flat)
+        return level + np.maximum(self.least - level / 20, 0)
+
+    @cached
+    def worth(self) -> Floats:
+        """The level is as exact as a plain mean of this many periods."""
+        return self.flat_worth + self._belief * (self.trend.worth - self.flat_worth)
+
+    @cached
+    def _belief(self) -> Floats:
+        return np.where(self.silence < GAP / 3, self.trend.belief(self.clear_trend), 0)
+
+    @property
+    def slope(self) -> Floats:
+        """What the level gains in each period, for as long as its trend lasts."""
+        return self._belief * self.trend.slope
+
     def ahead(self, periods: int) -> Floats:
         """Return the level by origin and period ahead. A decline never reaches 0."""
         level = self.level[:, None]
-        change = self.slope[:, None] * np.minimum(np.arange(periods), self.lasting[:, None])
+        change = self.slope[:, None] * np.minimum(np.arange(periods), self.trend.lasting[:, None])
         return np.where(change > 0, level + change, level * np.exp(np.clip(change / level, -3, 0)))
 
 
@@ -103,24 +128,19 @@ def levels_at(plain: Floats, unit: Floats, step: Period, sku: Ints, origin: Ints
     noise = noise_of(plain, unit, step)
     lasting = lasting_noise(plain, unit, step, noise)
     level, worth = _blend(plain, unit, step, lasting, last)
-    trend = trend_at(plain, last.read(noise), step, sku, origin)
-    belief = np.where(silence < GAP / 3, trend.belief, 0)
-    level += belief * (trend.height - level)
-    # What has never sold may yet: half a sale in all the time that it was watched.
-    least = unit[sku] / (2 * np.minimum(ages[sku, origin], HALF_LIVES[step][-1]) + 1)
 
     def of_all_the_past(values: Floats, half_life: float) -> Floats:
         no_steps = np.zeros(noise.shape, np.int32)
         return last.fade(*means_since_steps(values, no_steps, half_life), half_life)[0]
 
     return Levels(
-        level=level + np.maximum(least - level / 20, 0),
-        slope=belief * trend.slope,
-        lasting=trend.lasting,
+        flat=level,
+        flat_worth=worth,
+        least=unit[sku] / (2 * np.minimum(ages[sku, origin], HALF_LIVES[step][-1]) + 1),
+        trend=trend_at(plain, last.read(noise), step, sku, origin),
         means=np.transpose([of_all_the_past(plain, each) for each in HALF_LIVES[step]]),
         noise=last.read(noise),
         lasting_noise=last.read(lasting),
-        worth=worth + belief * (trend.worth - worth),
         age=ages[sku, origin],
         silence=silence,
         selling=of_all_the_past(np.sign(plain), NOISE_MEMORY[step]),
@@ -143,7 +163,7 @@ def _blend(
         means.append(mean)
         worths.append(worth)
         misses = _deviance(plain, fading, unit, WEEK[step])
-        miss, periods = means_since_steps(misses, record_starts, NOISE_MEMORY[step])
+        miss, periods = means_since_steps(misses, record_starts, RECORD[step])
         losses.append(last.read(miss) * last.read(periods) / last.read(noise))
     trust = softmax(np.log(PRIOR)[:, None] - LEARNING_RATE * np.array(losses), axis=0)
     return (trust * means).sum(axis=0), 1 / (trust / np.sqrt(worths)).sum(axis=0) ** 2

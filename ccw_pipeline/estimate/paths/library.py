@@ -1,9 +1,10 @@
 """The past situations that can lend a path, each with the demand that followed it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from scipy.special import softmax
 
 from ccw_pipeline.estimate.demand.history import Cells, History
 from ccw_pipeline.estimate.luck import luck
@@ -26,6 +27,9 @@ CLUSTER_SHARE = 1 / 4  # By judgement.
 """A cluster has at most this share of all weeks of all SKUs, so that it is near its SKU."""
 LEAST_BASE = 0.1  # By judgement.
 """A period that was expected to sell less than this share of the usual lends nothing."""
+CLEAR_TRENDS, TREND_PRIOR = (4.0, 6.0, 9.0, 14.0), (0.55, 0.25, 0.15, 0.05)  # By judgement.
+"""The clarities from which a trend may count. A level that merely wanders often reaches 4."""
+TREND_REPETITION = {Period.DAY: 2.0, Period.WEEK: 1.5, Period.MONTH: 1.5}
 WEEKLY_DRIFT, DRIFT_PRIOR = 0.04, 1  # By judgement.
 """Levels are believed to wander by this share a week, a belief worth so many whole paths."""
 
@@ -42,6 +46,8 @@ class Library:
     sold_again: Flags
     seeds: Floats
     cluster_size: int
+    clear_trend: float
+    """The clarity from which trends have gone on in this shop."""
     drift: float
     """The relative variance that a typical level gains in each period."""
 
@@ -56,7 +62,9 @@ class Library:
         cells = (origins.sku[:, None], np.minimum(periods, history.now - 1))
         factor = base.factor[cells]
         is_seen = (periods < history.now) & (factor >= LEAST_BASE)
-        ratios = np.where(is_seen, base.demand[cells] / (levels.ahead(reach) * factor), np.nan)
+        plain = np.where(is_seen, base.demand[cells] / factor, np.nan)
+        levels = replace(levels, clear_trend=_clear_trend(plain, levels, step))
+        ratios = plain / levels.ahead(reach)
         dates = history.dates[origins.origin]
         sources = pd.DataFrame({"source_sku": history.skus.index[origins.sku], "date": dates})
         weeks = np.isfinite(history.demand).sum() / WEEK[step]
@@ -67,6 +75,7 @@ class Library:
             sold_again=np.nansum(ratios, axis=1) > 0,
             seeds=luck(history.skus.index, origins.sku, step.number(dates), 1),
             cluster_size=int(min(CLUSTER_SHARE * weeks, len(ratios))),
+            clear_trend=levels.clear_trend,
             drift=_drift(ratios, levels, weeks * WEEK[step], step),
         )
 
@@ -86,6 +95,21 @@ def draw_origins(history: History) -> Cells:
     if len(eligible) > MAX_SITUATIONS:
         eligible = np.sort(eligible[np.argpartition(rank, MAX_SITUATIONS)[:MAX_SITUATIONS]])
     return cells[eligible]
+
+
+def _clear_trend(plain: Floats, levels: Levels, step: Period) -> float:
+    """Return a mean of the thresholds, weighted by how well each foretold the ``plain`` paths."""
+    span = plain[:, : SPANS[step][-1]]
+    seen = np.isfinite(span)
+    total = np.nansum(span, axis=1)
+    losses = []
+    for threshold in CLEAR_TRENDS:
+        guess = (replace(levels, clear_trend=threshold).ahead(span.shape[1]) * seen).sum(axis=1)
+        losses.append(quotient(np.abs(total - guess), total + guess, 0).sum())
+    # Paths overlap, so that each SKU's luck is counted many times.
+    evidence = np.array(losses) / TREND_REPETITION[step]
+    weights = softmax(np.log(TREND_PRIOR) - evidence)
+    return float(np.exp(weights @ np.log(CLEAR_TRENDS)))
 
 
 def _drift(ratios: Floats, levels: Levels, periods: float, step: Period) -> float:

@@ -82,7 +82,7 @@ class PathModel:
         base = self.patterns.base(history, evidence, map_tasks)
         tonight = history.ahead(slice(1))
         levels = levels_at(base.plain, base.unit, self.step, tonight.sku, tonight.origin)
-        levels = self._with_peers(levels, history)
+        levels = replace(self._with_peers(levels, history), clear_trend=self.library.clear_trend)
         ahead = base.factor[:, history.now :]
         launch = LAUNCH_DOUBT * np.maximum(1 - levels.age * self.step.days / LAUNCH_DAYS, 0) ** 2
         situation = {
@@ -147,8 +147,8 @@ class PathModel:
         usual = pd.Series(self.peers.usual).reindex(group_of(history, self.peers.name)).to_numpy()
         borrows = (levels.age < MIN_PERIODS) & np.isfinite(usual)
         share = self.peers.worth / (self.peers.worth + levels.age)
-        shrunk = levels.level + share * (usual - levels.level)
-        return replace(levels, level=np.where(borrows, shrunk, levels.level))
+        shrunk = levels.flat + share * (usual - levels.flat)
+        return replace(levels, flat=np.where(borrows, shrunk, levels.flat))
 
 
 def _peers(history: History, base: Base) -> Peers | None:

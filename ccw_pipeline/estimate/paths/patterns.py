@@ -59,7 +59,7 @@ class Patterns:
     ) -> "Patterns":
         """Return what the SKUs of a history share."""
         priced, factor = _responses(history, evidence)
-        demand = _without_gaps(_without_freaks(history, factor), keep_closures=True)
+        demand = _without_gaps(history, _without_freaks(history, factor), keep_closures=True)
         effects = fit_effects(history, demand, factor)
         factor = with_effects(effects, history, demand, factor)
         unpriced = np.log(factor / priced)
@@ -80,7 +80,7 @@ class Patterns:
         """Return each SKU's base, from these patterns and its own sales alone."""
         priced, factor = _responses(history, evidence)
         ordinary = _without_freaks(history, factor)
-        demand = _without_gaps(ordinary, keep_closures=False)
+        demand = _without_gaps(history, ordinary, keep_closures=False)
         factor = with_effects(self.effects, history, demand, factor)
         if self.interactions:
             factor *= interactions(self.interactions, history, np.log(factor / priced), map_tasks)
@@ -114,9 +114,17 @@ def _without_freaks(history: History, factor: Floats) -> Floats:
     return np.where(cleaned < plain, cleaned * past, history.demand)
 
 
-def _without_gaps(demand: Floats, keep_closures: bool) -> Floats:
-    """Return NaN in each SKU's gaps. A period in which no SKU sold may well come back."""
+def _without_gaps(history: History, demand: Floats, keep_closures: bool) -> Floats:
+    """Return NaN in each SKU's gaps, but for those of every year: they are its off-season.
+
+    A period in which no SKU sold may well come back too.
+    """
     in_gap = Silences.of(demand).in_gap
+    number = history.step.number(history.dates[: history.now])
+    comes_back = np.zeros_like(in_gap)
+    for apart in (-history.step.per_year, history.step.per_year):
+        other = np.minimum(np.searchsorted(number, number + apart), len(number) - 1)
+        comes_back |= in_gap[:, other] & (np.abs(number[other] - number - apart) <= 3)
     if keep_closures and len(demand) > 1:
-        in_gap = in_gap & (np.nansum(demand, axis=0) > 0)
-    return np.where(in_gap, np.nan, demand)
+        comes_back |= np.nansum(demand, axis=0) == 0
+    return np.where(in_gap & ~comes_back, np.nan, demand)

@@ -12,11 +12,14 @@ from ccw_pipeline.periods import Period
 BROAD = {Period.DAY: 43, Period.WEEK: 7, Period.MONTH: 3}  # By judgement.
 FINE = {Period.DAY: 7, Period.WEEK: 1, Period.MONTH: 1}
 """A season is a broad swing and fine detail, each smoothed over this many periods."""
-PRIOR_YEARS, DOUBT = 0.75, 0.3  # On the real panels' earlier dates.
+PRIOR_YEARS, DOUBT = 0.75, 0.5  # On the real panels' earlier dates.
 """The belief in how much of a season comes back is worth this many years of agreement.
 
 Where none is expected, the share that is found is lowered by this many standard errors.
 """
+LARGE_SWING, LARGE_BELIEF = 0.35, 0.85  # By judgement.
+"""A group's swing of this standard deviation is halfway to being believed by this share."""
+CLEAR = 2.5
 LEAST_YEARS = 0.9
 """A shorter history cannot tell a season from a trend."""
 
@@ -40,7 +43,7 @@ def season(
     coarser = np.zeros(demand.shape)
     for width, share in zip((BROAD[step], FINE[step]), belief, strict=True):
         expected = centred_sums(trend, width)
-        few = 2 * unit[rows, None] + 0.05 * expected + 1e-12  # A few units say little.
+        few = 2 * unit[rows, None] + 0.02 * expected + 1e-12  # A few units say little.
         swing = np.log((centred_sums(demand, width) + few) / (expected + few))
         swing[2 * centred_sums(seen[rows], width) <= width] = np.nan
         seasons[rows] += _as_other_years(swing - coarser, step, periods, share, width)
@@ -92,15 +95,27 @@ def _as_other_years(swing: Floats, step: Period, periods: int, belief: float, wi
             values = swing[:, other[inside[0]] : other[inside[-1]] + 1]
             total[:, inside[0] : inside[-1] + 1] += np.nan_to_num(values)
             years[:, inside[0] : inside[-1] + 1] += np.isfinite(values)
-    # The share of a swing's variance that comes back is the correlation between two years.
-    known = np.nan_to_num(swing)
-    pairs = np.isfinite(swing) * years[:, :past]
-    variance = quotient((known**2).sum(axis=1), np.isfinite(swing).sum(axis=1), 0)
-    prior = 2 * PRIOR_YEARS * step.per_year * variance
-    agreement = (known * total[:, :past]).sum(axis=1) + belief * prior
-    share = quotient(agreement, (known**2 * pairs).sum(axis=1) + prior, 0)
-    if belief == 0:
-        independent = pairs.sum(axis=1) / (2 * width)
-        share -= DOUBT * (1 - share) / np.sqrt(independent + 1)
-    share = np.clip(share, 0, 1)[:, None]
+    share = _recurring_share(swing, total[:, :past], years[:, :past], belief, width, step.per_year)[:, None]
     return quotient(share * total, 1 + share * (years - 1), 0)
+
+
+def _recurring_share(
+    swing: Floats, others: Floats, years: Floats, belief: float, width: int, year: int
+) -> Floats:
+    """Return the correlation between each row's years, shrunk to the ``belief`` unless it is clear.
+
+    ``others`` is the sum of the swing in each period's other ``years``.
+    """
+    known = np.nan_to_num(swing)
+    pairs = np.isfinite(swing) * years
+    correlation = quotient((known * others).sum(axis=1), (known**2 * pairs).sum(axis=1), 0)
+    found = np.arctanh(np.clip(correlation, -0.99, 0.99))  # Fisher's scale, where errors are even.
+    independent = (pairs > 0).sum(axis=1) / (2 * width) * np.sqrt(pairs.max(axis=1))
+    if belief:
+        variance = quotient((known**2).sum(axis=1), np.isfinite(swing).sum(axis=1), 0)
+        belief += (LARGE_BELIEF - belief) * variance / (variance + LARGE_SWING**2)
+    surprise = found - np.arctanh(belief)
+    clarity = np.clip(surprise * np.sqrt(independent) - CLEAR, 0, 1)
+    weight = np.maximum(quotient(pairs.sum(axis=1), pairs.sum(axis=1) + 2 * PRIOR_YEARS * year), clarity)
+    surprise -= (not np.any(belief)) * (1 - clarity) * DOUBT / np.sqrt(independent + 1)
+    return np.maximum(np.tanh(np.arctanh(belief) + weight * surprise), 0)

@@ -11,7 +11,7 @@ from ccw_pipeline.periods import Period
 WEEK = {Period.DAY: 7, Period.WEEK: 1, Period.MONTH: 1}
 """The periods within which luck tends to last."""
 NOISE_MEMORY = {Period.DAY: 280, Period.WEEK: 40, Period.MONTH: 24}
-CLEAR_STEP, LEAST_STEP = 5.0, 1.3
+CLEAR_STEP, LEAST_STEP = 4.25, 1.25
 """A step is clear beyond this many standard errors, if it is at least this factor."""
 PASSING_WEEKS = 3
 """A step that is undone within this time was a passing event, and the past counts again."""

@@ -32,9 +32,9 @@ class Years:
         values[:, self._past] = past
         return values
 
-    def surroundings(self, past: Floats) -> Floats:
-        """Return the mean of the half-year around each of a history's past columns."""
-        return centred_means(self.spread(past), self.step.per_year // 2 + 1)[:, self._past]
+    def surroundings(self, past: Floats, years: float) -> Floats:
+        """Return the mean of so many ``years`` around each of a history's past columns."""
+        return centred_means(self.spread(past), int(years * self.step.per_year))[:, self._past]
 
     def recurring(
         self,
