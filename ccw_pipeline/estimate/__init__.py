@@ -9,10 +9,10 @@ from ccw_pipeline.estimate.horizons import LATER, own_term
 from ccw_pipeline.estimate.indices import cluster_days, scenarios_of
 from ccw_pipeline.estimate.outlook import next_period
 from ccw_pipeline.estimate.paths.model import PATHS
+from ccw_pipeline.estimate.prices.evidence import CLEAR
 from ccw_pipeline.estimate.prices.grids import hold_reasons
 from ccw_pipeline.estimate.prices.moves import since_first_advice
 from ccw_pipeline.estimate.prices.regular import PROMOTION, on_promotion, same_price
-from ccw_pipeline.estimate.prices.evidence import CLEAR
 from ccw_pipeline.estimate.prices.response import mean_by
 from ccw_pipeline.estimate.prices.rules import HOLDOUT, guardrails, within
 from ccw_pipeline.estimate.sales import Sales
@@ -28,12 +28,12 @@ from ccw_pipeline.estimate.training import (
 __all__ = [
     "CLEAR",
     "HOLDOUT",
-    "PROMOTION",
     "LATER",
     "MAX_ABSENCE",
     "MAX_SKUS",
     "MIN_PERIODS",
     "PATHS",
+    "PROMOTION",
     "REPEATABLE",
     "USUAL_PERIODS",
     "WEIGHTS",

@@ -117,7 +117,7 @@ class Demand:
         return _in_units(ratios, own, moved, self._training.whole[sku], EVEN_DRAWS)
 
     def lenders(self, skus: pd.Index, periods: Ints) -> pd.DataFrame:
-        """Return the nearest past paths of some SKUs, with how their first ``periods`` turned out."""
+        """Return some SKUs' nearest past paths, with how their first ``periods`` turned out."""
         library = self._model.paths.library
         lender = np.array([*self._tables["outlook"].loc[skus, "lenders"]], int).reshape(-1, PATHS)
         is_real = lender != SIMULATED

@@ -22,7 +22,7 @@ STALE_SHARE = 1 / 8  # By judgement.
 
 @dataclass(frozen=True)
 class DemandModel:
-    """A model of the ``next_period``, and one of whole ``paths``. Both number text by ``labels``."""
+    """A model of the ``next_period``, and one of ``paths``. Both number text by ``labels``."""
 
     labels: Labels
     next_period: NextPeriodModel

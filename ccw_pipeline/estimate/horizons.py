@@ -14,7 +14,7 @@ LONGEST_LIFE = 28  # By judgement.
 
 
 def horizons(skus: pd.DataFrame, config: Config) -> Ints:
-    """Return each SKU's number of periods: the configured horizon, or more if its order needs it."""
+    """Return each SKU's periods: the configured horizon, or more if its order needs it."""
     if not (settings := config.replenishment):
         return np.full(len(skus), config.horizon)
     lead, review, life = (
@@ -25,7 +25,7 @@ def horizons(skus: pd.DataFrame, config: Config) -> Ints:
 
 
 def own_term(settings: Replenishment, skus: pd.DataFrame, name: str) -> Floats:
-    """Return a term of each SKU: from the SKU table, or else the settings; NaN if neither has it."""
+    """Return a term of each SKU: from the SKU table, or else the settings, or else NaN."""
     usual = getattr(settings, name)
     usual = Replenishment.model_fields[name].default if isinstance(usual, str) else usual
     return np.array(skus[name].astype(float).fillna(np.nan if usual is None else usual), float)

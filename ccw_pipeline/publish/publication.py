@@ -13,8 +13,8 @@ from ccw_pipeline.config import Config
 from ccw_pipeline.decide import Risks, ignored_settings
 from ccw_pipeline.estimate import TrainingSet
 from ccw_pipeline.evaluate import Baselines, promise_is_kept
-from ccw_pipeline.publish.report.page import render_report
 from ccw_pipeline.publish.price_cuts import unknown_price_cuts
+from ccw_pipeline.publish.report.page import render_report
 from ccw_pipeline.publish.seasons import unseen_season
 from ccw_pipeline.publish.summary import cautions, headline, purchase_orders
 from ccw_pipeline.schemas import PUBLISHED

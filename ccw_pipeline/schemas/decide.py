@@ -123,5 +123,5 @@ CLUSTER_DAYS = Table("cluster_days", "", {
     "quantity": (NUMBER, "The sales then."),
     "periods": (NUMBER, "For an order: how many of the periods that it must last the path shows."),
     "ratio": (NUMBER, "The path's demand in those periods, over what was expected of it."),
-    "past_paths": (NUMBER, "How many of the SKU's 500 paths are past ones. The rest are simulated."),
+    "past_paths": (NUMBER, "How many of its 500 paths are past ones. The rest are simulated."),
 })

@@ -12,7 +12,12 @@ from ccw_pipeline.estimate.demand.calendar import (
 )
 from ccw_pipeline.estimate.demand.history import Cells, History, fading_mean, sum_by
 from ccw_pipeline.estimate.paths.outliers import GAP, Silences
-from ccw_pipeline.estimate.paths.steps import lasting_noise, means_since_steps, noise_of, step_starts
+from ccw_pipeline.estimate.paths.steps import (
+    lasting_noise,
+    means_since_steps,
+    noise_of,
+    step_starts,
+)
 from ccw_pipeline.estimate.training import MIN_PERIODS
 from ccw_pipeline.method.arrays import Flags, Floats, Ints
 

@@ -81,7 +81,7 @@ class NextPeriodModel:
         config: Config,
         map_tasks: Map,
     ) -> "NextPeriodModel":
-        """Return the model of a history, whose rows were ``recorded`` with a price and a quantity."""
+        """Return the model of a history, whose rows' price and quantity are ``recorded``."""
         past = Observed.draw(Guess(history, evidence, config.calendar), evidence)
         moments, mean, scale, error = LocationScale.fit(past, history.labels, map_tasks)
         points = moments.points(past.sample, mean, scale)

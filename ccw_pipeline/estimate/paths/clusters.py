@@ -32,7 +32,7 @@ def traits_of(levels: Levels, unit: Floats, step: Period) -> pd.DataFrame:
         "size": np.log(level / unit),
         "variation": 0.5 * np.log(levels.noise / level + 1e-3),
         "lasting_variation": 0.5 * np.log(levels.lasting_noise / level + 1e-3),
-        "doubt": 0.5 * np.log(levels.noise / (level * levels.worth) + 1e-4),
+        "doubt": 0.5 * np.log(levels.doubt + 1e-4),
         "youth": 1 / np.sqrt(1 + levels.age * step.days / 28),
         "silence": np.log1p(levels.silence),
         "stopped": (levels.silence > GAP) * np.log1p(levels.silence / GAP),
@@ -47,7 +47,7 @@ def traits_of(levels: Levels, unit: Floats, step: Period) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class Space:
-    """Turns traits into points, by their ``centre`` and ``spread`` and the learned ``directions``."""
+    """Turns traits into points, by their ``centre`` and ``spread`` and learned ``directions``."""
 
     centre: Floats
     spread: Floats
@@ -78,7 +78,7 @@ def _standard(traits: pd.DataFrame, centre: Floats, spread: Floats) -> Floats:
 
 
 def _below_quantiles(ratios: Floats) -> Floats:
-    """Return whether each path's mean is below each quantile, standardised; 0 if little was seen."""
+    """Return whether each path's mean is below each quantile, standardised; 0 if unseen."""
     seen = np.isfinite(ratios).sum(axis=1)
     known = 2 * seen > ratios.shape[1]
     standard = np.zeros((len(ratios), len(QUANTILES)))

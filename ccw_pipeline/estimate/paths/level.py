@@ -76,6 +76,13 @@ class Levels:
         """The level is as exact as a plain mean of this many periods."""
         return self.flat_worth + self._belief * (self.trend.worth - self.flat_worth)
 
+    @property
+    def doubt(self) -> Floats:
+        """The relative variance of the level: that of its noise, and of a trend half believed."""
+        midway = self.trend.height + self.trend.slope * self.trend.lasting / 4
+        of_trend = self._belief * (1 - self._belief) * (midway - self.flat) ** 2
+        return (self.noise * self.level / self.worth + of_trend) / self.level**2
+
     @cached
     def _belief(self) -> Floats:
         return np.where(self.silence < GAP / 3, self.trend.belief(self.clear_trend), 0)
@@ -108,7 +115,7 @@ class LastSales:
         return values[self.sku, self.column].astype(float)
 
     def fade(self, means: Floats, weights: Floats, half_life: float) -> tuple[Floats, Floats]:
-        """Return fading means with the zeros in them, and the periods that they are worth (Kish)."""
+        """Return fading means with the zeros in them, and the periods they are worth (Kish)."""
         keep = 0.5 ** (1 / half_life)
         earlier = self.read(weights) * keep**self.zeros
         weight = earlier + (1 - keep**self.zeros) / (1 - keep)

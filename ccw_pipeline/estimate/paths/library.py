@@ -29,7 +29,8 @@ LEAST_BASE = 0.1  # By judgement.
 """A period that was expected to sell less than this share of the usual lends nothing."""
 CLEAR_TRENDS, TREND_PRIOR = (4.0, 6.0, 9.0, 14.0), (0.55, 0.25, 0.15, 0.05)  # By judgement.
 """The clarities from which a trend may count. A level that merely wanders often reaches 4."""
-TREND_REPETITION = {Period.DAY: 2.0, Period.WEEK: 1.5, Period.MONTH: 1.5}
+TREND_REPETITION = {Period.DAY: 2.0, Period.WEEK: 1.5, Period.MONTH: 1.5}  # By judgement.
+"""Paths overlap, so that their losses count the same luck several times."""
 WEEKLY_DRIFT, DRIFT_PRIOR = 0.04, 1  # By judgement.
 """Levels are believed to wander by this share a week, a belief worth so many whole paths."""
 
@@ -106,7 +107,6 @@ def _clear_trend(plain: Floats, levels: Levels, step: Period) -> float:
     for threshold in CLEAR_TRENDS:
         guess = (replace(levels, clear_trend=threshold).ahead(span.shape[1]) * seen).sum(axis=1)
         losses.append(quotient(np.abs(total - guess), total + guess, 0).sum())
-    # Paths overlap, so that each SKU's luck is counted many times.
     evidence = np.array(losses) / TREND_REPETITION[step]
     weights = softmax(np.log(TREND_PRIOR) - evidence)
     return float(np.exp(weights @ np.log(CLEAR_TRENDS)))

@@ -66,7 +66,7 @@ class PathModel:
         calendar: Calendar,
         map_tasks: Map,
     ) -> "PathModel":
-        """Return the model of a history, whose rows were ``recorded`` with a price and a quantity."""
+        """Return the model of a history, whose rows' price and quantity are ``recorded``."""
         patterns = Patterns.fit(history, evidence, calendar, map_tasks)
         base = patterns.base(history, evidence, map_tasks)
         origins = draw_origins(history)
@@ -89,14 +89,14 @@ class PathModel:
             "level": levels.level,
             "unit": base.unit,
             "noise": levels.noise,
-            "doubt": levels.noise / (levels.level * levels.worth) + launch,
+            "doubt": levels.doubt + launch,
             "silence": levels.silence,
             "lenders": list(self._lenders(traits_of(levels, base.unit, self.step))),
         }
         return levels.ahead(ahead.shape[1]) * ahead, pd.DataFrame(situation, history.skus.index)
 
     def paths(self, outlook: pd.DataFrame, guess: Floats) -> Floats:
-        """Return demand over its ``guess``, by SKU, path and period, for some rows of an outlook."""
+        """Return demand over its ``guess``, by SKU, path and period, for rows of an outlook."""
         lender = np.stack(outlook["lenders"])
         is_real = lender != SIMULATED
         unit, level, noise, silence = (
@@ -167,6 +167,6 @@ def _peers(history: History, base: Base) -> Peers | None:
 
 
 def _still_selling(silence: Floats) -> Floats:
-    """Return the chance that a SKU sells again, if minus the log of its zeros' chance is so much."""
+    """Return the chance that a SKU sells again, after so surprising a ``silence``."""
     comes_back = 0.3 * (GAP / np.maximum(silence, GAP)) ** 2
     return np.maximum(expit(1.5 * (GAP - silence)), comes_back)

@@ -21,6 +21,8 @@ from ccw_pipeline.estimate.paths.years import Years
 from ccw_pipeline.method.arrays import Floats, Map
 
 MAX_GROUPINGS = 2  # By timing.
+LARGE_LIFT, OFTEN = 1.3, 0.05  # By judgement.
+"""A shop ``promotes`` if prices lift demand by this factor in this share of its periods."""
 LEAST_BASE = 0.25  # By judgement.
 """A period that is expected to sell less than this share of the usual says little of the level."""
 
@@ -48,6 +50,7 @@ class Patterns:
 
     calendar: Calendar
     first: np.datetime64
+    promotes: bool
     effects: list[Effect]
     interactions: Multiplier | None
     groupings: list[Grouping]
@@ -67,14 +70,16 @@ class Patterns:
             factor *= interactions(trees, history, unpriced, map_tasks)
 
         unit = units_of(history)
-        years = Years(history, history.dates[0], calendar)
+        past = priced[:, : history.now]
+        promotes = (past > LARGE_LIFT * np.median(past, axis=1, keepdims=True)).mean() > OFTEN
+        years = Years(history, history.dates[0], calendar, promotes)
         groupings = []
         for name in [SHOP, *list(history.groups)[:MAX_GROUPINGS]]:
             plain = _plain(demand, factor)
             groupings.append(Grouping.fit(name, history, plain, unit, years))
             factor *= groupings[-1].factor(history, plain, unit, years)
         own = years.recurrence(years.spread(_plain(demand, factor)), unit, alone=True)
-        return cls(calendar, years.first, effects, trees, groupings, own)
+        return cls(calendar, years.first, promotes, effects, trees, groupings, own)
 
     def base(self, history: History, evidence: pd.DataFrame, map_tasks: Map) -> Base:
         """Return each SKU's base, from these patterns and its own sales alone."""
@@ -86,7 +91,7 @@ class Patterns:
             factor *= interactions(self.interactions, history, np.log(factor / priced), map_tasks)
 
         unit = units_of(history)
-        years = Years(history, self.first, self.calendar)
+        years = Years(history, self.first, self.calendar, self.promotes)
         for grouping in self.groupings:
             factor *= grouping.factor(history, _plain(demand, factor), unit, years)
         plain = years.spread(_plain(demand, factor))

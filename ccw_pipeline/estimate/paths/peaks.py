@@ -38,11 +38,13 @@ NO_COLUMN = 10**6
 class Occasions:
     """The times of year at which a peak may begin.
 
-    ``starts`` has their columns, by occasion and year, and ``longest`` the most periods it may last.
+    ``starts`` has their columns, by occasion and year, and ``longest`` the most periods of each.
+    A peak that was seen once, for at most ``promotion_length`` periods, is taken for a promotion.
     """
 
     starts: Ints
     longest: Ints
+    promotion_length: int = 0
 
     @classmethod
     def of(
@@ -103,6 +105,8 @@ def find_peaks(
     for row in np.flatnonzero(has_half_a_year):
         rows = (evidence[row], demand[row], usual[row], unit[row])
         for peak in _pursue(*rows, occasions, step, alone):
+            if peak.years == 1 and peak.width <= occasions.promotion_length:
+                continue
             columns = peak.columns[peak.columns < periods]
             belief = min((peak.score - FAINT) / (CLEAR - FAINT), 1)
             (again if peak.years > 1 else once)[row, columns] += belief * np.log(peak.factor)
@@ -114,6 +118,7 @@ class Peak:
     """One stretch of the year: its ``columns`` in all years, of which so many ``years`` show it."""
 
     columns: Ints
+    width: int
     years: int
     score: float
     factor: float = 1.0
@@ -141,7 +146,7 @@ def _pursue(
         if score <= FAINT:
             break
         columns = (occasions.starts[occasion, :, None] + np.arange(width)).ravel()
-        peaks.append(Peak(columns[columns >= 0], years, score))
+        peaks.append(Peak(columns[columns >= 0], width, years, score))
         # A peak pulls the baseline after it, so all are measured again without the peaks.
         ordinary[columns[(columns >= 0) & (columns < len(seen))]] = np.nan
         usual = baseline(ordinary[None], np.array([unit]), step)[0]

@@ -19,7 +19,8 @@ Where none is expected, the share that is found is lowered by this many standard
 """
 LARGE_SWING, LARGE_BELIEF = 0.35, 0.85  # By judgement.
 """A group's swing of this standard deviation is halfway to being believed by this share."""
-CLEAR = 2.5
+CLEAR = 2.5  # By judgement.
+"""From this many standard errors on, the years' agreement begins to overrule the belief."""
 LEAST_YEARS = 0.9
 """A shorter history cannot tell a season from a trend."""
 
@@ -95,7 +96,9 @@ def _as_other_years(swing: Floats, step: Period, periods: int, belief: float, wi
             values = swing[:, other[inside[0]] : other[inside[-1]] + 1]
             total[:, inside[0] : inside[-1] + 1] += np.nan_to_num(values)
             years[:, inside[0] : inside[-1] + 1] += np.isfinite(values)
-    share = _recurring_share(swing, total[:, :past], years[:, :past], belief, width, step.per_year)[:, None]
+    share = _recurring_share(swing, total[:, :past], years[:, :past], belief, width, step.per_year)[
+        :, None
+    ]
     return quotient(share * total, 1 + share * (years - 1), 0)
 
 
@@ -111,11 +114,12 @@ def _recurring_share(
     correlation = quotient((known * others).sum(axis=1), (known**2 * pairs).sum(axis=1), 0)
     found = np.arctanh(np.clip(correlation, -0.99, 0.99))  # Fisher's scale, where errors are even.
     independent = (pairs > 0).sum(axis=1) / (2 * width) * np.sqrt(pairs.max(axis=1))
-    if belief:
-        variance = quotient((known**2).sum(axis=1), np.isfinite(swing).sum(axis=1), 0)
-        belief += (LARGE_BELIEF - belief) * variance / (variance + LARGE_SWING**2)
-    surprise = found - np.arctanh(belief)
+    variance = quotient((known**2).sum(axis=1), np.isfinite(swing).sum(axis=1), 0)
+    largeness = variance / (variance + LARGE_SWING**2) if belief else 0.0
+    believed = np.arctanh(belief + (LARGE_BELIEF - belief) * largeness)
+    surprise = found - believed
     clarity = np.clip(surprise * np.sqrt(independent) - CLEAR, 0, 1)
-    weight = np.maximum(quotient(pairs.sum(axis=1), pairs.sum(axis=1) + 2 * PRIOR_YEARS * year), clarity)
-    surprise -= (not np.any(belief)) * (1 - clarity) * DOUBT / np.sqrt(independent + 1)
-    return np.maximum(np.tanh(np.arctanh(belief) + weight * surprise), 0)
+    if not belief:
+        surprise -= (1 - clarity) * DOUBT / np.sqrt(independent + 1)
+    weight = pairs.sum(axis=1) / (pairs.sum(axis=1) + 2 * PRIOR_YEARS * year)
+    return np.maximum(np.tanh(believed + np.maximum(weight, clarity) * surprise), 0)

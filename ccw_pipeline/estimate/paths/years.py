@@ -1,5 +1,7 @@
 """A history laid out on every period of the calendar, open or not, so that its years line up."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ccw_pipeline.config import Calendar
@@ -9,22 +11,26 @@ from ccw_pipeline.estimate.paths.seasons import season
 from ccw_pipeline.estimate.paths.windows import centred_means
 from ccw_pipeline.method.arrays import Floats
 
-RECURRENCE_PRIOR = 2.0  # By judgement.
+PROMOTION_DAYS = 14  # By judgement.
+"""In a shop that ``promotes``, a peak this short has to be seen in two years."""
+RECURRENCE_PRIOR = 1.0  # By judgement.
 """The belief that peaks come back is worth this many weeks of a large peak."""
 
 
 class Years:
     """The periods from ``first`` on. ``columns`` says where a history's own stand among them."""
 
-    def __init__(self, history: History, first: np.datetime64, calendar: Calendar) -> None:
+    def __init__(
+        self, history: History, first: np.datetime64, calendar: Calendar, promotes: bool
+    ) -> None:
         self.step = history.step
         self.first = min(first, history.dates[0])
         self.columns = self.step.between(self.first, history.dates)
         self._past = self.columns[: history.now]
         self._periods = self.columns[-1] + 1
-        self._occasions = Occasions.of(
-            self.first, self._past[-1] + 1, self._periods, self.step, calendar
-        )
+        occasions = Occasions.of(self.first, self._past[-1] + 1, self._periods, self.step, calendar)
+        length = int(PROMOTION_DAYS / self.step.days) if promotes else 0
+        self._occasions = replace(occasions, promotion_length=length)
 
     def spread(self, past: Floats) -> Floats:
         """Return a history's past columns in their places, with NaN between."""
@@ -44,7 +50,7 @@ class Years:
         belief: tuple[float, float],
         alone: bool,
     ) -> tuple[Floats, Floats]:
-        """Return the logs of the peaks and the season of spread ``demand``, in a history's columns."""
+        """Return the log peaks and log season of spread ``demand``, in a history's columns."""
         periods = max(self._periods, demand.shape[1])
         peaks = find_peaks(demand, unit, self._occasions, self.step, periods, alone)
         peak = peaks.expected(recurrence)
@@ -53,7 +59,7 @@ class Years:
         return peak[:, self.columns], swing[:, self.columns]
 
     def recurrence(self, demand: Floats, unit: Floats, alone: bool) -> tuple[float, float]:
-        """Return the shares of earlier peaks, seen again and seen once, that the last year repeated."""
+        """Return the shares of earlier peaks, seen again or once, that the last year repeated."""
         periods = demand.shape[1]
         hidden = max(periods - self.step.per_year, self.step.per_year)
         if hidden >= periods:

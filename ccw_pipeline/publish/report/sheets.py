@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ccw_pipeline.method.arrays import spans
 from ccw_pipeline.estimate import PATHS
+from ccw_pipeline.method.arrays import spans
 from ccw_pipeline.publish.report import wording
 from ccw_pipeline.publish.report.wording import is_known, money, percent, price, rounded_up, units
 
@@ -91,7 +91,11 @@ class Sheets:
             "cautions": [
                 *(_budget_cut(policy, curve) if self._budgeted else ()),
                 *_cautions(policy, promises),
-                *([ALL_SIMULATED] if policy["arrival_date"] and curve["price"] and not days["date"] else ()),
+                *(
+                    [ALL_SIMULATED]
+                    if policy["arrival_date"] and curve["price"] and not days["date"]
+                    else ()
+                ),
             ],
             "facts": _facts(policy),
             "promises": _promises(promises),
