@@ -143,7 +143,8 @@ class Demand:
         evidence = self._evidence.iloc[self._places(candidates)]
         move = self._move(candidates)
         doubt = unkind * CLEAR * np.sign(move) * evidence["elasticity_error"].to_numpy()
-        return np.exp(np.clip(-(evidence["elasticity"].to_numpy() + doubt) * move, -4, 4))
+        elasticity = np.maximum(evidence["elasticity"].to_numpy() + doubt, 0)
+        return np.exp(np.clip(-elasticity * move, -4, 4))
 
     def _places(self, candidates: pd.DataFrame) -> Ints:
         return self._training.skus.index.get_indexer(candidates["sku"])

@@ -17,8 +17,8 @@ MAX_ROWS = 200_000  # By timing.
 # The next two were chosen on the real panels, before their scored dates.
 SIZE_WEIGHT, RECENCY = 0.8, 200
 """A row weighs its guess to this power, as large errors cost more. It has this half-life."""
-FOLDS, MANY_DATES = 3, 250
-"""With fewer dates than this, two folds would each see too few of them."""
+FOLDS, MANY_DATES = 5, 250
+"""With this many dates, two folds will do. With fewer, each of two would see too few."""
 SETTLED = 3
 """A SKU's first periods are not learned from."""
 
@@ -59,7 +59,8 @@ class Observed:
         cells, weight = _weighted_sample(guess, history.past(SETTLED))
         number = history.step.number(history.dates)[cells.target]
         block = 3 if history.step == Period.DAY and history.now >= 28 else 1
-        count = 5 if len(cells) < MIN_ROWS_FOR_TREES else FOLDS if history.now < MANY_DATES else 2
+        is_long = history.now >= MANY_DATES and len(cells) >= MIN_ROWS_FOR_TREES
+        count = 2 if is_long else FOLDS
         return cls(
             cells,
             Sample.of(guess, cells, evidence),

@@ -39,7 +39,8 @@ class Guess:
     def __init__(self, history: History, evidence: pd.DataFrame, calendar: Calendar) -> None:
         self.history, demand, now = history, history.demand, history.now
         self.holidays = holidays_near(history.dates, history.step, calendar)
-        self.response = price_response(history, evidence) + context_response(history, evidence)
+        self.response = price_response(history, evidence)
+        self.response += _response(history, history.context, evidence)
         self.unit = units_of(history)
         self.base = np.exp(self.response)
         lift = self.base[:, :now]
@@ -145,11 +146,6 @@ def price_response(history: History, evidence: pd.DataFrame) -> Floats:
     causes = {"regular_price": regular, "promotion": np.log(history.price) - regular}
     effects = evidence[[f"effect_{name}" for name in causes]].clip(upper=0)
     return _response(history, causes, effects)
-
-
-def context_response(history: History, evidence: pd.DataFrame) -> Floats:
-    """Return the log of what context does to demand, as far as the price evidence shows it."""
-    return _response(history, history.context, evidence)
 
 
 def _response(history: History, causes: dict[str, Floats], effects: pd.DataFrame) -> Floats:

@@ -65,12 +65,16 @@ class LocationScale:
 
 @dataclass(frozen=True)
 class NextPeriodModel:
-    """A fit to so many ``rows``. Its clustered ``errors`` come from the periods in ``sources``."""
+    """A fit to so many ``rows``. Its clustered ``errors`` come from the periods in ``sources``.
+
+    It corrects a guess that had these ``context_effects``, by SKU.
+    """
 
     rows: int
     moments: LocationScale
     errors: Residuals
     sources: pd.DataFrame
+    context_effects: pd.DataFrame
 
     @classmethod
     def fit(
@@ -91,12 +95,17 @@ class NextPeriodModel:
         kept = past.cells[errors.rows]
         sources = pd.DataFrame({"sku": history.skus.index[kept.sku], "date": dates[errors.rows]})
         sales = recorded.iloc[history.row_of(kept)].reset_index(drop=True)
-        return cls(len(error), moments, errors, sources.join(sales))
+        effects = evidence.filter(regex="^effect_context_")
+        return cls(len(error), moments, errors, sources.join(sales), effects)
 
     def predict(
         self, history: History, evidence: pd.DataFrame, calendar: Calendar, map_tasks: Map
     ) -> pd.DataFrame:
         """Return the table ``schemas.NEXT_PERIOD`` for a history's SKUs."""
+        # The evidence looks back one year. An event that has just left it still has its effect.
+        tonight = evidence.filter(regex="^effect_context_")
+        fitted = self.context_effects.reindex_like(tonight).fillna(0)
+        evidence = evidence.assign(**tonight.where(tonight != 0, fitted))
         guess = Guess(history, evidence, calendar)
         sample = Sample.of(guess, history.ahead(slice(1)), evidence)
         mean, scale = self.moments.predict(sample, map_tasks)

@@ -92,8 +92,9 @@ def fit_effects(history: History, demand: Floats, base: Floats) -> list[Effect]:
 def with_effects(effects: list[Effect], history: History, demand: Floats, base: Floats) -> Floats:
     """Return ``base`` times the shared factors and each SKU's own, by SKU and period."""
     kinds = [effect.kinds(history) for effect in effects]
+    base = base.copy()
     for effect, kind in zip(effects, kinds, strict=True):
-        base = base * effect.shared[kind]
+        base *= effect.shared[kind]
     skus = np.arange(len(demand))[:, None]
     for effect, kind in zip(effects, kinds, strict=True):
         if effect.spread == 0:
@@ -103,9 +104,13 @@ def with_effects(effects: list[Effect], history: History, demand: Floats, base: 
         for _ in range(ROUNDS):
             comparison = Comparison.of(demand, base * own[skus, kind], history.step, memory)
             seen, expected = comparison.by_kind(kind, len(effect.shared), skus)
-            prior = _repetition(effect) * comparison.noise[:, None] / effect.spread
-            own = (seen + prior) / (expected / own + prior)
-        base = base * own[skus, kind]
+            expected /= own
+            noise = _repetition(effect) * comparison.noise[:, None]
+            # A SKU that plainly differs from the others is believed, however alike those are.
+            plainly = (quotient(seen, expected, 1) - 1) ** 2 - 9 * quotient(noise, expected, np.inf)
+            prior = noise / np.maximum(effect.spread, plainly)
+            own = (seen + prior) / (expected + prior)
+        base *= own[skus, kind]
     return base
 
 

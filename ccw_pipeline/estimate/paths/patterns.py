@@ -11,7 +11,7 @@ import pandas as pd
 
 from ccw_pipeline.config import Calendar
 from ccw_pipeline.estimate.demand.boosting import Multiplier
-from ccw_pipeline.estimate.demand.guess import context_response, price_response, units_of
+from ccw_pipeline.estimate.demand.guess import price_response, units_of
 from ccw_pipeline.estimate.demand.history import History
 from ccw_pipeline.estimate.paths.effects import Effect, fit_effects, with_effects
 from ccw_pipeline.estimate.paths.groups import SHOP, Grouping
@@ -61,10 +61,10 @@ class Patterns:
         cls, history: History, evidence: pd.DataFrame, calendar: Calendar, map_tasks: Map
     ) -> "Patterns":
         """Return what the SKUs of a history share."""
-        priced, factor = _responses(history, evidence)
-        demand = _without_gaps(history, _without_freaks(history, factor), keep_closures=True)
-        effects = fit_effects(history, demand, factor)
-        factor = with_effects(effects, history, demand, factor)
+        priced = _priced(history, evidence)
+        demand = _without_gaps(history, _without_freaks(history, priced), keep_closures=True)
+        effects = fit_effects(history, demand, priced)
+        factor = with_effects(effects, history, demand, priced)
         unpriced = np.log(factor / priced)
         if trees := fit_interactions(history, demand, factor, unpriced, map_tasks):
             factor *= interactions(trees, history, unpriced, map_tasks)
@@ -83,10 +83,10 @@ class Patterns:
 
     def base(self, history: History, evidence: pd.DataFrame, map_tasks: Map) -> Base:
         """Return each SKU's base, from these patterns and its own sales alone."""
-        priced, factor = _responses(history, evidence)
-        ordinary = _without_freaks(history, factor)
+        priced = _priced(history, evidence)
+        ordinary = _without_freaks(history, priced)
         demand = _without_gaps(history, ordinary, keep_closures=False)
-        factor = with_effects(self.effects, history, demand, factor)
+        factor = with_effects(self.effects, history, demand, priced)
         if self.interactions:
             factor *= interactions(self.interactions, history, np.log(factor / priced), map_tasks)
 
@@ -99,10 +99,9 @@ class Patterns:
         return Base(factor * np.exp(peak + season), ordinary, unit)
 
 
-def _responses(history: History, evidence: pd.DataFrame) -> tuple[Floats, Floats]:
-    """Return what the evidence expects of the price alone, and of price and context together."""
-    priced = np.exp(price_response(history, evidence), dtype=float)
-    return priced, priced * np.exp(context_response(history, evidence))
+def _priced(history: History, evidence: pd.DataFrame) -> Floats:
+    """Return the factor that the evidence expects of the prices, by SKU and period."""
+    return np.exp(price_response(history, evidence), dtype=float)
 
 
 def _plain(demand: Floats, factor: Floats) -> Floats:

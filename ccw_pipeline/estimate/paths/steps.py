@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from ccw_pipeline.estimate.demand.history import fading_sums
-from ccw_pipeline.estimate.paths.windows import quotient, running_totals
+from ccw_pipeline.estimate.paths.windows import running_totals
 from ccw_pipeline.method.arrays import Floats, Ints, compiled
 from ccw_pipeline.periods import Period
 
@@ -24,18 +23,30 @@ def noise_of(plain: Floats, unit: Floats, step: Period, width: int = 1) -> Float
     """
     totals = running_totals(plain)
     counts = running_totals(np.isfinite(plain))
-    seen = counts[:, width:] - counts[:, :-width]
-    sums = width * quotient(totals[:, width:] - totals[:, :-width], seen)
-    differences, sizes = np.full((2, *plain.shape), np.nan, np.float32)
-    differences[:, 2 * width - 1 :] = sums[:, width:] - sums[:, :-width]
-    sizes[:, 2 * width - 1 :] = sums[:, width:] + sums[:, :-width]
-    squares, count = fading_sums(differences**2, NOISE_MEMORY[step])
-    sizes = fading_sums(sizes, NOISE_MEMORY[step])[0]
-    # Until a few differences are in, expect a count whose mean varies by half.
-    mean = quotient(totals, counts, 0)
-    usual = unit[:, None] + 0.25 * mean
-    prior = 4 * width * (width * mean + unit[:, None]) / (1 + count / (4 * width)) ** 2
-    return (squares + prior * usual) / (sizes + prior)
+    return _noise(totals, counts, unit.astype(float), width, 0.5 ** (1 / NOISE_MEMORY[step]))
+
+
+@compiled
+def _noise(totals: Floats, counts: Floats, unit: Floats, width: int, keep: float) -> Floats:
+    noise = np.empty(totals.shape)
+    for sku in range(len(totals)):
+        sold = totals[sku]
+        seen = counts[sku]
+        squares = sizes = differences = 0.0
+        for end in range(len(sold)):
+            middle = end - width
+            begin = middle - width
+            if begin >= 0 and seen[begin] < seen[middle] < seen[end]:
+                earlier = width * (sold[middle] - sold[begin]) / (seen[middle] - seen[begin])
+                later = width * (sold[end] - sold[middle]) / (seen[end] - seen[middle])
+                squares = keep * squares + (later - earlier) ** 2
+                sizes = keep * sizes + later + earlier
+                differences = keep * differences + 1
+            # Until a few differences are in, expect a count whose mean varies by half.
+            mean = sold[end] / max(seen[end], 1)
+            prior = 4 * width * (width * mean + unit[sku]) / (1 + differences / (4 * width)) ** 2
+            noise[sku, end] = (squares + prior * (unit[sku] + 0.25 * mean)) / (sizes + prior)
+    return noise
 
 
 def lasting_noise(plain: Floats, unit: Floats, step: Period, noise: Floats) -> Floats:
@@ -59,8 +70,8 @@ def means_since_steps(plain: Floats, starts: Ints, half_life: float) -> tuple[Fl
 
 @compiled
 def _means_since_steps(plain: Floats, starts: Ints, keep: float) -> tuple[Floats, Floats]:
-    means = np.zeros(starts.shape, np.float32)
-    weights = np.zeros(starts.shape, np.float32)
+    means: np.ndarray = np.zeros(starts.shape, np.float32)
+    weights: np.ndarray = np.zeros(starts.shape, np.float32)
     for sku in range(len(plain)):
         total = weight = 0.0
         for origin in range(1, starts.shape[1]):

@@ -2,27 +2,47 @@
 
 import numpy as np
 
-from ccw_pipeline.method.arrays import Floats
+from ccw_pipeline.method.arrays import Floats, compiled
 
 
 def running_totals(values: Floats) -> Floats:
     """Return, in column t, the sum of the columns before t. It has one more column."""
+    return _running_totals(np.ascontiguousarray(values, float))
+
+
+@compiled
+def _running_totals(values: Floats) -> Floats:
     totals = np.zeros((len(values), values.shape[1] + 1))
-    np.cumsum(np.where(np.isnan(values), 0, values), axis=1, out=totals[:, 1:])
+    for row in range(len(values)):
+        total = 0.0
+        for column in range(values.shape[1]):
+            if not np.isnan(values[row, column]):
+                total += values[row, column]
+            totals[row, column + 1] = total
     return totals
 
 
 def centred_sums(values: Floats, width: int) -> Floats:
     """Return the sum of the ``width`` periods around each, or of those that there are."""
-    totals = running_totals(values)
-    first = np.arange(values.shape[1]) - width // 2
-    end = np.minimum(first + width, values.shape[1])
-    return totals[:, end] - totals[:, np.maximum(first, 0)]
+    return _windows(running_totals(values), width)
 
 
 def centred_means(values: Floats, width: int) -> Floats:
     """Return the mean of what was seen in the ``width`` periods around each."""
     return quotient(centred_sums(values, width), centred_sums(np.isfinite(values), width))
+
+
+@compiled
+def _windows(totals: Floats, width: int) -> Floats:
+    periods = totals.shape[1] - 1
+    sums = np.empty((len(totals), periods))
+    for row in range(len(totals)):
+        for period in range(periods):
+            first = period - width // 2
+            sums[row, period] = (
+                totals[row, min(first + width, periods)] - totals[row, max(first, 0)]
+            )
+    return sums
 
 
 def quotient(above: Floats, below: Floats, otherwise: float = np.nan) -> Floats:
