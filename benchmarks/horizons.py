@@ -5,11 +5,14 @@ The loss is twice the pinball loss, averaged over the nine deciles.
 
 import argparse
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 
 from ccw_pipeline import forecast
+from ccw_pipeline.estimate.paths.clusters import Space
+from ccw_pipeline.estimate.paths.model import MOST_UNLIKE
 
 DECILES = range(10, 100, 10)
 MONTHS = 12
@@ -51,11 +54,22 @@ def pasta(daily: pd.DataFrame, earlier: bool) -> float:
     return float(np.mean(scores))
 
 
+def pool_all_paths() -> None:
+    """Make all situations alike, so that every SKU borrows the same random past paths."""
+    mock.patch.object(Space, "points", lambda _, traits: np.zeros((len(traits), 1))).start()
+    mock.patch.dict(MOST_UNLIKE, clear=True).start()
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder of the files")
     parser.add_argument("--earlier", action="store_true", help="the dates before the scored ones")
+    parser.add_argument(
+        "--pooled", action="store_true", help="lend paths at random, for comparison"
+    )
     arguments = parser.parse_args()
+    if arguments.pooled:
+        pool_all_paths()
     for task in (car_parts, pasta):
         path = arguments.data / f"{task.__name__}.parquet"
         if not path.exists():

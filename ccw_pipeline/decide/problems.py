@@ -9,9 +9,10 @@ import pandas as pd
 from ccw_pipeline.config import Config
 from ccw_pipeline.decide.replenishment import Ordering, order_terms, supply_of
 from ccw_pipeline.decide.terms import Risks, Stocking, sku_starts, terms_of
-from ccw_pipeline.estimate import PATHS, Demand, TrainingSet, scenarios_of
+from ccw_pipeline.estimate import Demand, TrainingSet, scenarios_of
 from ccw_pipeline.method.arrays import Floats
 from ccw_pipeline.method.newsvendor.orders import Supply
+from ccw_pipeline.schemas import PATHS
 from ccw_pipeline.tables import Tables
 
 CELLS_AT_ONCE = 2_000_000  # By timing.

@@ -8,7 +8,6 @@ from ccw_pipeline.estimate.fit import DemandModel
 from ccw_pipeline.estimate.horizons import LATER, own_term
 from ccw_pipeline.estimate.indices import cluster_days, scenarios_of
 from ccw_pipeline.estimate.outlook import next_period
-from ccw_pipeline.estimate.paths.model import PATHS
 from ccw_pipeline.estimate.prices.evidence import CLEAR
 from ccw_pipeline.estimate.prices.grids import hold_reasons
 from ccw_pipeline.estimate.prices.moves import since_first_advice
@@ -32,7 +31,6 @@ __all__ = [
     "MAX_ABSENCE",
     "MAX_SKUS",
     "MIN_PERIODS",
-    "PATHS",
     "PROMOTION",
     "REPEATABLE",
     "USUAL_PERIODS",

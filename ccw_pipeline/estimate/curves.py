@@ -6,7 +6,7 @@ import pandas as pd
 from ccw_pipeline.config import Config
 from ccw_pipeline.estimate.demand.model import JITTER, noise
 from ccw_pipeline.estimate.fit import DemandModel
-from ccw_pipeline.estimate.paths.model import EVEN_DRAWS, PATHS
+from ccw_pipeline.estimate.paths.model import EVEN_DRAWS
 from ccw_pipeline.estimate.paths.simulation import SIMULATED
 from ccw_pipeline.estimate.paths.windows import quotient
 from ccw_pipeline.estimate.prices.evidence import CLEAR
@@ -14,6 +14,7 @@ from ccw_pipeline.estimate.training import TrainingSet
 from ccw_pipeline.method.arrays import Flags, Floats, Ints, cached, compiled
 from ccw_pipeline.method.scenarios import Scenarios
 from ccw_pipeline.periods import Period
+from ccw_pipeline.schemas import PATHS
 from ccw_pipeline.tables import Tables
 
 # These are by experiment on simulated shops and on the real panels' earlier dates.

@@ -75,6 +75,8 @@ EVIDENCE = Table("evidence", "sku", {
     "posted": (FLAG, "Its price is recorded whether or not it sells, and has no volume tiers."),
     "effect_*": (NUMBER, "The change in log demand for one more unit of a context or log price."),
 }, indexed=True)
+PATHS = 500  # By timing. Twice as many were no better.
+"""How many equally likely paths of demand each SKU gets."""
 MODEL = Fitted("model")
 NEXT_PERIOD = Table("next_period", "sku", {
     **SKU,

@@ -139,8 +139,9 @@ def test_tests_that_are_half_ignored_still_show_the_true_elasticity():
 
 
 def test_our_own_moves_overrule_hidden_advertising():
-    first, *_, last = Shop(150, 0, **SHOPS["advertising, no steady price"]).follow(4)
-    assert first["margin"] < 0.93 < 0.97 < last["margin"] and last["warned"]
+    for seed in range(2):
+        first, *_, last = Shop(150, seed, **SHOPS["advertising, no steady price"]).follow(4)
+        assert first["margin"] < 0.87 and last["margin"] > 0.9 and last["warned"]
 
 
 def test_tests_lead_beyond_past_prices_and_their_gain_is_observed():

@@ -32,6 +32,17 @@ def test_it_gives_the_policy_and_its_evidence(sample_home):
     assert max(map(len, text.splitlines())) <= 100
 
 
+def test_an_order_is_explained_by_the_past_paths_behind_it(tmp_path):
+    ccw("run", *write_shop(tmp_path, shop_sales(), "[replenishment]\nlead_time = 5\nreview = 3"))
+    paths = published(tmp_path / "home", "2024-03-11", "cluster_days").query("sku == 'item 0'")
+    text = explained(tmp_path / "home", "item 0")
+    shown = " ".join(text.partition("Past paths behind its order")[2].split())
+    assert len(paths) == 10 and paths["periods"].max() == 8 and "in its cluster" not in text
+    for path in paths.replace("item 0", "this SKU").itertuples():
+        assert f"{path.date} {path.source_sku} {path.periods:.0f} {path.ratio:.0%}" in shown
+    assert f"The other {500 - path.past_paths:.0f} are simulated." in shown
+
+
 def test_an_earlier_date_shows_no_later_sales(sample_home):
     sku = published(sample_home, "2018-06-27")["sku"].iloc[0]
     text = explained(sample_home, sku, "--date", "2018-06-27")

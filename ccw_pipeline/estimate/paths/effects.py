@@ -97,21 +97,29 @@ def with_effects(effects: list[Effect], history: History, demand: Floats, base: 
         base *= effect.shared[kind]
     skus = np.arange(len(demand))[:, None]
     for effect, kind in zip(effects, kinds, strict=True):
-        if effect.spread == 0:
-            continue
-        memory = WEEKDAY_MEMORY if effect.name == WEEKDAY else CONTEXT_MEMORY
-        own = np.ones((len(demand), len(effect.shared)))
-        for _ in range(ROUNDS):
-            comparison = Comparison.of(demand, base * own[skus, kind], history.step, memory)
-            seen, expected = comparison.by_kind(kind, len(effect.shared), skus)
-            expected /= own
-            noise = _repetition(effect) * comparison.noise[:, None]
-            # A SKU that plainly differs from the others is believed, however alike those are.
-            plainly = (quotient(seen, expected, 1) - 1) ** 2 - 9 * quotient(noise, expected, np.inf)
-            prior = noise / np.maximum(effect.spread, plainly)
-            own = (seen + prior) / (expected + prior)
-        base *= own[skus, kind]
+        if effect.spread > 0:
+            base *= _own_factors(effect, kind, demand, base, history.step)[skus, kind]
     return base
+
+
+def _own_factors(effect: Effect, kinds: Ints, demand: Floats, base: Floats, step: Period) -> Floats:
+    """Return the factors by SKU and kind.
+
+    Context raises the surroundings that it is compared with, which a few rounds undo.
+    """
+    memory, rounds = (WEEKDAY_MEMORY, 1) if effect.name == WEEKDAY else (CONTEXT_MEMORY, 3)
+    skus = np.arange(len(demand))[:, None]
+    own = np.ones((len(demand), len(effect.shared)))
+    for _ in range(rounds):
+        comparison = Comparison.of(demand, base * own[skus, kinds], step, memory)
+        seen, expected = comparison.by_kind(kinds, len(effect.shared), skus)
+        expected /= own
+        noise = _repetition(effect) * comparison.noise[:, None]
+        # A SKU that plainly differs from the others is believed, however alike those are.
+        plainly = (quotient(seen, expected, 1) - 1) ** 2 - 9 * quotient(noise, expected, np.inf)
+        prior = noise / np.maximum(effect.spread, plainly)
+        own = (seen + prior) / (expected + prior)
+    return own
 
 
 def _values(history: History, name: str) -> Floats:

@@ -25,8 +25,8 @@ from ccw_pipeline.estimate.paths.simulation import SIMULATED, completed_paths, v
 from ccw_pipeline.estimate.training import MIN_PERIODS
 from ccw_pipeline.method.arrays import Floats, Ints, Map
 from ccw_pipeline.periods import Period
+from ccw_pipeline.schemas import PATHS
 
-PATHS = 500  # By timing. Twice as many were no better.
 GOLDEN = 0.6180339887498949
 EVEN_DRAWS = (0.5 + GOLDEN * np.arange(PATHS)) % 1
 """A number in (0, 1) for each path. Any stretch of them is evenly spread."""

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ccw_pipeline.estimate import PATHS
 from ccw_pipeline.method.arrays import spans
 from ccw_pipeline.publish.report import wording
 from ccw_pipeline.publish.report.wording import is_known, money, percent, price, rounded_up, units
+from ccw_pipeline.schemas import PATHS
 
 Sheet = dict[str, Any]
 Columns = dict[str, list[Any]]
