@@ -81,6 +81,20 @@ def test_an_order_follows_a_fall_a_rise_a_stop_and_a_launch(before, after, days,
     assert least <= found["A"] <= most and 76 <= found["CTRL"] <= 93
 
 
+def test_a_stopped_sku_is_expected_to_stay_stopped_from_the_first_period_on():
+    found = forecast(daily(np.repeat([10, 0], [150, 30]), "2025-06-30")).query("sku == 'A'")
+    assert found["mean"].max() < 0.5 and found["q90"].max() <= 1
+
+
+def test_one_gap_spoils_no_order():
+    case = CASES / "one_gap_spoils_the_catalogue"
+    lines = pd.read_csv(case / "sales.csv", parse_dates=["date"]).query("quantity > 0")
+    days = lines.pivot_table("quantity", "date", "sku", aggfunc="sum", fill_value=0)
+    sales = days.stack().reset_index(name="quantity").assign(price=10.0, cost=6.0)
+    found = recommend(sales, WEEKLY, inventory=pd.read_csv(case / "stock.csv")).set_index("sku")
+    assert found.loc[["CTRL", "BACK5", "OUT7", "UNDONE"], "order_quantity"].between(76, 93).all()
+
+
 def expected(sales, days, settings=None):
     """The mean forecast of A and of CTRL over a stretch of the days ahead."""
     found = forecast(sales, settings, horizon=days.stop)

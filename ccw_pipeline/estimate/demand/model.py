@@ -8,12 +8,14 @@ import pandas as pd
 from ccw_pipeline.config import Calendar, Config
 from ccw_pipeline.estimate.demand.boosting import Multiplier
 from ccw_pipeline.estimate.demand.examples import Observed, Sample
-from ccw_pipeline.estimate.demand.guess import FREAK_ORDER, Guess
-from ccw_pipeline.estimate.demand.history import History, Labels
+from ccw_pipeline.estimate.demand.guess import FREAK_ORDER, LEVEL, Guess
+from ccw_pipeline.estimate.demand.history import History, Labels, fading_mean
+from ccw_pipeline.estimate.paths.outliers import GAP, Silences, still_selling
 from ccw_pipeline.method.arrays import Flags, Floats, Map
 from ccw_pipeline.method.auto.residuals import Residuals
 
 MAX_CLUSTER = 2_000  # By judgement.
+LONG_GAP = 3 * GAP  # By judgement: about nine days, for a SKU that sold on every day.
 MEAN_TREES, SCALE_TREES = 250, 60  # Chosen on the real panels, before their scored dates.
 JITTER = 0.25
 """The mean distance by which a count is spread over the unit around it. No scale is smaller."""
@@ -109,6 +111,9 @@ class NextPeriodModel:
         guess = Guess(history, evidence, calendar)
         sample = Sample.of(guess, history.ahead(slice(1)), evidence)
         mean, scale = self.moments.predict(sample, map_tasks)
+        share = np.minimum(_most_if_stopped(history) / mean, 1)
+        mean = mean * share
+        scale = np.maximum(scale * np.sqrt(share), JITTER * history.whole)
         columns = {
             "mean": mean,
             "scale": scale,
@@ -117,6 +122,17 @@ class NextPeriodModel:
             "unit": guess.unit,
         }
         return pd.DataFrame(columns, history.skus.index)
+
+
+def _most_if_stopped(history: History) -> Floats:
+    """Return the most to expect of each SKU that has long stopped selling; of others, infinity.
+
+    Only a shop in which many have stopped could learn that for itself.
+    """
+    silences = Silences.of(history.demand)
+    surprise = silences.surprise[:, -1]
+    before = fading_mean(history.demand, LEVEL)[np.arange(len(surprise)), silences.since[:, -1]]
+    return np.where(surprise > LONG_GAP, before * still_selling(surprise), np.inf)
 
 
 def noise(mean: Floats, unit: Floats, whole: Flags, variation: float) -> Floats:

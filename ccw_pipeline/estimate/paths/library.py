@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy.special import softmax
+from scipy.special import ndtri, softmax
 
 from ccw_pipeline.estimate.demand.history import Cells, History
 from ccw_pipeline.estimate.luck import luck
@@ -125,7 +125,8 @@ def _drift(ratios: Floats, levels: Levels, periods: float, step: Period) -> floa
         return believed
     error = quotient(np.nansum(span, axis=1), seen) - 1
     of_noise = levels.noise / levels.level * (1 / np.maximum(seen, 1) + 1 / levels.worth)
-    needed = 3 * ((error / 1.15) ** 2 - of_noise)[telling] / seen[telling]
+    # A random walk's mean over n periods has the variance of n / 3 of its steps.
+    needed = 3 * ((error / ndtri(7 / 8)) ** 2 - of_noise)[telling] / seen[telling]
     paths = periods / SPANS[step][-1] * telling.mean()
     clear_share = max(0.75 - np.sqrt(0.75 * 0.25 / paths), 0.5)  # One standard error less.
     found = np.clip(np.quantile(needed, clear_share), 0, 25 * believed)

@@ -10,7 +10,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
-from scipy.special import expit
 
 from ccw_pipeline.config import Calendar
 from ccw_pipeline.estimate.demand.guess import likest_grouping
@@ -19,11 +18,11 @@ from ccw_pipeline.estimate.paths.clusters import Space, traits_of
 from ccw_pipeline.estimate.paths.groups import group_of
 from ccw_pipeline.estimate.paths.level import Levels, levels_at
 from ccw_pipeline.estimate.paths.library import Library, draw_origins
-from ccw_pipeline.estimate.paths.outliers import GAP
+from ccw_pipeline.estimate.paths.outliers import still_selling
 from ccw_pipeline.estimate.paths.patterns import Base, Patterns
 from ccw_pipeline.estimate.paths.simulation import SIMULATED, completed_paths, variance_at
 from ccw_pipeline.estimate.training import MIN_PERIODS
-from ccw_pipeline.method.arrays import Floats, Ints, Map
+from ccw_pipeline.method.arrays import Flags, Floats, Ints, Map
 from ccw_pipeline.periods import Period
 from ccw_pipeline.schemas import PATHS
 
@@ -113,10 +112,19 @@ class PathModel:
         ratios = completed_paths(
             self.library.ratios, lender, factor, seed, mean, variance, doubt, self.library.drift
         )
-        # Unless its lender was seen to sell again, a silent SKU may have stopped for good.
-        has_stopped = (997 * seed) % 1 > _still_selling(silence)
-        ratios[has_stopped & ~(is_real & self.library.sold_again[lender])] = 0
+        ratios[self._has_stopped(silence, lender, seed)] = 0
         return ratios
+
+    def _has_stopped(self, silence: Floats, lender: Ints, seed: Floats) -> Flags:
+        """Return the paths on which a silent SKU never sells again, by SKU and path.
+
+        A lender that was seen to sell again vouches for a silence as long as its own.
+        """
+        lenders_silence = np.expm1(self.library.traits["silence"].to_numpy())[lender]
+        vouches = (lender != SIMULATED) & self.library.sold_again[lender]
+        chance = still_selling(silence) / np.where(vouches, still_selling(lenders_silence), 1)
+        later_digits = (997 * seed) % 1  # A second draw, unrelated to the first.
+        return later_digits > chance
 
     def _lenders(self, traits: pd.DataFrame) -> Ints:
         """Return each situation's nearest past ones, by path. The other paths are simulated."""
@@ -164,9 +172,3 @@ def _peers(history: History, base: Base) -> Peers | None:
     members = np.bincount(group, grown)
     usual = np.exp(np.bincount(group, np.log(level) * grown) / np.maximum(members, 1))
     return Peers(name, np.where(members > 1, usual, np.nan), worth)
-
-
-def _still_selling(silence: Floats) -> Floats:
-    """Return the chance that a SKU sells again, after so surprising a ``silence``."""
-    comes_back = 0.3 * (GAP / np.maximum(silence, GAP)) ** 2
-    return np.maximum(expit(1.5 * (GAP - silence)), comes_back)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import expit
 
 from ccw_pipeline.method.arrays import Flags, Floats, Ints, compiled
 
@@ -10,6 +11,8 @@ FREAK, NEIGHBOURS, RANK = 5.0, 15, 3  # By judgement.
 """A freak is this many times the third largest of the fifteen sales on either side of it."""
 GAP = 9.0  # By judgement: a chance of about 1 in 8,000.
 """A run of zeros is a gap if minus the log of its chance exceeds this."""
+COMEBACKS = 0.3  # By judgement.
+"""The share of gaps that are believed to end. It falls as they grow longer."""
 SALES_MEMORY = 60.0  # By judgement.
 """The half-life, in periods, of how often a SKU sells."""
 
@@ -63,6 +66,12 @@ class Silences:
     def of(cls, demand: Floats) -> "Silences":
         """Return the runs in ``demand``, which is by SKU and period."""
         return cls(*_silences(np.ascontiguousarray(demand, float)))
+
+
+def still_selling(surprise: Floats) -> Floats:
+    """Return the chance that a SKU sells again, after a run of zeros of this ``surprise``."""
+    comes_back = COMEBACKS * (GAP / np.maximum(surprise, GAP)) ** 2
+    return np.maximum(expit(1.5 * (GAP - surprise)), comes_back)
 
 
 @compiled

@@ -96,9 +96,8 @@ def _as_other_years(swing: Floats, step: Period, periods: int, belief: float, wi
             values = swing[:, other[inside[0]] : other[inside[-1]] + 1]
             total[:, inside[0] : inside[-1] + 1] += np.nan_to_num(values)
             years[:, inside[0] : inside[-1] + 1] += np.isfinite(values)
-    share = _recurring_share(swing, total[:, :past], years[:, :past], belief, width, step.per_year)[
-        :, None
-    ]
+    shares = _recurring_share(swing, total[:, :past], years[:, :past], belief, width, step.per_year)
+    share = shares[:, None]
     return quotient(share * total, 1 + share * (years - 1), 0)
 
 
