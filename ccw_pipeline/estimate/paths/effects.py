@@ -107,7 +107,8 @@ def _own_factors(effect: Effect, kinds: Ints, demand: Floats, base: Floats, step
 
     Context raises the surroundings that it is compared with, which a few rounds undo.
     """
-    memory, rounds = (WEEKDAY_MEMORY, 1) if effect.name == WEEKDAY else (CONTEXT_MEMORY, 3)
+    memory = WEEKDAY_MEMORY if effect.name == WEEKDAY else CONTEXT_MEMORY
+    rounds = 1 if effect.name == WEEKDAY else 3
     skus = np.arange(len(demand))[:, None]
     own = np.ones((len(demand), len(effect.shared)))
     for _ in range(rounds):

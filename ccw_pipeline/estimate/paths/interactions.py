@@ -40,9 +40,10 @@ def fit_interactions(
     weight = comparison.expected[sku, period] ** 0.7
     chance = np.minimum(weight * MAX_ROWS / weight.sum(), 1)
     drawn = luck(history.skus.index, sku, number) < chance
-    sku, period, number = sku[drawn], period[drawn], number[drawn]
+    sku = sku[drawn]
+    period = period[drawn]
     ratio = comparison.demand[sku, period] / comparison.expected[sku, period]
-    turn = number // min(FOLD_LENGTH[history.step], max(history.now // 6, 1)) % 2
+    turn = number[drawn] // min(FOLD_LENGTH[history.step], max(history.now // 6, 1)) % 2
     folds = Folds((weight / chance)[drawn], turn, period)
     columns = _columns(history, effects, sku, period)
     model, held_out = Multiplier.fit(columns, ratio, folds, list(history.labels), TREES, map_tasks)

@@ -163,7 +163,9 @@ def _blend(
     origins = np.arange(starts.shape[1], dtype=np.int32)
     told = np.maximum.accumulate(origins * (np.diff(starts, prepend=0) != 0), axis=1)
     record_starts = np.where(told > 0, np.minimum(told + WEEK[step], origins), 0).astype(np.int32)
-    means, worths, losses = [], [], []
+    means = []
+    worths = []
+    losses = []
     for half_life in HALF_LIVES[step]:
         fading, weights = means_since_steps(plain, starts, half_life)
         mean, worth = last.fade(fading, weights, half_life)
