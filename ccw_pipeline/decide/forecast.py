@@ -5,11 +5,11 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ccw_pipeline.decide.problems import Problems
+from ccw_pipeline.decide.problems import Problems, in_order_of_sku
 from ccw_pipeline.method.arrays import Floats, Map
 from ccw_pipeline.method.newsvendor.orders import play
 from ccw_pipeline.schemas import FORECAST, ORDER_FIGURES, QUANTILES
-from ccw_pipeline.tables import Tables, concatenate
+from ccw_pipeline.tables import Tables
 
 PROJECTED = ("arriving", "stock", "stock_q10", "stock_q90")
 
@@ -26,8 +26,7 @@ def forecast(
     planned = moments.drop_duplicates("sku").set_index("sku")["price"]
     skus = skus.assign(price=skus["price"].fillna(planned)).reset_index()
     parts = map_tasks(partial(_forecast, problems), problems.by_horizon(skus))
-    tables = concatenate(list(parts))
-    return {name: table.sort_values("sku", kind="stable") for name, table in tables.items()}
+    return in_order_of_sku(parts)
 
 
 def _forecast(problems: Problems, skus: pd.DataFrame) -> Tables:

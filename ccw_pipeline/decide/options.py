@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config import Config
-from ccw_pipeline.decide.problems import Problems
+from ccw_pipeline.decide.problems import Problems, in_order_of_sku
 from ccw_pipeline.decide.terms import Stocking, sku_starts
 from ccw_pipeline.estimate import WEIGHTS, SeriesModel, TrainingSet
 from ccw_pipeline.method.arrays import Flags, Floats, Map, at_least, differs
@@ -42,8 +42,7 @@ def price_options(problems: Problems, cluster_indices: Tables, map_tasks: Map = 
             return attempt(some[:0]) | {"statuses": pd.DataFrame({**status, "failure": failure})}
 
     parts = problems.parts(cluster_indices["candidates"])
-    tables = concatenate(list(map_tasks(attempt, parts)))
-    return {name: table.sort_values("sku", kind="stable") for name, table in tables.items()}
+    return in_order_of_sku(map_tasks(attempt, parts))
 
 
 def best_reliability(promise: Promise, terms: Terms, scenarios: Scenarios) -> tuple[Floats, Floats]:

@@ -1,6 +1,6 @@
 """The problem that each candidate poses: a stock for one period, or an order with a lead time."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -13,7 +13,7 @@ from ccw_pipeline.estimate import Demand, TrainingSet, scenarios_of
 from ccw_pipeline.method.arrays import Floats
 from ccw_pipeline.method.newsvendor.orders import Supply
 from ccw_pipeline.schemas import PATHS
-from ccw_pipeline.tables import Tables
+from ccw_pipeline.tables import Tables, concatenate
 
 CELLS_AT_ONCE = 2_000_000  # By timing.
 """Paths take memory, so orders are solved for about this many paths times periods at a time."""
@@ -94,3 +94,9 @@ class Problems:
         """Demand's paths, if each price lasts until the order after this one arrives."""
         own = self.order_terms.loc[candidates["sku"]]
         return self.demand.paths(candidates, (own["lead_time"] + own["review"]).to_numpy(), unkind)
+
+
+def in_order_of_sku(parts: Iterable[Tables]) -> Tables:
+    """Return the tables of parts that were split by horizon, stacked and sorted by SKU again."""
+    tables = concatenate(list(parts))
+    return {name: table.sort_values("sku", kind="stable") for name, table in tables.items()}

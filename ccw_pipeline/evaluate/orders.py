@@ -98,7 +98,8 @@ class OrderReplay:
 
     def _supply(self, shelves: pd.DataFrame, mean: Floats) -> Supply:
         """A SKU that is new to the replay starts as if its mean demand had always been ordered."""
-        own, periods = self.problems.order_terms, self.problems.longest_horizon
+        own = self.problems.order_terms
+        periods = self.problems.longest_horizon
         supply, lead, review = (
             Supply(*np.zeros((2, len(own), periods))),
             own["lead_time"],
