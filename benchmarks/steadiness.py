@@ -29,14 +29,19 @@ SETTINGS = {
 }
 
 
-def read_sales(orders: Path, monday: pd.Timestamp, seed: int) -> pd.DataFrame:
-    """Return the daily demand of some SKUs that sell often, at one price and cost."""
+def read_online_retail(orders: Path) -> pd.DataFrame:
+    """Return the daily demand that the pipeline makes of the order lines."""
     data = load_config(CONFIGURATION).reading(orders).data
     with tempfile.TemporaryDirectory() as folder:
         home = Home(Path(folder))
         for read in (ingest_orders, ingest_skus, build_marts):
             read(data, home)
-        sales = read_table(home.demand, ["date", "sku", "quantity"])
+        return read_table(home.demand, ["date", "sku", "quantity"])
+
+
+def read_sales(orders: Path, monday: pd.Timestamp, seed: int) -> pd.DataFrame:
+    """Return the daily demand of some SKUs that sell often, at one price and cost."""
+    sales = read_online_retail(orders)
     selling_days = sales[(sales["date"] < monday) & (sales["quantity"] > 0)].groupby("sku").size()
     often = selling_days.index[selling_days >= LEAST_SELLING_DAYS]
     drawn = np.random.default_rng(seed).choice(often, SKUS, replace=False)

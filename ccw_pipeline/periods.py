@@ -25,6 +25,11 @@ class Period(StrEnum):
         """The mean length."""
         return {"day": 1, "week": 7, "month": 365.25 / 12}[self]
 
+    @property
+    def in_a_year(self) -> float:
+        """How many pass in a mean year of the calendar."""
+        return 365.25 / self.days
+
     def number(self, dates: Any) -> Any:
         """Consecutive whole numbers for consecutive periods, of one date or of an array."""
         days = np.asarray(dates, "datetime64[D]")

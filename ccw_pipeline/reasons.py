@@ -4,7 +4,20 @@ from enum import Enum
 from typing import Any
 
 
-class Reason(Enum):
+class Sentence(Enum):
+    """A sentence with places for figures, known to programs by its name."""
+
+    @property
+    def code(self) -> str:
+        """What tables hold."""
+        return self.name.lower()
+
+    def say(self, **figures: Any) -> str:
+        """The sentence, with the figures that it names."""
+        return self.value.format(hold="Hold the price", **figures)
+
+
+class Reason(Sentence):
     """A reason's sentence. Its name in lower case is its ``reason_code``."""
 
     SHORT_HISTORY = "Fewer than {least} periods of history."
@@ -61,7 +74,13 @@ class Reason(Enum):
     STOCK_UNKNOWN = "The stock on hand is unknown: more has sold since than was counted."
     ORDER = "Order {order:,.10g}, to arrive on {arrival:%Y-%m-%d}."
     NO_ORDER = "Order nothing yet."
-    ORDER_UP_TO = "With no stock count, order up to {quantity:,.10g}, counting what is on order."
+    ORDER_UP_TO = "With no stock count, order up to {order:,.10g}, counting what is on order."
+    DORMANT = "It has not sold for half a year or more."
+    WILL_EXPIRE = "About {waste:,.0f} more units are expected to expire unsold."
+    SHORT_SHELF_LIFE = (
+        "Its shelf life ({shelf_life:g}) is shorter than its review ({review}), so each delivery "
+        "expires before the next comes: order it more often."
+    )
 
     BELOW_COST = "The price does not cover the cost{so}."
     BUDGET_SPENT = "Stock nothing: the budget earns more elsewhere."
@@ -72,11 +91,14 @@ class Reason(Enum):
     TOO_SLOW = "Stock nothing: a period without a sale is too likely."
     NOT_SELLING = "Stock nothing: it sells so rarely that the service level holds without stock."
 
-    @property
-    def code(self) -> str:
-        """What tables hold."""
-        return self.name.lower()
 
-    def say(self, **figures: Any) -> str:
-        """The sentence, with the figures that it names."""
-        return self.value.format(hold="Hold the price", **figures)
+class SetBy(Sentence):
+    """What set an order's quantity. Its name in lower case is the ``quantity_set_by``."""
+
+    PROMISE = "The promise sets that: it is the least that keeps the {promise}{packs}."
+    ECONOMICS = "The economics set that: lost sales against holding and waste{packs}."
+    EVIDENCE = "The economics set that, up to the highest demand with good evidence{packs}."
+    PACK = "The pack sets that: less would do."
+    MINIMUM = "The minimum order sets that: less would do."
+    LIMIT = "More would pay, but the capacity or a promise rules it out."
+    BUDGET = "More would pay, but the budget earns more elsewhere."

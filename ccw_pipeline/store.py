@@ -85,6 +85,10 @@ class Home:
         """The publication of one decision date."""
         return self.root / "published" / date.isoformat()
 
+    def backtest(self, first: dt.date, last: dt.date) -> Path:
+        """The result of the backtest over a range of dates."""
+        return self.root / "backtests" / f"{first}_{last}"
+
     def dates(self, folder: str) -> list[dt.date]:
         """The decision dates under ``work`` or ``published``, in order."""
         found = (self.root / folder).glob("[0-9][0-9][0-9][0-9]-[0-9][0-9]-[0-9][0-9]")

@@ -14,7 +14,7 @@ def daily_demand(sales):
     return declared(rows, "demand", DAILY_DEMAND).sort_values(["sku", "date"], ignore_index=True)
 
 
-def night_of(sales, date=None, **more):
+def night_of(sales, date=None, earlier=None, **more):
     """The workspace of the day after the last sale. Its steps run when they are asked for.
 
     ``more`` holds tables, or dictionaries of their columns, and sections of the configuration.
@@ -25,7 +25,7 @@ def night_of(sales, date=None, **more):
     config, demand = Config.model_validate(more), daily_demand(sales)
     date = pd.Timestamp(date).date() if date else config.data.step.next_open(demand["date"])
     judged = demand[demand["date"] == pd.Timestamp(date)]
-    return Workspace(date, config, demand=demand, sales=judged, **given)
+    return Workspace(date, config, earlier, demand=demand, sales=judged, **given)
 
 
 def policies_of(sales, **settings):

@@ -10,7 +10,7 @@ import pytest
 from ccw_pipeline import schemas
 from ccw_pipeline.config import Config, load_config
 from ccw_pipeline.pipeline.steps import STEPS
-from ccw_pipeline.reasons import Reason
+from ccw_pipeline.reasons import Reason, SetBy
 
 ROOT = Path(__file__).parent.parent
 PAGES = [*sorted(ROOT.glob("*.md")), ROOT / "data" / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -69,6 +69,7 @@ def test_every_setting_is_documented():
         ("outputs.md", "`forecast.parquet`", schemas.FORECAST),
         ("outputs.md", "`feasibility.parquet`", schemas.FEASIBILITY),
         ("outputs.md", "Observed: `evaluations.parquet`", schemas.EVALUATIONS),
+        ("backtest.md", "`frontier.csv`", schemas.BACKTEST),
         ("your-data.md", "Daily demand", schemas.DAILY_DEMAND),
     ],
 )
@@ -81,7 +82,8 @@ def test_the_manuals_tables_are_the_declared_ones(page, heading, table):
 def test_every_reason_and_step_is_documented():
     manual = "".join(page.read_text() for page in PAGES)
     remarks = "assumed_cost promotion_ends order no_order order_up_to stock_run_down stock_unknown"
-    names = [*STEPS, *({reason.code for reason in Reason} - set(remarks.split()))]
+    remarks += " dormant will_expire short_shelf_life"
+    names = [*STEPS, *({reason.code for reason in (*Reason, *SetBy)} - set(remarks.split()))]
     assert [name for name in names if f"`{name}`" not in manual] == []
 
 
@@ -115,6 +117,12 @@ def test_data_goes_forward_and_stages_meet_at_their_doors():
                 if upward or inside or (top.startswith("dagster") and own != "defs"):
                     wrong.append(f"{path.name}: {ast.unparse(node)}")
     assert wrong == []
+
+
+def test_few_files_know_which_kind_of_decision_is_made():
+    asks = re.compile(r"kinds import.*\b(STOCK|ORDER)\b|\.carries_stock|if .*\.replenishment\b")
+    sources = (ROOT / "ccw_pipeline").rglob("*.py")
+    assert len([path for path in sources if asks.search(path.read_text())]) <= 4
 
 
 def test_work_is_shared_by_executors_alone_and_no_dependency_is_reached_into():

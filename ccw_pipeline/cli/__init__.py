@@ -6,7 +6,7 @@ import datetime as dt
 import gc
 import io
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from importlib import import_module
 from pathlib import Path
@@ -16,6 +16,8 @@ from ccw_pipeline.exceptions import CCWError, InputError
 from ccw_pipeline.studies import STUDIES, Thresholds
 
 SUCCESS, FAILURE, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+AddCommand = Callable[[str, str, str], argparse.ArgumentParser]
+"""From a command's name, module and summary, to its parser."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -58,6 +60,14 @@ def _parser() -> argparse.ArgumentParser:
         added.set_defaults(module=module)
         return added
 
+    _add_runs(command)
+    _add_tools(command)
+    _add_study(command("study", "studies", "Run one of the paper's experiments."))
+    return parser
+
+
+def _add_runs(command: AddCommand) -> None:
+    """Add the commands that go through Dagster."""
     run = command("run", "pipeline", "Read the sales and publish one date's policies and report.")
     _add_project(run)
     run.add_argument(
@@ -69,17 +79,23 @@ def _parser() -> argparse.ArgumentParser:
 
     backfill = command("backfill", "pipeline", "Replay past dates, each from earlier rows only.")
     _add_project(backfill)
-    backfill.add_argument(
-        "--from", dest="first", type=_date, required=True, metavar="D", help="the first date"
+    _add_range(backfill, required=True)
+
+    backtest = command(
+        "backtest",
+        "pipeline",
+        "Compare the orders with planners' rules, by default on recent sales.",
     )
-    backfill.add_argument(
-        "--to", dest="last", type=_date, required=True, metavar="D", help="the last date, included"
-    )
+    _add_project(backtest)
+    _add_range(backtest, required=False)
 
     ui = command("ui", "pipeline", "Start Dagster's web server and scheduler on this machine.")
     _add_project(ui)
     ui.add_argument("--port", type=int, default=3000, metavar="N", help="default: 3000")
 
+
+def _add_tools(command: AddCommand) -> None:
+    """Add the commands that only read and write files."""
     init = command("init", "files", "Look at a sales file and write a configuration for it.")
     init.add_argument("--orders", type=Path, required=True, metavar="F", help="the sales file")
     init.add_argument(
@@ -109,8 +125,13 @@ def _parser() -> argparse.ArgumentParser:
     sample.add_argument("--lines", type=int, metavar="N", help="default: 12 per SKU and day")
     sample.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
 
-    _add_study(command("study", "studies", "Run one of the paper's experiments."))
-    return parser
+
+def _add_range(parser: argparse.ArgumentParser, required: bool) -> None:
+    for flag, name, words in (
+        ("--from", "first", "the first date"),
+        ("--to", "last", "the last date, included"),
+    ):
+        parser.add_argument(flag, dest=name, type=_date, required=required, metavar="D", help=words)
 
 
 def _add_study(parser: argparse.ArgumentParser) -> None:

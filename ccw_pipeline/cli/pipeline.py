@@ -1,4 +1,4 @@
-"""The commands that go through Dagster: ``run``, ``backfill`` and ``ui``."""
+"""The commands that go through Dagster: ``run``, ``backfill``, ``backtest`` and ``ui``."""
 
 import datetime as dt
 import gc
@@ -15,7 +15,14 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-from ccw_pipeline.cli.terminal import Progress, say, say_done, summarise_night, summarise_replay
+from ccw_pipeline.cli.terminal import (
+    Progress,
+    say,
+    say_done,
+    summarise_backtest,
+    summarise_night,
+    summarise_replay,
+)
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.pipeline.incidents import (
     attending,
@@ -68,14 +75,29 @@ def _begun_today(project: Project) -> dt.date | None:
 
 def backfill(first: dt.date, last: dt.date, **flags: Path | None) -> None:
     """Replay a range of dates in one run."""
-    if not 0 <= (last - first).days < MAX_DATES:
-        raise InputError(
-            f"--from {first} --to {last}: give the earlier date first, and at most ten years."
-        )
+    _check_range(first, last)
     project = open_project(**with_environment(flags))
     with open_runner(project) as runner:
         dates = runner.replay(first, last)
     summarise_replay(project, dates)
+
+
+def backtest(first: dt.date | None, last: dt.date | None, **flags: Path | None) -> None:
+    """Replay the orders against planners' rules, and end with a verdict."""
+    if first and last:
+        _check_range(first, last)
+    project = open_project(**with_environment(flags))
+    project.config.require_orders()
+    with open_runner(project) as runner:
+        folder = runner.backtest(first, last)
+    summarise_backtest(folder)
+
+
+def _check_range(first: dt.date, last: dt.date) -> None:
+    if not 0 <= (last - first).days < MAX_DATES:
+        raise InputError(
+            f"--from {first} --to {last}: give the earlier date first, and at most ten years."
+        )
 
 
 def ui(port: int, **flags: Path | None) -> None:

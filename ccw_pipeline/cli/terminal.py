@@ -3,9 +3,11 @@
 import datetime as dt
 import logging
 import sys
-from typing import TYPE_CHECKING, Self
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
 
 import pandas as pd
+import rich.progress
 from rich.console import Console
 
 from ccw_pipeline.cli import harmless
@@ -52,10 +54,12 @@ def show(*lines: str) -> None:
 
 
 class Progress:
-    """A line for each finished step and, on a terminal, a spinner."""
+    """A line for each finished step, a bar for a backtest and, on a terminal, a spinner."""
 
     def __init__(self) -> None:
-        self._spinner = Console(stderr=True).status("working")
+        console = Console(stderr=True)
+        self._spinner = console.status("working")
+        self._bar = rich.progress.Progress(console=console)
 
     def __enter__(self) -> Self:
         self._spinner.start()
@@ -63,6 +67,8 @@ class Progress:
 
     def __exit__(self, *exception: object) -> None:
         self._spinner.stop()
+        if self._bar.live.is_started:
+            self._bar.stop()
 
     def show(self, entry: "EventLogEntry") -> None:
         """Follow one of Dagster's events."""
@@ -73,6 +79,27 @@ class Progress:
         elif event.is_step_success and event.step_key:
             name = event.step_key.rpartition(".")[2].replace("_", " ")
             say_done(name, event.step_success_data.duration_ms / 1000)
+        elif (seen := entry.asset_observation) and seen.metadata.keys() == {"done", "dates"}:
+            self._advance(seen.metadata["done"].value, seen.metadata["dates"].value)
+
+    def _advance(self, done: Any, dates: Any) -> None:
+        if not self._bar.tasks:
+            self._spinner.stop()
+            self._bar.add_task("  replaying", total=dates)
+            self._bar.start()
+        self._bar.update(self._bar.task_ids[0], completed=done)
+        if done == dates:
+            self._bar.stop()
+
+
+def summarise_backtest(folder: Path) -> None:
+    """What the backtest found, with its verdict last."""
+    summary = read_json(folder / "verdict.json")
+    source = ", on simulated data" if summary["simulated"] else ""
+    details = [f"  {text}" for text in summary["findings"] + summary["notes"]]
+    show("", f"Replayed the orders from {summary['from']} to {summary['to']}{source}.", *details)
+    print(f"Report: {folder / 'report.html'}")
+    show("", summary["verdict"])
 
 
 def summarise_night(project: Project, date: dt.date) -> None:
@@ -111,9 +138,10 @@ def summarise_replay(project: Project, dates: list[dt.date]) -> None:
     published = sorted(set(dates) & set(home.dates("published")))
     source = ", from simulated data" if project.simulated else ""
     print(f"\n{len(published):,} of {len(dates):,} dates are published{source}.")
-    for constraint, rows in summarise(ledger.record_of(dates)).groupby("constraint"):
+    judged = f"Observed {project.config.kind.judged}"
+    for constraint, rows in summarise(ledger.promises_of(dates)).groupby("constraint"):
         words, promised = constraint.replace("_", " "), rows["promised"].iloc[0]
-        print(f"Observed at the prices charged, for the {words} ({promised:.0%} promised):")
+        print(f"{judged}, for the {words} ({promised:.0%} promised):")
         spread = [f"{low:.1%} to {high:.1%}" for low, high in rows[["low", "high"]].to_numpy()]
         _print_table(rows.assign(spread=spread), RECORD_COLUMNS)
     if len(orders := ledger.orders_of(dates)):

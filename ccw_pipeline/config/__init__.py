@@ -18,6 +18,7 @@ from ccw_pipeline.config.decision import (
     Model,
     Prices,
 )
+from ccw_pipeline.config.kinds import ORDER, STOCK, Kind
 from ccw_pipeline.config.operations import Alerts, Checks, Publish, Run, Schedule
 from ccw_pipeline.config.planning import Calendar, Experiments, Replenishment
 from ccw_pipeline.exceptions import InputError
@@ -56,14 +57,39 @@ class Config(Section):
         return "constraints" in self.model_fields_set
 
     @property
-    def replenishes(self) -> bool:
-        """Whether a night decides orders, in place of one period's stock."""
-        return self.replenishment is not None
+    def kind(self) -> Kind:
+        """What a night decides: one period's stock, or orders."""
+        return STOCK if self.replenishment is None else ORDER
+
+    @property
+    def order_terms(self) -> Replenishment:
+        """The terms of ordering. A period's stock has the defaults: it arrives at once."""
+        return self.replenishment or Replenishment()
 
     @property
     def horizon(self) -> int:
         """How many periods are forecast."""
         return self.model.horizon or HORIZON[self.data.period]
+
+    def settled(self, priced: bool) -> "Config":
+        """Return the settings with the default promise that suits sales with or without prices."""
+        if not priced and self.names_a_promise and self.constraints.profit_target:
+            raise InputError(
+                "constraints.profit_target needs prices, and the sales have none; "
+                "set data.columns.price, or promise a service_level."
+            )
+        if self.names_a_promise or (priced and self.kind == STOCK):
+            return self
+        default = Constraints(service_level={} if self.kind == STOCK else None)
+        return self.model_copy(update={"constraints": default})
+
+    def require_orders(self) -> None:
+        """Refuse a backtest of settings that decide no orders."""
+        if self.kind != ORDER:
+            raise InputError(
+                "A backtest replays orders, and the settings have none; add [replenishment] with "
+                "a lead_time. For one period's stock, use ccw backfill."
+            )
 
     def reading(self, orders: Path | None, skus: Path | None = None) -> "Config":
         """The same settings for other input files; ``None`` keeps the configured one."""

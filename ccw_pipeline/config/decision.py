@@ -6,17 +6,32 @@ from pydantic import Field, create_model, model_validator
 
 from ccw_pipeline.config.base import Section
 from ccw_pipeline.method.newsvendor.promises import PROMISES, Promise
+from ccw_pipeline.periods import Period
 
 Risk = Annotated[float, Field(gt=0, lt=1)]
 Positive = Annotated[float, Field(gt=0)]
+SALVAGE_SHARE = 0.997
 
 
 class Economics(Section):
-    """What a unit costs where no file says, what it is worth unsold, and how many fit."""
+    """What a unit costs where no file says, what it costs to hold, and how many fit."""
 
     assumed_cost_share: float = Field(default=1 / 1.021, gt=0, lt=1)
-    salvage_share: float = Field(default=0.997, ge=0, le=1)
+    salvage_share: float = Field(default=SALVAGE_SHARE, ge=0, le=1)
+    holding_rate: float | None = Field(default=None, ge=0)
     capacity: Positive | None = None
+
+    @model_validator(mode="after")
+    def _one_holding_cost(self) -> Self:
+        if self.holding_rate is not None and self.salvage_share != SALVAGE_SHARE:
+            raise ValueError("give either holding_rate or salvage_share")
+        return self
+
+    def kept_share(self, step: Period) -> float:
+        """Return the share of its cost that a unit is worth after lying unsold for one period."""
+        if self.holding_rate is None:
+            return self.salvage_share
+        return max(1 - self.holding_rate / step.in_a_year, 0.0)
 
 
 class PromiseSettings(Section):

@@ -4,11 +4,10 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config import Config
-from ccw_pipeline.decide.replenishment import order_terms
+from ccw_pipeline.decide.kinds import PROBLEMS
 from ccw_pipeline.estimate import TrainingSet, guardrails, within
 from ccw_pipeline.method.arrays import at_least, differs
 from ccw_pipeline.method.newsvendor.closed_form import RECOMMENDED
-from ccw_pipeline.method.newsvendor.orders import Lots
 
 
 def within_guardrails(policies: pd.DataFrame, training: TrainingSet, config: Config) -> list[str]:
@@ -17,26 +16,16 @@ def within_guardrails(policies: pd.DataFrame, training: TrainingSet, config: Con
         return ["The policies do not list every SKU exactly once."]
     answered = (policies["status"] == RECOMMENDED).to_numpy()
     skus, rows = training.skus[answered], policies[answered]
-    price, quantity = rows["price"].to_numpy(), rows["quantity"].to_numpy()
+    price = rows["price"].to_numpy()
     bought = rows["order_quantity"].fillna(rows["quantity"]).to_numpy()
-    quantity = bought if config.replenishment else quantity
-    capacity = config.economics.capacity or np.finfo(float).max
     tests = {
         "a price outside its guardrails": within(price, *guardrails(skus, config.prices))
         | (not training.priced)
         | rows["planned_price"].to_numpy(),
-        "a quantity below zero or over the capacity": (quantity >= 0) & (quantity <= capacity),
-        "a fraction of a unit": (quantity % 1 == 0) | ~skus["whole"].to_numpy(),
+        **PROBLEMS[config.kind.name].allowed(rows, training, config),
         "no expected profit": np.isfinite(rows["expected_profit"].to_numpy())
         | (not training.priced),
     }
-    if config.replenishment:
-        own = order_terms(training, config)[answered]
-        lots = Lots(own["pack_size"].to_numpy(), own["min_order"].to_numpy())
-        del tests["a fraction of a unit"]
-        tests["an order that is no whole packs, or under the minimum"] = np.isclose(
-            lots.up(bought), bought
-        )
     problems = [
         f"{(~passed).sum():,} policies have {fault}, first {rows['sku'][~passed].iloc[0]!r}."
         for fault, passed in tests.items()

@@ -33,8 +33,19 @@ def catalogue_choice(training: TrainingSet, options: pd.DataFrame, config: Confi
         ("budget", limits.budget, spend[rows].sum(), choice.budget_cost, budget),
         ("price_changes", limits.price_changes, changed[rows].sum(), choice.changes_cost, changes),
     ]
-    given = [(*row, choice.rows is not None, choice.gap) for row in figures if row[1] is not None]
+    bought = options.iloc[rows].query("order > 0")
+    uncosted = {"budget": training.skus["cost"][bought["sku"]].isna().sum(), "price_changes": 0}
+    given = [
+        (*row, choice.rows is not None and not uncosted[row[0]], choice.gap, uncosted[row[0]])
+        for row in figures
+        if row[1] is not None
+    ]
     return {"chosen": options.iloc[rows], "limits": schemas.LIMITS.frame(given)}
+
+
+def are_out_of_reach(limits: pd.DataFrame) -> bool:
+    """Return whether no choice keeps to the limits, so that nothing was chosen."""
+    return bool((~limits["met"] & (limits["uncosted"] == 0)).any())
 
 
 def smallest_limits(limits: pd.DataFrame) -> str:

@@ -4,9 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.decide.options import best_reliability
-from ccw_pipeline.decide.problems import Problems
-from ccw_pipeline.decide.terms import Stocking
-from ccw_pipeline.estimate import cluster_days
+from ccw_pipeline.decide.problems import Problem, Problems
 from ccw_pipeline.method.arrays import Floats, Map, at_least
 from ccw_pipeline.method.newsvendor import closed_form
 from ccw_pipeline.method.newsvendor.promises import Promise
@@ -52,28 +50,13 @@ def feasibility(
 
     return {
         "feasibility": table.sort_values("sku", kind="stable"),
-        "cluster_days": _examples(problems, cluster_indices, candidates, chosen),
+        "cluster_days": problems.examples(candidates, cluster_indices, chosen),
     }
-
-
-def _examples(
-    problems: Problems, cluster_indices: Tables, candidates: pd.DataFrame, chosen: pd.DataFrame
-) -> pd.DataFrame:
-    """Return some of the past paths behind each order, or of the past periods behind each stock."""
-    if problems.config.replenishment:
-        skus = pd.Index(candidates["sku"].unique())
-        terms = problems.order_terms.loc[skus]
-        return problems.demand.lenders(skus, (terms["lead_time"] + terms["review"]).to_numpy())
-    current = problems.training.skus["current_price"][candidates["sku"]].to_numpy()
-    shown = (candidates["price"] - current).abs().fillna(0).groupby(candidates["sku"]).idxmin()
-    shown.update(chosen["candidate"])
-    days = cluster_days(cluster_indices, shown.astype(int))
-    return days.assign(periods=np.nan, ratio=np.nan, past_paths=np.nan)
 
 
 def _assess(
     promise: Promise,
-    problem: Stocking,
+    problem: Problem,
     candidates: pd.DataFrame,
     chosen: pd.DataFrame,
 ) -> pd.DataFrame:
@@ -93,7 +76,7 @@ def _assess(
         table["largest_target"] = highest(closed_form.largest_target(promise, terms, scenarios))
 
     at = candidates.index.get_indexer(chosen["candidate"])
-    decided = chosen["quantity"].to_numpy() - np.broadcast_to(problem.held, len(candidates))[at]
+    decided = chosen["quantity"].to_numpy() - problem.position[at]
     table.loc[chosen.index, ["estimated", "lower_bound"]] = np.column_stack(
         closed_form.reliability(promise.take(at), terms.take(at), scenarios.take(at), decided)
     )

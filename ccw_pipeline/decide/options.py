@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config import Config
-from ccw_pipeline.decide.problems import Problems, in_order_of_sku
-from ccw_pipeline.decide.terms import Stocking, sku_starts
+from ccw_pipeline.decide.problems import Problem, Problems, in_order_of_sku
+from ccw_pipeline.decide.terms import sku_starts
 from ccw_pipeline.estimate import WEIGHTS, SeriesModel, TrainingSet
 from ccw_pipeline.method.arrays import Flags, Floats, Map, at_least, differs
 from ccw_pipeline.method.newsvendor import closed_form
@@ -17,6 +17,7 @@ from ccw_pipeline.method.newsvendor.problem import Terms
 from ccw_pipeline.method.newsvendor.promises import Promise
 from ccw_pipeline.method.scenarios import Scenarios
 from ccw_pipeline.method.strategies import solve_newsvendor
+from ccw_pipeline.reasons import SetBy
 from ccw_pipeline.tables import Tables, concatenate
 
 BUDGET_LEVELS = (0.0, 0.25, 0.5, 0.7, 0.85)  # By judgement.
@@ -54,64 +55,60 @@ def best_reliability(promise: Promise, terms: Terms, scenarios: Scenarios) -> tu
     )
 
 
-def _solve(problems: Problems, candidates: pd.DataFrame, problem: Stocking) -> Tables:
-    training, config, starts = problems.training, problems.config, sku_starts(candidates)
-    terms, scenarios = problem.terms, problem.scenarios
-    solved, waived = problem.solve(terms), np.zeros(len(candidates), bool)
-    if not (config.names_a_promise or config.replenishment):
-        terms, waived = _waiving(candidates, terms, scenarios, solved)
+def _solve(problems: Problems, candidates: pd.DataFrame, problem: Problem) -> Tables:
+    """Return the step's three tables for some candidates."""
+    training = problems.training
+    terms = problem.terms
+    solved = problem.solve(terms)
+    waived = np.zeros(len(candidates), bool)
+    if problems.may_waive:
+        terms, waived = _waiving(candidates, terms, problem.scenarios, solved)
         solved = problem.solve(terms) if waived.any() else solved
     if not np.isfinite(solved.expected_profit[solved.feasible]).all():
         raise OverflowError("the expected profit is not a finite number")
+    starts = sku_starts(candidates)
     statuses = candidates[["sku"]].iloc[starts]
-    statuses["status"] = closed_form.statuses(terms, scenarios, solved, starts).astype(str)
+    statuses["status"] = closed_form.statuses(terms, problem.scenarios, solved, starts).astype(str)
 
     known = training.skus.reindex(candidates["sku"])
-    table = candidates[["sku", "price"]].assign(
+    table = candidates[["sku", "price", "supported"]].assign(
         candidate=candidates.index,
         changed=differs(candidates["price"], known["fixed_price"].fillna(known["current_price"])),
         quantity=solved.quantity,
+        quantity_set_by=problem.set_by(solved),
         expected_profit=solved.expected_profit,
         best=False,
     )
-    if config.replenishment and table["changed"].any():
-        candidates = candidates.assign(supported=_still_gains(problems, candidates, table))
-    table["supported"] = candidates["supported"]
-    eligible = _eligible(table, known, config)
-    if config.model.strategy == "closed_form" or config.replenishment:
+    table["supported"] = problems.supported(table)
+    eligible = _eligible(table, known, problems.config)
+    if problems.strategy == "closed_form":
         table["best"] = _best(table, eligible)
     else:
-        _solve_by_strategy(table, eligible, training, terms, scenarios, config)
-    offers = [table]
-    if config.limits.budget is not None:
-        offers += [_smaller(table, level, problem, solved) for level in BUDGET_LEVELS]
-    on_hand = 0 if config.replenishment else known["stock"].fillna(0).clip(lower=0).to_numpy()
-    offers = [
-        offer.assign(
-            order=np.maximum(offer["quantity"] - on_hand, 0),
-            quantity=offer["quantity"] + problem.held,
-        )
-        for offer in offers
-    ]
-    options = pd.concat([offer[eligible] for offer in offers]).sort_index(kind="stable")
+        _solve_by_strategy(table, eligible, training, terms, problem.scenarios, problems.config)
+    has_budget = problems.config.limits.budget is not None
     return {
-        "curves": _curves(candidates, problem, solved),
-        "options": options.drop_duplicates(["candidate", "quantity"]),
+        "curves": _curves(table, problem, solved),
+        "options": _offers(table, eligible, problem, solved, has_budget),
         "statuses": statuses.assign(failure="", waived=waived[starts]),
     }
 
 
-def _still_gains(problems: Problems, candidates: pd.DataFrame, table: pd.DataFrame) -> pd.Series:
-    """Whether each price beats the current one at an unkind elasticity, given the stock."""
-    moves = candidates[table["changed"] & candidates["supported"]]
-    gains = ~table["changed"]
-    if len(moves):
-        unkind = problems.ordering(moves, unkind=True)
-        staying = table[~table["changed"]].set_index("sku")["expected_profit"].reindex(moves["sku"])
-        gains[moves.index] = (
-            unkind.solve(unkind.terms).expected_profit > staying.fillna(-np.inf).to_numpy()
+def _offers(
+    table: pd.DataFrame, eligible: Flags, problem: Problem, solved: Options, has_budget: bool
+) -> pd.DataFrame:
+    """Return the eligible options with what each must buy and, under a budget, smaller ones."""
+    offers = [table]
+    if has_budget:
+        offers += [_smaller(table, level, problem, solved) for level in BUDGET_LEVELS]
+    offers = [
+        offer.assign(
+            order=np.maximum(offer["quantity"] - problem.stock_to_use, 0),
+            quantity=offer["quantity"] + problem.position,
         )
-    return gains
+        for offer in offers
+    ]
+    options = pd.concat([offer[eligible] for offer in offers]).sort_index(kind="stable")
+    return options.drop_duplicates(["candidate", "quantity"])
 
 
 def _waiving(
@@ -195,12 +192,17 @@ def _solve_by_strategy(
             ] = chosen
 
 
-def _smaller(table: pd.DataFrame, level: float, problem: Stocking, solved: Options) -> pd.DataFrame:
+def _smaller(table: pd.DataFrame, level: float, problem: Problem, solved: Options) -> pd.DataFrame:
     quantity = problem.up(solved.low + level * (solved.quantity - solved.low))
-    return table.assign(quantity=quantity, expected_profit=problem.profit(quantity), best=False)
+    return table.assign(
+        quantity=quantity,
+        quantity_set_by=SetBy.BUDGET.code,
+        expected_profit=problem.profit(quantity),
+        best=False,
+    )
 
 
-def _curves(candidates: pd.DataFrame, problem: Stocking, solved: Options) -> pd.DataFrame:
+def _curves(candidates: pd.DataFrame, problem: Problem, solved: Options) -> pd.DataFrame:
     """At an infeasible price: the profit without any promise, and the best reliability."""
     terms, scenarios, feasible = problem.terms, problem.scenarios, solved.feasible
     rest, profit = np.flatnonzero(~feasible), solved.expected_profit
@@ -211,7 +213,7 @@ def _curves(candidates: pd.DataFrame, problem: Stocking, solved: Options) -> pd.
         )
     curves = candidates[["sku", "price", "supported"]].assign(
         feasible=feasible,
-        quantity=solved.quantity + problem.held,
+        quantity=solved.quantity + problem.position,
         expected_profit=np.where(candidates["price"].notna(), profit, np.nan),
         cluster_size=scenarios.size,
     )

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ccw_pipeline import schemas
 from ccw_pipeline.config import Config
-from ccw_pipeline.decide.choice import smallest_limits
+from ccw_pipeline.decide.choice import are_out_of_reach, smallest_limits
 from ccw_pipeline.estimate import MAX_ABSENCE, MIN_PERIODS, TrainingSet, hold_reasons
 from ccw_pipeline.method.arrays import differs
 from ccw_pipeline.method.newsvendor.closed_form import INFEASIBLE, INSUFFICIENT_DATA, RECOMMENDED
@@ -28,22 +28,23 @@ def policies(
     """A price, a stock, a status and a plain reason for every SKU."""
     curves = curves.join(training.skus["current_price"], on="sku")
     staying = curves[~differs(curves["price"], curves["current_price"])].set_index("sku")
-    chosen = chosen.set_index("sku")[["price", "quantity", "order", "expected_profit", "best"]]
+    decided = ["price", "quantity", "quantity_set_by", "order", "expected_profit", "best"]
+    chosen = chosen.set_index("sku")[decided]
     table = training.skus.join(
         [statuses.set_index("sku"), chosen, order_figures.set_index("sku")]
     ).assign(
         planned_price=training.skus["fixed_price"].notna(),
         on_hand=training.skus["stock"],
-        replenished=config.replenishes,
         date=pd.Timestamp(training.date),
         hold_reason=hold_reasons(training, evidence, config),
         profit_if_staying=staying["expected_profit"].where(staying["feasible"]),
         serves=config.constraints.fear_high_demand,
         may_stay=among(training.skus.index, staying.index),
         has_cluster=curves.groupby("sku")["cluster_size"].max() > 0,
-        limits_met=limits["met"].all(),
+        limits_met=not are_out_of_reach(limits),
     )
     table = table.rename_axis("sku").reset_index()
+    table["order_reason"] = table["order_reason"].fillna("")
     promise = " and the ".join(name.replace("_", " ") for name in config.constraints.risks)
     shared = {"least": MIN_PERIODS, "absence": MAX_ABSENCE, "cure": smallest_limits(limits)}
     shared["enough"] = " enough" if config.prices.min_gain else ""
@@ -51,6 +52,8 @@ def policies(
     names = ["status", "reason_code", "reason"]
     table[names] = pd.DataFrame(said, columns=names, dtype=str)
     table["order_quantity"] = table["order"].where(table["stock"].notna())
+    is_set = table["arrival_date"].notna() & table["quantity_set_by"].ne("")
+    table["quantity_set_by"] = table["quantity_set_by"].where(is_set)
     table["expected_profit"] = table["expected_profit"].where(table["price"].notna())
     return schemas.POLICIES.select(table)
 
@@ -59,24 +62,23 @@ def _said(sku: Any, **figures: Any) -> tuple[str, str, str]:
     """The status, the code and the sentences. A reason about the stock outranks the price's."""
     if unanswered := _unanswered(sku):
         status, reason = unanswered
-        return status, reason.code, reason.say(failure=sku.failure, **figures)
+        sentence = reason.say(failure=sku.failure, **figures)
+        return status, reason.code, f"{sentence} {sku.order_reason}".strip()
     change = np.nan_to_num(sku.price / sku.current_price - 1)
     figures |= {
         "move": f"{'Raise' if change > 0 else 'Cut'} the price by {abs(change):.1%}",
         "before": sku.profit_if_staying,
         "after": sku.expected_profit,
-        "order": sku.order,
-        "quantity": sku.quantity,
-        "arrival": sku.arrival_date,
         "so": "" if sku.quantity else ", so stock nothing",
     }
-    price, stock = _about_price(sku), _about_stock(sku)
+    price = _about_price(sku)
+    stock = None if sku.order_reason else _about_stock(sku)
     note = sku.stock_note and Reason[sku.stock_note.upper()]
     guessed = change and sku.assumed_cost and not sku.planned_price and Reason.ASSUMED_COST
     ended = sku.on_promotion and not sku.planned_price and Reason.PROMOTION_ENDS
-    reasons = [price, guessed, ended, stock, note]
-    main = price if sku.replenished else stock or price
-    return RECOMMENDED, main.code, " ".join(r.say(**figures) for r in reasons if r)
+    sentences = [reason.say(**figures) for reason in (price, guessed, ended, stock) if reason]
+    sentences += [sku.order_reason, note and note.say()]
+    return RECOMMENDED, (stock or price).code, " ".join(filter(None, sentences))
 
 
 def _unanswered(sku: Any) -> tuple[str, Reason] | None:
@@ -110,10 +112,6 @@ def _about_price(sku: Any) -> Reason:
 
 
 def _about_stock(sku: Any) -> Reason | None:
-    if sku.replenished:
-        if np.isnan(sku.stock):
-            return Reason.ORDER_UP_TO
-        return Reason.ORDER if sku.order else Reason.NO_ORDER
     if sku.price <= sku.cost:
         return Reason.BELOW_COST
     if sku.quantity:

@@ -1,56 +1,124 @@
-"""The problem that each candidate poses: a stock for one period, or an order with a lead time."""
+"""What a period's stock and an order have in common: the interface that the steps decide through.
 
+``decide/kinds.py`` chooses the implementation.
+"""
+
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config import Config
-from ccw_pipeline.decide.replenishment import Ordering, order_terms, supply_of
-from ccw_pipeline.decide.terms import Risks, Stocking, sku_starts, terms_of
-from ccw_pipeline.estimate import Demand, TrainingSet, scenarios_of
-from ccw_pipeline.method.arrays import Floats
-from ccw_pipeline.method.newsvendor.orders import Supply
+from ccw_pipeline.decide.terms import Risks, sku_starts
+from ccw_pipeline.estimate import Demand, TrainingSet
+from ccw_pipeline.method.arrays import Flags, Floats, Ints
+from ccw_pipeline.method.newsvendor.closed_form import Options
+from ccw_pipeline.method.newsvendor.problem import Terms
+from ccw_pipeline.method.scenarios import Scenarios
 from ccw_pipeline.schemas import PATHS
 from ccw_pipeline.tables import Tables, concatenate
 
-CELLS_AT_ONCE = 2_000_000  # By timing.
-"""Paths take memory, so orders are solved for about this many paths times periods at a time."""
+CELLS_AT_ONCE = 1_000_000  # By timing.
+"""Paths take memory, so about this many paths times periods are drawn at a time."""
 
 
-class Problems:
-    """Poses the problems of one batch of SKUs."""
+class Problem(ABC):
+    """The problem of some candidates, each a SKU at a price. The decision is a quantity for each.
+
+    The promises of its ``terms`` are tested on the ``scenarios``. A decision comes on top of the
+    ``position``, and the ``stock_to_use`` is part of it that need not be bought.
+    """
+
+    terms: Terms
+    scenarios: Scenarios
+    position: Floats
+    stock_to_use: Floats
+
+    @abstractmethod
+    def solve(self, terms: Terms) -> Options:
+        """Return each candidate's best quantity, under its own ``terms`` or other promises."""
+
+    @abstractmethod
+    def profit(self, quantity: Floats) -> Floats:
+        """Return what each candidate is expected to earn with a quantity."""
+
+    @abstractmethod
+    def up(self, quantity: Floats) -> Floats:
+        """Return the next quantity that can be had."""
+
+    def set_by(self, solved: Options) -> np.ndarray:
+        """Return what set each quantity, as a value of the policies' ``quantity_set_by``."""
+        return np.full(len(solved.quantity), "")
+
+
+class Problems(ABC):
+    """Poses the problems of one batch of SKUs, and answers what else depends on their kind."""
 
     def __init__(
         self,
         training: TrainingSet,
-        demand_curves: Demand,
+        demand: Demand,
         arrivals: pd.DataFrame,
         config: Config,
         risks: Risks,
     ) -> None:
-        self.training, self.demand, self.config, self.risks = training, demand_curves, config, risks
-        self._arrivals = arrivals
-
-    @cached_property
-    def order_terms(self) -> pd.DataFrame:
-        """Each SKU's terms of replenishment."""
-        return order_terms(self.training, self.config)
+        self.training = training
+        self.demand = demand
+        self.arrivals = arrivals
+        self.config = config
+        self.risks = risks
 
     @property
-    def longest_horizon(self) -> int:
-        """The most periods that any of the SKUs looks ahead."""
-        return int(self.demand.horizons.max(initial=1))
+    @abstractmethod
+    def strategy(self) -> str:
+        """The strategy that picks each SKU's price."""
 
-    @cached_property
-    def supply(self) -> Supply:
-        """Each SKU's stock and open orders."""
-        return supply_of(self.training, self._arrivals, self.order_terms, self.longest_horizon)
+    @property
+    @abstractmethod
+    def may_waive(self) -> bool:
+        """Whether the promise is a default, to be dropped where it leaves a SKU unstocked."""
 
+    @abstractmethod
     def parts(self, candidates: pd.DataFrame) -> Iterator[pd.DataFrame]:
         """Return the candidates in the parts whose problems are posed at once."""
-        return self.by_horizon(candidates) if self.config.replenishment else iter([candidates])
+
+    @abstractmethod
+    def of(self, candidates: pd.DataFrame, indices: Tables) -> Problem:
+        """Return the problem of some rows of the cluster indices' candidates."""
+
+    @abstractmethod
+    def supported(self, options: pd.DataFrame) -> pd.Series:
+        """Return whether the evidence supports the price of each solved option."""
+
+    @abstractmethod
+    def examples(
+        self, candidates: pd.DataFrame, indices: Tables, chosen: pd.DataFrame
+    ) -> pd.DataFrame:
+        """Return some of the past behind each SKU's decision, as ``schemas.CLUSTER_DAYS``."""
+
+    @abstractmethod
+    def projection(
+        self, chosen: pd.DataFrame, mean: Floats
+    ) -> tuple[pd.DataFrame, dict[str, Floats]]:
+        """Return ``schemas.ORDER_FIGURES``, and the forecast's columns of stock by SKU and period.
+
+        ``chosen`` has SKUs of one horizon, whose forecast has this ``mean``.
+        """
+
+    @staticmethod
+    @abstractmethod
+    def allowed(policies: pd.DataFrame, training: TrainingSet, config: Config) -> dict[str, Flags]:
+        """Return which ``policies`` pass each test of a quantity, by the fault that it finds."""
+
+    @staticmethod
+    @abstractmethod
+    def doubts(training: TrainingSet, config: Config) -> list[str]:
+        """Return a warning for each setting that has no effect, or is unlikely to be meant."""
+
+    def places(self, rows: pd.DataFrame) -> Ints:
+        """Return where each row's SKU stands in the training set."""
+        return self.training.skus.index.get_indexer(rows["sku"])
 
     def by_horizon(self, candidates: pd.DataFrame) -> Iterator[pd.DataFrame]:
         """Return the candidates in parts of one horizon, whose paths fit in memory.
@@ -59,41 +127,13 @@ class Problems:
         """
         if candidates.empty:
             yield candidates
-        horizons = self.demand.horizons[self.training.skus.index.get_indexer(candidates["sku"])]
+        horizons = self.demand.horizons[self.places(candidates)]
         for periods in np.unique(horizons):
             alike = candidates[horizons == periods]
             size = max(CELLS_AT_ONCE // (PATHS * periods), 1)
             starts = sku_starts(alike)
             cuts = starts[np.unique(starts // size, return_index=True)[1]][1:]
             yield from (alike.iloc[rows] for rows in np.split(np.arange(len(alike)), cuts))
-
-    def of(self, candidates: pd.DataFrame, indices: Tables) -> Stocking:
-        """The problem of some rows of the cluster indices' candidates."""
-        if self.config.replenishment and len(candidates):
-            return self.ordering(candidates)
-        terms = terms_of(candidates, self.training, self.config, self.risks)
-        return Stocking(terms, scenarios_of(indices).take(candidates.index.to_numpy()))
-
-    def ordering(
-        self, candidates: pd.DataFrame, supply: Supply | None = None, unkind: bool = False
-    ) -> Ordering:
-        """The orders' problem, from the SKUs' own stock or another ``supply`` by SKU."""
-        sku = self.training.skus.index.get_indexer(candidates["sku"])
-        known = self.training.skus["stock"].notna().to_numpy()[sku] | (supply is not None)
-        paths = self.paths(candidates, unkind)
-        return Ordering(
-            terms_of(candidates, self.training, self.config, self.risks),
-            self.order_terms.iloc[sku],
-            paths,
-            (supply or self.supply).of(sku, paths.shape[2]),
-            known,
-            self.config.model.confidence,
-        )
-
-    def paths(self, candidates: pd.DataFrame, unkind: bool = False) -> Floats:
-        """Demand's paths, if each price lasts until the order after this one arrives."""
-        own = self.order_terms.loc[candidates["sku"]]
-        return self.demand.paths(candidates, (own["lead_time"] + own["review"]).to_numpy(), unkind)
 
 
 def in_order_of_sku(parts: Iterable[Tables]) -> Tables:

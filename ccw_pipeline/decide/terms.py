@@ -7,12 +7,10 @@ import pandas as pd
 
 from ccw_pipeline.config import Config
 from ccw_pipeline.estimate import TrainingSet
-from ccw_pipeline.method.arrays import Floats, Ints
-from ccw_pipeline.method.newsvendor import closed_form
-from ccw_pipeline.method.newsvendor.closed_form import Options
+from ccw_pipeline.method.arrays import Ints
 from ccw_pipeline.method.newsvendor.problem import Terms
 from ccw_pipeline.method.newsvendor.promises import PROMISES
-from ccw_pipeline.method.scenarios import Scenarios
+from ccw_pipeline.method.newsvendor.value import DEEPEST_TAIL
 
 Risks = dict[str, float]
 """The risk at which each promise is solved: the promised one, or less after a poor record."""
@@ -36,37 +34,15 @@ def terms_of(
     return Terms(
         price=np.nan_to_num(np.array(candidates["price"], float)),
         cost=cost,
-        salvage=config.economics.salvage_share * cost,
+        salvage=config.economics.kept_share(training.step) * cost,
         promises=tuple(promises),
         capacity=config.economics.capacity or math.inf,
         integer=np.array(skus["whole"], bool),
+        # A yearly rate makes one period's holding nearly free.
+        deepest_tail=1.0 if config.economics.holding_rate is None else DEEPEST_TAIL,
     )
 
 
 def sku_starts(candidates: pd.DataFrame) -> Ints:
     """Where each SKU's consecutive rows begin."""
     return np.flatnonzero(~candidates["sku"].duplicated())
-
-
-class Stocking:
-    """The problem of some candidates whose decision is one period's stock.
-
-    ``held`` is the stock that a decision comes on top of.
-    """
-
-    held: Floats | float = 0.0
-
-    def __init__(self, terms: Terms, scenarios: Scenarios) -> None:
-        self.terms, self.scenarios = terms, scenarios
-
-    def solve(self, terms: Terms) -> Options:
-        """The best decision at every candidate, under its own ``terms`` or with other promises."""
-        return closed_form.solve(terms, self.scenarios)
-
-    def profit(self, quantity: Floats) -> Floats:
-        """What a decision is expected to earn."""
-        return closed_form.expected_profit(self.terms, self.scenarios, quantity)
-
-    def up(self, quantity: Floats) -> Floats:
-        """The next decision that can be carried out."""
-        return self.terms.up(quantity)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import dagster as dg
 
 from ccw_pipeline.defs import automation
+from ccw_pipeline.defs.backtest import backtest_asset
 from ccw_pipeline.defs.decisions import decision_assets
 from ccw_pipeline.defs.mount import Mount
 from ccw_pipeline.defs.partitions import decision_dates
@@ -15,7 +16,7 @@ from ccw_pipeline.defs.session import session_resource
 from ccw_pipeline.defs.studies import study_assets
 from ccw_pipeline.pipeline.project import Project
 
-REFRESH, DECIDE, NIGHTLY = "refresh_sales", "decide", "nightly"
+REFRESH, DECIDE, NIGHTLY, BACKTEST = "refresh_sales", "decide", "nightly", "backtest_orders"
 
 
 def build_defs(project: Project, covering: Sequence[dt.date] = ()) -> dg.Definitions:
@@ -32,13 +33,15 @@ def shop_defs(project: Project, mount: Mount, covering: Sequence[dt.date] = ()) 
             warnings.simplefilter("ignore", category)
         sales = sales_assets(mount)
         decisions = decision_assets(mount, dates, automation.freshness(project))
+        backtest = backtest_asset(mount, dates)
     jobs = {
         NIGHTLY: ("Read the sales, then decide and publish.", [*sales, decisions]),
         REFRESH: ("Read the sales and build daily demand.", sales),
         DECIDE: ("Decide and publish from daily demand as it stands.", [decisions]),
+        BACKTEST: ("Replay the orders over a range of dates, and judge them.", [backtest]),
     }
     return dg.Definitions(
-        assets=[*sales, decisions],
+        assets=[*sales, decisions, backtest],
         jobs=[
             # A process per step would cost more than most steps do. They fan out from inside.
             dg.define_asset_job(

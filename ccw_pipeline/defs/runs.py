@@ -4,13 +4,17 @@ import datetime as dt
 import uuid
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 
 import dagster as dg
 
-from ccw_pipeline.defs.build import DECIDE, NIGHTLY, REFRESH, build_defs
+from ccw_pipeline.defs.build import BACKTEST, DECIDE, NIGHTLY, REFRESH, build_defs
 from ccw_pipeline.defs.tags import COMMAND_TAG, ORIGIN_TAG
 from ccw_pipeline.exceptions import InputError
+from ccw_pipeline.pipeline.backtesting import usual_range
+from ccw_pipeline.pipeline.ledger import Ledger
 from ccw_pipeline.pipeline.project import Project
+from ccw_pipeline.pipeline.selection import unreadable_input
 from ccw_pipeline.pipeline.status import NIGHT, REPLAY
 
 
@@ -48,6 +52,17 @@ class Runner:
         dates = self._periods(first, last)
         self._run(job, dates, REPLAY)
         return dates
+
+    def backtest(self, first: dt.date | None, last: dt.date | None) -> Path:
+        """Replay the orders over a range, or the usual one, and give the result's folder."""
+        self.refresh()
+        self._sales_dates()
+        ledger = Ledger(self.project)
+        if problems := unreadable_input(ledger.readings["orders"], self.project.config):
+            raise InputError(problems[0])
+        first, last = usual_range(ledger, first, last)
+        self._run(BACKTEST, self._periods(first, last), REPLAY)
+        return self.project.home.backtest(first, last)
 
     def _weekday_is_unknown(self) -> bool:
         """Weeks begin on the day that the sales say, so the sales must have been read."""

@@ -5,7 +5,7 @@ from ccw_pipeline.estimate.curves import Demand
 from ccw_pipeline.estimate.demand.boosting import REPEATABLE, Trees
 from ccw_pipeline.estimate.demand.history import Cells, History, Labels, fading_mean
 from ccw_pipeline.estimate.fit import DemandModel
-from ccw_pipeline.estimate.horizons import LATER, own_term
+from ccw_pipeline.estimate.horizons import own_term
 from ccw_pipeline.estimate.indices import cluster_days, scenarios_of
 from ccw_pipeline.estimate.outlook import next_period
 from ccw_pipeline.estimate.prices.evidence import CLEAR
@@ -27,7 +27,6 @@ from ccw_pipeline.estimate.training import (
 __all__ = [
     "CLEAR",
     "HOLDOUT",
-    "LATER",
     "MAX_ABSENCE",
     "MAX_SKUS",
     "MIN_PERIODS",

@@ -6,6 +6,7 @@ import pandas as pd
 from ccw_pipeline.config import Config
 from ccw_pipeline.estimate.demand.model import JITTER, noise
 from ccw_pipeline.estimate.fit import DemandModel
+from ccw_pipeline.estimate.paths.later import paces, with_later_year
 from ccw_pipeline.estimate.paths.model import EVEN_DRAWS
 from ccw_pipeline.estimate.paths.simulation import SIMULATED
 from ccw_pipeline.estimate.paths.windows import quotient
@@ -91,31 +92,58 @@ class Demand:
     def next_mean(self, candidates: pd.DataFrame) -> Floats:
         """Return each candidate's mean demand in the first period."""
         planned = self._tables["next_period"]["mean"].to_numpy()[self._places(candidates)]
-        return planned * self._response(candidates, unkind=False)
+        return planned * self._response(candidates, pessimistic=False)
 
     def prices(self, candidates: pd.DataFrame) -> Floats:
         """Return the price by candidate and period: its own, except where the plan has another."""
         planned = self._ahead("price", self._places(candidates))
         return np.where(planned == planned[:, :1], candidates[["price"]].to_numpy(float), planned)
 
+    def horizon_of(self, candidates: pd.DataFrame) -> int:
+        """Return the horizon that some candidates share."""
+        return int(self.horizons[self._places(candidates)].max(initial=1))
+
     def paths(
-        self, candidates: pd.DataFrame, lasting: Ints | None = None, unkind: bool = False
+        self, candidates: pd.DataFrame, lasting: Ints | None = None, pessimistic: bool = False
     ) -> Floats:
         """Return equally likely demands by candidate, path and period, for SKUs of one horizon.
 
         A price lasts so many periods, or throughout, except where the plan has another. It acts by
-        the usual elasticity or an ``unkind`` one.
+        the usual elasticity or a ``pessimistic`` one.
         """
         sku = self._places(candidates)
+        if not len(sku):
+            return np.zeros((0, PATHS, 1))
         distinct, own = np.unique(sku, return_inverse=True)
-        guess = self._ahead("guess", distinct)
-        ratios = self._model.paths.paths(self._tables["outlook"].iloc[distinct], guess)
-        planned = self._ahead("price", sku)
-        applies = planned == planned[:, :1]
-        if lasting is not None:
-            applies &= np.arange(guess.shape[1]) < lasting[:, None]
-        moved = guess[own] * np.where(applies, self._response(candidates, unkind)[:, None], 1)
-        return _in_units(ratios, own, moved, self._training.whole[sku], EVEN_DRAWS)
+        outlook = self._tables["outlook"].iloc[distinct]
+        ratios = self._model.paths.paths(outlook, self._ahead("guess", distinct))
+        guess = self._guess(candidates, lasting, pessimistic)
+        return _in_units(ratios, own, guess, self._training.whole[sku], EVEN_DRAWS)
+
+    def later(self, candidates: pd.DataFrame) -> Floats:
+        """Return the guess by candidate and period, for the year after its horizon."""
+        guesses = self._tables["outlook"]["later"].iloc[self._places(candidates)]
+        return np.array([*guesses], float).reshape(-1, self._training.step.per_year)
+
+    def paths_and_later_year(
+        self, candidates: pd.DataFrame, lasting: Ints, cut: Floats, pessimistic: bool
+    ) -> tuple[Floats, Ints]:
+        """Return the ``paths`` with a year of long stretches after them, and where each one ends.
+
+        The ends are periods, by candidate and stretch, and each candidate's ``cut`` is among them.
+        """
+        paths = self.paths(candidates, lasting, pessimistic)
+        if candidates.empty:
+            return paths, np.zeros((0, 1), int)
+        guess = self._guess(candidates, lasting, pessimistic)
+        outlook = self._tables["outlook"].iloc[self._places(candidates)]
+        later = self.later(candidates)
+        pace = paces(paths, guess, later, outlook, self._model.paths.has_stopped(outlook))
+        return with_later_year(paths, pace, later, cut)
+
+    def is_dormant(self, candidates: pd.DataFrame) -> Flags:
+        """Return which candidates' SKUs have long gone unsold, with no season ahead."""
+        return self._tables["outlook"]["dormant"].to_numpy()[self._places(candidates)]
 
     def lenders(self, skus: pd.Index, periods: Ints) -> pd.DataFrame:
         """Return some SKUs' nearest past paths, with how their first ``periods`` turned out."""
@@ -139,11 +167,21 @@ class Demand:
         first = (self.horizons.cumsum() - self.horizons)[sku]
         return self._tables["moments"][column].to_numpy()[first[:, None] + np.arange(periods)]
 
-    def _response(self, candidates: pd.DataFrame, unkind: bool) -> Floats:
+    def _guess(self, candidates: pd.DataFrame, lasting: Ints | None, pessimistic: bool) -> Floats:
+        """Return the guess by candidate and period, at its own price for as long as that lasts."""
+        sku = self._places(candidates)
+        planned = self._ahead("price", sku)
+        applies = planned == planned[:, :1]
+        if lasting is not None:
+            applies &= np.arange(planned.shape[1]) < lasting[:, None]
+        response = np.where(applies, self._response(candidates, pessimistic)[:, None], 1)
+        return self._ahead("guess", sku) * response
+
+    def _response(self, candidates: pd.DataFrame, pessimistic: bool) -> Floats:
         """Return the factor by which each candidate's price moves demand from the planned one's."""
         evidence = self._evidence.iloc[self._places(candidates)]
         move = self._move(candidates)
-        doubt = unkind * CLEAR * np.sign(move) * evidence["elasticity_error"].to_numpy()
+        doubt = pessimistic * CLEAR * np.sign(move) * evidence["elasticity_error"].to_numpy()
         elasticity = np.maximum(evidence["elasticity"].to_numpy() + doubt, 0)
         return np.exp(np.clip(-elasticity * move, -4, 4))
 

@@ -5,23 +5,26 @@ import pandas as pd
 
 from ccw_pipeline.config import Config
 from ccw_pipeline.config.planning import Replenishment
+from ccw_pipeline.estimate.training import TrainingSet
 from ccw_pipeline.method.arrays import Floats, Ints
 
-LATER = 2  # On the VN2 game, where 1 and 4 cost a little more.
-"""A leftover is charged for as long as it lies, up to this many periods after the review."""
+LATER = 2  # On ordering games, where 0 and 11 cost the same to within 1%.
+"""Paths go on for this many periods after the next order arrives. Then each keeps its own pace."""
 LONGEST_LIFE = 28  # By judgement.
-"""Paths go on until an order expires, but no longer than this after its review periods."""
+"""They go on until an order expires, if that is no more than this after its review periods."""
 
 
-def horizons(skus: pd.DataFrame, config: Config) -> Ints:
+def horizons(training: TrainingSet, config: Config) -> Ints:
     """Return each SKU's periods: the configured horizon, or more if its order needs it."""
-    if not (settings := config.replenishment):
-        return np.full(len(skus), config.horizon)
+    if not config.kind.uses_paths:
+        return np.full(len(training.skus), config.horizon)
     lead, review, life = (
-        own_term(settings, skus, n) for n in ("lead_time", "review", "shelf_life")
+        own_term(config.order_terms, training.skus, name)
+        for name in ("lead_time", "review", "shelf_life")
     )
-    kept = np.where(life <= review + LONGEST_LIFE, life, 0)
-    return np.maximum(lead + np.maximum(review + LATER, kept), config.horizon).astype(int)
+    arrival, next_arrival = training.arrivals(lead.astype(int), review.astype(int))
+    expiry = arrival + np.where(life <= review + LONGEST_LIFE, life, 0)
+    return np.maximum(np.maximum(next_arrival + LATER, expiry), config.horizon).astype(int)
 
 
 def own_term(settings: Replenishment, skus: pd.DataFrame, name: str) -> Floats:

@@ -10,12 +10,16 @@ from ccw_pipeline.estimate.fit import DemandModel
 from ccw_pipeline.estimate.horizons import horizons
 from ccw_pipeline.estimate.paths.outliers import GAP, Silences
 from ccw_pipeline.estimate.training import TrainingSet
-from ccw_pipeline.method.arrays import Map
+from ccw_pipeline.method.arrays import Flags, Map
 from ccw_pipeline.periods import Period
 from ccw_pipeline.tables import Tables
 
 LONGEST_STOCKOUT = {Period.DAY: 21, Period.WEEK: 3, Period.MONTH: 1}  # By judgement.
 """An empty shelf explains so many periods without a sale. After that, the SKU may have stopped."""
+DORMANT_AFTER = {Period.DAY: 182, Period.WEEK: 26, Period.MONTH: 12}  # By judgement.
+"""A SKU is dormant after so many periods without a sale,"""
+SEASON = 3.0  # By judgement.
+"""unless some period of its horizon is expected to sell this many times its level."""
 
 
 def demand_paths(
@@ -26,17 +30,25 @@ def demand_paths(
     map_tasks: Map,
 ) -> Tables:
     """Each SKU's expected demand in its periods ahead, and the past that lends it errors."""
-    periods = horizons(training.skus, config)
-    history = _history(training, evidence, model, periods.max(initial=1))
+    periods = horizons(training, config)
+    later = config.kind.years_after_horizon * training.step.per_year
+    dates = training.step.shifted(training.date, np.arange(periods.max(initial=1) + later))
+    history = _history(training, evidence, model, len(dates))
     first = _first_period(training, history, evidence, model, config, map_tasks)
     guess, situation = model.paths.outlook(history, evidence, map_tasks)
 
-    dates = training.step.shifted(training.date, np.arange(periods.max(initial=1)))
     expected = np.zeros((len(periods), len(dates)))  # A closed day has no demand.
     expected[:, history.open_ahead] = guess
     # The boosted model knows the next period best. It would count a silence twice, though.
     expected[:, 0] = np.where(situation["silence"] < GAP / 2, first["mean"], expected[:, 0])
+    year_after = np.take_along_axis(expected, periods[:, None] + np.arange(later), axis=1)
+    situation["later"] = list(year_after.astype(np.float32))
+
+    dates = dates[: periods.max(initial=1)]
     needed = np.arange(len(dates)) < periods[:, None]
+    expected = expected[:, : len(dates)]
+    has_season = (expected * needed).max(axis=1) >= SEASON * situation["level"]
+    situation["dormant"] = _has_long_been_idle(history) & ~has_season
     moments = {
         "sku": training.skus.index.repeat(periods),
         "date": np.broadcast_to(dates, needed.shape)[needed],
@@ -52,6 +64,15 @@ def next_period(
     """Return the table ``schemas.NEXT_PERIOD`` alone."""
     history = _history(training, evidence, model, periods=1)
     return _first_period(training, history, evidence, model, config, map)
+
+
+def _has_long_been_idle(history: History) -> Flags:
+    """Return which SKUs were seen to sell nothing for ``DORMANT_AFTER`` periods, and since."""
+    age = history.step.between(history.dates[: history.now], history.dates[history.now])
+    is_recent = age <= DORMANT_AFTER[history.step]
+    recent = history.demand[:, is_recent]
+    was_known = np.isfinite(history.demand[:, ~is_recent]).any(axis=1)
+    return was_known & ~(recent > 0).any(axis=1) & ((recent == 0).mean(axis=1) > 0.5)
 
 
 def _history(

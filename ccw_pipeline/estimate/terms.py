@@ -72,7 +72,7 @@ def training_set(
     if (parts := slashes[0] + 1 if len(slashes) == 1 else len(config.data.columns.sku)) > 1:
         split = skus.index.to_series().str.split("/", n=parts - 1)
         skus = skus.assign(**{f"part_{n}": split.str[n] for n in range(parts)})
-    skus["undecidable"] = _undecidable(skus, config.replenishes)
+    skus["undecidable"] = _undecidable(skus, config.kind.needs_history)
     named = skus["price_group"].notna() & skus["price_group"].duplicated(keep=False)
     skus = skus.assign(**price_rules(skus, plan, moves, date, config))
     apart = (
@@ -166,13 +166,13 @@ def _usual_context(column: pd.Series, promoted: Flags, starts: Ints, ends: Ints)
     return pd.Series(values).reindex(latest)
 
 
-def _undecidable(skus: pd.DataFrame, replenishes: bool) -> np.ndarray:
-    """Return the code of why each SKU gets no advice, if any. An order cannot wait for history."""
+def _undecidable(skus: pd.DataFrame, needs_history: bool) -> np.ndarray:
+    """Return the code of why each SKU gets no advice, if any."""
     known = skus["periods"] >= MIN_PERIODS
     groups = skus.filter(regex="^(attribute|part)_").items()
     peers = [known.groupby(group).transform("sum") > 1 for _, group in groups]
     reasons = {
-        Reason.SHORT_HISTORY: ~np.any([known, *peers], axis=0) & (not replenishes),
+        Reason.SHORT_HISTORY: ~np.any([known, *peers], axis=0) & needs_history,
         Reason.NO_RECENT_ROWS: skus["absence"] >= MAX_ABSENCE,
         Reason.NEGATIVE_COST: skus["cost"] < 0,
     }

@@ -97,6 +97,25 @@ class TrainingSet:
         """Whether the sales have prices. Without any, only stock is decided."""
         return bool(self.skus["current_price"].notna().any())
 
+    def first_open(self, periods: Ints) -> Ints:
+        """Return the first period from each of these in which the shop opens. Today's 0 is one."""
+        closed = self.step.closed_weekdays(self.past.dates)
+        if not closed:
+            return periods
+        opens = [weekday not in closed for weekday in range(7)]
+        days = np.busday_offset(self.step.shifted(self.date, periods), 0, "forward", opens)
+        return np.where(periods > 0, self.step.between(self.date, days), 0)
+
+    def arrivals(self, lead_time: Ints, review: Ints) -> tuple[Ints, Ints]:
+        """Return the periods in which today's order and the next one can first be sold.
+
+        Nothing is ordered or arrives while the shop is shut:
+
+            arrival      = first open period from (today + lead time)
+            next arrival = first open period from (first open period from the review + lead time)
+        """
+        return self.first_open(lead_time), self.first_open(self.first_open(review) + lead_time)
+
     def charging(self, sales: pd.DataFrame) -> "TrainingSet":
         """The same, with the prices and context of the date's ``sales`` as its plan."""
         return replace(self, plan=sales[["date", "sku", "price", *self.context]])
@@ -114,7 +133,7 @@ class TrainingSet:
             values[at[given], sku[given]] = rows[name].to_numpy()[given]
         return values
 
-    def take(self, skus: slice | Flags) -> "TrainingSet":
+    def take(self, skus: slice | Flags | Ints) -> "TrainingSet":
         """Some of the SKUs, with all their rows."""
         return replace(self, skus=self.skus.iloc[skus])
 

@@ -1,7 +1,18 @@
 """Judging decisions once their sales have arrived. Later stages use only these names."""
 
 from ccw_pipeline.evaluate.baselines import Baselines
-from ccw_pipeline.evaluate.orders import summarise_orders
-from ccw_pipeline.evaluate.record import interval, promise_is_kept, summarise
+from ccw_pipeline.evaluate.frontier import Saving, Scores, stock_needed
+from ccw_pipeline.evaluate.record import interval, own_record, promise_is_kept, summarise
+from ccw_pipeline.evaluate.replay import summarise_orders
 
-__all__ = ["Baselines", "interval", "promise_is_kept", "summarise", "summarise_orders"]
+__all__ = [
+    "Baselines",
+    "Saving",
+    "Scores",
+    "interval",
+    "own_record",
+    "promise_is_kept",
+    "stock_needed",
+    "summarise",
+    "summarise_orders",
+]

@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.special import betaincinv, stdtrit
 
 from ccw_pipeline.config import Config
+from ccw_pipeline.config.kinds import Kind
 from ccw_pipeline.decide import Risks
 from ccw_pipeline.method.newsvendor.promises import PROMISES
 from ccw_pipeline.schemas import OURS, PUBLISHED_POLICY, TRACK_RECORD
@@ -64,7 +65,7 @@ def summarise(record: pd.DataFrame) -> pd.DataFrame:
                 dates["stocked"].sum() / decisions,
                 dates["stocked_met"].sum() / (dates["stocked"].sum() or math.nan),
                 dates["profit"].sum(min_count=1) / shared,
-                dates["pinball"].sum() / shared
+                dates["pinball"].sum(min_count=1) / shared
                 if PROMISES[constraint].fears_high_demand and method != PUBLISHED_POLICY
                 else math.nan,
             )
@@ -95,9 +96,16 @@ def interval(met: np.ndarray, decisions: np.ndarray) -> tuple[float, float]:
     return float(low), float(high)
 
 
-def _at_stake(record: pd.DataFrame) -> pd.DataFrame:
+def own_record(record: pd.DataFrame, kind: Kind) -> pd.DataFrame:
+    """Return the rows that the promise answers for, under our method's name."""
+    rows = pd.concat(record[record["method"] == method] for method in kind.answers_for)
+    rows = rows.drop_duplicates(["date", "constraint"], keep="last").sort_values("date")
+    return rows.assign(method=OURS)
+
+
+def _at_stake(record: pd.DataFrame, config: Config) -> pd.DataFrame:
     """Our decisions that could have failed. An empty shelf loses nothing, and pads a record."""
-    ours = record[record["method"] == OURS]
+    ours = own_record(record, config.kind)
     padded = ours["constraint"].isin(
         [n for n, kind in PROMISES.items() if not kind.fears_high_demand]
     )
@@ -116,7 +124,7 @@ def adapted_risks(record: pd.DataFrame, config: Config) -> Risks:
     """
     risks = {}
     for name, risk in config.constraints.risks.items():
-        ours = _at_stake(record[record["constraint"] == name])
+        ours = _at_stake(record[record["constraint"] == name], config)
         pressure = 0.0
         for day in ours.sort_values("date").itertuples():
             surprise = (1 - day.met / day.decisions) / (1 - day.required) - 1
@@ -128,22 +136,23 @@ def adapted_risks(record: pd.DataFrame, config: Config) -> Risks:
 
 
 def track_record(
-    record: pd.DataFrame, past_orders: pd.DataFrame, config: Config
+    record: pd.DataFrame, promises: pd.DataFrame, past_orders: pd.DataFrame, config: Config
 ) -> dict[str, pd.DataFrame]:
     """Promised against realised before the date, and the wider margin that misses call for."""
-    risks = {"promised_risk": config.constraints.risks, "risk": adapted_risks(record, config)}
+    risks = {"promised_risk": config.constraints.risks, "risk": adapted_risks(promises, config)}
     return {
         "track_record": record,
+        "promise_record": promises,
         "order_record": past_orders,
         "risks": pd.DataFrame(risks).reset_index(names="constraint"),
     }
 
 
-def promise_is_kept(record: pd.DataFrame, config: Config) -> list[str]:
+def promise_is_kept(promise_record: pd.DataFrame, config: Config) -> list[str]:
     """Past decisions kept their promise as often as they should have, overall and lately."""
-    summary = summarise(_at_stake(record)).set_index("constraint")
+    summary = summarise(_at_stake(promise_record, config)).set_index("constraint")
     warnings = []
-    for name, risk in adapted_risks(record, config).items():
+    for name, risk in adapted_risks(promise_record, config).items():
         if name not in summary.index:
             continue
         seen, words = summary.loc[name], name.replace("_", " ")

@@ -10,7 +10,7 @@ from functools import lru_cache
 import numpy as np
 from scipy.special import bdtr, betaincinv
 
-from ccw_pipeline.method.arrays import Floats, Ints, floor
+from ccw_pipeline.method.arrays import TOLERANCE, Floats, Ints, floor
 
 
 def allowed_misses(size: Ints, risk: float, significance: Floats) -> Ints:
@@ -21,6 +21,11 @@ def allowed_misses(size: Ints, risk: float, significance: Floats) -> Ints:
         limits = np.array([_binomial_limit(int(c.real), risk, float(c.imag)) for c in cases])
         misses[bounded] = np.minimum(misses[bounded], limits[case])
     return misses
+
+
+def least_risk(size: int, significance: float) -> float:
+    """Return the smallest risk that a cluster can show to be kept, by having no miss at all."""
+    return 1 - significance ** (1 / size) + TOLERANCE
 
 
 def lower_bound(successes: Ints, size: Ints, significance: Floats) -> Floats:

@@ -12,10 +12,12 @@ import pyarrow as pa
 
 from ccw_pipeline.config import Config
 from ccw_pipeline.damage import damaged
-from ccw_pipeline.decide import Problems, Risks
+from ccw_pipeline.decide import OrderProblems, Risks
 from ccw_pipeline.estimate import Demand
-from ccw_pipeline.evaluate.orders import OrderReplay
+from ccw_pipeline.evaluate.covers import published_covers, tally_covers
 from ccw_pipeline.evaluate.record import adapted_risks, tally
+from ccw_pipeline.evaluate.replay import Replay
+from ccw_pipeline.evaluate.rules import usual_rules
 from ccw_pipeline.pipeline import work
 from ccw_pipeline.pipeline.ledger import Ledger
 from ccw_pipeline.pipeline.night import Night, build, computed
@@ -23,11 +25,23 @@ from ccw_pipeline.pipeline.selection import Selection
 from ccw_pipeline.pipeline.status import manifest_of
 from ccw_pipeline.pipeline.steps import STEPS, parameters, upstream
 from ccw_pipeline.pipeline.workers import Workers
-from ccw_pipeline.schemas import ARRIVALS, EVALUATIONS, ORDER_RECORD, SHELVES, TRACK_RECORD
+from ccw_pipeline.pipeline.workspace import Batch
+from ccw_pipeline.schemas import (
+    ARRIVALS,
+    COVERS,
+    EVALUATIONS,
+    ORDER_RECORD,
+    OURS,
+    PUBLISHED_POLICY,
+    REPLAYED_SKUS,
+    SHELVES,
+    TRACK_RECORD,
+)
 from ccw_pipeline.store import Home
 from ccw_pipeline.tables import is_readable, read_arrow, read_table
 
 STEP = STEPS["evaluations"]
+REPLAY_STATE = (SHELVES, REPLAYED_SKUS, COVERS)
 log = logging.getLogger(__name__)
 
 
@@ -56,7 +70,7 @@ def evaluate(ledger: Ledger, workers: Workers, dates: Selection) -> list[dt.date
     for name in filter(upstream(STEP.name).__contains__, STEPS):
         build(name, due)
     for night, batches in computed(STEP, due):
-        risks = adapted_risks(night.input_of(STEP, "record"), night.input_of(STEP, "config"))
+        risks = adapted_risks(night.input_of(STEP, "promises"), night.input_of(STEP, "config"))
         rows = pd.concat([batch.evaluations(risks) for batch in batches], ignore_index=True)
         _store(night, rows, _replayed_orders(night, risks))
     for night in dates.nights:
@@ -110,24 +124,30 @@ def _as_published(ledger: Ledger, workers: Workers, dates: Iterable[dt.date]) ->
 
 
 def _replayed_orders(night: Night, risks: Risks) -> dict[str, pa.Table]:
-    """Return one more date of the orders' replay, if there is replenishment."""
+    """Return one more date of the orders' replay, and the promises that it settles."""
     config = night.input_of(STEP, "config")
-    if not config.replenishment:
+    if not config.kind.carries_stock:
         return {}
-    shelves_before = night.input_of(STEP, "shelves")
-    totals = []
-    shelves = []
-    for batch in night.batches(STEP):
+    training = night.input_of(STEP, "training")
+
+    def problems_of(batch: Batch) -> OrderProblems:
         inputs = {name: night.input_of(STEP, name, batch) for name in parameters(Demand)}
-        problems = Problems(inputs["training"], Demand(**inputs), ARRIVALS.frame(), config, risks)
-        replay = OrderReplay(problems, night.input_of(STEP, "sales", batch))
-        batch_totals, batch_shelves = replay.run(shelves_before)
-        totals.append(batch_totals)
-        shelves.append(batch_shelves)
-    summed = pd.concat(totals).groupby(["date", "method"], sort=False, as_index=False).sum()
+        return OrderProblems(inputs["training"], Demand(**inputs), ARRIVALS.frame(), config, risks)
+
+    replay = Replay(usual_rules(training.step), training.step, night.date)
+    replay.resume(*(night.input_of(STEP, table.name) for table in REPLAY_STATE))
+    sales = night.input_of(STEP, "sales")
+    outcome = replay.play(night.date, sales, lambda: list(map(problems_of, night.batches(STEP))))
+
+    published = published_covers(night.input_of(STEP, "published_orders"), training, config)
+    ended = {OURS: outcome.ended, PUBLISHED_POLICY: published}
+    state = replay.tables()
     return {
-        "order_record": ORDER_RECORD.check(summed),
-        "shelves": SHELVES.check(pd.concat(shelves)),
+        "order_record": ORDER_RECORD.check(outcome.totals(night.date, replay.methods)),
+        config.kind.tally: TRACK_RECORD.check(
+            tally_covers(ended, night.date, training.step, config)
+        ),
+        **{table.name: table.check(state[table.name]) for table in REPLAY_STATE},
     }
 
 

@@ -1,26 +1,32 @@
 """What a run knows of the home as a whole: the sales, and the track record so far."""
 
 import datetime as dt
+from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from ccw_pipeline.config.planning import Replenishment
 from ccw_pipeline.digests import digest, row_hashes
+from ccw_pipeline.estimate import own_term
 from ccw_pipeline.estimate.sales import StoredSales, looks_cut_off
 from ccw_pipeline.evaluate.record import tally
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.ingest import read_plan
 from ccw_pipeline.pipeline.project import Project
+from ccw_pipeline.pipeline.published_orders import ORDER_COLUMNS, orders_ending
 from ccw_pipeline.pipeline.status import NIGHT, manifest_of
 from ccw_pipeline.pipeline.workspace import attributes_of
-from ccw_pipeline.schemas import EVALUATIONS, MOVES, ORDER_RECORD, SHELVES, TRACK_RECORD
+from ccw_pipeline.schemas import EVALUATIONS, MOVES, ORDER_RECORD, TRACK_RECORD
 from ccw_pipeline.store import read_json
-from ccw_pipeline.tables import among, read_table
+from ccw_pipeline.tables import Table, among, read_table
 
 RECORD_DATES = 120
 """The margin and the report look back over this many decision dates."""
+COVER_LEEWAY = 14  # By judgement.
+"""A past order's cover may end this many periods later than today's terms would have it."""
 
 
 class Ledger:
@@ -92,7 +98,8 @@ class Ledger:
             policies = None
             if manifest_of(self.home, date).get("origin") == NIGHT:
                 rows = read_table(self.home.published(date) / "policies.parquet")
-                policies = rows.reindex(columns=[*MOVES.columns, "quantity", "planned_price"])
+                kept = [*MOVES.columns, "quantity", "planned_price", *ORDER_COLUMNS]
+                policies = rows.reindex(columns=kept)
             self._nights[date] = policies
         return self._nights[date]
 
@@ -131,7 +138,11 @@ class Ledger:
 
     def record_before(self, date: dt.date) -> pd.DataFrame:
         """The tallies of the dates evaluated before ``date``."""
-        return self.record_of(self._before(date))
+        return self._tallies_at(map(self.tally_path, self._before(date)))
+
+    def promises_before(self, date: dt.date) -> pd.DataFrame:
+        """The same for the kind of decision that is made."""
+        return self.promises_of(self._before(date))
 
     def orders_before(self, date: dt.date) -> pd.DataFrame:
         """The replayed orders' totals before ``date``."""
@@ -143,18 +154,37 @@ class Ledger:
         totals = [read_table(path) for path in paths if path.exists()]
         return pd.concat(totals, ignore_index=True) if totals else ORDER_RECORD.frame()
 
-    def shelves_before(self, date: dt.date) -> pd.DataFrame:
-        """What the replayed orders left on the last date with sales; nothing, after a gap."""
-        last = self.dates[self.dates < pd.Timestamp(date)].max().date()
-        path = self.tally_path(last).with_name("shelves.parquet")
-        return read_table(path) if path.exists() else SHELVES.frame()
+    def replayed_before(self, table: Table, date: dt.date) -> pd.DataFrame:
+        """A table that the replayed orders left on the last date with sales; empty after a gap."""
+        path = self.tally_path(self._last_before(date)).with_name(f"{table.name}.parquet")
+        return read_table(path) if path.exists() else table.frame()
+
+    def orders_ending(self, date: dt.date) -> pd.DataFrame:
+        """Real nights' orders whose covers are over with ``date``, and were not before it."""
+        step = self.project.config.data.step
+        ends = step.after(self._last_before(date)), step.after(date)
+        terms = self.project.config.order_terms
+        longest = sum(_longest(terms, self.catalogue, name) for name in ("lead_time", "review"))
+        recent = step.after(self._last_before(date), -longest - COVER_LEEWAY)
+        nights = {
+            self.home.published(day): policies
+            for day in self.home.dates("published")
+            if recent < day <= date and (policies := self.published_on(day)) is not None
+        }
+        return orders_ending(nights, *ends, self.demand)
+
+    def _last_before(self, date: dt.date) -> dt.date:
+        return self.dates[self.dates < pd.Timestamp(date)].max().date()
 
     def _before(self, date: dt.date) -> list[dt.date]:
         return [day for day in self.home.dates("work") if day < date][-RECORD_DATES:]
 
-    def record_of(self, dates: list[dt.date]) -> pd.DataFrame:
-        """The tallies of those of ``dates`` that were evaluated."""
-        paths = [path for path in map(self.tally_path, dates) if path.exists()]
+    def promises_of(self, dates: list[dt.date]) -> pd.DataFrame:
+        """The tallies of the kind of decision that is made, on those of ``dates`` that have any."""
+        return self._tallies_at(map(self._own_tally_path, dates))
+
+    def _tallies_at(self, places: Iterable[Path]) -> pd.DataFrame:
+        paths = [path for path in places if path.exists()]
         self._tallies |= {path: self._tally(path) for path in paths if path not in self._tallies}
         tallies = [self._tallies[path] for path in paths if len(self._tallies[path])]
         return pd.concat(tallies, ignore_index=True) if tallies else TRACK_RECORD.frame()
@@ -175,6 +205,10 @@ class Ledger:
     def forget_tally(self, date: dt.date) -> None:
         """Read a date's totals afresh, since they were just rewritten."""
         self._tallies.pop(self.tally_path(date), None)
+        self._tallies.pop(self._own_tally_path(date), None)
+
+    def _own_tally_path(self, date: dt.date) -> Path:
+        return self.tally_path(date).with_stem(self.project.config.kind.tally)
 
     @cached_property
     def _hash_by_date(self) -> pd.DataFrame:
@@ -187,3 +221,9 @@ class Ledger:
             rest = pd.util.hash_pandas_object(rows[money], index=False) * (sales | 1)
             totals.append(pd.DataFrame({"sales": sales, "rest": rest}).groupby(rows["date"]).sum())
         return pd.concat(totals).groupby("date").sum()
+
+
+def _longest(terms: Replenishment, catalogue: pd.DataFrame, name: str) -> int:
+    """Return the largest value of a term, in the SKU table or for a SKU that it lacks."""
+    with_unlisted = catalogue[[name]].reindex(range(len(catalogue) + 1))
+    return int(own_term(terms, with_unlisted, name).max())

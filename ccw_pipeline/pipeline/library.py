@@ -10,7 +10,7 @@ import pandas as pd
 
 from ccw_pipeline import schemas
 from ccw_pipeline.config import Config, Run, load_config, parse_config
-from ccw_pipeline.decide import ignored_settings
+from ccw_pipeline.decide import doubtful_settings
 from ccw_pipeline.estimate import Sales
 from ccw_pipeline.estimate.stock import left_out
 from ccw_pipeline.exceptions import InputError
@@ -125,10 +125,11 @@ def _answer(
     sales = Sales(rows)
     current = day >= config.schedule.now().date() or sales.is_latest(pd.Timestamp(day))
     unused = left_out(given.get("inventory"), given.get("open_orders"), current, day)
-    for text in [*unused, *ignored_settings(config)]:
-        warnings.warn(text, stacklevel=3)
     with Workers(Run(workers=config.run.workers)) as workers:
-        return Workspace(day, config, None, workers, demand=sales, current=current, **given)[table]
+        night = Workspace(day, config, None, workers, demand=sales, current=current, **given)
+        for text in [*unused, *night.call(doubtful_settings)]:
+            warnings.warn(text, stacklevel=3)
+        return night[table]
 
 
 def declared(table: pd.DataFrame, name: str, shape: Table, *required: str) -> pd.DataFrame:

@@ -1,8 +1,8 @@
 """One decision date in a home: its stored steps, and whether each is still what it should be."""
 
 import datetime as dt
-from collections.abc import Iterator, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterator, Sequence
+from functools import cached_property, partial
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from ccw_pipeline.pipeline.status import NIGHT, REPLAY, current_period
 from ccw_pipeline.pipeline.steps import STEPS, TABLES, VIEWS, Step, View
 from ccw_pipeline.pipeline.workers import Workers, run_task
 from ccw_pipeline.pipeline.workspace import Workspace, gather
+from ccw_pipeline.schemas import COVERS, REPLAYED_SKUS, SHELVES
 from ccw_pipeline.tables import read_arrow
 
 SMALL_BYTES = 100_000  # By judgement.
@@ -44,10 +45,14 @@ class Night(Workspace):
         ledger = self.ledger
         if name == "current":
             return self._is_current_date
-        dated = {
+        dated: dict[str, Callable[[dt.date], Any]] = {
             "record": ledger.record_before,
+            "promises": ledger.promises_before,
             "past_orders": ledger.orders_before,
-            "shelves": ledger.shelves_before,
+            "shelves": partial(ledger.replayed_before, SHELVES),
+            "replayed_skus": partial(ledger.replayed_before, REPLAYED_SKUS),
+            "covers": partial(ledger.replayed_before, COVERS),
+            "published_orders": ledger.orders_ending,
             "moves": ledger.moves_before,
             "sales": ledger.sales_on,
             "published": ledger.published_on,

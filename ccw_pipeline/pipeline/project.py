@@ -67,6 +67,7 @@ class Project:
             for folder in (
                 home.root / "published",
                 home.root / "work",
+                home.root / "backtests",
                 home.evaluations,
                 home.latest,
             ):
@@ -108,9 +109,9 @@ def open_project(
         )
     if simulated:
         settings = settings.reading(place.root / "sample" / "JD_order_data.csv")
-        if settings.replenishment and not settings.data.inventory:
+        if not settings.data.inventory:
             folder = place.root / "sample" / "stock"
-            stock = {name: folder / f"{name}.csv" for name in ("inventory", "open_orders")}
+            stock = {name: folder / f"{name}.csv" for name in settings.kind.sample_inputs}
             settings = settings.model_copy(update={"data": settings.data.model_copy(update=stock)})
     flags = tuple((name, str(path)) for name, path in files.items())
     return Project(settings, place, simulated, flags)

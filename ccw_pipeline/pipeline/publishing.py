@@ -150,7 +150,7 @@ def _review(night: Night) -> None:
     close(home, *STOPPED)
     faults = {
         Kind.LATE: (late_sales(night), night.ledger.dates.max()),
-        Kind.RECORD: (promise_is_kept(night["track_record"], night.config), Kind.RECORD),
+        Kind.RECORD: (promise_is_kept(night["promise_record"], night.config), Kind.RECORD),
     }
     for kind, (problems, cause) in faults.items():
         if problems:

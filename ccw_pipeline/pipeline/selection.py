@@ -82,7 +82,7 @@ def select(
     """Sort out a run's dates. ``if_changed`` keeps a night whose sales are as it saw them."""
     config, step = ledger.project.config, ledger.project.config.data.step
     selection = Selection(origin, dates)
-    selection.unreadable = _unreadable_input(ledger.readings["orders"], config)
+    selection.unreadable = unreadable_input(ledger.readings["orders"], config)
     days = ledger.dates.to_numpy("datetime64[D]")
     horizon = min(config.schedule.now().date(), step.next_open(days) if len(days) else dt.date.max)
     for date in dates:
@@ -122,7 +122,7 @@ def unused_supply(night: Night) -> list[str]:
     return left_out(night["inventory"], night["open_orders"], night["current"], night.date)
 
 
-def _unreadable_input(reading: dict[str, Any], config: Config) -> list[str]:
+def unreadable_input(reading: dict[str, Any], config: Config) -> list[str]:
     """Too many order lines that could not be read. Gifts and returns are read, and do not count."""
     unreadable, lines = reading["unreadable"], reading["lines_read"]
     if unreadable <= config.checks.max_unreadable_share * lines:

@@ -12,7 +12,7 @@ from functools import cache
 from typing import Any
 
 from ccw_pipeline import schemas as s
-from ccw_pipeline.decide import checks, choice, feasibility, forecast, options, policies, problems
+from ccw_pipeline.decide import checks, choice, feasibility, forecast, kinds, options, policies
 from ccw_pipeline.estimate import curves, fit, indices, outlook, terms
 from ccw_pipeline.estimate.prices import evidence, grids, moves
 from ccw_pipeline.evaluate import backtest, baselines, gain, record
@@ -99,18 +99,22 @@ GIVEN = {
     "refit_sample": "training_set",  # The same as of the refit date, without costs or stock.
     "published": None,  # The date's own policies, if a real night published any.
     "moves": None,  # The prices that earlier nights recommended.
-    "record": "evaluations",
+    "record": "evaluations",  # Of one period's stock.
+    "promises": "evaluations",  # The record of what is decided, which may be orders.
     "past_orders": "evaluations",
     "shelves": "evaluations",
+    "replayed_skus": "evaluations",
+    "covers": "evaluations",
+    "published_orders": None,  # Real nights' orders whose covers end with the date.
 }
 """The inputs that are no step's table, each with the asset that it comes from."""
 
-PROBLEM_SETTINGS = "constraints economics replenishment horizon model"
+PROBLEM_SETTINGS = (
+    "kind constraints names_a_promise economics order_terms horizon model limits prices.min_gain"
+)
 VIEWS = {
     "demand_curves": View(curves.Demand),
-    "problems": View(
-        problems.Problems, settings=f"{PROBLEM_SETTINGS} names_a_promise limits prices.min_gain"
-    ),
+    "problems": View(kinds.problems, settings=PROBLEM_SETTINGS),
 }
 
 _LIST = [
@@ -118,7 +122,7 @@ _LIST = [
         terms.training_set,
         [s.SKU_TERMS, s.DATES, s.PLAN, s.ARRIVALS, s.WARNINGS],
         whole=True,
-        settings="data.step data.columns.sku replenishes economics.assumed_cost_share "
+        settings="data.step data.columns.sku kind economics.assumed_cost_share "
         "prices experiments limits.price_changes",
     ),
     Step(moves.own_evidence, [s.OWN_EVIDENCE], whole=True, settings="experiments"),
@@ -135,13 +139,13 @@ _LIST = [
         outlook.demand_paths,
         [s.MOMENTS, s.NEXT_PERIOD, s.OUTLOOK],
         pooled=True,
-        settings="calendar horizon replenishment",
+        settings="calendar horizon kind order_terms",
     ),
     Step(
         grids.price_grids,
         [s.GRID],
         history=False,
-        settings="prices experiments replenishes model.estimator model.batch_size",
+        settings="prices experiments kind model.estimator model.batch_size",
     ),
     Step(
         indices.cluster_indices,
@@ -158,15 +162,15 @@ _LIST = [
     Step(
         backtest.evaluations,
         pooled=True,
-        carried=("record", "shelves"),
+        carried=("promises", "shelves", "replayed_skus", "covers", "published_orders"),
         settings=f"{PROBLEM_SETTINGS} calendar",
     ),
     Step(
         record.track_record,
-        [s.RISKS, s.TRACK_RECORD, s.ORDER_RECORD],
+        [s.RISKS, s.TRACK_RECORD, s.PROMISE_RECORD, s.ORDER_RECORD],
         whole=True,
         checks={record.promise_is_kept: False},
-        settings="constraints.risks",
+        settings="kind constraints.risks",
     ),
     Step(options.price_options, [s.CURVES, s.OPTIONS, s.STATUSES], history=False),
     Step(
@@ -182,12 +186,14 @@ _LIST = [
         history=False,
         checks={checks.within_guardrails: True},
         figures=summary.headline,
-        settings="constraints replenishes prices.min_gain model.estimator",
+        settings="constraints kind prices.min_gain model.estimator",
     ),
     Step(feasibility.feasibility, [s.FEASIBILITY, s.CLUSTER_DAYS], history=False),
     Step(gain.estimated_gain, [s.GAIN], whole=True),
     Step(gain.observed_gain, [s.OBSERVED_GAIN], whole=True),
-    Step(publication.publication, whole=True, settings=f"{PROBLEM_SETTINGS} replenishes"),
+    Step(
+        publication.publication, whole=True, settings="kind constraints economics order_terms model"
+    ),
 ]
 STEPS = {step.name: step for step in _LIST}
 TABLES = {table.name: (step, table) for step in _LIST for table in step.tables}

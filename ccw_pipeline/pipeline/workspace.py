@@ -10,7 +10,6 @@ import pandas as pd
 import pyarrow as pa
 
 from ccw_pipeline.config import Config, Run
-from ccw_pipeline.decide.settings import settled
 from ccw_pipeline.estimate import MAX_SKUS, Sales, TrainingSet
 from ccw_pipeline.estimate.fit import refit_date
 from ccw_pipeline.estimate.training import Past
@@ -27,15 +26,15 @@ from ccw_pipeline.pipeline.steps import (
     parameters,
 )
 from ccw_pipeline.pipeline.workers import Workers, run_task
-from ccw_pipeline.schemas import MOVES, ORDER_RECORD, SHELVES, TRACK_RECORD
+from ccw_pipeline.schemas import MOVES, ORDER_RECORD, TRACK_RECORD
 from ccw_pipeline.tables import among
 
 Batch = tuple[int, TrainingSet]
 """A slice of the catalogue that is estimated and solved apart, with its number."""
 NO_RECORD = {
     "record": TRACK_RECORD,
+    "promises": TRACK_RECORD,
     "past_orders": ORDER_RECORD,
-    "shelves": SHELVES,
     "moves": MOVES,
 }
 """The inputs that are empty until there have been earlier nights."""
@@ -46,7 +45,7 @@ COST_AND_STOCK = ["cost", "assumed_cost", "usual_profit", "undecidable", "stock"
 class Workspace:
     """Computes each step when it is first asked for, in memory. ``Night`` stores them in a home.
 
-    ``given`` holds what no step gives: ``demand``, and any ``catalogue``, ``plan`` or ``record``.
+    ``given`` holds what no step gives: ``demand``, and any ``catalogue``, ``plan`` or ``promises``.
     An ``earlier`` date of the same sales and settings lends its models, if they still serve.
     """
 
@@ -71,7 +70,7 @@ class Workspace:
     @cached_property
     def config(self) -> Config:
         """The settings, with what depends on the data filled in."""
-        return settled(self._config, self["demand"].priced)
+        return self._config.settled(self["demand"].priced)
 
     @cached_property
     def refit_date(self) -> dt.date:

@@ -10,7 +10,8 @@ import pandas as pd
 
 from ccw_pipeline import __version__
 from ccw_pipeline.config import Config
-from ccw_pipeline.decide import Risks, ignored_settings
+from ccw_pipeline.config.kinds import Kind
+from ccw_pipeline.decide import Risks, doubtful_settings
 from ccw_pipeline.estimate import TrainingSet
 from ccw_pipeline.evaluate import Baselines, promise_is_kept
 from ccw_pipeline.publish.price_cuts import unknown_price_cuts
@@ -30,7 +31,8 @@ FILES = {
     "feasibility.parquet": "How safe each policy is, promise by promise.",
     "curves.parquet": "The profit and reliability at each price of each SKU's grid.",
     "cluster_days.parquet": "Some of the past periods or paths behind each policy.",
-    "track_record.parquet": "Promised against realised, by earlier date and method.",
+    "track_record.parquet": "One period's stock: promised against realised, by date and method.",
+    "promise_record.parquet": "The same for what is decided, which may be orders.",
     "order_record.parquet": "What each method's replayed orders held, lost and cost.",
     "baselines.parquet": "The regression baselines' errors.",
     "manifest.json": "The settings, inputs, warnings and headline figures.",
@@ -45,11 +47,12 @@ class Publication:
     tables: Tables
     manifest: dict[str, Any]
     training: TrainingSet
+    kind: Kind
 
     def report(self) -> str:
         """The page, which takes far longer to make than the rest takes to write."""
         tables = {n: PUBLISHED[n].read(PUBLISHED[n].typed(rows)) for n, rows in self.tables.items()}
-        return render_report(self.manifest, tables, self.training)
+        return render_report(self.manifest, tables, self.training, self.kind)
 
     def write(self, folder: Path, report: str) -> None:
         """Write every file."""
@@ -57,7 +60,7 @@ class Publication:
         for name, table in self.tables.items():
             PUBLISHED[name].write(folder / f"{name}.parquet", table)
         write_csv(folder / "policies.csv", self.tables["policies"])
-        if self.manifest["configuration"]["replenishment"]:
+        if self.kind.carries_stock:
             write_csv(folder / "purchase_orders.csv", purchase_orders(self.tables["policies"]))
         write_json(folder / "manifest.json", self.manifest)
         (folder / "report.html").write_text(report, encoding="utf-8")
@@ -75,6 +78,7 @@ def publication(
     rivals: Baselines,
     forecast: pd.DataFrame,
     order_record: pd.DataFrame,
+    promise_record: pd.DataFrame,
     limits: pd.DataFrame,
     gain: pd.DataFrame,
     observed_gain: pd.DataFrame,
@@ -95,6 +99,7 @@ def publication(
         leaderboard,
         forecast,
         order_record,
+        promise_record,
     ]
     counts = ("lines_read", "lines_used", "set_aside", "repeated")
     manifest = {
@@ -104,11 +109,11 @@ def publication(
         "created_at": dt.datetime.now(dt.UTC).isoformat(timespec="seconds"),
         "summary": headline(policies),
         "warnings": [
-            *ignored_settings(config),
+            *doubtful_settings(training, config),
             *price_warnings["text"].drop_duplicates(),
-            *promise_is_kept(track_record, config),
+            *promise_is_kept(promise_record, config),
             *cautions(policies, feasibility, limits, training.skus),
-            *unseen_season(policies, training, config),
+            *unseen_season(policies, training),
             *unknown_price_cuts(training, evidence, forecast),
             *warnings["text"],
             *([f"The baselines could not be fitted ({rivals.failure})."] if rivals.failure else []),
@@ -122,7 +127,7 @@ def publication(
         "lines": {key: readings["orders"][key] for key in counts},
         "configuration": configuration,
     }
-    return Publication(dict(zip(PUBLISHED, tables, strict=True)), manifest, training)
+    return Publication(dict(zip(PUBLISHED, tables, strict=True)), manifest, training, config.kind)
 
 
 def _records(table: pd.DataFrame) -> list[dict[str, Any]]:

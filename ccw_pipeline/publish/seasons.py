@@ -3,8 +3,6 @@
 import numpy as np
 import pandas as pd
 
-from ccw_pipeline.config import Config
-from ccw_pipeline.decide import order_terms
 from ccw_pipeline.estimate import TrainingSet
 from ccw_pipeline.method.arrays import Flags
 from ccw_pipeline.publish.report.wording import counted, money
@@ -14,13 +12,13 @@ SAME_SEASON_DAYS = 21  # By judgement.
 """A period's sales speak for this many days on either side of it."""
 
 
-def unseen_season(policies: pd.DataFrame, training: TrainingSet, config: Config) -> list[str]:
+def unseen_season(policies: pd.DataFrame, training: TrainingSet) -> list[str]:
     """Return a warning with the SKUs and money concerned, if there are any."""
-    if not config.replenishes or (lines := purchase_orders(policies)).empty:
+    if (lines := purchase_orders(policies)).empty:
         return []
-    terms = order_terms(training, config).loc[lines["sku"]]
-    arrives = terms["lead_time"].to_numpy()
-    ends = arrives + terms["review"].to_numpy()
+    dates = policies.loc[lines.index]
+    arrives = training.step.between(training.date, dates["arrival_date"])
+    ends = training.step.between(training.date, dates["next_arrival_date"])
     ahead = training.step.shifted(training.date, np.arange(ends.max()))
     unseen = _is_unseen(pd.DatetimeIndex(ahead), training)
     unseen_before = np.append(0, unseen.cumsum())

@@ -2,11 +2,12 @@
 
 import pandas as pd
 
-from ccw_pipeline.decide import smallest_limits
+from ccw_pipeline.decide import are_out_of_reach, smallest_limits
 from ccw_pipeline.method.arrays import differs
 from ccw_pipeline.method.general.catalogue import GAP
 from ccw_pipeline.method.newsvendor.closed_form import INFEASIBLE, INSUFFICIENT_DATA, RECOMMENDED
-from ccw_pipeline.reasons import Reason
+from ccw_pipeline.publish.report.wording import counted
+from ccw_pipeline.reasons import Reason, SetBy
 from ccw_pipeline.schemas import PURCHASE_ORDERS
 
 ASSUMED_COST = (
@@ -23,12 +24,16 @@ UNSTOCKED = (
     "a service level, or a profit target below zero, allows for that."
 )
 OVERSTOCKED = (
-    "The stock of {} is over twice the most ever sold in a period. Spare stock is cheap when "
-    "economics.salvage_share is near 1: check that, or set economics.capacity."
+    "The stock of {} is over twice the most ever sold in a period. Spare stock is cheap at a low "
+    "economics.holding_rate, or a salvage_share near 1: check that, or set economics.capacity."
 )
 WAIVED = (
     "The default promise, not to lose money, is waived for {}: no stock of a slow seller can keep "
     "it. Name a promise in [constraints] to have it kept for all."
+)
+UNBUDGETED = (
+    "limits.budget cannot be applied to {} with no cost, so the spending may be over it. Give a "
+    "cost column, or a SKU table that has one."
 )
 UNCOUNTED = "There is no stock count for {}, so no order is listed; see data.inventory."
 LOSING = "Keeping the promise is expected to lose money on {}."
@@ -67,6 +72,8 @@ def cautions(
     answered = policies[policies["status"] == RECOMMENDED]
     moved = answered[differs(answered["price"], answered["current_price"]) & answered["arm"].isna()]
     most_sold = skus["most_sold"].reindex(answered["sku"]).to_numpy()
+    is_forced = answered["quantity_set_by"].isin([SetBy.PROMISE.code, SetBy.MINIMUM.code])
+    is_promised = is_forced | answered["arrival_date"].isna()
     concerns = {
         UNCOUNTED: answered["arrival_date"].notna() & policies["on_hand"].isna().all(),
         ASSUMED_COST: policies["assumed_cost"],
@@ -75,15 +82,16 @@ def cautions(
         UNSTOCKED: answered["reason_code"] == Reason.TOO_SLOW.code,
         WAIVED: answered["reason_code"] == Reason.PROMISE_WAIVED.code,
         OVERSTOCKED: (answered["quantity"] > 2 * most_sold) & answered["arrival_date"].isna(),
-        LOSING: answered["expected_profit"] < 0,
+        LOSING: (answered["expected_profit"] < 0) & is_promised,
         UNSOLVED: policies["reason_code"] == Reason.SOLVE_FAILED.code,
     }
     found = [
-        text.format(f"{some.sum():,} SKU{'s' if some.sum() > 1 else ''}")
-        for text, some in concerns.items()
-        if some.any()
+        text.format(counted(some.sum(), "SKU")) for text, some in concerns.items() if some.any()
     ]
-    unmet = [] if limits["met"].all() else [Reason.LIMITS_UNMET.say(cure=smallest_limits(limits))]
+    if uncosted := limits["uncosted"].sum():
+        found.insert(0, UNBUDGETED.format(counted(uncosted, "SKU")))
+    cure = smallest_limits(limits)
+    unmet = [Reason.LIMITS_UNMET.say(cure=cure)] if are_out_of_reach(limits) else []
     if (gap := limits["gap"].max()) > GAP and not unmet:
         found.append(
             f"model.time_limit ended the choice within the limits, which may earn up to {gap:.1%} "

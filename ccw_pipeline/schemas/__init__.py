@@ -15,5 +15,6 @@ PUBLISHED = {
     "baselines": LEADERBOARD,
     "forecast": FORECAST,
     "order_record": ORDER_RECORD,
+    "promise_record": PROMISE_RECORD,
 }
 """The tables of a publication, by the name of their file."""

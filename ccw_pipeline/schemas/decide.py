@@ -21,6 +21,7 @@ from ccw_pipeline.schemas.estimate import GRID
 from ccw_pipeline.tables import Table
 
 # fmt: off
+SET_BY = {"quantity_set_by": (TEXT, "What set the order, such as promise, economics or minimum.")}
 CURVES = Table("curves", "sku price", {
     **GRID.columns,
     "feasible": (FLAG, "Some stock keeps every promise at this price."),
@@ -35,6 +36,7 @@ OPTIONS = Table("options", "sku price quantity", {
     "candidate": (COUNT, "The price's place among its batch's candidates."),
     "changed": (FLAG, "It needs a new label, which the plan has not asked for."),
     "quantity": (NUMBER, "A stock that keeps every promise."),
+    **SET_BY,
     **SUPPORTED,
     "order": (NUMBER, "What must be bought for it. Unknown stock counts as none."),
     "expected_profit": (NUMBER, "Model-based."),
@@ -53,17 +55,22 @@ LIMITS = Table("limits", "limit", {
     "used": (NUMBER, "How much of it the policies take."),
     "cost": (NUMBER, "The expected profit that lifting it alone would add."),
     "smallest": (NUMBER, "The tightest that it could be."),
-    "met": (FLAG, "The limits can be met. Otherwise nothing is chosen."),
+    "met": (FLAG, "It is known to be kept. If the limits cannot be, nothing is chosen."),
     "gap": (NUMBER, "The most by which a better choice could earn more, as a share."),
+    "uncosted": (COUNT, "The SKUs that are bought outside the budget, for want of a cost."),
 })
-ORDER_FIGURES = Table("order_figures", "sku", {
-    **SKU,
+_ORDER = {
     "on_order": (NUMBER, "Units in open orders that arrive within the SKU's horizon."),
     "arrival_date": (DATE, "The first period in which an order placed now can be sold."),
     "demand_to_cover": (NUMBER, "Mean demand until the next order arrives, less any lost first."),
-    "safety_stock": (NUMBER, "The quantity less that demand."),
-    "days_of_cover": (NUMBER, "The days that the stock on hand lasts at the mean demand."),
+    "safety_stock": (NUMBER, "What the quantity holds against higher demand. Below 0 if short."),
+    "days_of_cover": (NUMBER, "The days that the stock on hand lasts, by the forecast."),
     "stockout_risk": (NUMBER, "The chance of losing a sale before this order arrives."),
+    "next_arrival_date": (DATE, "The same as arrival_date, for the order after this one."),
+    "excess_stock": (NUMBER, "The rest of the quantity: not needed, or not there, by that date."),
+}
+ORDER_FIGURES = Table("order_figures", "sku", {
+    **SKU, **_ORDER, "order_reason": (TEXT, "The sentences about the order."),
 })
 POLICIES = Table("policies", "sku", {
     **PERIOD,
@@ -81,7 +88,8 @@ POLICIES = Table("policies", "sku", {
     "planned_price": (FLAG, "The plan fixed the price, so only the stock was decided."),
     "on_hand": (NUMBER, "The stock as the date begins. Empty if that is unknown."),
     "supplier": (TEXT, "From the SKU table."),
-    **ORDER_FIGURES.columns,
+    **_ORDER,
+    **SET_BY,
 })
 PURCHASE_ORDERS = Table("purchase_orders", "sku", {
     **{n: POLICIES.columns[n] for n in ("supplier", "sku", "name", "order_quantity")},

@@ -94,6 +94,8 @@ OUTLOOK = Table("outlook", "sku", {
     "doubt": (NUMBER, "The variance of the level's error, over the level's square."),
     "silence": (NUMBER, "Minus the log of the chance of its latest run of periods without a sale."),
     "lenders": (pa.list_(pa.int16()), "For each path, the past one that it follows, or -1."),
+    "dormant": (FLAG, "It has not sold for long, and no season is near."),
+    "later": (pa.list_(pa.float32()), "For orders, the guess in each period of the year after."),
 }, indexed=True)
 MOMENTS = Table("moments", "sku date", {
     **PERIOD,

@@ -47,10 +47,12 @@ TRACK_RECORD = Table("track_record", "date method constraint", {
     "stocked": (COUNT, "The decisions to hold some stock."),
     "stocked_met": (COUNT, "Those of them that kept the promise."),
 })
+PROMISE_RECORD = Table("promise_record", "date method constraint", TRACK_RECORD.columns)
+"""The record of what is decided: of the orders' own promise, or else the same as the last."""
 ORDER_RECORD = Table("order_record", "date method", {
     "date": (DATE, "An earlier decision date."),
     "method": METHOD["method"],
-    "demand": (NUMBER, "The units really sold."),
+    "demand": (NUMBER, "The units really sold, or the usual ones where the shelf was empty."),
     "lost": (NUMBER, "Those that the method's own stock would have missed."),
     "stock": (NUMBER, "Its stock at the end of the period."),
     "waste": (NUMBER, "The units that expired."),
@@ -61,6 +63,52 @@ SHELVES = Table("shelves", "method sku period", {
     "period": (COUNT, "0 for the period after the date."),
     "arrived": (NUMBER, "Its stock, and the orders that arrive by that period."),
     "expired": (NUMBER, "Those of them that expire by its end, unless sold."),
+})
+REPLAYED_SKUS = Table("replayed_skus", "sku", {
+    **SKU,
+    "date": (DATE, "The period that the replay has come to."),
+    "next_order": (DATE, "When the SKU is next ordered."),
+    "first_arrival": (DATE, "Before this, every method has the same stock of it."),
+    "usual": (NUMBER, "Its recent mean sales, in periods with stock."),
+    "price": (NUMBER, "Its price on the last order day, as are the costs."),
+    "cost": (NUMBER, "Of buying a unit."),
+    "assumed_cost": (FLAG, "That is a guess."),
+    "holding_cost": (NUMBER, "Of holding one for a period."),
+    "shortage_cost": (NUMBER, "Of losing a sale, beyond the margin."),
+    "waste_cost": (NUMBER, "Of throwing one out."),
+    "loses_margin": (FLAG, "A lost sale also costs the margin."),
+})
+_COVER = {
+    **SKU,
+    "arrival_date": (DATE, "The first period that an order covers."),
+    "next_arrival_date": (DATE, "The period after the last."),
+    "order": (NUMBER, "Its quantity, which may be 0. Empty if the SKU got no policy."),
+}
+COVERS = Table("covers", "", {
+    **_COVER,
+    "usual_profit": (NUMBER, "That of a period, of which a target may be a share."),
+    "lost": (NUMBER, "The sales lost in those periods so far."),
+    "profit": (NUMBER, "Their margin so far, less holding and waste."),
+})
+PUBLISHED_ORDERS = Table("published_orders", "placed sku date", {
+    "placed": (DATE, "The date of a real night."),
+    **_COVER,
+    "cost": (NUMBER, "The SKU's cost then."),
+    "date": (DATE, "A period from that night until the next arrival."),
+    "arriving": (NUMBER, "The units due in it, with the stock on hand in the first."),
+    "mean": (NUMBER, "The demand that the night expected."),
+    "quantity": (NUMBER, "The units really sold."),
+    "price": (NUMBER, "The price really charged."),
+})
+BACKTEST = Table("backtest", "", {
+    "method": (TEXT, "ccw, weeks_of_cover or reorder_point."),
+    "window": (NUMBER, "The periods from which a rule takes its mean and deviation."),
+    "setting": (NUMBER, "Its periods of extra cover, or its safety factor."),
+    "fill_rate": (NUMBER, "The share of the units wanted that were served."),
+    "stock": (NUMBER, "The mean units in stock at the end of a period."),
+    "money_in_stock": (NUMBER, "The same at cost. Empty unless every SKU has one."),
+    "waste": ORDER_RECORD.columns["waste"],
+    "cost": ORDER_RECORD.columns["cost"],
 })
 RISKS = Table("risks", "constraint", {
     **CONSTRAINT,

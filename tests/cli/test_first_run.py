@@ -17,7 +17,9 @@ from tests.support import ccw, manifest, published
 def configured(folder, name, salvage=0):
     ccw("init", "--orders", CASES / name, cwd=folder)
     path = folder / "ccw.toml"
-    text = path.read_text().replace("salvage_share = 0.9", f"salvage_share = {salvage}")
+    text = path.read_text()
+    assert "\nholding_rate = 0.25 " in text
+    text = text.replace("holding_rate = 0.25", f"salvage_share = {salvage}")
     path.write_text(f"{text}\n[run]\nworkers = 1\n")
     return load_config(path)
 

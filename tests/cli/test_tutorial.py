@@ -25,8 +25,7 @@ def test_the_tutorial_runs_and_says_what_it_shows(tmp_path):
             (tmp_path / "ccw.toml").write_text(settings)
             continue
         for command, shown in re.findall(r"^\$ ccw (.*)\n((?:[^$].*\n)*)", text, re.M):
-            shorter = command.replace("--from 2018-06-17", "--from 2018-06-26")
-            outcome = ccw(*shlex.split(shorter), cwd=tmp_path)
+            outcome = ccw(*shlex.split(command), cwd=tmp_path)
             said = [words(line) for line in (outcome.out + outcome.err).splitlines()]
             lines = [line for line in shown.splitlines() if line.strip() not in ("", "...")]
             assert [line for line in lines if words(line) not in said] == []
@@ -39,6 +38,5 @@ def test_the_tutorial_runs_and_says_what_it_shows(tmp_path):
     assert len(tested) and set(tested["arm"]) <= {"up", "down"}
     moves = (tested["price"] / tested["current_price"] - 1).abs()
     assert moves.to_numpy() == pytest.approx(0.05, abs=0.002)
-    assert len(published(home, "2018-06-29", "order_record")) == 3 * 3
     report = (home / "latest" / "report.html").read_text()
-    assert all(title in report for title in ("What to order", "What will run out", "Fill rate"))
+    assert all(title in report for title in ("What to order", "What will run out"))

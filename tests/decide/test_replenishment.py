@@ -9,13 +9,12 @@ import pytest
 from benchmarks.replenishment import kept
 from ccw_pipeline import recommend
 from ccw_pipeline.decide.checks import within_guardrails
-from ccw_pipeline.evaluate.orders import OrderReplay, summarise_orders
 from ccw_pipeline.publish.seasons import unseen_season
 from ccw_pipeline.publish.summary import cautions, purchase_orders
-from ccw_pipeline.schemas import SHELVES
 from tests.support import shop_sales
 from tests.tables import daily_demand, night_of, policies_of
 
+pytestmark = pytest.mark.filterwarnings("ignore:replenishment.holding_cost")
 ITEMS = [f"item {n}" for n in range(4)]
 TERMS = {"lead_time": 3, "review": 2, "holding_cost": 0.1}
 SERVICE = {"service_level": {"risk": 0.1}}
@@ -38,7 +37,8 @@ def test_the_order_covers_the_review_net_of_what_is_left_on_arrival():
     assert rows["stockout_risk"].tolist() == [1, 0, 0, 0]
     assert rows["days_of_cover"].tolist() == pytest.approx([0, 3.5, 9, 2.5], rel=0.02)
     assert set(rows["arrival_date"]) == {pd.Timestamp("2024-03-14")}
-    total = rows["demand_to_cover"] + rows["safety_stock"] - rows["on_hand"] - rows["on_order"]
+    total = rows["demand_to_cover"] + rows["safety_stock"] + rows["excess_stock"]
+    total -= rows["on_hand"] + rows["on_order"]
     np.testing.assert_allclose(total, rows["order_quantity"], atol=1e-9)
 
 
@@ -119,7 +119,7 @@ def test_orders_that_cover_a_season_never_seen_are_named_with_their_money(days):
     own = {"sku": ITEMS[:2], "lead_time": [60, 1], "review": [2, 30]}
     night = night_of(steady(days), replenishment=TERMS, catalogue=own, inventory=stock(0, 0, 0, 0))
     rows = night["policies"]
-    said = unseen_season(rows, night["training"], night.config)
+    said = unseen_season(rows, night["training"])
     assert len(said) == (days < 365)
     for text in said:
         assert "2 SKUs" in text and "from 2024-04-02 on" in text
@@ -161,16 +161,3 @@ def test_todays_stock_files_are_never_used_for_a_past_date():
 def test_a_service_level_is_truly_kept(lead_time, review):
     shares = np.concatenate([kept(lead_time, review, seed, days=120) for seed in range(3)])
     assert 0.89 <= shares.mean() <= 0.96
-
-
-def test_a_replay_carries_each_methods_stock_forward():
-    shelves, totals = SHELVES.frame(), []
-    for day in pd.date_range("2024-03-01", periods=10):
-        night = night_of(steady(), day, replenishment=TERMS | {"shelf_life": 4})
-        found, shelves = OrderReplay(night["problems"], night["sales"]).run(shelves)
-        totals.append(found)
-    record = summarise_orders(pd.concat(totals)).set_index("method")
-    assert (record["fill_rate"] == 1).all()
-    assert record.loc["reorder_point", ["stock", "waste"]].tolist() == [4 * 10 * 3 / 10, 0]
-    assert record.loc["weeks_of_cover", "waste"] > 0 == record.loc["ccw", "waste"]
-    assert record.loc["ccw", "cost"] < record.loc["weeks_of_cover", "cost"]

@@ -1,18 +1,21 @@
-"""The closed form for orders, against a shelf that is played unit by unit."""
+"""The order's value and its best quantity, against a shelf that is played unit by unit."""
+
+from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 import pytest
 
 from ccw_pipeline import ServiceLevel
-from ccw_pipeline.decide.replenishment import LATER, Ordering
-from ccw_pipeline.method.newsvendor.orders import Supply, play
+from ccw_pipeline.decide.orders.problem import OrderProblem
+from ccw_pipeline.method.newsvendor.lots import Lots
 from ccw_pipeline.method.newsvendor.problem import Terms
+from ccw_pipeline.method.newsvendor.shelf import Shelf
+from ccw_pipeline.method.newsvendor.value import OrderValue, Schedule, UnitCosts
 
-PERIODS, PATHS = 10, 30
+PERIODS, PATHS, CAPACITY = 12, 30, 24
 
 
-def shelf(demand, deliveries, life):
+def play_by_unit(demand, deliveries, life):
     """Each period's lost, wasted and remaining units. A unit is the period that it came in."""
     units, record = [], []
     for period, wanted in enumerate(demand):
@@ -24,55 +27,130 @@ def shelf(demand, deliveries, life):
     return np.array(record).T
 
 
-def supply_of(deliveries, life):
-    supply = Supply(*np.zeros((2, 1, PERIODS)))
-    for period, units in enumerate(deliveries):
-        supply = supply.plus(np.array([units]), np.array([period]), np.array([life]))
-    return supply
+def shelf_of(deliveries, life):
+    return Shelf.receiving(np.array([deliveries], float), np.array([life], float))
 
 
 @pytest.mark.parametrize("seed", range(20))
 def test_the_oldest_units_sell_first_and_expire_first(seed):
     rng = np.random.default_rng(seed)
     demand, deliveries, life = rng.poisson(2, PERIODS), rng.poisson(2, PERIODS), rng.integers(1, 5)
-    played = play(demand[None, None] * 1.0, supply_of(deliveries, life))
-    assert np.array_equal(np.squeeze(played), shelf(demand, deliveries, life))
+    expected = play_by_unit(demand, deliveries, life)
+    shelf = shelf_of(deliveries, life)
+    flows = shelf.play(demand[None, None] * 1.0)
+    assert np.array_equal(np.squeeze([flows.lost, flows.wasted, flows.stock]), expected)
+
+    for period, wanted in enumerate(demand):
+        flows, shelf = shelf.step(np.array([wanted * 1.0]))
+        assert np.array_equal(
+            np.ravel([flows.lost, flows.wasted, flows.stock]), expected[:, period]
+        )
+
+
+@pytest.mark.parametrize(("stock", "life"), [(10, np.inf), (25, np.inf), (100, np.inf), (100, 8)])
+def test_a_long_stretch_is_its_periods_taken_together(stock, life):
+    ends = np.array([[1, 3, 8, PERIODS]])
+    lengths = np.diff(ends, prepend=0)
+    deliveries = [stock] + [0] * (PERIODS - 1)
+    flows = shelf_of(deliveries, life).over(ends).play(3.0 * lengths[None], lengths)
+    totals = [flows.lost.sum(), flows.wasted.sum(), flows.held.sum()]
+    assert totals == play_by_unit([3] * PERIODS, deliveries, life).sum(axis=1).tolist()
+
+
+@dataclass
+class Case:
+    """A small problem with later deliveries and, on some, a supplier who may be late."""
+
+    seed: int
+
+    def __post_init__(self):
+        rng = np.random.default_rng(self.seed)
+        self.pack, self.least = rng.choice([1, 1, 4]), rng.choice([0, 0, 7])
+        self.life, self.risk = rng.choice([np.inf, np.inf, 1, 3, 5]), rng.choice([0, 0.2])
+        self.costs = rng.uniform(0.05, 1, 3) * [6, 1, 2]
+        pace = rng.gamma(4, rng.uniform(0.1, 1), (PATHS, 1))
+        self.demand = rng.poisson(pace, (PATHS, PERIODS))
+        self.deliveries = rng.poisson(5, PERIODS) * (rng.random(PERIODS) < 0.3)
+        self.arrival = rng.integers(0, 4) + rng.integers(0, rng.choice([1, 3]), PATHS)
+        self.next_arrival = self.arrival + rng.integers(1, 4)
+        period = np.arange(PERIODS)
+        self.is_later = period >= self.next_arrival[:, None]
+        self.cover = (period >= self.arrival[:, None]) & ~self.is_later
+        first = max(-(-self.least // self.pack), 1) * self.pack
+        self.orders = [0, *range(first, 3 * CAPACITY, self.pack)]
+
+    def problem(self):
+        ends = np.arange(1, PERIODS + 1)[None]
+        value = OrderValue(
+            self.demand[None] * 1.0,
+            ends,
+            shelf_of(self.deliveries, self.life),
+            Schedule(self.arrival[None], self.next_arrival[None]),
+            np.array([self.life]),
+            UnitCosts(*self.costs[:, None]),
+            Lots(np.array([self.pack * 1.0]), np.array([self.least * 1.0])),
+            is_dormant=np.array([False]),
+        )
+        promises = (ServiceLevel(self.risk),) if self.risk else ()
+        terms = Terms(np.ones(1), np.ones(1), np.ones(1), promises, capacity=CAPACITY)
+        return OrderProblem(terms, value, np.zeros(1), np.zeros(1), confidence=0.5)
+
+    def played(self, order):
+        """Lost, wasted and held units by path and period. What is left at the end is wasted."""
+        paths = [
+            play_by_unit(demand, self.deliveries + order * (np.arange(PERIODS) == due), self.life)
+            for demand, due in zip(self.demand, self.arrival, strict=True)
+        ]
+        lost, wasted, held = np.moveaxis(paths, 1, 0)
+        wasted[:, -1] += held[:, -1]
+        return lost, wasted, held
+
+    def whole_cost(self, played, later_sale, later_holding=True):
+        lost, wasted, held = played
+        shortage, holding, waste = self.costs
+        held = held if later_holding else held * ~self.is_later
+        lost_sales = np.where(self.is_later, later_sale, shortage) * lost
+        return (lost_sales + holding * held + waste * wasted).sum() / PATHS
+
+    def worth_of_later_sale(self, played, on_evidence):
+        """By trying every time at which a later order could bring the myopic order's leftover."""
+        myopic = min(on_evidence, key=lambda q: round(self.whole_cost(played[q], 0, False), 9))
+        added = np.subtract(played[max(myopic, self.orders[1])], played[0]) * self.is_later
+        sold, wasted, held = added.mean(axis=1) * [[-1], [1], [1]]
+        shortage, holding, waste = self.costs
+        spent = min(
+            shortage * sold[:time].sum() + holding * held[time:].sum() + waste * wasted.sum()
+            for time in range(1, PERIODS)
+        )
+        blind = (self.arrival.mean() / self.next_arrival.mean()) * self.cover.sum(axis=1).mean()
+        per_sale = spent / max(sold.sum(), 1e-12) - blind * holding
+        return np.clip(per_sale, 0, shortage)
 
 
 @pytest.mark.parametrize("seed", range(60))
-def test_the_order_is_that_of_a_brute_force_search(seed):
-    rng = np.random.default_rng(seed)
-    lead, review, pack = rng.integers(0, 4), rng.integers(1, 4), rng.choice([1, 1, 4])
-    life, least, risk = (
-        rng.choice([np.inf, np.inf, 1, 3, 5]),
-        rng.choice([0, 0, 7]),
-        rng.choice([0, 0.2]),
-    )
-    holding, shortage, margin, waste = rng.uniform(0.05, 1, 4) * [1, 3, 3, 2]
-    demand = rng.poisson(rng.gamma(4, rng.uniform(0.1, 1), (PATHS, 1)), (PATHS, PERIODS))
-    # Goods that expire are assumed not to overtake each other.
-    deliveries = rng.poisson(5, PERIODS) * (rng.random(PERIODS) < 0.4)
-    deliveries[lead + (1 if life < np.inf else review + LATER) :] = 0
-    own = {"lead_time": lead, "review": review, "shelf_life": life, "pack_size": pack}
-    own |= {"min_order": least, "holding_cost": holding, "shortage_cost": shortage}
-    own = pd.DataFrame([own | {"waste_cost": waste, "earns": True}])
-    promises = (ServiceLevel(risk),) if risk else ()
-    terms = Terms(np.array([5 + margin]), np.array([5.0]), np.array([5.0]), promises, capacity=30)
-    problem = Ordering(
-        terms, own, demand[None] * 1.0, supply_of(deliveries, life), np.array([True]), 0.5
-    )
-    found = problem.solve(problem.terms)
+def test_the_order_and_its_whole_curve_are_those_of_a_brute_force_search(seed):
+    case = Case(seed)
+    problem = case.problem()
+    most = problem.value.most_on_evidence[0]
+    orders = [order for order in case.orders if order <= max(CAPACITY, most)]
+    played = {order: case.played(order) for order in orders}
+    later_sale = case.worth_of_later_sale(played, [order for order in orders if order <= most])
+    costs = {order: case.whole_cost(played[order], later_sale) for order in orders}
+    for order, cost in costs.items():
+        assert problem.value(np.array([order * 1.0]))[0] == pytest.approx(costs[0] - cost, abs=1e-7)
 
-    costs, end, misses = {}, lead + review, problem.scenarios.allowed_misses(risk)[0]
-    for order in [0, *range(max(-(-least // pack), 1) * pack, 31, pack)]:
-        arrivals = deliveries + order * (np.arange(PERIODS) == lead)
-        lost, wasted, left = np.moveaxis([shelf(path, arrivals, life) for path in demand], 1, 0)
-        if not risk or lost[:, lead:end].any(axis=1).sum() <= misses:
-            total = (margin + shortage) * lost[:, :end].sum() + waste * wasted.sum()
-            costs[order] = (total + holding * left[:, : end + LATER].sum()) / PATHS
-    if not costs:
-        assert np.isnan(found.quantity[0])
-        return
-    assert costs[found.quantity[0]] == pytest.approx(min(costs.values()))
-    profits = {order: problem.profit(np.array([order * 1.0]))[0] for order in costs}
-    assert np.ptp([profits[order] + costs[order] for order in costs]) < 1e-9
+    misses = problem.scenarios.allowed_misses(case.risk)[0] if case.risk else PATHS
+    kept = [q for q in orders if (played[q][0] * case.cover).any(axis=1).sum() <= misses]
+    allowed = [order for order in kept if order <= min(max(kept[0], most), CAPACITY)]
+    found = problem.solve(problem.terms).quantity[0]
+    if allowed:
+        assert found in allowed and costs[found] == pytest.approx(min(map(costs.get, allowed)))
+    else:
+        assert np.isnan(found)
+
+
+def test_goods_without_a_pack_are_found_to_four_digits():
+    best = Lots(np.zeros(2), np.array([0, 20.0])).best(
+        lambda order: order * (2 * 12.3456 - order), np.array([50.0, 50.0])
+    )
+    assert best.tolist() == [12.35, 20]

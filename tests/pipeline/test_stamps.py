@@ -50,7 +50,7 @@ def test_a_change_outdates_the_steps_that_read_it_and_no_others(tmp_path):
     shop.settings["run"] = {"workers": 1}
     assert changed() == set()
     shop.settings["limits"] = {"budget": 500}
-    assert changed() == from_step("price_options")
+    assert changed() == from_step("price_options") | {"evaluations"}
     shop.skus["cost"] += 1
     assert changed() == set(STEPS) - MODELS - {"track_record"}
     shop.rename_context("poster")

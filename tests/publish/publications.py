@@ -33,7 +33,7 @@ def publication(home, date):
     demand = read_table(home / "marts" / "daily_demand.parquet")
     night = Workspace(pd.Timestamp(date).date(), Config(), demand=demand)
     tables = {name: read_table(home / "published" / date / f"{name}.parquet") for name in PUBLISHED}
-    return manifest(home, date), tables, night["training"]
+    return manifest(home, date), tables, night["training"], night.config.kind
 
 
 def report_of(home, date):

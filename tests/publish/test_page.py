@@ -90,9 +90,9 @@ def test_without_a_track_record_it_names_the_backfill(hostile_home, unaffordable
 
 
 def test_the_baselines_record_is_not_taken_for_ours(sample_home):
-    stated, tables, training = publication(sample_home, SAMPLE_DATE)
-    tables["track_record"] = tables["track_record"].query("method != 'ccw'")
-    report = render_report(stated, tables, training)
+    stated, tables, *rest = publication(sample_home, SAMPLE_DATE)
+    tables["promise_record"] = tables["promise_record"].query("method != 'ccw'")
+    report = render_report(stated, tables, *rest)
     assert "Promise kept Observed –" in text_of(report, "overview")
     assert "CCW answered none" in text_of(report, "record")
 

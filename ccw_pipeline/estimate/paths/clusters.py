@@ -21,8 +21,11 @@ SPANS = {Period.DAY: (3, 14, 56), Period.WEEK: (1, 4, 13), Period.MONTH: (1, 3, 
 QUANTILES = np.array([0.1, 0.3, 0.5, 0.7, 0.9, 0.97])
 """each against these quantiles of all paths."""
 DIMENSIONS, RIDGE = 3, 0.02
-ALWAYS = {"size": 0.9, "variation": 0.9}
-"""These traits count by these weights in any case, as a path must fit the SKU that borrows it."""
+ALWAYS = {"size": 0.5, "variation": 0.5, "mean_1": 2.0, "mean_3": 2.0}  # On ordering games.
+"""These traits count by these weights in any case, as a path must fit the SKU that borrows it.
+
+The last two say how a quick and a slow mean stand to the level, and so which way it may be wrong.
+"""
 
 
 def traits_of(levels: Levels, unit: Floats, step: Period) -> pd.DataFrame:

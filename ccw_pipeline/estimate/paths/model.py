@@ -33,6 +33,7 @@ MOST_UNLIKE = {"variation": 0.6, "doubt": 0.8}  # By judgement.
 """A neighbour lends nothing if the log of one of these traits differs by more."""
 LAUNCH_DOUBT, LAUNCH_DAYS = 0.16, 28  # By judgement.
 """A new SKU's level has this much more relative variance, which is gone after so many days."""
+MOST_OVER_RECORD = 1.5  # By judgement.
 FEW_SALES_DAYS = 28  # On the real panels' earlier dates.
 """Levels below one sale in so many days hardly differ, and lend their units as they are."""
 
@@ -82,7 +83,6 @@ class PathModel:
         tonight = history.ahead(slice(1))
         levels = levels_at(base.plain, base.unit, self.step, tonight.sku, tonight.origin)
         levels = replace(self._with_peers(levels, history), clear_trend=self.library.clear_trend)
-        ahead = base.factor[:, history.now :]
         launch = LAUNCH_DOUBT * np.maximum(1 - levels.age * self.step.days / LAUNCH_DAYS, 0) ** 2
         situation = {
             "level": levels.level,
@@ -92,39 +92,44 @@ class PathModel:
             "silence": levels.silence,
             "lenders": list(self._lenders(traits_of(levels, base.unit, self.step))),
         }
-        return levels.ahead(ahead.shape[1]) * ahead, pd.DataFrame(situation, history.skus.index)
+        return _guess(levels, base, history.now), pd.DataFrame(situation, history.skus.index)
 
     def paths(self, outlook: pd.DataFrame, guess: Floats) -> Floats:
         """Return demand over its ``guess``, by SKU, path and period, for rows of an outlook."""
         lender = np.stack(outlook["lenders"])
-        is_real = lender != SIMULATED
-        unit, level, noise, silence = (
-            outlook[name].to_numpy(float)[:, None] for name in ("unit", "level", "noise", "silence")
+        unit, level, noise = (
+            outlook[name].to_numpy(float)[:, None] for name in ("unit", "level", "noise")
         )
         size = level / unit
         lenders_size = np.exp(self.library.traits["size"].to_numpy())[lender]
         few = self.step.days / FEW_SALES_DAYS
         factor = np.minimum((size + few) / (lenders_size + few) * lenders_size / size, 10)
-        seed = np.where(is_real, self.library.seeds[lender], EVEN_DRAWS)
+        seed = self._seeds(lender)
         mean = guess / unit
         variance = variance_at(mean, size, noise / unit)
         doubt = np.minimum(outlook["doubt"].to_numpy(), 1)
         ratios = completed_paths(
             self.library.ratios, lender, factor, seed, mean, variance, doubt, self.library.drift
         )
-        ratios[self._has_stopped(silence, lender, seed)] = 0
+        ratios[self.has_stopped(outlook)] = 0
         return ratios
 
-    def _has_stopped(self, silence: Floats, lender: Ints, seed: Floats) -> Flags:
+    def has_stopped(self, outlook: pd.DataFrame) -> Flags:
         """Return the paths on which a silent SKU never sells again, by SKU and path.
 
         A lender that was seen to sell again vouches for a silence as long as its own.
         """
+        lender = np.stack(outlook["lenders"])
+        silence = outlook["silence"].to_numpy(float)[:, None]
         lenders_silence = np.expm1(self.library.traits["silence"].to_numpy())[lender]
         vouches = (lender != SIMULATED) & self.library.sold_again[lender]
         chance = still_selling(silence) / np.where(vouches, still_selling(lenders_silence), 1)
-        later_digits = (997 * seed) % 1  # A second draw, unrelated to the first.
+        later_digits = (997 * self._seeds(lender)) % 1  # A second draw, unrelated to the first.
         return later_digits > chance
+
+    def _seeds(self, lender: Ints) -> Floats:
+        """Return a number in (0, 1) for each path: its lender's, if it has one."""
+        return np.where(lender != SIMULATED, self.library.seeds[lender], EVEN_DRAWS)
 
     def _lenders(self, traits: pd.DataFrame) -> Ints:
         """Return each situation's nearest past ones, by path. The other paths are simulated."""
@@ -157,6 +162,18 @@ class PathModel:
         share = self.peers.worth / (self.peers.worth + levels.age)
         shrunk = levels.flat + share * (usual - levels.flat)
         return replace(levels, flat=np.where(borrows, shrunk, levels.flat))
+
+
+def _guess(levels: Levels, base: Base, now: int) -> Floats:
+    """Return the level times the base, by SKU and open period ahead.
+
+    A SKU's own peak may be hundreds of times an off-season level. If its season starts early, that
+    level leaps, so the peak is held to a multiple of the most that the SKU has sold.
+    """
+    factor = base.factor[:, now:]
+    guess = levels.ahead(factor.shape[1]) * factor
+    record = np.nan_to_num(base.demand).max(axis=1, keepdims=True)
+    return np.minimum(guess, np.maximum(guess / base.own[:, now:], MOST_OVER_RECORD * record))
 
 
 def _peers(history: History, base: Base) -> Peers | None:

@@ -15,13 +15,15 @@ COMEBACKS = 0.3  # By judgement.
 """The share of gaps that are believed to end. It falls as they grow longer."""
 SALES_MEMORY = 60.0  # By judgement.
 """The half-life, in periods, of how often a SKU sells."""
+BRISK, SIDE_WEEKS, LONGEST_WEEKS = 6.0, 3, 17  # By judgement.
+"""A stockout has this many sales a week, over so many weeks on either side, and is no longer."""
 
 
 def without_freaks(demand: Floats, number: Ints, per_year: int) -> Floats:
     """Return ``demand``, by SKU and period, with each freak order cut to a large ordinary one.
 
-    What has come several times, or at the same time of another year, is no freak.
-    ``number`` numbers the periods.
+    What has come several times, in periods running, or at the same time of another year, is no
+    freak. ``number`` numbers the periods.
     """
     return _without_freaks(np.ascontiguousarray(demand, float), number, per_year)
 
@@ -45,9 +47,35 @@ def _without_freaks(demand: Floats, number: Ints, per_year: int) -> Floats:
             apart = np.abs(number[columns] - number[columns[at]]) + leeway
             anniversary = (apart >= per_year) & (apart % per_year <= 2 * leeway)
             alike = 3 * sales >= sale
-            if alike.sum() <= RANK and not (anniversary & alike).any():
+            adjacent = np.abs(columns - columns[at]) == 1
+            if alike.sum() <= RANK and not ((anniversary | adjacent) & alike).any():
                 cleaned[sku, columns[at]] = np.sort(nearby)[-RANK - 1]
     return cleaned
+
+
+def stockouts(demand: Floats, unit: Floats, week: int) -> Flags:
+    """Mark the runs of a ``week`` or more without a sale that interrupt brisk sales.
+
+    A season fades in and out, or stays away for longer. ``demand`` is by SKU and period, and
+    ``unit`` is each SKU's smallest sale.
+    """
+    return _stockouts(np.ascontiguousarray(demand / unit[:, None] * week, float), week)
+
+
+@compiled
+def _stockouts(weekly_rate: Floats, week: int) -> Flags:
+    marked = np.zeros(weekly_rate.shape, np.bool_)
+    side = SIDE_WEEKS * week
+    for sku, rates in enumerate(weekly_rate):
+        sales = np.flatnonzero(rates > 0)
+        for at, last in enumerate(sales[:-1]):
+            following = sales[at + 1]
+            if not week <= following - last - 1 <= LONGEST_WEEKS * week:
+                continue
+            before = np.nanmean(rates[max(last + 1 - side, 0) : last + 1])
+            after = np.nanmean(rates[following : following + side])
+            marked[sku, last + 1 : following] = min(before, after) > BRISK
+    return marked
 
 
 @dataclass(frozen=True)

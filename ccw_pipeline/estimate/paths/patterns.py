@@ -16,7 +16,8 @@ from ccw_pipeline.estimate.demand.history import History
 from ccw_pipeline.estimate.paths.effects import Effect, fit_effects, with_effects
 from ccw_pipeline.estimate.paths.groups import SHOP, Grouping
 from ccw_pipeline.estimate.paths.interactions import fit_interactions, interactions
-from ccw_pipeline.estimate.paths.outliers import Silences, without_freaks
+from ccw_pipeline.estimate.paths.outliers import Silences, stockouts, without_freaks
+from ccw_pipeline.estimate.paths.steps import WEEK
 from ccw_pipeline.estimate.paths.years import Years
 from ccw_pipeline.method.arrays import Floats, Map
 
@@ -31,12 +32,13 @@ LEAST_BASE = 0.25  # By judgement.
 class Base:
     """The ``factor`` by SKU and period, past and to come, and past ``demand`` without its freaks.
 
-    ``unit`` is each SKU's smallest sale.
+    ``unit`` is each SKU's smallest sale, and ``own`` the part of the factor that is its own season.
     """
 
     factor: Floats
     demand: Floats
     unit: Floats
+    own: Floats
 
     @property
     def plain(self) -> Floats:
@@ -78,7 +80,9 @@ class Patterns:
             plain = _plain(demand, factor)
             groupings.append(Grouping.fit(name, history, plain, unit, years))
             factor *= groupings[-1].factor(history, plain, unit, years)
-        own = years.recurrence(years.spread(_plain(demand, factor)), unit, alone=True)
+        own = years.recurrence(
+            years.spread(_for_own_season(history, demand, factor)), unit, alone=True
+        )
         return cls(calendar, years.first, promotes, effects, trees, groupings, own)
 
     def base(self, history: History, evidence: pd.DataFrame, map_tasks: Map) -> Base:
@@ -94,9 +98,10 @@ class Patterns:
         years = Years(history, self.first, self.calendar, self.promotes)
         for grouping in self.groupings:
             factor *= grouping.factor(history, _plain(demand, factor), unit, years)
-        plain = years.spread(_plain(demand, factor))
+        plain = years.spread(_for_own_season(history, demand, factor))
         peak, season = years.recurring(plain, unit, self.own_recurrence, (0, 0), alone=True)
-        return Base(factor * np.exp(peak + season), ordinary, unit)
+        own = np.exp(peak + season)
+        return Base(factor * own, ordinary, unit, own)
 
 
 def _priced(history: History, evidence: pd.DataFrame) -> Floats:
@@ -107,6 +112,12 @@ def _priced(history: History, evidence: pd.DataFrame) -> Floats:
 def _plain(demand: Floats, factor: Floats) -> Floats:
     past = factor[:, : demand.shape[1]]
     return np.where(past < LEAST_BASE, np.nan, demand / past)
+
+
+def _for_own_season(history: History, demand: Floats, factor: Floats) -> Floats:
+    """Return plain demand without its stockouts. Two of them a year apart would look seasonal."""
+    was_empty = stockouts(history.demand, units_of(history), WEEK[history.step])
+    return np.where(was_empty, np.nan, _plain(demand, factor))
 
 
 def _without_freaks(history: History, factor: Floats) -> Floats:

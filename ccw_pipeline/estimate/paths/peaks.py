@@ -28,6 +28,8 @@ BEFORE_HOLIDAY, AFTER_HOLIDAY = 35, 10
 """The days around a moving holiday that may move with it."""
 FAINT, CLEAR = 4.0, 5.5
 """A peak counts from the first number of standard errors, and in full from the second."""
+ONCE_ALONE = 2.0  # On ordering games, where most such peaks did not come back.
+"""One SKU's peak that was seen in one year needs this many times as many."""
 MOST_PEAKS, LEAST_FACTOR = 12, 0.02
 BASELINE_DAYS = {Period.DAY: 91, Period.WEEK: 91, Period.MONTH: 153}
 """The baseline is the median of the four-week means within this many days on either side."""
@@ -108,7 +110,8 @@ def find_peaks(
             if peak.years == 1 and peak.width <= occasions.promotion_length:
                 continue
             columns = peak.columns[peak.columns < periods]
-            belief = min((peak.score - FAINT) / (CLEAR - FAINT), 1)
+            score = peak.score / (ONCE_ALONE if alone and peak.years == 1 else 1)
+            belief = np.clip((score - FAINT) / (CLEAR - FAINT), 0, 1)
             (again if peak.years > 1 else once)[row, columns] += belief * np.log(peak.factor)
     return Peaks(again, once)
 

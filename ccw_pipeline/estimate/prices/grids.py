@@ -43,8 +43,8 @@ def price_grids(training: TrainingSet, evidence: pd.DataFrame, config: Config) -
     order = np.lexsort([price, owner])
     owner, price = owner[order], price[order]
     grid = skus[["current_price", "cost"]].iloc[owner].reset_index().assign(price=price)
-    # What a move gains with replenishment depends on the stock, and is judged with the order.
-    backed = ~held[owner] & (plain or config.replenishes or worth_moving(evidence, grid))
+    # On paths, what a move gains depends on the stock, and is judged with the order.
+    backed = ~held[owner] & (plain or config.kind.uses_paths or worth_moving(evidence, grid))
     grid["supported"] = backed | ~differs(price, usual[owner])
     return grid[["sku", "price", "supported"]]
 
@@ -52,7 +52,7 @@ def price_grids(training: TrainingSet, evidence: pd.DataFrame, config: Config) -
 def hold_reasons(training: TrainingSet, evidence: pd.DataFrame, config: Config) -> pd.Series:
     """Why each SKU's price is not ours to choose, or an empty string."""
     skus, reasons = training.skus, evidence["hold_reason"]
-    if config.model.estimator != "auto" and not config.replenishes and training.priced:
+    if config.model.estimator != "auto" and not config.kind.uses_paths and training.priced:
         varied = training.rows.groupby("sku", sort=False)["price"].nunique() > 1
         reasons = varied.map({True: "", False: Reason.PRICE_NEVER_VARIED.code})  # All they ask.
     rules = {
@@ -60,7 +60,7 @@ def hold_reasons(training: TrainingSet, evidence: pd.DataFrame, config: Config) 
         Reason.HOLDOUT: skus["arm"] == HOLDOUT,
         Reason.TEST_BLOCKED: skus["arm"].notna(),
         Reason.CHANGED_RECENTLY: skus["locked"],
-        Reason.COST_UNKNOWN: skus["assumed_cost"] & config.replenishes,
+        Reason.COST_UNKNOWN: skus["assumed_cost"] & config.kind.needs_real_cost,
     }
     return pd.Series(np.select(list(rules.values()), [r.code for r in rules], reasons), skus.index)
 

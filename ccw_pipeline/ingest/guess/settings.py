@@ -32,8 +32,8 @@ orders = {orders}  # a file, folder or glob, relative to this file
 {columns}
 [economics]
 assumed_cost_share = {cost_share:g}  # of the price, where no file gives a cost
-salvage_share = 0.9  # what an unsold unit is worth, as a share of cost; less if it perishes
-
+holding_rate = 0.25  # what holding a unit costs a year, as a share of its cost
+{perishing}
 [constraints]
 service_level = {{ risk = 0.1 }}  # the chance of running out
 
@@ -74,6 +74,9 @@ COLUMNS = {
 }
 EXAMPLES = {"cost": "unit_cost", "stock": "on_hand", "context": ["promotion"]}
 OPEN = {"date_order": "dmy", "decimal": ","}
+PERISHING = (
+    "# salvage_share = 0.3  # in its place, for goods that perish: the share of cost left unsold\n"
+)
 HELD = (
     "Prices are held, since the file has no cost and the best price depends on it. Name a cost "
     "column or a SKU table, then remove prices.max_change."
@@ -115,6 +118,7 @@ def suggest_config(
         settings="".join(_setting_line(key, survey.settings) for key in SETTINGS),
         columns="".join(_column_line(role, survey) for role in COLUMNS),
         cost_share=1 - (margin or USUAL_MARGIN),
+        perishing="" if given else PERISHING,
         prices=prices,
         replenishment=f"[replenishment]\n{given}"
         if given

@@ -139,5 +139,6 @@ def _fractile(terms: Terms, scenarios: Scenarios) -> Floats:
     share = np.where(pays, terms.price - terms.cost, 0) / np.where(
         pays, terms.price - terms.salvage, 1
     )
+    share = np.minimum(share, terms.deepest_tail)
     rank = np.minimum(floor(scenarios.size * share), scenarios.size - 1).astype(np.int64)
     return np.where(pays, scenarios.ranked(rank), 0.0)

@@ -61,7 +61,10 @@ def profit(price: Any, cost: Any, salvage: Any, quantity: Any, demand: Any) -> A
 
 @dataclass(frozen=True)
 class Terms:
-    """A newsvendor problem spelled out per candidate, so that many SKUs are solved together."""
+    """A newsvendor problem spelled out per candidate, so that many SKUs are solved together.
+
+    Costs alone never stock beyond the quantile ``deepest_tail`` of demand.
+    """
 
     price: Floats
     cost: Floats
@@ -69,6 +72,7 @@ class Terms:
     promises: tuple[Promise, ...]
     capacity: float = math.inf
     integer: Flags | bool = False
+    deepest_tail: float = 1.0
 
     @classmethod
     def of(cls, problem: Newsvendor, contexts: int = 1) -> "Terms":

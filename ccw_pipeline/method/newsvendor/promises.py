@@ -14,7 +14,15 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
-from ccw_pipeline.method.arrays import TOLERANCE, Floats, Ints, at_least, check_number, check_risk
+from ccw_pipeline.method.arrays import (
+    TOLERANCE,
+    Flags,
+    Floats,
+    Ints,
+    at_least,
+    check_number,
+    check_risk,
+)
 
 if TYPE_CHECKING:
     from ccw_pipeline.method.newsvendor.problem import Terms
@@ -50,7 +58,7 @@ class Promise(ABC):
         """The promise for some of the candidates."""
         return self.changed(**{n: v[candidates] for n, v in vars(self).items() if np.ndim(v)})
 
-    def for_order(self, periods: Ints, earned: Floats) -> Self:
+    def for_order(self, periods: Floats, earned: Floats) -> Self:
         """The promise of an order for some periods, given what older stock ``earned``, by path."""
         return self
 
@@ -75,6 +83,10 @@ class Promise(ABC):
     @abstractmethod
     def sides(self, terms: Terms, quantity: Any, demand: Floats) -> tuple[Any, Any]:
         """What is achieved and the least that it may be. ``quantity`` may be a MILP's variable."""
+
+    @abstractmethod
+    def held(self, periods: Ints, lost: Floats, profit: Floats) -> Flags:
+        """Whether it held over each order's ``periods``, which lost and earned so much."""
 
     @abstractmethod
     def interval(self, terms: Terms, critical: Floats) -> tuple[Floats, Floats]:
@@ -106,6 +118,9 @@ class ServiceLevel(Promise):
 
     def sides(self, terms: Terms, quantity: Any, demand: Floats) -> tuple[Any, Any]:
         return quantity, demand
+
+    def held(self, periods: Ints, lost: Floats, profit: Floats) -> Flags:
+        return at_least(0, lost)
 
     def interval(self, terms: Terms, critical: Floats) -> tuple[Floats, Floats]:
         return critical, np.full_like(critical, np.inf)
@@ -142,7 +157,7 @@ class ProfitTarget(Promise):
             return f"earn at least {settings['share']:.0%} of its usual profit"
         return f"earn at least {settings['value']:z,.2f}"
 
-    def for_order(self, periods: Ints, earned: Floats) -> Self:
+    def for_order(self, periods: Floats, earned: Floats) -> Self:
         return self.changed(value=self.value * periods - np.quantile(earned, self.risk, axis=1))
 
     def _fears_high(self, terms: Terms) -> Any:
@@ -151,6 +166,9 @@ class ProfitTarget(Promise):
 
     def sides(self, terms: Terms, quantity: Any, demand: Floats) -> tuple[Any, Any]:
         return terms.profit(quantity, demand), self.value
+
+    def held(self, periods: Ints, lost: Floats, profit: Floats) -> Flags:
+        return at_least(profit, self.value * periods)
 
     def interval(self, terms: Terms, critical: Floats) -> tuple[Floats, Floats]:
         margin = terms.price - terms.cost

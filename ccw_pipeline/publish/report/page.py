@@ -13,6 +13,7 @@ from jinja2.utils import htmlsafe_json_dumps
 from markupsafe import Markup
 from pydantic_core import to_json
 
+from ccw_pipeline.config.kinds import Kind
 from ccw_pipeline.estimate import TrainingSet
 from ccw_pipeline.evaluate import summarise_orders
 from ccw_pipeline.publish.report import wording
@@ -31,7 +32,9 @@ MOST_POINTS = 2_000_000
 """No more periods of history than this fit in the budget, so no more are read."""
 
 
-def render_report(manifest: dict[str, Any], tables: Tables, training: TrainingSet) -> str:
+def render_report(
+    manifest: dict[str, Any], tables: Tables, training: TrainingSet, kind: Kind
+) -> str:
     """The report of a publication that was decided from ``training``."""
     ranked = by_importance(tables["policies"], tables["curves"], training.skus["revenue"])
     policies = htmlsafe_json_dumps(listing(ranked), separators=(",", ":"), ensure_ascii=False)
@@ -40,18 +43,19 @@ def render_report(manifest: dict[str, Any], tables: Tables, training: TrainingSe
     drawn = ranked[(recent.skus["periods"][ranked["sku"]].cumsum() <= MOST_POINTS).to_numpy()]
     history = recent.take(among(recent.skus.index, drawn["sku"])).rows
     packs = _packs(Sheets(manifest, tables | {"policies": drawn}, history), room)
-    return _template().render(
+    return template("report.html").render(
         manifest=manifest,
         date=dt.date.fromisoformat(manifest["date"]),
         summary=manifest["summary"],
         settings=manifest["configuration"],
         period=manifest["configuration"]["data"]["period"],
         changes=ranked[ranked["changed"]].head(CHANGES_SHOWN).to_dict("records"),
-        orders=_orders(ranked),
+        kind=kind,
+        orders=_orders(ranked) if ranked["arrival_date"].notna().any() else None,
         priced=tables["policies"]["current_price"].notna().any(),
         order_record=summarise_orders(tables["order_record"]).to_dict("records"),
         last_sale=training.past.dates.max(),
-        record=track_record(tables["track_record"]),
+        record=track_record(tables["promise_record"], kind),
         backfill=backfill_command(training.past.dates),
         leaderboard=tables["baselines"].to_dict("records"),
         policies=policies,
@@ -94,7 +98,8 @@ def _packs(sheets: Sheets, room: int) -> list[str]:
 
 
 @cache
-def _template() -> Template:
+def template(name: str) -> Template:
+    """Return a page's template, which holds its own styles and scripts."""
     environment = Environment(
         loader=FileSystemLoader(HERE / "templates"),
         autoescape=True,
@@ -103,11 +108,11 @@ def _template() -> Template:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    script = "".join(_static(f"{name}.js") for name in SCRIPTS)
+    script = "".join(_static(f"{part}.js") for part in SCRIPTS)
     environment.globals.update(
         say=wording, captions=CAPTIONS, style=Markup(_static("report.css")), script=Markup(script)
     )
-    return environment.get_template("report.html")
+    return environment.get_template(name)
 
 
 def _static(name: str) -> str:

@@ -30,8 +30,8 @@ CAPTIONS = {
     "curve": "Each price with its best stock. At an infeasible price no stock is shown to keep "
     "every promise, and the profit is what it would earn without them. An unsupported price is "
     "taken only if no other is feasible, since history does not clearly show that it earns more.",
-    "order": "Demand leaves out what will be lost before this order arrives. Safety stock is what "
-    "the costs, the promises and whole packs add to it, or what is on hand already.",
+    "order": "Demand leaves out what will be lost before this order arrives. Safety stock guards "
+    "against higher demand. The excess is left even then, expires first, or arrives later.",
     "cluster": "The demand scenarios come from past periods like this one: the SKU's own first, "
     "the latest first. Sales are as recorded, before any rescaling to this SKU.",
     "paths": "The order is played against what followed past situations like this one, the nearest "
@@ -190,6 +190,7 @@ def _order(policy: dict[str, Any]) -> list[list[str]]:
     lines = {
         "Demand until the next order arrives": policy["demand_to_cover"],
         "+ Safety stock": policy["safety_stock"],
+        "+ Excess": policy["excess_stock"] or None,
         "= Stock to have, with what is on order": policy["quantity"],
         "− On hand": policy["on_hand"],
         "− On order": policy["on_order"] if is_known(policy["on_hand"]) else None,

@@ -7,22 +7,24 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ccw_pipeline.config.kinds import Kind
 from ccw_pipeline.estimate import MIN_PERIODS
-from ccw_pipeline.evaluate import interval, summarise
+from ccw_pipeline.evaluate import interval, own_record, summarise
 from ccw_pipeline.publish.report.wording import title
 from ccw_pipeline.schemas import OURS, PUBLISHED_POLICY
 
 SUGGESTED_DATES = 28
 
 
-def track_record(record: pd.DataFrame) -> list[dict[str, Any]]:
-    """For each promise, a row per method in ``methods``, ours among them, and a ``chart``."""
+def track_record(record: pd.DataFrame, kind: Kind) -> list[dict[str, Any]]:
+    """For each promise: a row per method in ``methods``, the headline ``ours``, and a ``chart``."""
+    headlines = summarise(own_record(record, kind)).set_index("constraint").to_dict("index")
     promises = []
     for name, group in groupby(summarise(record).to_dict("records"), itemgetter("constraint")):
         rows = {row["method"]: row for row in group}
         chart = _chart(record[record["constraint"] == name], list(rows))
         promises.append(
-            {"name": name, "methods": rows.values(), "ours": rows.get(OURS), "chart": chart}
+            {"name": name, "methods": rows.values(), "ours": headlines.get(name), "chart": chart}
         )
     return promises
 

@@ -4,6 +4,7 @@ import math
 from functools import lru_cache
 from typing import Any
 
+from ccw_pipeline.config.kinds import Kind
 from ccw_pipeline.method.newsvendor.promises import PROMISES
 
 MISSING = "–"
@@ -88,10 +89,10 @@ def title(name: str) -> str:
     return NAMES.get(name) or name.replace("_", " ").capitalize()
 
 
-def promises(settings: dict[str, Any]) -> list[str]:
+def promises(settings: dict[str, Any], kind: Kind) -> list[str]:
     """What the configuration promises, as things that each SKU should do."""
     period = settings["data"]["period"]
-    unit = "orders" if settings.get("replenishment") else f"{period}s"
+    unit = f"{kind.promised_for or period}s"
     often = {"days": "on", "orders": "after"}.get(unit, "in") + " {:g}% of " + unit
     return [
         f"{PROMISES[name].describe(made)} {often.format(100 * (1 - made['risk']))}"

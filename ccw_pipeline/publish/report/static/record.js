@@ -22,6 +22,7 @@ function drawRecord() {
   const places = document.querySelectorAll(".record-charts");
   embedded("record").forEach((record, at) => {
     // One stock serves all promises, so its profit is drawn once.
-    if (record.dates.length > 1) places[at].append(...recordCharts(record, at === 0));
+    const hasRivals = record.methods.some(({ name }) => !["ccw", "published"].includes(name));
+    if (record.dates.length > 1) places[at].append(...recordCharts(record, at === 0 && hasRivals));
   });
 }

@@ -1,0 +1,170 @@
+"""What the chosen orders lead to: the stock ahead, and the figures and words that explain them."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ccw_pipeline.estimate import TrainingSet
+from ccw_pipeline.method.arrays import TOLERANCE, Flags, Floats, cached
+from ccw_pipeline.method.newsvendor.shelf import Flows, Shelf
+from ccw_pipeline.method.newsvendor.value import DEEPEST_TAIL, Schedule
+from ccw_pipeline.reasons import Reason, Sentence, SetBy
+from ccw_pipeline.schemas import ORDER_FIGURES
+
+NOTABLE_WASTE = 0.2  # By judgement.
+"""The reason mentions it if this share of an order is expected to expire."""
+
+
+@dataclass(frozen=True)
+class Projection:
+    """Some SKUs of one horizon, with their ``chosen`` options and their shelves before those.
+
+    ``paths`` go as far as the horizon, and the mean ``forecast`` a year beyond it. The ``terms``
+    also say which SKUs are ``dormant``.
+    """
+
+    training: TrainingSet
+    chosen: pd.DataFrame
+    terms: pd.DataFrame
+    schedule: Schedule
+    whole_shelf: Shelf
+    paths: Floats
+    forecast: Floats
+
+    def stock(self) -> dict[str, Floats]:
+        """Return the forecast's columns of stock, by SKU and period; NaN without a count."""
+        stock = self._flows.stock
+        low, high = np.quantile(stock, [0.1, 0.9], axis=1)
+        columns = {
+            "arriving": np.diff(self._with_order.arrived.mean(1), prepend=self._on_hand[:, None]),
+            "stock": stock.mean(axis=1),
+            "stock_q10": low,
+            "stock_q90": high,
+        }
+        return {n: np.where(self._is_counted[:, None], x, np.nan) for n, x in columns.items()}
+
+    def figures(self, promise: str) -> pd.DataFrame:
+        """Return the table ``schemas.ORDER_FIGURES``. ``promise`` names what is promised.
+
+        quantity = demand to cover + safety stock + excess stock
+        """
+        step = self.training.step
+        arrival = self.schedule.arrival.min(axis=1)
+        next_arrival = self.schedule.next_arrival.max(axis=1)
+        horizon = self.paths.shape[2]
+        lost_first = (self._flows.lost * self.schedule.before_arrival(horizon)).sum(axis=2)
+        wanted = (self.paths * self.schedule.before_next_arrival(horizon)).sum(axis=2)
+        to_cover = (wanted - lost_first * self._is_counted[:, None]).mean(axis=1).clip(min=0)
+        runs_out = (lost_first > TOLERANCE).mean(axis=1)
+        excess = self._excess()
+        figures = {
+            "sku": self.chosen["sku"].to_numpy(),
+            "on_order": self.shelf.position - np.nan_to_num(self._on_hand),
+            "arrival_date": step.shifted(self.training.date, arrival),
+            "next_arrival_date": step.shifted(self.training.date, next_arrival),
+            "demand_to_cover": to_cover,
+            "safety_stock": self.chosen["quantity"].to_numpy() - to_cover - excess,
+            "excess_stock": excess,
+            "days_of_cover": self._periods_of_cover() * step.days,
+            "stockout_risk": np.where(self._is_counted, runs_out, np.nan),
+        }
+        table = pd.DataFrame(figures)
+        table["order_reason"] = self._reasons(table["arrival_date"], promise)
+        return ORDER_FIGURES.select(table)
+
+    def _excess(self) -> Floats:
+        """Return the units that protect no sale before the next arrival.
+
+        They come later, expire first, or are left even where demand is at ``DEEPEST_TAIL``.
+        """
+        last = self.schedule.next_arrival[:, :, None] - 1
+        arrived = np.take_along_axis(self.shelf.arrived, last, axis=2).mean(axis=(1, 2))
+        comes_later = self.shelf.position - arrived
+        is_soon = self.schedule.before_next_arrival(self.paths.shape[2])
+        expires = (self._flows.wasted * is_soon).sum(axis=2)
+        left = np.take_along_axis(self._flows.stock, last, axis=2)[:, :, 0]
+        unneeded = np.quantile(left + expires, 1 - DEEPEST_TAIL, axis=1, method="lower")
+        # A strict promise needs what is left at that quantile.
+        is_promised = (self.chosen["quantity_set_by"] == SetBy.PROMISE.code).to_numpy()
+        unneeded = np.where(is_promised, (left + expires).min(axis=1), unneeded)
+        excess = np.where(self._is_counted, comes_later + unneeded, 0)
+        return np.where(self.chosen["quantity"].notna(), excess, np.nan)
+
+    def _periods_of_cover(self) -> Floats:
+        """Return how long the forecast takes to sell the stock on hand, or that takes to expire.
+
+        Beyond the forecast, its mean goes on.
+        """
+        on_hand = np.nan_to_num(self._on_hand)
+        sold_by_end = self.forecast.cumsum(axis=1)
+        left_at_start = on_hand[:, None] - (sold_by_end - self.forecast)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            served = np.where(left_at_start > 0, np.minimum(left_at_start / self.forecast, 1), 0)
+            left = on_hand - sold_by_end[:, -1]
+            beyond = np.where(left > 0, left / self.forecast.mean(axis=1), 0)
+        periods = np.minimum(served.sum(axis=1) + beyond, self.terms["shelf_life"])
+        return np.where(self._is_counted, periods, np.nan)
+
+    def _reasons(self, arrival: pd.Series, promise: str) -> list[str]:
+        """Return the sentences about each SKU's order."""
+        rows = self.terms.reset_index(drop=True).assign(
+            order=self.chosen["order"].to_numpy(),
+            set_by=self.chosen["quantity_set_by"].fillna("").to_numpy(),
+            arrival=arrival,
+            counted=self._is_counted,
+            waste=np.maximum(self._waste(self.paths), self._waste(self.forecast[:, None])),
+        )
+        return [_sentences(row, promise.replace("_", " ")) for row in rows.itertuples()]
+
+    def _waste(self, demand: Floats) -> Floats:
+        """Return the mean units that expire because of the order, on these paths of ``demand``."""
+        if np.isinf(self.terms["shelf_life"]).all():
+            return np.zeros(len(demand))
+        shelf = self.whole_shelf.first(demand.shape[2])
+        added = self._ordered(shelf).play(demand).wasted - shelf.play(demand).wasted
+        return added.sum(axis=2).mean(axis=1)
+
+    def _ordered(self, shelf: Shelf) -> Shelf:
+        order = self.chosen["order"].fillna(0).to_numpy()
+        return shelf.with_order(order, self.schedule.arrival, self.terms["shelf_life"].to_numpy())
+
+    @cached
+    def shelf(self) -> Shelf:
+        """The shelves as far as the horizon."""
+        return self.whole_shelf.first(self.paths.shape[2])
+
+    @cached
+    def _with_order(self) -> Shelf:
+        return self._ordered(self.shelf)
+
+    @cached
+    def _flows(self) -> Flows:
+        return self._with_order.play(self.paths)
+
+    @cached
+    def _on_hand(self) -> Floats:
+        return self.training.skus["stock"].to_numpy(float)
+
+    @cached
+    def _is_counted(self) -> Flags:
+        return np.isfinite(self._on_hand)
+
+
+def _sentences(sku: Any, promise: str) -> str:
+    """Return what to order and what set that. A SKU without a policy has at most a remark."""
+    reasons: list[Sentence] = []
+    if not np.isnan(sku.order):
+        counted = Reason.ORDER if sku.order else Reason.NO_ORDER
+        reasons.append(counted if sku.counted else Reason.ORDER_UP_TO)
+    if sku.dormant:
+        reasons.append(Reason.DORMANT)
+    if sku.set_by:
+        reasons.append(SetBy[sku.set_by.upper()])
+    if sku.counted and sku.waste > max(NOTABLE_WASTE * sku.order, 0.5):
+        reasons.append(Reason.WILL_EXPIRE)
+    if sku.shelf_life < sku.review:
+        reasons.append(Reason.SHORT_SHELF_LIFE)
+    packs = f", in packs of {sku.pack_size:,.10g}" if sku.pack_size not in (0, 1) else ""
+    return " ".join(each.say(**sku._asdict(), promise=promise, packs=packs) for each in reasons)

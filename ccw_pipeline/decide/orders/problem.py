@@ -1,0 +1,138 @@
+"""The order's problem: promises bound it, and its value picks it.
+
+Demand is one period's for a stock. For an order, each path's net requirement N takes its place, so
+the closed form turns the promises into bounds just as it does for a newsvendor:
+
+    order = argmax value(q)  over the lots from low to min(high, max(low, most on evidence))
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ccw_pipeline.decide.problems import Problem
+from ccw_pipeline.method.arrays import Flags, Floats, at_least, cached
+from ccw_pipeline.method.margin import least_risk
+from ccw_pipeline.method.newsvendor import closed_form
+from ccw_pipeline.method.newsvendor.closed_form import Options
+from ccw_pipeline.method.newsvendor.problem import Terms
+from ccw_pipeline.method.newsvendor.value import OrderValue
+from ccw_pipeline.method.scenarios import Scenarios
+from ccw_pipeline.reasons import SetBy
+
+LARGEST_ORDER = 1e12
+"""Stands in for no capacity, so that an infinite requirement is out of reach."""
+
+
+class OrderProblem(Problem):
+    """The decision is an order, on top of the ``position`` of stock and open orders.
+
+    A sale earns the ``margin``, and the promises are tested with this ``confidence``.
+    """
+
+    def __init__(
+        self, terms: Terms, value: OrderValue, margin: Floats, position: Floats, confidence: float
+    ) -> None:
+        self.value = value
+        self.margin = margin
+        self.position = position
+        self.stock_to_use = np.zeros(len(position))
+        self.scenarios = _requirements_as_scenarios(value.requirement, confidence)
+        self.terms = self._terms_of_order(terms, confidence)
+
+    def solve(self, terms: Terms) -> Options:
+        lots = self.value.lots
+        low, high, informed = closed_form.allowed_stock(terms, self.scenarios)
+        low = lots.up(np.nan_to_num(low, posinf=2 * LARGEST_ORDER))
+        high = lots.down(np.maximum(np.nan_to_num(high), -1))
+        feasible = informed & at_least(high, low)
+
+        order = np.where(feasible, np.clip(self._by_economics, low, high), np.nan)
+        # Cut short by a bound, a minimum may be worth less than no order.
+        is_cut = (low <= 0) & (order < self._by_economics)
+        order = np.where(is_cut & (self.value(order * is_cut) <= 0), 0, order)
+        return Options(low, high, order, self.profit(order), informed)
+
+    def profit(self, quantity: Floats) -> Floats:
+        return self._profit_without_order + self.value(quantity)
+
+    def up(self, quantity: Floats) -> Floats:
+        return self.value.lots.up(quantity)
+
+    def set_by(self, solved: Options) -> np.ndarray:
+        lots = self.value.lots
+        order = np.nan_to_num(solved.quantity)
+        unit = np.minimum(lots.step(order), 1)
+        promised = closed_form.allowed_stock(self.terms, self.scenarios)[0]
+        is_promised = order > self._by_economics
+        value = self.value(order)
+
+        def would_do(smaller: Floats, applies: Flags) -> Flags:
+            applies = applies & (smaller > 0) & at_least(smaller, promised)
+            pays_better = self.value(smaller * applies) > value
+            is_past_evidence = smaller >= self.value.deepest_requirement
+            return applies & (is_promised | pays_better | is_past_evidence)
+
+        causes = {
+            SetBy.LIMIT: order < self._by_economics,
+            SetBy.MINIMUM: would_do(order - lots.step(order), order == lots.up(unit)),
+            SetBy.PACK: would_do(order - unit, order == lots.pack),
+            SetBy.PROMISE: is_promised,
+            SetBy.EVIDENCE: (order > 0) & (self.value(lots.up(order + unit)) > value),
+            SetBy.ECONOMICS: order > 0,
+        }
+        return np.select(list(causes.values()), [cause.code for cause in causes], "")
+
+    @cached
+    def _by_economics(self) -> Floats:
+        """The best order if nothing were promised."""
+        most = self.value.most_on_evidence
+        return self.value.lots.best(self.value, most)
+
+    @cached
+    def _profit_without_order(self) -> Floats:
+        """The margin until the next arrival, less shortage then, and all holding and expiry.
+
+        What is never sold of today's stock is not written off here: that money is spent.
+        """
+        flows = self.value.without_order
+        costs = self.value.costs
+        is_soon = self.value.schedule.before_next_arrival(flows.sold.shape[2])
+        penalty = costs.shortage - self.margin
+        return (
+            self.margin * _mean_total(flows.sold * is_soon)
+            - penalty * _mean_total(flows.lost * is_soon)
+            - costs.holding * _mean_total(flows.held)
+            - costs.waste * _mean_total(flows.wasted)
+        )
+
+    def _terms_of_order(self, terms: Terms, confidence: float) -> Terms:
+        """Return a period's terms as they apply to the order and its cover.
+
+        A promise too strict for the paths to show is solved as the strictest that they can.
+        """
+        value = self.value
+        periods = (value.schedule.next_arrival - value.schedule.arrival).mean(axis=1)
+        earned = self.margin[:, None] * (value.without_order.sold * value.cover).sum(axis=2)
+        strictest = least_risk(value.demand.shape[1], 1 - confidence)
+        promises = (each.changed(risk=max(each.risk, strictest)) for each in terms.promises)
+        loss_on_leftover = np.where(value.life <= periods, value.costs.waste, value.costs.holding)
+        return replace(
+            terms,
+            promises=tuple(each.for_order(periods, earned) for each in promises),
+            salvage=terms.cost - loss_on_leftover,
+            capacity=min(terms.capacity, LARGEST_ORDER),
+            integer=False,
+        )
+
+
+def _requirements_as_scenarios(requirement: Floats, confidence: float) -> Scenarios:
+    """Return a cluster for each candidate, from its requirements by path."""
+    count, paths = requirement.shape
+    candidates = np.arange(count)
+    clusters = Scenarios.pooled(requirement.ravel(), candidates, candidates.repeat(paths))
+    return replace(clusters, significance=np.full(count, 1 - confidence))
+
+
+def _mean_total(flow: Floats) -> Floats:
+    return flow.sum(axis=2).mean(axis=1)

@@ -1,0 +1,88 @@
+"""Each SKU's terms of ordering, the schedule that follows from them, and its shelf today."""
+
+import numpy as np
+import pandas as pd
+
+from ccw_pipeline.config import Config
+from ccw_pipeline.estimate import TrainingSet, own_term
+from ccw_pipeline.method.arrays import Ints
+from ccw_pipeline.method.newsvendor.lots import Lots
+from ccw_pipeline.method.newsvendor.shelf import Shelf
+from ccw_pipeline.method.newsvendor.value import Schedule
+
+SHORTAGE_PER_HOLDING = 9  # A newsvendor with these costs serves nine periods in ten.
+"""Stands in for a cost that neither the settings nor the prices give."""
+
+
+def order_terms(training: TrainingSet, config: Config) -> pd.DataFrame:
+    """Return each SKU's terms: from the SKU table, or else the settings, or else its cost.
+
+    The columns are the keys of ``[replenishment]``, the ``waste_cost`` of a unit thrown out, and
+    whether a lost sale also costs its margin (``loses_margin``).
+    """
+    skus = training.skus
+    settings = config.order_terms
+    terms = pd.DataFrame({name: own_term(settings, skus, name) for name, _ in settings}, skus.index)
+    usual_ratio = SHORTAGE_PER_HOLDING * terms["review"]
+
+    of_cost = (1 - config.economics.kept_share(training.step)) * skus["cost"]
+    of_shortage = terms["shortage_cost"] / usual_ratio
+    holding = terms["holding_cost"].fillna(of_cost).fillna(of_shortage).fillna(1)
+
+    # An assumed margin only stands in for a shortage cost that nobody gave.
+    is_overruled = skus["assumed_cost"] & terms["shortage_cost"].notna()
+    loses_margin = skus["current_price"].notna() & ~is_overruled
+    has_reason_to_order = loses_margin | config.constraints.fear_high_demand
+    shortage = terms["shortage_cost"].fillna((usual_ratio * holding).mask(has_reason_to_order, 0))
+
+    return terms.astype({"lead_time": int, "review": int}).assign(
+        holding_cost=holding,
+        shortage_cost=shortage,
+        waste_cost=skus["cost"].fillna(shortage),
+        loses_margin=loses_margin,
+        pack_size=terms["pack_size"].fillna(skus["whole"].astype(float)),
+        shelf_life=terms["shelf_life"].fillna(np.inf),
+    )
+
+
+def lots_of(terms: pd.DataFrame) -> Lots:
+    """Return the orders that rows of the terms allow."""
+    return Lots(terms["pack_size"].to_numpy(), terms["min_order"].to_numpy())
+
+
+def next_order(terms: pd.DataFrame, training: TrainingSet) -> Ints:
+    """Return the period of each row's next order: the first open one, a review from today."""
+    return training.first_open(terms["review"].to_numpy())
+
+
+def schedule(terms: pd.DataFrame, training: TrainingSet) -> Schedule:
+    """Return when each row's order and the next one arrive, alike on every path."""
+    lead_time = terms["lead_time"].to_numpy()
+    arrival, next_arrival = training.arrivals(lead_time, terms["review"].to_numpy())
+    return Schedule(arrival[:, None], next_arrival[:, None])
+
+
+def shelf_of(training: TrainingSet, arrivals: pd.DataFrame, terms: pd.DataFrame) -> Shelf:
+    """Return each SKU's stock and open orders, as far as two years ahead.
+
+    Stock on hand counts as fresh, as no file gives its age.
+    """
+    step = training.step
+    life = terms["shelf_life"].to_numpy()
+    starts = step.shifted(training.date, np.arange(2 * step.per_year))
+    due = np.searchsorted(starts, arrivals["date"].to_numpy("M8[D]"), "right") - 1
+    due = training.first_open(due)
+    is_soon = due < len(starts) - 1
+
+    periods = due[is_soon].max(initial=0) + longest_life(terms, training) + 1
+    deliveries = np.zeros((len(terms), periods))
+    sku = terms.index.get_indexer(arrivals["sku"])
+    np.add.at(deliveries, (sku[is_soon], due[is_soon]), arrivals["quantity"][is_soon])
+    deliveries[:, 0] += training.skus["stock"].fillna(0)
+    return Shelf.receiving(deliveries, life)
+
+
+def longest_life(terms: pd.DataFrame, training: TrainingSet) -> int:
+    """Return the longest shelf life that ends within two years, or 0."""
+    life = terms["shelf_life"].to_numpy()
+    return int(life[life <= 2 * training.step.per_year].max(initial=0))

@@ -1,0 +1,121 @@
+"""The planners' rules that our orders are replayed against. Each orders up to a level.
+
+With m and s the mean and deviation of a SKU's recent sales, and n the open periods until the next
+order arrives:
+
+    weeks_of_cover  level = m · (n + setting), for a setting in periods
+    reorder_point   level = m · n + setting · s · √n
+"""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from ccw_pipeline.config import Config
+from ccw_pipeline.decide import OrderProblems, schedule
+from ccw_pipeline.estimate import TrainingSet
+from ccw_pipeline.method.arrays import Floats
+from ccw_pipeline.method.newsvendor.lots import Lots
+from ccw_pipeline.periods import Period
+
+COVER, REORDER_POINT = "weeks_of_cover", "reorder_point"
+USUAL_WINDOW = {Period.DAY: 56, Period.WEEK: 8, Period.MONTH: 8}  # Common practice.
+USUAL_SAFETY_DAYS = 7  # Common practice.
+WINDOWS = {Period.DAY: (21, 56, 182), Period.WEEK: (4, 10, 26), Period.MONTH: (3, 8, 24)}
+SAFETY_FACTORS = (-1, -0.5, 0, 0.3, 0.6, 0.9, 1.2, 1.6, 2, 2.5, 3, 4, 6)
+EXTRA_COVERS = (-0.5, -0.25, 0, 0.1, 0.2, 0.35, 0.5, 0.75, 1, 1.5, 2.5, 4, 8)
+"""As shares of the catalogue's usual lead time and review."""
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A ``method`` with its ``window`` of periods. No ``setting`` means the usual one."""
+
+    method: str
+    window: int
+    setting: float | None = None
+
+
+def usual_rules(step: Period) -> list[Rule]:
+    """Return each rule as a planner would set it, with no hindsight."""
+    return [Rule(method, USUAL_WINDOW[step]) for method in (COVER, REORDER_POINT)]
+
+
+def ranges_of_rules(step: Period, periods_to_cover: float) -> list[Rule]:
+    """Return both rules over ranges of settings, from far too little stock to far too much."""
+    covers = [share * periods_to_cover for share in EXTRA_COVERS]
+    return [
+        Rule(method, window, setting)
+        for method, settings in {COVER: covers, REORDER_POINT: SAFETY_FACTORS}.items()
+        for window, setting in product(WINDOWS[step], settings)
+    ]
+
+
+def recent_sales(training: TrainingSet, windows: set[int]) -> dict[int, pd.DataFrame]:
+    """Return each SKU's ``mean`` and ``std`` over each window, without its sold-out periods."""
+    rows = training.recent(max(windows)).rows
+    age = rows.groupby("sku", sort=False).cumcount(ascending=False)
+    figures = {}
+    for window in windows:
+        sales = rows[age < window]
+        is_whole = ~sales["sold_out"] | sales.groupby("sku")["sold_out"].transform("all")
+        found = sales[is_whole].groupby("sku")["quantity"].agg(["mean", "std"])
+        figures[window] = found.reindex(training.skus.index).fillna(0)
+    return figures
+
+
+def levels(rules: list[Rule], problems: OrderProblems, recent: dict[int, pd.DataFrame]) -> Floats:
+    """Return the level to order up to, by rule and SKU."""
+    training = problems.training
+    next_arrival = schedule(problems.order_terms, training).next_arrival[:, 0]
+    ahead = np.arange(next_arrival.max())
+    periods = (training.first_open(ahead) == ahead).cumsum()[next_arrival - 1]
+    usual = {
+        COVER: USUAL_SAFETY_DAYS / training.step.days,
+        REORDER_POINT: _usual_safety_factor(problems),
+    }
+    found = []
+    for rule in rules:
+        mean = recent[rule.window]["mean"].to_numpy()
+        deviation = recent[rule.window]["std"].to_numpy()
+        setting = usual[rule.method] if rule.setting is None else rule.setting
+        per_setting = mean if rule.method == COVER else deviation * np.sqrt(periods)
+        found.append(mean * periods + setting * per_setting)
+    return np.array(found)
+
+
+def within_limits(shortfall: Floats, lots: Lots, cost: Floats, config: Config) -> Floats:
+    """Return the orders that make up each ``shortfall``, by rule and SKU, as far as limits allow.
+
+    A budget cuts a rule's orders in proportion. They round down to lots, and what that saves rounds
+    up those that were nearest.
+    """
+    orders = lots.up(shortfall)
+    if capacity := config.economics.capacity:
+        orders = np.minimum(orders, lots.down(np.full(len(cost), capacity)))
+    if (budget := config.limits.budget) is None:
+        return orders
+    share = np.minimum(budget / np.maximum(orders @ cost, 1e-12), 1)
+    cut = np.where(cost > 0, orders * share[:, None], orders)
+    below = lots.down(cut)
+    step = lots.up(cut) - below
+    nearest_first = np.argsort((below - cut) / np.maximum(step, 1e-12), axis=1)
+    spent = np.take_along_axis(step * cost, nearest_first, axis=1).cumsum(axis=1)
+    is_affordable = np.empty(cut.shape, bool)
+    np.put_along_axis(is_affordable, nearest_first, spent <= budget - below @ cost[:, None], axis=1)
+    return below + step * is_affordable
+
+
+def _usual_safety_factor(problems: OrderProblems) -> Floats:
+    """Return the normal quantile of the service level or, without one, of the critical ratio."""
+    if promise := problems.config.constraints.service_level:
+        return ndtri(1 - promise.risk)
+    terms = problems.order_terms
+    skus = problems.training.skus
+    margin = (skus["current_price"] - skus["cost"]).clip(lower=0).where(terms["loses_margin"], 0)
+    shortage = terms["shortage_cost"] + margin
+    ratio = shortage / (shortage + terms["holding_cost"] * terms["review"] + 1e-12)
+    return ndtri(ratio.clip(0.01, 0.999).to_numpy())
