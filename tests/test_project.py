@@ -24,7 +24,8 @@ LAYERS = [
     *({stage} for stage in STAGES),
     {"database"},
     {"config", "store", "schemas", "reasons"},
-    {"method", "tables", "periods"},
+    {"durations"},
+    {"method", "tables", "periods", "wording"},
     {"damage", "digests"},
     {"exceptions"},
 ]

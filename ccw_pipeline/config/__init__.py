@@ -51,6 +51,12 @@ class Config(Section):
             raise ValueError(f"constraints: name {' or '.join(PROMISES)}, or remove the section")
         return self
 
+    @model_validator(mode="after")
+    def _spans_are_in_range(self) -> Self:
+        if self.replenishment:
+            self.replenishment.in_periods(self.data.step)
+        return self
+
     @property
     def names_a_promise(self) -> bool:
         """Whether the promises are the user's own, and so are never waived."""
@@ -64,7 +70,7 @@ class Config(Section):
     @property
     def order_terms(self) -> Replenishment:
         """The terms of ordering. A period's stock has the defaults: it arrives at once."""
-        return self.replenishment or Replenishment()
+        return (self.replenishment or Replenishment()).in_periods(self.data.step)
 
     @property
     def horizon(self) -> int:

@@ -3,7 +3,14 @@
 from typing import Annotated, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+from pydantic import (
+    AliasChoices,
+    BeforeValidator,
+    Field,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
 
 from ccw_pipeline.config.base import Section
 from ccw_pipeline.config.sources import Source
@@ -16,6 +23,48 @@ Names = Annotated[tuple[str, ...], _listed]
 Filter = dict[Name, Annotated[tuple[str | int, ...], _listed]]
 """Values, by the column that may hold them."""
 Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+
+
+class TableColumns(Section):
+    """The columns of a table that we cannot guess. An empty name leaves a role unread."""
+
+    sku: Names | None = None
+    location: Names | None = None
+    status: Names | None = None
+    unit: Names | None = None
+
+    @property
+    def named(self) -> dict[str, tuple[str, ...]]:
+        """The columns of each role that is given."""
+        return {role: tuple(filter(None, names)) for role, names in self if names is not None}
+
+    @property
+    def names(self) -> list[str]:
+        """All columns that are named."""
+        return [name for names in self.named.values() for name in names]
+
+
+class InventoryColumns(TableColumns):
+    """Those of the stock."""
+
+    on_hand: Names | None = None
+    reserved: Names | None = None
+    date: Names | None = None
+    lot: Names | None = None
+    expiry_date: Names | None = None
+
+
+class OpenOrderColumns(TableColumns):
+    """Those of the purchase orders. ``date`` is another name for ``due_date``."""
+
+    quantity: Names | None = None
+    received: Names | None = None
+    outstanding: Names | None = None
+    due_date: Names | None = Field(default=None, validation_alias=AliasChoices("due_date", "date"))
+    order_date: Names | None = None
+    received_date: Names | None = None
+    order_id: Names | None = None
+    supplier: Names | None = None
 
 
 class Columns(Section):
@@ -31,9 +80,14 @@ class Columns(Section):
     unit_discount: str | None = None
     discount_share: str | None = None
     order_discount: str | None = None
+    shipping: str | None = None
+    tax_rate: str | None = None
+    currency: str = "currency"
+    unit: str | None = None
     cost: str | None = None
     line_cost: str | None = None
     order: str | None = None
+    line: str = "line_id"
     status: Names = ()
     cancelled: str | None = None
     gift: str | None = None
@@ -47,6 +101,8 @@ class Columns(Section):
     variant: Names = ()
     supplier: str | None = None
     price_group: Names = ()
+    inventory: InventoryColumns = InventoryColumns()
+    open_orders: OpenOrderColumns = OpenOrderColumns()
 
     @field_validator("*", mode="before")
     @classmethod
@@ -85,7 +141,7 @@ class Columns(Section):
     def numeric(self) -> list[str]:
         """The columns of the orders that may hold numbers."""
         names = [self.quantity, self.amount, self.regular_price, self.cost, self.line_cost]
-        names += [self.stock, *self.discounts, *self.context]
+        names += [self.stock, self.shipping, *self.discounts, *self.context]
         return [name for name in names if isinstance(name, str)]
 
 
@@ -101,7 +157,9 @@ class Data(Section):
     week_start: Weekday | None = None
     gaps: Literal["zero", "unknown"] = "zero"
     layout: Literal["lines", "panel", "wide"] | None = None
-    overlap: Literal["newest", "last_name", "add"] = "newest"
+    overlap: Literal["newest", "last_name", "add", "order"] = "newest"
+    free_lines: Literal["set_aside", "demand"] | None = None
+    returns: Literal["restock", "discard"] | None = None
     exclude_skus: Names = ()
     include: Filter = Field(default_factory=dict)
     exclude: Filter = Field(default_factory=dict)
@@ -127,6 +185,12 @@ class Data(Section):
             return name and ZoneInfo(name).key
         except (ZoneInfoNotFoundError, ValueError, OSError):
             raise ValueError('use a time zone name such as "Europe/London"') from None
+
+    @model_validator(mode="after")
+    def _orders_have_ids(self) -> Self:
+        if self.overlap == "order" and not self.columns.order:
+            raise ValueError('overlap = "order" needs columns.order; name the column with the ID')
+        return self
 
     @property
     def order_cells(self) -> list[str]:

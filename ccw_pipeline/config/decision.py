@@ -14,11 +14,12 @@ SALVAGE_SHARE = 0.997
 
 
 class Economics(Section):
-    """What a unit costs where no file says, what it costs to hold, and how many fit."""
+    """What a unit costs where no file says, what it costs to hold, its tax, and how many fit."""
 
     assumed_cost_share: float = Field(default=1 / 1.021, gt=0, lt=1)
     salvage_share: float = Field(default=SALVAGE_SHARE, ge=0, le=1)
     holding_rate: float | None = Field(default=None, ge=0)
+    tax_rate: float = Field(default=0.0, ge=0, lt=1)
     capacity: Positive | None = None
 
     @model_validator(mode="after")

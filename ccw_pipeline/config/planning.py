@@ -5,6 +5,8 @@ from typing import Annotated, Self
 from pydantic import Field, StrictInt, model_validator
 
 from ccw_pipeline.config.base import Section
+from ccw_pipeline.durations import TIME_TERMS, periods_in
+from ccw_pipeline.periods import Period
 
 MAX_PERIODS = 366
 Amount = Annotated[float, Field(ge=0, strict=True)]
@@ -34,7 +36,8 @@ class Calendar(Section):
 class Replenishment(Section):
     """The terms of ordering. A key may name a column of the SKU table in place of a number.
 
-    A column that is named like the key is used too, and the number then fills its gaps.
+    A column that is named like the key is used too, and the number then fills its gaps. A span of
+    time may have a unit, as in "2 weeks".
     """
 
     lead_time: Annotated[StrictInt, Field(ge=0, le=MAX_PERIODS)] | str = 0
@@ -44,6 +47,20 @@ class Replenishment(Section):
     pack_size: Annotated[Amount, Field(gt=0)] | str | None = None
     min_order: Amount | str = 0.0
     shelf_life: Annotated[StrictInt, Field(ge=1)] | str | None = None
+
+    def in_periods(self, step: Period) -> "Replenishment":
+        """Return the terms with each span of time that has a unit as a number of periods."""
+        texts = {term: text for term, text in self if term in TIME_TERMS and isinstance(text, str)}
+        spans = {term: periods_in(term, text, step) for term, text in texts.items()}
+        known = {term: periods for term, periods in spans.items() if periods is not None}
+        for term, periods in known.items():
+            least = 0 if term == "lead_time" else 1
+            if periods < least or (periods > MAX_PERIODS and term != "shelf_life"):
+                raise ValueError(
+                    f"replenishment.{term}: {texts[term]!r} is {periods} {step}s; "
+                    f"give {least} to {MAX_PERIODS}"
+                )
+        return self.model_copy(update=known)
 
 
 class Experiments(Section):

@@ -18,13 +18,13 @@ def within_guardrails(policies: pd.DataFrame, training: TrainingSet, config: Con
     skus, rows = training.skus[answered], policies[answered]
     price = rows["price"].to_numpy()
     bought = rows["order_quantity"].fillna(rows["quantity"]).to_numpy()
+    is_unpriced = skus["current_price"].isna().to_numpy()
     tests = {
         "a price outside its guardrails": within(price, *guardrails(skus, config.prices))
-        | (not training.priced)
+        | is_unpriced
         | rows["planned_price"].to_numpy(),
         **PROBLEMS[config.kind.name].allowed(rows, training, config),
-        "no expected profit": np.isfinite(rows["expected_profit"].to_numpy())
-        | (not training.priced),
+        "no expected profit": np.isfinite(rows["expected_profit"].to_numpy()) | is_unpriced,
     }
     problems = [
         f"{(~passed).sum():,} policies have {fault}, first {rows['sku'][~passed].iloc[0]!r}."

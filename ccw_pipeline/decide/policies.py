@@ -112,7 +112,7 @@ def _about_price(sku: Any) -> Reason:
 
 
 def _about_stock(sku: Any) -> Reason | None:
-    if sku.price <= sku.cost:
+    if sku.price <= sku.cost * (1 + sku.tax_rate):
         return Reason.BELOW_COST
     if sku.quantity:
         return Reason.PROMISE_WAIVED if sku.waived else None

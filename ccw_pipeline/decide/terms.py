@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config import Config
-from ccw_pipeline.estimate import TrainingSet
+from ccw_pipeline.estimate import TrainingSet, net_of_tax
 from ccw_pipeline.method.arrays import Ints
 from ccw_pipeline.method.newsvendor.problem import Terms
 from ccw_pipeline.method.newsvendor.promises import PROMISES
@@ -23,7 +23,7 @@ def terms_of(
 
     Without a price nothing is earned, so the least stock that keeps the promises is best.
     """
-    skus = training.skus[["cost", "usual_profit", "whole"]].reindex(candidates["sku"])
+    skus = training.skus[["cost", "usual_profit", "whole", "tax_rate"]].reindex(candidates["sku"])
     cost = np.nan_to_num(np.array(skus["cost"], float))
     usual = np.array(skus["usual_profit"])
     promises = (
@@ -32,7 +32,7 @@ def terms_of(
         if settings
     )
     return Terms(
-        price=np.nan_to_num(np.array(candidates["price"], float)),
+        price=np.nan_to_num(net_of_tax(np.array(candidates["price"], float), skus)),
         cost=cost,
         salvage=config.economics.kept_share(training.step) * cost,
         promises=tuple(promises),

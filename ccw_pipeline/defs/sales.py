@@ -39,12 +39,12 @@ def skus(project: Project) -> Summary:
 
 
 def inventory(project: Project) -> Summary:
-    """The stock on hand, typed. Empty if none is configured."""
+    """The stock that can be sold, by location and lot. Empty if none is configured."""
     return ingest_inventory(project.config.data, project.home)
 
 
 def open_orders(project: Project) -> Summary:
-    """What was ordered and has not arrived, typed. Empty if none is configured."""
+    """What was ordered and is still to come, and what was received. Empty if none is configured."""
     return ingest_open_orders(project.config.data, project.home)
 
 
@@ -56,8 +56,8 @@ def sales_assets(mount: Mount) -> list[dg.AssetsDefinition]:
     return [
         _input(mount, orders, ORDERS, **upstream),
         _input(mount, skus, SKUS, deps=[mount.key("orders")]),
-        _input(mount, inventory, INVENTORY),
-        _input(mount, open_orders, OPEN_ORDERS),
+        _input(mount, inventory, INVENTORY, deps=[mount.key("skus")]),
+        _input(mount, open_orders, OPEN_ORDERS, deps=[mount.key("skus")]),
         demand_assets(mount),
     ]
 

@@ -13,7 +13,7 @@ from ccw_pipeline.estimate.prices.grids import hold_reasons
 from ccw_pipeline.estimate.prices.moves import since_first_advice
 from ccw_pipeline.estimate.prices.regular import PROMOTION, on_promotion, same_price
 from ccw_pipeline.estimate.prices.response import mean_by
-from ccw_pipeline.estimate.prices.rules import HOLDOUT, guardrails, within
+from ccw_pipeline.estimate.prices.rules import HOLDOUT, guardrails, net_of_tax, within
 from ccw_pipeline.estimate.sales import Sales
 from ccw_pipeline.estimate.series import WEIGHTS, SeriesModel
 from ccw_pipeline.estimate.training import (
@@ -49,6 +49,7 @@ __all__ = [
     "guardrails",
     "hold_reasons",
     "mean_by",
+    "net_of_tax",
     "next_period",
     "on_promotion",
     "own_term",

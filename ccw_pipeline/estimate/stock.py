@@ -1,4 +1,4 @@
-"""What each SKU has on hand and on order as the decision date begins."""
+"""What each SKU has on hand as the decision date begins."""
 
 import datetime as dt
 
@@ -7,17 +7,146 @@ import pandas as pd
 
 from ccw_pipeline.periods import Period
 from ccw_pipeline.reasons import Reason
-from ccw_pipeline.schemas import INVENTORY, OPEN_ORDERS
 from ccw_pipeline.tables import among
+from ccw_pipeline.wording import about_skus
 
 COUNTED = ""
+LEAST_MATCHED = 0.2  # By judgement.
+"""If stock and sales each have less than this share of the other's SKUs, their IDs differ."""
+STALE_DAYS = 31  # By judgement.
 
 
-def counts_known(inventory: pd.DataFrame | None, day: pd.Timestamp, current: bool) -> pd.DataFrame:
-    """Counts without a date describe today, so only the ``current`` decision date knows them."""
-    counts = INVENTORY.frame() if inventory is None else inventory
-    counts = counts.assign(date=counts["date"].fillna(day) if current else counts["date"])
-    return counts[counts["date"] <= day]
+def counts_known(
+    inventory: pd.DataFrame, day: pd.Timestamp, current: bool, step: Period
+) -> pd.DataFrame:
+    """Return the rows of each location's latest count that a date may know.
+
+    Counts without a date describe today, so only the ``current`` decision date knows them. It also
+    takes a count that is dated ahead, for want of an earlier one. That is marked ``ahead``.
+    """
+    dates = inventory["date"].fillna(day) if current else inventory["date"]
+    last_known = pd.Timestamp(step.after(day.date())) - pd.Timedelta(days=1) if current else day
+    place = [inventory["sku"], inventory["location"].fillna("")]
+    latest = dates.where(dates <= last_known).groupby(place).transform("max")
+    if current:
+        latest = latest.fillna(dates.groupby(place).transform("min"))
+    counts = inventory.assign(date=dates.clip(upper=day), ahead=dates > last_known)[dates == latest]
+    is_expired = counts["expiry_date"] < counts["date"]
+    return counts.assign(on_hand=counts["on_hand"].mask(is_expired, 0), expired=is_expired)
+
+
+def stock_counted(counts: pd.DataFrame, orders: pd.DataFrame, day: pd.Timestamp) -> pd.DataFrame:
+    """Return each SKU's ``on_hand`` over all locations, with all that was received since.
+
+    Its ``date`` is that of the newest count. A count in doubt leaves the sum unknown.
+    """
+    by_sku = counts.groupby("sku")
+    totals = by_sku["date"].max().to_frame()
+    counted_on = totals["date"].reindex(orders["sku"]).to_numpy()
+    came_since = (orders["received_date"] > counted_on) & (orders["received_date"] < day)
+    received = orders[came_since].groupby("sku")["received"].sum()
+    totals["on_hand"] = by_sku["on_hand"].sum(skipna=False).clip(lower=0)
+    totals["on_hand"] += received.reindex(totals.index, fill_value=0)
+    return totals.reset_index()
+
+
+def run_down(rows: pd.DataFrame, counted: pd.DataFrame, step: Period) -> pd.DataFrame:
+    """Return each SKU's latest count, from the stock file or the sales, less what has sold since.
+
+    Of the week or month in which it was counted, the part after the count is taken off.
+    """
+    rows = rows[["sku", "date", "stock", "quantity"]]
+    noted = rows[rows["stock"].notna()].drop_duplicates("sku", keep="last")
+    noted = noted.assign(date=step.shifted(noted["date"], 1), on_hand=noted["stock"].astype(float))
+    latest = pd.concat([noted, counted]).sort_values("date", kind="stable")
+    latest = latest.drop_duplicates("sku", keep="last").set_index("sku")
+
+    earliest = latest["date"].min() - pd.Timedelta(days=np.ceil(step.days))
+    since = rows[rows["date"] >= earliest] if len(latest) else rows[:0]
+    starts = since["date"].to_numpy("M8[D]")
+    ends = step.shifted(starts, 1)
+    counted_on = latest["date"].reindex(since["sku"]).to_numpy("M8[D]")
+    share_after = np.clip((ends - counted_on) / (ends - starts), 0, 1)
+    sold_after = since["quantity"] * share_after
+    is_whole = since["quantity"] % 1 == 0
+    sold = sold_after.mask(is_whole, sold_after.round()).groupby(since["sku"]).sum()
+    sold = sold.reindex(latest.index, fill_value=0)
+
+    left = (latest["on_hand"].astype(float) - sold).round(9)
+    notes = {
+        Reason.COUNT_IN_DOUBT: left.isna(),
+        Reason.STOCK_UNKNOWN: left < 0,
+        Reason.STOCK_RUN_DOWN: sold > 0,
+    }
+    note = np.select(list(notes.values()), [reason.code for reason in notes], COUNTED)
+    return pd.DataFrame(
+        {"stock": left.where(left >= 0), "stock_note": note.astype(object)}, latest.index
+    )
+
+
+def stock_on_hand(
+    skus: pd.DataFrame, counts: pd.DataFrame, day: pd.Timestamp, current: bool
+) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
+    """Return every SKU's ``stock`` and ``stock_note``, its lots that will expire, and warnings.
+
+    ``skus`` has what ``run_down`` gave. A SKU that today's stock file lacks has none.
+    """
+    stock = skus[["stock", "stock_note"]].copy()
+    listed = counts["sku"].drop_duplicates()
+    is_sold = among(listed, skus.index)
+    ids_differ = is_sold.sum() < LEAST_MATCHED * min(len(listed), len(skus))
+    unlisted = stock["stock_note"].isna() & (current and len(counts) > 0)
+    stock.loc[unlisted & (not ids_differ), "stock"] = 0.0
+    stock["stock_note"] = stock["stock_note"].fillna(COUNTED)
+
+    lots = _lots_left(counts[among(counts["sku"], skus.index)], stock["stock"])
+    is_expired = lots["expiry_date"] < day
+    expired = lots[is_expired].groupby("sku")["quantity"].sum()
+    stock["stock"] -= expired.reindex(stock.index, fill_value=0)
+
+    newest = counts.groupby("sku")["date"].transform("max")
+    is_stale = (newest - counts["date"]).dt.days > STALE_DAYS
+    lacking = (
+        "The stock file's IDs hardly match the sales', so {} get no order; see "
+        "data.columns.inventory.sku"
+        if ids_differ
+        else "The stock file lacks {} with sales, whose stock is taken to be none"
+    )
+    noted = stock.index.to_series().groupby(stock["stock_note"]).agg(list)
+    concerns = {
+        "The stock file names {} without sales, to no effect": listed[~is_sold],
+        lacking: skus.index[unlisted],
+        "The stock count of {} is dated after the decision, and was used as it is": (
+            counts.loc[counts["ahead"], "sku"]
+        ),
+        "One location's count of {} is over a month older than another's, and was added": (
+            counts.loc[is_stale & (counts["on_hand"] > 0), "sku"]
+        ),
+        "Lots of {} have expired, and were left out of the stock": (
+            [*counts.loc[counts["expired"], "sku"], *expired.index]
+        ),
+        "The stock count of {} is old, and was run down by the sales since": (
+            noted.get(Reason.STOCK_RUN_DOWN.code, [])
+        ),
+        "The stock of {} is unknown, as more has sold since than was counted": (
+            noted.get(Reason.STOCK_UNKNOWN.code, [])
+        ),
+        "The stock of {} is in doubt, so no order is listed": (
+            noted.get(Reason.COUNT_IN_DOUBT.code, [])
+        ),
+    }
+    return stock, lots[~is_expired], about_skus(concerns)
+
+
+def _lots_left(counts: pd.DataFrame, stock: pd.Series) -> pd.DataFrame:
+    """Return what is left of each lot with an expiry date, if the first to expire sold first."""
+    counted = counts.groupby("sku")["on_hand"].transform("sum")
+    lots = counts[counts["expiry_date"].notna() & (counts["on_hand"] > 0)]
+    lots = lots.sort_values("expiry_date")
+    sold = (counted[lots.index] - stock.reindex(lots["sku"]).to_numpy()).clip(lower=0)
+    up_to_lot = lots.groupby("sku")["on_hand"].cumsum()
+    left = (up_to_lot - sold).clip(upper=lots["on_hand"])
+    return lots[["sku", "expiry_date"]].assign(quantity=left)[left > 0]
 
 
 def left_out(
@@ -25,7 +154,7 @@ def left_out(
 ) -> list[str]:
     """Return a warning if there are open orders or undated counts that a date may not use."""
     unused = []
-    if open_orders is not None and len(open_orders):
+    if open_orders is not None and (open_orders["quantity"] != 0).any():
         unused.append("the open orders")
     if inventory is not None and inventory["date"].isna().any():
         unused.append("the stock counts without a date")
@@ -35,60 +164,3 @@ def left_out(
         f"There are sales after {date}, so {' and '.join(unused)} were left out: they describe "
         "today. Do not send this date's orders; decide the current date for that."
     ]
-
-
-def stock_position(
-    counted: pd.DataFrame,
-    counts: pd.DataFrame,
-    open_orders: pd.DataFrame | None,
-    day: pd.Timestamp,
-    current: bool,
-) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
-    """Every SKU's ``stock`` and ``stock_note``, the arrivals, and warnings about both."""
-    skus, stock = counted.index, counted[["stock", "stock_note"]].copy()
-    orders = OPEN_ORDERS.frame() if open_orders is None or not current else open_orders
-    unlisted = stock["stock_note"].isna() & (current and len(counts) > 0)
-    stock.loc[unlisted, "stock"] = 0.0
-    stock["stock_note"] = stock["stock_note"].fillna(COUNTED)
-    known = among(orders["sku"], skus)
-    concerns = {
-        "The stock file names {} without sales, to no effect": counts["sku"][
-            ~among(counts["sku"], skus)
-        ],
-        "The open orders name {} without sales, to no effect": orders["sku"][~known],
-        "The stock file lacks {} with sales, whose stock is taken to be none": skus[unlisted],
-        "Open orders of {} are overdue, and are taken to arrive now": orders["sku"][
-            known & (orders["date"] < day)
-        ],
-        "The stock count of {} is old, and was run down by the sales since": skus[
-            stock["stock_note"] == Reason.STOCK_RUN_DOWN.code
-        ],
-        "The stock of {} is unknown, as more has sold since than was counted": skus[
-            stock["stock_note"] == Reason.STOCK_UNKNOWN.code
-        ],
-    }
-    warnings = [
-        f"{text.format(f'{len(some):,} SKU' + 's' * (len(some) > 1))} (such as {some[0]!r})."
-        for text, found in concerns.items()
-        if len(some := pd.unique(found))
-    ]
-    orders = orders[known]
-    return stock, orders.assign(date=np.maximum(orders["date"], day)), warnings
-
-
-def run_down(rows: pd.DataFrame, counts: pd.DataFrame, step: Period) -> pd.DataFrame:
-    """Each SKU's latest count, from the stock file or the sales, less what has sold since."""
-    rows = rows[["sku", "date", "stock", "quantity"]]
-    noted = rows[rows["stock"].notna()].drop_duplicates("sku", keep="last")
-    noted = noted.assign(date=step.shifted(noted["date"], 1), on_hand=noted["stock"].astype(float))
-    latest = pd.concat([noted, counts]).sort_values("date", kind="stable")
-    latest = latest.drop_duplicates("sku", keep="last").set_index("sku")
-    since = rows[rows["date"] >= latest["date"].min()] if len(latest) else rows[:0]
-    since = since[since["date"].to_numpy() >= latest["date"].reindex(since["sku"]).to_numpy()]
-    sold = since.groupby("sku")["quantity"].sum().reindex(latest.index, fill_value=0)
-    left = (latest["on_hand"].astype(float) - sold).round(9)
-    notes = [Reason.STOCK_UNKNOWN.code, Reason.STOCK_RUN_DOWN.code]
-    note = np.select([left < 0, sold > 0], notes, COUNTED)
-    return pd.DataFrame(
-        {"stock": left.where(left >= 0), "stock_note": note.astype(object)}, latest.index
-    )

@@ -6,15 +6,18 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config import Config
+from ccw_pipeline.estimate.arrivals import RETURN_PERIODS
 from ccw_pipeline.estimate.prices.regular import (
     inferred_prices,
     on_promotion,
     promoting,
     with_regular_prices,
 )
-from ccw_pipeline.estimate.prices.rules import changed_lately, price_rules
+from ccw_pipeline.estimate.prices.rules import changed_lately, net_of_tax, price_rules
+from ccw_pipeline.estimate.renames import likely_renames
 from ccw_pipeline.estimate.sales import Sales, gathered, last_of, looks_cut_off
-from ccw_pipeline.estimate.stock import counts_known, run_down, stock_position
+from ccw_pipeline.estimate.stock import run_down
+from ccw_pipeline.estimate.supply import Supply
 from ccw_pipeline.estimate.training import (
     MAX_ABSENCE,
     MAX_SKUS,
@@ -28,6 +31,7 @@ from ccw_pipeline.periods import Period
 from ccw_pipeline.reasons import Reason
 from ccw_pipeline.schemas import PLAN, SKUS
 from ccw_pipeline.tables import Tables, among
+from ccw_pipeline.wording import about_skus
 
 SUPPORT_PERIODS = 104  # By judgement.
 HISTORY_DAYS = {Period.DAY: 1_500, Period.WEEK: 3_000, Period.MONTH: 6_000}
@@ -40,65 +44,92 @@ def training_set(
     plan: pd.DataFrame | None,
     inventory: pd.DataFrame | None,
     open_orders: pd.DataFrame | None,
+    returns: pd.DataFrame | None,
     current: bool,
     moves: pd.DataFrame,
     date: dt.date,
     config: Config,
 ) -> Tables:
     """What was known before the date: each SKU's price, cost, stock and expected context."""
-    day, step, warnings = pd.Timestamp(date), config.data.step, []
-    lines, earliest = demand.lines, day - pd.Timedelta(days=HISTORY_DAYS[step])
-    lines = lines[(lines.index >= earliest) & (lines.index < day)]
-    if looks_cut_off(lines):
-        last, lines = lines.index[-1], lines.iloc[:-1]
-        warnings.append(
-            f"{last:%Y-%m-%d} has far fewer lines than usual and looks cut off, "
-            "so it was left out of training."
-        )
+    day = pd.Timestamp(date)
+    dates, warnings = _dates_before(demand, day, config.data.step)
+    past = Past(demand, dates, moves)
     plan = PLAN.frame() if plan is None else plan[plan["date"] >= day]
     plan = plan if "price" in plan else plan.assign(price=np.nan)
-    past = Past(demand, lines.index, moves)
-    counts, span = counts_known(inventory, day, current), demand.skus
-    ids = span.index[(span["first"] <= lines.index.max()) & (span["last"] >= earliest)]
+    catalogue = SKUS.frame() if catalogue is None else catalogue
+    supply = Supply.of(inventory, open_orders, returns, catalogue, day, current, config.data.step)
+
+    span = demand.skus
+    ids = span.index[(span["first"] <= dates.max()) & (span["last"] >= dates.min())]
+    listed = catalogue.set_index("sku").drop(columns="cost").reindex(ids)
+    listed["tax_rate"] = listed["tax_rate"].astype(float).fillna(config.economics.tax_rate)
+    listed["discontinued"] = listed["discontinued"].eq(True)
     skus = pd.concat(
-        _describe(past, ids[batch], counts, date, config) for batch in slices(len(ids), MAX_SKUS)
+        _describe(past, listed[batch], supply.counted, date, config)
+        for batch in slices(len(ids), MAX_SKUS)
     )
-    stock, arrivals, concerns = stock_position(skus, counts, open_orders, day, current)
-    skus = skus.assign(**stock)
+    stock, arrivals, concerns = supply.position(skus, dates, config)
+    skus = _with_parts(skus.assign(**stock), len(config.data.columns.sku))
     skus["assumed_context"] = _unplanned(skus, plan[plan["date"] == day])
-    described = (SKUS.frame() if catalogue is None else catalogue).set_index("sku")
-    skus = skus.join(described.drop(columns="cost"))
-    slashes = skus.index.str.count("/").unique() if len(skus) else []
-    if (parts := slashes[0] + 1 if len(slashes) == 1 else len(config.data.columns.sku)) > 1:
-        split = skus.index.to_series().str.split("/", n=parts - 1)
-        skus = skus.assign(**{f"part_{n}": split.str[n] for n in range(parts)})
     skus["undecidable"] = _undecidable(skus, config.kind.needs_history)
-    named = skus["price_group"].notna() & skus["price_group"].duplicated(keep=False)
-    skus = skus.assign(**price_rules(skus, plan, moves, date, config))
-    apart = (
-        named
-        & skus["price_group"].isna()
-        & skus["fixed_price"].isna()
-        & (skus["undecidable"] == "")
-    )
-    if apart.any():
-        warnings.append(
-            f"No price is within the guardrails of a whole price group, so {apart.sum():,} SKUs "
-            f"such as {apart.idxmax()!r} are priced on their own; raise prices.max_change."
-        )
+    ruled = skus.assign(**price_rules(skus, plan, moves, date, config))
+
+    unsold = plan["sku"].dropna()[lambda named: ~among(named, skus.index)]
+    warnings += _priced_apart(skus, ruled) + concerns + likely_renames(skus, day)
+    warnings += about_skus({"The plan names {} without sales, to no effect": unsold})
     return {
-        "sku_terms": skus.drop(columns="absence"),
-        "dates": pd.DataFrame({"date": lines.index}),
+        "sku_terms": ruled.drop(columns=["absence", "first_sale", "last_sale", "recent_sales"]),
+        "dates": pd.DataFrame({"date": dates}),
         "planned": plan,
-        "warnings": pd.DataFrame({"text": warnings + concerns}),
+        "warnings": pd.DataFrame({"text": warnings}),
         "arrivals": arrivals,
     }
 
 
+def _dates_before(
+    demand: Sales, day: pd.Timestamp, step: Period
+) -> tuple[pd.DatetimeIndex, list[str]]:
+    """Return the dates to train on, and a warning if the last is left out for being cut off."""
+    lines = demand.lines
+    lines = lines[
+        (lines.index >= day - pd.Timedelta(days=HISTORY_DAYS[step])) & (lines.index < day)
+    ]
+    if not looks_cut_off(lines):
+        return lines.index, []
+    return lines.index[:-1], [
+        f"{lines.index[-1]:%Y-%m-%d} has far fewer lines than usual and looks cut off, "
+        "so it was left out of training."
+    ]
+
+
+def _with_parts(skus: pd.DataFrame, configured: int) -> pd.DataFrame:
+    """Return the SKUs with a column for each part of a compound ID."""
+    slashes = skus.index.str.count("/").unique() if len(skus) else []
+    parts = slashes[0] + 1 if len(slashes) == 1 else configured
+    if parts == 1:
+        return skus
+    split = skus.index.to_series().str.split("/", n=parts - 1)
+    return skus.assign(**{f"part_{n}": split.str[n] for n in range(parts)})
+
+
+def _priced_apart(skus: pd.DataFrame, ruled: pd.DataFrame) -> list[str]:
+    """Return a warning if the price rules had to take SKUs out of their groups."""
+    is_grouped = skus["price_group"].notna() & skus["price_group"].duplicated(keep=False)
+    is_free = ruled["fixed_price"].isna() & (ruled["undecidable"] == "")
+    apart = is_grouped & is_free & ruled["price_group"].isna()
+    if not apart.any():
+        return []
+    return [
+        f"No price is within the guardrails of a whole price group, so {apart.sum():,} SKUs "
+        f"such as {apart.idxmax()!r} are priced on their own; raise prices.max_change."
+    ]
+
+
 def _describe(
-    past: Past, skus: pd.Index, counts: pd.DataFrame, date: dt.date, config: Config
+    past: Past, listed: pd.DataFrame, counted: pd.DataFrame, date: dt.date, config: Config
 ) -> pd.DataFrame:
-    """A row for each of these SKUs that has a past."""
+    """Return those of some ``listed`` SKUs that have a past, with what that says of them."""
+    skus = listed.index
     table, starts, ends = past.places(skus)
     rows, step = gathered(table, spans(starts, ends)), config.data.step
     skus, sizes = skus[ends > starts], (ends - starts)[ends > starts]
@@ -120,13 +151,6 @@ def _describe(
         support.quantile(*how).reindex(range(len(skus))).to_numpy()
         for how in [(0.025, "higher"), (0.975, "lower")]
     )
-    share = config.economics.assumed_cost_share
-    paid = pd.Series(np.add.reduceat(price * charged, starts), last.index)
-    assumed = share * paid / np.add.reduceat(charged, starts, dtype=int)
-    # A guess must not be what makes today's price a loss, or the SKU would go unstocked.
-    assumed = assumed.where(assumed < last["regular_price"], share * last["regular_price"])
-    cost = last["cost"].fillna(assumed)
-    earned = (recent["price"] - cost.reindex(recent["sku"]).to_numpy()) * recent["quantity"]
     described = {
         "current_price": last["regular_price"],
         "promotes": promotes,
@@ -134,9 +158,8 @@ def _describe(
         "lowest_price": lowest,
         "highest_price": highest,
         "locked": changed_lately(latest(config.prices.min_interval + 1), date, config),
-        "cost": cost,
-        "assumed_cost": last["cost"].isna() & cost.notna(),
-        "usual_profit": earned.groupby(recent["sku"]).mean().clip(lower=0),
+        **_costs(rows, recent, last.join(listed["tax_rate"]), starts, config),
+        **_sales(rows, starts, past.dates[-RETURN_PERIODS[step] :].min()),
         "revenue": np.add.reduceat(np.where(np.isnan(price), sold, price * sold), starts),
         "most_sold": np.maximum.reduceat(sold, starts),
         "periods": sizes,
@@ -146,7 +169,40 @@ def _describe(
     promoted = on_promotion(rows).to_numpy()
     for name in rows.filter(regex="^context_"):
         described[name] = _usual_context(rows[name], promoted, starts, ends).set_axis(last.index)
-    return pd.DataFrame(described, last.index).join(run_down(rows, counts, step))
+    return pd.DataFrame(described, last.index).join(run_down(rows, counted, step)).join(listed)
+
+
+def _costs(
+    rows: pd.DataFrame, recent: pd.DataFrame, last: pd.DataFrame, starts: Ints, config: Config
+) -> dict[str, pd.Series]:
+    """Return each SKU's cost, whether that is assumed from its prices, and its usual profit."""
+    price = rows["price"].to_numpy()
+    charged = ~rows["price_carried"].to_numpy() & ~np.isnan(price)
+    paid = pd.Series(np.add.reduceat(np.where(charged, price, 0), starts), last.index)
+    mean_price = net_of_tax(paid / np.add.reduceat(charged, starts, dtype=int), last)
+    current_price = net_of_tax(last["regular_price"], last)
+    share = config.economics.assumed_cost_share
+    # A guess must not be what makes today's price a loss, or the SKU would go unstocked.
+    assumed = share * mean_price.where(share * mean_price < current_price, current_price)
+    cost = last["cost"].fillna(assumed)
+    own = last.assign(cost=cost)[["cost", "tax_rate"]].reindex(recent["sku"])
+    earned = (net_of_tax(recent["price"], own) - own["cost"].to_numpy()) * recent["quantity"]
+    return {
+        "cost": cost,
+        "assumed_cost": last["cost"].isna() & cost.notna(),
+        "usual_profit": earned.groupby(recent["sku"]).mean().clip(lower=0),
+    }
+
+
+def _sales(rows: pd.DataFrame, starts: Ints, since: pd.Timestamp) -> dict[str, np.ndarray]:
+    """Return each SKU's first and last date with a sale, and its units ``since`` a date."""
+    sold = rows["quantity"].to_numpy()
+    dates = np.where(sold > 0, rows["date"].to_numpy(), np.datetime64("NaT"))
+    return {
+        "first_sale": np.fmin.reduceat(dates, starts),
+        "last_sale": np.fmax.reduceat(dates, starts),
+        "recent_sales": np.add.reduceat(sold * (rows["date"] >= since).to_numpy(), starts),
+    }
 
 
 def _usual_context(column: pd.Series, promoted: Flags, starts: Ints, ends: Ints) -> pd.Series:

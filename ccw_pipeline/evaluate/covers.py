@@ -8,7 +8,7 @@ import pandas as pd
 
 from ccw_pipeline.config import Config
 from ccw_pipeline.decide import order_terms
-from ccw_pipeline.estimate import TrainingSet
+from ccw_pipeline.estimate import TrainingSet, net_of_tax
 from ccw_pipeline.method.arrays import TOLERANCE, Floats
 from ccw_pipeline.method.newsvendor.promises import PROMISES
 from ccw_pipeline.method.newsvendor.shelf import Shelf
@@ -60,7 +60,7 @@ def published_covers(periods: pd.DataFrame, training: TrainingSet, config: Confi
     ``periods`` is ``schemas.PUBLISHED_ORDERS``. Sales cannot exceed a real shelf, so they would
     never show that it was too small. An empty shelf therefore loses what the forecast expected.
     """
-    periods = periods[among(periods["sku"], training.skus.index)]
+    periods = periods[among(periods["sku"], training.skus.index[~training.skus["discontinued"]])]
     if periods.empty:
         return COVERS.frame()
     order = periods.groupby(["placed", "sku"], sort=False).ngroup().to_numpy()
@@ -84,7 +84,8 @@ def published_covers(periods: pd.DataFrame, training: TrainingSet, config: Confi
     # A shelf that sold its last unit did so halfway through the period, on average.
     time_empty = (stock + waste <= TOLERANCE) * np.where(sold > 0, 0.5, 1)
     unseen = (time_empty * by_order(periods["mean"]) * covered).sum(axis=1)
-    margin = by_order(periods["price"] - periods["cost"])
+    takings = net_of_tax(periods["price"], training.skus[["tax_rate"]].loc[periods["sku"]])
+    margin = by_order(takings - periods["cost"])
     carrying = terms[["holding_cost"]].to_numpy() * stock + terms[["waste_cost"]].to_numpy() * waste
     return COVERS.select(
         covers.assign(

@@ -9,6 +9,7 @@ from ccw_pipeline.estimate import (
     MAX_SKUS,
     USUAL_PERIODS,
     TrainingSet,
+    net_of_tax,
     on_promotion,
     since_first_advice,
 )
@@ -35,9 +36,10 @@ def estimated_gain(
     batches = training.recent(PERIODS).batches(MAX_SKUS)
     sold, usual, forgone = np.hstack([_usual_sales(batch, evidence) for batch in batches])
     after = usual * (new / old) ** -elasticity
-    gain = after * (new - cost - forgone) - usual * (old - cost - forgone)
+    margin = net_of_tax(new, training.skus) - cost - forgone
+    gain = after * margin - usual * (net_of_tax(old, training.skus) - cost - forgone)
     # The judge is unbiased but noisy, so it enters along a straight line.
-    slope = np.nan_to_num(-np.log(new / old) * after * (new - cost - forgone))
+    slope = np.nan_to_num(-np.log(new / old) * after * margin)
     error = evidence["held_out_error"].to_numpy()
     surprise = np.where(error < WIDEST_ERROR, evidence["held_out_elasticity"] - elasticity, 0)
     estimate = np.nansum(gain * moved) + slope @ surprise
@@ -57,7 +59,8 @@ def _usual_sales(training: TrainingSet, evidence: pd.DataFrame) -> Floats:
     lift = (rows["price"] / old[owner]) ** -evidence["elasticity"].to_numpy()[owner]
     sold, periods = (np.bincount(owner, ~on_promotion(rows) * x) for x in (rows["quantity"], lift))
     usual = sold / np.maximum(periods, 1e-9)
-    return np.array([sold, usual, diversion(training, evidence, usual, old - cost)])
+    margin = net_of_tax(old, recent.skus) - cost
+    return np.array([sold, usual, diversion(training, evidence, usual, margin)])
 
 
 def observed_gain(training: TrainingSet, moves: pd.DataFrame) -> pd.DataFrame:
@@ -67,8 +70,8 @@ def observed_gain(training: TrainingSet, moves: pd.DataFrame) -> pd.DataFrame:
         return OBSERVED_GAIN.frame()
     rows = since_first_advice(training, tested)
     rows = rows.assign(
-        earned=(rows["price"] - rows["cost"]) * rows["quantity"],
-        before=rows["base_takings"] - rows["cost"] * rows["base"],
+        earned=(net_of_tax(rows["price"], rows) - rows["cost"]) * rows["quantity"],
+        before=net_of_tax(rows["base_takings"], rows) - rows["cost"] * rows["base"],
         held=rows["arm"] == HOLDOUT,
     )
     units = rows[rows["before"] > 0].groupby(["held", "unit"])[["earned", "before"]].sum()

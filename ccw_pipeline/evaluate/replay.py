@@ -23,7 +23,7 @@ from ccw_pipeline.decide import (
     price_options,
     schedule,
 )
-from ccw_pipeline.estimate import TrainingSet
+from ccw_pipeline.estimate import TrainingSet, net_of_tax
 from ccw_pipeline.evaluate.rules import USUAL_WINDOW, Rule, levels, recent_sales, within_limits
 from ccw_pipeline.method.arrays import Flags, Floats, Ints, Map
 from ccw_pipeline.method.newsvendor.shelf import Shelf
@@ -106,7 +106,9 @@ class Replay:
         if replayed_skus.empty:
             return
         self.date = replayed_skus["date"].iloc[0].date()
-        self.skus = replayed_skus.set_index("sku")
+        self.skus = replayed_skus.set_index("sku").reindex(
+            columns=self.skus.columns, fill_value=0.0
+        )
         self.covers = covers
         shape = (len(self.skus) * len(self.methods), 1, -1)
         self.shelf = Shelf(*(shelves[n].to_numpy().reshape(shape) for n in ("arrived", "expired")))
@@ -150,7 +152,7 @@ class Replay:
         flows, self.shelf = self.shelf.step(demand.repeat(len(self.methods)))
         sold, lost, waste, stock, _ = (part.reshape(-1, len(self.methods)).T for part in flows)
         skus = self.skus
-        margin = (price - skus["cost"]).where(skus["loses_margin"], 0).to_numpy()
+        margin = (net_of_tax(price, skus) - skus["cost"]).where(skus["loses_margin"], 0).to_numpy()
         carrying = skus["holding_cost"].to_numpy() * stock + skus["waste_cost"].to_numpy() * waste
         shortage = (skus["shortage_cost"].to_numpy() + np.maximum(margin, 0)) * lost
 
@@ -240,6 +242,7 @@ class Replay:
             first_arrival=self._dates(arrival),
             usual=usual.mask(training.whole, usual.round()),
             price=training.skus["current_price"],
+            tax_rate=training.skus["tax_rate"],
             cost=training.skus["cost"],
             assumed_cost=training.skus["assumed_cost"],
         )[self.skus.columns]

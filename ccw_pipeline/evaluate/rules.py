@@ -16,7 +16,7 @@ from scipy.special import ndtri
 
 from ccw_pipeline.config import Config
 from ccw_pipeline.decide import OrderProblems, schedule
-from ccw_pipeline.estimate import TrainingSet
+from ccw_pipeline.estimate import TrainingSet, net_of_tax
 from ccw_pipeline.method.arrays import Floats
 from ccw_pipeline.method.newsvendor.lots import Lots
 from ccw_pipeline.periods import Period
@@ -115,7 +115,8 @@ def _usual_safety_factor(problems: OrderProblems) -> Floats:
         return ndtri(1 - promise.risk)
     terms = problems.order_terms
     skus = problems.training.skus
-    margin = (skus["current_price"] - skus["cost"]).clip(lower=0).where(terms["loses_margin"], 0)
+    margin = net_of_tax(skus["current_price"], skus) - skus["cost"]
+    margin = margin.clip(lower=0).where(terms["loses_margin"], 0)
     shortage = terms["shortage_cost"] + margin
     ratio = shortage / (shortage + terms["holding_cost"] * terms["review"] + 1e-12)
     return ndtri(ratio.clip(0.01, 0.999).to_numpy())

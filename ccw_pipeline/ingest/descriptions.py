@@ -11,7 +11,7 @@ from ccw_pipeline.tables import read_table
 
 JD_ATTRIBUTES = ("type", "brand_ID", "attribute1", "attribute2")
 FILE = "descriptions.parquet"
-"""In ``raw/``: the orders' last word on each SKU, as text. Column names begin with a colon."""
+"""In ``raw/``: the orders' last word on each SKU that sold, as text. Column names begin with a colon."""
 
 
 def named_descriptions(columns: Columns) -> dict[str, str]:
@@ -19,6 +19,7 @@ def named_descriptions(columns: Columns) -> dict[str, str]:
     named = {
         "name": [columns.name],
         "supplier": [columns.supplier],
+        "tax_rate": [columns.tax_rate],
         "price_group": columns.price_group,
         "attributes": columns.attributes or (),
     }
@@ -27,7 +28,7 @@ def named_descriptions(columns: Columns) -> dict[str, str]:
 
 def described_in_orders(columns: Columns) -> list[str]:
     """The columns of the orders to keep for each SKU. Its parts find its row in a product table."""
-    parts = columns.sku if 0 < len(columns.table_sku) < len(columns.sku) else ()
+    parts = columns.sku if len(columns.sku) > 1 else ()
     return list(
         dict.fromkeys([*named_descriptions(columns), columns.supplier or "supplier", *parts])
     )
@@ -36,8 +37,6 @@ def described_in_orders(columns: Columns) -> list[str]:
 def latest_descriptions(sheet: Sheet, lines: pa.Table, columns: Columns) -> pd.DataFrame:
     """Each SKU's last filled cells. Sales come first: other lines often hold remarks for a name."""
     names = [name for name in described_in_orders(columns) if name in sheet.columns]
-    if not names:
-        return pd.DataFrame({"sku": pd.Series(dtype=str), "stamp": pd.Series(dtype="M8[s]")})
     skus = lines["sku"].combine_chunks()
     sku, stamp = skus.indices.to_numpy(), lines["stamp"].to_numpy()
     sold = (lines["quantity"].to_numpy() > 0) & ~(lines["price"].to_numpy() <= 0)
@@ -62,9 +61,10 @@ def latest_descriptions(sheet: Sheet, lines: pa.Table, columns: Columns) -> pd.D
     return last.astype({"sku": str})
 
 
-def merge_descriptions(parts: list[pd.DataFrame]) -> pd.DataFrame:
-    """The last word of several exports."""
+def merge_descriptions(parts: list[pd.DataFrame], respelled: dict[str, str]) -> pd.DataFrame:
+    """Return the last word of several exports, with some IDs ``respelled``."""
     rows = pd.concat(parts, ignore_index=True).sort_values("stamp", kind="stable")
+    rows["sku"] = rows["sku"].replace(respelled)
     return rows.drop(columns="stamp").groupby("sku", as_index=False).last()
 
 

@@ -34,6 +34,15 @@ class Reason(StrEnum):
     LISTED_AGAIN = "SKU listed again later"
     CANCELLED = "cancelled or refunded"
     FILTERED = "left out by a filter"
+    CHANGED = "changed by a later line"
+    AHEAD = "dated in the future"
+    UNSELLABLE = "not for sale"
+    RECOUNTED = "counted again later"
+    NO_COUNT = "no count"
+    NO_STORE = "no store named"
+    DRAFT = "not yet ordered"
+    UNIT = "pack of unknown size"
+    OTHER_SUPPLIER = "another supplier comes first"
 
 
 REASONS = pd.CategoricalDtype([reason.value for reason in Reason])

@@ -65,6 +65,14 @@ class Ledger:
         """The open orders, if there are any."""
         return self._if_configured("open_orders")
 
+    def returns_before(self, date: dt.date) -> pd.DataFrame:
+        """Return what customers brought back before a date."""
+        return self._returns[self._returns["date"] < pd.Timestamp(date)]
+
+    @cached_property
+    def _returns(self) -> pd.DataFrame:
+        return read_table(self.home.raw / "returns.parquet")
+
     def _if_configured(self, name: str) -> pd.DataFrame | None:
         configured = getattr(self.project.config.data, name)
         return read_table(self.home.raw / f"{name}.parquet") if configured else None

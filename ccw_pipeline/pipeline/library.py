@@ -12,8 +12,10 @@ from ccw_pipeline import schemas
 from ccw_pipeline.config import Config, Run, load_config, parse_config
 from ccw_pipeline.decide import doubtful_settings
 from ccw_pipeline.estimate import Sales
+from ccw_pipeline.estimate.renames import under_successors
 from ccw_pipeline.estimate.stock import left_out
 from ccw_pipeline.exceptions import InputError
+from ccw_pipeline.ingest import read_frames
 from ccw_pipeline.periods import Period
 from ccw_pipeline.pipeline.workers import Workers
 from ccw_pipeline.pipeline.workspace import Workspace
@@ -106,19 +108,11 @@ def _answer(
         )
     rows["price_carried"] |= rows["price"].isna() & rows["price"].notna().any()
     rows["price"] = rows.groupby("sku")["price"].ffill().groupby(rows["sku"]).bfill()
-    shapes: dict[str, Any] = {
-        "catalogue": ("skus", schemas.SKUS, "sku"),
-        "plan": ("plan", schemas.PLAN, "date"),
-        "inventory": ("inventory", schemas.INVENTORY, "sku", "on_hand"),
-        "open_orders": ("open_orders", schemas.OPEN_ORDERS, "sku", "quantity", "date"),
-    }
-    given = {
-        name: declared(frame, *shapes[name]) for name, frame in tables.items() if frame is not None
-    }
+    given, remarks = _read_tables(tables, rows, config)
     if "catalogue" in given:
-        rows["cost"] = rows["cost"].fillna(
-            rows["sku"].map(given["catalogue"].set_index("sku")["cost"])
-        )
+        costs = given["catalogue"].set_index("sku")["cost"]
+        rows = _under_successors(rows, given["catalogue"])
+        rows["cost"] = rows["cost"].fillna(rows["sku"].map(costs))
     if rows.empty or (date and rows["date"].min() >= pd.Timestamp(date)):
         raise InputError("demand has no rows before the decision date; give some, or a later date.")
     day = pd.Timestamp(date).date() if date else config.data.step.next_open(rows["date"])
@@ -127,9 +121,40 @@ def _answer(
     unused = left_out(given.get("inventory"), given.get("open_orders"), current, day)
     with Workers(Run(workers=config.run.workers)) as workers:
         night = Workspace(day, config, None, workers, demand=sales, current=current, **given)
-        for text in [*unused, *night.call(doubtful_settings)]:
+        for text in [*remarks, *unused, *night["warnings"]["text"], *night.call(doubtful_settings)]:
             warnings.warn(text, stacklevel=3)
         return night[table]
+
+
+def _read_tables(
+    tables: dict[str, Frame], demand: pd.DataFrame, config: Config
+) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    """Return the caller's tables as a night would have stored them, and the night's warnings."""
+    for name, table in tables.items():
+        if table is not None:
+            _check_frame(table, "skus" if name == "catalogue" else name)
+    plan = tables["plan"]
+    frames = {name: table for name, table in tables.items() if table is not None}
+    if plan is not None:
+        frames["plan"] = declared(plan, "plan", schemas.PLAN, "date")
+    return read_frames(frames, pd.Index(demand["sku"].unique()), config)
+
+
+def _under_successors(rows: pd.DataFrame, catalogue: pd.DataFrame) -> pd.DataFrame:
+    """Return the demand with each replaced SKU's added to its successor's, as dbt does it."""
+    relabelled = under_successors(rows, catalogue)
+    if relabelled is rows:
+        return rows
+    # Of a period's rows, the one that sold most says the price and the context.
+    relabelled = relabelled.sort_values(["sku", "date", "quantity"], kind="stable")
+    totals = relabelled.groupby(["sku", "date"])[["quantity", "lines"]].transform("sum")
+    merged = relabelled.assign(**totals).drop_duplicates(["sku", "date"], keep="last")
+    return merged.reset_index(drop=True)
+
+
+def _check_frame(table: object, name: str) -> None:
+    if not isinstance(table, pd.DataFrame):
+        raise InputError(f"{name} is a {type(table).__name__}; give a DataFrame.")
 
 
 def declared(table: pd.DataFrame, name: str, shape: Table, *required: str) -> pd.DataFrame:
@@ -147,8 +172,7 @@ def declared(table: pd.DataFrame, name: str, shape: Table, *required: str) -> pd
 
 
 def _typed(table: pd.DataFrame, name: str, required: list[str]) -> pd.DataFrame:
-    if not isinstance(table, pd.DataFrame):
-        raise InputError(f"{name} is a {type(table).__name__}; give a DataFrame.")
+    _check_frame(table, name)
     for column in required:
         if column not in table or table[column].isna().any():
             raise InputError(f"{name} needs the column {column!r}, with a value in every row.")

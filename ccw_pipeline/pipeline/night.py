@@ -54,6 +54,7 @@ class Night(Workspace):
             "covers": partial(ledger.replayed_before, COVERS),
             "published_orders": ledger.orders_ending,
             "moves": ledger.moves_before,
+            "returns": ledger.returns_before,
             "sales": ledger.sales_on,
             "published": ledger.published_on,
         }

@@ -92,6 +92,7 @@ GIVEN = {
     "catalogue": "skus",
     "inventory": "inventory",
     "open_orders": "open_orders",
+    "returns": "orders",  # Those of recent periods before the date.
     "current": None,  # Whether undated stock and the open orders describe this date.
     "plan": None,
     "readings": None,  # What reading each input found.
@@ -122,8 +123,8 @@ _LIST = [
         terms.training_set,
         [s.SKU_TERMS, s.DATES, s.PLAN, s.ARRIVALS, s.WARNINGS],
         whole=True,
-        settings="data.step data.columns.sku kind economics.assumed_cost_share "
-        "prices experiments limits.price_changes",
+        settings="data.step data.columns.sku data.returns kind order_terms.lead_time "
+        "economics.assumed_cost_share economics.tax_rate prices experiments limits.price_changes",
     ),
     Step(moves.own_evidence, [s.OWN_EVIDENCE], whole=True, settings="experiments"),
     Step(

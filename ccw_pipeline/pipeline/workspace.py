@@ -38,7 +38,15 @@ NO_RECORD = {
     "moves": MOVES,
 }
 """The inputs that are empty until there have been earlier nights."""
-COST_AND_STOCK = ["cost", "assumed_cost", "usual_profit", "undecidable", "stock", "stock_note"]
+COST_AND_STOCK = [
+    "cost",
+    "assumed_cost",
+    "usual_profit",
+    "undecidable",
+    "stock",
+    "stock_note",
+    "returns",
+]
 """The terms that follow from costs and stock. Those change often, so no model may read them."""
 
 

@@ -12,9 +12,10 @@ from ccw_pipeline import __version__
 from ccw_pipeline.config import Config
 from ccw_pipeline.evaluate import Saving, Scores, summarise
 from ccw_pipeline.publish.report.page import template
-from ccw_pipeline.publish.report.wording import counted, percent
+from ccw_pipeline.publish.report.wording import percent
 from ccw_pipeline.store import write_json
 from ccw_pipeline.tables import FORMAT_VERSION, write_csv
+from ccw_pipeline.wording import counted
 
 WIN, LOSS, UNDECIDED = "win", "loss", "too_early"
 LEAST_REVIEWS, LEAST_DATES = 4, 8  # By judgement.

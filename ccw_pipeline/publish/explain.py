@@ -20,10 +20,11 @@ from ccw_pipeline.publish.report.sheets import (
     Sheet,
     Sheets,
 )
-from ccw_pipeline.publish.report.wording import counted, money, percent, price, units
+from ccw_pipeline.publish.report.wording import money, percent, price, units
 from ccw_pipeline.schemas import PUBLISHED
 from ccw_pipeline.store import read_json
 from ccw_pipeline.tables import read_table
+from ccw_pipeline.wording import counted
 
 WIDTH = 96
 PRICES_SHOWN, PERIODS_SHOWN = 15, 14

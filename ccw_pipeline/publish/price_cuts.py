@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.estimate import CLEAR, PROMOTION, TrainingSet
-from ccw_pipeline.publish.report.wording import counted
+from ccw_pipeline.wording import counted
 
 LEAST_ELASTICITY = 0.1  # By judgement.
 """A promotion that is found to do less than this has shown nothing."""

@@ -6,9 +6,9 @@ from ccw_pipeline.decide import are_out_of_reach, smallest_limits
 from ccw_pipeline.method.arrays import differs
 from ccw_pipeline.method.general.catalogue import GAP
 from ccw_pipeline.method.newsvendor.closed_form import INFEASIBLE, INSUFFICIENT_DATA, RECOMMENDED
-from ccw_pipeline.publish.report.wording import counted
 from ccw_pipeline.reasons import Reason, SetBy
 from ccw_pipeline.schemas import PURCHASE_ORDERS
+from ccw_pipeline.wording import counted
 
 ASSUMED_COST = (
     "No cost is known for {}, so it is assumed from the price. Profits and price changes rest on "

@@ -18,7 +18,7 @@ from ccw_pipeline.schemas.columns import (
     SUPPORTED,
     TEXT,
 )
-from ccw_pipeline.schemas.ingest import OPEN_ORDERS, SKUS
+from ccw_pipeline.schemas.ingest import SKUS
 from ccw_pipeline.tables import Fitted, Table
 
 # fmt: off
@@ -45,6 +45,7 @@ SKU_TERMS = Table("sku_terms", "sku", {
     "most_sold": (NUMBER, "Its best period's sales."),
     "stock": (NUMBER, "Units on hand as the date begins. Empty if that is unknown."),
     "stock_note": (TEXT, "The code of a remark on how that is known, if any."),
+    "returns": (NUMBER, "Units that customers bring back to the shelf in a period."),
     "undecidable": (TEXT, "The code of the reason why the SKU cannot be decided, if any."),
 }, indexed=True)
 DATES = Table("dates", "date", {"date": (DATE, "A period that is trained on.")})
@@ -54,7 +55,12 @@ PLAN = Table("planned", "", {
     "price": (NUMBER, "A price that is fixed already."),
     "context_*": (None, "The context that is planned."),
 })
-ARRIVALS = Table("arrivals", "", OPEN_ORDERS.columns)
+ARRIVALS = Table("arrivals", "", {
+    **SKU,
+    "quantity": (NUMBER, "Units of an open order, or of a lot in stock that will expire."),
+    "date": (DATE, "When the order arrives. Empty for a lot."),
+    "expiry_date": (DATE, "The lot's last day. Empty for an order."),
+})
 WARNINGS = Table("warnings", "", {"text": (TEXT, "Something to know about the training set.")})
 MOVES = Table("moves", "sku date", {
     **PERIOD, **CURRENT, "price": (NUMBER, "What a real night recommended."), **ARM,

@@ -71,6 +71,7 @@ REPLAYED_SKUS = Table("replayed_skus", "sku", {
     "first_arrival": (DATE, "Before this, every method has the same stock of it."),
     "usual": (NUMBER, "Its recent mean sales, in periods with stock."),
     "price": (NUMBER, "Its price on the last order day, as are the costs."),
+    "tax_rate": (NUMBER, "The tax that the price includes."),
     "cost": (NUMBER, "Of buying a unit."),
     "assumed_cost": (FLAG, "That is a guess."),
     "holding_cost": (NUMBER, "Of holding one for a period."),

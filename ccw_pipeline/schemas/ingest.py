@@ -53,23 +53,37 @@ SKUS = Table("skus", "sku", {
     "name": (TEXT, "The product's name."),
     "supplier": (TEXT, "Whom it is bought from."),
     "price_group": (TEXT, "SKUs with the same value share one price."),
+    "tax_rate": (NUMBER, "The tax that its prices include, as a share of the net price."),
+    "discontinued": (FLAG, "It is ordered no more."),
+    "replaced_by": (TEXT, "The SKU that its sales, stock and orders count for."),
     **_TERMS, **ATTRIBUTES,
 })
-INVENTORY = Table("inventory", "sku date", {
+INVENTORY = Table("inventory", "", {
     **SKU,
-    "on_hand": (NUMBER, "Units in stock."),
+    "on_hand": (NUMBER, "Units that can be sold. Empty if the count is in doubt."),
     "date": (DATE, "The day at whose start they were counted. Empty means the decision date."),
+    "location": (TEXT, "What was counted. A later count of the same replaces this one."),
+    "expiry_date": (DATE, "The last day on which they can be sold, if the table gives one."),
 })
 OPEN_ORDERS = Table("open_orders", "", {
     **SKU,
-    "quantity": (NUMBER, "Units ordered and not yet received."),
-    "date": (DATE, "The first day on which they can be sold."),
+    "quantity": (NUMBER, "Units ordered and still to come. Empty if that is in doubt."),
+    "date": (DATE, "The day on which they are due, if the table gives one."),
+    "order_id": (TEXT, "The purchase order's ID."),
+    "supplier": (TEXT, "Whom it was placed with."),
+    "order_date": (DATE, "When it was placed."),
+    "received": (NUMBER, "Units that have come."),
+    "received_date": (DATE, "When they came."),
+    "status": (TEXT, "Open while units are to come, and then received."),
+})
+RETURNS = Table("returns", "sku date", {
+    **PERIOD, "quantity": (NUMBER, "Units that customers brought back."),
 })
 DAILY_DEMAND = Table("daily_demand", "sku date", {
     **PERIOD,
-    "quantity": (NUMBER, "Units on the paid lines."),
+    "quantity": (NUMBER, "Units on the lines that count."),
     "price": (NUMBER, "Their quantity-weighted mean price. Empty if the sales have no prices."),
-    "price_carried": (FLAG, "Nothing sold, so this is the last price seen."),
+    "price_carried": (FLAG, "Nothing sold at a price, so this is the last price seen."),
     "regular_price": (NUMBER, "The last regular price that the sales gave, if they give one."),
     "cost": (NUMBER, "The last cost in the orders, or else the SKU table's."),
     "lines": (COUNT, "The lines or panel rows behind this row."),

@@ -37,8 +37,9 @@ class Projection:
         """Return the forecast's columns of stock, by SKU and period; NaN without a count."""
         stock = self._flows.stock
         low, high = np.quantile(stock, [0.1, 0.9], axis=1)
+        delivered = self._ordered(self.shelf).arrived.mean(axis=1)
         columns = {
-            "arriving": np.diff(self._with_order.arrived.mean(1), prepend=self._on_hand[:, None]),
+            "arriving": np.diff(delivered, prepend=self._on_hand[:, None]),
             "stock": stock.mean(axis=1),
             "stock_q10": low,
             "stock_q90": high,
@@ -56,12 +57,14 @@ class Projection:
         horizon = self.paths.shape[2]
         lost_first = (self._flows.lost * self.schedule.before_arrival(horizon)).sum(axis=2)
         wanted = (self.paths * self.schedule.before_next_arrival(horizon)).sum(axis=2)
-        to_cover = (wanted - lost_first * self._is_counted[:, None]).mean(axis=1).clip(min=0)
+        returned = self._with_returns(self.shelf).position - self.shelf.position
+        served = (wanted - lost_first * self._is_counted[:, None]).mean(axis=1)
+        to_cover = (served - returned).clip(min=0)
         runs_out = (lost_first > TOLERANCE).mean(axis=1)
         excess = self._excess()
         figures = {
             "sku": self.chosen["sku"].to_numpy(),
-            "on_order": self.shelf.position - np.nan_to_num(self._on_hand),
+            "on_order": self.whole_shelf.position - np.nan_to_num(self._on_hand),
             "arrival_date": step.shifted(self.training.date, arrival),
             "next_arrival_date": step.shifted(self.training.date, next_arrival),
             "demand_to_cover": to_cover,
@@ -81,7 +84,7 @@ class Projection:
         """
         last = self.schedule.next_arrival[:, :, None] - 1
         arrived = np.take_along_axis(self.shelf.arrived, last, axis=2).mean(axis=(1, 2))
-        comes_later = self.shelf.position - arrived
+        comes_later = self.whole_shelf.position - arrived
         is_soon = self.schedule.before_next_arrival(self.paths.shape[2])
         expires = (self._flows.wasted * is_soon).sum(axis=2)
         left = np.take_along_axis(self._flows.stock, last, axis=2)[:, :, 0]
@@ -104,7 +107,9 @@ class Projection:
             served = np.where(left_at_start > 0, np.minimum(left_at_start / self.forecast, 1), 0)
             left = on_hand - sold_by_end[:, -1]
             beyond = np.where(left > 0, left / self.forecast.mean(axis=1), 0)
-        periods = np.minimum(served.sum(axis=1) + beyond, self.terms["shelf_life"])
+        is_all_gone = self.whole_shelf.expired[:, 0] >= np.maximum(on_hand, TOLERANCE)[:, None]
+        life = np.where(is_all_gone.any(axis=1), is_all_gone.argmax(axis=1) + 1, np.inf)
+        periods = np.minimum(served.sum(axis=1) + beyond, life)
         return np.where(self._is_counted, periods, np.nan)
 
     def _reasons(self, arrival: pd.Series, promise: str) -> list[str]:
@@ -114,6 +119,8 @@ class Projection:
             set_by=self.chosen["quantity_set_by"].fillna("").to_numpy(),
             arrival=arrival,
             counted=self._is_counted,
+            discontinued=self.training.skus["discontinued"].to_numpy(),
+            returns=self.training.skus["returns"].to_numpy(),
             waste=np.maximum(self._waste(self.paths), self._waste(self.forecast[:, None])),
         )
         return [_sentences(row, promise.replace("_", " ")) for row in rows.itertuples()]
@@ -135,13 +142,13 @@ class Projection:
         """The shelves as far as the horizon."""
         return self.whole_shelf.first(self.paths.shape[2])
 
-    @cached
-    def _with_order(self) -> Shelf:
-        return self._ordered(self.shelf)
+    def _with_returns(self, shelf: Shelf) -> Shelf:
+        returns = self.training.skus["returns"].to_numpy()
+        return shelf.with_inflow(returns, self.schedule.next_arrival[:, 0])
 
     @cached
     def _flows(self) -> Flows:
-        return self._with_order.play(self.paths)
+        return self._with_returns(self._ordered(self.shelf)).play(self.paths)
 
     @cached
     def _on_hand(self) -> Floats:
@@ -154,10 +161,14 @@ class Projection:
 
 def _sentences(sku: Any, promise: str) -> str:
     """Return what to order and what set that. A SKU without a policy has at most a remark."""
+    if sku.discontinued:
+        return Reason.DISCONTINUED.say()
     reasons: list[Sentence] = []
     if not np.isnan(sku.order):
         counted = Reason.ORDER if sku.order else Reason.NO_ORDER
         reasons.append(counted if sku.counted else Reason.ORDER_UP_TO)
+    if sku.returns:
+        reasons.append(Reason.WITH_RETURNS)
     if sku.dormant:
         reasons.append(Reason.DORMANT)
     if sku.set_by:

@@ -27,15 +27,23 @@ LARGEST_ORDER = 1e12
 class OrderProblem(Problem):
     """The decision is an order, on top of the ``position`` of stock and open orders.
 
-    A sale earns the ``margin``, and the promises are tested with this ``confidence``.
+    A sale earns the ``margin``, and the promises are tested with this ``confidence``. A SKU that is
+    ``stopped`` orders nothing, and is promised nothing.
     """
 
     def __init__(
-        self, terms: Terms, value: OrderValue, margin: Floats, position: Floats, confidence: float
+        self,
+        terms: Terms,
+        value: OrderValue,
+        margin: Floats,
+        position: Floats,
+        stopped: Flags,
+        confidence: float,
     ) -> None:
         self.value = value
         self.margin = margin
         self.position = position
+        self.stopped = stopped
         self.stock_to_use = np.zeros(len(position))
         self.scenarios = _requirements_as_scenarios(value.requirement, confidence)
         self.terms = self._terms_of_order(terms, confidence)
@@ -45,6 +53,9 @@ class OrderProblem(Problem):
         low, high, informed = closed_form.allowed_stock(terms, self.scenarios)
         low = lots.up(np.nan_to_num(low, posinf=2 * LARGEST_ORDER))
         high = lots.down(np.maximum(np.nan_to_num(high), -1))
+        low = np.where(self.stopped, 0, low)
+        high = np.where(self.stopped, 0, high)
+        informed = informed | self.stopped
         feasible = informed & at_least(high, low)
 
         order = np.where(feasible, np.clip(self._by_economics, low, high), np.nan)
@@ -87,7 +98,7 @@ class OrderProblem(Problem):
     def _by_economics(self) -> Floats:
         """The best order if nothing were promised."""
         most = self.value.most_on_evidence
-        return self.value.lots.best(self.value, most)
+        return np.where(self.stopped, 0, self.value.lots.best(self.value, most))
 
     @cached
     def _profit_without_order(self) -> Floats:

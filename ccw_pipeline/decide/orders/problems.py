@@ -1,6 +1,7 @@
 """The orders' problems of a batch: each candidate's paths of demand, set against its shelf."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -43,8 +44,13 @@ class OrderProblems(Problems):
         return self.training.skus["stock"].notna().to_numpy()
 
     def from_shelf(self, shelf: Shelf) -> "OrderProblems":
-        """Return the same SKUs' problems with other stock and open orders."""
-        other = OrderProblems(self.training, self.demand, self.arrivals, self.config, self.risks)
+        """Return the same SKUs' problems with other stock and open orders, for a replay.
+
+        That plays no returns, and what is discontinued today was still bought then.
+        """
+        skus = self.training.skus.assign(returns=0.0, discontinued=False)
+        training = replace(self.training, skus=skus)
+        other = OrderProblems(training, self.demand, self.arrivals, self.config, self.risks)
         other.shelf = shelf
         other.is_counted = np.ones(len(self.training.skus), bool)
         return other
@@ -76,11 +82,14 @@ class OrderProblems(Problems):
         _move_lead_time_to_arrival(demand, np.where(counted, 0, times.arrival[:, 0]))
 
         dormant = self.demand.is_dormant(candidates)
+        skus = self.training.skus[["returns", "discontinued"]].iloc[sku]
+        supplied = shelf.with_inflow(skus["returns"].to_numpy(), times.next_arrival[:, 0])
         value = OrderValue(
-            demand, ends, shelf.over(ends), times, life, costs, lots_of(own), dormant
+            demand, ends, supplied.over(ends), times, life, costs, lots_of(own), dormant
         )
-        position = shelf.first(self.demand.horizon_of(candidates)).position
-        return OrderProblem(terms, value, margin, position, self.config.model.confidence)
+        stopped = skus["discontinued"].to_numpy()
+        confidence = self.config.model.confidence
+        return OrderProblem(terms, value, margin, shelf.position, stopped, confidence)
 
     def supported(self, options: pd.DataFrame) -> pd.Series:
         """A move must beat the current price at a pessimistic elasticity, given the stock."""

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ccw_pipeline.config import Config
 from ccw_pipeline.estimate import TrainingSet, own_term
-from ccw_pipeline.method.arrays import Ints
+from ccw_pipeline.method.arrays import Floats, Ints
 from ccw_pipeline.method.newsvendor.lots import Lots
 from ccw_pipeline.method.newsvendor.shelf import Shelf
 from ccw_pipeline.method.newsvendor.value import Schedule
@@ -40,7 +40,9 @@ def order_terms(training: TrainingSet, config: Config) -> pd.DataFrame:
         shortage_cost=shortage,
         waste_cost=skus["cost"].fillna(shortage),
         loses_margin=loses_margin,
-        pack_size=terms["pack_size"].fillna(skus["whole"].astype(float)),
+        pack_size=terms["pack_size"]
+        .where(terms["pack_size"] > 0)
+        .fillna(skus["whole"].astype(float)),
         shelf_life=terms["shelf_life"].fillna(np.inf),
     )
 
@@ -65,21 +67,43 @@ def schedule(terms: pd.DataFrame, training: TrainingSet) -> Schedule:
 def shelf_of(training: TrainingSet, arrivals: pd.DataFrame, terms: pd.DataFrame) -> Shelf:
     """Return each SKU's stock and open orders, as far as two years ahead.
 
-    Stock on hand counts as fresh, as no file gives its age.
+    Stock on hand counts as fresh, but for the lots that have an expiry date.
+    """
+    life = terms["shelf_life"].to_numpy()
+    orders = _by_period(arrivals.dropna(subset="date"), "date", training)
+    orders["period"] = training.first_open(orders["period"].to_numpy())
+    # A lot is gone at the end of the period that ends nearest to its last day.
+    lots = arrivals.dropna(subset="expiry_date")
+    lots = _by_period(lots.assign(end=lots["expiry_date"] + pd.Timedelta(days=1)), "end", training)
+    lots["period"] = (lots["period"] - 1).clip(lower=0)
+
+    last_arrival = orders["period"].to_numpy().max(initial=0)
+    last_expiry = lots["period"].to_numpy().max(initial=0)
+    periods = max(last_arrival + longest_life(terms, training), last_expiry) + 1
+
+    def units(rows: pd.DataFrame) -> Floats:
+        table = np.zeros((len(terms), periods))
+        np.add.at(table, (terms.index.get_indexer(rows["sku"]), rows["period"]), rows["quantity"])
+        return table
+
+    expiring = units(lots).cumsum(axis=1)
+    in_lots = expiring[:, -1]
+    deliveries = units(orders)
+    deliveries[:, 0] += np.maximum(training.skus["stock"].fillna(0) - in_lots, 0)
+    fresh = Shelf.receiving(deliveries, life)
+    return Shelf(fresh.arrived + in_lots[:, None, None], fresh.expired + expiring[:, None])
+
+
+def _by_period(rows: pd.DataFrame, column: str, training: TrainingSet) -> pd.DataFrame:
+    """Return the rows of the next two years, each with the ``period`` that begins nearest to it.
+
+    So with weekly sales, what is due on a Sunday serves the week after, and not the one before.
     """
     step = training.step
-    life = terms["shelf_life"].to_numpy()
     starts = step.shifted(training.date, np.arange(2 * step.per_year))
-    due = np.searchsorted(starts, arrivals["date"].to_numpy("M8[D]"), "right") - 1
-    due = training.first_open(due)
-    is_soon = due < len(starts) - 1
-
-    periods = due[is_soon].max(initial=0) + longest_life(terms, training) + 1
-    deliveries = np.zeros((len(terms), periods))
-    sku = terms.index.get_indexer(arrivals["sku"])
-    np.add.at(deliveries, (sku[is_soon], due[is_soon]), arrivals["quantity"][is_soon])
-    deliveries[:, 0] += training.skus["stock"].fillna(0)
-    return Shelf.receiving(deliveries, life)
+    middles = starts[:-1] + np.diff(starts) // 2
+    period = np.searchsorted(middles, rows[column].to_numpy("M8[D]"))
+    return rows.assign(period=period)[period < len(middles)]
 
 
 def longest_life(terms: pd.DataFrame, training: TrainingSet) -> int:

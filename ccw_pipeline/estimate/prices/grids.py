@@ -5,7 +5,7 @@ import pandas as pd
 
 from ccw_pipeline.config import Config, Prices
 from ccw_pipeline.estimate.prices.evidence import worth_moving
-from ccw_pipeline.estimate.prices.rules import HOLDOUT, reach, within
+from ccw_pipeline.estimate.prices.rules import HOLDOUT, break_even, reach, within
 from ccw_pipeline.estimate.training import TrainingSet
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.method.arrays import Flags, Floats, Ints, ceil, differs, floor, spans
@@ -42,7 +42,8 @@ def price_grids(training: TrainingSet, evidence: pd.DataFrame, config: Config) -
     price = np.concatenate([price[keep], usual[stays], skus["test_price"].to_numpy()[tested]])
     order = np.lexsort([price, owner])
     owner, price = owner[order], price[order]
-    grid = skus[["current_price", "cost"]].iloc[owner].reset_index().assign(price=price)
+    grid = skus[["current_price"]].assign(cost=break_even(skus)).iloc[owner].reset_index()
+    grid["price"] = price
     # On paths, what a move gains depends on the stock, and is judged with the order.
     backed = ~held[owner] & (plain or config.kind.uses_paths or worth_moving(evidence, grid))
     grid["supported"] = backed | ~differs(price, usual[owner])

@@ -73,7 +73,8 @@ def _advised(training: TrainingSet, moves: pd.DataFrame) -> pd.DataFrame:
     rows = rows[rows["date"] >= first].merge(advice).join(base, on="sku", how="inner")
     skus = training.skus.loc[rows["sku"]]
     unit = skus["price_group"].fillna(skus.index.to_series()).to_numpy()
-    return rows.assign(unit=unit, whole=skus["whole"].to_numpy(), cost=skus["cost"].to_numpy())
+    known = {name: skus[name].to_numpy() for name in ("whole", "cost", "tax_rate")}
+    return rows.assign(unit=unit, **known)
 
 
 def _instrumented(rows: pd.DataFrame, instrument: np.ndarray) -> tuple[float, float]:

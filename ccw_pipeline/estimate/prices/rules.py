@@ -1,6 +1,7 @@
 """What ties a SKU's price down: guardrails, the plan, its group, its last change, a test."""
 
 import datetime as dt
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -62,8 +63,18 @@ def guardrails(skus: pd.DataFrame, rules: Prices) -> tuple[Floats, Floats]:
     current = skus["current_price"].to_numpy()
     low = np.maximum(current - reach(current, rules), rules.floor or 0.0)
     if rules.min_margin is not None:
-        low = np.maximum(low, skus["cost"].to_numpy() / (1 - rules.min_margin))
+        low = np.maximum(low, break_even(skus) / (1 - rules.min_margin))
     return low, np.minimum(current + reach(current, rules), rules.ceiling or np.inf)
+
+
+def net_of_tax(price: Any, skus: pd.DataFrame) -> Any:
+    """Return what the shop keeps of each price. ``skus`` has a row with a ``tax_rate`` for each."""
+    return price / (1 + skus["tax_rate"].to_numpy())
+
+
+def break_even(skus: pd.DataFrame) -> Floats:
+    """Return the price, with its tax, that just covers each row's ``cost``."""
+    return skus["cost"].to_numpy() * (1 + skus["tax_rate"].to_numpy())
 
 
 def within(price: Floats, low: Floats, high: Floats) -> Flags:

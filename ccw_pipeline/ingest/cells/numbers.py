@@ -12,7 +12,7 @@ from ccw_pipeline.ingest.formats.sheet import MISSING, Cells, Flags, Floats, She
 from ccw_pipeline.ingest.limits import MAX_AMOUNT
 
 CURRENCY = (
-    r"(?:[A-Z]{0,2}\p{Sc}|元|円|zł|Kč|Ft|kr\.?|Fr\.|Rs\.?|Rp|RMB"
+    r"(?:(?:[A-Z]{1,3} ?)?\p{Sc}|元|円|zł|Kč|Ft|kr\.?|Fr\.|Rs\.?|Rp|RMB"
     r"|USD|EUR|GBP|CNY|JPY|CHF|CAD|AUD|NZD|HKD|SGD|INR|KRW|BRL|MXN|SEK|NOK|DKK|PLN|CZK|HUF|ZAR)"
 )
 GAP = r"[ '’\x{a0}\x{2009}\x{202f}]"

@@ -4,15 +4,19 @@ import csv
 import dataclasses
 import io
 import re
+import uuid
 import zipfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from functools import partial
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
-from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
+from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook, SheetVisibleEnum
 
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.ingest.formats.delimited import split
@@ -22,6 +26,8 @@ from ccw_pipeline.ingest.formats.sheet import Cells, Sheet, encode
 from ccw_pipeline.ingest.limits import MAX_CELLS, MAX_FILE_BYTES, MAX_LINES
 
 Reader = Callable[[Wanted], Sheet]
+BINARY_TYPES = (pa.types.is_binary, pa.types.is_large_binary, pa.types.is_fixed_size_binary)
+UUID_BYTES = 16
 
 
 def read_sheets(name: str, content: bytes, wanted: Wanted, encoding: str | None) -> list[Sheet]:
@@ -36,7 +42,8 @@ def read_sheets(name: str, content: bytes, wanted: Wanted, encoding: str | None)
         errors.sort(key=lambda error: isinstance(error, UnrelatedTableError))
         raise errors[0] if errors else InputError(f"{name}: holds no table; export it again.")
     sheets[0].warnings.extend(f"Not read: {error}" for error in errors)
-    return sheets
+    is_part = len(sheets) + len(errors) > 1
+    return [dataclasses.replace(sheet, is_part=is_part) for sheet in sheets]
 
 
 def _readers(name: str, content: bytes, encoding: str | None) -> Iterator[Reader]:
@@ -59,13 +66,23 @@ def _workbook(name: str, content: bytes) -> Iterator[Reader]:
                 f"{name}: a sheet spans over {MAX_CELLS:,} cells; clear those outside the table."
             )
         book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-        tabs = [tab for tab in map(book.get_sheet_by_name, book.sheet_names) if tab.height]
+        shown = [
+            tab.name for tab in book.sheets_metadata if tab.visible == SheetVisibleEnum.Visible
+        ]
+        hidden = [name for name in book.sheet_names if name not in shown]
+        tabs = [tab for tab in map(book.get_sheet_by_name, shown) if tab.height]
     except InputError:
         raise
     except (CalamineError, *ARCHIVE_ERRORS):
         raise InputError(f"{name}: a damaged or protected workbook; save it as CSV.") from None
     for tab in tabs:
         yield partial(_tab, f"{name}/{tab.name}" if len(tabs) > 1 else name, tab)
+    for title in hidden:
+        yield partial(_hidden_tab, f"{name}/{title}")
+
+
+def _hidden_tab(name: str, wanted: Wanted) -> Sheet:
+    raise UnrelatedTableError(f"{name}: a hidden sheet; show it to have it read.")
 
 
 def _largest_tab(content: bytes) -> int:
@@ -111,15 +128,38 @@ def _parquet(name: str, content: bytes, wanted: Wanted) -> Sheet:
         texts = [_spelled(file.reader.read_column(n)) for n in range(len(file.schema_arrow))]
     except (pa.ArrowException, OSError, UnicodeError):
         raise InputError(f"{name}: a damaged Parquet file; export it again.") from None
+    return _typed_sheet(name, texts, places)
+
+
+def frame_sheet(name: str, frame: pd.DataFrame) -> Sheet:
+    """Return a DataFrame as a sheet, whose lines count its rows from 1."""
+    places = Wanted().locate(name, [str(column) for column in frame.columns])
+    columns = (frame.iloc[:, place] for place in range(frame.shape[1]))
+    values = (column.astype(object).where(column.notna(), None).tolist() for column in columns)
+    return _typed_sheet(name, [_spelled(objects_as_text(each)) for each in values], places)
+
+
+def _typed_sheet(name: str, texts: list[pa.DictionaryArray], places: dict[str, int]) -> Sheet:
     columns = {column: Cells.of(texts[place]) for column, place in places.items()}
     count = len(texts[0])
     return Sheet(name, columns, np.arange(count) + 1, texts, np.zeros(count, bool), None)
+
+
+def objects_as_text(values: Sequence[Any]) -> pa.ChunkedArray:
+    """Return Python's values as an export would spell them, even if they mix their types."""
+    try:
+        column = pa.array(values)
+    except (pa.ArrowException, OverflowError):
+        column = pa.array([None if value is None else str(value) for value in values])
+    return as_text(pa.chunked_array([column]))
 
 
 def _spelled(column: pa.ChunkedArray) -> pa.DictionaryArray:
     """A typed column as text. Each distinct value is spelled once."""
     if pa.types.is_dictionary(column.type):
         column = column.cast(column.type.value_type)
+    if isinstance(column.type, pa.BaseExtensionType):
+        column = pa.chunked_array([column.combine_chunks().storage])
     try:
         encoded = encode(column)
     except pa.ArrowNotImplementedError:
@@ -130,6 +170,10 @@ def _spelled(column: pa.ChunkedArray) -> pa.DictionaryArray:
 
 def as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
     """A typed column as an export would spell it."""
+    if isinstance(column.type, pa.BaseExtensionType):
+        column = pa.chunked_array([column.combine_chunks().storage])
+    if any(is_bytes(column.type) for is_bytes in BINARY_TYPES):
+        return pa.chunked_array([list(map(_spell_bytes, column.to_pylist()))], pa.large_string())
     if pa.types.is_floating(column.type):
         # Whole numbers may be IDs, which must keep their digits.
         whole = pc.and_(pc.equal(pc.floor(column), column), pc.less(pc.abs(column), 1e15))
@@ -137,8 +181,18 @@ def as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
         column = pc.coalesce(digits.cast(pa.string()), column.cast(pa.string()))
     try:
         return column.cast(pa.large_string()).fill_null("")
-    except (pa.ArrowNotImplementedError, pa.ArrowInvalid):  # Lists, structs and raw bytes.
+    except (pa.ArrowNotImplementedError, pa.ArrowInvalid):  # Lists and structs.
         return pa.chunked_array([[""] * len(column)], pa.large_string())
+
+
+def _spell_bytes(value: bytes | None) -> str:
+    """Return text as text, MySQL's BIT(1) as 0 or 1, and 16 other bytes as a UUID."""
+    if value in (b"\0", b"\1"):
+        return str(ord(value))
+    with suppress(UnicodeDecodeError):
+        if (text := (value or b"").decode()).isprintable() or len(value or b"") != UUID_BYTES:
+            return text
+    return str(uuid.UUID(bytes=value)) if value and len(value) == UUID_BYTES else ""
 
 
 SIGNATURES: dict[bytes, Callable[[str, bytes], Iterable[Reader]]] = {

@@ -3,7 +3,7 @@
 import difflib
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 
@@ -26,22 +26,27 @@ class Wanted:
     """The columns to read. ``required`` maps each name to the setting that gave it.
 
     A column may also go by one of its ``aliases``. With ``others``, or with nothing required,
-    every column is read.
+    every column is read. A row with more ``familiar`` cells is likelier to be the header.
+    ``noticed`` columns, which nobody named, are read under the first of their names that is there.
     """
 
     required: dict[str, str] = field(default_factory=dict)
     optional: Sequence[str] = ()
     aliases: dict[str, Sequence[str]] = field(default_factory=dict)
     others: bool = False
+    noticed: dict[str, Sequence[str]] = field(default_factory=dict)
+    familiar: Callable[[str], bool] | None = None
 
     def score(self, row: Sequence[str]) -> tuple[int, int]:
-        """How much a row looks like the header: its required names, then its words."""
+        """How much a row looks like the header: its required and familiar names, then its words."""
         cells = {plain(cell) for cell in row}
         words = sum(cell[:1].isalpha() for cell in cells)
         dates = sum(bool(DATED.match(cell)) for cell in cells)
         words += dates if dates > len(cells) / 2 else 0  # The header of a wide table.
         spellings = ([name, *self.aliases.get(name, ())] for name in self.required)
-        return sum(not cells.isdisjoint(map(plain, names)) for names in spellings), words
+        required = sum(not cells.isdisjoint(map(plain, names)) for names in spellings)
+        familiar = sum(map(self.familiar, set(row))) if self.familiar and len(row) > 1 else 0
+        return required + familiar, words
 
     def locate(self, file: str, header: Sequence[str]) -> dict[str, int]:
         """The position of each wanted column that the header has."""
@@ -65,6 +70,9 @@ class Wanted:
             if name not in places:
                 error = MissingColumnError if places else UnrelatedTableError
                 raise error(f"{file}: no column {name!r}; {_hint(name, setting, header)}")
+        for name, spellings in self.noticed.items():
+            found = [cells.index(plain(each)) for each in spellings if plain(each) in cells]
+            places |= {name: found[0]} if found and name not in places else {}
         if self.others or not self.required:
             taken = set(places.values())
             return {name: n for n, name in enumerate(header) if name and n not in taken} | places

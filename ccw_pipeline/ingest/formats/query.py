@@ -1,8 +1,6 @@
 """A database's table or query as a Parquet file of text, which is then read like any export."""
 
 import io
-from collections.abc import Sequence
-from typing import Any
 
 import pyarrow as pa
 import pyarrow.parquet as pq
@@ -11,7 +9,7 @@ import sqlalchemy as sa
 from ccw_pipeline.config.sources import Database
 from ccw_pipeline.database import connect, table_of
 from ccw_pipeline.exceptions import InputError
-from ccw_pipeline.ingest.formats import as_text
+from ccw_pipeline.ingest.formats import objects_as_text
 from ccw_pipeline.ingest.limits import MAX_LINES
 
 CHUNK_ROWS = 50_000  # By judgement: some tens of megabytes of Python objects.
@@ -30,16 +28,6 @@ def fetch(database: Database) -> bytes:
             for rows in result.partitions(CHUNK_ROWS):
                 if (count := count + len(rows)) > MAX_LINES:
                     raise InputError(f"{database}: over {MAX_LINES:,} rows; select fewer dates.")
-                columns = [_spelled(values) for values in zip(*rows, strict=True)]
+                columns = [objects_as_text(values) for values in zip(*rows, strict=True)]
                 writer.write_table(pa.table(columns, schema=schema))
     return content.getvalue()
-
-
-def _spelled(values: Sequence[Any]) -> pa.ChunkedArray:
-    try:
-        column = pa.array(values)
-    except (pa.ArrowException, OverflowError):  # SQLite lets a column mix its types.
-        column = None
-    if column is None or isinstance(column.type, pa.BaseExtensionType):  # Such as a UUID.
-        column = pa.array([None if value is None else str(value) for value in values])
-    return as_text(pa.chunked_array([column]))

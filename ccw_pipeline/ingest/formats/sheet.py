@@ -60,7 +60,8 @@ class Sheet:
 
     ``line`` is each row's number in the file. ``original`` holds its text, in parts that ``joined``
     puts together. A ``broken`` row could not be split into the header's columns, and has empty
-    cells. ``delimiter`` is ``None`` for formats whose numbers have a type.
+    cells. ``delimiter`` is ``None`` for formats whose numbers have a type. A sheet ``is_part`` of
+    its file if that has other tables too.
     """
 
     name: str
@@ -70,6 +71,7 @@ class Sheet:
     broken: Flags
     delimiter: str | None
     warnings: list[str] = field(default_factory=list)
+    is_part: bool = False
 
     @classmethod
     def of(cls, name: str, columns: dict[str, Cells], size: int) -> "Sheet":

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.ingest.formats.sheet import Flags, Floats
-from ccw_pipeline.ingest.guess.survey import Survey, hints
+from ccw_pipeline.ingest.guess.survey import Survey
 from ccw_pipeline.ingest.orders.amounts import discount_shares
+from ccw_pipeline.ingest.vocabulary import hints
 
 SAMPLE_LINES = 50_000  # By judgement: enough to meet a rare discount.
 AGREEMENT = 0.97  # By judgement: real exports hold a few lines that were edited by hand.

@@ -9,7 +9,7 @@ from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.ingest.cells.dates import read_stamps
 from ccw_pipeline.ingest.cells.numbers import currencies, read_numbers
 from ccw_pipeline.ingest.guess.amounts import guess_amounts
-from ccw_pipeline.ingest.guess.survey import Survey, hints, words
+from ccw_pipeline.ingest.guess.survey import Survey
 from ccw_pipeline.ingest.orders.baskets import (
     is_cancelled,
     is_filtered,
@@ -19,7 +19,7 @@ from ccw_pipeline.ingest.orders.baskets import (
 )
 from ccw_pipeline.ingest.orders.lines import read_skus
 from ccw_pipeline.ingest.orders.rules import PANEL_LINES_PER_CELL, spacing
-from ccw_pipeline.ingest.vocabulary import VOCABULARY
+from ccw_pipeline.ingest.vocabulary import VOCABULARY, hints, words
 
 UNKNOWN = "?"
 """Written for a required column that nothing fits."""

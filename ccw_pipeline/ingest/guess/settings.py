@@ -16,7 +16,8 @@ from ccw_pipeline.ingest.formats.sheet import Sheet
 from ccw_pipeline.ingest.guess.roles import UNKNOWN, guess_roles
 from ccw_pipeline.ingest.guess.survey import Survey
 from ccw_pipeline.ingest.orders.wide import date_columns, unpivot
-from ccw_pipeline.ingest.skus import DEFAULT_COST, jd_sku_table
+from ccw_pipeline.ingest.sources import jd_sku_table
+from ccw_pipeline.ingest.tables.skus import DEFAULT_COST
 
 USUAL_MARGIN = 0.4  # By judgement: between a grocer's and a gift shop's.
 LEAST_DATE_COLUMNS = 3

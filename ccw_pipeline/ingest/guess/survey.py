@@ -1,7 +1,6 @@
 """An export under examination: its filled columns, and the roles given to them so far."""
 
 import re
-import unicodedata
 from collections.abc import Iterator
 from functools import cache, cached_property
 from typing import Any
@@ -14,7 +13,7 @@ from ccw_pipeline.ingest.cells.dates import Dates, read_stamps
 from ccw_pipeline.ingest.cells.numbers import read_flags, read_numbers, read_shares
 from ccw_pipeline.ingest.formats.header import plain
 from ccw_pipeline.ingest.formats.sheet import MISSING, Flags, Floats, Sheet
-from ccw_pipeline.ingest.vocabulary import LAYOUTS, VOCABULARY
+from ccw_pipeline.ingest.vocabulary import LAYOUTS, VOCABULARY, words
 
 
 class Survey:
@@ -112,16 +111,3 @@ class Survey:
         except InputError:
             order = self.layout.get("date_order", "dmy")
             return read_stamps(self.sheet, name, Data(date_order=order))
-
-
-@cache
-def words(name: str) -> str:
-    """A column's name as lower-case words without accents."""
-    name = plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
-    bare = "".join(c for c in unicodedata.normalize("NFD", name) if not unicodedata.combining(c))
-    return re.sub(r"(?:[^\w%]|_)+", " ", bare).strip()
-
-
-def hints(name: str, kind: str) -> bool:
-    """Whether a column's name says something, such as that it is net or per unit."""
-    return bool(re.search(VOCABULARY["hints"][kind], words(name)))

@@ -24,16 +24,25 @@ def net_price(
             return np.zeros(len(quantity))
         return np.where(sheet.columns[name].matching(MISSING), 0, np.abs(numbers[name]))
 
+    def off_goods(discount: Floats, shipping: Floats) -> Floats:
+        """A discount that equals the charge for shipping made that free, and left the price."""
+        return np.where(np.abs(discount - shipping) < MIN_AMOUNT, 0, discount)
+
     units = np.abs(quantity)
+    shipping = np.nan_to_num(taken_off(columns.shipping))
     price = gross = per_unit(gross, quantity) if columns.revenue else gross
     if name := columns.discount_share:
         price = price * (1 - discount_shares(sheet.columns[name], numbers[name]))
     price = price - taken_off(columns.unit_discount)
-    price = price - sum(taken_off(name) for name in columns.discount) / np.where(units, units, 1)
+    # With a discount for the whole order, the shipping is the whole order's too.
+    of_line = np.zeros(len(units)) if columns.order_discount else shipping
+    off_line = sum(off_goods(taken_off(name), of_line) for name in columns.discount)
+    price = price - off_line / np.where(units, units, 1)
     if columns.order_discount:
         # It includes the lines' own discounts. The rest is spread in proportion to their value.
         lines = {"value": price * units, "own": (gross - price) * units}
-        orders = pd.DataFrame(lines | {"all": taken_off(columns.order_discount)}).groupby(baskets)
+        lines["all"] = off_goods(taken_off(columns.order_discount), shipping)
+        orders = pd.DataFrame(lines).groupby(baskets)
         rest = (orders["all"].transform("max") - orders["own"].transform("sum")).clip(lower=0)
         price = price * (1 - np.nan_to_num(per_unit(rest, orders["value"].transform("sum"))))
     return denoise(price.round(10))  # 7.65 for three is the same as 2.55 for one.
@@ -44,6 +53,14 @@ def discount_shares(cells: Cells, numbers: Floats) -> Floats:
     in_percent = cells.matching("%$") | (np.abs(numbers) > 1).any()
     shares = np.abs(np.where(in_percent, read_shares(cells), numbers))
     return np.where(cells.matching(MISSING), 0, np.where(shares <= 1, shares, np.nan))
+
+
+def read_rates(cells: Cells) -> Floats:
+    """Return rates of tax as shares. A fifth may read ``20%``, ``0.2`` or ``20``."""
+    percent = read_shares(cells)
+    in_percent = cells.matching("%$") | (percent >= 0.01)
+    rates = np.where(in_percent, percent, (100 * percent).round(10))
+    return np.where((rates >= 0) & (rates < 1), rates, np.nan)
 
 
 def per_unit(amount: Floats, quantity: Floats) -> Floats:

@@ -33,7 +33,7 @@ def read_baskets(sheet: Sheet, order: str | None) -> Baskets:
 def with_order_cells(sheet: Sheet, names: Iterable[str], baskets: Baskets) -> Sheet:
     """The sheet with each empty cell of these columns filled from its order's first line."""
     filled, first = {}, pd.Series(np.arange(len(baskets))).groupby(baskets).transform("first")
-    for name in names:
+    for name in dict.fromkeys(names):
         cells = sheet.columns[name]
         codes = np.where(cells.matching("^$"), cells.codes[first], cells.codes)
         filled[name] = Cells(cells.values, codes)

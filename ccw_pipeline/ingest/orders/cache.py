@@ -1,5 +1,6 @@
 """Each order file's typed lines, kept so that a night parses only the files that changed."""
 
+import datetime as dt
 import hashlib
 import json
 import shutil
@@ -11,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ccw_pipeline.config.data import Data
 from ccw_pipeline.config.sources import Database
@@ -24,7 +26,7 @@ from ccw_pipeline.store import Home, read_json, write_json
 from ccw_pipeline.tables import BATCH_ROWS, write_table
 
 READING_SETTINGS = {"columns", "encoding", "decimal", "date_order", "timezone"}
-READING_SETTINGS |= {"layout", "include", "exclude"}
+READING_SETTINGS |= {"layout", "include", "exclude", "overlap"}
 CLOCK_TICK_NS = 2_000_000_000
 """The coarsest file times in use. Two writes this close may carry the same time."""
 
@@ -39,6 +41,8 @@ class Export:
     repeated: int
     has_cost: bool
     has_price: bool
+    last_date: int
+    """As an ordinal."""
     warnings: list[str]
 
     @property
@@ -111,6 +115,7 @@ def _parse(name: str, content: bytes, data: Data, folder: Path) -> list[dict[str
                 "repeated": count_repeats(sheet),
                 "has_cost": data.columns.cost in sheet.columns,
                 "has_price": data.columns.amount in sheet.columns,
+                "last_date": (pc.max(table["stamp"]).as_py() or dt.date.min).toordinal(),
                 "warnings": sheet.warnings,
             }
         )

@@ -3,13 +3,14 @@
 import datetime as dt
 import os
 from collections.abc import Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from ccw_pipeline.config.data import Data
 from ccw_pipeline.config.sources import Database
@@ -26,15 +27,23 @@ from ccw_pipeline.ingest.orders.cache import (
     forget_others,
     read_exports,
 )
-from ccw_pipeline.ingest.orders.rules import apply_rules, unfinished_period
+from ccw_pipeline.ingest.orders.rules import apply_rules, returned_units, unfinished_period
+from ccw_pipeline.ingest.orders.spellings import merge_spellings
+from ccw_pipeline.ingest.orders.strays import JUST_NOW_DAYS, today
 from ccw_pipeline.ingest.set_aside import REASONS, account
-from ccw_pipeline.ingest.skus import jd_sku_table
-from ccw_pipeline.schemas import ORDERS, SET_ASIDE
+from ccw_pipeline.ingest.sources import jd_sku_table
+from ccw_pipeline.schemas import ORDERS, RETURNS, SET_ASIDE
 from ccw_pipeline.schemas.columns import TEXT
 from ccw_pipeline.store import Home, write_json
-from ccw_pipeline.tables import read_table, write_batches, write_table
+from ccw_pipeline.tables import among, read_table, write_batches, write_table
 
-OUTPUTS = ("orders.json", "orders.parquet", "set_aside.parquet", descriptions.FILE)
+OUTPUTS = (
+    "orders.json",
+    "orders.parquet",
+    "set_aside.parquet",
+    "returns.parquet",
+    descriptions.FILE,
+)
 
 
 def ingest_orders(data: Data, home: Home) -> dict[str, Any]:
@@ -42,6 +51,9 @@ def ingest_orders(data: Data, home: Home) -> dict[str, Any]:
     hashes, exports, warnings = _read_all(data, home)
     outputs = [home.raw / name for name in OUTPUTS]
     key = [code_digest(), data.model_dump_json(), list(hashes.items()), warnings]
+    # Which lines lie ahead depends on the day, until all of them are some days old.
+    settled = max(export.last_date for export in exports) + JUST_NOW_DAYS
+    key.append(min(today(data).toordinal(), settled))
     return home.unless_unchanged(
         "orders", key, outputs, lambda: _combine(hashes, exports, warnings, data, home)
     )
@@ -58,7 +70,12 @@ def last_change(data: Data) -> dt.datetime | None:
 
 
 def _files(orders: Path, data: Data) -> list[Path]:
-    others = [data.skus, data.plan, data.inventory, data.open_orders, jd_sku_table(orders)]
+    """Return the files of the sales, which are not those that another table's setting names."""
+    tables = [data.skus, data.plan, data.inventory, data.open_orders, jd_sku_table(orders)]
+    others: list[Path] = []
+    for table in tables:
+        with suppress(InputError):  # That table's own reader says so.
+            others += find_files(table, "") if isinstance(table, Path) and table != orders else []
     return find_files(orders, "--orders or data.orders", skip=others)
 
 
@@ -73,7 +90,7 @@ def _read_all(data: Data, home: Home) -> tuple[dict[str, str], list[Export], lis
     paths = _files(data.orders, data)
     root = Path(os.path.commonpath([path.parent for path in paths]))
     hashes, exports, unrelated = {}, [], []
-    for path in _oldest_first(paths) if data.overlap == "newest" else paths:
+    for path in _oldest_first(paths) if data.overlap in ("newest", "order") else paths:
         name = os.fsencode(path.relative_to(root).as_posix()).decode(errors="backslashreplace")
         try:
             hashes[name], found = read_exports(path, name, data, home)
@@ -101,20 +118,24 @@ def _combine(
 ) -> dict[str, Any]:
     _check_prices(exports, data)
     lines = _load(exports)
-    warnings = apply_rules(lines, data) + warnings
+    respelled, remarks = merge_spellings(lines)
+    warnings = [*apply_rules(lines, data), *remarks, *warnings]
     summary = account(hashes, lines["reason"], sum(each.repeated for each in exports), warnings)
     summary["gaps"] = data.gaps
     summary["has_cost"] = any(export.has_cost for export in exports)
     summary["unfinished_week"] = unfinished_period(lines, data)
-    lines = lines[["period", "panel", "reason"]]
+    returns = returned_units(lines, data)
+    said = descriptions.merge_descriptions([read_table(e.descriptions) for e in exports], respelled)
+    sold = said[among(said["sku"], lines.loc[lines["reason"].isna(), "sku"].unique().astype(str))]
+    lines = lines[["period", "panel", "foreign", "reason"]]
     with ExitStack() as stack:
-        summary_draft, orders, aside, described = (
+        summary_draft, orders, aside, returned, described = (
             stack.enter_context(home.replacing(home.raw / name)) for name in OUTPUTS
         )
-        merged = descriptions.merge_descriptions([read_table(e.descriptions) for e in exports])
-        write_table(described, pa.Table.from_pandas(merged))
+        write_table(described, pa.Table.from_pandas(sold, preserve_index=False))
         write_json(summary_draft, summary)
-        write_batches(orders, _used(lines, exports, len(data.columns.context)))
+        RETURNS.write(returned, returns)
+        write_batches(orders, _used(lines, exports, len(data.columns.context), respelled))
         write_batches(aside, _set_aside(lines, exports))
     return summary
 
@@ -128,6 +149,11 @@ def _load(exports: list[Export]) -> pd.DataFrame:
     """What the rules need of every line. The rest is read when it is written, a batch at a time."""
     lines = _columns(exports, "line", "sku", "quantity", "price", "gift", "sold_out", "reason")
     lines["says_stock"] = lines.pop("sold_out") | _columns(exports, "stock")["stock"].notna()
+    lines["currency"] = _columns(exports, "currency")["currency"]
+    for key in ("order_key", "line_key"):
+        parts = [batch[key] for export in exports for batch in export.batches(key)]
+        if any(part.null_count < len(part) for part in parts):
+            lines[key] = pa.chunked_array(parts).fill_null(0).to_numpy()
     lines["date"] = _columns(exports, "stamp")["stamp"].dt.normalize()
     lines["reason"] = pd.Categorical.from_codes(lines["reason"], dtype=REASONS)
     files = pd.Categorical.from_codes(range(len(exports)), [export.name for export in exports])
@@ -145,7 +171,9 @@ def _check_prices(exports: list[Export], data: Data) -> None:
         )
 
 
-def _used(lines: pd.DataFrame, exports: list[Export], contexts: int) -> Iterator[pa.Table]:
+def _used(
+    lines: pd.DataFrame, exports: list[Export], contexts: int, respelled: dict[str, str]
+) -> Iterator[pa.Table]:
     """The lines that count, in batches. In context that is text, an empty cell means "none"."""
     worded = []
     for n in range(contexts):
@@ -158,6 +186,12 @@ def _used(lines: pd.DataFrame, exports: list[Export], contexts: int) -> Iterator
             f"context_{n}": batch[f"words_{n}"].cast(TEXT).fill_null("none") for n in worded
         }
         columns |= {name: pa.array(ruled[name]) for name in ("period", "panel")}
+        if respelled:
+            spellings = batch["sku"].dictionary.to_pandas().replace(respelled)
+            columns["sku"] = pa.array(spellings).take(batch["sku"].indices)
+        if (is_foreign := ruled["foreign"].to_numpy()).any():
+            for money in ("price", "regular_price", "cost"):
+                columns[money] = pc.if_else(is_foreign, None, batch[money])
         columns["file"] = pa.DictionaryArray.from_arrays(np.zeros(len(batch), np.int32), [name])
         used = ruled["reason"].isna().to_numpy()
         yield ORDERS.check(pa.table(columns) if used.all() else pa.table(columns).filter(used))

@@ -2,6 +2,7 @@
 
 import dataclasses
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -10,9 +11,9 @@ import pyarrow.compute as pc
 
 from ccw_pipeline.config.data import Columns, Data
 from ccw_pipeline.ingest.cells.categories import holds_words, read_levels, read_words
-from ccw_pipeline.ingest.cells.dates import read_stamps
+from ccw_pipeline.ingest.cells.dates import Dates, read_stamps
 from ccw_pipeline.ingest.cells.ids import TOTAL, read_ids
-from ccw_pipeline.ingest.cells.numbers import currencies, read_flags, read_numbers
+from ccw_pipeline.ingest.cells.numbers import read_flags, read_numbers
 from ccw_pipeline.ingest.descriptions import described_in_orders
 from ccw_pipeline.ingest.formats.header import Wanted, plain
 from ccw_pipeline.ingest.formats.sheet import MISSING, Cells, Flags, Floats, Sheet, matches
@@ -25,24 +26,45 @@ from ccw_pipeline.ingest.orders.baskets import (
     read_baskets,
     with_order_cells,
 )
+from ccw_pipeline.ingest.orders.measures import UNNAMED_UNIT, pieces_per_line, read_currencies
+from ccw_pipeline.ingest.orders.versions import line_keys, order_keys
 from ccw_pipeline.ingest.orders.wide import with_every_column
 from ccw_pipeline.ingest.set_aside import UNREADABLE, Reason, first_reason
+from ccw_pipeline.ingest.vocabulary import VOCABULARY
 
 JD_GIFT = "gift_item"
-MAY_BE_ELSEWHERE = {"cost", "table_sku", "attributes", "name", "supplier", "price_group"}
+AMOUNTS = ("quantity", "price", "regular_price", "cost", "stock")
+MAY_BE_ELSEWHERE = {
+    "cost",
+    "table_sku",
+    "attributes",
+    "name",
+    "supplier",
+    "price_group",
+    "tax_rate",
+}
 
 
 def wanted_in_orders(data: Data) -> Wanted:
-    """The columns to read. Cost is not required, since the SKU table may have it."""
-    columns, required = data.columns, dict[str, str]()
+    """Return the columns to read. Cost is not required, since the SKU table may have it."""
+    columns = data.columns
+    usual = VOCABULARY["usual_names"]
+    by_default = [
+        key
+        for key in ("line", "currency")
+        if getattr(columns, key) == Columns.model_fields[key].default
+    ]
+    required = {}
     for key, value in columns:
         names = value if isinstance(value, tuple) else [value]
-        if key not in MAY_BE_ELSEWHERE:
-            required |= {name: f"data.columns.{key}" for name in names if isinstance(name, str)}
+        if key not in MAY_BE_ELSEWHERE and key not in by_default:
+            required |= {n: f"data.columns.{key}" for n in names if n and isinstance(n, str)}
     required |= dict.fromkeys(data.include, "data.include")
     required |= dict.fromkeys(data.exclude, "data.exclude")
     optional = [JD_GIFT, columns.amount, columns.cost, *described_in_orders(columns)]
-    wanted = Wanted(required, list(filter(None, optional)))
+    noticed = {getattr(columns, key): usual[key] for key in by_default}
+    noticed[UNNAMED_UNIT] = usual["unit"]
+    wanted = Wanted(required, list(filter(None, optional)), noticed=noticed)
     return with_every_column(wanted, data) if data.layout == "wide" else wanted
 
 
@@ -64,27 +86,83 @@ def read_skus(sheet: Sheet, columns: Columns, names: Sequence[str] = ()) -> Cell
 
 
 def type_lines(sheet: Sheet, data: Data) -> pa.Table:
-    """A typed row for every line, with a ``reason`` where the line is no readable sale."""
-    columns, size = data.columns, len(sheet.line)
+    """Return a typed row for every line, with a ``reason`` where the line is no readable sale."""
+    columns = data.columns
+    size = len(sheet.line)
     baskets = read_baskets(sheet, columns.order)
     if columns.order:
-        sheet = with_order_cells(sheet, data.order_cells, baskets)
+        sheet = with_order_cells(sheet, [columns.order, *data.order_cells], baskets)
     numbers = read_numbers(sheet, columns.numeric, data.decimal)
-    stamp, sku = read_stamps(sheet, columns.date, data), read_skus(sheet, columns)
-    priced, unknown = columns.amount in numbers, np.broadcast_to(np.nan, size)
     quantity = np.ones(size) if columns.quantity == 1 else denoise(numbers[columns.quantity])
     price = net_price(sheet, numbers, quantity, baskets, columns)
+    sales = _Sales(
+        read_stamps(sheet, columns.date, data), read_skus(sheet, columns), quantity, price
+    )
+    gift, sold_out = _read_marks(sheet, columns)
+    reason = _first_fault(sheet, data, sales, baskets, gift, sold_out)
+    used = reason.isna().to_numpy()
+    warn_of_unreadable(sheet, reason)
+
+    amounts = _amounts(sheet, columns, numbers, sales, used)
+    if (pieces := pieces_per_line(sheet, sales.sku, used, data)) is not None:
+        amounts["quantity"] = quantity * pieces
+        for name in {"price", "regular_price", "cost"} & set(amounts):
+            amounts[name] = (amounts[name] / pieces).round(10)
+    keys = {
+        "order_key": order_keys(sheet, data),
+        "line_key": line_keys(sheet, columns, sales.sku, quantity),
+    }
+    return pa.table(
+        {
+            "line": sheet.line,
+            "stamp": sales.stamp,
+            "sku": sales.sku.encoded,
+            **{name: _column(amounts.get(name), size, pa.float64()) for name in AMOUNTS},
+            **_context(sheet, columns, numbers, used),
+            **{name: _column(values, size, pa.uint64()) for name, values in keys.items()},
+            "currency": read_currencies(sheet, columns),
+            "gift": gift == 1,
+            "sold_out": sold_out == 1,
+            "reason": reason.cat.codes.to_numpy(),
+            **{f"text_{n}": part for n, part in enumerate(sheet.original)},
+        }
+    )
+
+
+class _Sales(NamedTuple):
+    """When each line sold what, how many, and at which net price."""
+
+    stamp: Dates
+    sku: Cells
+    quantity: Floats
+    price: Floats
+
+
+def _column(values: np.ndarray | None, size: int, kind: pa.DataType) -> pa.Array:
+    return pa.nulls(size, kind) if values is None else pa.array(values, kind, from_pandas=True)
+
+
+def _read_marks(sheet: Sheet, columns: Columns) -> tuple[Floats, Floats]:
+    """Return whether each line is a gift, and whether it sold out; NaN for an unreadable cell."""
     gift, sold_out = (
-        read_flags(sheet.columns[name]) if name in sheet.columns else np.zeros(size)
+        read_flags(sheet.columns[name]) if name in sheet.columns else np.zeros(len(sheet.line))
         for name in (columns.gift or JD_GIFT, columns.sold_out or "")
     )
     if columns.in_stock:
         cells = sheet.columns[columns.in_stock]
         sold_out = np.maximum(sold_out, np.where(cells.matching(MISSING), 0, 1 - read_flags(cells)))
+    return gift, sold_out
+
+
+def _first_fault(
+    sheet: Sheet, data: Data, sales: _Sales, baskets: Baskets, gift: Floats, sold_out: Floats
+) -> pd.Series:
+    """Return why each line is no readable sale, where it is none."""
+    stamp, sku, quantity, price = sales
     bad_price = ~(np.abs(price * quantity) <= MAX_AMOUNT) & (quantity != 0) & (gift != 1)
+    is_heading = _heads_an_order(sku, baskets) & ~sheet.broken
     faults = {
-        Reason.NOT_DATA: _not_data(sheet, columns, np.isnat(stamp), sku)
-        | _heads_an_order(sku, baskets) & ~sheet.broken,
+        Reason.NOT_DATA: _not_data(sheet, data.columns, np.isnat(stamp), sku) | is_heading,
         Reason.BROKEN: sheet.broken,
         Reason.FILTERED: is_filtered(sheet, data),
         # A refund with a line of its own is a return, which takes its sale with it.
@@ -92,59 +170,46 @@ def type_lines(sheet: Sheet, data: Data) -> pa.Table:
         Reason.DATE: np.isnat(stamp),
         Reason.SKU: sku.matching("^$"),
         Reason.QUANTITY: ~(np.abs(quantity) <= MAX_QUANTITY),
-        Reason.PRICE: bad_price & priced,
+        Reason.PRICE: bad_price & (data.columns.amount in sheet.columns),
         Reason.FLAG: np.isnan(gift + sold_out),
     }
-    reason = first_reason(faults)
-    context = {name: read_levels(sheet.columns[name], numbers[name]) for name in columns.context}
-    words = {name: read_words(sheet.columns[name]) for name in columns.context}
-    cost, regular = (
-        known_cost(numbers[name]) if name in numbers else unknown
-        for name in (columns.cost or "", columns.regular_price or "")
-    )
-    stock = numbers.get(columns.stock or "", unknown)
+    return first_reason(faults)
 
-    warn_of_unreadable(sheet, reason)
-    if priced and len(signs := currencies(sheet.columns[columns.amount])) > 1:
-        sheet.warnings.append(
-            f"{sheet.name}: {columns.amount} mixes {' and '.join(signs)}, and none was converted; "
-            "export one currency."
-        )
-    for name, values in [(columns.cost, cost), (columns.stock, stock)]:
-        warn_of_unknowns(sheet, name, values, reason.isna().to_numpy())
-    for name, values in context.items():
-        if not holds_words(pd.Series(values), words[name].to_pandas()):
-            warn_of_unknowns(sheet, name, values, reason.isna().to_numpy())
+
+def _amounts(
+    sheet: Sheet, columns: Columns, numbers: dict[str, Floats], sales: _Sales, used: Flags
+) -> dict[str, Floats]:
+    """Return those of the ``AMOUNTS`` that the sheet has."""
+    amounts = {"quantity": sales.quantity, "price": sales.price}
+    if columns.regular_price in numbers:
+        amounts["regular_price"] = known_cost(numbers[columns.regular_price])
+    if columns.cost in numbers:
+        amounts["cost"] = known_cost(numbers[columns.cost])
+        warn_of_unknowns(sheet, columns.cost, amounts["cost"], used)
+    if columns.stock in numbers:
+        amounts["stock"] = numbers[columns.stock]
+        warn_of_unknowns(sheet, columns.stock, amounts["stock"], used)
     if columns.line_cost in numbers:
-        of_line = per_unit(known_cost(np.abs(numbers[columns.line_cost])), np.abs(quantity))
-        cost = np.where(np.isnan(cost), of_line.round(10), cost)
-    amounts = {
-        "quantity": quantity,
-        "price": price,
-        "regular_price": regular,
-        "cost": cost,
-        "stock": stock,
-        # Numbered, so that no name that a user chose ever reaches SQL.
-        **{f"context_{n}": values for n, values in enumerate(context.values())},
-    }
-    return pa.table(
-        {
-            "line": sheet.line,
-            "stamp": stamp,
-            "sku": sku.encoded,
-            **{
-                name: pa.nulls(size, pa.float64())
-                if values is unknown
-                else pa.array(values, pa.float64(), from_pandas=True)
-                for name, values in amounts.items()
-            },
-            "gift": gift == 1,
-            "sold_out": sold_out == 1,
-            **{f"words_{n}": values for n, values in enumerate(words.values())},
-            "reason": reason.cat.codes.to_numpy(),
-            **{f"text_{n}": part for n, part in enumerate(sheet.original)},
-        }
-    )
+        of_line = known_cost(np.abs(numbers[columns.line_cost]))
+        of_unit = per_unit(of_line, np.abs(sales.quantity)).round(10)
+        stated = amounts.get("cost", of_unit)
+        amounts["cost"] = np.where(np.isnan(stated), of_unit, stated)
+    return amounts
+
+
+def _context(
+    sheet: Sheet, columns: Columns, numbers: dict[str, Floats], used: Flags
+) -> dict[str, pa.Array]:
+    """Return each context as numbers and as words. They are numbered, so no name reaches SQL."""
+    typed = {}
+    for place, name in enumerate(columns.context):
+        levels = read_levels(sheet.columns[name], numbers[name])
+        words = read_words(sheet.columns[name])
+        if not holds_words(pd.Series(levels), words.to_pandas()):
+            warn_of_unknowns(sheet, name, levels, used)
+        typed[f"context_{place}"] = pa.array(levels, pa.float64(), from_pandas=True)
+        typed[f"words_{place}"] = words
+    return typed
 
 
 def count_repeats(sheet: Sheet) -> int:

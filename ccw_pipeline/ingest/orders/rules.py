@@ -8,24 +8,34 @@ import pandas as pd
 from ccw_pipeline.config.data import Data, Weekday
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.ingest.limits import MAX_CELLS, MAX_CELLS_PER_LINE, MAX_SPAN_YEARS
+from ccw_pipeline.ingest.orders.measures import mark_foreign
+from ccw_pipeline.ingest.orders.strays import dates_ahead, stray_dates, today
 from ccw_pipeline.ingest.set_aside import Reason
 from ccw_pipeline.periods import Period
+from ccw_pipeline.wording import counted
 
 PANEL_LINES_PER_CELL = 1.05  # By judgement.
 """A panel has one row per SKU and date, give or take a few repeats."""
 SPILL_SHARE = 0.05  # By judgement.
 EVEN_SHARE = 0.8  # By judgement: a weekly export may be a day late now and then.
-STRAY_GAP_DAYS, FAR_GAP_DAYS = 90, 1000  # By judgement.
+FREE_DAYS, FREE_SHARE = 5, 0.1  # By judgement: samples and corrections are rarer, or fewer.
 
 
 def apply_rules(lines: pd.DataFrame, data: Data) -> list[str]:
-    """Fill in the ``reason``, ``panel`` and ``period`` of the lines, and return any warnings.
+    """Fill in the ``reason``, ``panel``, ``period`` and ``foreign`` of the lines, and return any warnings.
 
     ``lines`` holds every export, oldest first, with the export's name in ``file``.
     """
-    warnings = _set_aside_stray_dates(lines)
-    if data.overlap != "add" and lines["file"].nunique() > 1:
+    warnings = _set_aside_odd_dates(lines, data)
+    if data.overlap == "order":
+        _set_aside_versions(lines, "order_key", lines["file"].cat.codes, Reason.REPLACED)
+    elif data.overlap != "add" and lines["file"].nunique() > 1:
         warnings += _set_aside_replaced(lines)
+    if changed := _set_aside_versions(lines, "line_key", lines.index.to_series(), Reason.CHANGED):
+        warnings.append(
+            f"{changed:,} lines came again later under the same {data.columns.line}, and only the "
+            'last of each was used. If those are further sales, set data.columns.line = "".'
+        )
     lines["panel"] = _is_panel(lines, data)
     zero_counts = (
         lines["panel"] | lines["says_stock"] | (data.gaps == "unknown" and not data.layout)
@@ -33,7 +43,8 @@ def apply_rules(lines: pd.DataFrame, data: Data) -> list[str]:
     _set_aside(lines, lines["sku"].isin(data.exclude_skus), Reason.EXCLUDED)
     _set_aside(lines, lines["gift"], Reason.GIFT)
     _set_aside(lines, (lines["quantity"] == 0) & ~zero_counts, Reason.ZERO)
-    _set_aside(lines, (lines["quantity"] > 0) & (lines["price"] <= 0), Reason.UNPAID)
+    is_unpaid = lines["price"] < 0 if data.free_lines == "demand" else lines["price"] <= 0
+    _set_aside(lines, (lines["quantity"] > 0) & is_unpaid, Reason.UNPAID)
     _set_aside(lines, _reversed(lines), Reason.REVERSED)
     _set_aside(lines, lines["quantity"] < 0, Reason.RETURN)
     lines["period"] = _periods(lines, data)
@@ -41,7 +52,12 @@ def apply_rules(lines: pd.DataFrame, data: Data) -> list[str]:
     dates = pd.DatetimeIndex(used["date"].unique())
     _check_size(used, dates, data)
     _check_spacing(dates, data)
-    return warnings + _doubts(lines, dates, data)
+    return (
+        warnings
+        + mark_foreign(lines, data)
+        + _free_units(lines, data)
+        + _doubts(lines, dates, data)
+    )
 
 
 def spacing(dates: pd.DatetimeIndex, least: int = 4) -> str:
@@ -78,24 +94,63 @@ def _set_aside(lines: pd.DataFrame, which: pd.Series, reason: Reason) -> None:
         lines.loc[which & lines["reason"].isna(), "reason"] = reason.value
 
 
-def _set_aside_stray_dates(lines: pd.DataFrame) -> list[str]:
-    """A few lines months away from all others have a mistyped year, and would move tomorrow."""
+def _set_aside_odd_dates(lines: pd.DataFrame, data: Data) -> list[str]:
+    """A mistyped year or a pre-order would move the decision date. Return the warnings."""
     counts = _used(lines, "date")["date"].value_counts().sort_index()
-    gaps = counts.index.to_series().diff().dt.days
-    near, far = (
-        counts.groupby((gaps > days).cumsum()).transform("sum")
-        for days in (STRAY_GAP_DAYS, FAR_GAP_DAYS)
-    )
-    few = (near < 0.01 * counts.sum()) & (near < 0.5 * counts.median())
-    stray = lines["date"].isin(counts.index[few | (far < 0.1 * counts.sum()) & (far <= 100)])
-    if not (stray := stray & lines["reason"].isna()).any():
-        return []
-    _set_aside(lines, stray, Reason.STRAY_DATE)
-    first = lines.loc[stray.idxmax()]
-    return [
-        f"{first['file']}, line {first['line']}: {first['date']:%Y-%m-%d} is far from all other "
-        f"dates ({stray.sum():,} such lines), and was set aside; check the year."
+    strays = stray_dates(counts)
+    ahead = dates_ahead(counts.drop(strays), today(data))
+    verdicts = [
+        (strays, Reason.STRAY_DATE, "is far from all other dates", "check the year"),
+        (ahead, Reason.AHEAD, "lies ahead of the other sales", "it counts once they get there"),
     ]
+    warnings = []
+    for dates, reason, fault, remedy in verdicts:
+        if len(dates):
+            odd = lines["date"].isin(dates) & lines["reason"].isna()
+            _set_aside(lines, odd, reason)
+            first = lines.loc[odd.idxmax()]
+            warnings.append(
+                f"{first['file']}, line {first['line']}: {first['date']:%Y-%m-%d} {fault} "
+                f"({odd.sum():,} such lines), and was set aside; {remedy}."
+            )
+    return warnings
+
+
+def _set_aside_versions(lines: pd.DataFrame, key: str, version: pd.Series, reason: Reason) -> int:
+    """Keep only the last ``version`` of each key, and return how many lines that sets aside."""
+    if key not in lines:
+        return 0
+    stands = lines["reason"].isna() | (lines["reason"] == Reason.CANCELLED)
+    versions = version[stands & (lines[key] != 0)]
+    is_older = versions < versions.groupby(lines[key]).transform("max")
+    lines.loc[is_older.index[is_older], "reason"] = reason.value
+    return int(is_older.sum())
+
+
+def _free_units(lines: pd.DataFrame, data: Data) -> list[str]:
+    """Return a warning if SKUs often leave the shelf on lines priced 0, as a kit's parts do."""
+    is_free = (lines["reason"] == Reason.UNPAID) & (lines["price"] == 0)
+    if data.free_lines or not is_free.any():
+        return []
+    free = lines[is_free].groupby("sku", observed=True).agg({"quantity": "sum", "date": "nunique"})
+    paid = _used(lines, "sku", "quantity").groupby("sku", observed=False)["quantity"].sum()
+    is_often = (free["date"] >= FREE_DAYS) & (free["quantity"] > FREE_SHARE * paid[free.index])
+    skus = free.loc[is_often, "quantity"].sort_values(ascending=False).index
+    if skus.empty:
+        return []
+    return [
+        f"Lines priced 0 were set aside, and hold much of {counted(len(skus), 'SKU')}: "
+        f"{', '.join(map(repr, skus[:5]))}{', ...' if len(skus) > 5 else ''}. If they leave the "
+        'shelf, as the parts of a kit do, set data.free_lines = "demand"; if not, "set_aside".'
+    ]
+
+
+def returned_units(lines: pd.DataFrame, data: Data) -> pd.DataFrame:
+    """Return ``schemas.RETURNS``, without returns that undid a sale, and write-offs at no price."""
+    is_write_off = (lines["price"] == 0) & (data.free_lines != "demand")
+    rows = lines[lines["reason"].isin([Reason.RETURN, Reason.REVERSED]) & ~is_write_off]
+    units = -rows.groupby(["period", "sku"], observed=True)["quantity"].sum()
+    return units[units > 0].rename_axis(["date", "sku"]).reset_index()
 
 
 def _set_aside_replaced(lines: pd.DataFrame) -> list[str]:
@@ -125,8 +180,9 @@ def _set_aside_replaced(lines: pd.DataFrame) -> list[str]:
         instead = (lines["reason"].isna() & lines["date"].isin(dates)).sum()
         warnings.append(
             f"{replaced.sum():,} lines on {len(dates):,} dates were replaced by {instead:,} lines "
-            f"of later exports, such as {lines['file'][row]} by {files[int(latest[row])]}; "
-            'if the files hold different sales, set data.overlap = "add".'
+            f"of later exports, such as {lines['file'][row]} by {files[int(latest[row])]}. "
+            'If each export has the orders that changed, set data.overlap = "order"; if the files '
+            'hold different sales, set data.overlap = "add".'
         )
     return warnings
 

@@ -101,6 +101,17 @@ class Shelf:
             self.expired + units * (age >= life[:, None, None] - 1),
         )
 
+    def with_inflow(self, units: Floats, until: Ints) -> "Shelf":
+        """Return the shelves with so many more ``units`` in each period from 1 ``until`` another.
+
+        Those are taken not to expire.
+        """
+        if not units.any():
+            return self
+        longer = self.first(max(self.periods, until.max()))
+        periods_so_far = np.minimum(np.arange(longer.periods), until[:, None] - 1).clip(min=0)
+        return Shelf(longer.arrived + (units[:, None] * periods_so_far)[:, None], longer.expired)
+
     def play(self, demand: Floats, lengths: Ints | None = None) -> Flows:
         """Return the flows on each path. ``lengths`` has the periods in each row's stretches.
 

@@ -79,11 +79,6 @@ def rounded_up(value: float, decimals: int) -> float:
     return math.ceil(round(value * 10**decimals, 6)) / 10**decimals
 
 
-def counted(count: float, noun: str) -> str:
-    """A count with its noun, in the plural unless there is one."""
-    return f"{count:,.0f} {noun}{'' if count == 1 else 's'}"
-
-
 def title(name: str) -> str:
     """What a method, model, promise or limit is called."""
     return NAMES.get(name) or name.replace("_", " ").capitalize()

@@ -14,7 +14,8 @@ lines as not materialized (
         hash(date, sku) as cell,
         if(quantity > 0, price, null) as paid,
         ln(if(quantity > 0 and not panel, quantity, null)) as log_size,
-        ln(if(quantity > 0 and not panel, price, null)) as log_price
+        ln(if(quantity > 0 and not panel, price, null)) as log_price,
+        if(price is not null, log_size, null) as log_paid_size
     from {{ ref("stg_order_lines") }}
 ),
 
@@ -58,7 +59,7 @@ aggregated as materialized (
         {% endfor %}
         if(count(log_size) > 0, {{ exact_sum("quantity") }} / count(log_size), null) as line_size,
         {{ cross_deviations("log_size", "log_size") }} as size_spread,
-        {{ cross_deviations("log_size", "log_price") }} as size_price_spread
+        {{ cross_deviations("log_paid_size", "log_price") }} as size_price_spread
     from lines
     semi join repeated using (cell)
     group by date, sku
@@ -156,6 +157,10 @@ complete as (
     from observed
     anti join incomplete using (sku)
     semi join open_dates using (date)
+),
+
+unpriced as (
+    select sku, min(date) as first_sale from observed where price is null and quantity > 0 group by sku
 )
 
 select
@@ -166,6 +171,7 @@ select
     )
 from (from filled union all by name from complete) as periods
 left join {{ ref("stg_skus") }} as skus using (sku)
--- Where the sales have prices, a SKU begins with its first.
-where price is not null or (select count(price) = 0 from observed)
+left join unpriced using (sku)
+-- Where the sales have prices, a SKU begins with its first, or with a sale that has none.
+where price is not null or date >= first_sale or (select count(price) = 0 from observed)
 order by periods.sku, date

@@ -6,9 +6,9 @@ models:
     columns:
       - { name: date, description: The first day of the period. }
       - { name: sku, description: "The ID as text; several parts are joined with a slash." }
-      - { name: quantity, description: Units on the paid lines. }
+      - { name: quantity, description: Units on the lines that count. }
       - { name: price, description: Their quantity-weighted mean price. Null if the sales have none. }
-      - { name: price_carried, description: "Nothing sold, so this is the last price seen." }
+      - { name: price_carried, description: "Nothing sold at a price, so this is the last price seen." }
       - { name: regular_price, description: The last regular price that the sales gave. }
       - { name: cost, description: "The last cost in the orders, or else the SKU table's." }
       - { name: lines, description: The lines or panel rows behind this row. }
@@ -25,16 +25,15 @@ models:
           arguments: { grain: "sku, date" }
       - holds:
           name: quantities_and_prices_are_sound
-          description: Quantities are not negative, and prices are above zero unless there are none.
+          description: Quantities are not negative, and any price is above zero.
           arguments:
             condition: >
-              quantity >= 0 and isfinite(quantity * coalesce(price, 1))
-              and coalesce(price > 0, (select count(price) = 0 from checked))
+              quantity >= 0 and isfinite(quantity * coalesce(price, 1)) and coalesce(price > 0, true)
       - holds:
-          name: only_unsold_periods_carry_a_price
-          description: A period with a sale has a price of its own.
+          name: a_carried_price_is_a_price
+          description: A period that is said to carry a price has one.
           arguments:
-            condition: quantity = 0 or not price_carried
+            condition: price is not null or not price_carried
 
 unit_tests:
   - name: price_is_weighted_by_quantity

@@ -1,10 +1,10 @@
 select
     period as date,
-    sku,
+    coalesce(replaced_by, sku) as sku,
     stamp,
     line,
     quantity,
-    -- A row without a sale may have no price.
+    -- A row without a sale has no price, nor has a free line or one in another currency.
     if(price > 0, price, null) as price,
     regular_price,
     cost,
@@ -15,3 +15,6 @@ select
     {% endfor %}
     panel
 from {{ source("raw", "orders") }}
+left join (
+    select sku, replaced_by from {{ source("raw", "skus") }} where replaced_by is not null
+) as successors using (sku)

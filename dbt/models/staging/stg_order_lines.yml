@@ -15,9 +15,7 @@ models:
       - { name: panel, description: "The line is a panel's row, and no single order's." }
     data_tests:
       - holds:
-          name: lines_are_paid_or_zero
-          description: Each line has a date and a SKU, and a sale has a price unless none has.
+          name: lines_are_complete
+          description: Each line has a date, a SKU and a quantity that is not negative.
           arguments:
-            condition: >
-              date is not null and sku <> '' and quantity >= 0
-              and (quantity = 0 or price > 0 or (select count(price) = 0 from checked))
+            condition: date is not null and sku <> '' and quantity >= 0

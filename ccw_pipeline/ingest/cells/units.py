@@ -1,0 +1,25 @@
+"""Units of measure, as the number of pieces in each."""
+
+import re
+
+import numpy as np
+
+from ccw_pipeline.ingest.formats.sheet import Cells, Floats
+from ccw_pipeline.ingest.vocabulary import TABLE_VOCABULARY, words
+
+MEASURE = r"\d+(?:[.,]\d+)?\s*(?:k?g|mg|[mcd]?l|ltr|oz|lbs?|[mc]?m|ft|gal)\b|\bm[23²³]"
+"""A size such as "330ml", which is no count."""
+
+
+def pieces_in(units: Cells) -> Floats:
+    """Return the pieces in each row's unit: 12 for "case of 12", and NaN for "case" alone."""
+    return np.array([_pieces(text) for text in units.values.to_pylist()], float)[units.codes]
+
+
+def _pieces(unit: str) -> float:
+    counts = re.findall(r"\d+(?:\.\d+)?", re.sub(MEASURE, " ", unit.casefold()))
+    if counts and (pieces := np.prod([float(count) for count in counts])) > 0:
+        return float(pieces)
+    if re.search(TABLE_VOCABULARY["cells"]["dozen"], words(unit)):
+        return 12
+    return np.nan if re.search(TABLE_VOCABULARY["cells"]["in_bulk"], words(unit)) else 1

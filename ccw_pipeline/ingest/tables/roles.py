@@ -1,0 +1,197 @@
+"""Which column of a sheet plays which role: as the user names it, by layout, or by vocabulary."""
+
+import dataclasses
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ccw_pipeline.config.data import Data
+from ccw_pipeline.exceptions import InputError
+from ccw_pipeline.ingest.cells.dates import read_stamps
+from ccw_pipeline.ingest.cells.numbers import NO, YES
+from ccw_pipeline.ingest.formats.header import MissingColumnError, UnrelatedTableError, plain
+from ccw_pipeline.ingest.formats.sheet import MISSING, Cells, Flags, Sheet, matches
+from ccw_pipeline.ingest.vocabulary import TABLE_LAYOUTS, TABLE_VOCABULARY, VOCABULARY, words
+
+ID_NAMES = [
+    *VOCABULARY["columns"]["sku"],
+    *TABLE_VOCABULARY["ids"]["names"],
+    *VOCABULARY["columns"]["name"],
+]
+A_NUMBER = r"^[^\pL\d]*(\pL{1,3}[^\pL\d]*)?\d[\d\s.,'’\x{a0}\x{202f}]*([eE][-+]?\d+)?(\D.*)?$"
+A_DATE = r"^\d{1,4}[-/.年]\d\d?[-/.月]\d{1,4}(\D|$)|\d[- ]\pL{3,}\.?[- ]\d"
+SHOWN_COLUMNS = 20
+
+Named = Mapping[str, Sequence[str]]
+"""The columns that the user gave each role. An empty list leaves the role unread."""
+
+
+class Roles:
+    """The roles of a ``sheet`` that is read as a ``table``. Each column plays at most one.
+
+    ``taken`` are columns that have a use already, such as the IDs that the settings name.
+    """
+
+    def __init__(
+        self, sheet: Sheet, table: str, named: Named | None = None, taken: Iterable[str] = ()
+    ) -> None:
+        self.sheet = sheet
+        self.table = table
+        self.named = dict(named or {})
+        self.layout = layout_of(sheet, table)
+        self._spellings = {plain(name): name for name in sheet.columns}
+        self.columns = {role: self.spelled(names) for role, names in self.named.items()}
+
+        ignored = self.spelled(self.layout.get("ignore", ()))
+        used = {*ignored, *taken, *(name for names in self.columns.values() for name in names)}
+        self.free = [name for name in sheet.columns if name not in used]
+        self.listed: set[str] = set(self.named)
+        """The roles whose columns were listed, by the user or a layout, and not guessed."""
+        for role, names in self.layout.get("columns", {}).items():
+            found = self.spelled([names] if isinstance(names, str) else names)
+            if role not in self.columns and (found or not names):
+                self._give(role, [name for name in found if name in self.free or role == "sku"])
+                self.listed.add(role)
+        self._give_by_vocabulary()
+
+    def all(self, role: str) -> list[str]:
+        """Return the columns that play a role, best first."""
+        return self.columns.get(role, [])
+
+    def first(self, role: str) -> str | None:
+        """Return the best of them."""
+        return next(iter(self.all(role)), None)
+
+    def parts(self, role: str) -> list[str]:
+        """Return the columns that add up to a role: all that were listed, or the best guess."""
+        return self.all(role) if role in self.listed else self.all(role)[:1]
+
+    def fall_back(self, role: str, names: Iterable[str]) -> None:
+        """Give a role that has no column the first free one of some names."""
+        if not self.all(role) and role not in self.listed:
+            self._give(role, [name for name in self.spelled(names) if name in self.free][:1])
+
+    def spelled(self, names: Iterable[str]) -> list[str]:
+        """Return the sheet's own spelling of those names that it has."""
+        return [self._spellings[plain(name)] for name in names if plain(name) in self._spellings]
+
+    def id_candidates(self) -> list[str]:
+        """Return the columns whose names say that they may hold a SKU, best first."""
+        guessed = _matching(self.free, ID_NAMES, VOCABULARY["never"]["sku"])
+        return list(dict.fromkeys([*self.all("sku"), *guessed, *self.all("name")]))
+
+    def setting(self, role: str) -> str:
+        """Return the key that names a role's column."""
+        return f"data.columns.{self.table}.{role}"
+
+    def require(self, missing: Sequence[str]) -> None:
+        """Raise one error for the ``missing`` roles, and for named columns that the sheet lacks."""
+        faults = [
+            f"{name!r} ({self.setting(role)})"
+            for role, names in self.named.items()
+            for name in names
+            if not self.spelled([name])
+        ]
+        faults += [f"for {role}" for role in missing if not self.named.get(role)]
+        if not faults:
+            return
+        has_a_role = any(self.columns.values()) or self.id_candidates()
+        raise (MissingColumnError if has_a_role else UnrelatedTableError)(
+            f"{self.sheet.name}: no column {', none '.join(faults)}. Under "
+            f"[data.columns.{self.table}], set each to one of {listed_columns(self.sheet)}."
+        )
+
+    def _give(self, role: str, names: list[str]) -> None:
+        self.columns[role] = names
+        self.free = [name for name in self.free if name not in names]
+
+    def _give_by_vocabulary(self) -> None:
+        """A column that is named just like a role has that role, whatever it holds."""
+        rules = TABLE_VOCABULARY[self.table]
+        exact = {role: self.spelled([role]) for role in rules}
+        for role, rule in rules.items():
+            others = {name for each in rules if each != role for name in exact[each]}
+            offered = [name for name in self.free if name not in others]
+            fitting = [
+                name
+                for name in _matching(offered, rule["names"], rule.get("never"))
+                if holds(self.sheet, name, rule.get("hold"))
+            ]
+            own = [name for name in exact[role] if name in self.free]
+            found = list(dict.fromkeys([*own, *fitting]))
+            found.sort(key=lambda name: not is_filled(self.sheet.columns[name]).any())
+            if role not in self.columns:
+                self._give(role, found)
+
+
+def layout_of(sheet: Sheet, table: str) -> dict[str, Any]:
+    """Return the first well-known layout of that table which the sheet has, or an empty one."""
+    header = set(map(plain, sheet.columns))
+    layouts = TABLE_LAYOUTS.get(table, ())
+    return next((each for each in layouts if header >= set(map(plain, each["signature"]))), {})
+
+
+def is_familiar(table: str, name: str) -> bool:
+    """Return whether a cell reads like one of a table's headers."""
+    patterns = [each for rule in TABLE_VOCABULARY[table].values() for each in rule["names"]]
+    return len(name) < 60 and bool(_matching([name], [*ID_NAMES, *patterns]))
+
+
+def suits(name: str, table: str, role: str) -> bool:
+    """Return whether a column's name is one of those for a role."""
+    rule = TABLE_VOCABULARY[table][role]
+    return plain(name) == plain(role) or bool(_matching([name], rule["names"], rule.get("never")))
+
+
+def holds(sheet: Sheet, name: str, kind: str | None) -> bool:
+    """Return whether a column has "numbers", "dates" or "flags". An empty one may have any."""
+    values = sheet.columns[name].values
+    filled = values.filter(~matches(values, MISSING))
+    if kind is None or not len(filled):
+        return True
+    if kind == "numbers":
+        return bool((matches(filled, A_NUMBER) & ~matches(filled, A_DATE)).any())
+    if kind == "flags":
+        is_word = matches(filled, f"{YES}|{NO}|^[tfx]$")
+        is_digit = matches(filled, r"^[01](\.0+)?$")
+        return bool(is_word.any() or is_digit.all())
+    try:
+        return not np.isnat(
+            read_stamps(dataclasses.replace(sheet, warnings=[]), name, Data())
+        ).all()
+    except InputError:  # They are dates, in an order that is open.
+        return True
+
+
+def says(cells: Cells, meaning: str) -> Flags:
+    """Return which rows have words for a ``meaning`` that the vocabulary lists under [cells]."""
+    pattern = re.compile(TABLE_VOCABULARY["cells"][meaning])
+    has_letters = matches(cells.values, r"\pL")
+    found = np.zeros(len(cells.values), bool)
+    texts = cells.values.filter(has_letters).to_pylist()
+    found[has_letters] = [bool(pattern.search(words(text))) for text in texts]
+    return found[cells.codes]
+
+
+def header_says(name: str, meaning: str) -> bool:
+    """Return the same of a column's name."""
+    return bool(re.search(TABLE_VOCABULARY["cells"][meaning], words(name)))
+
+
+def is_filled(cells: Cells) -> Flags:
+    """Return which rows have a value."""
+    return ~cells.matching(MISSING)
+
+
+def listed_columns(sheet: Sheet) -> str:
+    """Return a sheet's column names, for a message."""
+    names = [repr(name[:40]) for name in sheet.columns]
+    return ", ".join(names[:SHOWN_COLUMNS]) + (", ..." if len(names) > SHOWN_COLUMNS else "")
+
+
+def _matching(names: Sequence[str], patterns: Sequence[str], never: str | None = None) -> list[str]:
+    allowed = [name for name in names if not (never and re.search(never, words(name)))]
+    found = (name for pattern in patterns for name in allowed if re.search(pattern, words(name)))
+    return list(dict.fromkeys(found))

@@ -1,0 +1,249 @@
+"""The stock that can be sold, by SKU, location, date of count and expiry date."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+
+from ccw_pipeline.config.data import Data
+from ccw_pipeline.ingest.formats.header import plain
+from ccw_pipeline.ingest.formats.sheet import Cells, Flags, Floats, Sheet
+from ccw_pipeline.ingest.orders.lines import warn_of_unreadable
+from ccw_pipeline.ingest.set_aside import NO_ROWS, Reason, first_reason
+from ccw_pipeline.ingest.tables.counts import latest_counts
+from ccw_pipeline.ingest.tables.ids import KnownSkus, identify, own_id_columns
+from ccw_pipeline.ingest.tables.reading import (
+    Reading,
+    provenance,
+    read_each,
+    row_faults,
+    skus_of_broken,
+    stores_of,
+    warnings_of,
+)
+from ccw_pipeline.ingest.tables.roles import Roles, header_says, holds, is_filled, says, suits
+from ccw_pipeline.ingest.tables.values import (
+    any_filled,
+    pieces_per_unit,
+    read_dates,
+    read_quantities,
+    read_texts,
+    warn_of_rows,
+)
+from ccw_pipeline.schemas import INVENTORY
+
+EVENING = np.timedelta64(18, "h")  # By judgement.
+"""A count from this time on comes after the day's sales, and so opens the next day."""
+
+
+def read_stock(sheets: Sequence[Sheet], data: Data, known: KnownSkus) -> Reading:
+    """Return the table ``schemas.INVENTORY`` of some sheets. A count that is in doubt is NaN."""
+    parts = read_each(sheets, lambda sheet: _type_rows(sheet, data, known))
+    if not parts:
+        return Reading(INVENTORY.frame(), NO_ROWS, [])
+    rows = pd.concat(parts, ignore_index=True)
+    table, warnings = latest_counts(rows, data)
+    return Reading(table, rows, warnings_of(sheets) + warnings)
+
+
+def stock_roles(sheet: Sheet, data: Data, known: KnownSkus) -> Roles:
+    """Return the roles of a stock sheet's columns, with a row for each location."""
+    columns = data.columns
+    named = columns.inventory.named
+    roles = Roles(sheet, "inventory", named, own_id_columns(columns))
+    as_in_sales = {"on_hand": [columns.stock, columns.quantity], "date": [columns.date]}
+    for role, names in as_in_sales.items():
+        roles.fall_back(role, [name for name in names if isinstance(name, str)])
+    if roles.named.get("on_hand"):
+        roles.columns["available"] = []
+        if all(suits(name, "inventory", "available") for name in roles.all("on_hand")):
+            roles.columns["reserved"] = roles.all("reserved") if "reserved" in named else []
+    if locations := _location_columns(roles, known):
+        return _by_location(roles, locations)
+    return roles
+
+
+def _location_columns(roles: Roles, known: KnownSkus) -> dict[str, str]:
+    """Return the columns that each hold one location's stock, with the locations' names."""
+    header = list(roles.sheet.columns)
+    if len(roles.parts("on_hand")) > 1:
+        return {name: name for name in roles.all("on_hand")}
+    if roles.named.get("on_hand"):
+        return {}
+    if prefix := roles.layout.get("location_prefix"):
+        return {n: n[len(prefix) :].strip() for n in header if plain(n).startswith(plain(prefix))}
+    if last := roles.spelled([roles.layout.get("locations_after", "")]):
+        return {name: name for name in header[header.index(last[0]) + 1 :]}
+
+    stores = set(map(plain, known.parts[0].unique())) if len(known.columns.sku) > 1 else set()
+    of_stores = [n for n in header if plain(n) in stores and holds(roles.sheet, n, "numbers")]
+    if of_stores or roles.all("on_hand") or roles.all("available"):
+        return {name: name for name in of_stores}
+    if found := roles.all("at_location"):
+        roles.sheet.warnings.append(
+            f"{roles.sheet.name}: the stock was taken to be {' + '.join(map(repr, found))}; if it "
+            f"is not, set {roles.setting('on_hand')}."
+        )
+    return {name: name for name in found}
+
+
+def _by_location(roles: Roles, locations: dict[str, str]) -> Roles:
+    """Return the roles of the same sheet with a row for each location, under the same line."""
+    sheet = roles.sheet
+    size = len(sheet.line)
+    rows = np.tile(np.arange(size), len(locations))
+    columns = {name: Cells(c.values, c.codes[rows]) for name, c in sheet.columns.items()}
+    stock = pa.chunked_array([sheet.columns[name].column for name in locations], pa.string())
+    columns["stock at a location"] = Cells.of(stock)
+    columns["location of a column"] = Cells.of(pa.array(np.repeat(list(locations.values()), size)))
+    roles.sheet = replace(
+        sheet,
+        columns=columns,
+        line=sheet.line[rows],
+        original=[part.take(rows) for part in sheet.original],
+        broken=sheet.broken[rows],
+    )
+    roles.columns |= {
+        "on_hand": ["stock at a location"],
+        "location": ["location of a column"],
+        "bin": [*roles.all("location"), *roles.all("bin")],
+        "available": [],
+        "reserved": [],
+    }
+    return roles
+
+
+def _type_rows(sheet: Sheet, data: Data, known: KnownSkus) -> pd.DataFrame:
+    """Return each row's SKU, place, times and sellable units, and any reason to set it aside."""
+    roles = stock_roles(sheet, data, known)
+    sheet = roles.sheet
+    counts = [*roles.all("available")[:1], *roles.all("on_hand")[:1]]
+    skus = identify(roles, known, by_content=bool(counts))
+    roles.require([role for role, found in {"sku": skus, "on_hand": counts}.items() if not found])
+    assert skus
+
+    has_count = any_filled(sheet, counts)
+    pack = known.column("pack_size").reindex(skus.sku).to_numpy(float)
+    units = _sellable(roles, data) * _pieces(roles, counts[0], pack, data)
+    times = _times(roles, data)
+    faults = row_faults(sheet, skus, known, has_count) | {
+        Reason.UNSELLABLE: _is_unsellable(roles),
+        Reason.NO_STORE: np.isin(np.arange(len(units)), skus.shared.index),
+        Reason.NO_COUNT: ~has_count,
+        Reason.QUANTITY: np.isnan(units),
+        Reason.DATE: any_filled(sheet, roles.all("date")[:1]) & times["stamp"].isna().to_numpy(),
+    }
+    reason = first_reason(faults)
+    _warn(roles, reason, data)
+
+    def joined(*wanted: str) -> pd.Series:
+        texts = [read_texts(sheet, [name]) for role in wanted for name in roles.all(role)]
+        first, *others = texts or [read_texts(sheet, [])]
+        return first.fillna("").str.cat(others or None, "/", "") if others else first.fillna("")
+
+    typed = {
+        "sku": skus_of_broken(sheet, skus, known),
+        "stores": stores_of(skus),
+        "location": joined("location", "bin"),
+        "lot": joined("lot"),
+        "on_hand": units,
+    }
+    return times.assign(**typed, **provenance(sheet, reason))
+
+
+def _sellable(roles: Roles, data: Data) -> Floats:
+    """Return what is available, or else what is on hand less all that is reserved or damaged."""
+    sheet = roles.sheet
+    names = [name for role in ("available", "on_hand", "reserved") for name in roles.all(role)]
+    numbers = read_quantities(sheet, names, data.decimal)
+
+    def counted(name: str | None) -> Floats:
+        if name is None:
+            return np.full(len(sheet.line), np.nan)
+        return np.where(says(sheet.columns[name], "not_stocked"), 0, numbers[name])
+
+    on_hand = counted(roles.first("on_hand"))
+    available = counted(roles.first("available"))
+    is_a_flag = np.array_equal(available, on_hand > 0) and (on_hand > 1).any()
+    held = np.zeros(len(sheet.line))
+    for name in roles.all("reserved"):
+        held += np.where(is_filled(sheet.columns[name]), np.abs(counted(name)), 0)
+    # Some systems count what is on order as available, so the stock on hand caps it.
+    return np.where(np.isnan(available) | is_a_flag, on_hand - held, np.fmin(available, on_hand))
+
+
+def _pieces(roles: Roles, quantity: str, pack: Floats, data: Data) -> Floats:
+    """Return the pieces in each row's unit. Stock is mostly kept in the unit in which it sells."""
+    pieces = pieces_per_unit(roles, quantity, pack, data)
+    warn_of_rows(
+        roles.sheet,
+        np.isnan(pieces),
+        "the unit is a pack of unknown size",
+        f'It was counted as one piece; give a pack_size, or set {roles.setting("unit")} = "".',
+    )
+    return np.nan_to_num(pieces, nan=1)
+
+
+def _times(roles: Roles, data: Data) -> pd.DataFrame:
+    """Return each row's ``stamp``, the ``date`` that it opens, and its other two times."""
+    stamp = read_dates(roles, roles.all("date")[:1], data)
+    is_closing = any(header_says(name, "closing") for name in roles.all("on_hand")[:1])
+    until_midnight = np.timedelta64(24, "h") - (np.timedelta64(0, "h") if is_closing else EVENING)
+    expiry = read_dates(roles, roles.all("expiry_date")[:1], data)
+    warn_of_rows(
+        roles.sheet,
+        np.isnat(expiry) & any_filled(roles.sheet, roles.all("expiry_date")[:1]),
+        "the expiry date cannot be read",
+        "The lot counts as fresh.",
+    )
+    times = {
+        "stamp": stamp,
+        "date": (stamp + until_midnight).astype("M8[D]"),
+        "changed": read_dates(roles, roles.all("changed"), data),
+        "expiry_date": expiry.astype("M8[D]"),
+    }
+    return pd.DataFrame(times)
+
+
+def _is_unsellable(roles: Roles) -> Flags:
+    """Return which rows are in a state or a place from which nothing sells."""
+    sheet = roles.sheet
+    names = [name for role in ("status", "location", "bin") for name in roles.all(role)]
+    if roles.named.get("status") == ():
+        names = []
+    flags = [says(sheet.columns[name], "unsellable") for name in names]
+    return np.any([np.zeros(len(sheet.line), bool), *flags], axis=0)
+
+
+def _warn(roles: Roles, reason: pd.Series, data: Data) -> None:
+    sheet = roles.sheet
+    warn_of_unreadable(sheet, reason)
+    warn_of_rows(
+        sheet,
+        (reason == Reason.UNSELLABLE).to_numpy(),
+        "the stock is not for sale",
+        f'It was left out; to count it, set {roles.setting("status")} = "".',
+    )
+    warn_of_rows(
+        sheet,
+        (reason == Reason.NO_STORE).to_numpy(),
+        "the product sells in several stores, and no store is named",
+        f"It gets no order. Add a column for each of {list(data.columns.sku)}, or name the "
+        f"store's column in {roles.setting('location')}.",
+    )
+    on_hand = roles.first("on_hand") or ""
+    is_unfamiliar = roles.named.get("on_hand") and not suits(on_hand, "inventory", "on_hand")
+    if is_unfamiliar and roles.all("reserved") and "reserved" not in roles.named:
+        sheet.warnings.append(
+            f"{sheet.name}: {roles.first('reserved')!r} was taken off {on_hand!r}. If that is "
+            f'without it already, set {roles.setting("reserved")} = "".'
+        )
+    incoming = read_quantities(sheet, roles.all("incoming")[:1], data.decimal)
+    for name, units in incoming.items():
+        if data.open_orders is None and (units > 0).any():
+            sheet.warnings.append(
+                f"{sheet.name}: {name!r} has {np.nansum(units):,.10g} units, which are not counted "
+                "as on order. Set data.open_orders to the purchase orders, or to this file."
+            )
