@@ -96,8 +96,17 @@ def _add_runs(command: AddCommand) -> None:
 
 def _add_tools(command: AddCommand) -> None:
     """Add the commands that only read and write files."""
-    init = command("init", "files", "Look at a sales file and write a configuration for it.")
-    init.add_argument("--orders", type=Path, required=True, metavar="F", help="the sales file")
+    init = command("init", "files", "Look at a shop's exports and write a configuration for them.")
+    init.add_argument(
+        "paths", nargs="*", default=[], type=Path, metavar="PATH", help="files or folders to sort"
+    )
+    for flag, words in (
+        ("--orders", "the sales"),
+        ("--skus", "the SKU table"),
+        ("--inventory", "the stock on hand"),
+        ("--open-orders", "the purchase orders"),
+    ):
+        init.add_argument(flag, type=Path, metavar="F", help=words)
     init.add_argument(
         "--config", "--out", type=Path, metavar="F", help="where to write; default: ccw.toml"
     )

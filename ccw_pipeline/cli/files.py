@@ -11,24 +11,49 @@ from ccw_pipeline.pipeline.project import DEFAULT_CONFIG, open_home, open_projec
 from ccw_pipeline.pipeline.status import status_of
 from ccw_pipeline.tables import read_table
 
+TITLES = {"skus": "the SKU table", "inventory": "the stock", "open_orders": "the open orders"}
 
-def init(orders: Path, config: Path | None, margin: float | None, **terms: int | None) -> None:
-    """Write a commented configuration, without replacing one, and show what it reads."""
-    from ccw_pipeline.ingest import preview, suggest_config
+
+def init(
+    paths: list[Path],
+    config: Path | None,
+    margin: float | None,
+    lead_time: int | None,
+    shelf_life: int | None,
+    **named: Path | None,
+) -> None:
+    """Write a commented configuration, without replacing one, and show what it reads.
+
+    ``paths`` are told apart by their content, and the ``named`` files are keys of ``[data]``.
+    """
+    from ccw_pipeline.ingest import sort_inputs, suggest_config
+    from ccw_pipeline.pipeline.preview import preview
 
     path = config or DEFAULT_CONFIG
     if path.exists():
         raise InputError(f"{path} is already there; remove it, or name another with --config.")
-    suggestion = suggest_config(orders.expanduser().resolve(), path.resolve(), margin, **terms)
+    if not paths and not named["orders"]:
+        raise InputError("Name the exports, or their folder, as in: ccw init exports")
+    given = {key: each.expanduser().resolve() for key, each in named.items() if each}
+    inputs = sort_inputs([each.expanduser().resolve() for each in paths], given)
+    terms = {"lead_time": lead_time, "shelf_life": shelf_life}
+    suggestion = suggest_config(inputs, path.resolve(), margin, **terms)
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(suggestion.text, encoding="utf-8")
-    try:
-        understood, task = preview(load_config(path).data), "Check its guesses"
-    except InputError as error:
-        understood, task = [f"It cannot be read yet. {error}"], "Settle what is open in it"
+
+    described, is_readable = preview(load_config(path))
+    for key, lines in described.items():
+        sources = inputs.sources.get(key, [])
+        where = named.get(key) or ", ".join(map(_shortened, sources))
+        what = f" as {TITLES[key]}" if key in TITLES else ""
+        show(f"Read {where}{what}:", *(f"  {line}" for line in lines))
+    task = "Check its guesses" if is_readable else "Settle what is open in it"
     flag = f" --config {shlex.quote(str(path))}" if config else ""
-    show(f"Read {orders}:", *(f"  {line}" for line in understood), *suggestion.notes)
-    show(f"Wrote {path}. {task}, then: ccw run{flag}")
+    show(*suggestion.notes, f"Wrote {path}. {task}, then: ccw run{flag}")
+
+
+def _shortened(path: Path) -> str:
+    return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
 
 
 def status(**flags: Path | None) -> None:
@@ -66,5 +91,4 @@ def sample(out: Path, skus: int, days: int, lines: int | None, seed: int) -> Non
     from ccw_pipeline.ingest.sample import write_sample
 
     write_sample(out, skus=skus, days=days, lines=lines, seed=seed)
-    orders = shlex.quote(str(out / "JD_order_data.csv"))
-    print(f"Simulated {skus:,} SKUs over {days:,} days. Next: ccw run --orders {orders}")
+    print(f"Simulated {skus:,} SKUs over {days:,} days. Next: ccw init {shlex.quote(str(out))}")

@@ -13,7 +13,7 @@ from pydantic import (
 )
 
 from ccw_pipeline.config.base import Section
-from ccw_pipeline.config.sources import Source
+from ccw_pipeline.config.sources import Source, Sources
 from ccw_pipeline.periods import Period
 
 Name = Annotated[str, Field(min_length=1)]
@@ -149,10 +149,10 @@ class Data(Section):
     """The input files and what their rows mean."""
 
     orders: Source | None = None
-    skus: Source | None = None
-    plan: Source | None = None
-    inventory: Source | None = None
-    open_orders: Source | None = None
+    skus: Sources | None = None
+    plan: Sources | None = None
+    inventory: Sources | None = None
+    open_orders: Sources | None = None
     period: Literal["day", "week", "month"] = "day"
     week_start: Weekday | None = None
     gaps: Literal["zero", "unknown"] = "zero"

@@ -63,4 +63,14 @@ def _file_or_database(value: Any, handler: Any, info: ValidationInfo) -> Any:
     return handler(value)
 
 
+def _one_or_several(value: Any, handler: Any, info: ValidationInfo) -> Any:
+    if not isinstance(value, list | tuple):
+        return _file_or_database(value, handler, info)
+    if not value or not all(isinstance(each, str | Path) for each in value):
+        raise ValueError("a list must have one or more paths")
+    return handler(tuple(value))
+
+
 Source = Annotated[Location | Database, WrapValidator(_file_or_database)]
+Sources = Annotated[Location | Database | tuple[Location, ...], WrapValidator(_one_or_several)]
+"""The same, or a list of files, folders and globs."""

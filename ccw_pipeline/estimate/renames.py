@@ -43,6 +43,6 @@ def likely_renames(skus: pd.DataFrame, day: pd.Timestamp) -> list[str]:
         return []
     return [
         f"{counted(len(pairs), 'SKU')} may have been renamed: {', '.join(pairs[:SHOWN_PAIRS])}"
-        f"{', ...' if pairs[SHOWN_PAIRS:] else ''}. Until the SKU table gives the old ID in the new "
-        "one's column 'replaces', each is ordered on its own sales."
+        f"{', ...' if pairs[SHOWN_PAIRS:] else ''}. Until the SKU table gives the old ID in the "
+        "new one's column 'replaces', each is ordered on its own sales."
     ]

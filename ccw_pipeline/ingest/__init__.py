@@ -2,11 +2,12 @@
 
 A file or a query passes through ``formats`` (find, unpack, decode, split into text columns),
 ``cells`` (give them types) and ``orders`` (decide which lines count). ``marts`` then runs dbt,
-which does all the aggregation. ``tables`` reads the SKUs, stock, open orders and plan, and ``guess``
-writes the first configuration.
+which does all the aggregation. ``tables`` reads the SKUs, stock, open orders and plan, and
+``guess`` writes the first configuration.
 """
 
-from ccw_pipeline.ingest.guess.preview import preview
+from ccw_pipeline.ingest.guess.files import sort_inputs
+from ccw_pipeline.ingest.guess.roles import UNKNOWN
 from ccw_pipeline.ingest.guess.settings import suggest_config
 from ccw_pipeline.ingest.orders.combine import ingest_orders, last_change
 from ccw_pipeline.ingest.tables.frames import read_frames
@@ -14,13 +15,14 @@ from ccw_pipeline.ingest.tables.inputs import ingest_inventory, ingest_open_orde
 from ccw_pipeline.ingest.tables.plan import read_plan
 
 __all__ = [
+    "UNKNOWN",
     "ingest_inventory",
     "ingest_open_orders",
     "ingest_orders",
     "ingest_skus",
     "last_change",
-    "preview",
     "read_frames",
     "read_plan",
+    "sort_inputs",
     "suggest_config",
 ]

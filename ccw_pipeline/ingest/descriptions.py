@@ -11,7 +11,7 @@ from ccw_pipeline.tables import read_table
 
 JD_ATTRIBUTES = ("type", "brand_ID", "attribute1", "attribute2")
 FILE = "descriptions.parquet"
-"""In ``raw/``: the orders' last word on each SKU that sold, as text. Column names begin with a colon."""
+"""In ``raw/``: the orders' last word on each sold SKU, as text. Names begin with a colon."""
 
 
 def named_descriptions(columns: Columns) -> dict[str, str]:

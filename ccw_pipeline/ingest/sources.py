@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from ccw_pipeline.config.sources import Database
-from ccw_pipeline.ingest.formats.files import SUFFIXES, read_bytes
+from ccw_pipeline.config.sources import Database, Sources
+from ccw_pipeline.ingest.formats.files import SUFFIXES, find_files, read_bytes
 
 
 def content_of(source: Path | Database) -> bytes:
@@ -13,6 +13,14 @@ def content_of(source: Path | Database) -> bytes:
     from ccw_pipeline.ingest.formats.query import fetch  # SQLAlchemy is slow to import.
 
     return fetch(source)
+
+
+def files_of(source: Sources | None, setting: str) -> list[Path]:
+    """Return the files that a table's setting stands for; none for a database."""
+    if source is None or isinstance(source, Database):
+        return []
+    locations = [source] if isinstance(source, Path) else source
+    return list(dict.fromkeys(path for each in locations for path in find_files(each, setting)))
 
 
 def jd_sku_table(orders: Path) -> Path | None:

@@ -1,4 +1,4 @@
-"""The words and the known layouts that exports use. They are in TOML files, beside their readers."""
+"""The words and the known layouts that exports use. They are in TOML files beside the readers."""
 
 import re
 import tomllib
@@ -23,6 +23,7 @@ TABLE_LAYOUTS = _load("tables/layouts.toml")
 @lru_cache(maxsize=4096)
 def words(name: str) -> str:
     """Return a column's name, or a cell, as lower-case words without accents."""
+    name = re.sub("MwSt|UoM|MoQ|QoH", lambda found: found[0].upper(), name)  # No two words.
     name = plain(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name))
     bare = "".join(c for c in unicodedata.normalize("NFD", name) if not unicodedata.combining(c))
     return re.sub(r"(?:[^\w%]|_)+", " ", bare).strip()

@@ -17,7 +17,7 @@ from ccw_pipeline.evaluate import Baselines, promise_is_kept
 from ccw_pipeline.publish.price_cuts import unknown_price_cuts
 from ccw_pipeline.publish.report.page import render_report
 from ccw_pipeline.publish.seasons import unseen_season
-from ccw_pipeline.publish.summary import cautions, headline, purchase_orders
+from ccw_pipeline.publish.summary import cautions, headline, purchase_orders, untaxed_prices
 from ccw_pipeline.schemas import PUBLISHED
 from ccw_pipeline.store import write_json
 from ccw_pipeline.tables import FORMAT_VERSION, Tables, write_csv
@@ -110,6 +110,7 @@ def publication(
         "summary": headline(policies),
         "warnings": [
             *doubtful_settings(training, config),
+            *untaxed_prices(readings["orders"], config.economics),
             *price_warnings["text"].drop_duplicates(),
             *promise_is_kept(promise_record, config),
             *cautions(policies, feasibility, limits, training.skus),

@@ -1,7 +1,10 @@
 """A night in a few numbers and sentences, for the report, the terminal and the UI alike."""
 
+from typing import Any
+
 import pandas as pd
 
+from ccw_pipeline.config import Economics
 from ccw_pipeline.decide import are_out_of_reach, smallest_limits
 from ccw_pipeline.method.arrays import differs
 from ccw_pipeline.method.general.catalogue import GAP
@@ -98,3 +101,13 @@ def cautions(
             "less than the best."
         )
     return unmet + found
+
+
+def untaxed_prices(reading: dict[str, Any], economics: Economics) -> list[str]:
+    """Return a warning if the sales show that their prices include a tax which nobody named."""
+    if not reading.get("tax_inside") or economics.tax_rate:
+        return []
+    return [
+        f"{reading['tax_inside']} shows that the prices include tax, which now counts as margin. "
+        "Set economics.tax_rate, or name the rate's column in data.columns.tax_rate."
+    ]

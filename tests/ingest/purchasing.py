@@ -23,6 +23,8 @@ def night(config, home):
     names = ["demand", "catalogue", "plan", "inventory", "open_orders"]
     given = {name: getattr(ledger, name) for name in names}
     with Workers(Run(workers=1)) as workers:
-        space = Workspace(date, settings, None, workers, returns=ledger.returns_before(date), **given)
+        space = Workspace(
+            date, settings, None, workers, returns=ledger.returns_before(date), **given
+        )
         read = [text for reading in ledger.readings.values() for text in reading["warnings"]]
         return space["policies"].set_index("sku"), [*space["warnings"]["text"], *read]

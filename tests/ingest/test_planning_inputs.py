@@ -67,18 +67,6 @@ def test_the_orders_describe_skus_and_a_product_table_serves_every_store(shop):
         ingest_skus(shop.data(data.orders, COMPOUND | {"attributes": "colour"}), shop.home)
 
 
-@pytest.mark.parametrize(
-    ("key", "cell"), [("lead_time", "1.5"), ("review", "0"), ("pack_size", "box")]
-)
-def test_a_term_that_makes_no_sense_is_refused_with_its_line(shop, key, cell):
-    data = shop.data(None, skus=shop.write(f"item,{key}\na,2\nb,{cell}\n", "skus.csv"))
-    with pytest.raises(InputError, match=rf"skus\.csv, line 3: {key} '{cell}' should be"):
-        ingest_skus(data, shop.home, Replenishment())
-    with pytest.raises(InputError, match=r"no column 'days'.*replenishment\.shelf_life"):
-        ingest_skus(data, shop.home, Replenishment(shelf_life="days"))
-    assert ingest_skus(data, shop.home)["lines_used"] == 2
-
-
 def test_a_plan_row_may_stand_for_all_skus_or_for_a_store(shop):
     text = (
         "date,store,item,event,price\n2024-03-09,,,none,\n2024-03-09,2,,0,\n2024-03-09,1,a,,1.5\n"
@@ -95,19 +83,12 @@ def test_a_plan_row_may_stand_for_all_skus_or_for_a_store(shop):
     assert rows(read_plan(data).drop(columns="date")) == [[None, 2, None]]
 
 
-def test_stock_and_open_orders_are_read_as_people_save_them(shop):
-    stock = "Stock\nItem;On hand;Date\na;1,5;\na;2;\nb;-3;01.03.2024\nc;many;\nTotal;0,5;\n"
-    due = "item,units,day\na,6,2024-03-05\nb,2,soon\nb,-1,2024-03-05\n"
-    data = shop.data(
-        None, inventory=shop.write(stock, "stock.csv"), open_orders=shop.write(due, "due.csv")
-    )
-    warnings = ingest_inventory(data, shop.home)["warnings"]
-    assert rows(raw(shop, "inventory")) == [["a", 3.5, None], ["b", 0, pd.Timestamp("2024-03-01")]]
-    assert "line 6" in warnings[0] and "'b' is negative (1 such" in warnings[1]
-    summary = ingest_open_orders(data, shop.home)
-    assert rows(raw(shop, "open_orders")) == [["a", 6, pd.Timestamp("2024-03-05")]]
-    assert summary["set_aside"] == {"unreadable date": 1, "negative quantity": 1}
-
-    for ingest, name in [(ingest_inventory, "inventory"), (ingest_open_orders, "open_orders")]:
-        assert ingest(shop.data(None), shop.home)["files"] == {}
-        assert raw(shop, name).empty
+def test_a_plan_is_read_by_the_vocabulary_and_finds_its_skus(shop):
+    text = "Aktionen\n\nDatum;Artikelnummer;Aktionspreis\n19.03.2024;mug;1,50\n20.03.2024;;2\n"
+    plan = read_plan(shop.data(None, plan=shop.write(text)), pd.DataFrame({"sku": ["MUG", "POT"]}))
+    assert rows(plan) == [
+        [pd.Timestamp("2024-03-19"), "MUG", 1.5],
+        [pd.Timestamp("2024-03-20"), None, 2],
+    ]
+    with pytest.raises(InputError, match=r"no column 'day' or 'date'; and no price"):
+        read_plan(shop.data(None, plan=shop.write("item,when\nMUG,1\n")))

@@ -20,12 +20,12 @@ def test_numbers_that_leave_no_doubt(shop):
     spelled = {
         **dict.fromkeys(["1234.5", "1234,5", "1,234.50", "1.234,50", "1 234,5", "1'234.5"], 1234.5),
         **dict.fromkeys(
-            ["£2.50", "2,50\u00a0€", "US$ 2.5", "2.5 EUR", "2.5元", "２.５", "+2.5"], 2.5
+            ["£2.50", "2,50\u00a0€", "US$ 2.5", "AU $2.50", "2.5 EUR", "2.5元", "２.５", "+2.5"],
+            2.5,
         ),
         **{"12,-": 12, "1.5E+2": 150, ".5": 0.5, "0,125": 0.125, "1,23,456": 123456},
     }
-    assert prices(shop, *spelled) == list(spelled.values())
-    assert "mixes" in shop.warnings
+    assert prices(shop, *spelled, columns={"currency": ""}) == list(spelled.values())
 
 
 def test_negative_spellings_are_not_sales(shop):

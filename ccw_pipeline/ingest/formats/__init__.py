@@ -46,6 +46,11 @@ def read_sheets(name: str, content: bytes, wanted: Wanted, encoding: str | None)
     return [dataclasses.replace(sheet, is_part=is_part) for sheet in sheets]
 
 
+def is_plain_text(content: bytes) -> bool:
+    """Return whether a file is neither packed nor typed, so that its start can be read alone."""
+    return not content.startswith((*SIGNATURES, b"\x1f\x8b"))
+
+
 def _readers(name: str, content: bytes, encoding: str | None) -> Iterator[Reader]:
     for member, unpacked in unpack(name, content):
         kinds = [read for start, read in SIGNATURES.items() if unpacked.startswith(start)]

@@ -75,7 +75,8 @@ class Wanted:
             places |= {name: found[0]} if found and name not in places else {}
         if self.others or not self.required:
             taken = set(places.values())
-            return {name: n for n, name in enumerate(header) if name and n not in taken} | places
+            others = {name: n for n, name in enumerate(header) if name and n not in taken}
+            return dict(sorted((others | places).items(), key=lambda column: column[1]))
         return places
 
 

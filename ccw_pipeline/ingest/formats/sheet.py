@@ -61,7 +61,7 @@ class Sheet:
     ``line`` is each row's number in the file. ``original`` holds its text, in parts that ``joined``
     puts together. A ``broken`` row could not be split into the header's columns, and has empty
     cells. ``delimiter`` is ``None`` for formats whose numbers have a type. A sheet ``is_part`` of
-    its file if that has other tables too.
+    its file if that has other tables too. Its reader notes in ``understood`` which columns it used.
     """
 
     name: str
@@ -72,6 +72,7 @@ class Sheet:
     delimiter: str | None
     warnings: list[str] = field(default_factory=list)
     is_part: bool = False
+    understood: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, name: str, columns: dict[str, Cells], size: int) -> "Sheet":

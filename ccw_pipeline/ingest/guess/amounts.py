@@ -49,6 +49,7 @@ def guess_amounts(survey: Survey, sold: pd.DataFrame) -> None:
     discounts = [name for name in lines.numeric("discount") if not hints(name, "net")]
     discounts = [name for name in discounts if not hints(name, "gross")]
     of_order = survey.known("order_discount")
+    shipping = survey.known("shipping")
     for name in [*discounts, of_order]:
         survey.take(name)
 
@@ -71,6 +72,7 @@ def guess_amounts(survey: Survey, sold: pd.DataFrame) -> None:
         else:
             survey.columns.setdefault(role, name)
     survey.assign("order_discount", of_order)
+    survey.assign("shipping", shipping if discounts or of_order else None)
 
 
 class _Lines:

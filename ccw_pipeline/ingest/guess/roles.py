@@ -2,6 +2,7 @@
 
 import re
 
+import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config.data import Columns, Data
@@ -9,7 +10,9 @@ from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.ingest.cells.dates import read_stamps
 from ccw_pipeline.ingest.cells.numbers import currencies, read_numbers
 from ccw_pipeline.ingest.guess.amounts import guess_amounts
+from ccw_pipeline.ingest.guess.measures import guess_tax, guess_unit
 from ccw_pipeline.ingest.guess.survey import Survey
+from ccw_pipeline.ingest.orders.amounts import net_price
 from ccw_pipeline.ingest.orders.baskets import (
     is_cancelled,
     is_filtered,
@@ -35,6 +38,7 @@ def guess_roles(survey: Survey, whole: bool) -> None:
     _guess_statuses(survey)
     for role in ("sold_out", "in_stock", "gift"):
         survey.assign(role, next(filter(survey.is_flag, survey.named(role)), None))
+    guess_unit(survey)
     survey.assign("stock", next(filter(survey.is_numeric, survey.named("stock")), None))
     _guess_context(survey)
     _guess_quantity(survey)
@@ -48,8 +52,13 @@ def guess_roles(survey: Survey, whole: bool) -> None:
     if continued and not order:
         order = columns["date"]
     lines = _lines(survey, order)
-    guess_amounts(survey, lines[lines["sold"] & (lines["quantity"] > 0)])
-    if order and (continued or {"status", "cancelled", "order_discount"} & set(columns)):
+    sold = lines[lines["sold"] & (lines["quantity"] > 0)]
+    guess_amounts(survey, sold)
+    _guess_tax(survey, lines["basket"].to_numpy())
+    _guess_versions(survey, order, whole)
+    has_headings = order and (survey.filled(order) & ~survey.filled(columns["sku"][-1])).any()
+    needs_order = {"status", "cancelled", "order_discount", "line"} & set(columns)
+    if order and (continued or has_headings or needs_order or "overlap" in survey.settings):
         columns["order"] = order
     _guess_attributes(survey, lines)
     _guess_periods(survey, lines[lines["sold"]].dropna(), bool(order), whole)
@@ -207,6 +216,26 @@ def _lines(survey: Survey, order: str | None) -> pd.DataFrame:
             "sold": ~(is_cancelled(sheet, data) | is_filtered(sheet, data) | skus.matching("^$")),
         }
     )
+
+
+def _guess_tax(survey: Survey, baskets: np.ndarray) -> None:
+    columns = Columns.model_validate({"order": UNKNOWN} | survey.columns)
+    if columns.amount not in survey.sheet.columns:
+        return
+    numbers = {
+        name: survey.numbers(name) for name in columns.numeric if name in survey.sheet.columns
+    }
+    units = np.ones(len(baskets)) if columns.quantity == 1 else numbers[columns.quantity]
+    guess_tax(survey, net_price(survey.sheet, numbers, units, baskets, columns) * units, baskets)
+
+
+def _guess_versions(survey: Survey, order: str | None, whole: bool) -> None:
+    """An export that says when each order changed may have it again, or a later one may."""
+    if not any(map(survey.is_date, survey.named("changed"))):
+        return
+    if order and order != survey.columns["date"] and not whole:
+        survey.settings["overlap"] = "order"
+    survey.assign("line", next(survey.named("line"), None))
 
 
 def _guess_attributes(survey: Survey, lines: pd.DataFrame) -> None:

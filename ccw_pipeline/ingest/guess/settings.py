@@ -1,23 +1,33 @@
-"""The first configuration for an export, as commented TOML."""
+"""The first configuration for a shop's exports, as commented TOML."""
 
 import json
+import math
 import os
 import textwrap
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from ccw_pipeline.config.data import Columns, Data
+from ccw_pipeline.config.planning import Replenishment
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.ingest.formats import read_sheets
 from ccw_pipeline.ingest.formats.files import find_files, read_bytes
 from ccw_pipeline.ingest.formats.header import Wanted
 from ccw_pipeline.ingest.formats.sheet import Sheet
+from ccw_pipeline.ingest.guess.files import Inputs
 from ccw_pipeline.ingest.guess.roles import UNKNOWN, guess_roles
 from ccw_pipeline.ingest.guess.survey import Survey
 from ccw_pipeline.ingest.orders.wide import date_columns, unpivot
-from ccw_pipeline.ingest.sources import jd_sku_table
-from ccw_pipeline.ingest.tables.skus import DEFAULT_COST
+from ccw_pipeline.ingest.sources import files_of, jd_sku_table
+from ccw_pipeline.ingest.tables.ids import KnownSkus
+from ccw_pipeline.ingest.tables.kinds import own_sheets
+from ccw_pipeline.ingest.tables.reading import read_source
+from ccw_pipeline.ingest.tables.skus import read_sku_table
+from ccw_pipeline.periods import Period
+from ccw_pipeline.schemas import SKU_TERM_NAMES, SKUS
 
 USUAL_MARGIN = 0.4  # By judgement: between a grocer's and a gift shop's.
 LEAST_DATE_COLUMNS = 3
@@ -26,21 +36,26 @@ TEMPLATE = """\
 {notes}
 [data]
 orders = {orders}  # a file, folder or glob, relative to this file
-# skus = "products.csv"  # a table with a cost for each SKU
-# inventory = "stock.csv"  # the SKUs and their on_hand
-{settings}
+{tables}{settings}
 [data.columns]
 {columns}
 [economics]
 assumed_cost_share = {cost_share:g}  # of the price, where no file gives a cost
 holding_rate = 0.25  # what holding a unit costs a year, as a share of its cost
-{perishing}
+{tax}{perishing}
 [constraints]
 service_level = {{ risk = 0.1 }}  # the chance of running out
 
 {prices}
 {replenishment}"""
+TABLES = {
+    "skus": ("products.csv", "each SKU's cost, supplier and terms of ordering"),
+    "inventory": ("stock.csv", "the stock on hand"),
+    "open_orders": ("purchase_orders.csv", "what is on order"),
+    "plan": ("", "prices and context for the periods ahead"),
+}
 SETTINGS = {
+    "overlap": "a later export replaces the orders that it has",
     "period": '"day", "week" or "month"',
     "gaps": '"zero": an absent row means nothing sold; "unknown": it was not observed',
     "layout": "each date has a column",
@@ -54,16 +69,20 @@ COLUMNS = {
     "name": "shown beside the SKU, and used where that is empty",
     "variant": "keeps products of one name apart",
     "quantity": "units sold",
+    "unit": "each line's unit, or the pieces in it",
     "price": "per unit",
     "revenue": "for the whole line",
     "discount": "taken off the whole line",
     "unit_discount": "taken off each unit",
     "discount_share": "taken off as a share",
     "order_discount": "taken off the whole order",
+    "shipping": "a discount that equals this is not off the price",
+    "tax_rate": "the tax that the prices include",
     "regular_price": "per unit, without a promotion",
     "cost": "per unit, here or in the SKU table; without it, a cost is assumed",
     "line_cost": "for the whole line",
     "order": "lines of one order share its date and status",
+    "line": "of lines with one ID, the last counts",
     "status": "cancelled, voided, failed and refunded orders are set aside",
     "cancelled": "filled for orders that are set aside",
     "gift": "marks lines that are not sales",
@@ -78,6 +97,9 @@ OPEN = {"date_order": "dmy", "decimal": ","}
 PERISHING = (
     "# salvage_share = 0.3  # in its place, for goods that perish: the share of cost left unsold\n"
 )
+NO_ORDERS = "# [replenishment]\n# lead_time = 2  # periods from an order until it can be sold\n"
+FREE_PRICES = "# [prices]\n# max_change = 0.15  # the largest move from today's price, as a share\n"
+HELD_PRICES = "[prices]\nmax_change = 0  # held until there is a real cost; 0.15 is usual\n"
 HELD = (
     "Prices are held, since the file has no cost and the best price depends on it. Name a cost "
     "column or a SKU table, then remove prices.max_change."
@@ -93,39 +115,94 @@ class Suggestion:
 
 
 def suggest_config(
-    orders: Path, config_path: Path, margin: float | None = None, **terms: int | None
+    inputs: Inputs | Path, config_path: Path, margin: float | None = None, **terms: int | None
 ) -> Suggestion:
-    """What ``ccw init`` writes to ``config_path``. ``terms`` are keys of ``[replenishment]``."""
-    orders = orders.expanduser().resolve()
-    paths = find_files(orders, "--orders", skip=[jd_sku_table(orders)])
-    path = max(paths, key=lambda each: each.stat().st_size)
-    sheets = read_sheets(path.name, read_bytes(path), Wanted(), None)
-    survey = _survey(max(sheets, key=lambda each: len(each.line)))
-    guess_roles(survey, whole=len(paths) == 1)
+    """Return what ``ccw init`` writes to ``config_path``, for some inputs or for sales alone.
 
-    columns, notes = survey.columns, survey.notes
-    prices = "# [prices]\n# max_change = 0.15  # the largest move from today's price, as a share\n"
+    ``terms`` are keys of ``[replenishment]``.
+    """
+    inputs = Inputs({"orders": [inputs]}) if isinstance(inputs, Path) else inputs
+    orders = inputs.sources["orders"][0].expanduser().resolve()
+    survey = _survey_sales(orders, inputs)
+    columns = survey.columns
+    notes = [*survey.notes, *inputs.notes]
+    step = Period(survey.settings.get("period", "day"))
+    listed = _read_listed(inputs.sources.get("skus") or jd_sku_table(orders), survey, step)
+
+    prices = FREE_PRICES
     if not {"price", "revenue"} & set(columns):
         notes.append("No price was found, so only stock is decided.")
-    elif not {"cost", "line_cost"} & set(columns) and not _jd_table_has_cost(orders):
+    elif not {"cost", "line_cost"} & set(columns) and listed["cost"].isna().all():
         notes.append(HELD)
-        prices = "[prices]\nmax_change = 0  # held until there is a real cost; 0.15 is usual\n"
+        prices = HELD_PRICES
     if UNKNOWN in (columns["date"], columns["quantity"], *columns["sku"]):
         notes.append(f"The file's columns: {_toml(list(survey.sheet.columns))}")
-    given = "".join(f"{key} = {n}  # periods\n" for key, n in terms.items() if n is not None)
+    ordering, assumed = _terms_of_ordering(inputs, listed, terms)
     text = TEMPLATE.format(
-        notes="".join(f"# {line}\n" for note in notes for line in _wrapped(note)),
+        notes="".join(f"# {line}\n" for note in notes + assumed for line in _wrapped(note)),
         orders=_toml(_seen_from(config_path, orders)),
+        tables="".join(_table_line(key, inputs, config_path) for key in TABLES),
         settings="".join(_setting_line(key, survey.settings) for key in SETTINGS),
         columns="".join(_column_line(role, survey) for role in COLUMNS),
         cost_share=1 - (margin or USUAL_MARGIN),
-        perishing="" if given else PERISHING,
+        tax=f"tax_rate = {survey.tax_rate:g}  # included in the prices\n"
+        if survey.tax_rate
+        else "",
+        perishing="" if ordering else PERISHING,
         prices=prices,
-        replenishment=f"[replenishment]\n{given}"
-        if given
-        else "# [replenishment]\n# lead_time = 2  # periods from an order until it can be sold\n",
+        replenishment=f"[replenishment]\n{ordering}" if ordering else NO_ORDERS,
     )
-    return Suggestion(text, notes)
+    return Suggestion(text, notes + assumed)
+
+
+def _survey_sales(orders: Path, inputs: Inputs) -> Survey:
+    """Return the survey of the largest table among the sales, with its columns' roles."""
+    others = [each for key in TABLES for each in inputs.sources.get(key, ()) if each != orders]
+    skipped = [jd_sku_table(orders), *files_of(tuple(others), "the path")]
+    paths = find_files(orders, "--orders", skip=skipped)
+    path = max(paths, key=lambda each: each.stat().st_size)
+    sheets = own_sheets(read_sheets(path.name, read_bytes(path), Wanted(), None), "orders")
+    survey = _survey(max(sheets, key=lambda each: len(each.line)))
+    guess_roles(survey, whole=len(paths) == 1)
+    return survey
+
+
+def _read_listed(source: list[Path] | Path | None, survey: Survey, step: Period) -> pd.DataFrame:
+    """Return the SKU table by itself; an empty one if it has a fault, which the preview names."""
+    data = Data(period=step.value, columns=Columns(sku=survey.columns["sku"]))
+    known = KnownSkus(data.columns)
+    try:
+        _, sheets = read_source(tuple(source) if isinstance(source, list) else source, "skus", data)
+        return read_sku_table(sheets, data, Replenishment(), known, known.table).table
+    except InputError:
+        return SKUS.frame()
+
+
+def _terms_of_ordering(
+    inputs: Inputs, listed: pd.DataFrame, terms: dict[str, int | None]
+) -> tuple[str, list[str]]:
+    """Return the lines of ``[replenishment]``, if there is cause to order, and what they assume."""
+    lines = {key: f"{periods}  # periods" for key, periods in terms.items() if periods is not None}
+    has_terms = "skus" in inputs.sources and listed[list(SKU_TERM_NAMES)].notna().any(axis=None)
+    assumed = []
+    if has_terms or {"inventory", "open_orders"} & set(inputs.sources):
+        if "lead_time" not in lines and listed["lead_time"].notna().any():
+            usual = math.ceil(listed["lead_time"].median())
+            lines["lead_time"] = f"{usual}  # periods, for SKUs that the SKU table lacks"
+        elif "lead_time" not in lines:
+            lines["lead_time"] = '"1 week"  # assumed: from an order until it can be sold'
+            assumed.append("No lead time was found, so a week is assumed: replenishment.lead_time.")
+        if "shelf_life" not in lines:
+            lines["review"] = '"1 week"  # assumed: from one order to the next'
+            assumed.append("You are assumed to order once a week: replenishment.review.")
+    return "".join(f"{key} = {line}\n" for key, line in lines.items()), assumed
+
+
+def _table_line(key: str, inputs: Inputs, config_path: Path) -> str:
+    example, meaning = TABLES[key]
+    if paths := [_seen_from(config_path, path) for path in inputs.sources.get(key, ())]:
+        return f"{key} = {_toml(paths if paths[1:] else paths[0])}  # {meaning}\n"
+    return f"# {key} = {_toml(example)}  # {meaning}\n" if example else ""
 
 
 def _survey(sheet: Sheet) -> Survey:
@@ -145,12 +222,6 @@ def _survey(sheet: Sheet) -> Survey:
         if total not in survey.named("price"):
             survey.take(total)
     return survey
-
-
-def _jd_table_has_cost(orders: Path) -> bool:
-    table = jd_sku_table(orders)
-    sheets = read_sheets(table.name, read_bytes(table), Wanted(), None) if table else []
-    return any(DEFAULT_COST in sheet.columns for sheet in sheets)
 
 
 def _seen_from(config_path: Path, orders: Path) -> str:

@@ -26,6 +26,8 @@ class Survey:
         self.notes: list[str] = []
         self.suggested: dict[str, Any] = {}
         """Columns that are written as a comment, for the user to switch on."""
+        self.tax_rate: float | None = None
+        """What all prices include, if no column gives it."""
         self.numbers = cache(self._numbers)
         self.stamps = cache(self._stamps)
         ignored = {plain(name) for name in self.layout.get("ignore", ())}

@@ -20,6 +20,7 @@ from ccw_pipeline.digests import checksums, code_digest, is_intact
 from ccw_pipeline.ingest.descriptions import latest_descriptions
 from ccw_pipeline.ingest.formats import read_sheets
 from ccw_pipeline.ingest.orders.lines import count_repeats, type_lines, wanted_in_orders
+from ccw_pipeline.ingest.orders.tax import has_tax_inside
 from ccw_pipeline.ingest.orders.wide import unpivot
 from ccw_pipeline.ingest.sources import content_of
 from ccw_pipeline.store import Home, read_json, write_json
@@ -41,6 +42,7 @@ class Export:
     repeated: int
     has_cost: bool
     has_price: bool
+    has_tax_inside: bool
     last_date: int
     """As an ordinal."""
     warnings: list[str]
@@ -115,6 +117,7 @@ def _parse(name: str, content: bytes, data: Data, folder: Path) -> list[dict[str
                 "repeated": count_repeats(sheet),
                 "has_cost": data.columns.cost in sheet.columns,
                 "has_price": data.columns.amount in sheet.columns,
+                "has_tax_inside": has_tax_inside(sheet, table, data),
                 "last_date": (pc.max(table["stamp"]).as_py() or dt.date.min).toordinal(),
                 "warnings": sheet.warnings,
             }

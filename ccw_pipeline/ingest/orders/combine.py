@@ -31,7 +31,7 @@ from ccw_pipeline.ingest.orders.rules import apply_rules, returned_units, unfini
 from ccw_pipeline.ingest.orders.spellings import merge_spellings
 from ccw_pipeline.ingest.orders.strays import JUST_NOW_DAYS, today
 from ccw_pipeline.ingest.set_aside import REASONS, account
-from ccw_pipeline.ingest.sources import jd_sku_table
+from ccw_pipeline.ingest.sources import files_of, jd_sku_table
 from ccw_pipeline.schemas import ORDERS, RETURNS, SET_ASIDE
 from ccw_pipeline.schemas.columns import TEXT
 from ccw_pipeline.store import Home, write_json
@@ -50,10 +50,10 @@ def ingest_orders(data: Data, home: Home) -> dict[str, Any]:
     """Write ``orders.parquet``, ``set_aside.parquet`` and ``orders.json``; return the last."""
     hashes, exports, warnings = _read_all(data, home)
     outputs = [home.raw / name for name in OUTPUTS]
-    key = [code_digest(), data.model_dump_json(), list(hashes.items()), warnings]
     # Which lines lie ahead depends on the day, until all of them are some days old.
     settled = max(export.last_date for export in exports) + JUST_NOW_DAYS
-    key.append(min(today(data).toordinal(), settled))
+    day = min(today(data).toordinal(), settled)
+    key = [code_digest(), data.model_dump_json(), list(hashes.items()), warnings, day]
     return home.unless_unchanged(
         "orders", key, outputs, lambda: _combine(hashes, exports, warnings, data, home)
     )
@@ -75,7 +75,7 @@ def _files(orders: Path, data: Data) -> list[Path]:
     others: list[Path] = []
     for table in tables:
         with suppress(InputError):  # That table's own reader says so.
-            others += find_files(table, "") if isinstance(table, Path) and table != orders else []
+            others += files_of(table, "") if table != orders else []
     return find_files(orders, "--orders or data.orders", skip=others)
 
 
@@ -123,6 +123,7 @@ def _combine(
     summary = account(hashes, lines["reason"], sum(each.repeated for each in exports), warnings)
     summary["gaps"] = data.gaps
     summary["has_cost"] = any(export.has_cost for export in exports)
+    summary["tax_inside"] = next((each.name for each in exports if each.has_tax_inside), None)
     summary["unfinished_week"] = unfinished_period(lines, data)
     returns = returned_units(lines, data)
     said = descriptions.merge_descriptions([read_table(e.descriptions) for e in exports], respelled)

@@ -27,6 +27,7 @@ from ccw_pipeline.ingest.orders.baskets import (
     with_order_cells,
 )
 from ccw_pipeline.ingest.orders.measures import UNNAMED_UNIT, pieces_per_line, read_currencies
+from ccw_pipeline.ingest.orders.tax import UNNAMED_RATE, UNNAMED_TAX
 from ccw_pipeline.ingest.orders.versions import line_keys, order_keys
 from ccw_pipeline.ingest.orders.wide import with_every_column
 from ccw_pipeline.ingest.set_aside import UNREADABLE, Reason, first_reason
@@ -54,7 +55,7 @@ def wanted_in_orders(data: Data) -> Wanted:
         for key in ("line", "currency")
         if getattr(columns, key) == Columns.model_fields[key].default
     ]
-    required = {}
+    required: dict[str, str] = {}
     for key, value in columns:
         names = value if isinstance(value, tuple) else [value]
         if key not in MAY_BE_ELSEWHERE and key not in by_default:
@@ -63,7 +64,7 @@ def wanted_in_orders(data: Data) -> Wanted:
     required |= dict.fromkeys(data.exclude, "data.exclude")
     optional = [JD_GIFT, columns.amount, columns.cost, *described_in_orders(columns)]
     noticed = {getattr(columns, key): usual[key] for key in by_default}
-    noticed[UNNAMED_UNIT] = usual["unit"]
+    noticed |= {UNNAMED_UNIT: usual["unit"], UNNAMED_TAX: usual["tax"], UNNAMED_RATE: usual["rate"]}
     wanted = Wanted(required, list(filter(None, optional)), noticed=noticed)
     return with_every_column(wanted, data) if data.layout == "wide" else wanted
 

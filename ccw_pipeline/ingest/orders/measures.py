@@ -41,8 +41,8 @@ def _warn_of_mixed(sheet: Sheet, name: str, sku: Cells, unconverted: Flags) -> N
         row = np.flatnonzero(unconverted)[is_odd.argmax()]
         sheet.warnings.append(
             f"{sheet.name}, line {sheet.line[row]}: {sku.column[row].as_py()!r} sells in several "
-            f"units, such as {cells.column[row].as_py()[:40]!r}, and each was counted as one piece. "
-            "Set data.columns.unit to a column with the pieces in each line's unit."
+            f"units, such as {cells.column[row].as_py()[:40]!r}, and each was counted as one "
+            "piece. Set data.columns.unit to a column with the pieces in each line's unit."
         )
 
 
@@ -51,7 +51,7 @@ def read_currencies(sheet: Sheet, columns: Columns) -> pa.DictionaryArray:
     if columns.currency in sheet.columns:
         cells = sheet.columns[columns.currency]
         texts = cells.values
-    elif columns.amount in sheet.columns:
+    elif columns.currency and columns.amount in sheet.columns:
         cells = sheet.columns[columns.amount]
         texts = pc.struct_field(pc.extract_regex(cells.values, f"(?P<sign>{CURRENCY})"), "sign")
     else:

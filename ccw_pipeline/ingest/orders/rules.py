@@ -22,7 +22,7 @@ FREE_DAYS, FREE_SHARE = 5, 0.1  # By judgement: samples and corrections are rare
 
 
 def apply_rules(lines: pd.DataFrame, data: Data) -> list[str]:
-    """Fill in the ``reason``, ``panel``, ``period`` and ``foreign`` of the lines, and return any warnings.
+    """Fill in each line's ``reason``, ``panel``, ``period`` and ``foreign``; return warnings.
 
     ``lines`` holds every export, oldest first, with the export's name in ``file``.
     """

@@ -10,7 +10,7 @@ from ccw_pipeline.config.data import Data
 
 STRAY_GAP_DAYS, FAR_GAP_DAYS = 90, 1000  # By judgement.
 EARLIEST_ZONE = "Pacific/Kiritimati"
-LEAST_DATES, FEW_LINES, LEAST_GAP_DAYS = 14, 5, 7  # By judgement.
+LEAST_DATES, FEW_LINES, LEAST_GAP_DAYS = 14, 4, 7  # By judgement.
 JUST_NOW_DAYS = 4  # By judgement.
 """A few lines that are this fresh are a shop's first after a break, and no pre-orders."""
 

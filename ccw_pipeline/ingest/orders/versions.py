@@ -12,7 +12,7 @@ from ccw_pipeline.ingest.formats.sheet import Cells, Floats, Sheet
 Keys = NDArray[np.uint64]
 """A hash for each line, which is the same in every file. 0 stands for no ID."""
 OWN_IDS, MOST_VERSIONS = 0.8, 10  # By judgement.
-"""Without orders, so many IDs must each have one SKU and few lines. Others count 1, 2, 3 in each."""
+"""Without orders, so many IDs must have one SKU and few lines, or they merely count 1, 2, 3."""
 
 
 def order_keys(sheet: Sheet, data: Data) -> Keys | None:

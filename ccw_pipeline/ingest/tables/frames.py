@@ -1,5 +1,7 @@
 """The library's DataFrames, read and checked as a night reads files."""
 
+from pathlib import Path
+
 import pandas as pd
 
 from ccw_pipeline.config import Config
@@ -22,7 +24,7 @@ def read_frames(frames: Tables, sold: pd.Index, config: Config) -> tuple[Tables,
     The column names in the settings are those of files, and play no part.
     """
     columns = Columns(sku=config.data.columns.sku, attributes=())
-    source = "frames" if "open_orders" in frames else None
+    source = Path("open_orders") if "open_orders" in frames else None
     data = Data(period=config.data.period, columns=columns, open_orders=source)
     known = KnownSkus(columns, pd.DataFrame(index=sold))
     tables = {}

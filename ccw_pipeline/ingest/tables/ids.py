@@ -125,7 +125,9 @@ def respelled(texts: pd.Series, ids: pd.Index, names: pd.Series | None = None) -
     found = _look_up(unknown, known, _folded)
     found = found.fillna(code.where(among(code, ids))).fillna(_look_up(code, known, _folded))
     found = found.fillna(_look_up(unknown, unspelled, _unpadded))
-    found = found.fillna(_look_up(unknown, unspelled, _code_of_label))
+    found = found.fillna(
+        _look_up(unknown, unspelled[unspelled.str.startswith("[")], _code_of_label)
+    )
     if names is not None:
         found = found.fillna(_look_up(unknown, names[unspelled].dropna().astype("str"), _folded))
     return texts.map(found.set_axis(unknown).dropna()).astype("str").fillna(texts)
@@ -160,7 +162,7 @@ def _spellings(roles: Roles, columns: Columns) -> Iterator[Sequence[str]]:
         items = [roles.all("sku")]
     else:
         own = [columns.table_sku, columns.sku, ("sku",)]
-        own += [[name] for name in reversed(columns.sku)]
+        own += [(name,) for name in reversed(columns.sku)]
         items = [roles.spelled(names) for names in own if len(roles.spelled(names)) == len(names)]
         items += [[name] for name in roles.id_candidates()]
     yield from filter(None, items)

@@ -53,7 +53,7 @@ def ingest_open_orders(data: Data, home: Home) -> dict[str, Any]:
 
 
 def known_skus(data: Data, home: Home) -> KnownSkus:
-    """Return the SKUs of a home's sales, with what its SKU table says of them and of their heirs."""
+    """Return the SKUs of a home's sales and their successors, as its SKU table describes them."""
     sold = _sold(data, stored_descriptions(home))
     path = home.raw / f"{SKUS.name}.parquet"
     return sold.described_by(read_table(path)) if path.exists() else sold
@@ -61,6 +61,6 @@ def known_skus(data: Data, home: Home) -> KnownSkus:
 
 def _sold(data: Data, ordered: pd.DataFrame) -> KnownSkus:
     columns = data.columns
-    known = {place: ordered[name] for place, name in enumerate(columns.sku) if name in ordered}
-    names = {"name": ordered[columns.name]} if columns.name in ordered else {}
-    return KnownSkus(columns, pd.DataFrame({**known, **names}, ordered.index))
+    names = [*enumerate(columns.sku), ("name", columns.name)]
+    known = {key: ordered[name] for key, name in names if name in ordered}
+    return KnownSkus(columns, pd.DataFrame(known, ordered.index))

@@ -13,13 +13,8 @@ SALES_DATES = 7  # By judgement.
 
 def kinds_of(sheet: Sheet) -> set[str]:
     """Return the keys of ``[data]`` that a sheet may be given as. A product list may be several."""
-    named = {
-        kind
-        for kind, pattern in TABLE_VOCABULARY["files"].items()
-        if re.search(pattern, words(sheet.name.rpartition("/")[2]))
-        or re.search(pattern, words(sheet.name.rpartition("/")[0].rpartition("/")[2]))
-    }
-    if "plan" in named:
+    named = named_kinds(sheet)
+    if "plan" in named and Roles(sheet, "plan").all("date"):
         return {"plan"}
     if _has_sales_layout(sheet):
         return {"orders"}
@@ -37,6 +32,20 @@ def kinds_of(sheet: Sheet) -> set[str]:
     if not kinds and named == {"skus"} and stock.id_candidates():
         return named
     return kinds
+
+
+def named_kinds(sheet: Sheet) -> set[str]:
+    """Return the kinds that a sheet's own name speaks of, or else that of its file or folder.
+
+    A folder may be named for anything, so it counts only if its name says one kind and no more.
+    """
+    *folders, own = sheet.name.split("/")
+    patterns = TABLE_VOCABULARY["files"].items()
+    found = {kind for kind, pattern in patterns if re.search(pattern, words(own))}
+    if found or not folders:
+        return found
+    folder = words(folders[-1])
+    return {k for k, pattern in patterns if " " not in folder and re.search(pattern, folder)}
 
 
 def own_sheets(sheets: list[Sheet], table: str) -> list[Sheet]:
@@ -76,7 +85,7 @@ def _stock_columns(stock: Roles) -> list[str]:
 def _is_open_orders(orders: Roles, stock: Roles, named: set[str]) -> bool:
     if not (orders.all("quantity") or orders.all("outstanding")):
         return False
-    if _stock_columns(stock) or stock.layout or "orders" in named:
+    if _stock_columns(stock) or stock.layout or named == {"orders"}:
         return False
     has_own_id = any(re.search(r"^(po|p o|purchas)", words(n)) for n in orders.all("order_id"))
     has_own_columns = bool(orders.all("received") or orders.all("outstanding"))
@@ -89,7 +98,7 @@ def _is_open_orders(orders: Roles, stock: Roles, named: set[str]) -> bool:
 def _is_sales(sheet: Sheet, stock: Roles, named: set[str]) -> bool:
     dated = [name for name in _named(sheet, "date") if holds(sheet, name, "dates")]
     dated = [name for name in dated if name not in stock.all("changed")]
-    if "orders" in named:
+    if "orders" in named and not named & {"inventory", "open_orders"}:
         return not _stock_columns(stock) or bool(dated)
     if not dated or stock.layout or named & {"inventory", "skus"}:
         return False

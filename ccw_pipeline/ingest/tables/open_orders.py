@@ -1,7 +1,6 @@
 """Purchase orders: what is still to come and when, and what has been received."""
 
 import csv
-import re
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -15,6 +14,7 @@ from ccw_pipeline.ingest.orders.baskets import read_baskets, with_order_cells
 from ccw_pipeline.ingest.orders.lines import warn_of_unreadable
 from ccw_pipeline.ingest.set_aside import NO_ROWS, Reason, first_reason
 from ccw_pipeline.ingest.tables.ids import KnownSkus, identify, own_id_columns
+from ccw_pipeline.ingest.tables.kinds import kinds_of
 from ccw_pipeline.ingest.tables.reading import (
     Reading,
     provenance,
@@ -70,6 +70,9 @@ def order_roles(sheet: Sheet, data: Data) -> Roles:
         roles = Roles(replace(sheet, columns=sheet.columns | labelled), "open_orders", named, ids)
     roles.fall_back("quantity", [str(columns.quantity)])
     roles.fall_back("date", [columns.date])
+    is_stock_file = data.inventory and data.open_orders == data.inventory and not sheet.is_part
+    if "quantity" not in roles.listed and (is_stock_file or "inventory" in kinds_of(sheet)):
+        _read_as_stock_list(roles)
     _settle_dates(roles)
     if order_id := roles.first("order_id"):
         shared = [name for role in (*ORDER_ROLES, "location") for name in roles.all(role)]
@@ -80,6 +83,23 @@ def order_roles(sheet: Sheet, data: Data) -> Roles:
         if is_nested:
             roles.sheet = with_order_cells(roles.sheet, shared, baskets)
     return roles
+
+
+def _read_as_stock_list(roles: Roles) -> None:
+    """In a stock file, one column says what is coming. Its other quantities and dates do not."""
+    stock = Roles(roles.sheet, "inventory")
+    if incoming := stock.all("incoming"):
+        unread = ("outstanding", "received", "cancelled", "status", "date", "received_date")
+        roles.columns |= {role: [] for role in unread} | {"quantity": incoming[:1]}
+        roles.columns["counted"] = stock.all("date")[:1]
+        roles.layout = {"system": "a stock file"}
+
+
+def _is_older_count(roles: Roles, skus: pd.Series, data: Data) -> Flags:
+    """Return which rows of a stock file have a later count, which says anew what is coming."""
+    dates = pd.Series(read_dates(roles, roles.all("counted"), data))
+    place = [skus, read_texts(roles.sheet, roles.all("location")).fillna("")]
+    return (dates < dates.groupby(place).transform("max")).to_numpy()
 
 
 def _is_blank_on(roles: Roles, rows: Flags) -> bool:
@@ -108,6 +128,7 @@ def _settle_dates(roles: Roles) -> None:
         target = "due_date" if is_due else otherwise
         if not roles.all(target) and target not in roles.named:
             roles.columns[target] = roles.all(role)
+        roles.columns[role] = []
 
 
 def _type_rows(sheet: Sheet, data: Data, known: KnownSkus) -> pd.DataFrame:
@@ -119,6 +140,7 @@ def _type_rows(sheet: Sheet, data: Data, known: KnownSkus) -> pd.DataFrame:
     missing = [role for role, found in {"sku": skus, "quantity": amounts}.items() if not found]
     roles.require([*missing, *(["due_date"] if _lacks_a_date(roles, bool(missing)) else [])])
     assert skus
+    roles.note(skus.columns)
 
     dates = {
         "date": read_dates(roles, roles.all("due_date"), data).astype("M8[D]"),
@@ -131,6 +153,7 @@ def _type_rows(sheet: Sheet, data: Data, known: KnownSkus) -> pd.DataFrame:
     is_open = progress.to_come != 0
     has_units = any_filled(sheet, amounts)
     faults = row_faults(sheet, skus, known, has_units) | {
+        Reason.RECOUNTED: _is_older_count(roles, skus.sku, data),
         Reason.CANCELLED: progress.is_cancelled & ~(progress.received > 0),
         Reason.DRAFT: progress.is_draft,
         Reason.RETURN: progress.is_negative,
@@ -165,7 +188,10 @@ def _lacks_a_date(roles: Roles, lacks_more: bool) -> bool:
     sheet = roles.sheet
     filled = [name for name in roles.free if is_filled(sheet.columns[name]).any()]
     dated = [n for n in filled if holds(sheet, n, "dates") and not holds(sheet, n, "numbers")]
-    return lacks_more or any(not re.search("(?i)exp|updat|modif", name) for name in dated)
+    unrelated = [
+        n for n in dated for role in ("changed", "expiry_date") if suits(n, "inventory", role)
+    ]
+    return lacks_more or bool(set(dated) - set(unrelated))
 
 
 def _warn(roles: Roles, reason: pd.Series, undated: Flags, data: Data) -> None:

@@ -12,9 +12,8 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config.data import Data
-from ccw_pipeline.config.sources import Database
+from ccw_pipeline.config.sources import Database, Sources
 from ccw_pipeline.ingest.formats import read_sheets
-from ccw_pipeline.ingest.formats.files import find_files
 from ccw_pipeline.ingest.formats.header import (
     MissingColumnError,
     UnrelatedTableError,
@@ -24,7 +23,7 @@ from ccw_pipeline.ingest.formats.header import (
 from ccw_pipeline.ingest.formats.sheet import Flags, Sheet, joined
 from ccw_pipeline.ingest.orders.lines import count_repeats
 from ccw_pipeline.ingest.set_aside import Reason, account
-from ccw_pipeline.ingest.sources import content_of
+from ccw_pipeline.ingest.sources import content_of, files_of
 from ccw_pipeline.ingest.tables.ids import KnownSkus, RowSkus, own_id_columns
 from ccw_pipeline.ingest.tables.kinds import own_sheets
 from ccw_pipeline.ingest.tables.roles import is_familiar, says
@@ -33,6 +32,8 @@ from ccw_pipeline.store import Home, write_json
 from ccw_pipeline.tables import Table, among
 
 Result = TypeVar("Result")
+NARROW = 4
+"""In a table of more columns than this, a line of two cells is a label with its value."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,7 @@ class Reading:
         """Write the table, the rows that were set aside and the summary, and return the last."""
         repeats = sum(map(count_repeats, sheets))
         summary = account(files, self.rows["reason"], repeats, self.warnings) | notes
+        summary["columns"] = {k: name for sheet in sheets for k, name in sheet.understood.items()}
         aside = self.rows[self.rows["reason"].notna()]
         with (
             home.replacing(home.raw / f"{declared.name}.json") as summary_draft,
@@ -62,7 +64,7 @@ class Reading:
 
 
 def read_source(
-    source: Path | Database | None, table: str, data: Data, own_names: Iterable[str] = ()
+    source: Sources | None, table: str, data: Data, own_names: Iterable[str] = ()
 ) -> tuple[dict[str, str], list[Sheet]]:
     """Return the SHA-256 of each of a source's files, and those of their sheets that are its own.
 
@@ -82,10 +84,10 @@ def read_source(
     return hashes, own_sheets(sheets, table)
 
 
-def _named(source: Path | Database | None, setting: str) -> dict[str, Path | Database]:
-    if not isinstance(source, Path):
+def _named(source: Sources | None, setting: str) -> dict[str, Path | Database]:
+    if source is None or isinstance(source, Database):
         return {str(source): source} if source else {}
-    paths = find_files(source, setting)
+    paths = files_of(source, setting)
     root = Path(os.path.commonpath([path.parent for path in paths]))
     return {path.relative_to(root).as_posix(): path for path in paths}
 
@@ -104,10 +106,10 @@ def read_each(sheets: Sequence[Sheet], read: Callable[[Sheet], Result]) -> list[
         except MissingColumnError as error:
             errors.append((sheet, error))
     errors.sort(key=lambda pair: isinstance(pair[1], UnrelatedTableError))
-    for sheet, error in errors:
-        if not results or not (sheet.is_part or isinstance(error, UnrelatedTableError)):
-            raise error
-        sheet.warnings.append(f"Not read: {error}")
+    for sheet, fault in errors:
+        if not results or not (sheet.is_part or isinstance(fault, UnrelatedTableError)):
+            raise fault
+        sheet.warnings.append(f"Not read: {fault}")
     return results
 
 
@@ -128,8 +130,10 @@ def row_faults(
     is_total = np.any([says(sheet.columns[name], "total") for name in skus.columns], axis=0)
     text = joined(sheet.original).to_pandas().astype("str")
     begins_with_total = text.str.contains(r'(?i)^[\s",;|]*(?:grand |sub-?)?(?:total|summe?\b|合计)')
-    is_one_cell = ~text.str.contains(r'[^\s",;|]"?[,;|\t]+"?[^\s",;|]')
-    is_note = np.where(sheet.broken, is_one_cell, unnamed & ~has_values)
+    gaps = text[sheet.broken].str.count(r'[^\s",;|]"?[,;|\t]+"?[^\s",;|]').reindex(text.index)
+    is_remark = gaps <= (1 if len(sheet.columns) > NARROW else 0)  # Such as "Supplier, Acme".
+    is_remark &= ~among(skus_of_broken(sheet, skus, known), known.ids)
+    is_note = np.where(sheet.broken, is_remark, unnamed & ~has_values)
     return {
         Reason.NOT_DATA: ~is_known & (is_header | is_total | is_note | unnamed & begins_with_total),
         Reason.BROKEN: sheet.broken,

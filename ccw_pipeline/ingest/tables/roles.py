@@ -103,6 +103,17 @@ class Roles:
             f"[data.columns.{self.table}], set each to one of {listed_columns(self.sheet)}."
         )
 
+    def note(self, id_columns: Sequence[str]) -> None:
+        """Note on the sheet which columns were read as what."""
+        summed = {"reserved", "status"}
+        read = {
+            role: self.all(role) if role in summed else self.parts(role) for role in self.columns
+        }
+        read.pop("sku", None)
+        for role, names in {"sku": list(id_columns), **read}.items():
+            if names:
+                self.sheet.understood[role] = " + ".join(names)
+
     def _give(self, role: str, names: list[str]) -> None:
         self.columns[role] = names
         self.free = [name for name in self.free if name not in names]

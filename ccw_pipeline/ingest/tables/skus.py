@@ -120,12 +120,14 @@ def _type_rows(
     roles = sku_roles(sheet, data, terms)
     sheet = roles.sheet
     skus = _identify(roles, known)
+    roles.note(skus.columns)
     described = [name for name in _descriptions(data.columns) if name in sheet.columns]
     valued = [name for role in NUMBERS for name in roles.all(role)]
     reason = first_reason(row_faults(sheet, skus, known, any_filled(sheet, valued)))
     used = reason.isna().to_numpy()
     warn_of_unreadable(sheet, reason)
-    if not described and not any(names for role, names in roles.columns.items() if role != "sku"):
+    is_of_use = any(names for role, names in roles.columns.items() if role != "sku")
+    if not described and not is_of_use and data.skus:
         sheet.warnings.append(
             f"{sheet.name} has no column {data.columns.cost or DEFAULT_COST!r}, so it adds "
             "nothing; set data.columns.cost or data.columns.attributes."
@@ -171,7 +173,7 @@ def _cost(roles: Roles, used: Flags, data: Data) -> Floats:
 
 
 def _discontinued(roles: Roles, used: Flags) -> Floats:
-    """Return 1 where any column says that a row is ordered no more, else 0, and NaN if none says."""
+    """Return 1 where a column says that a row is ordered no more, else 0; NaN if none says."""
     sheet = roles.sheet
     said = np.full(len(used), np.nan)
     for role in ("discontinued", "active", "status"):
@@ -186,10 +188,10 @@ def _discontinued(roles: Roles, used: Flags) -> Floats:
 
 
 def _rank(roles: Roles, is_discontinued: Flags, data: Data) -> Floats:
-    """Return the order in which a SKU's suppliers are chosen: active, preferred, then by priority."""
+    """Return the order in which suppliers are chosen: active, preferred, then by priority."""
     sheet = roles.sheet
     size = len(sheet.line)
-    keys = {"discontinued": is_discontinued}
+    keys: dict[str, np.ndarray] = {"discontinued": is_discontinued}
     if name := roles.first("preferred"):
         keys["other"] = read_flags(sheet.columns[name]) != 1
     for numbers in read_numbers(sheet, roles.all("priority")[:1], data.decimal).values():

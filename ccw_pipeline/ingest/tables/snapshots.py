@@ -30,7 +30,7 @@ def series_of(names: Sequence[str], data: Data) -> pd.DataFrame:
         for each, is_one in zip(found, is_snapshot, strict=True)
     ]
     dates = {"the date in its name": Cells.of(pa.array(moments, pa.string()))}
-    sheet = Sheet.of(f"The files such as {names[0]}", dates, len(names))
+    sheet = Sheet.of(", ".join(names[:2]), dates, len(names))
     taken = pd.Series(read_stamps(sheet, "the date in its name", data), names)
     has_a_date = taken.notna().groupby(series).transform("sum") > 0
     return pd.DataFrame({"series": series.where(has_a_date, series.index), "taken": taken})

@@ -53,9 +53,8 @@ def stock_roles(sheet: Sheet, data: Data, known: KnownSkus) -> Roles:
     columns = data.columns
     named = columns.inventory.named
     roles = Roles(sheet, "inventory", named, own_id_columns(columns))
-    as_in_sales = {"on_hand": [columns.stock, columns.quantity], "date": [columns.date]}
-    for role, names in as_in_sales.items():
-        roles.fall_back(role, [name for name in names if isinstance(name, str)])
+    roles.fall_back("on_hand", [columns.stock or "", str(columns.quantity)])
+    roles.fall_back("date", [columns.date])
     if roles.named.get("on_hand"):
         roles.columns["available"] = []
         if all(suits(name, "inventory", "available") for name in roles.all("on_hand")):
@@ -96,8 +95,9 @@ def _by_location(roles: Roles, locations: dict[str, str]) -> Roles:
     rows = np.tile(np.arange(size), len(locations))
     columns = {name: Cells(c.values, c.codes[rows]) for name, c in sheet.columns.items()}
     stock = pa.chunked_array([sheet.columns[name].column for name in locations], pa.string())
-    columns["stock at a location"] = Cells.of(stock)
-    columns["location of a column"] = Cells.of(pa.array(np.repeat(list(locations.values()), size)))
+    together = " + ".join(locations)
+    columns[together] = Cells.of(stock)
+    columns["each column"] = Cells.of(pa.array(np.repeat(list(locations.values()), size)))
     roles.sheet = replace(
         sheet,
         columns=columns,
@@ -106,9 +106,9 @@ def _by_location(roles: Roles, locations: dict[str, str]) -> Roles:
         broken=sheet.broken[rows],
     )
     roles.columns |= {
-        "on_hand": ["stock at a location"],
-        "location": ["location of a column"],
-        "bin": [*roles.all("location"), *roles.all("bin")],
+        "on_hand": [together],
+        "location": ["each column"],
+        "bin": [n for n in [*roles.all("location"), *roles.all("bin")] if n not in locations],
         "available": [],
         "reserved": [],
     }
@@ -123,6 +123,7 @@ def _type_rows(sheet: Sheet, data: Data, known: KnownSkus) -> pd.DataFrame:
     skus = identify(roles, known, by_content=bool(counts))
     roles.require([role for role, found in {"sku": skus, "on_hand": counts}.items() if not found])
     assert skus
+    roles.note(skus.columns)
 
     has_count = any_filled(sheet, counts)
     pack = known.column("pack_size").reindex(skus.sku).to_numpy(float)

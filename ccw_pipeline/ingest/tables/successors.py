@@ -18,7 +18,9 @@ def replaced_in(roles: Roles, skus: RowSkus, known: KnownSkus) -> pd.Series:
         old_ids = known.having(old.to_frame(place))
         parts = known.parts.loc[old_ids].set_axis(old_ids.index)
         products = pd.Index(known.parts[place].unique())
-        parts[place] = respelled(read_texts(sheet, skus.columns).fillna(""), products)
+        parts[place] = respelled(
+            read_texts(sheet, skus.columns)[parts.index].fillna(""), products
+        ).to_numpy()
         new_ids = pd.Series(map("/".join, parts.to_numpy()), parts.index, "str")
     else:
         old_ids = respelled(old, known.ids)

@@ -118,6 +118,5 @@ def warn_of_rows(sheet: Sheet, rows: Flags, fault: str, remedy: str) -> None:
     if rows.any():
         row = int(rows.argmax())
         more = f" and {rows.sum() - 1:,} more" if rows.sum() > 1 else ""
-        sheet.warnings.append(
-            f"{sheet.name}, line {sheet.line[row]}{more}: {fault}, in {sheet.excerpt(row)}. {remedy}"
-        )
+        place = f"{sheet.name}, line {sheet.line[row]}{more}"
+        sheet.warnings.append(f"{place}: {fault}, in {sheet.excerpt(row)}. {remedy}")

@@ -21,6 +21,7 @@ from ccw_pipeline.publish.report.listing import by_importance, listing
 from ccw_pipeline.publish.report.sheets import CAPTIONS, HISTORY_PERIODS, Sheets
 from ccw_pipeline.publish.report.track import backfill_command, track_record
 from ccw_pipeline.tables import Tables, among
+from ccw_pipeline.wording import counted
 
 HERE = Path(__file__).parent
 SCRIPTS = ("dom", "chart", "table", "sku", "record", "main")
@@ -110,7 +111,11 @@ def template(name: str) -> Template:
     )
     script = "".join(_static(f"{part}.js") for part in SCRIPTS)
     environment.globals.update(
-        say=wording, captions=CAPTIONS, style=Markup(_static("report.css")), script=Markup(script)
+        say=wording,
+        counted=counted,
+        captions=CAPTIONS,
+        style=Markup(_static("report.css")),
+        script=Markup(script),
     )
     return environment.get_template(name)
 

@@ -15,6 +15,7 @@ from ccw_pipeline.method.arrays import spans
 from ccw_pipeline.publish.report import wording
 from ccw_pipeline.publish.report.wording import is_known, money, percent, price, rounded_up, units
 from ccw_pipeline.schemas import PATHS
+from ccw_pipeline.wording import counted
 
 Sheet = dict[str, Any]
 Columns = dict[str, list[Any]]
@@ -120,7 +121,7 @@ class Sheets:
         if (wanted := policy["price"] or policy["current_price"]) is None:
             return f"Showing {shown} of {curve['cluster_size'][0]:,} in the cluster."
         at = min(range(len(curve["price"])), key=lambda row: abs(curve["price"][row] - wanted))
-        size = wording.counted(curve["cluster_size"][at], f"past {self._period}")
+        size = counted(curve["cluster_size"][at], f"past {self._period}")
         return f"Showing {shown} of {size} in the cluster at the price {price(curve['price'][at])}."
 
 
@@ -268,4 +269,4 @@ def _paths(sku: str, days: Columns, period: str) -> list[list[str]]:
 def _paths_note(days: Columns) -> str:
     past = int(days["past_paths"][0])
     simulated = f" The other {PATHS - past} are simulated." if past < PATHS else ""
-    return f"Showing {len(days['date'])} of {wording.counted(past, 'past path')}.{simulated}"
+    return f"Showing {len(days['date'])} of {counted(past, 'past path')}.{simulated}"
