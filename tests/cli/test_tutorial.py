@@ -18,11 +18,11 @@ def words(line):
 
 
 def test_the_tutorial_runs_and_says_what_it_shows(tmp_path):
-    settings = ""
     for kind, text in re.findall(r"^```(\w+)\n(.*?)^```", PAGE.read_text(), re.DOTALL | re.M):
         if kind == "toml":
-            settings += text
-            (tmp_path / "ccw.toml").write_text(settings)
+            assert (tmp_path / "ccw-home" / "latest" / "purchase_orders.csv").exists()
+            with (tmp_path / "ccw.toml").open("a") as settings:
+                settings.write(text)
             continue
         for command, shown in re.findall(r"^\$ ccw (.*)\n((?:[^$].*\n)*)", text, re.M):
             outcome = ccw(*shlex.split(command), cwd=tmp_path)

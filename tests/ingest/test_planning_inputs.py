@@ -6,8 +6,6 @@ import pytest
 from ccw_pipeline.config.planning import Replenishment
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.ingest import (
-    ingest_inventory,
-    ingest_open_orders,
     ingest_orders,
     ingest_skus,
     read_plan,

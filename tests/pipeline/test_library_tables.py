@@ -18,7 +18,7 @@ def sales():
 
 def decided(sales, **tables):
     frames = {name: pd.DataFrame(columns) for name, columns in tables.items()}
-    with pytest.warns(UserWarning) as caught:  # noqa: PT030
+    with pytest.warns(UserWarning) as caught:
         policies = recommend(sales, SETTINGS, **frames).set_index("sku")
     return policies, " ".join(str(each.message) for each in caught)
 

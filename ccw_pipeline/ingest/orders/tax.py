@@ -14,6 +14,8 @@ from ccw_pipeline.ingest.orders.baskets import read_baskets
 UNNAMED_TAX, UNNAMED_RATE = "the line's tax", "the rate of tax"
 """These stand for columns that look like them, where no setting names any."""
 CENT = 0.0101
+ROUNDING = 0.0025
+"""The mean error of an amount that is rounded to the cent."""
 AGREEMENT = 0.9  # By judgement: some orders have tax on their shipping too.
 RATE_STEP = 0.005
 """Rates of tax are multiples of this, nearly everywhere."""
@@ -32,17 +34,19 @@ def included_rates(
         lines = lines.groupby(baskets).agg({"paid": "sum", "tax": "sum", "rate": "max"})
     lines = lines[(lines["tax"] > 0) & (lines["paid"] > lines["tax"])]
     bases = {True: lines["paid"] - lines["tax"], False: lines["paid"]}
+    errors = {}
     found = {}
     for is_included, net in bases.items():
         nearest = ((lines["tax"] / net / RATE_STEP).round() * RATE_STEP).round(4)
         rate = nearest if rates is None else lines["rate"]
-        is_usual = rate.isin(rate.value_counts().index[:3])
-        fits = is_usual & ((net * rate - lines["tax"]).abs() <= CENT + 2e-4 * net)
+        error = (net * rate - lines["tax"]).abs()
+        fits = rate.isin(rate.value_counts().index[:3]) & (error <= CENT + 2e-4 * net)
         if fits.mean() >= AGREEMENT:
+            errors[is_included] = max(error[fits].mean(), ROUNDING)
             found[is_included] = rate[fits].to_numpy()
-    if len(found) != 1:
-        return None, rates
-    return found.popitem()
+    # Where both readings fit, one must fit clearly better.
+    closest = [each for each, error in errors.items() if error < 1.5 * min(errors.values())]
+    return (closest[0], found[closest[0]]) if len(closest) == 1 else (None, rates)
 
 
 def has_tax_inside(sheet: Sheet, lines: pa.Table, data: Data) -> bool:
