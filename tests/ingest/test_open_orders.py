@@ -1,5 +1,8 @@
 """Open orders are what is still to come, in the unit in which the shop sells."""
 
+# An export is easier to read with its lines whole.
+# ruff: noqa: E501
+
 import pandas as pd
 import pytest
 

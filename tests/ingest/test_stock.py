@@ -1,5 +1,8 @@
 """Stock is what can be sold, however a system exports it."""
 
+# An export is easier to read with its lines whole.
+# ruff: noqa: E501
+
 import io
 
 import pandas as pd

@@ -1,5 +1,8 @@
 """The SKU table's terms, suppliers and successors, under the headers and units that shops use."""
 
+# An export is easier to read with its lines whole.
+# ruff: noqa: E501
+
 import math
 
 import pytest
