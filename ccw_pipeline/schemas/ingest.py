@@ -83,7 +83,7 @@ DAILY_DEMAND = Table("daily_demand", "sku date", {
     **PERIOD,
     "quantity": (NUMBER, "Units on the lines that count."),
     "price": (NUMBER, "Their quantity-weighted mean price. Empty if the sales have no prices."),
-    "price_carried": (FLAG, "Nothing sold at a price, so this is the last price seen."),
+    "price_carried": (FLAG, "Nothing sold, so this is the last price seen."),
     "regular_price": (NUMBER, "The last regular price that the sales gave, if they give one."),
     "cost": (NUMBER, "The last cost in the orders, or else the SKU table's."),
     "lines": (COUNT, "The lines or panel rows behind this row."),

@@ -126,7 +126,9 @@ filled as (
         sku,
         coalesce(quantity, 0) as quantity,
         last_value(price ignore nulls) over so_far as price,
-        observed.price is null and last_value(price ignore nulls) over so_far is not null
+        coalesce(observed.quantity, 0) = 0
+            and observed.price is null
+            and last_value(price ignore nulls) over so_far is not null
             as price_carried,
         last_value(regular_price ignore nulls) over so_far as regular_price,
         last_value(cost ignore nulls) over so_far as cost,

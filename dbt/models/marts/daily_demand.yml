@@ -8,7 +8,7 @@ models:
       - { name: sku, description: "The ID as text; several parts are joined with a slash." }
       - { name: quantity, description: Units on the lines that count. }
       - { name: price, description: Their quantity-weighted mean price. Null if the sales have none. }
-      - { name: price_carried, description: "Nothing sold at a price, so this is the last price seen." }
+      - { name: price_carried, description: "Nothing sold, so this is the last price seen." }
       - { name: regular_price, description: The last regular price that the sales gave. }
       - { name: cost, description: "The last cost in the orders, or else the SKU table's." }
       - { name: lines, description: The lines or panel rows behind this row. }
@@ -30,10 +30,10 @@ models:
             condition: >
               quantity >= 0 and isfinite(quantity * coalesce(price, 1)) and coalesce(price > 0, true)
       - holds:
-          name: a_carried_price_is_a_price
-          description: A period that is said to carry a price has one.
+          name: only_unsold_periods_carry_a_price
+          description: A period with a sale does not count as one that only carries a price.
           arguments:
-            condition: price is not null or not price_carried
+            condition: quantity = 0 or not price_carried
 
 unit_tests:
   - name: price_is_weighted_by_quantity

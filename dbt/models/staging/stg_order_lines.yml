@@ -15,7 +15,7 @@ models:
       - { name: panel, description: "The line is a panel's row, and no single order's." }
     data_tests:
       - holds:
-          name: lines_are_complete
-          description: Each line has a date, a SKU and a quantity that is not negative.
+          name: lines_are_paid_or_zero
+          description: Each line has a date, a SKU and a quantity, and its price is above zero or absent.
           arguments:
-            condition: date is not null and sku <> '' and quantity >= 0
+            condition: date is not null and sku <> '' and quantity >= 0 and coalesce(price > 0, true)
