@@ -78,6 +78,10 @@ class Reason(Sentence):
     WITH_RETURNS = "That counts on about {returns:,.3g} a period coming back."
     ORDER = "Order {order:,.10g}, to arrive on {arrival:%Y-%m-%d}."
     NO_ORDER = "Order nothing yet."
+    NO_ORDER_DAY = "Order nothing today: the supplier next takes an order on {order_date:%Y-%m-%d}."
+    ENDS_FIRST = "Order nothing: it ends on {end_date:%Y-%m-%d}, before an order could come."
+    MAY_BE_LATE = "By its supplier's record, one order in ten comes after {late_arrival:%Y-%m-%d}."
+    LIKE = "Before its own sales, it is taken to have sold like {like}."
     ORDER_UP_TO = "With no stock count, order up to {order:,.10g}, counting what is on order."
     DORMANT = "It has not sold for half a year or more."
     WILL_EXPIRE = "About {waste:,.0f} more units are expected to expire unsold."
@@ -106,3 +110,11 @@ class SetBy(Sentence):
     MINIMUM = "The minimum order sets that: less would do."
     LIMIT = "More would pay, but the capacity or a promise rules it out."
     BUDGET = "More would pay, but the budget earns more elsewhere."
+    END_DATE = "The promise would need more, but no more can sell by its end date."
+    SUPPLIER_MINIMUM = (
+        "Of those, {added:,.10g} were added to reach the supplier's minimum of {min_value:,.2f}, "
+        "as they cost least to hold."
+    )
+    ORDER_COST = "Of those, {added:,.10g} were added to put off the next order, and its cost."
+    SUPPLIER_WAITS = "Its supplier's order is not yet worth its minimum or its cost, and the promises let it wait."
+    MINIMUM_UNREACHABLE = "The promise needs an order, but none can reach the supplier's minimum."

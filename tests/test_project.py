@@ -24,7 +24,7 @@ LAYERS = [
     *({stage} for stage in STAGES),
     {"database"},
     {"config", "store", "schemas", "reasons"},
-    {"durations"},
+    {"durations", "order_days"},
     {"method", "tables", "periods", "wording"},
     {"damage", "digests"},
     {"exceptions"},

@@ -11,7 +11,12 @@ from ccw_pipeline.pipeline.project import DEFAULT_CONFIG, open_home, open_projec
 from ccw_pipeline.pipeline.status import status_of
 from ccw_pipeline.tables import read_table
 
-TITLES = {"skus": "the SKU table", "inventory": "the stock", "open_orders": "the open orders"}
+TITLES = {
+    "skus": "the SKU table",
+    "suppliers": "the suppliers",
+    "inventory": "the stock",
+    "open_orders": "the open orders",
+}
 
 
 def init(

@@ -150,6 +150,7 @@ class Data(Section):
 
     orders: Source | None = None
     skus: Sources | None = None
+    suppliers: Sources | None = None
     plan: Sources | None = None
     inventory: Sources | None = None
     open_orders: Sources | None = None

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Self
 
-from pydantic import Field, StrictInt, model_validator
+from pydantic import BeforeValidator, Field, StrictInt, model_validator
 
 from ccw_pipeline.config.base import Section
 from ccw_pipeline.durations import TIME_TERMS, periods_in
@@ -10,6 +10,10 @@ from ccw_pipeline.periods import Period
 
 MAX_PERIODS = 366
 Amount = Annotated[float, Field(ge=0, strict=True)]
+Listed = Annotated[
+    str, BeforeValidator(lambda v: ", ".join(map(str, v)) if isinstance(v, list) else v)
+]
+"""Text, or a list whose entries are joined with commas."""
 Length = Annotated[StrictInt, Field(ge=1, le=MAX_PERIODS)]
 
 
@@ -47,6 +51,10 @@ class Replenishment(Section):
     pack_size: Annotated[Amount, Field(gt=0)] | str | None = None
     min_order: Amount | str = 0.0
     shelf_life: Annotated[StrictInt, Field(ge=1)] | str | None = None
+    order_days: Listed | None = None
+    min_value: Amount | str = 0.0
+    order_cost: Amount | str = 0.0
+    closed: Listed | None = None
 
     def in_periods(self, step: Period) -> "Replenishment":
         """Return the terms with each span of time that has a unit as a number of periods."""

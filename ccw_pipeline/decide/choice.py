@@ -1,25 +1,73 @@
-"""One option for each SKU: its best, or the best together that the catalogue's limits allow."""
+"""One option for each SKU: its best, or the best together that limits and suppliers allow."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from ccw_pipeline import schemas
-from ccw_pipeline.config import Config
+from ccw_pipeline.config import Config, Limits
 from ccw_pipeline.decide.groups import at_group_prices
+from ccw_pipeline.decide.orders.ladders import Lines
+from ccw_pipeline.decide.orders.suppliers import Offer, as_options, offers_of
+from ccw_pipeline.decide.problems import Problems
 from ccw_pipeline.estimate import TrainingSet
-from ccw_pipeline.method.arrays import ceil
+from ccw_pipeline.method.arrays import Floats, Map, ceil, differs
 from ccw_pipeline.method.general.catalogue import choose
-from ccw_pipeline.tables import Tables
+from ccw_pipeline.tables import Tables, among
 
 
-def catalogue_choice(training: TrainingSet, options: pd.DataFrame, config: Config) -> Tables:
-    """One option per SKU: its best or, by MILP, the best within the budget and the change limit."""
-    limits, options = config.limits, at_group_prices(options, training, config)
+def catalogue_choice(
+    problems: Problems, options: pd.DataFrame, config: Config, map_tasks: Map
+) -> Tables:
+    """One option per SKU: the best within the limits, with each supplier's order chosen whole."""
+    return choose_together([problems], problems.training, options, config.limits, map_tasks)
+
+
+def choose_together(
+    batches: Sequence[Problems],
+    training: TrainingSet,
+    options: pd.DataFrame,
+    limits: Limits,
+    map_tasks: Map,
+) -> Tables:
+    """Return the tables ``chosen`` and ``limits`` for the ``options`` of some batches.
+
+    The prices are chosen first. At those, the orders are chosen again for each supplier with a
+    minimum or an order cost, and with them all others that share a budget.
+    """
+    config = batches[0].config
+    options = at_group_prices(options, training, config).assign(added=0.0)
+    chosen, used = _within_limits(options, training, limits, config)
+    parts = [part for each in batches for part in each.supplier_lines(chosen, map_tasks)]
+    if not parts:
+        return {"chosen": chosen, "limits": used}
+
+    lines = Lines.joined(parts)
+    offers = offers_of(lines)
+    picks: list[int] | None = [offer.best for offer in offers]
+    is_line = among(chosen["sku"], lines.terms.index)
+    others = chosen[~is_line]
+    if limits.budget is not None:
+        price = others.set_index("sku")["price"]
+        rest = options[among(options["sku"], price.index)]
+        rest = rest[~differs(rest["price"], price[rest["sku"]].to_numpy())]
+        picks, others, used = _share_budget(offers, rest, used, training, config)
+    if picks is None:
+        return {"chosen": chosen[:0], "limits": used}
+    whole = chosen[is_line].set_index("sku").assign(**as_options(lines, offers, picks))
+    together = pd.concat([whole.reset_index(), others]).sort_values("sku", kind="stable")
+    return {"chosen": together, "limits": used}
+
+
+def _within_limits(
+    options: pd.DataFrame, training: TrainingSet, limits: Limits, config: Config
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return each SKU's best option or, by MILP, the best within the limits; and their table."""
     if options.empty or (limits.budget is None and limits.price_changes is None):
-        return {"chosen": options[options["best"]], "limits": schemas.LIMITS.frame()}
-    spend = training.skus["cost"].fillna(0)[options["sku"]].to_numpy() * options["order"].to_numpy()
+        return options[options["best"]], schemas.LIMITS.frame()
+    spend = _spend(options, training)
     changed = options["changed"].to_numpy()
     arrays = pd.factorize(options["sku"])[0], options["expected_profit"].to_numpy(), spend, changed
     solve = partial(choose, *arrays, solver=config.model.solver, time_limit=config.model.time_limit)
@@ -40,7 +88,48 @@ def catalogue_choice(training: TrainingSet, options: pd.DataFrame, config: Confi
         for row in figures
         if row[1] is not None
     ]
-    return {"chosen": options.iloc[rows], "limits": schemas.LIMITS.frame(given)}
+    return options.iloc[rows], schemas.LIMITS.frame(given)
+
+
+def _share_budget(
+    offers: list[Offer],
+    rest: pd.DataFrame,
+    used: pd.DataFrame,
+    training: TrainingSet,
+    config: Config,
+) -> tuple[list[int] | None, pd.DataFrame, pd.DataFrame]:
+    """Return each supplier's pick, the other SKUs' options, and the limits; None if it is too small.
+
+    To the MILP, a supplier is one more SKU, whose options are its whole orders.
+    """
+    sizes = [len(offer.worth) for offer in offers]
+    owner = np.append(
+        np.repeat(np.arange(len(offers)), sizes), pd.factorize(rest["sku"])[0] + len(offers)
+    )
+    worth = np.concatenate([*(offer.worth for offer in offers), rest["expected_profit"]])
+    spend = np.concatenate([*(offer.spend for offer in offers), _spend(rest, training)])
+    is_budget = used["limit"] == "budget"
+    choice = choose(
+        owner,
+        worth,
+        spend,
+        np.zeros(len(owner), bool),
+        budget=used.loc[is_budget, "allowed"].item(),
+        solver=config.model.solver,
+        time_limit=config.model.time_limit,
+    )
+    rows = np.empty(0, int) if choice.rows is None else choice.rows
+    figures = [spend[rows].sum(), choice.budget_cost, choice.smallest_budget, choice.gap]
+    used = used.copy()
+    used.loc[is_budget, ["used", "cost", "smallest", "gap"]] = figures
+    if choice.rows is None:
+        return None, rest[:0], used.assign(met=False, uncosted=0)
+    picks = rows[: len(offers)] - np.cumsum([0, *sizes[:-1]])
+    return picks.tolist(), rest.iloc[rows[len(offers) :] - sum(sizes)], used
+
+
+def _spend(options: pd.DataFrame, training: TrainingSet) -> Floats:
+    return training.skus["cost"].fillna(0)[options["sku"]].to_numpy() * options["order"].to_numpy()
 
 
 def are_out_of_reach(limits: pd.DataFrame) -> bool:

@@ -34,7 +34,7 @@ def _forecast(problems: Problems, skus: pd.DataFrame) -> Tables:
     paths = demand.paths(skus)
     mean = paths.mean(axis=1)
     mean[:, 0] = demand.next_mean(skus)
-    columns = {"price": demand.prices(skus), "mean": mean}
+    columns = {"price": demand.prices(skus), "mean": mean, "unadjusted": demand.unadjusted(skus)}
     first = demand.scenarios(skus, problems.config)
     ordered = np.sort(paths, axis=1)
     for name, level in QUANTILES.items():

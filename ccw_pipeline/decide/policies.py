@@ -23,6 +23,7 @@ def policies(
     chosen: pd.DataFrame,
     limits: pd.DataFrame,
     order_figures: pd.DataFrame,
+    second_looks: pd.DataFrame,
     config: Config,
 ) -> pd.DataFrame:
     """A price, a stock, a status and a plain reason for every SKU."""
@@ -31,7 +32,12 @@ def policies(
     decided = ["price", "quantity", "quantity_set_by", "order", "expected_profit", "best"]
     chosen = chosen.set_index("sku")[decided]
     table = training.skus.join(
-        [statuses.set_index("sku"), chosen, order_figures.set_index("sku")]
+        [
+            statuses.set_index("sku"),
+            chosen,
+            order_figures.set_index("sku"),
+            second_looks.set_index("sku"),
+        ]
     ).assign(
         planned_price=training.skus["fixed_price"].notna(),
         on_hand=training.skus["stock"],

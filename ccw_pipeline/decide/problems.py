@@ -5,6 +5,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,11 +13,10 @@ import pandas as pd
 from ccw_pipeline.config import Config
 from ccw_pipeline.decide.terms import Risks, sku_starts
 from ccw_pipeline.estimate import Demand, TrainingSet
-from ccw_pipeline.method.arrays import Flags, Floats, Ints
+from ccw_pipeline.method.arrays import Flags, Floats, Ints, Map
 from ccw_pipeline.method.newsvendor.closed_form import Options
 from ccw_pipeline.method.newsvendor.problem import Terms
 from ccw_pipeline.method.scenarios import Scenarios
-from ccw_pipeline.schemas import PATHS
 from ccw_pipeline.tables import Tables, concatenate
 
 CELLS_AT_ONCE = 1_000_000  # By timing.
@@ -116,6 +116,10 @@ class Problems(ABC):
     def doubts(training: TrainingSet, config: Config) -> list[str]:
         """Return a warning for each setting that has no effect, or is unlikely to be meant."""
 
+    def supplier_lines(self, chosen: pd.DataFrame, map_tasks: Map) -> list[Any]:
+        """Return the ``Lines`` of those ``chosen`` SKUs whose supplier ties their orders together."""
+        return []
+
     def places(self, rows: pd.DataFrame) -> Ints:
         """Return where each row's SKU stands in the training set."""
         return self.training.skus.index.get_indexer(rows["sku"])
@@ -130,7 +134,7 @@ class Problems(ABC):
         horizons = self.demand.horizons[self.places(candidates)]
         for periods in np.unique(horizons):
             alike = candidates[horizons == periods]
-            size = max(CELLS_AT_ONCE // (PATHS * periods), 1)
+            size = max(CELLS_AT_ONCE // (self.demand.path_count * periods), 1)
             starts = sku_starts(alike)
             cuts = starts[np.unique(starts // size, return_index=True)[1]][1:]
             yield from (alike.iloc[rows] for rows in np.split(np.arange(len(alike)), cuts))

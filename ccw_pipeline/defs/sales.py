@@ -11,9 +11,15 @@ from ccw_pipeline.defs.dbt import demand_assets
 from ccw_pipeline.defs.metadata import table_metadata
 from ccw_pipeline.defs.mount import Mount
 from ccw_pipeline.exceptions import InputError
-from ccw_pipeline.ingest import ingest_inventory, ingest_open_orders, ingest_orders, ingest_skus
+from ccw_pipeline.ingest import (
+    ingest_inventory,
+    ingest_open_orders,
+    ingest_orders,
+    ingest_skus,
+    ingest_suppliers,
+)
 from ccw_pipeline.pipeline.project import Project
-from ccw_pipeline.schemas import INVENTORY, OPEN_ORDERS, ORDERS, SKUS
+from ccw_pipeline.schemas import INVENTORY, OPEN_ORDERS, ORDERS, SKUS, SUPPLIERS
 from ccw_pipeline.tables import Table, write_table
 
 Summary = dict[str, Any]
@@ -38,6 +44,11 @@ def skus(project: Project) -> Summary:
     return ingest_skus(project.config.data, project.home, project.config.replenishment)
 
 
+def suppliers(project: Project) -> Summary:
+    """Each supplier's terms of ordering. Empty if none are configured."""
+    return ingest_suppliers(project.config.data, project.home, project.config.replenishment)
+
+
 def inventory(project: Project) -> Summary:
     """The stock that can be sold, by location and lot. Empty if none is configured."""
     return ingest_inventory(project.config.data, project.home)
@@ -56,6 +67,7 @@ def sales_assets(mount: Mount) -> list[dg.AssetsDefinition]:
     return [
         _input(mount, orders, ORDERS, **upstream),
         _input(mount, skus, SKUS, deps=[mount.key("orders")]),
+        _input(mount, suppliers, SUPPLIERS, deps=[mount.key("skus")]),
         _input(mount, inventory, INVENTORY, deps=[mount.key("skus")]),
         _input(mount, open_orders, OPEN_ORDERS, deps=[mount.key("skus")]),
         demand_assets(mount),

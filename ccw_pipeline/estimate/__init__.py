@@ -5,9 +5,13 @@ from ccw_pipeline.estimate.curves import Demand
 from ccw_pipeline.estimate.demand.boosting import REPEATABLE, Trees
 from ccw_pipeline.estimate.demand.history import Cells, History, Labels, fading_mean
 from ccw_pipeline.estimate.fit import DemandModel
-from ccw_pipeline.estimate.horizons import own_term
+from ccw_pipeline.estimate.horizons import horizons
 from ccw_pipeline.estimate.indices import cluster_days, scenarios_of
+from ccw_pipeline.estimate.later_demand import LaterDemand
+from ccw_pipeline.estimate.lead_times import delay_table, drawn
+from ccw_pipeline.estimate.luck import luck
 from ccw_pipeline.estimate.outlook import next_period
+from ccw_pipeline.estimate.overrides import booked, overridden
 from ccw_pipeline.estimate.prices.evidence import CLEAR
 from ccw_pipeline.estimate.prices.grids import hold_reasons
 from ccw_pipeline.estimate.prices.moves import since_first_advice
@@ -15,6 +19,7 @@ from ccw_pipeline.estimate.prices.regular import PROMOTION, on_promotion, same_p
 from ccw_pipeline.estimate.prices.response import mean_by
 from ccw_pipeline.estimate.prices.rules import HOLDOUT, guardrails, net_of_tax, within
 from ccw_pipeline.estimate.sales import Sales
+from ccw_pipeline.estimate.schedule import arrival_periods, order_periods, own_term
 from ccw_pipeline.estimate.series import WEIGHTS, SeriesModel
 from ccw_pipeline.estimate.training import (
     MAX_ABSENCE,
@@ -39,19 +44,28 @@ __all__ = [
     "DemandModel",
     "History",
     "Labels",
+    "LaterDemand",
     "Sales",
     "SeriesModel",
     "TrainingSet",
     "Trees",
+    "arrival_periods",
+    "booked",
     "cluster_days",
     "completed_demand",
+    "delay_table",
+    "drawn",
     "fading_mean",
     "guardrails",
     "hold_reasons",
+    "horizons",
+    "luck",
     "mean_by",
     "net_of_tax",
     "next_period",
     "on_promotion",
+    "order_periods",
+    "overridden",
     "own_term",
     "same_price",
     "scenarios_of",

@@ -19,7 +19,7 @@ LEAST_RETURNED, MOST_RETURNED = 0.05, 0.9  # By judgement.
 def orders_to_come(
     open_orders: pd.DataFrame, lead_time: pd.Series, day: pd.Timestamp, step: Period
 ) -> tuple[pd.DataFrame, pd.Index, list[str]]:
-    """Return the orders with the dates on which they arrive, the SKUs in doubt, and warnings.
+    """Return the orders with their due dates, the SKUs in doubt, and warnings.
 
     ``lead_time`` has each SKU's, in periods. It dates an order that has no due date.
     """
@@ -36,7 +36,7 @@ def orders_to_come(
     is_unknown = orders["quantity"].isna() & ~is_forgotten
     concerns = {
         "The open orders name {} without sales, to no effect": unsold,
-        "Open orders of {} are overdue, and are taken to arrive now; if their dates say when they "
+        "Open orders of {} are overdue, and are still counted on; if their dates say when they "
         "were placed, set data.columns.open_orders.order_date": (
             orders.loc[(due < day) & ~is_forgotten & ~is_unknown, "sku"]
         ),
@@ -44,7 +44,7 @@ def orders_to_come(
         "them, or give a new date": orders.loc[is_forgotten, "sku"],
         "What is on order of {} is in doubt, so no order is listed": orders.loc[is_unknown, "sku"],
     }
-    coming = orders[["sku", "quantity"]].assign(date=due.clip(lower=day))
+    coming = orders[["sku", "quantity"]].assign(date=due)
     in_doubt = pd.Index(orders.loc[is_unknown, "sku"].unique())
     return coming[~is_forgotten & ~is_unknown], in_doubt, about_skus(concerns)
 

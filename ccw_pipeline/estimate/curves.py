@@ -6,6 +6,7 @@ import pandas as pd
 from ccw_pipeline.config import Config
 from ccw_pipeline.estimate.demand.model import JITTER, noise
 from ccw_pipeline.estimate.fit import DemandModel
+from ccw_pipeline.estimate.overrides import booked, is_planned, overridden
 from ccw_pipeline.estimate.paths.later import paces, with_later_year
 from ccw_pipeline.estimate.paths.model import EVEN_DRAWS
 from ccw_pipeline.estimate.paths.simulation import SIMULATED
@@ -38,6 +39,9 @@ class Demand:
     whatever else they have learned from past prices cannot recommend one.
     """
 
+    stride = 1
+    """Every so many'th path is played."""
+
     def __init__(
         self,
         training: TrainingSet,
@@ -56,6 +60,11 @@ class Demand:
         """Each SKU's number of periods."""
         return np.bincount(self._places(self._tables["moments"]), minlength=len(self._next_price))
 
+    @property
+    def path_count(self) -> int:
+        """How many paths are played."""
+        return PATHS // self.stride
+
     def scenarios(self, candidates: pd.DataFrame, config: Config) -> Scenarios:
         """The first period's demands, with a margin for the errors of level and elasticity."""
         sku = self._places(candidates)
@@ -65,7 +74,7 @@ class Demand:
         model = self._model.next_period
         variation = model.moments.variation
 
-        mean = self.next_mean(candidates)
+        mean = self._uncertain_mean(candidates)
         usual = noise(mean, unit, whole, variation)
         as_planned = noise(known["mean"].to_numpy(), unit, whole, variation)
         scale = np.maximum(known["scale"].to_numpy() * usual / as_planned, JITTER * whole)
@@ -81,7 +90,7 @@ class Demand:
         of_price = PRICE_ERROR * mean * self._evidence["elasticity_error"].to_numpy()[sku]
         return model.errors.scenarios(
             known["cluster"].to_numpy(),
-            mean,
+            mean + self._booked(sku, 1)[:, 0],
             scale,
             np.hypot(of_level, of_price * self._move(candidates)),
             known=age > 0,
@@ -91,8 +100,40 @@ class Demand:
 
     def next_mean(self, candidates: pd.DataFrame) -> Floats:
         """Return each candidate's mean demand in the first period."""
-        planned = self._tables["next_period"]["mean"].to_numpy()[self._places(candidates)]
-        return planned * self._response(candidates, pessimistic=False)
+        return self._uncertain_mean(candidates) + self._booked(self._places(candidates), 1)[:, 0]
+
+    def unadjusted(self, candidates: pd.DataFrame) -> Floats:
+        """Return the guess without the plan's overrides, by candidate and period; NaN if it has none."""
+        response = self._response(candidates, pessimistic=False)[:, None]
+        return self._ahead("unadjusted", self._places(candidates)) * response
+
+    def guesses(self, periods: int) -> Floats:
+        """Return the guess by SKU and period. Beyond the later year, that year comes again."""
+        year = self._training.step.per_year
+        ahead = np.arange(periods)
+        after = ahead - self.horizons[:, None]
+        first = (self.horizons.cumsum() - self.horizons)[:, None]
+        near = self._tables["moments"]["guess"].to_numpy()[first + np.where(after < 0, ahead, 0)]
+        later = np.array([*self._tables["outlook"]["later"]], float)
+        guesses = np.where(after < 0, near, np.take_along_axis(later, after % year, axis=1))
+        dates = self._dates(periods)
+        return guesses * ~(dates > self._training.skus["end_date"].to_numpy("M8[D]")[:, None])
+
+    def means(self, forecast: pd.DataFrame, periods: int) -> Floats:
+        """Return the mean demand by SKU and period: the ``forecast``, and later the guess.
+
+        A SKU whose forecast lies below its guess, as it may have stopped, stays as far below.
+        """
+        sku = self._places(forecast)
+        period = forecast["horizon"].to_numpy() - 1
+        length = max(periods, period.max(initial=0) + 1)
+        guess = self.guesses(length)
+        certain = booked(self._training, self._dates(length))
+        uncertain = forecast["mean"].to_numpy() - certain[sku, period]
+        totals = (np.bincount(sku, each, len(guess)) for each in (uncertain, guess[sku, period]))
+        means = guess * np.minimum(quotient(*totals, 1), 1)[:, None] + certain
+        means[sku, period] = forecast["mean"]
+        return means[:, :periods]
 
     def prices(self, candidates: pd.DataFrame) -> Floats:
         """Return the price by candidate and period: its own, except where the plan has another."""
@@ -113,12 +154,15 @@ class Demand:
         """
         sku = self._places(candidates)
         if not len(sku):
-            return np.zeros((0, PATHS, 1))
+            return np.zeros((0, self.path_count, 1))
         distinct, own = np.unique(sku, return_inverse=True)
-        outlook = self._tables["outlook"].iloc[distinct]
-        ratios = self._model.paths.paths(outlook, self._ahead("guess", distinct))
+        ratios = self._around_given(self._ratios(distinct), distinct)
         guess = self._guess(candidates, lasting, pessimistic)
-        return _in_units(ratios, own, guess, self._training.whole[sku], EVEN_DRAWS)
+        dither = np.ascontiguousarray(EVEN_DRAWS[:: self.stride])
+        paths = _in_units(ratios, own, guess, self._training.whole[sku], dither)
+        if self._training.has_overrides:
+            paths += self._booked(sku, paths.shape[2])[:, None]
+        return paths
 
     def later(self, candidates: pd.DataFrame) -> Floats:
         """Return the guess by candidate and period, for the year after its horizon."""
@@ -138,7 +182,11 @@ class Demand:
         guess = self._guess(candidates, lasting, pessimistic)
         outlook = self._tables["outlook"].iloc[self._places(candidates)]
         later = self.later(candidates)
-        pace = paces(paths, guess, later, outlook, self._model.paths.has_stopped(outlook))
+        stopped = self._model.paths.has_stopped(outlook)[:, :: self.stride]
+        uncertain = paths
+        if self._training.has_overrides:
+            uncertain = paths - self._booked(self._places(candidates), paths.shape[2])[:, None]
+        pace = paces(uncertain, guess, later, outlook, stopped)
         return with_later_year(paths, pace, later, cut)
 
     def is_dormant(self, candidates: pd.DataFrame) -> Flags:
@@ -160,6 +208,44 @@ class Demand:
             ratio=quotient(np.where(seen, ratios, 0).sum(axis=1), seen.sum(axis=1)),
             past_paths=is_real.sum(axis=1)[sku],
         )
+
+    def _uncertain_mean(self, candidates: pd.DataFrame) -> Floats:
+        """Return the first period's mean without what is booked."""
+        sku = self._places(candidates)
+        modelled = self._tables["next_period"][["mean"]].to_numpy()
+        planned = overridden(self._training, self._dates(1), modelled)[sku, 0]
+        return planned * self._response(candidates, pessimistic=False)
+
+    def _ratios(self, sku: Ints) -> Floats:
+        """Return demand over its guess by SKU, path and period, for SKUs of one horizon."""
+        return self._model.paths.paths(self._tables["outlook"].iloc[sku], self._ahead("guess", sku))
+
+    def _around_given(self, ratios: Floats, sku: Ints) -> Floats:
+        """Return the ratios, with simulated ones of mean 1 wherever the plan gives the demand.
+
+        Past paths were lent for the SKU's own level, which says nothing of those periods.
+        """
+        if not self._training.has_overrides:
+            return ratios
+        is_given = is_planned(self._training.take(sku), self._dates(ratios.shape[2]), "demand")
+        rows = np.flatnonzero(is_given.any(axis=1))
+        if len(rows):
+            guess = self._ahead("guess", sku[rows])
+            outlook = self._tables["outlook"].iloc[sku[rows]]
+            outlook = outlook.assign(lenders=[np.full(PATHS, SIMULATED)] * len(rows), silence=0.0)
+            simulated = self._model.paths.paths(outlook, guess)[:, :: self.stride]
+            simulated = quotient(simulated, simulated.mean(axis=1, keepdims=True), 1)
+            ratios[rows] = np.where(is_given[rows, None], simulated, ratios[rows])
+        return ratios
+
+    def _booked(self, sku: Ints, periods: int) -> Floats:
+        if not self._training.has_overrides:
+            return np.zeros((len(sku), periods))
+        distinct, own = np.unique(sku, return_inverse=True)
+        return booked(self._training.take(distinct), self._dates(periods))[own]
+
+    def _dates(self, periods: int) -> np.ndarray:
+        return self._training.step.shifted(self._training.date, np.arange(periods))
 
     def _ahead(self, column: str, sku: Ints) -> Floats:
         """Return a column of the moments by SKU and period, for SKUs of one horizon."""

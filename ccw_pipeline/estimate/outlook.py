@@ -8,10 +8,12 @@ from ccw_pipeline.estimate.censoring import completed_demand
 from ccw_pipeline.estimate.demand.history import History
 from ccw_pipeline.estimate.fit import DemandModel
 from ccw_pipeline.estimate.horizons import horizons
+from ccw_pipeline.estimate.overrides import is_planned, overridden
 from ccw_pipeline.estimate.paths.outliers import GAP, Silences
 from ccw_pipeline.estimate.training import TrainingSet
 from ccw_pipeline.method.arrays import Flags, Map
 from ccw_pipeline.periods import Period
+from ccw_pipeline.schemas import OVERRIDES
 from ccw_pipeline.tables import Tables
 
 LONGEST_STOCKOUT = {Period.DAY: 21, Period.WEEK: 3, Period.MONTH: 1}  # By judgement.
@@ -41,6 +43,8 @@ def demand_paths(
     expected[:, history.open_ahead] = guess
     # The boosted model knows the next period best. It would count a silence twice, though.
     expected[:, 0] = np.where(situation["silence"] < GAP / 2, first["mean"], expected[:, 0])
+    unadjusted = np.where(is_planned(training, dates, *OVERRIDES), expected, np.nan)
+    expected = overridden(training, dates, expected)
     year_after = np.take_along_axis(expected, periods[:, None] + np.arange(later), axis=1)
     situation["later"] = list(year_after.astype(np.float32))
 
@@ -48,12 +52,14 @@ def demand_paths(
     needed = np.arange(len(dates)) < periods[:, None]
     expected = expected[:, : len(dates)]
     has_season = (expected * needed).max(axis=1) >= SEASON * situation["level"]
-    situation["dormant"] = _has_long_been_idle(history) & ~has_season
+    is_told = (is_planned(training, dates, "demand", "booked") & needed).any(axis=1)
+    situation["dormant"] = _has_long_been_idle(history) & ~has_season & ~is_told
     moments = {
         "sku": training.skus.index.repeat(periods),
         "date": np.broadcast_to(dates, needed.shape)[needed],
         "price": training.planned("price", dates).T[needed],
         "guess": expected[needed],
+        "unadjusted": unadjusted[:, : len(dates)][needed],
     }
     return {"next_period": first, "outlook": situation, "moments": pd.DataFrame(moments)}
 

@@ -7,8 +7,9 @@ import pandas as pd
 
 from ccw_pipeline.config import Config
 from ccw_pipeline.estimate.arrivals import orders_to_come, usual_returns
-from ccw_pipeline.estimate.horizons import own_term
+from ccw_pipeline.estimate.lead_times import learn_delays
 from ccw_pipeline.estimate.renames import under_successors
+from ccw_pipeline.estimate.schedule import own_term
 from ccw_pipeline.estimate.stock import counts_known, stock_counted, stock_on_hand
 from ccw_pipeline.periods import Period
 from ccw_pipeline.reasons import Reason
@@ -49,7 +50,13 @@ class Supply:
         )
         counts = counts_known(stock, day, current, step)
         counted = stock_counted(counts, orders, day)
-        return cls(counts, counted, orders if current else orders[:0], returned, day, current)
+        return cls(counts, counted, orders, returned, day, current)
+
+    def delays(self, skus: pd.DataFrame, config: Config) -> tuple[pd.Series, pd.DataFrame]:
+        """Return how late each SKU's supplier may be, and the table ``schemas.LEAD_TIMES``."""
+        quoted = skus[["supplier"]].assign(quoted=own_term(config.order_terms, skus, "lead_time"))
+        orders = self.orders if config.kind.uses_paths else self.orders[:0]
+        return learn_delays(orders, quoted, self.day, config.data.step)
 
     def position(
         self, skus: pd.DataFrame, dates: pd.DatetimeIndex, config: Config
@@ -61,7 +68,8 @@ class Supply:
         step = config.data.step
         stock, lots, warnings = stock_on_hand(skus, self.counts, self.day, self.current)
         lead_time = pd.Series(own_term(config.order_terms, skus, "lead_time"), skus.index)
-        coming, in_doubt, remarks = orders_to_come(self.orders, lead_time, self.day, step)
+        orders = self.orders if self.current else self.orders[:0]
+        coming, in_doubt, remarks = orders_to_come(orders, lead_time, self.day, step)
         stock.loc[in_doubt, ["stock", "stock_note"]] = [None, Reason.ORDERS_IN_DOUBT.code]
         arrivals = pd.concat([coming, lots], ignore_index=True)
 

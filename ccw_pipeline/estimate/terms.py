@@ -7,6 +7,8 @@ import pandas as pd
 
 from ccw_pipeline.config import Config
 from ccw_pipeline.estimate.arrivals import RETURN_PERIODS
+from ccw_pipeline.estimate.new_products import borrowed_rows
+from ccw_pipeline.estimate.overrides import by_period
 from ccw_pipeline.estimate.prices.regular import (
     inferred_prices,
     on_promotion,
@@ -53,21 +55,20 @@ def training_set(
     """What was known before the date: each SKU's price, cost, stock and expected context."""
     day = pd.Timestamp(date)
     dates, warnings = _dates_before(demand, day, config.data.step)
-    past = Past(demand, dates, moves)
-    plan = PLAN.frame() if plan is None else plan[plan["date"] >= day]
-    plan = plan if "price" in plan else plan.assign(price=np.nan)
+    step = config.data.step
+    plan = by_period(PLAN.frame() if plan is None else plan, date, step)
     catalogue = SKUS.frame() if catalogue is None else catalogue
-    supply = Supply.of(inventory, open_orders, returns, catalogue, day, current, config.data.step)
+    borrowed = borrowed_rows(demand, dates, catalogue, plan)
+    past = Past(demand, dates, moves, borrowed)
+    supply = Supply.of(inventory, open_orders, returns, catalogue, day, current, step)
 
-    span = demand.skus
-    ids = span.index[(span["first"] <= dates.max()) & (span["last"] >= dates.min())]
-    listed = catalogue.set_index("sku").drop(columns="cost").reindex(ids)
-    listed["tax_rate"] = listed["tax_rate"].astype(float).fillna(config.economics.tax_rate)
-    listed["discontinued"] = listed["discontinued"].eq(True)
+    listed = _listed(past, catalogue, config)
     skus = pd.concat(
         _describe(past, listed[batch], supply.counted, date, config)
-        for batch in slices(len(ids), MAX_SKUS)
+        for batch in slices(len(listed), MAX_SKUS)
     )
+    skus["own_periods"] = skus["periods"].sub(borrowed["sku"].value_counts(), fill_value=0)
+    skus["delays"], lead_times = supply.delays(skus, config)
     stock, arrivals, concerns = supply.position(skus, dates, config)
     skus = _with_parts(skus.assign(**stock), len(config.data.columns.sku))
     skus["assumed_context"] = _unplanned(skus, plan[plan["date"] == day])
@@ -78,12 +79,27 @@ def training_set(
     warnings += _priced_apart(skus, ruled) + concerns + likely_renames(skus, day)
     warnings += about_skus({"The plan names {} without sales, to no effect": unsold})
     return {
-        "sku_terms": ruled.drop(columns=["absence", "first_sale", "last_sale", "recent_sales"]),
+        "sku_terms": ruled.drop(columns=["absence", "first_sale", "recent_sales"]),
         "dates": pd.DataFrame({"date": dates}),
         "planned": plan,
         "warnings": pd.DataFrame({"text": warnings}),
         "arrivals": arrivals,
+        "borrowed": borrowed,
+        "lead_times": lead_times,
     }
+
+
+def _listed(past: Past, catalogue: pd.DataFrame, config: Config) -> pd.DataFrame:
+    """Return what the SKU table says of each SKU with a past, but for its cost."""
+    span = past.sales.skus
+    ids = span.index[(span["first"] <= past.dates.max()) & (span["last"] >= past.dates.min())]
+    if past.borrowed is not None and len(past.borrowed):
+        ids = ids.union(pd.Index(past.borrowed["sku"].unique(), name="sku"))
+    listed = catalogue.set_index("sku").drop(columns="cost").reindex(ids)
+    return listed.assign(
+        tax_rate=listed["tax_rate"].astype(float).fillna(config.economics.tax_rate),
+        discontinued=listed["discontinued"].eq(True),
+    )
 
 
 def _dates_before(

@@ -14,6 +14,8 @@ from ccw_pipeline.estimate.prices.regular import inferred_prices, with_regular_p
 from ccw_pipeline.estimate.sales import Sales, gathered
 from ccw_pipeline.method.arrays import Flags, Ints, cached, spans
 from ccw_pipeline.periods import Period
+from ccw_pipeline.schemas import OVERRIDES
+from ccw_pipeline.tables import among
 
 MIN_PERIODS = 7  # By judgement.
 """With fewer periods than this, a SKU's level is anyone's guess, unless its group shows it."""
@@ -26,15 +28,28 @@ MAX_SKUS = 10_000  # By timing.
 
 @dataclass(frozen=True)
 class Past:
-    """The ``sales`` of the ``dates`` that a decision may know, and our ``moves`` on them."""
+    """The ``sales`` of the ``dates`` that a decision may know, and our ``moves`` on them.
+
+    New products have ``borrowed`` rows before their own.
+    """
 
     sales: Sales
     dates: pd.DatetimeIndex
     moves: pd.DataFrame
+    borrowed: pd.DataFrame | None = None
 
     def places(self, skus: pd.Index) -> tuple[pd.DataFrame, Ints, Ints]:
-        """A table, and where each SKU's rows start and end in it."""
-        return self.sales.places(skus, self.dates.min(), self.dates.max())
+        """Return a table, and where each SKU's rows start and end in it."""
+        table, starts, ends = self.sales.places(skus, self.dates.min(), self.dates.max())
+        if self.borrowed is None or not (is_own := among(self.borrowed["sku"], skus)).any():
+            return table, starts, ends
+        borrowed = self.borrowed[is_own]
+        owner = np.append(
+            skus.get_indexer(borrowed["sku"]), np.repeat(range(len(skus)), ends - starts)
+        )
+        rows = pd.concat([borrowed, gathered(table, spans(starts, ends))], ignore_index=True)
+        sizes = np.bincount(owner, minlength=len(skus))
+        return rows.take(np.argsort(owner, kind="stable")), sizes.cumsum() - sizes, sizes.cumsum()
 
 
 @dataclass(frozen=True)
@@ -106,24 +121,25 @@ class TrainingSet:
         days = np.busday_offset(self.step.shifted(self.date, periods), 0, "forward", opens)
         return np.where(periods > 0, self.step.between(self.date, days), 0)
 
-    def arrivals(self, lead_time: Ints, review: Ints) -> tuple[Ints, Ints]:
-        """Return the periods in which today's order and the next one can first be sold.
-
-        Nothing is ordered or arrives while the shop is shut:
-
-            arrival      = first open period from (today + lead time)
-            next arrival = first open period from (first open period from the review + lead time)
-        """
-        return self.first_open(lead_time), self.first_open(self.first_open(review) + lead_time)
-
     def charging(self, sales: pd.DataFrame) -> "TrainingSet":
         """The same, with the prices and context of the date's ``sales`` as its plan."""
-        return replace(self, plan=sales[["date", "sku", "price", *self.context]])
+        plans = [sales[["date", "sku", "price", *self.context]]]
+        if self.has_overrides:
+            plans.append(self.plan[["date", "sku", *OVERRIDES]])
+        return replace(self, plan=pd.concat(plans))
 
-    def planned(self, name: str, dates: np.ndarray) -> np.ndarray:
-        """A column of the plan, by date and SKU. Where the plan is silent, what is usual."""
-        usual = self.skus["current_price" if name == "price" else name]
-        values = np.tile(usual.to_numpy(), (len(dates), 1))
+    @cached
+    def has_overrides(self) -> bool:
+        """Whether the plan says anything of demand itself."""
+        return bool(self.plan.reindex(columns=list(OVERRIDES)).notna().any(axis=None))
+
+    def planned(self, name: str, dates: np.ndarray, usual: float | None = None) -> np.ndarray:
+        """Return a column of the plan, by date and SKU. Where it is silent, what is ``usual``."""
+        if usual is None:
+            own = self.skus["current_price" if name == "price" else name].to_numpy()
+        else:
+            own = np.full(len(self.skus), usual)
+        values = np.tile(own, (len(dates), 1))
         rows = self.plan.dropna(subset=name) if name in self.plan else self.plan[:0]
         at = pd.DatetimeIndex(dates).get_indexer(rows["date"])
         sku, shared = self.skus.index.get_indexer(rows["sku"]), rows["sku"].isna().to_numpy()
@@ -148,7 +164,7 @@ class TrainingSet:
         """The same for a machine that cannot read the home: with its rows in memory, or none."""
         table, starts, ends = self.past.places(self.skus.index[: None if with_rows else 0])
         sales = Sales(gathered(table, spans(starts, ends)))
-        return replace(self, past=replace(self.past, sales=sales))
+        return replace(self, past=replace(self.past, sales=sales, borrowed=None))
 
     def sample(self, size: int) -> "TrainingSet":
         """At most ``size`` SKUs, drawn from all of the catalogue."""

@@ -89,6 +89,7 @@ def published_covers(periods: pd.DataFrame, training: TrainingSet, config: Confi
     carrying = terms[["holding_cost"]].to_numpy() * stock + terms[["waste_cost"]].to_numpy() * waste
     return COVERS.select(
         covers.assign(
+            due_date=covers["arrival_date"],
             usual_profit=training.skus["usual_profit"][covers["sku"]].to_numpy(),
             lost=(lost * covered).sum(axis=1) + np.where(unseen > LIKELY_MISSED, unseen, 0),
             profit=((margin * sold - carrying) * covered).sum(axis=1),

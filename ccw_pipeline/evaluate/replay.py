@@ -13,18 +13,17 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from ccw_pipeline.config import Config
 from ccw_pipeline.decide import (
     OrderProblems,
     are_out_of_reach,
-    catalogue_choice,
     longest_life,
-    lots_of,
-    next_order,
-    price_options,
+    orders_at_held_prices,
     schedule,
 )
-from ccw_pipeline.estimate import TrainingSet, net_of_tax
+from ccw_pipeline.estimate import TrainingSet, delay_table, net_of_tax, order_periods
 from ccw_pipeline.evaluate.rules import USUAL_WINDOW, Rule, levels, recent_sales, within_limits
+from ccw_pipeline.evaluate.suppliers import real_arrivals, shares_of_order_cost
 from ccw_pipeline.method.arrays import Flags, Floats, Ints, Map
 from ccw_pipeline.method.newsvendor.shelf import Shelf
 from ccw_pipeline.periods import Period
@@ -86,6 +85,7 @@ class Replay:
         self.covers = COVERS.frame()
         self.shelf = Shelf.empty(0, 1)
         self.days_over_budget = 0
+        self._order_costs = pd.DataFrame(index=range(len(self.methods)))
 
     def tables(self) -> Tables:
         """Return its state, from which ``resume`` carries on. Each method must have one rule."""
@@ -109,7 +109,9 @@ class Replay:
         self.skus = replayed_skus.set_index("sku").reindex(
             columns=self.skus.columns, fill_value=0.0
         )
-        self.covers = covers
+        self.covers = (
+            covers if "due_date" in covers else covers.assign(due_date=covers["arrival_date"])
+        )
         shape = (len(self.skus) * len(self.methods), 1, -1)
         self.shelf = Shelf(*(shelves[n].to_numpy().reshape(shape) for n in ("arrived", "expired")))
 
@@ -164,7 +166,9 @@ class Replay:
             profit=self.covers["profit"] + covered * (margin * sold[0] - carrying[0])[sku],
         )
         self.date = self.step.after(self.date)
-        return PeriodResult(lost, stock, waste, carrying + shortage)
+        ordering = self._order_costs.reindex(columns=skus.index, fill_value=0).to_numpy(float)
+        self._order_costs = self._order_costs.iloc[:, :0]
+        return PeriodResult(lost, stock, waste, carrying + shortage + ordering)
 
     def _order(self, batches: Sequence[OrderProblems], map_tasks: Map) -> None:
         """Place every method's orders for the SKUs whose review has come."""
@@ -177,48 +181,64 @@ class Replay:
         training = replace(batches[0].training, skus=known)
         terms = pd.concat(problems.order_terms for problems in batches)
         config = batches[0].config
-        is_due = self._take_turns(terms, training) & (known["undecidable"] == "").to_numpy()
+        is_launched = (known["undecidable"] == "") & (known["own_periods"] > 0)
+        is_due = self._take_turns(training, config) & is_launched.to_numpy()
 
-        options = pd.concat(self._options(each, known.index[is_due], map_tasks) for each in batches)
-        choice = catalogue_choice(training, options.reset_index(drop=True), config)
+        own = [self._as_replayed(problems) for problems in batches]
+        choice = orders_at_held_prices(own, known.index[is_due], config.limits, map_tasks)
         self.days_over_budget += are_out_of_reach(choice["limits"])
         ours = choice["chosen"].set_index("sku")["order"].reindex(known.index)
 
         targets = np.hstack(list(map(partial(levels, self.rules), batches, recent)))
         position = self.shelf.position[self._rows(known.index)[1:]]
-        shortfall = np.maximum(targets - position, 0) * is_due
-        theirs = within_limits(
-            shortfall, lots_of(terms), known["cost"].fillna(0).to_numpy(), config
-        )
+        may_order = is_due & order_periods(training, config.order_terms)[0]
+        terms = terms.assign(supplier=known["supplier"].fillna(""), cost=known["cost"].fillna(0))
+        theirs = within_limits(np.maximum(targets - position, 0) * may_order, terms, config)
 
-        times = schedule(terms, training)
-        self._place(np.vstack([ours.fillna(0), theirs]), terms, times.arrival[:, 0])
+        orders = np.vstack([ours.fillna(0), theirs])
+        arrival, next_arrival = real_arrivals(training, config.order_terms)
+        self._place(orders, terms, arrival)
         covers = {
             "sku": known.index,
-            "arrival_date": self._dates(times.arrival[:, 0]),
-            "next_arrival_date": self._dates(times.next_arrival[:, 0]),
+            "due_date": self._dates(schedule(training, config.order_terms).arrival[:, 0]),
+            "arrival_date": self._dates(arrival),
+            "next_arrival_date": self._dates(next_arrival),
             "order": ours.to_numpy(),
             "usual_profit": known["usual_profit"].to_numpy(),
         }
         begun = pd.DataFrame(covers)[is_due].assign(lost=0.0, profit=0.0)
         self.covers = pd.concat([self.covers, begun], ignore_index=True)
 
-    def _take_turns(self, terms: pd.DataFrame, training: TrainingSet) -> Flags:
-        """Return which rows of the ``terms`` are due today, and note their next order days."""
+    def _take_turns(self, training: TrainingSet, config: Config) -> Flags:
+        """Return which SKUs of a training set are due today, and note their next order days."""
+        skus = training.skus.index
         is_due = self.skus["next_order"] <= pd.Timestamp(self.date)
-        next_dates = pd.Series(self._dates(next_order(terms, training)), terms.index)
+        next_dates = pd.Series(self._dates(order_periods(training, config.order_terms)[1]), skus)
         # A SKU that the night no longer knows waits with the others.
         next_dates = next_dates.reindex(self.skus.index, fill_value=next_dates.max())
         self.skus["next_order"] = self.skus["next_order"].mask(is_due, next_dates)
-        return is_due[terms.index].to_numpy()
+        return is_due[skus].to_numpy()
 
-    def _options(self, problems: OrderProblems, due: pd.Index, map_tasks: Map) -> pd.DataFrame:
-        """Return what a night could order of a batch's ``due`` SKUs, with their prices held."""
-        skus = problems.training.skus
-        price = skus["fixed_price"].fillna(skus["current_price"])[among(skus.index, due)]
-        candidates = price.rename("price").reset_index().assign(supported=True)
-        from_ours = problems.from_shelf(self.shelf.take(self._rows(skus.index)[0]))
-        return price_options(from_ours, {"candidates": candidates}, map_tasks)["options"]
+    def _as_replayed(self, problems: OrderProblems) -> OrderProblems:
+        """Return a night's problems on our shelves, whose orders' real arrivals it does not know.
+
+        A replay plays no returns, and what is discontinued today was still bought then.
+        """
+        skus = problems.training.skus.assign(returns=0.0, discontinued=False)
+        is_out = (self.covers["order"] > 0) & (
+            self.covers["arrival_date"] > pd.Timestamp(self.date)
+        )
+        out = self.covers[is_out & among(self.covers["sku"], skus.index)]
+        open_orders = out[["sku"]].assign(
+            quantity=out["order"],
+            row=skus.index.get_indexer(out["sku"]),
+            due=self.step.between(self.date, out["due_date"]),
+            period=self.step.between(self.date, out["arrival_date"]),
+        )
+        shelf = self.shelf.take(self._rows(skus.index)[0])
+        return problems.on(
+            replace(problems.training, skus=skus), problems.demand, shelf, open_orders
+        )
 
     def _place(self, orders: Floats, terms: pd.DataFrame, arrival: Ints) -> None:
         """Put ``orders``, which are by method and row of the ``terms``, on the shelves."""
@@ -230,15 +250,17 @@ class Replay:
         period[rows] = arrival
         life[rows] = terms["shelf_life"].to_numpy()
         self.shelf = self.shelf.with_order(quantity, period[:, None], life)
+        self._order_costs = pd.DataFrame(shares_of_order_cost(orders, terms), columns=terms.index)
 
     def _admit(self, problems: OrderProblems, usual: pd.Series) -> None:
         """Note a batch's terms. A SKU that is new starts as if its mean had always been ordered."""
         training = problems.training
         terms = problems.order_terms
-        arrival = schedule(terms, training).arrival[:, 0]
+        arrival = problems.quoted_schedule.arrival[:, 0]
+        usual = usual.where(training.skus["own_periods"] > 0, 0)
         today = terms.assign(
             date=pd.Timestamp(self.date),
-            next_order=pd.Timestamp(self.date),
+            next_order=self._next_with_supplier(problems),
             first_arrival=self._dates(arrival),
             usual=usual.mask(training.whole, usual.round()),
             price=training.skus["current_price"],
@@ -250,7 +272,12 @@ class Replay:
         self.skus.update(today.drop(columns=["next_order", "first_arrival"]))
         self.skus = pd.concat([self.skus, today[is_new]])
 
-        periods = max(self.shelf.periods, arrival.max() + longest_life(terms, training) + 1)
+        latest = (
+            arrival.max()
+            + delay_table(training.skus).max(initial=0)
+            + 7 * training.skus["delays"].notna().any()
+        )
+        periods = max(self.shelf.periods, latest + longest_life(terms, training) + 1)
         ahead = np.arange(periods)
         comes = (ahead < arrival[:, None]) & (training.first_open(ahead) == ahead)
         deliveries = (today["usual"].to_numpy()[:, None] * comes)[is_new]
@@ -258,6 +285,14 @@ class Replay:
         count = len(self.methods)
         new = Shelf.receiving(deliveries.repeat(count, axis=0), life.repeat(count))
         self.shelf = self.shelf.first(periods).joined(new)
+
+    def _next_with_supplier(self, problems: OrderProblems) -> pd.Series:
+        """Return when a new SKU is first ordered: today, or with the others of a whole order."""
+        terms = problems.order_terms
+        supplier = problems.training.skus["supplier"].fillna("")
+        others = self.skus["next_order"].reindex(terms.index).groupby(supplier).transform("min")
+        is_tied = terms["min_value"] + terms["order_cost"] > 0
+        return others.where(is_tied).fillna(pd.Timestamp(self.date))
 
     def _rows(self, skus: pd.Index) -> Ints:
         """Return the shelf's rows, by method and SKU."""

@@ -5,6 +5,8 @@ order arrives:
 
     weeks_of_cover  level = m · (n + setting), for a setting in periods
     reorder_point   level = m · n + setting · s · √n
+
+They know the supplier's mean real lead time, and the plan's overrides and end dates act on m · n.
 """
 
 from dataclasses import dataclass
@@ -15,8 +17,16 @@ import pandas as pd
 from scipy.special import ndtri
 
 from ccw_pipeline.config import Config
-from ccw_pipeline.decide import OrderProblems, schedule
-from ccw_pipeline.estimate import TrainingSet, net_of_tax
+from ccw_pipeline.decide import OrderProblems, lots_of
+from ccw_pipeline.estimate import (
+    TrainingSet,
+    arrival_periods,
+    booked,
+    delay_table,
+    net_of_tax,
+    overridden,
+)
+from ccw_pipeline.evaluate.suppliers import topped_up, without_short_orders
 from ccw_pipeline.method.arrays import Floats
 from ccw_pipeline.method.newsvendor.lots import Lots
 from ccw_pipeline.periods import Period
@@ -70,9 +80,21 @@ def recent_sales(training: TrainingSet, windows: set[int]) -> dict[int, pd.DataF
 def levels(rules: list[Rule], problems: OrderProblems, recent: dict[int, pd.DataFrame]) -> Floats:
     """Return the level to order up to, by rule and SKU."""
     training = problems.training
-    next_arrival = schedule(problems.order_terms, training).next_arrival[:, 0]
+    delay = delay_table(training.skus).mean(axis=1, keepdims=True).round().astype(int)
+    next_arrival = arrival_periods(training, problems.config.order_terms, delay, delay)[1]
     ahead = np.arange(next_arrival.max())
-    periods = (training.first_open(ahead) == ahead).cumsum()[next_arrival - 1]
+    dates = training.step.shifted(training.date, ahead)
+    is_covered = (training.first_open(ahead) == ahead) & (ahead < next_arrival)
+    periods = is_covered.sum(axis=1)
+    certain = (booked(training, dates) * is_covered).sum(axis=1)
+    # What the plan makes of a mean is linear in it.
+    given, scaled = (
+        (overridden(training, dates, np.full(is_covered.shape, mean)) * is_covered).sum(axis=1)
+        for mean in (0.0, 1.0)
+    )
+    has_ended = training.skus["end_date"].to_numpy("M8[D]") < training.step.shifted(
+        training.date, next_arrival[:, 0]
+    )
     usual = {
         COVER: USUAL_SAFETY_DAYS / training.step.days,
         REORDER_POINT: _usual_safety_factor(problems),
@@ -83,21 +105,28 @@ def levels(rules: list[Rule], problems: OrderProblems, recent: dict[int, pd.Data
         deviation = recent[rule.window]["std"].to_numpy()
         setting = usual[rule.method] if rule.setting is None else rule.setting
         per_setting = mean if rule.method == COVER else deviation * np.sqrt(periods)
-        found.append(mean * periods + setting * per_setting)
+        expected = certain + given + mean * (scaled - given)
+        found.append(expected + setting * per_setting * ~has_ended)
     return np.array(found)
 
 
-def within_limits(shortfall: Floats, lots: Lots, cost: Floats, config: Config) -> Floats:
+def within_limits(shortfall: Floats, terms: pd.DataFrame, config: Config) -> Floats:
     """Return the orders that make up each ``shortfall``, by rule and SKU, as far as limits allow.
 
-    A budget cuts a rule's orders in proportion. They round down to lots, and what that saves rounds
-    up those that were nearest.
+    The ``terms`` also have each SKU's ``supplier`` and ``cost``.
     """
-    orders = lots.up(shortfall)
+    lots = lots_of(terms)
+    cost = terms["cost"].to_numpy()
+    orders = topped_up(lots.up(shortfall), terms)
     if capacity := config.economics.capacity:
         orders = np.minimum(orders, lots.down(np.full(len(cost), capacity)))
-    if (budget := config.limits.budget) is None:
-        return orders
+    if (budget := config.limits.budget) is not None:
+        orders = _within_budget(orders, lots, cost, budget)
+    return without_short_orders(orders, terms)
+
+
+def _within_budget(orders: Floats, lots: Lots, cost: Floats, budget: float) -> Floats:
+    """Return orders cut in proportion, and down to lots. What that saves rounds the nearest up."""
     share = np.minimum(budget / np.maximum(orders @ cost, 1e-12), 1)
     cut = np.where(cost > 0, orders * share[:, None], orders)
     below = lots.down(cut)

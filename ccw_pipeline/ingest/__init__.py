@@ -11,8 +11,14 @@ from ccw_pipeline.ingest.guess.roles import UNKNOWN
 from ccw_pipeline.ingest.guess.settings import suggest_config
 from ccw_pipeline.ingest.orders.combine import ingest_orders, last_change
 from ccw_pipeline.ingest.tables.frames import read_frames
-from ccw_pipeline.ingest.tables.inputs import ingest_inventory, ingest_open_orders, ingest_skus
+from ccw_pipeline.ingest.tables.inputs import (
+    ingest_inventory,
+    ingest_open_orders,
+    ingest_skus,
+    ingest_suppliers,
+)
 from ccw_pipeline.ingest.tables.plan import read_plan
+from ccw_pipeline.ingest.tables.suppliers import with_supplier_terms
 
 __all__ = [
     "UNKNOWN",
@@ -20,9 +26,11 @@ __all__ = [
     "ingest_open_orders",
     "ingest_orders",
     "ingest_skus",
+    "ingest_suppliers",
     "last_change",
     "read_frames",
     "read_plan",
     "sort_inputs",
     "suggest_config",
+    "with_supplier_terms",
 ]

@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -101,8 +102,13 @@ def _night(
     workers: Workers | None = None,
     **given: pd.DataFrame,
 ) -> Workspace:
-    """Return a past date's night. It knows the SKU table and the plan, and no stock file."""
-    inputs = {"demand": ledger.demand, "catalogue": ledger.catalogue, "plan": ledger.plan}
+    """Return a past date's night. It knows the SKU table, the plan and receipts, and no stock."""
+    inputs: dict[str, Any] = {
+        "demand": ledger.demand,
+        "catalogue": ledger.catalogue,
+        "plan": ledger.plan,
+    }
+    inputs |= {"open_orders": ledger.open_orders, "current": False}
     return Workspace(date, ledger.project.config, earlier, workers, **inputs, **given)
 
 

@@ -14,17 +14,25 @@ from ccw_pipeline.estimate import own_term
 from ccw_pipeline.estimate.sales import StoredSales, looks_cut_off
 from ccw_pipeline.evaluate.record import tally
 from ccw_pipeline.exceptions import InputError
-from ccw_pipeline.ingest import read_plan
+from ccw_pipeline.ingest import read_plan, with_supplier_terms
 from ccw_pipeline.pipeline.project import Project
 from ccw_pipeline.pipeline.published_orders import ORDER_COLUMNS, orders_ending
 from ccw_pipeline.pipeline.status import NIGHT, manifest_of
 from ccw_pipeline.pipeline.workspace import attributes_of
-from ccw_pipeline.schemas import EVALUATIONS, MOVES, ORDER_RECORD, TRACK_RECORD
+from ccw_pipeline.schemas import (
+    EVALUATIONS,
+    LAST_ORDERS,
+    MOVES,
+    ORDER_RECORD,
+    PAST_OVERRIDES,
+    TRACK_RECORD,
+)
 from ccw_pipeline.store import read_json
 from ccw_pipeline.tables import Table, among, read_table
 
 RECORD_DATES = 120
 """The margin and the report look back over this many decision dates."""
+LAST_ORDERS_DAYS = 45  # By judgement: more than a monthly review.
 COVER_LEEWAY = 14  # By judgement.
 """A past order's cover may end this many periods later than today's terms would have it."""
 
@@ -36,6 +44,7 @@ class Ledger:
         self.project, self.home = project, project.home
         self._tallies: dict[Path, pd.DataFrame] = {}
         self._sales: tuple[dt.date | None, pd.DataFrame] = None, pd.DataFrame()
+        self._overrides: dict[dt.date, list[pd.DataFrame]] = {}
         self._nights: dict[dt.date, pd.DataFrame | None] = {}
 
     @cached_property
@@ -52,8 +61,10 @@ class Ledger:
 
     @cached_property
     def catalogue(self) -> pd.DataFrame:
-        """The SKU table."""
-        return read_table(self.home.raw / "skus.parquet")
+        """The SKU table, with the suppliers' terms filled in."""
+        table = read_table(self.home.raw / "skus.parquet")
+        suppliers = self._if_configured("suppliers")
+        return table if suppliers is None else with_supplier_terms(table, suppliers)
 
     @cached_property
     def inventory(self) -> pd.DataFrame | None:
@@ -77,18 +88,28 @@ class Ledger:
         configured = getattr(self.project.config.data, name)
         return read_table(self.home.raw / f"{name}.parquet") if configured else None
 
-    @cached_property
+    @property
     def plan(self) -> pd.DataFrame | None:
-        """The context that the user has planned, if any."""
+        """What the user has planned, if anything."""
+        return self._plan_reading[0]
+
+    @cached_property
+    def _plan_reading(self) -> tuple[pd.DataFrame | None, dict[str, Any]]:
         skus = self.demand.no_rows.assign(sku=self.demand.skus.index)
-        return read_plan(self.project.config.data, skus)
+        return read_plan(self.project.config.data, skus, self.catalogue)
 
     @cached_property
     def readings(self) -> dict[str, dict[str, Any]]:
-        """What reading each input found."""
+        """What reading each stored input found."""
         data = self.project.config.data
-        names = ["orders", "skus", *(n for n in ("inventory", "open_orders") if getattr(data, n))]
+        optional = ("suppliers", "inventory", "open_orders")
+        names = ["orders", "skus", *(name for name in optional if getattr(data, name))]
         return {name: read_json(self.home.raw / f"{name}.json") for name in names}
+
+    @property
+    def plan_warnings(self) -> list[str]:
+        """What reading the plan found."""
+        return self._plan_reading[1]["warnings"]
 
     def sales_on(self, date: dt.date) -> pd.DataFrame:
         """One date's rows; none if its period is not over, or if they look cut off."""
@@ -120,6 +141,30 @@ class Ledger:
         rows = pd.concat(nights, ignore_index=True)
         ours = rows["price"].notna() & rows["planned_price"].ne(True)
         return MOVES.select(rows[ours]).astype({"arm": "str"})
+
+    def orders_listed_before(self, date: dt.date) -> pd.DataFrame:
+        """Return what the real nights of the last weeks before a date ordered."""
+        earliest = date - dt.timedelta(LAST_ORDERS_DAYS)
+        dates = [day for day in self.home.dates("published") if earliest <= day < date]
+        nights = [night for night in map(self.published_on, dates) if night is not None]
+        lines = [LAST_ORDERS.select(night[night["order_quantity"] > 0]) for night in nights]
+        lines = [each for each in lines if len(each)]
+        return pd.concat(lines, ignore_index=True) if lines else LAST_ORDERS.frame()
+
+    def overrides_before(self, date: dt.date) -> pd.DataFrame:
+        """Return the last word of real nights on each earlier period that had an override."""
+        parts = [PAST_OVERRIDES.frame()]
+        for day in [day for day in self.home.dates("published") if day < date][-RECORD_DATES:]:
+            if day not in self._overrides:
+                manifest = manifest_of(self.home, day)
+                has_any = manifest.get("origin") == NIGHT and manifest.get("overrides")
+                path = self.home.published(day) / "forecast.parquet"
+                self._overrides[day] = (
+                    [read_table(path, list(PAST_OVERRIDES.columns)).dropna()] if has_any else []
+                )
+            parts += self._overrides[day]
+        rows = pd.concat(parts, ignore_index=True).drop_duplicates(["sku", "date"], keep="last")
+        return rows[rows["date"] < pd.Timestamp(date)]
 
     def digest_of_sales(self, date: dt.date) -> str:
         """A digest of what judges a date: its rows, whether they are whole, and its policies."""

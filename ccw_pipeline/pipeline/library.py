@@ -35,6 +35,7 @@ def recommend(
     plan: Frame = None,
     inventory: Frame = None,
     open_orders: Frame = None,
+    suppliers: Frame = None,
 ) -> pd.DataFrame:
     """The ``policies`` that a night without a track record would publish.
 
@@ -43,6 +44,7 @@ def recommend(
     not read. ``date`` is by default the first open period after the last row.
     """
     tables = {"catalogue": skus, "plan": plan, "inventory": inventory, "open_orders": open_orders}
+    tables["suppliers"] = suppliers
     return _answer("policies", demand, _config(config, demand), date, tables)
 
 
@@ -56,6 +58,7 @@ def forecast(
     plan: Frame = None,
     inventory: Frame = None,
     open_orders: Frame = None,
+    suppliers: Frame = None,
 ) -> pd.DataFrame:
     """That night's ``forecast``: the mean and quantiles of demand for ``horizon`` periods."""
     settings = _config(config, demand)
@@ -65,6 +68,7 @@ def forecast(
         ).model
         settings = settings.model_copy(update={"model": model})
     tables = {"catalogue": skus, "plan": plan, "inventory": inventory, "open_orders": open_orders}
+    tables["suppliers"] = suppliers
     return _answer("forecast", demand, settings, date, tables)
 
 
@@ -133,11 +137,8 @@ def _read_tables(
     for name, table in tables.items():
         if table is not None:
             _check_frame(table, "skus" if name == "catalogue" else name)
-    plan = tables["plan"]
     frames = {name: table for name, table in tables.items() if table is not None}
-    if plan is not None:
-        frames["plan"] = declared(plan, "plan", schemas.PLAN, "date")
-    return read_frames(frames, pd.Index(demand["sku"].unique()), config)
+    return read_frames(frames, demand, config)
 
 
 def _under_successors(rows: pd.DataFrame, catalogue: pd.DataFrame) -> pd.DataFrame:

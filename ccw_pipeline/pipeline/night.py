@@ -54,6 +54,8 @@ class Night(Workspace):
             "covers": partial(ledger.replayed_before, COVERS),
             "published_orders": ledger.orders_ending,
             "moves": ledger.moves_before,
+            "last_orders": ledger.orders_listed_before,
+            "past_overrides": ledger.overrides_before,
             "returns": ledger.returns_before,
             "sales": ledger.sales_on,
             "published": ledger.published_on,

@@ -19,6 +19,7 @@ from ccw_pipeline.ingest import (
     ingest_open_orders,
     ingest_orders,
     ingest_skus,
+    ingest_suppliers,
 )
 from ccw_pipeline.store import Home
 from ccw_pipeline.tables import among, read_table
@@ -41,10 +42,13 @@ def preview(config: Config) -> tuple[dict[str, list[str]], bool]:
         readers: dict[str, Callable[[], tuple[dict[str, Any], Facts]]] = {
             "orders": shop.read_sales,
             "skus": shop.read_skus,
+            "suppliers": shop.read_suppliers,
             "inventory": shop.read_stock,
             "open_orders": shop.read_open_orders,
         }
         for key, read in readers.items():
+            if key == "suppliers" and not (config.data.suppliers and is_readable):
+                continue
             try:
                 lines = _lines(*read())
             except InputError as error:
@@ -101,7 +105,7 @@ class _Shop:
     def read_skus(self) -> tuple[dict[str, Any], Facts]:
         summary = ingest_skus(self.data, self.home, self.config.replenishment)
         table = self._table("skus")
-        listed = table[table.drop(columns=["sku", "discontinued"]).notna().any(axis=1)]
+        listed = table[table.drop(columns=["sku", "discontinued", "listed_at"]).notna().any(axis=1)]
         sold = self._listed
         facts = self._matches(listed["sku"])
         facts["Costs"] = f"for {counted(sold['cost'].count(), 'SKU')} with sales"
@@ -114,6 +118,14 @@ class _Shop:
         if stopped := sold["discontinued"].eq(True).sum():
             facts["Discontinued"] = counted(stopped, "SKU")
         return summary, facts
+
+    def read_suppliers(self) -> tuple[dict[str, Any], Facts]:
+        summary = ingest_suppliers(self.data, self.home, self.config.replenishment)
+        suppliers = self._table("suppliers").set_index("supplier").head(SHOWN)
+        terms = {name: own.dropna().items() for name, own in suppliers.iterrows()}
+        return summary, {
+            name: "; ".join(f"{k} = {v}" for k, v in own) for name, own in terms.items()
+        }
 
     def read_stock(self) -> tuple[dict[str, Any], Facts]:
         summary = ingest_inventory(self.data, self.home)

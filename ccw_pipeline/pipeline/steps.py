@@ -12,10 +12,21 @@ from functools import cache
 from typing import Any
 
 from ccw_pipeline import schemas as s
-from ccw_pipeline.decide import checks, choice, feasibility, forecast, kinds, options, policies
+from ccw_pipeline.decide import (
+    actions,
+    checks,
+    choice,
+    feasibility,
+    forecast,
+    kinds,
+    options,
+    policies,
+    purchases,
+    second_looks,
+)
 from ccw_pipeline.estimate import curves, fit, indices, outlook, terms
 from ccw_pipeline.estimate.prices import evidence, grids, moves
-from ccw_pipeline.evaluate import backtest, baselines, gain, record
+from ccw_pipeline.evaluate import backtest, baselines, gain, overrides, record
 from ccw_pipeline.pipeline.declared import UndeclaredInputError
 from ccw_pipeline.publish import publication, summary
 from ccw_pipeline.tables import Table
@@ -89,17 +100,20 @@ GIVEN = {
     "map_tasks": None,  # The built-in map, or one that uses the workers.
     "demand": "daily_demand",
     "sales": "daily_demand",  # The date's own rows, which judge it.
-    "catalogue": "skus",
+    "catalogue": "suppliers",  # The SKU table, with the suppliers' terms filled in.
     "inventory": "inventory",
     "open_orders": "open_orders",
     "returns": "orders",  # Those of recent periods before the date.
     "current": None,  # Whether undated stock and the open orders describe this date.
     "plan": None,
+    "plan_warnings": None,
     "readings": None,  # What reading each input found.
     "training": "training_set",
     "refit_sample": "training_set",  # The same as of the refit date, without costs or stock.
     "published": None,  # The date's own policies, if a real night published any.
     "moves": None,  # The prices that earlier nights recommended.
+    "last_orders": None,  # What recent real nights ordered.
+    "past_overrides": None,  # What they expected with the plan's overrides, and without.
     "record": "evaluations",  # Of one period's stock.
     "promises": "evaluations",  # The record of what is decided, which may be orders.
     "past_orders": "evaluations",
@@ -121,7 +135,7 @@ VIEWS = {
 _LIST = [
     Step(
         terms.training_set,
-        [s.SKU_TERMS, s.DATES, s.PLAN, s.ARRIVALS, s.WARNINGS],
+        [s.SKU_TERMS, s.DATES, s.PLAN, s.ARRIVALS, s.BORROWED, s.LEAD_TIMES, s.WARNINGS],
         whole=True,
         settings="data.step data.columns.sku data.returns kind order_terms.lead_time "
         "economics.assumed_cost_share economics.tax_rate prices experiments limits.price_changes",
@@ -178,9 +192,10 @@ _LIST = [
         choice.catalogue_choice,
         [s.CHOSEN, s.LIMITS],
         whole=True,
-        settings="limits prices.min_gain model.solver model.time_limit",
+        settings="limits",
     ),
     Step(forecast.forecast, [s.FORECAST, s.ORDER_FIGURES], history=False),
+    Step(second_looks.second_looks, [s.SECOND_LOOKS], whole=True),
     Step(
         policies.policies,
         [s.POLICIES],
@@ -190,6 +205,9 @@ _LIST = [
         settings="constraints kind prices.min_gain model.estimator",
     ),
     Step(feasibility.feasibility, [s.FEASIBILITY, s.CLUSTER_DAYS], history=False),
+    Step(purchases.purchase_plan, [s.PURCHASE_PLAN], whole=True),
+    Step(actions.stock_actions, [s.STOCK_ACTIONS], whole=True),
+    Step(overrides.override_record, [s.OVERRIDE_RECORD], whole=True),
     Step(gain.estimated_gain, [s.GAIN], whole=True),
     Step(gain.observed_gain, [s.OBSERVED_GAIN], whole=True),
     Step(

@@ -26,7 +26,7 @@ from ccw_pipeline.pipeline.steps import (
     parameters,
 )
 from ccw_pipeline.pipeline.workers import Workers, run_task
-from ccw_pipeline.schemas import MOVES, ORDER_RECORD, TRACK_RECORD
+from ccw_pipeline.schemas import LAST_ORDERS, MOVES, ORDER_RECORD, PAST_OVERRIDES, TRACK_RECORD
 from ccw_pipeline.tables import among
 
 Batch = tuple[int, TrainingSet]
@@ -36,6 +36,8 @@ NO_RECORD = {
     "promises": TRACK_RECORD,
     "past_orders": ORDER_RECORD,
     "moves": MOVES,
+    "last_orders": LAST_ORDERS,
+    "past_overrides": PAST_OVERRIDES,
 }
 """The inputs that are empty until there have been earlier nights."""
 COST_AND_STOCK = [
@@ -182,7 +184,8 @@ class Workspace:
     @property
     def _training(self) -> TrainingSet:
         """Only its dates are stored, since its rows are in the mart."""
-        past = Past(self["demand"], pd.DatetimeIndex(self["dates"]["date"]), self["moves"])
+        dates = pd.DatetimeIndex(self["dates"]["date"])
+        past = Past(self["demand"], dates, self["moves"], self["borrowed"])
         return TrainingSet(
             self.date, self.config.data.step, past, self["sku_terms"], self["planned"]
         )
@@ -196,7 +199,11 @@ class Workspace:
     def _at_refit(self) -> "Workspace":
         catalogue = self["catalogue"]
         if catalogue is not None:
-            catalogue = attributes_of(catalogue).reindex(columns=catalogue.columns)
+            catalogue = (
+                attributes_of(catalogue)
+                .reindex(columns=catalogue.columns)
+                .astype(catalogue.dtypes.drop("discontinued"))
+            )
         return Workspace(
             self.refit_date, self.refit_config, demand=self["demand"], catalogue=catalogue
         )

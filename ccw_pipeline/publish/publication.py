@@ -11,13 +11,19 @@ import pandas as pd
 from ccw_pipeline import __version__
 from ccw_pipeline.config import Config
 from ccw_pipeline.config.kinds import Kind
-from ccw_pipeline.decide import Risks, doubtful_settings
+from ccw_pipeline.decide import Risks, doubtful_settings, order_terms, purchase_orders
 from ccw_pipeline.estimate import TrainingSet
 from ccw_pipeline.evaluate import Baselines, promise_is_kept
 from ccw_pipeline.publish.price_cuts import unknown_price_cuts
 from ccw_pipeline.publish.report.page import render_report
 from ccw_pipeline.publish.seasons import unseen_season
-from ccw_pipeline.publish.summary import cautions, headline, purchase_orders, untaxed_prices
+from ccw_pipeline.publish.summary import cautions, headline, untaxed_prices
+from ccw_pipeline.publish.suppliers import (
+    by_supplier,
+    late_suppliers,
+    missing_orders,
+    supplier_cautions,
+)
 from ccw_pipeline.schemas import PUBLISHED
 from ccw_pipeline.store import write_json
 from ccw_pipeline.tables import FORMAT_VERSION, Tables, write_csv
@@ -25,6 +31,8 @@ from ccw_pipeline.tables import FORMAT_VERSION, Tables, write_csv
 FILES = {
     "report.html": "The night for people to read, as one offline page.",
     "purchase_orders.csv": "What to buy, by supplier.",
+    "purchase_plan.csv": "The orders and the cash to expect in the next 13 weeks.",
+    "stock_actions.csv": "What to expedite or postpone, and what is excess or dead.",
     "policies.parquet": "Each SKU's price, stock, order, status and reason.",
     "policies.csv": "The same, for a spreadsheet.",
     "forecast.parquet": "Each SKU's demand and stock in the periods ahead.",
@@ -42,9 +50,13 @@ FILES = {
 
 @dataclass(frozen=True)
 class Publication:
-    """A night's tables and manifest, and the ``training`` set whose sales its report draws."""
+    """A night's tables and manifest, and the ``training`` set whose sales its report draws.
+
+    The ``purchasing`` tables are published only as CSV, and only with orders.
+    """
 
     tables: Tables
+    purchasing: Tables
     manifest: dict[str, Any]
     training: TrainingSet
     kind: Kind
@@ -61,7 +73,8 @@ class Publication:
             PUBLISHED[name].write(folder / f"{name}.parquet", table)
         write_csv(folder / "policies.csv", self.tables["policies"])
         if self.kind.carries_stock:
-            write_csv(folder / "purchase_orders.csv", purchase_orders(self.tables["policies"]))
+            for name, table in self.purchasing.items():
+                write_csv(folder / f"{name}.csv", table)
         write_json(folder / "manifest.json", self.manifest)
         (folder / "report.html").write_text(report, encoding="utf-8")
 
@@ -79,11 +92,18 @@ def publication(
     forecast: pd.DataFrame,
     order_record: pd.DataFrame,
     promise_record: pd.DataFrame,
+    purchase_plan: pd.DataFrame,
+    stock_actions: pd.DataFrame,
+    lead_times: pd.DataFrame,
+    override_record: pd.DataFrame,
+    last_orders: pd.DataFrame,
+    open_orders: pd.DataFrame | None,
     limits: pd.DataFrame,
     gain: pd.DataFrame,
     observed_gain: pd.DataFrame,
     warnings: pd.DataFrame,
     price_warnings: pd.DataFrame,
+    plan_warnings: list[str],
     risks: Risks,
     readings: dict[str, dict[str, Any]],
     configuration: dict[str, Any],
@@ -101,6 +121,14 @@ def publication(
         order_record,
         promise_record,
     ]
+    orders = purchase_orders(policies)
+    terms = order_terms(training, config)
+    purchasing = {
+        "purchase_orders": orders,
+        "purchase_plan": purchase_plan,
+        "stock_actions": stock_actions,
+    }
+    suppliers = by_supplier(policies, orders, terms, lead_times)
     counts = ("lines_read", "lines_used", "set_aside", "repeated")
     manifest = {
         "format_version": FORMAT_VERSION,
@@ -109,26 +137,35 @@ def publication(
         "created_at": dt.datetime.now(dt.UTC).isoformat(timespec="seconds"),
         "summary": headline(policies),
         "warnings": [
+            *missing_orders(policies, last_orders, open_orders),
             *doubtful_settings(training, config),
             *untaxed_prices(readings["orders"], config.economics),
             *price_warnings["text"].drop_duplicates(),
             *promise_is_kept(promise_record, config),
             *cautions(policies, feasibility, limits, training.skus),
+            *supplier_cautions(policies, terms),
+            *late_suppliers(lead_times, training.step),
             *unseen_season(policies, training),
             *unknown_price_cuts(training, evidence, forecast),
             *warnings["text"],
+            *plan_warnings,
             *([f"The baselines could not be fitted ({rivals.failure})."] if rivals.failure else []),
             *(text for reading in readings.values() for text in reading["warnings"]),
         ],
         "estimated_gain": next(iter(_records(gain)), None),
         "observed_gain": next(iter(_records(observed_gain)), None),
         "limits": _records(limits),
+        "suppliers": _records(suppliers[suppliers["order_date"].notna()]),
+        "overrides": int(forecast["unadjusted"].count()),
+        "override_record": next(iter(_records(override_record)), None),
         "risks": risks,
         "input_hashes": {name: reading["files"] for name, reading in readings.items()},
         "lines": {key: readings["orders"][key] for key in counts},
         "configuration": configuration,
     }
-    return Publication(dict(zip(PUBLISHED, tables, strict=True)), manifest, training, config.kind)
+    return Publication(
+        dict(zip(PUBLISHED, tables, strict=True)), purchasing, manifest, training, config.kind
+    )
 
 
 def _records(table: pd.DataFrame) -> list[dict[str, Any]]:

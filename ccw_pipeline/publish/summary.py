@@ -10,7 +10,6 @@ from ccw_pipeline.method.arrays import differs
 from ccw_pipeline.method.general.catalogue import GAP
 from ccw_pipeline.method.newsvendor.closed_form import INFEASIBLE, INSUFFICIENT_DATA, RECOMMENDED
 from ccw_pipeline.reasons import Reason, SetBy
-from ccw_pipeline.schemas import PURCHASE_ORDERS
 from ccw_pipeline.wording import counted
 
 ASSUMED_COST = (
@@ -58,14 +57,6 @@ def headline(policies: pd.DataFrame) -> dict[str, float | None]:
     priced = policies["current_price"].notna().any()
     profit = round(float(policies["expected_profit"].sum()), 2) if priced else None
     return {**{name: int(count) for name, count in counts.items()}, "expected_profit": profit}
-
-
-def purchase_orders(policies: pd.DataFrame) -> pd.DataFrame:
-    """What to buy, by supplier."""
-    lines = policies[policies["order_quantity"] > 0].sort_values(["supplier", "sku"])
-    cost = lines["cost"].mask(lines["assumed_cost"])
-    lines = lines.assign(unit_cost=cost, amount=cost * lines["order_quantity"])
-    return PURCHASE_ORDERS.select(lines)
 
 
 def cautions(

@@ -48,7 +48,9 @@ STATUSES = Table("statuses", "sku", {
     "failure": (TEXT, "The numerical error that stopped its solve, if any."),
     "waived": (FLAG, "The default promise would have left it unstocked, and was dropped."),
 })
-CHOSEN = Table("chosen", "sku", OPTIONS.columns)
+CHOSEN = Table("chosen", "sku", {
+    **OPTIONS.columns, "added": (NUMBER, "The units of the order that are for the supplier's terms."),
+})
 LIMITS = Table("limits", "limit", {
     "limit": (TEXT, "The key in [limits]."),
     "allowed": (NUMBER, "Its value."),
@@ -60,7 +62,7 @@ LIMITS = Table("limits", "limit", {
     "uncosted": (COUNT, "The SKUs that are bought outside the budget, for want of a cost."),
 })
 _ORDER = {
-    "on_order": (NUMBER, "Units in open orders that arrive within the SKU's horizon."),
+    "on_order": (NUMBER, "Units in open orders that are due within two years."),
     "arrival_date": (DATE, "The first period in which an order placed now can be sold."),
     "demand_to_cover": (NUMBER, "Mean demand until the next order arrives, less any lost first."),
     "safety_stock": (NUMBER, "What the quantity holds against higher demand. Below 0 if short."),
@@ -69,8 +71,16 @@ _ORDER = {
     "next_arrival_date": (DATE, "The same as arrival_date, for the order after this one."),
     "excess_stock": (NUMBER, "The rest of the quantity: not needed, or not there, by that date."),
 }
+_ORDER_DATE = {"order_date": (DATE, "The first period, from this one on, in which it can be ordered.")}
+_SECOND_LOOK = {"second_look": (TEXT, "Why the order deserves a second look, if it does.")}
+SECOND_LOOKS = Table("second_looks", "sku", {**SKU, **_SECOND_LOOK})
+LAST_ORDERS = Table("last_orders", "date sku", {
+    **PERIOD,
+    "quantity": (NUMBER, "The stock to hold on a recent real night that ordered the SKU."),
+    "arrival_date": _ORDER["arrival_date"],
+})
 ORDER_FIGURES = Table("order_figures", "sku", {
-    **SKU, **_ORDER, "order_reason": (TEXT, "The sentences about the order."),
+    **SKU, **_ORDER, **_ORDER_DATE, "order_reason": (TEXT, "The sentences about the order."),
 })
 POLICIES = Table("policies", "sku", {
     **PERIOD,
@@ -90,12 +100,28 @@ POLICIES = Table("policies", "sku", {
     "supplier": (TEXT, "From the SKU table."),
     **_ORDER,
     **SET_BY,
+    **_ORDER_DATE,
+    **_SECOND_LOOK,
 })
 PURCHASE_ORDERS = Table("purchase_orders", "sku", {
     **{n: POLICIES.columns[n] for n in ("supplier", "sku", "name", "order_quantity")},
     "arrival_date": POLICIES.columns["arrival_date"],
     "unit_cost": (NUMBER, "Empty if the cost is only assumed."),
     "amount": (NUMBER, "The line's cost."),
+    "order_id": (TEXT, "The same for a supplier and a date, however often the night is run."),
+    "order_date": (DATE, "When it is to be placed."),
+    **_SECOND_LOOK,
+})
+PURCHASE_PLAN = Table("purchase_plan", "order_date sku", {
+    name: PURCHASE_ORDERS.columns[name]
+    for name in ("order_date", "supplier", "sku", "order_quantity", "amount")
+})
+STOCK_ACTIONS = Table("stock_actions", "sku action", {
+    **SKU,
+    "action": (TEXT, "expedite, postpone, excess or dead."),
+    "units": (NUMBER, "Those that are concerned."),
+    "amount": (NUMBER, "Their cost or, to expedite, their margin. Empty if the cost is not known."),
+    "reason": (TEXT, "Why, in a sentence."),
 })
 FEASIBILITY = Table("feasibility", "sku constraint", {
     **SKU, **CONSTRAINT, **REQUIRED,
@@ -122,6 +148,7 @@ FORECAST = Table("forecast", "sku date", {
     "arriving": (NUMBER, "With replenishment: the units due, this night's order among them."),
     "stock": (NUMBER, "The mean stock at the period's end, if nothing more is ordered."),
     "stock_q*": (NUMBER, "Its quantiles q10 and q90."),
+    "unadjusted": (NUMBER, "The mean without the plan's overrides. Empty where it has none."),
 })
 CLUSTER_DAYS = Table("cluster_days", "", {
     **SKU,

@@ -18,7 +18,7 @@ from ccw_pipeline.schemas.columns import (
     SUPPORTED,
     TEXT,
 )
-from ccw_pipeline.schemas.ingest import SKUS
+from ccw_pipeline.schemas.ingest import DAILY_DEMAND, OVERRIDES, SKUS
 from ccw_pipeline.tables import Fitted, Table
 
 # fmt: off
@@ -37,6 +37,9 @@ SKU_TERMS = Table("sku_terms", "sku", {
     "test_price": (NUMBER, "The price of its test, if that is allowed."),
     "testing": (FLAG, "It was on a test's price in the last period."),
     "periods": (COUNT, "Its rows in the training set."),
+    "own_periods": (COUNT, "Those that are not borrowed from another SKU."),
+    "last_sale": (DATE, "Its last period with a sale."),
+    "delays": (pa.list_(pa.int16()), "Equally likely periods by which its supplier is late."),
     "whole": (FLAG, "It sells in whole units."),
     "lowest_price": (NUMBER, "The lowest price that history supports."),
     "highest_price": (NUMBER, "The highest."),
@@ -53,13 +56,23 @@ PLAN = Table("planned", "", {
     "date": (DATE, "A period from the decision date on."),
     "sku": (TEXT, "Empty for all SKUs."),
     "price": (NUMBER, "A price that is fixed already."),
+    **OVERRIDES,
     "context_*": (None, "The context that is planned."),
 })
 ARRIVALS = Table("arrivals", "", {
     **SKU,
     "quantity": (NUMBER, "Units of an open order, or of a lot in stock that will expire."),
-    "date": (DATE, "When the order arrives. Empty for a lot."),
+    "date": (DATE, "When the order is due, which may be past. Empty for a lot."),
     "expiry_date": (DATE, "The lot's last day. Empty for an order."),
+})
+BORROWED = Table("borrowed", "sku date", DAILY_DEMAND.columns)
+LEAD_TIMES = Table("lead_times", "supplier", {
+    "supplier": (TEXT, "Empty for the SKUs without one."),
+    "quoted": (NUMBER, "The median of its SKUs' lead times, in periods."),
+    "received": (COUNT, "Its deliveries with a known lead time."),
+    "open": (COUNT, "Its orders that are still out."),
+    "usual": (NUMBER, "The median real lead time."),
+    "long": (NUMBER, "The one that nine orders in ten keep."),
 })
 WARNINGS = Table("warnings", "", {"text": (TEXT, "Something to know about the training set.")})
 MOVES = Table("moves", "sku date", {
@@ -107,6 +120,7 @@ MOMENTS = Table("moments", "sku date", {
     **PERIOD,
     "price": (NUMBER, "The planned price, or else the current one."),
     "guess": (NUMBER, "The demand at that price, of which the paths are multiples."),
+    "unadjusted": (NUMBER, "The same without the plan's overrides. Empty if it has none."),
 })
 GRID = Table("grid", "sku price", {**CANDIDATE, **SUPPORTED})
 CANDIDATES = Table("candidates", "sku price", {

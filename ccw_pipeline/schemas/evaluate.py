@@ -87,6 +87,7 @@ _COVER = {
 }
 COVERS = Table("covers", "", {
     **_COVER,
+    "due_date": (DATE, "When it would have come by the quoted lead time."),
     "usual_profit": (NUMBER, "That of a period, of which a target may be a share."),
     "lost": (NUMBER, "The sales lost in those periods so far."),
     "profit": (NUMBER, "Their margin so far, less holding and waste."),
@@ -127,4 +128,17 @@ OBSERVED_GAIN = Table("observed_gain", "", {
     "high": GAIN.columns["high"],
     "periods": (COUNT, "The periods observed."),
     "periods_needed": (COUNT, "About how many more it takes until the interval excludes zero."),
+})
+PAST_OVERRIDES = Table("past_overrides", "sku date", {
+    **PERIOD,
+    "mean": (NUMBER, "What the last real night up to that period expected, with an override."),
+    "unadjusted": (NUMBER, "The same without it."),
+})
+OVERRIDE_RECORD = Table("override_record", "", {
+    "skus": (COUNT, "The SKUs with past overrides."),
+    "periods": (COUNT, "Their periods with one, but for those that sold out."),
+    "sold": (NUMBER, "The units sold then."),
+    "error": (NUMBER, "The forecast's absolute errors of each SKU's total, summed."),
+    "error_without": (NUMBER, "The same without the overrides."),
+    "helped": (COUNT, "The SKUs whose error they lessened."),
 })

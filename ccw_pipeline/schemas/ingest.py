@@ -45,8 +45,19 @@ _TERMS = {
     "pack_size": (NUMBER, "Orders are multiples of this."),
     "min_order": (NUMBER, "The least order, other than none."),
     "shelf_life": (NUMBER, "Periods for which a unit can be sold."),
+    "min_value": (NUMBER, "The least that an order with the supplier may cost, other than nothing."),
+    "order_cost": (NUMBER, "For each order with the supplier."),
+    "order_days": (TEXT, "The weekdays on which the supplier takes orders."),
+    "closed": (TEXT, "The dates on which it takes none."),
 }
 SKU_TERM_NAMES = tuple(_TERMS)
+NUMERIC_TERMS = tuple(name for name, (kind, _) in _TERMS.items() if kind == NUMBER)
+SUPPLIERS = Table("suppliers", "supplier", {"supplier": (TEXT, "As the SKUs name it."), **_TERMS})
+OVERRIDES = {
+    "demand": (NUMBER, "Replaces the period's mean demand."),
+    "uplift": (NUMBER, "Multiplies it."),
+    "booked": (NUMBER, "Certain units on top."),
+}
 SKUS = Table("skus", "sku", {
     **SKU,
     "cost": (NUMBER, "Per unit."),
@@ -56,6 +67,9 @@ SKUS = Table("skus", "sku", {
     "tax_rate": (NUMBER, "The tax that its prices include, as a share of the net price."),
     "discontinued": (FLAG, "It is ordered no more."),
     "replaced_by": (TEXT, "The SKU that its sales, stock and orders count for."),
+    "end_date": (DATE, "The last day on which it sells."),
+    "like": (TEXT, "The SKU whose past stands for the time before its own."),
+    "listed_at": (TEXT, "The file and line that name its supplier."),
     **_TERMS, **ATTRIBUTES,
 })
 INVENTORY = Table("inventory", "", {

@@ -1,7 +1,13 @@
 """A night's policies for a folder of inputs, through the real readers and dbt but no Dagster."""
 
 from ccw_pipeline.config import Run
-from ccw_pipeline.ingest import ingest_inventory, ingest_open_orders, ingest_orders, ingest_skus
+from ccw_pipeline.ingest import (
+    ingest_inventory,
+    ingest_open_orders,
+    ingest_orders,
+    ingest_skus,
+    ingest_suppliers,
+)
 from ccw_pipeline.ingest.marts import build_marts
 from ccw_pipeline.pipeline.ledger import Ledger
 from ccw_pipeline.pipeline.project import open_project
@@ -15,6 +21,7 @@ def night(config, home):
     settings, data = project.config, project.config.data
     ingest_orders(data, project.home)
     ingest_skus(data, project.home, settings.replenishment)
+    ingest_suppliers(data, project.home, settings.replenishment)
     ingest_inventory(data, project.home)
     ingest_open_orders(data, project.home)
     build_marts(data, project.home)

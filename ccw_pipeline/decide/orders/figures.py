@@ -22,14 +22,17 @@ class Projection:
     """Some SKUs of one horizon, with their ``chosen`` options and their shelves before those.
 
     ``paths`` go as far as the horizon, and the mean ``forecast`` a year beyond it. The ``terms``
-    also say which SKUs are ``dormant``.
+    also say which SKUs are ``dormant``, and the period of each one's ``first_order``. The shelves are
+    ``played`` as far as the horizon, with returns and real lead times, as is the ``schedule``.
     """
 
     training: TrainingSet
     chosen: pd.DataFrame
     terms: pd.DataFrame
     schedule: Schedule
+    quoted: Schedule
     whole_shelf: Shelf
+    played: Shelf
     paths: Floats
     forecast: Floats
 
@@ -37,7 +40,7 @@ class Projection:
         """Return the forecast's columns of stock, by SKU and period; NaN without a count."""
         stock = self._flows.stock
         low, high = np.quantile(stock, [0.1, 0.9], axis=1)
-        delivered = self._ordered(self.shelf).arrived.mean(axis=1)
+        delivered = self._ordered(self.shelf, self.quoted).arrived.mean(axis=1)
         columns = {
             "arriving": np.diff(delivered, prepend=self._on_hand[:, None]),
             "stock": stock.mean(axis=1),
@@ -52,12 +55,12 @@ class Projection:
         quantity = demand to cover + safety stock + excess stock
         """
         step = self.training.step
-        arrival = self.schedule.arrival.min(axis=1)
-        next_arrival = self.schedule.next_arrival.max(axis=1)
+        arrival = self.quoted.arrival[:, 0]
+        next_arrival = self.quoted.last
         horizon = self.paths.shape[2]
         lost_first = (self._flows.lost * self.schedule.before_arrival(horizon)).sum(axis=2)
         wanted = (self.paths * self.schedule.before_next_arrival(horizon)).sum(axis=2)
-        returned = self._with_returns(self.shelf).position - self.shelf.position
+        returned = self.training.skus["returns"].to_numpy() * (next_arrival - 1)
         served = (wanted - lost_first * self._is_counted[:, None]).mean(axis=1)
         to_cover = (served - returned).clip(min=0)
         runs_out = (lost_first > TOLERANCE).mean(axis=1)
@@ -67,6 +70,7 @@ class Projection:
             "on_order": self.whole_shelf.position - np.nan_to_num(self._on_hand),
             "arrival_date": step.shifted(self.training.date, arrival),
             "next_arrival_date": step.shifted(self.training.date, next_arrival),
+            "order_date": step.shifted(self.training.date, self.terms["first_order"].to_numpy()),
             "demand_to_cover": to_cover,
             "safety_stock": self.chosen["quantity"].to_numpy() - to_cover - excess,
             "excess_stock": excess,
@@ -74,7 +78,7 @@ class Projection:
             "stockout_risk": np.where(self._is_counted, runs_out, np.nan),
         }
         table = pd.DataFrame(figures)
-        table["order_reason"] = self._reasons(table["arrival_date"], promise)
+        table["order_reason"] = self._reasons(table, promise)
         return ORDER_FIGURES.select(table)
 
     def _excess(self) -> Floats:
@@ -112,15 +116,21 @@ class Projection:
         periods = np.minimum(served.sum(axis=1) + beyond, life)
         return np.where(self._is_counted, periods, np.nan)
 
-    def _reasons(self, arrival: pd.Series, promise: str) -> list[str]:
+    def _reasons(self, figures: pd.DataFrame, promise: str) -> list[str]:
         """Return the sentences about each SKU's order."""
+        late = np.quantile(self.schedule.arrival, 0.9, axis=1, method="lower")
         rows = self.terms.reset_index(drop=True).assign(
             order=self.chosen["order"].to_numpy(),
             set_by=self.chosen["quantity_set_by"].fillna("").to_numpy(),
-            arrival=arrival,
+            added=self.chosen["added"].to_numpy(),
+            arrival=figures["arrival_date"],
+            order_date=figures["order_date"],
+            late_arrival=pd.DatetimeIndex(self.training.step.shifted(self.training.date, late)),
             counted=self._is_counted,
-            discontinued=self.training.skus["discontinued"].to_numpy(),
-            returns=self.training.skus["returns"].to_numpy(),
+            **{
+                n: self.training.skus[n].array
+                for n in ("discontinued", "returns", "end_date", "like")
+            },
             waste=np.maximum(self._waste(self.paths), self._waste(self.forecast[:, None])),
         )
         return [_sentences(row, promise.replace("_", " ")) for row in rows.itertuples()]
@@ -130,25 +140,21 @@ class Projection:
         if np.isinf(self.terms["shelf_life"]).all():
             return np.zeros(len(demand))
         shelf = self.whole_shelf.first(demand.shape[2])
-        added = self._ordered(shelf).play(demand).wasted - shelf.play(demand).wasted
+        added = self._ordered(shelf, self.quoted).play(demand).wasted - shelf.play(demand).wasted
         return added.sum(axis=2).mean(axis=1)
 
-    def _ordered(self, shelf: Shelf) -> Shelf:
+    def _ordered(self, shelf: Shelf, times: Schedule) -> Shelf:
         order = self.chosen["order"].fillna(0).to_numpy()
-        return shelf.with_order(order, self.schedule.arrival, self.terms["shelf_life"].to_numpy())
+        return shelf.with_order(order, times.arrival, self.terms["shelf_life"].to_numpy())
 
     @cached
     def shelf(self) -> Shelf:
         """The shelves as far as the horizon."""
         return self.whole_shelf.first(self.paths.shape[2])
 
-    def _with_returns(self, shelf: Shelf) -> Shelf:
-        returns = self.training.skus["returns"].to_numpy()
-        return shelf.with_inflow(returns, self.schedule.next_arrival[:, 0])
-
     @cached
     def _flows(self) -> Flows:
-        return self._with_returns(self._ordered(self.shelf)).play(self.paths)
+        return self._ordered(self.played, self.schedule).play(self.paths)
 
     @cached
     def _on_hand(self) -> Floats:
@@ -163,16 +169,24 @@ def _sentences(sku: Any, promise: str) -> str:
     """Return what to order and what set that. A SKU without a policy has at most a remark."""
     if sku.discontinued:
         return Reason.DISCONTINUED.say()
+    if sku.end_date < sku.arrival:
+        return Reason.ENDS_FIRST.say(end_date=sku.end_date)
+    if sku.first_order:
+        return Reason.NO_ORDER_DAY.say(order_date=sku.order_date)
     reasons: list[Sentence] = []
     if not np.isnan(sku.order):
         counted = Reason.ORDER if sku.order else Reason.NO_ORDER
         reasons.append(counted if sku.counted else Reason.ORDER_UP_TO)
-    if sku.returns:
-        reasons.append(Reason.WITH_RETURNS)
     if sku.dormant:
         reasons.append(Reason.DORMANT)
     if sku.set_by:
         reasons.append(SetBy[sku.set_by.upper()])
+    if sku.returns:
+        reasons.append(Reason.WITH_RETURNS)
+    if sku.order > 0 and sku.late_arrival > sku.arrival:
+        reasons.append(Reason.MAY_BE_LATE)
+    if pd.notna(sku.like):
+        reasons.append(Reason.LIKE)
     if sku.counted and sku.waste > max(NOTABLE_WASTE * sku.order, 0.5):
         reasons.append(Reason.WILL_EXPIRE)
     if sku.shelf_life < sku.review:

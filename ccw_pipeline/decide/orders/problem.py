@@ -27,8 +27,8 @@ LARGEST_ORDER = 1e12
 class OrderProblem(Problem):
     """The decision is an order, on top of the ``position`` of stock and open orders.
 
-    A sale earns the ``margin``, and the promises are tested with this ``confidence``. A SKU that is
-    ``stopped`` orders nothing, and is promised nothing.
+    A sale earns the ``margin``, and the promises are tested with this ``confidence``. The ``most`` that
+    can be ordered overrules them: it is 0 on a day without orders, or what sells by an end date.
     """
 
     def __init__(
@@ -37,13 +37,13 @@ class OrderProblem(Problem):
         value: OrderValue,
         margin: Floats,
         position: Floats,
-        stopped: Flags,
+        most: Floats,
         confidence: float,
     ) -> None:
         self.value = value
         self.margin = margin
         self.position = position
-        self.stopped = stopped
+        self.most = most
         self.stock_to_use = np.zeros(len(position))
         self.scenarios = _requirements_as_scenarios(value.requirement, confidence)
         self.terms = self._terms_of_order(terms, confidence)
@@ -53,9 +53,10 @@ class OrderProblem(Problem):
         low, high, informed = closed_form.allowed_stock(terms, self.scenarios)
         low = lots.up(np.nan_to_num(low, posinf=2 * LARGEST_ORDER))
         high = lots.down(np.maximum(np.nan_to_num(high), -1))
-        low = np.where(self.stopped, 0, low)
-        high = np.where(self.stopped, 0, high)
-        informed = informed | self.stopped
+        is_overruled = (self.most < low) | (self.most == 0)
+        low = np.minimum(low, self.most)
+        high = np.where(is_overruled, self.most, np.minimum(high, self.most))
+        informed = informed | (self.most == 0)
         feasible = informed & at_least(high, low)
 
         order = np.where(feasible, np.clip(self._by_economics, low, high), np.nan)
@@ -66,6 +67,13 @@ class OrderProblem(Problem):
 
     def profit(self, quantity: Floats) -> Floats:
         return self._profit_without_order + self.value(quantity)
+
+    def profit_and_carrying(self, quantity: Floats) -> tuple[Floats, Floats]:
+        """Return the profit with an order, and what that order costs in holding and waste."""
+        added = self.value.added(quantity)
+        costs = self.value.costs
+        carrying = costs.holding * added.held.sum(axis=1) + costs.waste * added.wasted.sum(axis=1)
+        return self._profit_without_order + self.value.of_flows(added), carrying
 
     def up(self, quantity: Floats) -> Floats:
         return self.value.lots.up(quantity)
@@ -85,6 +93,7 @@ class OrderProblem(Problem):
             return applies & (is_promised | pays_better | is_past_evidence)
 
         causes = {
+            SetBy.END_DATE: (order == self.most) & ~at_least(order, promised),
             SetBy.LIMIT: order < self._by_economics,
             SetBy.MINIMUM: would_do(order - lots.step(order), order == lots.up(unit)),
             SetBy.PACK: would_do(order - unit, order == lots.pack),
@@ -98,7 +107,7 @@ class OrderProblem(Problem):
     def _by_economics(self) -> Floats:
         """The best order if nothing were promised."""
         most = self.value.most_on_evidence
-        return np.where(self.stopped, 0, self.value.lots.best(self.value, most))
+        return self.value.lots.best(self.value, np.minimum(most, self.most))
 
     @cached
     def _profit_without_order(self) -> Floats:

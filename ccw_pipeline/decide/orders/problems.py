@@ -1,7 +1,6 @@
 """The orders' problems of a batch: each candidate's paths of demand, set against its shelf."""
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -11,19 +10,27 @@ from ccw_pipeline.config import Config
 from ccw_pipeline.decide.holding import implausible_holding
 from ccw_pipeline.decide.orders.doubts import ignored_settings, short_lives, strict_promises
 from ccw_pipeline.decide.orders.figures import Projection
+from ccw_pipeline.decide.orders.ladders import Lines
 from ccw_pipeline.decide.orders.problem import OrderProblem
-from ccw_pipeline.decide.orders.terms import lots_of, order_terms, schedule, shelf_of
+from ccw_pipeline.decide.orders.terms import (
+    lots_of,
+    open_orders_of,
+    order_terms,
+    schedule,
+    shelf_of,
+    with_real_lead_times,
+)
 from ccw_pipeline.decide.problems import Problems
 from ccw_pipeline.decide.terms import terms_of
-from ccw_pipeline.estimate import TrainingSet
-from ccw_pipeline.method.arrays import Flags, Floats, Ints
+from ccw_pipeline.estimate import Demand, TrainingSet, order_periods
+from ccw_pipeline.method.arrays import Flags, Floats, Ints, Map
 from ccw_pipeline.method.newsvendor.shelf import Shelf
-from ccw_pipeline.method.newsvendor.value import OrderValue, UnitCosts
-from ccw_pipeline.tables import Tables
+from ccw_pipeline.method.newsvendor.value import OrderValue, Schedule, UnitCosts
+from ccw_pipeline.tables import Tables, among
 
 
 class OrderProblems(Problems):
-    """The ``shelf`` is today's, unless a replay gives its own to ``from_shelf``."""
+    """The ``shelf`` is today's, unless a replay or the purchase plan gives its own to ``on``."""
 
     strategy = "closed_form"
     may_waive = False
@@ -43,16 +50,29 @@ class OrderProblems(Problems):
         """Which SKUs' stock is known. The others get a level to order up to."""
         return self.training.skus["stock"].notna().to_numpy()
 
-    def from_shelf(self, shelf: Shelf) -> "OrderProblems":
-        """Return the same SKUs' problems with other stock and open orders, for a replay.
+    @cached_property
+    def open_orders(self) -> pd.DataFrame:
+        """The orders that are on the shelves, and may come later than that says."""
+        return open_orders_of(self.training, self.arrivals)
 
-        That plays no returns, and what is discontinued today was still bought then.
-        """
-        skus = self.training.skus.assign(returns=0.0, discontinued=False)
-        training = replace(self.training, skus=skus)
-        other = OrderProblems(training, self.demand, self.arrivals, self.config, self.risks)
+    @cached_property
+    def quoted_schedule(self) -> Schedule:
+        """When each SKU's order and the next one arrive, if the supplier keeps its word."""
+        return schedule(self.training, self.config.order_terms)
+
+    def on(
+        self,
+        training: TrainingSet,
+        demand: Demand,
+        shelf: Shelf,
+        open_orders: pd.DataFrame | None = None,
+    ) -> "OrderProblems":
+        """Return the same SKUs' problems on another date or shelf."""
+        other = OrderProblems(training, demand, self.arrivals[:0], self.config, self.risks)
         other.shelf = shelf
-        other.is_counted = np.ones(len(self.training.skus), bool)
+        other.is_counted = np.ones(len(training.skus), bool)
+        if open_orders is not None:
+            other.open_orders = open_orders
         return other
 
     def parts(self, candidates: pd.DataFrame) -> Iterator[pd.DataFrame]:
@@ -71,25 +91,61 @@ class OrderProblems(Problems):
             holding=own["holding_cost"].to_numpy(),
             waste=own["waste_cost"].to_numpy(),
         )
-        times = schedule(own, self.training)
-        life = own["shelf_life"].to_numpy()
-        demand, ends = self.demand.paths_and_later_year(
-            candidates, times.next_arrival[:, 0], times.arrival[:, 0] + life, pessimistic
-        )
-
+        rows = self.training.take(sku)
         counted = self.is_counted[sku]
-        shelf = self.shelf.take(sku).only(counted)
+        times = self._schedule(rows, counted)
+        life = own["shelf_life"].to_numpy()
+        expiry = np.median(times.arrival, axis=1).round() + life
+        demand, ends = self.demand.paths_and_later_year(candidates, times.last, expiry, pessimistic)
         _move_lead_time_to_arrival(demand, np.where(counted, 0, times.arrival[:, 0]))
 
+        shelf = self.shelf.take(sku).only(counted)
+        supplied = self._played(shelf, rows, times, ends)
         dormant = self.demand.is_dormant(candidates)
-        skus = self.training.skus[["returns", "discontinued"]].iloc[sku]
-        supplied = shelf.with_inflow(skus["returns"].to_numpy(), times.next_arrival[:, 0])
-        value = OrderValue(
-            demand, ends, supplied.over(ends), times, life, costs, lots_of(own), dormant
+        value = OrderValue(demand, ends, supplied, times, life, costs, lots_of(own), dormant)
+        most = self._most(rows, value)
+        return OrderProblem(
+            terms, value, margin, shelf.position, most, self.config.model.confidence
         )
-        stopped = skus["discontinued"].to_numpy()
-        confidence = self.config.model.confidence
-        return OrderProblem(terms, value, margin, shelf.position, stopped, confidence)
+
+    def supplier_lines(self, chosen: pd.DataFrame, map_tasks: Map) -> list[Lines]:
+        skus = self.training.skus
+        terms = self.order_terms.assign(supplier=skus["supplier"].fillna(""), cost=skus["cost"])
+        ties = terms[["min_value", "order_cost"]].sum(axis=1).groupby(terms["supplier"])
+        is_tied = (ties.transform("max") > 0) & self.is_counted
+        if is_tied.any():
+            is_tied &= order_periods(self.training, self.config.order_terms)[0]
+        lines = chosen.loc[among(chosen["sku"], skus.index[is_tied]), ["sku", "price"]]
+
+        def ladders(part: pd.DataFrame) -> Lines:
+            return Lines.of(self.of(part, {}), terms.loc[part["sku"]], self.training.step)
+
+        return list(map_tasks(ladders, self.parts(lines))) if len(lines) else []
+
+    def _schedule(self, rows: TrainingSet, counted: Flags) -> Schedule:
+        """Return the arrivals by row and path. A level to order up to has one arrival for all."""
+        arrival, next_arrival = schedule(rows, self.config.order_terms, self.demand.path_count)
+        earliest = arrival.min(axis=1, keepdims=True, initial=np.iinfo(int).max)
+        return Schedule(np.where(counted[:, None], arrival, earliest), next_arrival)
+
+    def _played(self, shelf: Shelf, rows: TrainingSet, times: Schedule, ends: Ints) -> Shelf:
+        """Return some rows' shelves over stretches, with returns, and deliveries by path."""
+        supplied = shelf.with_inflow(rows.skus["returns"].to_numpy(), times.last).over(ends)
+        orders = self.open_orders[self.is_counted[self.open_orders["row"]]]
+        life = self.order_terms["shelf_life"][rows.skus.index].to_numpy()
+        return with_real_lead_times(supplied, ends, orders, rows, life, self.demand.path_count)
+
+    def _most(self, rows: TrainingSet, value: OrderValue) -> Floats:
+        """Return the most that can be ordered today, whatever is promised."""
+        is_order_day, _ = order_periods(rows, self.config.order_terms)
+        most = np.where(is_order_day & ~rows.skus["discontinued"].to_numpy(), np.inf, 0)
+        last_day = rows.step.shifted(rows.date, value.ends[:, -1])
+        ends_soon = rows.skus["end_date"].to_numpy("M8[D]") < last_day
+        if ends_soon.any():
+            most = np.where(
+                ends_soon, np.minimum(most, value.lots.down(value.most_that_sells)), most
+            )
+        return most
 
     def supported(self, options: pd.DataFrame) -> pd.Series:
         """A move must beat the current price at a pessimistic elasticity, given the stock."""
@@ -108,22 +164,32 @@ class OrderProblems(Problems):
         self, candidates: pd.DataFrame, indices: Tables, chosen: pd.DataFrame
     ) -> pd.DataFrame:
         skus = pd.Index(candidates["sku"].unique())
-        times = schedule(self.order_terms.loc[skus], self.training)
-        return self.demand.lenders(skus, times.next_arrival[:, 0])
+        periods = self.quoted_schedule.last[self.training.skus.index.get_indexer(skus)]
+        return self.demand.lenders(skus, periods)
 
     def projection(
         self, chosen: pd.DataFrame, mean: Floats
     ) -> tuple[pd.DataFrame, dict[str, Floats]]:
         sku = self.places(chosen)
         own = self.order_terms.iloc[sku]
-        times = schedule(own, self.training)
+        rows = self.training.take(sku)
+        times = self._schedule(rows, self.is_counted[sku])
+        paths = self.demand.paths(chosen, lasting=times.last)
+        ends = np.tile(np.arange(1, paths.shape[2] + 1), (len(sku), 1))
+        is_order_day, next_order = order_periods(rows, self.config.order_terms)
+        today = {
+            "dormant": self.demand.is_dormant(chosen),
+            "first_order": next_order * ~is_order_day,
+        }
         projection = Projection(
-            training=self.training.take(sku),
+            training=rows,
             chosen=chosen,
-            terms=own.assign(dormant=self.demand.is_dormant(chosen)),
+            terms=own.assign(**today),
             schedule=times,
+            quoted=schedule(rows, self.config.order_terms),
             whole_shelf=self.shelf.take(sku),
-            paths=self.demand.paths(chosen, lasting=times.next_arrival[:, 0]),
+            played=self._played(self.shelf.take(sku), rows, times, ends),
+            paths=paths,
             forecast=np.hstack([mean, self.demand.later(chosen)]),
         )
         return projection.figures(" and the ".join(self.risks)), projection.stock()

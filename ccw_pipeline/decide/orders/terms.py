@@ -4,11 +4,14 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config import Config
-from ccw_pipeline.estimate import TrainingSet, own_term
+from ccw_pipeline.config.planning import Replenishment
+from ccw_pipeline.estimate import TrainingSet, arrival_periods, delay_table, drawn, own_term
 from ccw_pipeline.method.arrays import Floats, Ints
 from ccw_pipeline.method.newsvendor.lots import Lots
 from ccw_pipeline.method.newsvendor.shelf import Shelf
 from ccw_pipeline.method.newsvendor.value import Schedule
+from ccw_pipeline.schemas import NUMERIC_TERMS
+from ccw_pipeline.tables import among
 
 SHORTAGE_PER_HOLDING = 9  # A newsvendor with these costs serves nine periods in ten.
 """Stands in for a cost that neither the settings nor the prices give."""
@@ -17,12 +20,14 @@ SHORTAGE_PER_HOLDING = 9  # A newsvendor with these costs serves nine periods in
 def order_terms(training: TrainingSet, config: Config) -> pd.DataFrame:
     """Return each SKU's terms: from the SKU table, or else the settings, or else its cost.
 
-    The columns are the keys of ``[replenishment]``, the ``waste_cost`` of a unit thrown out, and
+    The columns are the numeric keys of ``[replenishment]``, the ``waste_cost`` of a unit thrown out, and
     whether a lost sale also costs its margin (``loses_margin``).
     """
     skus = training.skus
     settings = config.order_terms
-    terms = pd.DataFrame({name: own_term(settings, skus, name) for name, _ in settings}, skus.index)
+    terms = pd.DataFrame(
+        {name: own_term(settings, skus, name) for name in NUMERIC_TERMS}, skus.index
+    )
     usual_ratio = SHORTAGE_PER_HOLDING * terms["review"]
 
     of_cost = (1 - config.economics.kept_share(training.step)) * skus["cost"]
@@ -52,16 +57,46 @@ def lots_of(terms: pd.DataFrame) -> Lots:
     return Lots(terms["pack_size"].to_numpy(), terms["min_order"].to_numpy())
 
 
-def next_order(terms: pd.DataFrame, training: TrainingSet) -> Ints:
-    """Return the period of each row's next order: the first open one, a review from today."""
-    return training.first_open(terms["review"].to_numpy())
+def schedule(training: TrainingSet, settings: Replenishment, paths: int = 0) -> Schedule:
+    """Return when each SKU's order and the next one arrive: on so many ``paths``, or as quoted."""
+    delays = delay_table(training.skus) if paths else np.zeros((len(training.skus), 1), int)
+    own, following = (drawn(delays, paths, order) for order in range(2))
+    return Schedule(*arrival_periods(training, settings, own, following))
 
 
-def schedule(terms: pd.DataFrame, training: TrainingSet) -> Schedule:
-    """Return when each row's order and the next one arrive, alike on every path."""
-    lead_time = terms["lead_time"].to_numpy()
-    arrival, next_arrival = training.arrivals(lead_time, terms["review"].to_numpy())
-    return Schedule(arrival[:, None], next_arrival[:, None])
+def open_orders_of(training: TrainingSet, arrivals: pd.DataFrame) -> pd.DataFrame:
+    """Return the open orders, with each one's SKU's ``row``, and the ``period`` when it is due.
+
+    That is 0 for an order that is overdue, whose ``due`` lies before it.
+    """
+    orders = _by_period(arrivals.dropna(subset="date"), "date", training)
+    overdue = (pd.Timestamp(training.date) - orders["date"]).dt.days / training.step.days
+    return orders.assign(
+        row=training.skus.index.get_indexer(orders["sku"]),
+        due=orders["period"] - overdue.clip(lower=0).round().astype(int),
+        period=training.first_open(orders["period"].to_numpy()),
+    )
+
+
+def with_real_lead_times(
+    shelf: Shelf, ends: Ints, orders: pd.DataFrame, skus: TrainingSet, life: Floats, paths: int
+) -> Shelf:
+    """Return shelves over stretches, with each open order as late as its supplier may be.
+
+    ``skus`` has a row for each shelf, and ``orders`` is what ``open_orders_of`` gives.
+    """
+    uncertain = orders[among(orders["sku"], skus.skus.index[skus.skus["delays"].notna()])]
+    delays = delay_table(skus.skus)
+    for number, layer in uncertain.groupby(uncertain.groupby("sku").cumcount()):
+        own = layer.set_index("sku")[["quantity", "period", "due"]].reindex(
+            skus.skus.index, fill_value=0
+        )
+        due = own["due"].to_numpy()
+        delay = drawn(delays, paths, 2 + number, at_least=-due)
+        arrival = skus.first_open(due[:, None] + delay)
+        listed = own["period"].to_numpy()
+        shelf = shelf.with_order_moved(own["quantity"].to_numpy(float), listed, arrival, life, ends)
+    return shelf
 
 
 def shelf_of(training: TrainingSet, arrivals: pd.DataFrame, terms: pd.DataFrame) -> Shelf:
@@ -70,8 +105,7 @@ def shelf_of(training: TrainingSet, arrivals: pd.DataFrame, terms: pd.DataFrame)
     Stock on hand counts as fresh, but for the lots that have an expiry date.
     """
     life = terms["shelf_life"].to_numpy()
-    orders = _by_period(arrivals.dropna(subset="date"), "date", training)
-    orders["period"] = training.first_open(orders["period"].to_numpy())
+    orders = open_orders_of(training, arrivals)
     # A lot is gone at the end of the period that ends nearest to its last day.
     lots = arrivals.dropna(subset="expiry_date")
     lots = _by_period(lots.assign(end=lots["expiry_date"] + pd.Timedelta(days=1)), "end", training)

@@ -39,7 +39,7 @@ def paces(
     to_come = mean * later.sum(axis=1, keepdims=True) / lump
     # A gamma's cube root is near normal (Wilson and Hilferty).
     spread = (1 / shape + 1 / np.maximum(to_come, 1e-9)) / 9
-    draw = np.maximum(1 - spread + np.sqrt(spread) * _NORMAL, 0) ** 3
+    draw = np.maximum(1 - spread + np.sqrt(spread) * _NORMAL[: paths.shape[1]], 0) ** 3
     return np.where(stopped, 0, mean * draw)
 
 

@@ -16,9 +16,10 @@ from ccw_pipeline.ingest.formats.sheet import Sheet
 from ccw_pipeline.ingest.tables.kinds import kinds_of, named_kinds
 from ccw_pipeline.ingest.tables.roles import Roles, is_familiar
 from ccw_pipeline.ingest.tables.snapshots import DATE_IN_NAME
+from ccw_pipeline.ingest.vocabulary import TABLE_VOCABULARY
 from ccw_pipeline.store import Home
 
-TABLES = ("skus", "inventory", "open_orders", "plan")
+TABLES = ("skus", "suppliers", "inventory", "open_orders", "plan")
 FIRST_BYTES = 1 << 18
 """So much of a text file shows what it is."""
 MAX_FILES = 5_000
@@ -93,7 +94,7 @@ def _examine(path: Path) -> _File:
     content = read_bytes(path)
     if is_plain_text(content):
         content = content[:FIRST_BYTES]
-    tests = [partial(is_familiar, table) for table in TABLES]
+    tests = [partial(is_familiar, table) for table in TABLES if table in TABLE_VOCABULARY]
     wanted = Wanted(familiar=lambda cell: any(test(cell) for test in tests))
     try:
         sheets = read_sheets(f"{path.parent.name}/{path.name}", content, wanted, None)

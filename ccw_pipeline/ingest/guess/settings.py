@@ -50,6 +50,7 @@ service_level = {{ risk = 0.1 }}  # the chance of running out
 {replenishment}"""
 TABLES = {
     "skus": ("products.csv", "each SKU's cost, supplier and terms of ordering"),
+    "suppliers": ("", "each supplier's terms of ordering"),
     "inventory": ("stock.csv", "the stock on hand"),
     "open_orders": ("purchase_orders.csv", "what is on order"),
     "plan": ("", "prices and context for the periods ahead"),
@@ -185,7 +186,7 @@ def _terms_of_ordering(
     lines = {key: f"{periods}  # periods" for key, periods in terms.items() if periods is not None}
     has_terms = "skus" in inputs.sources and listed[list(SKU_TERM_NAMES)].notna().any(axis=None)
     assumed = []
-    if has_terms or {"inventory", "open_orders"} & set(inputs.sources):
+    if has_terms or {"suppliers", "inventory", "open_orders"} & set(inputs.sources):
         if "lead_time" not in lines and listed["lead_time"].notna().any():
             usual = math.ceil(listed["lead_time"].median())
             lines["lead_time"] = f"{usual}  # periods, for SKUs that the SKU table lacks"

@@ -71,7 +71,14 @@ def last_change(data: Data) -> dt.datetime | None:
 
 def _files(orders: Path, data: Data) -> list[Path]:
     """Return the files of the sales, which are not those that another table's setting names."""
-    tables = [data.skus, data.plan, data.inventory, data.open_orders, jd_sku_table(orders)]
+    tables = [
+        data.skus,
+        data.suppliers,
+        data.plan,
+        data.inventory,
+        data.open_orders,
+        jd_sku_table(orders),
+    ]
     others: list[Path] = []
     for table in tables:
         with suppress(InputError):  # That table's own reader says so.

@@ -50,8 +50,9 @@ class KnownSkus:
         return self.table[name] if name in self.table else pd.Series(np.nan, self.ids)
 
     def described_by(self, catalogue: pd.DataFrame) -> "KnownSkus":
-        """Return these SKUs and their successors, with what a SKU table says of them."""
-        ids = self.ids.union(pd.Index(catalogue["replaced_by"].dropna().unique(), "str"))
+        """Return these SKUs, their successors and new ones, with what a SKU table says of them."""
+        new = pd.concat([catalogue["replaced_by"], catalogue["sku"][catalogue["like"].notna()]])
+        ids = self.ids.union(pd.Index(new.dropna().unique(), "str"))
         listed = catalogue.set_index("sku").reindex(ids)
         table = self.table.reindex(ids)
         names = self.column("name").reindex(ids).astype("str").fillna(listed["name"].astype("str"))

@@ -19,9 +19,10 @@ from ccw_pipeline.ingest.tables.skus import (
     read_sku_table,
 )
 from ccw_pipeline.ingest.tables.stock import read_stock
-from ccw_pipeline.schemas import INVENTORY, OPEN_ORDERS, SKUS
+from ccw_pipeline.ingest.tables.suppliers import read_suppliers
+from ccw_pipeline.schemas import INVENTORY, OPEN_ORDERS, SKUS, SUPPLIERS
 from ccw_pipeline.store import Home
-from ccw_pipeline.tables import read_table
+from ccw_pipeline.tables import among, read_table
 
 
 def ingest_skus(data: Data, home: Home, terms: Replenishment | None = None) -> dict[str, Any]:
@@ -36,6 +37,15 @@ def ingest_skus(data: Data, home: Home, terms: Replenishment | None = None) -> d
     reading = read_sku_table(sheets, data, terms, _sold(data, ordered), ordered.dropna(how="all"))
     has_cost = any((data.columns.cost or DEFAULT_COST) in sheet.columns for sheet in sheets)
     return reading.store(SKUS, files, sheets, home, has_cost=has_cost)
+
+
+def ingest_suppliers(data: Data, home: Home, terms: Replenishment | None = None) -> dict[str, Any]:
+    """Write ``suppliers.parquet``, with its summary and its rows set aside; return the summary."""
+    files, sheets = read_source(data.suppliers, "suppliers", data, own_names(data.columns, terms))
+    catalogue = read_table(home.raw / f"{SKUS.name}.parquet")
+    decided = catalogue[among(catalogue["sku"], known_skus(data, home).ids)]
+    reading = read_suppliers(sheets, data, terms, decided)
+    return reading.store(SUPPLIERS, files, sheets, home)
 
 
 def ingest_inventory(data: Data, home: Home) -> dict[str, Any]:

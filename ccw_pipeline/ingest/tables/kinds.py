@@ -16,6 +16,8 @@ def kinds_of(sheet: Sheet) -> set[str]:
     named = named_kinds(sheet)
     if "plan" in named and Roles(sheet, "plan").all("date"):
         return {"plan"}
+    if _is_supplier_table(Roles(sheet, "skus"), named):
+        return {"suppliers"}
     if _has_sales_layout(sheet):
         return {"orders"}
     stock = Roles(sheet, "inventory")
@@ -63,6 +65,13 @@ def own_sheets(sheets: list[Sheet], table: str) -> list[Sheet]:
     if others and not all(sheet.is_part for sheet in sheets):
         own[0].warnings.append(f"data.{table} leaves out {others[0]}, which is another table.")
     return own
+
+
+def _is_supplier_table(skus: Roles, named: set[str]) -> bool:
+    """It has terms and names no product."""
+    is_named = bool(skus.all("supplier")) or ("suppliers" in named and bool(skus.all("name")))
+    products = [n for n in skus.id_candidates() if n not in skus.all("name") and words(n) != "id"]
+    return is_named and not products and bool(_filled(skus, *SKU_TERM_NAMES))
 
 
 def _has_sales_layout(sheet: Sheet) -> bool:

@@ -19,7 +19,10 @@ def merge_listings(rows: pd.DataFrame, numbers: list[str]) -> tuple[pd.DataFrame
     own = rows[is_used & ~is_other]
 
     described = [name for name in rows if name.startswith(":") or name == "name"]
-    listed = own.groupby("sku")[[*numbers, "discontinued", "supplier", "stores"]].last()
+    listed = own.groupby("sku")[[*numbers, "discontinued", "end_date", "supplier", "stores"]].last()
+    supplied = own[own["supplier"].notna()]
+    places = supplied["file"].astype("str") + ", line " + supplied["line"].astype("str")
+    listed["listed_at"] = places.groupby(supplied["sku"]).last()
     listed = listed.join(rows[is_used].groupby("sku")[described].last())
     warnings += _clashes(own, numbers)
     set_aside(rows, is_other, Reason.OTHER_SUPPLIER)

@@ -1,4 +1,6 @@
-"""The user's plan: the context and prices, such as promotions, of dates that are still to come."""
+"""The user's plan: context, prices and what the buyer knows of demand, for dates still to come."""
+
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -6,33 +8,59 @@ import pandas as pd
 from ccw_pipeline.config.data import Data
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.ingest.cells.categories import typed
-from ccw_pipeline.ingest.cells.numbers import read_numbers
-from ccw_pipeline.ingest.formats.header import MissingColumnError
+from ccw_pipeline.ingest.cells.numbers import read_numbers, read_shares
+from ccw_pipeline.ingest.formats.header import MissingColumnError, plain
 from ccw_pipeline.ingest.formats.sheet import Flags, Sheet
 from ccw_pipeline.ingest.tables.ids import KnownSkus, identify, own_id_columns
-from ccw_pipeline.ingest.tables.reading import read_each, read_source
+from ccw_pipeline.ingest.tables.reading import read_each, read_source, warnings_of
 from ccw_pipeline.ingest.tables.roles import Roles, is_filled, listed_columns
-from ccw_pipeline.ingest.tables.values import read_dates
+from ccw_pipeline.ingest.tables.values import any_filled, read_dates, read_texts, warn_of_rows
+from ccw_pipeline.schemas import OVERRIDES, SKUS
+
+LARGEST_UPLIFT = 10  # By judgement.
+"""A larger factor is more likely a percentage without its sign."""
 
 
-def read_plan(data: Data, demand: pd.DataFrame | None = None) -> pd.DataFrame | None:
-    """Return the plan's ``date``, ``sku``, ``context_*`` and ``price``; None if there is no plan.
+def read_plan(
+    data: Data, demand: pd.DataFrame | None = None, catalogue: pd.DataFrame | None = None
+) -> tuple[pd.DataFrame | None, dict[str, object]]:
+    """Return the plan's rows, or None if there is no plan; and its ``files`` and ``warnings``.
 
-    A row without a SKU applies to all. ``demand`` needs just a row for each SKU. It says which
-    context is text, and which SKUs a row stands for when it names only a store or only a product.
+    ``demand`` needs just a row for each SKU, and says which context is text. With the
+    ``catalogue``, it says which SKUs a row stands for when that names a store or a group.
     """
-    if data.plan is None:
-        return None
     columns = data.columns
-    ids = pd.Index([] if demand is None else demand["sku"].unique(), "str")
-    known = KnownSkus(columns, pd.DataFrame(index=ids))
-    _, sheets = read_source(data.plan, "plan", data, [columns.date, *columns.context])
-    tables = read_each(sheets, lambda sheet: _type_rows(sheet, data, demand, known))
-    names = [f"context_{name}" for name in columns.context]
-    return pd.concat(tables, ignore_index=True).reindex(columns=["date", "sku", *names, "price"])
+    files, sheets = read_source(data.plan, "plan", data, [columns.date, *columns.context])
+    rows = plan_rows(sheets, data, demand, catalogue) if sheets else None
+    return rows, {"files": files, "warnings": warnings_of(sheets)}
 
 
-def _plan_roles(sheet: Sheet, data: Data) -> Roles:
+def plan_rows(
+    sheets: Sequence[Sheet],
+    data: Data,
+    demand: pd.DataFrame | None,
+    catalogue: pd.DataFrame | None,
+    must_say_something: bool = True,
+) -> pd.DataFrame:
+    """Return ``date``, ``until``, ``sku``, ``context_*``, ``price`` and the overrides of demand.
+
+    A row without a SKU applies to all. Rows are indexed by their place in their sheet, and those
+    for groups come before those for single SKUs, so that the latter win.
+    """
+    listed = (SKUS.frame() if catalogue is None else catalogue).set_index("sku")
+    sold = pd.Index([] if demand is None else demand["sku"].unique(), "str")
+    known = KnownSkus(data.columns, listed.reindex(sold.union(listed.index)))
+
+    def read(sheet: Sheet) -> pd.DataFrame:
+        roles = _plan_roles(sheet, data, must_say_something)
+        return _for_each_sku(_values(roles, data, demand), roles, known)
+
+    contexts = [f"context_{name}" for name in data.columns.context]
+    names = ["date", "until", "sku", *contexts, "price", *OVERRIDES]
+    return pd.concat(read_each(sheets, read)).reindex(columns=names)
+
+
+def _plan_roles(sheet: Sheet, data: Data, must_say_something: bool) -> Roles:
     """Return the roles of a sheet's columns. A name that the sales use comes first."""
     columns = data.columns
     roles = Roles(sheet, "plan", taken=[*own_id_columns(columns), *columns.context])
@@ -42,8 +70,9 @@ def _plan_roles(sheet: Sheet, data: Data) -> Roles:
     faults = []
     if not roles.all("date"):
         faults.append(f"no column {columns.date!r} or 'date'")
-    if not roles.all("price") and not roles.spelled(columns.context):
-        faults.append("no price, and no column named in data.columns.context")
+    says_something = any(map(roles.all, ["price", *OVERRIDES])) or roles.spelled(columns.context)
+    if must_say_something and not says_something:
+        faults.append("no price, demand, uplift or booked, and none of data.columns.context")
     if faults:
         raise MissingColumnError(
             f"{sheet.name}: the plan has {'; and '.join(faults)}. Its columns are "
@@ -52,38 +81,81 @@ def _plan_roles(sheet: Sheet, data: Data) -> Roles:
     return roles
 
 
-def _type_rows(
-    sheet: Sheet, data: Data, demand: pd.DataFrame | None, known: KnownSkus
-) -> pd.DataFrame:
-    roles = _plan_roles(sheet, data)
-    numbers = read_numbers(sheet, [*data.columns.context, *roles.all("price")], data.decimal)
-    stamps = read_dates(roles, roles.all("date"), data)
-    rows = pd.DataFrame({"date": pd.DatetimeIndex(stamps).normalize()})
-    is_bad = np.isnat(stamps)
+def _values(roles: Roles, data: Data, demand: pd.DataFrame | None) -> pd.DataFrame:
+    """Return each row's dates and values. Each changes a decision, so none may be unreadable."""
+    sheet = roles.sheet
+    amounts = {role: name for role in ("price", *OVERRIDES) if (name := roles.first(role))}
+    numbers = read_numbers(sheet, [*data.columns.context, *amounts.values()], data.decimal)
+    dates = {role: read_dates(roles, roles.all(role)[:1], data) for role in ("date", "until")}
+    rows = pd.DataFrame({role: moments.astype("M8[D]") for role, moments in dates.items()})
+    is_bad = rows["date"].isna() | (rows["until"].isna() & any_filled(sheet, roles.all("until")))
+    _refuse(sheet, (rows["until"] < rows["date"]).to_numpy(), "it ends before it begins, in")
+
     for name in filter(numbers.__contains__, data.columns.context):
         column = f"context_{name}"
         as_words = None if demand is None else demand[column].dtype.kind != "f"
         rows[column] = typed(sheet.columns[name], numbers[name], as_words)
-        is_bad |= rows[column].isna().to_numpy() & is_filled(sheet.columns[name])
-    for name in roles.all("price"):
-        rows["price"] = numbers[name]
-        is_bad |= ~(numbers[name] > 0) & is_filled(sheet.columns[name])
+        is_bad |= rows[column].isna() & is_filled(sheet.columns[name])
+    for role, name in amounts.items():
+        cells = sheet.columns[name]
+        rows[role] = numbers[name]
+        if role == "uplift":
+            rows[role] = np.where(cells.matching("%$"), 1 + read_shares(cells), numbers[name])
+            remedy = "It multiplies demand; for a third more, write 1.33 or 33%."
+            warn_of_rows(sheet, numbers[name] > LARGEST_UPLIFT, "the uplift is large", remedy)
+        is_usable = rows[role] > 0 if role == "price" else rows[role] >= 0
+        is_bad |= ~is_usable & is_filled(cells)
+    _refuse(sheet, is_bad.to_numpy(), "cannot read")
+    return rows
 
-    sku, shared, is_unnamed = _skus(roles, known)
-    # A plan is short and each row changes a decision, so none is passed over.
-    if (is_bad := is_bad | is_unnamed).any():
-        row = int(is_bad.argmax())
-        raise InputError(
-            f"{sheet.name}, line {sheet.line[row]}: cannot read {sheet.excerpt(row)}; "
-            "correct or remove it."
+
+def _for_each_sku(rows: pd.DataFrame, roles: Roles, known: KnownSkus) -> pd.DataFrame:
+    """Return the rows with their SKUs: one for each member where a row names a group."""
+    sheet = roles.sheet
+    groups = _group_columns(roles, known)
+    roles.free = [name for name in roles.free if name not in groups]
+    sku, shared, id_columns = _skus(roles, known)
+    used = [
+        *id_columns,
+        *known.columns.context,
+        *(each for n in roles.columns.values() for each in n),
+    ]
+    for name in [name for name in roles.free if name not in used][:1]:
+        sheet.warnings.append(
+            f"{sheet.name}: the plan's column {name!r} is not known, and has no effect. A context "
+            "must be in data.columns.context, and a group in data.columns.attributes."
         )
-    # Rows for whole SKUs come last, so that they win.
-    whole = rows.assign(sku=sku.mask(sku == "")).drop(shared.index.unique())
-    return pd.concat([rows.loc[shared.index].assign(sku=shared), whole])
+
+    names_a_group = any_filled(sheet, list(groups)) & ((sku == "") | sku.index.isin(shared.index))
+    members = [shared[~shared.index.isin(np.flatnonzero(names_a_group))]]
+    for row in np.flatnonzero(names_a_group):
+        ids = pd.Index(shared[[row]]) if row in shared.index else known.ids
+        for name, described in groups.items():
+            if pd.notna(value := read_texts(sheet, [name])[row]):
+                ids = ids[(described.loc[ids] == value.casefold()).any(axis=1)]
+        _refuse(sheet, (sku.index == row) & ids.empty, "no SKU is in the group of")
+        members.append(pd.Series(ids, [row] * len(ids), "str"))
+    spread = pd.concat(members).sort_index(kind="stable")
+    single = rows.assign(sku=sku.mask(sku == "")).drop(spread.index.unique())
+    return pd.concat([rows.loc[spread.index].assign(sku=spread.to_numpy()), single])
 
 
-def _skus(roles: Roles, known: KnownSkus) -> tuple[pd.Series, pd.Series, Flags]:
-    """Return each row's SKU, the SKUs of rows that give only a part, and the rows that fail to.
+def _group_columns(roles: Roles, known: KnownSkus) -> dict[str, pd.DataFrame]:
+    """Return the plan's columns that name groups, each with the SKUs' values that it may match.
+
+    A column is named as an attribute, the supplier or the price group. "group" matches any.
+    """
+    described = known.table.filter(regex="^(attribute_|supplier$|price_group$)")
+    texts = described.map(lambda x: f"{x:g}" if isinstance(x, float) else x.casefold(), "ignore")
+    spellings = {plain(n): [n] for n in texts} | {
+        plain(n[10:]): [n] for n in texts.filter(like="attribute_")
+    }
+    spellings.setdefault("group", list(texts))
+    return {name: texts[spellings[plain(name)]] for name in roles.free if plain(name) in spellings}
+
+
+def _skus(roles: Roles, known: KnownSkus) -> tuple[pd.Series, pd.Series, Sequence[str]]:
+    """Return each row's SKU, the SKUs of rows that give only a part, and the columns of both.
 
     A part that no SKU has stays as the row's SKU, so that the row applies to none.
     """
@@ -91,7 +163,7 @@ def _skus(roles: Roles, known: KnownSkus) -> tuple[pd.Series, pd.Series, Flags]:
     found = identify(roles, known)
     if found is None:
         nothing = pd.Series("", range(len(sheet.line)), "str")
-        return nothing, nothing[:0], np.zeros(len(nothing), bool)
+        return nothing, nothing[:0], ()
     places = {n: name for n, name in enumerate(known.columns.sku) if name in sheet.columns}
     if len(found.columns) == len(known.columns.sku) and not set(found.columns) <= {"sku"}:
         places = dict(enumerate(found.columns))
@@ -99,8 +171,17 @@ def _skus(roles: Roles, known: KnownSkus) -> tuple[pd.Series, pd.Series, Flags]:
     parts = pd.DataFrame(cells, found.sku.index, dtype="str")
     is_partial = (parts != "").any(axis=1) & (found.sku == "")
     if known.ids.empty or len(known.columns.sku) == 1:
-        return found.sku, found.shared, is_partial.to_numpy()
+        _refuse(sheet, is_partial.to_numpy(), "cannot read")
     partial = parts[is_partial]
     written = pd.Series(map("/".join, partial.to_numpy()), partial.index, "str")
     shared = pd.concat([found.shared, known.having(partial)] if len(partial) else [found.shared])
-    return found.sku.mask(is_partial, written), shared, np.zeros(len(parts), bool)
+    return found.sku.mask(is_partial, written), shared, found.columns
+
+
+def _refuse(sheet: Sheet, rows: Flags, fault: str) -> None:
+    if rows.any():
+        row = int(rows.argmax())
+        raise InputError(
+            f"{sheet.name}, line {sheet.line[row]}: {fault} {sheet.excerpt(row)}; "
+            "correct or remove it."
+        )

@@ -73,7 +73,7 @@ def read_source(
     columns = data.columns
     names = [*own_id_columns(columns), *filter(None, [columns.name]), *columns.variant, *own_names]
     own = set(map(plain, names))
-    is_header = partial(is_familiar, table)
+    is_header = partial(is_familiar, "skus" if table == "suppliers" else table)
     wanted = Wanted(optional=names, familiar=lambda cell: plain(cell) in own or is_header(cell))
     hashes: dict[str, str] = {}
     sheets: list[Sheet] = []

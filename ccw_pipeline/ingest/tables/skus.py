@@ -11,6 +11,7 @@ from ccw_pipeline.config.planning import Replenishment
 from ccw_pipeline.durations import TIME_TERMS, periods_in
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.ingest.cells.categories import typed
+from ccw_pipeline.ingest.cells.dates import Dates
 from ccw_pipeline.ingest.cells.numbers import read_flags, read_numbers
 from ccw_pipeline.ingest.descriptions import JD_ATTRIBUTES, named_descriptions
 from ccw_pipeline.ingest.formats.header import MissingColumnError
@@ -20,6 +21,7 @@ from ccw_pipeline.ingest.orders.baskets import read_baskets, with_order_cells
 from ccw_pipeline.ingest.orders.lines import warn_of_unknowns, warn_of_unreadable
 from ccw_pipeline.ingest.set_aside import NO_ROWS, first_reason
 from ccw_pipeline.ingest.tables.ids import KnownSkus, RowSkus, identify, own_id_columns
+from ccw_pipeline.ingest.tables.links import LINKS, linked_in, links, pairs_of
 from ccw_pipeline.ingest.tables.listings import merge_listings
 from ccw_pipeline.ingest.tables.reading import (
     Reading,
@@ -30,16 +32,16 @@ from ccw_pipeline.ingest.tables.reading import (
     warnings_of,
 )
 from ccw_pipeline.ingest.tables.roles import Roles, is_filled, listed_columns, says
-from ccw_pipeline.ingest.tables.successors import replaced_in, successors
 from ccw_pipeline.ingest.tables.terms import column_of, read_terms
-from ccw_pipeline.ingest.tables.values import any_filled, read_texts, warn_of_rows
+from ccw_pipeline.ingest.tables.values import any_filled, read_dates, read_texts, warn_of_rows
+from ccw_pipeline.order_days import EXAMPLES, READERS
 from ccw_pipeline.schemas import SKU_TERM_NAMES
 from ccw_pipeline.tables import among
 from ccw_pipeline.wording import counted
 
 DEFAULT_COST = "unit_cost"
-NUMBERS = ["cost", *SKU_TERM_NAMES]
-LISTED = [*NUMBERS, "discontinued", "name", "supplier"]
+TERMS = ["cost", *SKU_TERM_NAMES]
+LISTED = [*TERMS, "discontinued", "end_date", "name", "supplier"]
 """What the table's own columns may say of a SKU, under any header."""
 
 
@@ -54,25 +56,42 @@ def read_sku_table(
 
     What the sheets do not say of a SKU is taken from what the orders say, which is ``ordered``.
     """
-    parts = read_each(sheets, lambda sheet: _type_rows(sheet, data, terms, known))
-    rows = pd.concat(parts or [NO_ROWS.assign(sku="", stores=None)], ignore_index=True)
-    rows = rows.reindex(columns=list(dict.fromkeys([*rows, *LISTED, "rank", "replaced"])))
-    listed, warnings = merge_listings(rows, NUMBERS)
+    rows = _all_rows(sheets, data, terms, known)
+    new_ids = pd.Index([new for role in LINKS for _, new in pairs_of(rows, role)], "str").unique()
+    if len(new_ids := new_ids[~among(new_ids, known.ids)]):
+        # A product's row must reach its new ID in every store.
+        known = KnownSkus(known.columns, known.table.reindex(known.ids.union(new_ids)))
+        rows = _all_rows(sheets, data, terms, known)
+    listed, warnings = merge_listings(rows, TERMS)
 
     texts = listed.filter(regex="^:").rename(columns=lambda name: name[1:]).combine_first(ordered)
     described = _describe(texts, sheets, data)
-    table = listed[LISTED].drop(columns=["name", "supplier"]).join(described, how="outer")
+    table = (
+        listed[[*LISTED, "listed_at"]]
+        .drop(columns=["name", "supplier"])
+        .join(described, how="outer")
+    )
     table["name"] = table["name"].fillna(listed["name"].astype("str"))
     table["supplier"] = (
         listed["supplier"].astype("str").reindex(table.index).fillna(table["supplier"])
     )
-    table = table.join(successors(rows), how="outer")
+    table = table.join(links(rows), how="outer")
+    table["listed_at"] = table["listed_at"].astype("str").fillna(str(data.orders))
     table["discontinued"] = table["discontinued"].eq(1)
 
     if terms:
-        warnings += _unmatched(rows, listed, table, known)
+        warnings += _unmatched(rows, listed, table, known, data)
     table = table.sort_index().rename_axis("sku").reset_index()
     return Reading(table, rows, warnings_of(sheets) + warnings)
+
+
+def _all_rows(
+    sheets: Sequence[Sheet], data: Data, terms: Replenishment | None, known: KnownSkus
+) -> pd.DataFrame:
+    parts = read_each(sheets, lambda sheet: _type_rows(sheet, data, terms, known))
+    rows = pd.concat(parts or [NO_ROWS.assign(sku="", stores=None)], ignore_index=True)
+    rows = rows.reindex(columns=list(dict.fromkeys([*rows, *LISTED, "rank", *LINKS])))
+    return rows.astype({"end_date": "M8[s]", "supplier": "str"} | dict.fromkeys(READERS, "str"))
 
 
 def own_names(columns: Columns, terms: Replenishment | None) -> list[str]:
@@ -89,6 +108,9 @@ def check_named_terms(sheets: Sequence[Sheet], terms: Replenishment, data: Data)
         if isinstance(value, str) and not any(column_of(value, sheet) for sheet in sheets)
         if term not in TIME_TERMS or periods_in(term, value, data.step) is None
     }
+    for term, example in EXAMPLES.items():
+        if term in missing and not READERS[term](text := missing.pop(term)):
+            raise InputError(f'replenishment.{term}: {text!r} cannot be read; write "{example}".')
     faults = ", none ".join(f"{name!r} (replenishment.{term})" for term, name in missing.items())
     if missing and not sheets:
         raise InputError(f"No SKU table, so no column {faults}; set data.skus, or give a number.")
@@ -122,7 +144,7 @@ def _type_rows(
     skus = _identify(roles, known)
     roles.note(skus.columns)
     described = [name for name in _descriptions(data.columns) if name in sheet.columns]
-    valued = [name for role in NUMBERS for name in roles.all(role)]
+    valued = [name for role in TERMS for name in roles.all(role)]
     reason = first_reason(row_faults(sheet, skus, known, any_filled(sheet, valued)))
     used = reason.isna().to_numpy()
     warn_of_unreadable(sheet, reason)
@@ -142,7 +164,8 @@ def _type_rows(
         "name": read_texts(sheet, roles.all("name")[:1]),
         "supplier": read_texts(sheet, roles.parts("supplier")),
         "rank": _rank(roles, discontinued == 1, data),
-        "replaced": replaced_in(roles, skus, known),
+        "end_date": _end_dates(roles, used, data),
+        **{role: linked_in(roles, role, skus, known) for role in LINKS},
         **{f":{name}": read_texts(sheet, [name]) for name in described},
     }
     return pd.DataFrame(values | provenance(sheet, reason))
@@ -170,6 +193,13 @@ def _cost(roles: Roles, used: Flags, data: Data) -> Floats:
         warn_of_unknowns(roles.sheet, name, known_cost(numbers), used & np.isnan(cost))
         cost = np.where(np.isnan(cost), known_cost(numbers), cost)
     return cost
+
+
+def _end_dates(roles: Roles, used: Flags, data: Data) -> Dates:
+    dates = read_dates(roles, roles.all("end_date")[:1], data).astype("M8[D]")
+    unreadable = used & np.isnat(dates) & any_filled(roles.sheet, roles.all("end_date")[:1])
+    warn_of_rows(roles.sheet, unreadable, "the end date cannot be read", "The SKU goes on selling.")
+    return dates
 
 
 def _discontinued(roles: Roles, used: Flags) -> Floats:
@@ -242,7 +272,7 @@ def _tax_rates(sheet: Sheet, skus: pd.Index, data: Data) -> pd.Series:
 
 
 def _unmatched(
-    rows: pd.DataFrame, listed: pd.DataFrame, table: pd.DataFrame, known: KnownSkus
+    rows: pd.DataFrame, listed: pd.DataFrame, table: pd.DataFrame, known: KnownSkus, data: Data
 ) -> list[str]:
     """Return warnings of the SKUs that the table's terms miss, and the rows that miss any SKU."""
     if listed[list(SKU_TERM_NAMES)].isna().all(axis=None):
@@ -250,7 +280,8 @@ def _unmatched(
     warnings = []
     file = rows["file"].iloc[0]
     sold = known.ids[~among(known.ids, table.index[table["replaced_by"].notna()])]
-    needed = listed["lead_time"].dropna() if listed["lead_time"].notna().any() else listed
+    has_lead_times = listed["lead_time"].notna().any() and not data.suppliers
+    needed = listed["lead_time"].dropna() if has_lead_times else listed
     if len(lacking := sold[~among(sold, needed.index)]):
         what = "row" if needed is listed else "lead time"
         warnings.append(
@@ -262,7 +293,8 @@ def _unmatched(
     stray = rows[rows["reason"].isna() & ~is_matched & rows["discontinued"].ne(1)]
     warnings += [
         f"{row.file}, line {row.line}: {row.sku!r} matches no SKU with sales "
-        f"({counted(len(stray), 'such row')}), so its terms have no effect."
+        f"({counted(len(stray), 'such row')}), so its terms have no effect. If it is new, "
+        "name a SKU that it sells like in a column 'like'."
         for row in stray.head(1).itertuples()
     ]
     return warnings

@@ -1,18 +1,22 @@
 """The terms of ordering in a SKU table, in periods and pieces, whatever units it gives them in."""
 
 import re
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ccw_pipeline.config.data import Data
 from ccw_pipeline.config.planning import MAX_PERIODS, Replenishment
 from ccw_pipeline.durations import TIME_TERMS, days_in, read_span, unit_of_header, whole_periods
+from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.ingest.cells.numbers import CURRENCY, read_numbers
 from ccw_pipeline.ingest.cells.units import MEASURE, pieces_in
 from ccw_pipeline.ingest.formats.header import plain
 from ccw_pipeline.ingest.formats.sheet import Flags, Floats, Sheet
 from ccw_pipeline.ingest.tables.roles import Roles, says
 from ccw_pipeline.ingest.tables.values import read_quantities, unit_names
+from ccw_pipeline.order_days import EXAMPLES, READERS
 from ccw_pipeline.periods import Period
 from ccw_pipeline.schemas import SKU_TERM_NAMES
 
@@ -32,15 +36,18 @@ def column_of(setting: str, sheet: Sheet) -> str | None:
     return spellings.get(plain(setting))
 
 
-def read_terms(roles: Roles, settings: Replenishment, used: Flags, data: Data) -> dict[str, Floats]:
+def read_terms(roles: Roles, settings: Replenishment, used: Flags, data: Data) -> dict[str, Any]:
     """Return each term that a sheet has; NaN where a cell is empty, or with a warning, unusable.
 
     A pack size of 0 means none, and so does an infinite shelf life.
     """
     sheet = roles.sheet
     columns = {term: name for term in SKU_TERM_NAMES if (name := roles.first(term))}
-    terms: dict[str, Floats] = {}
+    terms: dict[str, Any] = {}
     for term, name in columns.items():
+        if term in READERS:
+            terms[term] = _texts(sheet, term, name, used)
+            continue
         if term in TIME_TERMS:
             values = _periods(roles, term, getattr(settings, term), data)
         elif term == "pack_size":
@@ -52,6 +59,17 @@ def read_terms(roles: Roles, settings: Replenishment, used: Flags, data: Data) -
         terms[term] = np.where(values >= 0, values, np.nan)
         _warn_of_unusable(sheet, term, name, used & np.isnan(terms[term]))
     return terms
+
+
+def _texts(sheet: Sheet, term: str, name: str, used: Flags) -> pd.Series:
+    """Return order days or closures as they are written. A wrong one would misplace every order."""
+    cells = sheet.columns[name]
+    is_given = ~cells.matching(EMPTY) & ~says(cells, "none")
+    is_readable = np.array([bool(READERS[term](text)) for text in cells.values.to_pylist()], bool)
+    if (unreadable := used & is_given & ~is_readable[cells.codes]).any():
+        marked = np.isin(np.arange(len(cells.values)), cells.codes[unreadable])
+        raise InputError(f'{sheet.place(name, marked)} cannot be read; write "{EXAMPLES[term]}".')
+    return cells.column.to_pandas().astype("str").where(is_given)
 
 
 def _periods(roles: Roles, term: str, setting: object, data: Data) -> Floats:

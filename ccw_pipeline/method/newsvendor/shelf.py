@@ -101,6 +101,29 @@ class Shelf:
             self.expired + units * (age >= life[:, None, None] - 1),
         )
 
+    def with_order_moved(
+        self, quantity: Floats, listed: Ints, arrival: Ints, life: Floats, ends: Ints
+    ) -> "Shelf":
+        """Return shelves over stretches, with a delivery not when ``listed`` but at its ``arrival``.
+
+        Those are periods: the first by row, and the second by row and path.
+        """
+        starts = (ends - np.diff(ends, prepend=0))[:, None]
+        units = quantity[:, None, None]
+
+        def flows(period: Ints) -> tuple[Floats, Floats]:
+            has_come = starts >= period[:, :, None]
+            has_expired = has_come & (ends[:, None] >= (period + life[:, None])[:, :, None])
+            return units * has_come, units * has_expired
+
+        (came, went), (comes, goes) = flows(listed[:, None]), flows(arrival)
+        return Shelf(self.arrived - came + comes, self.expired - went + goes)
+
+    def on_hand(self, stock: Floats) -> "Shelf":
+        """Return the shelves with only each one's ``stock``, which is the first to expire."""
+        units = stock[:, None, None]
+        return Shelf(np.minimum(self.arrived, units), np.minimum(self.expired, units))
+
     def with_inflow(self, units: Floats, until: Ints) -> "Shelf":
         """Return the shelves with so many more ``units`` in each period from 1 ``until`` another.
 

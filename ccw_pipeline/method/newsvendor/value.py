@@ -35,6 +35,11 @@ class Schedule(NamedTuple):
     arrival: Ints
     next_arrival: Ints
 
+    @property
+    def last(self) -> Ints:
+        """Each row's latest next arrival."""
+        return self.next_arrival.max(axis=1)
+
     def before_arrival(self, periods: int) -> Flags:
         """Return the periods that this order comes too late for, by row, path and period."""
         return np.arange(periods) < self.arrival[:, :, None]
@@ -84,11 +89,13 @@ class OrderValue:
 
     def __call__(self, quantity: Floats) -> Floats:
         """Return value(q), as in the module's equation."""
-        added = self.added(quantity)
+        return np.where(np.isnan(quantity), np.nan, self.of_flows(self.added(quantity)))
+
+    def of_flows(self, added: Added) -> Floats:
+        """Return the value of what an order has ``added``."""
         later_sales = self.worth_of_later_sale * added.sold[:, 1:].sum(axis=1)
         later_holding = self.costs.holding * added.held[:, 1:].sum(axis=1)
-        value = self._myopic_value(added) + later_sales - later_holding
-        return np.where(np.isnan(quantity), np.nan, value)
+        return self._myopic_value(added) + later_sales - later_holding
 
     @cached
     def without_order(self) -> Flows:
@@ -116,6 +123,20 @@ class OrderValue:
     def deepest_requirement(self) -> Floats:
         """The sales that the cover loses without the order, at the quantile ``DEEPEST_TAIL``."""
         return np.quantile(self._lost_in_cover.sum(axis=2), DEEPEST_TAIL, axis=1, method="lower")
+
+    @cached
+    def most_that_sells(self) -> Floats:
+        """The same for all the time after the arrival, as far as the paths go."""
+        has_come = ~self.schedule.before_arrival(self.demand.shape[2])
+        lost = (self.without_order.lost * has_come).sum(axis=2)
+        return np.quantile(lost, DEEPEST_TAIL, axis=1, method="lower")
+
+    @cached
+    def mean_rate(self) -> Floats:
+        """The mean demand per period, until twice as long as the next arrival takes."""
+        is_soon = self.ends <= 2 * self.schedule.last[:, None] + 7
+        periods = (self._lengths * is_soon).sum(axis=1)
+        return (self.demand.mean(axis=1) * is_soon).sum(axis=1) / periods
 
     @cached
     def most_on_evidence(self) -> Floats:

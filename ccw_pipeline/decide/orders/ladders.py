@@ -1,0 +1,76 @@
+"""What each line of a supplier's order would be worth at other quantities than its own best."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ccw_pipeline.decide.orders.problem import OrderProblem
+from ccw_pipeline.method.arrays import Floats
+from ccw_pipeline.periods import Period
+
+SMALLER = (0, 0.25, 0.5, 0.75)
+"""Rungs between the least that keeps the promises and the best, as shares of the way."""
+EXTRA_DAYS = (2, 4, 7, 11, 16, 23, 32, 45, 65, 95, 140, 220, 365)  # By judgement.
+"""Rungs above the best, in days of demand. One more would meet the supplier's minimum alone."""
+
+
+@dataclass(frozen=True)
+class Lines:
+    """Some SKUs' ``terms``, and their ladders by SKU and rung.
+
+    ``value`` is what the choice goes by, and ``profit`` what is published. Above the best order,
+    only holding and waste count towards the value: the further sales rest on a handful of paths.
+    """
+
+    terms: pd.DataFrame
+    quantity: Floats
+    value: Floats
+    profit: Floats
+
+    @classmethod
+    def of(cls, problem: OrderProblem, terms: pd.DataFrame, step: Period) -> "Lines":
+        """Return the ladders of a problem's candidates, each of which has a feasible order.
+
+        The terms gain each SKU's ``best`` order, what that is ``set_by``, its ``position`` and its ``rate``.
+        """
+        solved = problem.solve(problem.terms)
+        best = solved.quantity
+        lots = problem.value.lots
+        rate = problem.value.mean_rate
+        cost = terms["cost"].to_numpy()
+        may_grow = (cost > 0) & ~problem.value.is_dormant & (rate > 0)
+        ceiling = np.where(may_grow, np.maximum(solved.high, best), best)
+
+        smaller = [lots.up(solved.low + share * (best - solved.low)) for share in SMALLER]
+        extras = [rate * days / step.days for days in EXTRA_DAYS]
+        extras.append(terms["min_value"].to_numpy() / np.where(cost > 0, cost, np.inf))
+        larger = np.sort([np.minimum(lots.up(best + extra), ceiling) for extra in extras], axis=0)
+
+        own = np.array([problem.profit(each) for each in [*smaller, best]])
+        profits, carrying = np.array([problem.profit_and_carrying(q) for q in larger]).swapaxes(
+            0, 1
+        )
+        extra_carrying = carrying - problem.profit_and_carrying(best)[1]
+        # A sliver of cost keeps free holding from ranking all units alike.
+        extra_carrying = np.maximum(extra_carrying, 1e-9 * (larger - best) ** 2 / (rate + 1e-9))
+        return cls(
+            terms=terms.assign(
+                best=best,
+                set_by=pd.array(problem.set_by(solved), "str"),
+                position=problem.position,
+                rate=rate,
+            ),
+            quantity=np.vstack([*smaller, best, larger]).T,
+            value=np.vstack([own, own[-1] - extra_carrying]).T,
+            profit=np.vstack([own, profits]).T,
+        )
+
+    @classmethod
+    def joined(cls, parts: Sequence["Lines"]) -> "Lines":
+        """Return several parts' lines as one."""
+        ladders = (
+            np.vstack([vars(p)[name] for p in parts]) for name in ("quantity", "value", "profit")
+        )
+        return cls(pd.concat(part.terms for part in parts), *ladders)

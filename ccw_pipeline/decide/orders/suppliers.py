@@ -1,0 +1,95 @@
+"""Each supplier's order as a whole: filled to its minimum, worth its cost, or put off.
+
+With an order cost K, a supplier whose SKUs sell D and cost H to hold per period, in money, is best
+ordered from every √(2K / H) periods, at a cost of √(2KH) a period. Each unit of money that is bought
+now puts the next order off by 1 / D periods, and so saves
+
+    λ = √(2KH) / D
+
+An order is worth its lines' values, plus λ times its amount, less K.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ccw_pipeline.decide.orders.ladders import Lines
+from ccw_pipeline.decide.orders.terms import lots_of
+from ccw_pipeline.method.arrays import Floats, Ints, at_least
+from ccw_pipeline.method.general.minimums import Ladders, on_ladders
+from ccw_pipeline.reasons import SetBy
+
+
+@dataclass(frozen=True)
+class Offer:
+    """A supplier's possible ``orders`` of some ``rows`` of the lines, with each one's figures.
+
+    It ``falls_short`` if the promises need an order, and none can reach the minimum.
+    """
+
+    rows: Ints
+    orders: Floats
+    worth: Floats
+    spend: Floats
+    minimum: float
+    falls_short: bool
+
+    @property
+    def best(self) -> int:
+        """The most valuable order. Of equals, the one that costs least."""
+        return int(np.where(at_least(self.worth, self.worth.max()), self.spend, np.inf).argmin())
+
+
+def offers_of(lines: Lines) -> list[Offer]:
+    """Return each supplier's possible orders."""
+    return [_offer(lines, rows) for rows in lines.terms.groupby("supplier").indices.values()]
+
+
+def _offer(lines: Lines, rows: Ints) -> Offer:
+    terms = lines.terms.iloc[rows]
+    cost = terms["cost"].fillna(0).to_numpy()
+    minimum = terms["min_value"].max() if cost.any() else 0.0
+    order_cost = terms["order_cost"].max()
+    turnover = terms["rate"] @ cost
+    saving = np.sqrt(2 * order_cost * (terms["rate"] @ terms["holding_cost"])) / (
+        turnover or np.inf
+    )
+
+    quantity = lines.quantity[rows]
+    value = lines.value[rows] + saving * quantity * cost[:, None]
+    ladders = Ladders(quantity, value, cost, lots_of(terms))
+    orders = ladders.orders(minimum)
+    orders = orders[orders.any(axis=1)]
+    may_wait = not quantity[:, 0].any()
+    falls_short = not may_wait and not len(orders)
+    if may_wait or falls_short:
+        orders = np.vstack([np.zeros(len(rows)), orders])
+    worth = ladders.worth(orders).sum(axis=1) - order_cost * orders.any(axis=1)
+    return Offer(rows, orders, worth, orders @ cost, minimum, falls_short)
+
+
+def as_options(lines: Lines, offers: list[Offer], picks: list[int]) -> pd.DataFrame:
+    """Return what the picked orders change of the SKUs' options, by SKU."""
+
+    order = np.zeros(len(lines.terms))
+    set_by = np.full(len(order), None)
+    best = lines.terms["best"].to_numpy()
+    cost = lines.terms["cost"].fillna(0).to_numpy()
+    for offer, pick in zip(offers, picks, strict=True):
+        rows = offer.rows
+        order[rows] = offer.orders[pick]
+        is_minimum = not at_least(best[rows] @ cost[rows], offer.minimum)
+        fewer = SetBy.SUPPLIER_WAITS if pick == offer.best else SetBy.BUDGET
+        fewer = SetBy.MINIMUM_UNREACHABLE if offer.falls_short else fewer
+        more = SetBy.SUPPLIER_MINIMUM if is_minimum else SetBy.ORDER_COST
+        set_by[rows[order[rows] < best[rows]]] = fewer.code
+        set_by[rows[order[rows] > best[rows]]] = more.code
+    changes = {
+        "order": order,
+        "added": np.maximum(order - best, 0),
+        "quantity": order + lines.terms["position"].to_numpy(),
+        "expected_profit": on_ladders(order, lines.quantity, lines.profit),
+        "quantity_set_by": pd.array(set_by, "str").fillna(lines.terms["set_by"].array),
+    }
+    return pd.DataFrame(changes, lines.terms.index)

@@ -1,0 +1,61 @@
+"""Demand as later nights will see it, if nothing is learned meanwhile."""
+
+import copy
+
+import numpy as np
+import pandas as pd
+
+from ccw_pipeline.estimate.curves import Demand
+from ccw_pipeline.estimate.training import TrainingSet
+from ccw_pipeline.method.arrays import Floats, Ints
+from ccw_pipeline.schemas import PATHS
+
+EVERY = 5  # By timing.
+"""Only every so many'th path is played."""
+
+
+class LaterDemand(Demand):
+    """Tonight's errors around tonight's guesses for later periods, with every price held.
+
+    Each SKU's paths are drawn once, over its one of the ``horizons``, and serve every date.
+    """
+
+    stride = EVERY
+
+    def __init__(self, tonight: Demand, horizons: Ints, periods: int) -> None:
+        vars(self).update(vars(tonight))
+        self._horizons = horizons
+        self._guesses = tonight.guesses(periods + horizons.max() + self._training.step.per_year)
+        self._drawn: dict[int, Floats] = {}
+        self._offset = 0
+
+    def on(self, training: TrainingSet) -> "LaterDemand":
+        """Return the demand as of a later date, for a training set of the same SKUs."""
+        later = copy.copy(self)
+        later._offset += int(training.step.between(self._training.date, training.date))
+        later._training = training
+        return later
+
+    @property
+    def horizons(self) -> Ints:  # type: ignore[override]
+        return self._horizons
+
+    def later(self, candidates: pd.DataFrame) -> Floats:
+        sku = self._places(candidates)
+        periods = self._offset + self._horizons[sku, None] + np.arange(self._training.step.per_year)
+        return self._guesses[sku[:, None], periods]
+
+    def _guess(self, candidates: pd.DataFrame, lasting: Ints | None, pessimistic: bool) -> Floats:
+        return self._ahead("guess", self._places(candidates))
+
+    def _ahead(self, column: str, sku: Ints) -> Floats:
+        return self._guesses[sku, self._offset : self._offset + self._horizons[sku].max()]
+
+    def _ratios(self, sku: Ints) -> Floats:
+        if len(new := np.array([each for each in sku if each not in self._drawn], int)):
+            # An even guess, since the one of the day may be 0 for a closed day or a season.
+            level = self._guesses[new, : self._horizons[new].max()].mean(axis=1, keepdims=True)
+            guess = np.tile(np.maximum(level, 1e-6), self._horizons[new].max())
+            ratios = self._model.paths.paths(self._tables["outlook"].iloc[new], guess)
+            self._drawn.update(zip(new, ratios[:, :PATHS:EVERY].astype(np.float32), strict=True))
+        return np.array([self._drawn[each] for each in sku], float)

@@ -1,0 +1,82 @@
+"""When each SKU can be ordered, and when its orders arrive."""
+
+import numpy as np
+import pandas as pd
+
+from ccw_pipeline.config.planning import MAX_PERIODS, Replenishment
+from ccw_pipeline.estimate.training import TrainingSet
+from ccw_pipeline.method.arrays import Flags, Floats, Ints
+from ccw_pipeline.order_days import READERS, read_closures, read_weekdays
+
+
+def own_term(settings: Replenishment, skus: pd.DataFrame, name: str) -> Floats:
+    """Return a term of each SKU: from the SKU table, or else the settings, or else NaN."""
+    usual = getattr(settings, name)
+    usual = Replenishment.model_fields[name].default if isinstance(usual, str) else usual
+    return np.array(skus[name].astype(float).fillna(np.nan if usual is None else usual), float)
+
+
+def own_text(settings: Replenishment, skus: pd.DataFrame, name: str) -> pd.Series:
+    """Return the same for a term that is text, with "" for none."""
+    usual = getattr(settings, name)
+    is_a_value = usual and READERS[name](usual)  # It may name a column.
+    return skus[name].astype("str").fillna(usual if is_a_value else "")
+
+
+def order_periods(training: TrainingSet, settings: Replenishment) -> tuple[Flags, Ints]:
+    """Return which SKUs can be ordered today, and the period of each one's next order after that.
+
+    That is its next order day or, without any, the first day from its review on. Nothing is
+    ordered while the supplier is closed, or the shop is shut.
+    """
+    skus = training.skus
+    review = own_term(settings, skus, "review").astype(int)
+    calendars = pd.DataFrame({name: own_text(settings, skus, name) for name in READERS})
+    is_order_day = np.ones(len(skus), bool)
+    following = training.first_open(review)
+    for (days, closed), rows in calendars.groupby(list(READERS)).indices.items():
+        if days or closed:
+            allowed = np.append(_allowed_periods(training, days, closed), 2 * MAX_PERIODS)
+            is_order_day[rows] = allowed[0] == 0
+            earliest = 1 if days or allowed[0] else review[rows]
+            following[rows] = np.minimum(allowed[np.searchsorted(allowed, earliest)], MAX_PERIODS)
+    return is_order_day, following
+
+
+def arrival_periods(
+    training: TrainingSet, settings: Replenishment, delay: Ints, next_delay: Ints
+) -> tuple[Ints, Ints]:
+    """Return when today's order and the next can first be sold, by SKU and path.
+
+        arrival      = first open period from (today + lead time + delay)
+        next arrival = first open period from (next order + lead time + next delay)
+
+    Today's order covers the periods between. Those are none if it is overtaken, or if nothing can
+    be ordered today. The delays are by SKU and path.
+    """
+    lead_time = own_term(settings, training.skus, "lead_time").astype(int)[:, None]
+    is_order_day, following = order_periods(training, settings)
+    arrival = training.first_open(np.maximum(lead_time + delay, 0))
+    next_arrival = training.first_open(following[:, None] + np.maximum(lead_time + next_delay, 0))
+    arrival = np.where(is_order_day[:, None], arrival, next_arrival)
+    return arrival, np.maximum(next_arrival, arrival)
+
+
+def _allowed_periods(training: TrainingSet, days: str, closed: str) -> Ints:
+    """Return the periods with a day on which a supplier takes orders, in ascending order.
+
+    An order day on which the shop is shut moves to the next on which it opens.
+    """
+    step = training.step
+    starts = step.shifted(training.date, np.arange(2 * MAX_PERIODS))
+    dates = np.arange(starts[0], min(starts[-1], starts[0] + 4 * MAX_PERIODS))
+    is_taken = np.isin(pd.DatetimeIndex(dates).day_of_week, read_weekdays(days) or range(7))
+    shut = step.closed_weekdays(training.past.dates)
+    if shut and (weekdays := read_weekdays(days)):
+        opens = [day for day in range(14) if day % 7 not in shut]
+        moved = [min(day for day in opens if day >= weekday) % 7 for weekday in weekdays]
+        is_taken = np.isin(pd.DatetimeIndex(dates).day_of_week, moved)
+    for first, last in read_closures(closed) or ():
+        is_taken &= (dates < np.datetime64(first)) | (dates > np.datetime64(last))
+    periods = np.unique(np.searchsorted(starts, dates[is_taken], "right") - 1)
+    return periods[training.first_open(periods) == periods]

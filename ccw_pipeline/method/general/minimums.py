@@ -1,0 +1,99 @@
+"""A supplier's whole order: nothing, or lines that together cost at least a minimum.
+
+Each line has a ladder of quantities with their values, and in between the value is linear. The
+steps of all ladders are ranked by the value that they add per unit of money. That is optimal but
+for the last step, which overshoots the minimum: so the gap is also closed in the cheapest way from
+each of the last few steps.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ccw_pipeline.method.arrays import Floats, Ints, at_least, cached
+from ccw_pipeline.method.newsvendor.lots import Lots
+
+LAST_STEPS = 8  # By judgement.
+SMALLER_ORDERS = 24  # By judgement.
+"""So many orders between the minimum and the best one are offered to a budget."""
+
+
+@dataclass(frozen=True)
+class Ladders:
+    """One supplier's lines. ``quantity`` and ``value`` are by line and rung, from the least up."""
+
+    quantity: Floats
+    value: Floats
+    unit_cost: Floats
+    lots: Lots
+
+    def orders(self, minimum: float) -> Floats:
+        """Return orders worth weighing, by order and line: all cost at least the ``minimum``.
+
+        The most valuable is among them. There are none if the ladders do not reach the minimum.
+        """
+        reach = np.flatnonzero(at_least(self._spend_after, minimum))
+        if not len(reach):
+            return np.zeros((0, len(self.quantity)))
+        first = reach[0]
+        best = max(int((self._gain_per_money.ravel() > 0).sum()), first)
+        counts = np.unique(np.linspace(first, best, SMALLER_ORDERS).round().astype(int))
+        short = (self._after(count) for count in range(max(first - LAST_STEPS, 0), first))
+        closed = [order for each in short for order in self._closing(each, minimum)]
+        return np.array([*map(self._after, counts), *closed])
+
+    def worth(self, orders: Floats) -> Floats:
+        """Return each line's value in some orders, whose last axis is the line."""
+        return on_ladders(orders, self.quantity, self.value)
+
+    def _after(self, steps: int) -> Floats:
+        """Return the order after so many of the ranked steps."""
+        lines, rungs = self._gain_per_money.shape
+        climbed = np.bincount(self._ranked[:steps] // rungs, minlength=lines)
+        return self.quantity[np.arange(lines), climbed]
+
+    def _closing(self, order: Floats, minimum: float) -> list[Floats]:
+        """Return the order with the one line raised that reaches the minimum at the least loss."""
+        gap = minimum - order @ self.unit_cost
+        raised = self.lots.up(order + gap / np.maximum(self.unit_cost, 1e-12))
+        gain = self.worth(raised) - self.worth(order)
+        gain = np.where(at_least(self.quantity[:, -1], raised), gain, -np.inf)
+        is_raised = np.arange(len(order)) == gain.argmax()
+        return [np.where(is_raised, raised, order)] if np.isfinite(gain.max()) else []
+
+    @cached
+    def _gain_per_money(self) -> Floats:
+        """Each step's slope on the ladder's concave hull, by line and step.
+
+        A step that only pays with the next, as below a SKU's own minimum, so shares their slope.
+        """
+        gain = self.value[:, None, :] - self.value[:, :, None]
+        units = self.quantity[:, None, :] - self.quantity[:, :, None]
+        slope = np.divide(gain, units, out=np.full(gain.shape, np.nan), where=units > 0)
+        steepest_from = np.fmax.accumulate(slope[:, :, ::-1], axis=2)[:, :, ::-1]
+        hull = np.fmin.accumulate(steepest_from, axis=1).diagonal(1, axis1=1, axis2=2)
+        hull = np.minimum.accumulate(np.where(np.isnan(hull), -np.inf, hull), axis=1)
+        return hull / np.maximum(self.unit_cost, 1e-12)[:, None]
+
+    @cached
+    def _ranked(self) -> Ints:
+        return np.argsort(-self._gain_per_money.ravel(), kind="stable")
+
+    @cached
+    def _spend_after(self) -> Floats:
+        """What the order costs after no step, after one, and so on."""
+        steps = np.diff(self.quantity) * self.unit_cost[:, None]
+        return self.quantity[:, 0] @ self.unit_cost + np.append(
+            0, steps.ravel()[self._ranked].cumsum()
+        )
+
+
+def on_ladders(orders: Floats, quantity: Floats, values: Floats) -> Floats:
+    """Return each line's value at its order, linear between the rungs of its ladder.
+
+    >>> on_ladders(np.array([3.0]), np.array([[0.0, 2, 2, 6]]), np.array([[1.0, 5, 5, 3]]))
+    array([4.5])
+    """
+    widths = np.diff(quantity)
+    climbed = (orders[..., None] - quantity[:, :-1]) / np.where(widths > 0, widths, np.inf)
+    return values[:, 0] + (climbed.clip(0, 1) * np.diff(values)).sum(axis=-1)

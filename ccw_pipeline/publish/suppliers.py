@@ -1,0 +1,83 @@
+"""What a buyer should know of each supplier: its order, its real lead time, and any gaps."""
+
+import pandas as pd
+
+from ccw_pipeline.periods import Period
+from ccw_pipeline.reasons import SetBy
+from ccw_pipeline.wording import about_skus, counted
+
+SAME_ORDER_DAYS = 7  # By judgement.
+"""An open order of a SKU that is due this near to one that we listed is taken to be that one."""
+SHOWN = 3
+
+
+def by_supplier(
+    policies: pd.DataFrame, orders: pd.DataFrame, terms: pd.DataFrame, lead_times: pd.DataFrame
+) -> pd.DataFrame:
+    """Return a row for each supplier: its terms, tonight's order, and its lead times in periods."""
+    supplier = policies["supplier"].fillna("").to_numpy()
+    own = terms.groupby(supplier).agg(
+        min_value=("min_value", "max"), quoted=("lead_time", "median")
+    )
+    own["order_date"] = policies.groupby(supplier)["order_date"].min().dt.strftime("%Y-%m-%d")
+    lines = orders.groupby(orders["supplier"].fillna(""))
+    tonight = lines.agg(order_id=("order_id", "first"), lines=("sku", "size"))
+    tonight["amount"] = lines["amount"].sum(min_count=1)
+    real = lead_times.set_index("supplier").drop(columns="quoted")
+    table = own.join(tonight).join(real).fillna({"lines": 0})
+    return table.rename_axis("supplier").reset_index()
+
+
+def late_suppliers(lead_times: pd.DataFrame, step: Period) -> list[str]:
+    """Return a warning for the suppliers whose orders often take longer than they quote."""
+    late = lead_times[lead_times["long"] > lead_times["quoted"]]
+    late = late.loc[(late["quoted"] - late["long"]).sort_values().index]
+    return [
+        f"{row.supplier or 'The supplier'} quotes {counted(row.quoted, step)}. By "
+        f"{counted(row.received + row.open, 'order')}, half take {row.usual:g} or less, and nine "
+        f"in ten {row.long:g}; the orders allow for that."
+        for row in late.head(SHOWN).itertuples()
+    ]
+
+
+def supplier_cautions(policies: pd.DataFrame, terms: pd.DataFrame) -> list[str]:
+    """Return warnings of minimums that are out of reach or unsure, and of lines to look at."""
+    is_ordered = policies["order_quantity"] > 0
+    has_no_cost = policies["cost"].isna() | policies["assumed_cost"]
+    concerns = {
+        "The promise of {} needs an order, and none can reach the supplier's minimum": (
+            policies["quantity_set_by"] == SetBy.MINIMUM_UNREACHABLE.code
+        ),
+        "A supplier's minimum may be missed, since the cost of {} is not known": (
+            is_ordered & has_no_cost & (terms["min_value"].to_numpy() > 0)
+        ),
+        "The orders of {} deserve a second look; the column second_look says why": (
+            policies["second_look"].notna()
+        ),
+    }
+    return about_skus({text: policies.loc[rows, "sku"] for text, rows in concerns.items()})
+
+
+def missing_orders(
+    policies: pd.DataFrame, last_orders: pd.DataFrame, open_orders: pd.DataFrame | None
+) -> list[str]:
+    """Return a warning if SKUs are listed again whose earlier orders are not among the open ones."""
+    again = policies.loc[policies["order_quantity"] > 0, ["sku", "date"]]
+    listed = last_orders.sort_values("date").drop_duplicates("sku", keep="last")
+    awaited = listed.merge(again, on="sku", suffixes=("", "_now"))
+    awaited = awaited[awaited["arrival_date"] > awaited["date_now"]]
+    if open_orders is not None:
+        pairs = awaited.merge(open_orders, on="sku", suffixes=("", "_open"))
+        is_near = (pairs["date_open"] - pairs["arrival_date"]).dt.days.abs() < SAME_ORDER_DAYS
+        is_it = (pairs["order_date"] >= pairs["date"]) | pairs["order_date"].isna() & (
+            is_near | pairs["date_open"].isna()
+        )
+        awaited = awaited[~awaited["sku"].isin(pairs.loc[is_it, "sku"])]
+    if awaited.empty:
+        return []
+    warning = (
+        f"The orders of {awaited['date'].max():%Y-%m-%d} for {{}} seem to be missing from the open "
+        "orders, and are listed again. If they were sent, do not send these: add that night's "
+        "purchase_orders.csv to data.open_orders, and run again"
+    )
+    return about_skus({warning: awaited["sku"]})
