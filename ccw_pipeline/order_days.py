@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from collections.abc import Callable
 from functools import cache
 from typing import Literal
 
@@ -65,6 +66,9 @@ def read_closures(text: str) -> tuple[Closure, ...] | None:
     return tuple(found) if found and all(first <= last for first, last in found) else None
 
 
-READERS = {"order_days": read_weekdays, "closed": read_closures}
+READERS: dict[str, Callable[[str], tuple | None]] = {
+    "order_days": read_weekdays,
+    "closed": read_closures,
+}
 """What reads each term of ordering that is text."""
 EXAMPLES = {"order_days": "Mon, Thu", "closed": "2027-02-01/2027-02-14"}

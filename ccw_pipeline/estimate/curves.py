@@ -30,6 +30,8 @@ LOWER_TAIL = 0.5
 PRICE_ERROR = 0.25
 """The share of the elasticity's error that widens the margin. Past errors show the rest."""
 PATHS_SHOWN = 10
+GIVEN_ERROR = 0.2  # By judgement.
+"""The most by which a buyer's own figure is usually off, as a share of it."""
 
 
 class Demand:
@@ -130,8 +132,10 @@ class Demand:
         guess = self.guesses(length)
         certain = booked(self._training, self._dates(length))
         uncertain = forecast["mean"].to_numpy() - certain[sku, period]
-        totals = (np.bincount(sku, each, len(guess)) for each in (uncertain, guess[sku, period]))
-        means = guess * np.minimum(quotient(*totals, 1), 1)[:, None] + certain
+        forecast_total = np.bincount(sku, uncertain, len(guess)).astype(float)
+        guessed_total = np.bincount(sku, guess[sku, period], len(guess)).astype(float)
+        pace = np.minimum(quotient(forecast_total, guessed_total, 1), 1)
+        means = guess * pace[:, None] + certain
         means[sku, period] = forecast["mean"]
         return means[:, :periods]
 
@@ -232,7 +236,11 @@ class Demand:
         if len(rows):
             guess = self._ahead("guess", sku[rows])
             outlook = self._tables["outlook"].iloc[sku[rows]]
-            outlook = outlook.assign(lenders=[np.full(PATHS, SIMULATED)] * len(rows), silence=0.0)
+            outlook = outlook.assign(
+                lenders=[np.full(PATHS, SIMULATED)] * len(rows),
+                doubt=outlook["doubt"].clip(upper=GIVEN_ERROR**2),
+                silence=0.0,
+            )
             simulated = self._model.paths.paths(outlook, guess)[:, :: self.stride]
             simulated = quotient(simulated, simulated.mean(axis=1, keepdims=True), 1)
             ratios[rows] = np.where(is_given[rows, None], simulated, ratios[rows])

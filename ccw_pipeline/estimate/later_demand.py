@@ -37,7 +37,7 @@ class LaterDemand(Demand):
         return later
 
     @property
-    def horizons(self) -> Ints:  # type: ignore[override]
+    def horizons(self) -> Ints:
         return self._horizons
 
     def later(self, candidates: pd.DataFrame) -> Floats:

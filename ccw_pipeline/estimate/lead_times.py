@@ -16,7 +16,10 @@ QUANTILES = 50  # By judgement: the last is the 99th percentile.
 QUOTE_WEIGHT = 1.0  # By judgement.
 """The quote counts as so many orders that came on time,"""
 SURPRISE_WEIGHT = 1.0
-"""and so many are later than any so far. Of n orders, the next is the latest one time in n + 1."""
+"""and so many are later than any so far: of n orders, the next is the latest one time in n + 1.
+
+That is less likely once the longest delay has recurred, so it falls with the square of its count.
+"""
 HALF_LIFE_DAYS = 365  # By judgement.
 LONGEST_DELAY_DAYS = 366
 
@@ -53,10 +56,11 @@ def delay_quantiles(delay: Floats, came: Flags, weight: Floats) -> Ints:
     array([0, 0, 7, 7])
     """
     latest = max(delay.max(), 0)
+    repeats = max((delay[came] == latest).sum(), 1)
     surprise = latest + np.std(np.append(delay[came | (delay > 0)], 0))
     delay = np.append(delay, [0, surprise])
     came = np.append(came, [True, True])
-    weight = np.append(weight, [QUOTE_WEIGHT, SURPRISE_WEIGHT])
+    weight = np.append(weight, [QUOTE_WEIGHT, SURPRISE_WEIGHT / repeats**2])
     order = np.lexsort([came, delay])
     at_risk = weight[order][::-1].cumsum()[::-1]
     still_out = np.cumprod(1 - came[order] * weight[order] / at_risk)

@@ -31,9 +31,11 @@ def order_periods(training: TrainingSet, settings: Replenishment) -> tuple[Flags
     """
     skus = training.skus
     review = own_term(settings, skus, "review").astype(int)
-    calendars = pd.DataFrame({name: own_text(settings, skus, name) for name in READERS})
     is_order_day = np.ones(len(skus), bool)
     following = training.first_open(review)
+    if not any(getattr(settings, name) or skus[name].count() for name in READERS):
+        return is_order_day, following
+    calendars = pd.DataFrame({name: own_text(settings, skus, name) for name in READERS})
     for (days, closed), rows in calendars.groupby(list(READERS)).indices.items():
         if days or closed:
             allowed = np.append(_allowed_periods(training, days, closed), 2 * MAX_PERIODS)
@@ -70,12 +72,12 @@ def _allowed_periods(training: TrainingSet, days: str, closed: str) -> Ints:
     step = training.step
     starts = step.shifted(training.date, np.arange(2 * MAX_PERIODS))
     dates = np.arange(starts[0], min(starts[-1], starts[0] + 4 * MAX_PERIODS))
-    is_taken = np.isin(pd.DatetimeIndex(dates).day_of_week, read_weekdays(days) or range(7))
+    weekdays = read_weekdays(days)
     shut = step.closed_weekdays(training.past.dates)
-    if shut and (weekdays := read_weekdays(days)):
+    if shut and weekdays:
         opens = [day for day in range(14) if day % 7 not in shut]
-        moved = [min(day for day in opens if day >= weekday) % 7 for weekday in weekdays]
-        is_taken = np.isin(pd.DatetimeIndex(dates).day_of_week, moved)
+        weekdays = tuple(min(day for day in opens if day >= own) % 7 for own in weekdays)
+    is_taken = np.isin((dates.astype(int) + 3) % 7, weekdays or range(7))
     for first, last in read_closures(closed) or ():
         is_taken &= (dates < np.datetime64(first)) | (dates > np.datetime64(last))
     periods = np.unique(np.searchsorted(starts, dates[is_taken], "right") - 1)

@@ -93,7 +93,9 @@ class Case:
         )
         promises = (ServiceLevel(self.risk),) if self.risk else ()
         terms = Terms(np.ones(1), np.ones(1), np.ones(1), promises, capacity=CAPACITY)
-        return OrderProblem(terms, value, np.zeros(1), np.zeros(1), np.zeros(1, bool), confidence=0.5)
+        return OrderProblem(
+            terms, value, np.zeros(1), np.zeros(1), np.full(1, np.inf), confidence=0.5
+        )
 
     def played(self, order):
         """Lost, wasted and held units by path and period. What is left at the end is wasted."""

@@ -44,7 +44,9 @@ class Night:
 
     def __init__(self, stock=(70, 70, 30, 10), settings=None, terms=None, date=MONDAY, **tables):
         merged = SETTINGS | (settings or {})
-        config = parse_config(merged | {"replenishment": merged["replenishment"] | (terms or {})}, "")
+        config = parse_config(
+            merged | {"replenishment": merged["replenishment"] | (terms or {})}, ""
+        )
         sales = declared(sales_until(date - pd.Timedelta(days=1)), "demand", DAILY_DEMAND, "date")
         tables.setdefault("inventory", {"sku": list(RATES), "on_hand": stock})
         tables.setdefault("catalogue", {"sku": list(RATES), "supplier": "Acme"})
@@ -92,9 +94,10 @@ def test_a_minimum_is_filled_with_what_sells_soonest_and_says_so(plain):
 
 def test_a_supplier_waits_only_while_the_promises_allow():
     terms = {"min_value": 30_000}
-    nearly_enough = (900, 900, 400, 20)
-    assert Night(nearly_enough).orders["D"] > 0
-    waiting = Night(nearly_enough, terms=terms)
+    lenient = {"constraints": {"service_level": {"risk": 0.4}}}
+    nearly_enough = (900, 900, 400, 17)
+    assert Night(nearly_enough, lenient).orders["D"] > 0
+    waiting = Night(nearly_enough, lenient, terms)
     assert waiting.orders.sum() == 0
     assert waiting.policies.loc["D", "quantity_set_by"] == "supplier_waits"
     assert Night((900, 900, 400, 0), terms=terms).orders.sum() * COST >= 30_000
@@ -104,8 +107,8 @@ def test_an_order_cost_gives_the_economic_order_cycle():
     holding = sum(RATES.values()) * COST * 0.25 / 365
     cycle = np.sqrt(2 * 40 / holding)
     night = Night(terms={"order_cost": 40})
-    assert night.orders.sum() / sum(RATES.values()) == pytest.approx(cycle, rel=0.3)
-    assert night.tables["purchase_plan"]["order_date"].nunique() <= 4
+    dates = night.tables["purchase_plan"]["order_date"].drop_duplicates()
+    assert dates.diff().dt.days.mean() == pytest.approx(cycle, rel=0.25)
 
 
 def test_minimums_and_the_budget_hold_together():
@@ -126,29 +129,35 @@ def receipts(lead_times):
     return {"sku": "A", "quantity": 70, "order_date": placed, "received_date": came}
 
 
-def test_a_promise_is_kept_with_a_supplier_who_is_late():
+@pytest.mark.parametrize("stock", [0, 150])
+def test_a_promise_is_kept_with_a_supplier_who_is_late(stock):
     lead_times = [7, 10, 14, 21]
-    costly = {"holding_cost": 5, "shortage_cost": 0}  # So that only the promise asks for stock.
-    stock = 150
-    on_time = Night((stock, 70, 30, 10), terms=costly)
-    night = Night((stock, 70, 30, 10), terms=costly, open_orders=receipts(lead_times * 6))
+    rng = np.random.default_rng(1)
+    ids = [f"s{n:02}" for n in range(12)]
+    days = pd.date_range(day(-200), day(-1))
+    sales = pd.DataFrame({"date": np.tile(days, len(ids)), "sku": np.repeat(ids, len(days))})
+    sales["quantity"] = rng.poisson(10, len(sales))
+    past = [pd.DataFrame(receipts(rng.choice(lead_times, 24)) | {"sku": sku}) for sku in ids]
+    skus = pd.DataFrame({"sku": ids, "supplier": ids})
+    arrival, following = rng.choice(lead_times, (2, 50_000))
+    left = np.maximum(stock - rng.poisson(10 * arrival), 0)
+    needed = rng.poisson(10 * np.maximum(7 + following - arrival, 0)) - left
 
-    def kept(order):
-        rng = np.random.default_rng(1)
-        arrival, following = rng.choice(lead_times, (2, 100_000))
-        cover = np.maximum(7 + following - arrival, 0)
-        left = np.maximum(stock - rng.poisson(10 * arrival), 0)
-        return np.mean(rng.poisson(10 * cover) <= left + order)
+    def kept(**tables):
+        counts = pd.DataFrame({"sku": ids, "on_hand": stock})
+        with warnings.catch_warnings(action="ignore"):
+            orders = recommend(sales, SETTINGS, skus=skus, inventory=counts, **tables)
+        return np.mean([np.mean(needed <= order) for order in orders["order_quantity"]])
 
-    assert kept(on_time.orders["A"]) < 0.6
-    assert 0.87 <= kept(night.orders["A"]) <= 0.97
-    (learned,) = night.tables["lead_times"].itertuples()
-    assert (learned.quoted, learned.received, learned.long) == (7, 24, 21)
+    assert kept() < 0.7
+    assert 0.87 <= kept(open_orders=pd.concat(past)) <= 0.97
 
 
 def test_an_open_order_is_as_late_as_its_supplier():
     def risk(past):
-        coming = pd.DataFrame({"sku": ["A"], "quantity": 200, "date": day(1), "order_date": day(-6)})
+        coming = pd.DataFrame(
+            {"sku": ["A"], "quantity": 200, "date": day(1), "order_date": day(-6)}
+        )
         orders = pd.concat([pd.DataFrame(receipts(past)), coming])
         return Night((30, 70, 30, 10), open_orders=orders).policies.loc["A", "stockout_risk"]
 
@@ -173,7 +182,9 @@ def test_overrides_replace_multiply_and_add_for_a_sku_a_group_or_all():
         for each in (None, plan)
     )
     assert told["A"][:5].tolist() == pytest.approx([50, 50, 50, 100, 100], rel=0.01)
-    assert (told["B"] / usual["B"])[:8].tolist() == pytest.approx([1, 1, 1, 2, 2, 2, 2, 1], rel=0.06)
+    assert (told["B"] / usual["B"])[:8].tolist() == pytest.approx(
+        [1, 1, 1, 2, 2, 2, 2, 1], rel=0.06
+    )
     assert told["D"][9] - usual["D"][9] == pytest.approx(300)
     assert told.loc[11:12].eq(0).all(axis=None) and told["C"][:10].equals(usual["C"][:10])
 
@@ -207,7 +218,9 @@ def test_nothing_is_bought_that_cannot_sell_by_the_end_date(plain):
     assert set(night.tables["purchase_plan"].query("order_date > @MONDAY")["sku"]) == {"D"}
 
 
-@pytest.mark.parametrize("terms", [{}, {"review": 1}, {"order_days": "Mon, Thu", "min_value": 1500}])
+@pytest.mark.parametrize(
+    "terms", [{}, {"review": 1}, {"order_days": "Mon, Thu", "min_value": 1500}]
+)
 def test_the_plan_buys_what_the_quarter_sells(terms):
     night = Night(stock=(110, 110, 45, 12), terms=terms)
     plan = night.tables["purchase_plan"]

@@ -15,6 +15,8 @@ SMALLER = (0, 0.25, 0.5, 0.75)
 EXTRA_DAYS = (2, 4, 7, 11, 16, 23, 32, 45, 65, 95, 140, 220, 365)  # By judgement.
 """Rungs above the best, in days of demand. One more would meet the supplier's minimum alone."""
 
+LONGEST_WAIT_DAYS = 28  # By judgement: a longer wait is a risk of its own.
+
 
 @dataclass(frozen=True)
 class Lines:
@@ -52,9 +54,8 @@ class Lines:
         profits, carrying = np.array([problem.profit_and_carrying(q) for q in larger]).swapaxes(
             0, 1
         )
-        extra_carrying = carrying - problem.profit_and_carrying(best)[1]
-        # A sliver of cost keeps free holding from ranking all units alike.
-        extra_carrying = np.maximum(extra_carrying, 1e-9 * (larger - best) ** 2 / (rate + 1e-9))
+        added = carrying - problem.profit_and_carrying(best)[1]
+        extra_carrying = _for_buying_early(added, larger - best, problem, terms, step)
         return cls(
             terms=terms.assign(
                 best=best,
@@ -74,3 +75,19 @@ class Lines:
             np.vstack([vars(p)[name] for p in parts]) for name in ("quantity", "value", "profit")
         )
         return cls(pd.concat(part.terms for part in parts), *ladders)
+
+
+def _for_buying_early(
+    carrying: Floats, extra: Floats, problem: OrderProblem, terms: pd.DataFrame, step: Period
+) -> Floats:
+    """Return the part of some ``extra`` units' ``carrying`` that buying them later would save.
+
+    A unit waits behind the safety stock whenever it is bought. Leaving that wait out makes the SKUs
+    need their next order at about the same time, so that no slow seller calls for it alone.
+    """
+    rate = problem.value.mean_rate + 1e-9
+    holding = terms["holding_cost"].to_numpy()
+    wait = np.minimum(problem.value.usual_safety / rate, LONGEST_WAIT_DAYS / step.days)
+    # At the least, each unit is held until those that were added before it have sold.
+    least = np.maximum(holding, 1e-9) * extra**2 / (2 * rate)
+    return np.maximum(carrying - holding * wait * extra, least)

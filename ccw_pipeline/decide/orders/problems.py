@@ -67,8 +67,9 @@ class OrderProblems(Problems):
         shelf: Shelf,
         open_orders: pd.DataFrame | None = None,
     ) -> "OrderProblems":
-        """Return the same SKUs' problems on another date or shelf."""
+        """Return the same SKUs' problems on another date or shelf, with the same costs."""
         other = OrderProblems(training, demand, self.arrivals[:0], self.config, self.risks)
+        other.order_terms = self.order_terms
         other.shelf = shelf
         other.is_counted = np.ones(len(training.skus), bool)
         if open_orders is not None:
@@ -131,6 +132,8 @@ class OrderProblems(Problems):
     def _played(self, shelf: Shelf, rows: TrainingSet, times: Schedule, ends: Ints) -> Shelf:
         """Return some rows' shelves over stretches, with returns, and deliveries by path."""
         supplied = shelf.with_inflow(rows.skus["returns"].to_numpy(), times.last).over(ends)
+        if not rows.skus["delays"].count():
+            return supplied
         orders = self.open_orders[self.is_counted[self.open_orders["row"]]]
         life = self.order_terms["shelf_life"][rows.skus.index].to_numpy()
         return with_real_lead_times(supplied, ends, orders, rows, life, self.demand.path_count)

@@ -4,8 +4,10 @@ With an order cost K, a supplier whose SKUs sell D and cost H to hold per period
 ordered from every √(2K / H) periods, at a cost of √(2KH) a period. Each unit of money that is bought
 now puts the next order off by 1 / D periods, and so saves
 
-    λ = √(2KH) / D
+    λ = (√(2KH) + W) / D
 
+W is what half a review's demand costs to hold per period: a cycle ends on an order day, so on average
+that much sooner than the stock would allow.
 An order is worth its lines' values, plus λ times its amount, less K.
 """
 
@@ -51,10 +53,7 @@ def _offer(lines: Lines, rows: Ints) -> Offer:
     cost = terms["cost"].fillna(0).to_numpy()
     minimum = terms["min_value"].max() if cost.any() else 0.0
     order_cost = terms["order_cost"].max()
-    turnover = terms["rate"] @ cost
-    saving = np.sqrt(2 * order_cost * (terms["rate"] @ terms["holding_cost"])) / (
-        turnover or np.inf
-    )
+    saving = _saving_per_money(terms, cost, order_cost)
 
     quantity = lines.quantity[rows]
     value = lines.value[rows] + saving * quantity * cost[:, None]
@@ -67,6 +66,16 @@ def _offer(lines: Lines, rows: Ints) -> Offer:
         orders = np.vstack([np.zeros(len(rows)), orders])
     worth = ladders.worth(orders).sum(axis=1) - order_cost * orders.any(axis=1)
     return Offer(rows, orders, worth, orders @ cost, minimum, falls_short)
+
+
+def _saving_per_money(terms: pd.DataFrame, cost: Floats, order_cost: float) -> float:
+    """Return the λ of the module's equation."""
+    turnover = terms["rate"] @ cost
+    if not (order_cost and turnover):
+        return 0.0
+    holding = terms["holding_cost"]
+    waiting = terms["rate"] * terms["review"] / 2
+    return (np.sqrt(2 * order_cost * (terms["rate"] @ holding)) + waiting @ holding) / turnover
 
 
 def as_options(lines: Lines, offers: list[Offer], picks: list[int]) -> pd.DataFrame:

@@ -139,6 +139,13 @@ class OrderValue:
         return (self.demand.mean(axis=1) * is_soon).sum(axis=1) / periods
 
     @cached
+    def usual_safety(self) -> Floats:
+        """By how much demand until the next arrival exceeds its mean, at ``WELL_STOCKED``."""
+        is_soon = self.schedule.before_next_arrival(self.demand.shape[2])
+        total = (self.demand * is_soon).sum(axis=2)
+        return np.maximum(np.quantile(total, WELL_STOCKED, axis=1) - total.mean(axis=1), 0)
+
+    @cached
     def most_on_evidence(self) -> Floats:
         """The largest order that costs alone may ask for, since few paths show the far tail.
 
