@@ -1,5 +1,8 @@
 """When each SKU can be ordered, and when its orders arrive."""
 
+import datetime as dt
+from functools import lru_cache
+
 import numpy as np
 import pandas as pd
 
@@ -7,6 +10,7 @@ from ccw_pipeline.config.planning import MAX_PERIODS, Replenishment
 from ccw_pipeline.estimate.training import TrainingSet
 from ccw_pipeline.method.arrays import Flags, Floats, Ints
 from ccw_pipeline.order_days import READERS, read_closures, read_weekdays
+from ccw_pipeline.periods import Period
 
 
 def own_term(settings: Replenishment, skus: pd.DataFrame, name: str) -> Floats:
@@ -35,10 +39,13 @@ def order_periods(training: TrainingSet, settings: Replenishment) -> tuple[Flags
     following = training.first_open(review)
     if not any(getattr(settings, name) or skus[name].count() for name in READERS):
         return is_order_day, following
-    calendars = pd.DataFrame({name: own_text(settings, skus, name) for name in READERS})
-    for (days, closed), rows in calendars.groupby(list(READERS)).indices.items():
+    shut = tuple(training.step.closed_weekdays(training.past.dates))
+    texts = (own_text(settings, skus, name).tolist() for name in READERS)
+    calendar, calendars = pd.factorize(pd.Series(list(zip(*texts, strict=True)), dtype=object))
+    for number, (days, closed) in enumerate(calendars):
         if days or closed:
-            allowed = np.append(_allowed_periods(training, days, closed), 2 * MAX_PERIODS)
+            rows = calendar == number
+            allowed = _allowed_periods(training.date, training.step, days, closed, shut)
             is_order_day[rows] = allowed[0] == 0
             earliest = 1 if days or allowed[0] else review[rows]
             following[rows] = np.minimum(allowed[np.searchsorted(allowed, earliest)], MAX_PERIODS)
@@ -64,21 +71,21 @@ def arrival_periods(
     return arrival, np.maximum(next_arrival, arrival)
 
 
-def _allowed_periods(training: TrainingSet, days: str, closed: str) -> Ints:
-    """Return the periods with a day on which a supplier takes orders, in ascending order.
+@lru_cache(maxsize=1024)
+def _allowed_periods(
+    date: dt.date, step: Period, days: str, closed: str, shut: tuple[int, ...]
+) -> Ints:
+    """Return the periods from a date in which a supplier takes orders, and last a very late one.
 
-    An order day on which the shop is shut moves to the next on which it opens.
+    An order day on which the shop is ``shut`` moves to the next on which it opens.
     """
-    step = training.step
-    starts = step.shifted(training.date, np.arange(2 * MAX_PERIODS))
+    starts = step.shifted(date, np.arange(2 * MAX_PERIODS))
     dates = np.arange(starts[0], min(starts[-1], starts[0] + 4 * MAX_PERIODS))
-    weekdays = read_weekdays(days)
-    shut = step.closed_weekdays(training.past.dates)
-    if shut and weekdays:
-        opens = [day for day in range(14) if day % 7 not in shut]
-        weekdays = tuple(min(day for day in opens if day >= own) % 7 for own in weekdays)
-    is_taken = np.isin((dates.astype(int) + 3) % 7, weekdays or range(7))
+    opens = [day for day in range(14) if day % 7 not in shut]
+    weekdays = [min(n for n in opens if n >= day) % 7 for day in read_weekdays(days) or range(7)]
+    is_taken = np.isin((dates.astype(int) + 3) % 7, weekdays)
+    is_taken[0] |= not days  # A night that is run on a closed day is meant to order.
     for first, last in read_closures(closed) or ():
         is_taken &= (dates < np.datetime64(first)) | (dates > np.datetime64(last))
     periods = np.unique(np.searchsorted(starts, dates[is_taken], "right") - 1)
-    return periods[training.first_open(periods) == periods]
+    return np.append(periods, 2 * MAX_PERIODS)

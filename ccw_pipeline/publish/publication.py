@@ -22,6 +22,7 @@ from ccw_pipeline.publish.suppliers import (
     by_supplier,
     late_suppliers,
     missing_orders,
+    mostly_filled,
     supplier_cautions,
 )
 from ccw_pipeline.schemas import PUBLISHED
@@ -92,6 +93,7 @@ def publication(
     forecast: pd.DataFrame,
     order_record: pd.DataFrame,
     promise_record: pd.DataFrame,
+    chosen: pd.DataFrame,
     purchase_plan: pd.DataFrame,
     stock_actions: pd.DataFrame,
     lead_times: pd.DataFrame,
@@ -144,6 +146,7 @@ def publication(
             *promise_is_kept(promise_record, config),
             *cautions(policies, feasibility, limits, training.skus),
             *supplier_cautions(policies, terms),
+            *mostly_filled(chosen, training.skus),
             *late_suppliers(lead_times, training.step),
             *unseen_season(policies, training),
             *unknown_price_cuts(training, evidence, forecast),

@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from ccw_pipeline.decide import purchase_orders
 from ccw_pipeline.estimate import TrainingSet
 from ccw_pipeline.method.arrays import Flags
 from ccw_pipeline.publish.report.wording import money
-from ccw_pipeline.decide import purchase_orders
 from ccw_pipeline.wording import counted
 
 SAME_SEASON_DAYS = 21  # By judgement.

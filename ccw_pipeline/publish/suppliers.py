@@ -8,6 +8,7 @@ from ccw_pipeline.wording import about_skus, counted
 
 SAME_ORDER_DAYS = 7  # By judgement.
 """An open order of a SKU that is due this near to one that we listed is taken to be that one."""
+LITTLE_NEEDED = 0.1  # By judgement.
 SHOWN = 3
 
 
@@ -56,6 +57,25 @@ def supplier_cautions(policies: pd.DataFrame, terms: pd.DataFrame) -> list[str]:
         ),
     }
     return about_skus({text: policies.loc[rows, "sku"] for text, rows in concerns.items()})
+
+
+def mostly_filled(chosen: pd.DataFrame, skus: pd.DataFrame) -> list[str]:
+    """Return a warning for each order whose own needs are a small part of its minimum."""
+    lines = chosen[chosen["order"] > 0].join(skus[["supplier", "cost"]], on="sku")
+    lines = lines.assign(
+        amount=lines["order"] * lines["cost"],
+        needed=(lines["order"] - lines["added"]) * lines["cost"],
+        is_filled=lines["quantity_set_by"] == SetBy.SUPPLIER_MINIMUM.code,
+    )
+    return [
+        f"{name or 'The supplier'}'s order is {own['amount'].sum():,.2f} for its minimum, and only "
+        f"{own['needed'].sum():,.2f} is needed now, most of it for "
+        f"{own.loc[own['needed'].idxmax(), 'sku']!r}. Ask for a smaller order, or wait at that risk."
+        for name, own in lines.reset_index(drop=True).groupby(
+            lines["supplier"].fillna("").to_numpy()
+        )
+        if own["is_filled"].any() and own["needed"].sum() < LITTLE_NEEDED * own["amount"].sum()
+    ]
 
 
 def missing_orders(

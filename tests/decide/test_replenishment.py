@@ -8,9 +8,9 @@ import pytest
 
 from benchmarks.replenishment import kept
 from ccw_pipeline import recommend
+from ccw_pipeline.decide import purchase_orders
 from ccw_pipeline.decide.checks import within_guardrails
 from ccw_pipeline.publish.seasons import unseen_season
-from ccw_pipeline.decide import purchase_orders
 from ccw_pipeline.publish.summary import cautions
 from tests.support import shop_sales
 from tests.tables import daily_demand, night_of, policies_of

@@ -5,9 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
 
 from ccw_pipeline.decide.orders.problem import OrderProblem
 from ccw_pipeline.method.arrays import Floats
+from ccw_pipeline.method.newsvendor.value import WELL_STOCKED
 from ccw_pipeline.periods import Period
 
 SMALLER = (0, 0.25, 0.5, 0.75)
@@ -35,7 +37,8 @@ class Lines:
     def of(cls, problem: OrderProblem, terms: pd.DataFrame, step: Period) -> "Lines":
         """Return the ladders of a problem's candidates, each of which has a feasible order.
 
-        The terms gain each SKU's ``best`` order, what that is ``set_by``, its ``position`` and its ``rate``.
+        The terms gain each SKU's ``best`` order and what that is ``set_by``, its ``position`` and
+        ``reorder_point``, and its demand's ``rate`` and ``variance`` per period.
         """
         solved = problem.solve(problem.terms)
         best = solved.quantity
@@ -56,12 +59,15 @@ class Lines:
         )
         added = carrying - problem.profit_and_carrying(best)[1]
         extra_carrying = _for_buying_early(added, larger - best, problem, terms, step)
+        deviation = problem.value.usual_safety / ndtri(WELL_STOCKED)
         return cls(
             terms=terms.assign(
                 best=best,
                 set_by=pd.array(problem.set_by(solved), "str"),
                 position=problem.position,
                 rate=rate,
+                reorder_point=problem.value.reorder_point,
+                variance=np.maximum(deviation**2 / problem.value.schedule.last, rate),
             ),
             quantity=np.vstack([*smaller, best, larger]).T,
             value=np.vstack([own, own[-1] - extra_carrying]).T,

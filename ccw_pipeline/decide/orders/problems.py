@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr, ndtri
 
 from ccw_pipeline.config import Config
 from ccw_pipeline.decide.holding import implausible_holding
@@ -105,9 +106,7 @@ class OrderProblems(Problems):
         dormant = self.demand.is_dormant(candidates)
         value = OrderValue(demand, ends, supplied, times, life, costs, lots_of(own), dormant)
         most = self._most(rows, value)
-        return OrderProblem(
-            terms, value, margin, shelf.position, most, self.config.model.confidence
-        )
+        return OrderProblem(terms, value, margin, shelf.position, most, self._confidence)
 
     def supplier_lines(self, chosen: pd.DataFrame, map_tasks: Map) -> list[Lines]:
         skus = self.training.skus
@@ -122,6 +121,14 @@ class OrderProblems(Problems):
             return Lines.of(self.of(part, {}), terms.loc[part["sku"]], self.training.step)
 
         return list(map_tasks(ladders, self.parts(lines))) if len(lines) else []
+
+    @property
+    def _confidence(self) -> float:
+        """That which asks for the same share of the paths, where only some are played."""
+        confidence = self.config.model.confidence
+        if self.demand.stride == 1:
+            return confidence
+        return float(ndtr(ndtri(confidence) / np.sqrt(self.demand.stride)))
 
     def _schedule(self, rows: TrainingSet, counted: Flags) -> Schedule:
         """Return the arrivals by row and path. A level to order up to has one arrival for all."""

@@ -15,12 +15,16 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtr
 
 from ccw_pipeline.decide.orders.ladders import Lines
 from ccw_pipeline.decide.orders.terms import lots_of
 from ccw_pipeline.method.arrays import Floats, Ints, at_least
 from ccw_pipeline.method.general.minimums import Ladders, on_ladders
 from ccw_pipeline.reasons import SetBy
+
+ALONE = 0.3  # By judgement.
+"""The chance that no other SKU would call for the next order early anyway."""
 
 
 @dataclass(frozen=True)
@@ -59,6 +63,11 @@ def _offer(lines: Lines, rows: Ints) -> Offer:
     value = lines.value[rows] + saving * quantity * cost[:, None]
     ladders = Ladders(quantity, value, cost, lots_of(terms))
     orders = ladders.orders(minimum)
+    wanted = ladders.best
+    if len(orders) and not at_least(wanted @ cost, minimum):
+        from_wanted = np.maximum(quantity, wanted[:, None])
+        lasting = ladders.worth(from_wanted.T).T + _worth_of_lasting(terms, from_wanted, minimum)
+        orders = Ladders(from_wanted, lasting, cost, ladders.lots).cheapest_at(minimum)[None]
     orders = orders[orders.any(axis=1)]
     may_wait = not quantity[:, 0].any()
     falls_short = not may_wait and not len(orders)
@@ -76,6 +85,24 @@ def _saving_per_money(terms: pd.DataFrame, cost: Floats, order_cost: float) -> f
     holding = terms["holding_cost"]
     waiting = terms["rate"] * terms["review"] / 2
     return (np.sqrt(2 * order_cost * (terms["rate"] @ holding)) + waiting @ holding) / turnover
+
+
+def _worth_of_lasting(terms: pd.DataFrame, quantity: Floats, minimum: float) -> Floats:
+    """Return what each rung is worth for keeping its SKU from calling for the next order early.
+
+    A minimum M lasts T = M / D periods. One SKU that reaches its reorder point sooner brings the
+    whole next order forward, by T / 2 on average. So a line is worth
+
+        P(it stays above its reorder point for T) × the cost of holding M for T / 2 × ALONE
+    """
+    turnover = terms["rate"] @ terms["cost"].fillna(0)
+    cycle = minimum / max(turnover, 1e-9)
+    holding = terms["rate"] @ terms["holding_cost"] * cycle**2 / 2
+    periods = np.maximum(cycle - terms[["review"]].to_numpy() / 2, 1e-9)
+    slack = quantity + (terms["position"] - terms["reorder_point"]).to_numpy()[:, None]
+    expected = terms[["rate"]].to_numpy() * periods
+    deviation = np.sqrt(terms[["variance"]].to_numpy() * periods) + 1
+    return ALONE * holding * ndtr((slack - expected) / deviation)
 
 
 def as_options(lines: Lines, offers: list[Offer], picks: list[int]) -> pd.DataFrame:

@@ -27,6 +27,7 @@ INVENTORY_FILE, OPEN_ORDERS_FILE = "stock/inventory.csv", "stock/open_orders.csv
 """Apart from the sales, so that the sample's folder can be given as the orders."""
 SUPPLIERS = {"Harbour Wholesale": 2, "Northern Goods": 4, "Overseas Trading": 7}
 """Invented, each with its lead time."""
+DELAYS = (0, 0, 1, 4)
 GIFT_SHARE = 0.17
 NEGATIVE_SHARE = 1 - PAID_SHARE - GIFT_SHARE
 REPEAT_SHARE = 0.016
@@ -67,8 +68,25 @@ def _with_supply(
     return {
         SKUS_FILE: skus,
         INVENTORY_FILE: sold.assign(on_hand=on_hand),
-        OPEN_ORDERS_FILE: ordered,
+        OPEN_ORDERS_FILE: pd.concat([ordered, _receipts(skus, world, rng)]),
     }
+
+
+def _receipts(skus: pd.DataFrame, world: World, rng: np.random.Generator) -> pd.DataFrame:
+    """Return a weekly order with the last of the suppliers, who is often late."""
+    supplier, quoted = list(SUPPLIERS.items())[-1]
+    sold = skus.loc[skus["sku_ID"].isin(world.skus) & (skus["supplier"] == supplier), "sku_ID"]
+    days = np.arange(0, world.units.shape[1] - quoted - max(DELAYS), 7)
+    days = days if len(sold) else days[:0]
+    placed = np.datetime64(START) + days
+    orders = {
+        "sku_ID": np.resize(sold, len(days)),
+        "quantity": 24,
+        "date": (placed + quoted).astype(str),
+        "order_date": placed.astype(str),
+        "received_date": (placed + quoted + rng.choice(DELAYS, len(days))).astype(str),
+    }
+    return pd.DataFrame(orders)
 
 
 def _write_orders(path: Path, world: World, rng: np.random.Generator) -> None:

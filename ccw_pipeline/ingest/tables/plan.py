@@ -49,7 +49,9 @@ def plan_rows(
     """
     listed = (SKUS.frame() if catalogue is None else catalogue).set_index("sku")
     sold = pd.Index([] if demand is None else demand["sku"].unique(), "str")
-    known = KnownSkus(data.columns, listed.reindex(sold.union(listed.index)))
+    decided = sold.union(listed.index[listed["like"].notna()])
+    table = listed.reindex(sold.union(listed.index))
+    known = KnownSkus(data.columns, table.assign(is_decided=table.index.isin(decided)))
 
     def read(sheet: Sheet) -> pd.DataFrame:
         roles = _plan_roles(sheet, data, must_say_something)
@@ -128,10 +130,15 @@ def _for_each_sku(rows: pd.DataFrame, roles: Roles, known: KnownSkus) -> pd.Data
 
     names_a_group = any_filled(sheet, list(groups)) & ((sku == "") | sku.index.isin(shared.index))
     members = [shared[~shared.index.isin(np.flatnonzero(names_a_group))]]
+    texts = {name: read_texts(sheet, [name]) for name in groups}
     for row in np.flatnonzero(names_a_group):
-        ids = pd.Index(shared[[row]]) if row in shared.index else known.ids
+        ids = (
+            pd.Index(shared[[row]])
+            if row in shared.index
+            else known.ids[known.column("is_decided")]
+        )
         for name, described in groups.items():
-            if pd.notna(value := read_texts(sheet, [name])[row]):
+            if pd.notna(value := texts[name][row]):
                 ids = ids[(described.loc[ids] == value.casefold()).any(axis=1)]
         _refuse(sheet, (sku.index == row) & ids.empty, "no SKU is in the group of")
         members.append(pd.Series(ids, [row] * len(ids), "str"))

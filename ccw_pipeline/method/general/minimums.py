@@ -32,19 +32,47 @@ class Ladders:
 
         The most valuable is among them. There are none if the ladders do not reach the minimum.
         """
-        reach = np.flatnonzero(at_least(self._spend_after, minimum))
-        if not len(reach):
+        at_minimum = self._just_reaching(minimum)
+        if not at_minimum:
             return np.zeros((0, len(self.quantity)))
-        first = reach[0]
-        best = max(int((self._gain_per_money.ravel() > 0).sum()), first)
-        counts = np.unique(np.linspace(first, best, SMALLER_ORDERS).round().astype(int))
-        short = (self._after(count) for count in range(max(first - LAST_STEPS, 0), first))
-        closed = [order for each in short for order in self._closing(each, minimum)]
-        return np.array([*map(self._after, counts), *closed])
+        first = self._steps_to(minimum)
+        counts = np.linspace(first, max(self._paying_steps, first), SMALLER_ORDERS)
+        return np.array([*at_minimum, *map(self._after, np.unique(counts.round().astype(int)))])
+
+    @property
+    def best(self) -> Floats:
+        """The most valuable order, if there were no minimum."""
+        return self._after(self._paying_steps)
+
+    def cheapest_at(self, minimum: float) -> Floats:
+        """Return the best order that just reaches a minimum, which must be within reach.
+
+        What goes over it is charged at twice the last step's gain, so that no overshoot pays.
+        """
+        orders = np.array(self._just_reaching(minimum))
+        last_gain = self._gain_per_money.ravel()[self._ranked[max(self._steps_to(minimum) - 1, 0)]]
+        charge = 2 * max(last_gain, 0) * (orders @ self.unit_cost)
+        return orders[(self.worth(orders).sum(axis=1) - charge).argmax()]
 
     def worth(self, orders: Floats) -> Floats:
         """Return each line's value in some orders, whose last axis is the line."""
         return on_ladders(orders, self.quantity, self.value)
+
+    def _steps_to(self, minimum: float) -> int:
+        """Return how many ranked steps reach a minimum; more than there are, if none do."""
+        return int((~at_least(self._spend_after, minimum)).sum())
+
+    def _just_reaching(self, minimum: float) -> list[Floats]:
+        """Return the first ranked order that reaches a minimum, and the closings of those before."""
+        first = self._steps_to(minimum)
+        if first == len(self._spend_after):
+            return []
+        short = map(self._after, range(max(first - LAST_STEPS, 0), first))
+        return [self._after(first), *(o for each in short for o in self._closing(each, minimum))]
+
+    @cached
+    def _paying_steps(self) -> int:
+        return int((self._gain_per_money > 0).sum())
 
     def _after(self, steps: int) -> Floats:
         """Return the order after so many of the ranked steps."""

@@ -139,11 +139,14 @@ class OrderValue:
         return (self.demand.mean(axis=1) * is_soon).sum(axis=1) / periods
 
     @cached
+    def reorder_point(self) -> Floats:
+        """The demand until the next arrival, at the quantile ``WELL_STOCKED``."""
+        return np.quantile(self._demand_until_next_arrival, WELL_STOCKED, axis=1)
+
+    @cached
     def usual_safety(self) -> Floats:
-        """By how much demand until the next arrival exceeds its mean, at ``WELL_STOCKED``."""
-        is_soon = self.schedule.before_next_arrival(self.demand.shape[2])
-        total = (self.demand * is_soon).sum(axis=2)
-        return np.maximum(np.quantile(total, WELL_STOCKED, axis=1) - total.mean(axis=1), 0)
+        """By how much that exceeds its mean."""
+        return np.maximum(self.reorder_point - self._demand_until_next_arrival.mean(axis=1), 0)
 
     @cached
     def most_on_evidence(self) -> Floats:
@@ -209,6 +212,10 @@ class OrderValue:
             - self.costs.holding * added.held[:, 0]
             - self.costs.waste * added.wasted.sum(axis=1)
         )
+
+    @cached
+    def _demand_until_next_arrival(self) -> Floats:
+        return (self.demand * self.schedule.before_next_arrival(self.demand.shape[2])).sum(axis=2)
 
     @cached
     def _one_lot(self) -> Floats:
