@@ -92,9 +92,8 @@ def main() -> None:
     scores = pd.read_csv(max((folder / "backtest" / "backtests").glob("*/frontier.csv")))
     best = scores.loc[scores.groupby("method")["cost"].idxmin()].set_index("method")
     print(best.round(3).to_string())
-    print(
-        f"Our cost over the best reorder point's: {best['cost']['ccw'] / best['cost']['reorder_point']:.3f}"
-    )
+    ratio = best.loc["ccw", "cost"] / best.loc["reorder_point", "cost"]
+    print(f"Our cost over the best reorder point's: {ratio:.3f}")
 
 
 if __name__ == "__main__":

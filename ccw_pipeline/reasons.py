@@ -116,5 +116,5 @@ class SetBy(Sentence):
         "as they cost least to hold."
     )
     ORDER_COST = "Of those, {added:,.10g} were added to put off the next order, and its cost."
-    SUPPLIER_WAITS = "Its supplier's order is not yet worth its minimum or its cost, and the promises let it wait."
+    SUPPLIER_WAITS = "The supplier's order is not yet worth its minimum or cost, and can wait."
     MINIMUM_UNREACHABLE = "The promise needs an order, but none can reach the supplier's minimum."

@@ -67,6 +67,8 @@ def test_every_setting_is_documented():
     [
         ("outputs.md", "`policies.parquet` and `policies.csv`", schemas.POLICIES),
         ("outputs.md", "`purchase_orders.csv`", schemas.PURCHASE_ORDERS),
+        ("outputs.md", "`purchase_plan.csv`", schemas.PURCHASE_PLAN),
+        ("outputs.md", "`stock_actions.csv`", schemas.STOCK_ACTIONS),
         ("outputs.md", "`forecast.parquet`", schemas.FORECAST),
         ("outputs.md", "`feasibility.parquet`", schemas.FEASIBILITY),
         ("outputs.md", "Observed: `evaluations.parquet`", schemas.EVALUATIONS),
@@ -83,7 +85,8 @@ def test_the_manuals_tables_are_the_declared_ones(page, heading, table):
 def test_every_reason_and_step_is_documented():
     manual = "".join(page.read_text() for page in PAGES)
     remarks = "assumed_cost promotion_ends order no_order order_up_to stock_run_down stock_unknown"
-    remarks += " dormant will_expire short_shelf_life"
+    remarks += " dormant will_expire short_shelf_life with_returns count_in_doubt orders_in_doubt"
+    remarks += " no_order_day ends_first may_be_late"
     names = [*STEPS, *({reason.code for reason in (*Reason, *SetBy)} - set(remarks.split()))]
     assert [name for name in names if f"`{name}`" not in manual] == []
 

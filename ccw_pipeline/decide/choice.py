@@ -98,7 +98,7 @@ def _share_budget(
     training: TrainingSet,
     config: Config,
 ) -> tuple[list[int] | None, pd.DataFrame, pd.DataFrame]:
-    """Return each supplier's pick, the other SKUs' options, and the limits; None if it is too small.
+    """Return each supplier's pick, the other SKUs' options, and the limits. No picks may do.
 
     To the MILP, a supplier is one more SKU, whose options are its whole orders.
     """

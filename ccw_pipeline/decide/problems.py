@@ -117,7 +117,7 @@ class Problems(ABC):
         """Return a warning for each setting that has no effect, or is unlikely to be meant."""
 
     def supplier_lines(self, chosen: pd.DataFrame, map_tasks: Map) -> list[Any]:
-        """Return the ``Lines`` of those ``chosen`` SKUs whose supplier ties their orders together."""
+        """Return the ``Lines`` of the ``chosen`` SKUs whose supplier ties their orders."""
         return []
 
     def places(self, rows: pd.DataFrame) -> Ints:

@@ -108,7 +108,7 @@ def _stepped_forward(
 
 
 def _ordered_at_most_weekly(problems: OrderProblems) -> TrainingSet:
-    """Return the training set with a week in place of a shorter review, for goods that keep so long.
+    """Return the training set with a week in place of a shorter review, for goods that keep.
 
     That leaves the weeks' totals as they are, and takes far fewer decisions.
     """

@@ -105,7 +105,7 @@ class Demand:
         return self._uncertain_mean(candidates) + self._booked(self._places(candidates), 1)[:, 0]
 
     def unadjusted(self, candidates: pd.DataFrame) -> Floats:
-        """Return the guess without the plan's overrides, by candidate and period; NaN if it has none."""
+        """Return the guess without the plan's overrides, by candidate and period; else NaN."""
         response = self._response(candidates, pessimistic=False)[:, None]
         return self._ahead("unadjusted", self._places(candidates)) * response
 

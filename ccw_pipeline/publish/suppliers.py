@@ -70,7 +70,7 @@ def mostly_filled(chosen: pd.DataFrame, skus: pd.DataFrame) -> list[str]:
     return [
         f"{name or 'The supplier'}'s order is {own['amount'].sum():,.2f} for its minimum, and only "
         f"{own['needed'].sum():,.2f} is needed now, most of it for "
-        f"{own.loc[own['needed'].idxmax(), 'sku']!r}. Ask for a smaller order, or wait at that risk."
+        f"{own.loc[own['needed'].idxmax(), 'sku']!r}. Ask for less, or wait at that risk."
         for name, own in lines.reset_index(drop=True).groupby(
             lines["supplier"].fillna("").to_numpy()
         )
@@ -81,7 +81,7 @@ def mostly_filled(chosen: pd.DataFrame, skus: pd.DataFrame) -> list[str]:
 def missing_orders(
     policies: pd.DataFrame, last_orders: pd.DataFrame, open_orders: pd.DataFrame | None
 ) -> list[str]:
-    """Return a warning if SKUs are listed again whose earlier orders are not among the open ones."""
+    """Return a warning if SKUs are listed again whose last orders are not among the open ones."""
     again = policies.loc[policies["order_quantity"] > 0, ["sku", "date"]]
     listed = last_orders.sort_values("date").drop_duplicates("sku", keep="last")
     awaited = listed.merge(again, on="sku", suffixes=("", "_now"))

@@ -49,7 +49,7 @@ STATUSES = Table("statuses", "sku", {
     "waived": (FLAG, "The default promise would have left it unstocked, and was dropped."),
 })
 CHOSEN = Table("chosen", "sku", {
-    **OPTIONS.columns, "added": (NUMBER, "The units of the order that are for the supplier's terms."),
+    **OPTIONS.columns, "added": (NUMBER, "The units that the supplier's terms added."),
 })
 LIMITS = Table("limits", "limit", {
     "limit": (TEXT, "The key in [limits]."),
@@ -71,7 +71,7 @@ _ORDER = {
     "next_arrival_date": (DATE, "The same as arrival_date, for the order after this one."),
     "excess_stock": (NUMBER, "The rest of the quantity: not needed, or not there, by that date."),
 }
-_ORDER_DATE = {"order_date": (DATE, "The first period, from this one on, in which it can be ordered.")}
+_ORDER_DATE = {"order_date": (DATE, "The first period in which it can be ordered.")}
 _SECOND_LOOK = {"second_look": (TEXT, "Why the order deserves a second look, if it does.")}
 SECOND_LOOKS = Table("second_looks", "sku", {**SKU, **_SECOND_LOOK})
 LAST_ORDERS = Table("last_orders", "date sku", {

@@ -56,7 +56,7 @@ ORDER_RECORD = Table("order_record", "date method", {
     "lost": (NUMBER, "Those that the method's own stock would have missed."),
     "stock": (NUMBER, "Its stock at the end of the period."),
     "waste": (NUMBER, "The units that expired."),
-    "cost": (NUMBER, "Of holding, of waste, and of shortage with any lost margin."),
+    "cost": (NUMBER, "Of holding, waste, ordering, and shortage with any lost margin."),
 })
 SHELVES = Table("shelves", "method sku period", {
     "method": METHOD["method"], **SKU,

@@ -45,7 +45,7 @@ _TERMS = {
     "pack_size": (NUMBER, "Orders are multiples of this."),
     "min_order": (NUMBER, "The least order, other than none."),
     "shelf_life": (NUMBER, "Periods for which a unit can be sold."),
-    "min_value": (NUMBER, "The least that an order with the supplier may cost, other than nothing."),
+    "min_value": (NUMBER, "The least that the supplier's order may cost, other than nothing."),
     "order_cost": (NUMBER, "For each order with the supplier."),
     "order_days": (TEXT, "The weekdays on which the supplier takes orders."),
     "closed": (TEXT, "The dates on which it takes none."),

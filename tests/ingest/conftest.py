@@ -7,8 +7,15 @@ import pytest
 from ccw_pipeline.config.data import Data
 from ccw_pipeline.config.planning import Replenishment
 from ccw_pipeline.estimate.stock import counts_known
-from ccw_pipeline.ingest import ingest_inventory, ingest_open_orders, ingest_orders, ingest_skus
+from ccw_pipeline.ingest import (
+    ingest_inventory,
+    ingest_open_orders,
+    ingest_orders,
+    ingest_skus,
+    read_plan,
+)
 from ccw_pipeline.periods import Period
+from ccw_pipeline.schemas import OVERRIDES
 from ccw_pipeline.store import Home
 from ccw_pipeline.tables import read_table
 
@@ -91,7 +98,12 @@ class Shop:
 
     def listed(self, text, **settings):
         """What the SKU table says of each SKU."""
-        table = self.tables(skus=text, **settings).raw("skus").set_index("sku")
+        table = (
+            self.tables(skus=text, **settings)
+            .raw("skus")
+            .set_index("sku")
+            .drop(columns="listed_at")
+        )
         table["discontinued"] = table["discontinued"].where(table["discontinued"])
         return {sku: row.dropna().to_dict() for sku, row in table.iterrows()}
 
@@ -121,3 +133,9 @@ def new_shop(tmp_path):
 @pytest.fixture
 def shop(new_shop):
     return new_shop()
+
+
+def planned(data, demand=None):
+    """The plan's rows, with the columns that give context and prices."""
+    plan, _ = read_plan(data, demand)
+    return None if plan is None else plan.drop(columns=["until", *OVERRIDES]).reset_index(drop=True)

@@ -8,9 +8,9 @@ from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.ingest import (
     ingest_orders,
     ingest_skus,
-    read_plan,
 )
 from ccw_pipeline.tables import read_table
+from tests.ingest.conftest import planned
 
 STORES = """day,store,item,units,price,title,dept
 2024-03-01,1,a,1,2,Old name,Tea
@@ -71,22 +71,22 @@ def test_a_plan_row_may_stand_for_all_skus_or_for_a_store(shop):
     )
     data = shop.data(None, COMPOUND | {"context": "event"}, plan=shop.write(text))
     demand = pd.DataFrame({"sku": ["1/a", "2/a", "2/b"], "context_event": "easter"})
-    assert rows(read_plan(data, demand).drop(columns="date")) == [
+    assert rows(planned(data, demand).drop(columns="date")) == [
         ["2/a", "0", None],
         ["2/b", "0", None],
         [None, "none", None],
         ["1/a", None, 1.5],
     ]
     data = shop.data(None, {"context": "rain"}, plan=shop.write("day,rain\n2024-03-09,2\n"))
-    assert rows(read_plan(data).drop(columns="date")) == [[None, 2, None]]
+    assert rows(planned(data).drop(columns="date")) == [[None, 2, None]]
 
 
 def test_a_plan_is_read_by_the_vocabulary_and_finds_its_skus(shop):
     text = "Aktionen\n\nDatum;Artikelnummer;Aktionspreis\n19.03.2024;mug;1,50\n20.03.2024;;2\n"
-    plan = read_plan(shop.data(None, plan=shop.write(text)), pd.DataFrame({"sku": ["MUG", "POT"]}))
+    plan = planned(shop.data(None, plan=shop.write(text)), pd.DataFrame({"sku": ["MUG", "POT"]}))
     assert rows(plan) == [
         [pd.Timestamp("2024-03-19"), "MUG", 1.5],
         [pd.Timestamp("2024-03-20"), None, 2],
     ]
     with pytest.raises(InputError, match=r"no column 'day' or 'date'; and no price"):
-        read_plan(shop.data(None, plan=shop.write("item,when\nMUG,1\n")))
+        planned(shop.data(None, plan=shop.write("item,when\nMUG,1\n")))

@@ -8,8 +8,9 @@ import pytest
 from ccw_pipeline.config import load_config
 from ccw_pipeline.config.data import Data
 from ccw_pipeline.exceptions import InputError
-from ccw_pipeline.ingest import ingest_orders, ingest_skus, read_plan, suggest_config
+from ccw_pipeline.ingest import ingest_orders, ingest_skus, suggest_config
 from ccw_pipeline.ingest.sample import write_sample
+from tests.ingest.conftest import planned
 
 EXAMPLES = Path(__file__).parents[2] / "data"
 
@@ -49,19 +50,19 @@ def test_the_plan_encodes_context_as_the_orders_do(shop):
         columns=columns,
     )
     plan = shop.write("day,item,promo\n2024-03-09,a,Flyer\n", "plan.csv")
-    planned = read_plan(shop.data(None, columns, plan=plan))
-    assert list(planned) == ["date", "sku", "context_promo", "context_off", "price"]
+    plan_rows = planned(shop.data(None, columns, plan=plan))
+    assert list(plan_rows) == ["date", "sku", "context_promo", "context_off", "price"]
     assert (
-        list(shop.used["context_0"]) == [planned["context_promo"][0], "none"] == ["flyer", "none"]
+        list(shop.used["context_0"]) == [plan_rows["context_promo"][0], "none"] == ["flyer", "none"]
     )
     assert list(shop.used["context_1"]) == [0.1, 0]
-    assert read_plan(shop.data(None)) is None
+    assert planned(shop.data(None)) is None
 
 
 def test_a_plan_with_an_unreadable_row_is_refused(shop):
     plan = shop.write("day,item,promo\n2024-03-09,a,1\nsoon,a,1\n", "plan.csv")
     with pytest.raises(InputError, match=r"plan\.csv, line 3"):
-        read_plan(shop.data(None, {"context": "promo"}, plan=plan))
+        planned(shop.data(None, {"context": "promo"}, plan=plan))
 
 
 def test_init_recognises_jds_format(shop):

@@ -130,7 +130,9 @@ def test_successors_are_followed_to_the_end_and_in_every_store(shop):
     assert listed == {"A": {"replaced_by": "C"}, "B": {"replaced_by": "C"}, "C": {}}
     listed = shop.listed("item,replaces\nB,A\n", sold=["1/A", "2/A", "1/B"])
     assert [listed[old]["replaced_by"] for old in ("1/A", "2/A")] == ["1/B", "2/B"]
-    with pytest.raises(InputError, match=r"skus.csv, line 2: 'A' replaces 'B' replaces 'A'"):
+    with pytest.raises(
+        InputError, match=r"skus.csv, line 3: 'A' is replaced by 'B' is replaced by 'A'"
+    ):
         shop.listed("sku,replaces\nB,A\nA,B\n")
 
 

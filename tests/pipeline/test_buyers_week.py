@@ -255,17 +255,26 @@ def test_a_line_far_above_the_sales_is_marked(plain):
     ("tables", "message"),
     [
         (
-            {"skus": {"sku": ["A", "B"], "supplier": ["Acme", "Acne"]}, "suppliers": {"supplier": ["Acme"]}},
+            {
+                "skus": {"sku": ["A", "B"], "supplier": ["Acme", "Acne"]},
+                "suppliers": {"supplier": ["Acme"]},
+            },
             r"skus, line 2: 'B' has the supplier 'Acne'",
         ),
         ({"suppliers": {"supplier": ["X", "X"], "min_value": [1, 2]}}, r"suppliers, line 2"),
-        ({"suppliers": {"supplier": ["X"], "order_days": ["Mnday"]}}, r"line 1: order_days 'Mnday'"),
-        ({"suppliers": {"supplier": ["X"], "closed": ["2025-08-02/2025-08-01"]}}, r"line 1: closed"),
+        (
+            {"suppliers": {"supplier": ["X"], "order_days": ["Mnday"]}},
+            r"line 1: order_days 'Mnday'",
+        ),
+        (
+            {"suppliers": {"supplier": ["X"], "closed": ["2025-08-02/2025-08-01"]}},
+            r"line 1: closed",
+        ),
         ({"skus": {"sku": ["N"], "like": ["Z"]}}, r"line 1: 'N' is like 'Z'"),
         ({"plan": {"date": [day(3)], "until": [day(1)], "uplift": [2]}}, r"line 1: it ends before"),
         ({"plan": {"date": [day(3)], "supplier": ["Z"], "uplift": [2]}}, r"line 1: no SKU is in"),
     ],
-)  # fmt: skip
+)
 def test_a_contradiction_names_its_line(tables, message):
     frames = {name: pd.DataFrame(columns) for name, columns in tables.items()}
     with pytest.raises(InputError, match=message), warnings.catch_warnings(action="ignore"):

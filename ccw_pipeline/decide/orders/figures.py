@@ -22,8 +22,9 @@ class Projection:
     """Some SKUs of one horizon, with their ``chosen`` options and their shelves before those.
 
     ``paths`` go as far as the horizon, and the mean ``forecast`` a year beyond it. The ``terms``
-    also say which SKUs are ``dormant``, and the period of each one's ``first_order``. The shelves are
-    ``played`` as far as the horizon, with returns and real lead times, as is the ``schedule``.
+    also say which SKUs are ``dormant``, and the period of each one's ``first_order``.
+
+    The ``played`` shelves have the returns, and like the ``schedule`` the real lead times.
     """
 
     training: TrainingSet

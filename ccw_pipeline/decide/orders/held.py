@@ -1,4 +1,4 @@
-"""A night's orders with every price held: the decision that the plan and the replay step forward."""
+"""A night's orders with every price held, which the plan and the replay step forward."""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -27,8 +27,8 @@ LARGEST_ORDER = 1e12
 class OrderProblem(Problem):
     """The decision is an order, on top of the ``position`` of stock and open orders.
 
-    A sale earns the ``margin``, and the promises are tested with this ``confidence``. The ``most`` that
-    can be ordered overrules them: it is 0 on a day without orders, or what sells by an end date.
+    A sale earns the ``margin``, and the promises are tested with this ``confidence``. The ``most``
+    that can be ordered overrules them: 0 on a day without orders, or what sells by an end date.
     """
 
     def __init__(

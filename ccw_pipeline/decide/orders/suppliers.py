@@ -1,13 +1,14 @@
 """Each supplier's order as a whole: filled to its minimum, worth its cost, or put off.
 
 With an order cost K, a supplier whose SKUs sell D and cost H to hold per period, in money, is best
-ordered from every √(2K / H) periods, at a cost of √(2KH) a period. Each unit of money that is bought
-now puts the next order off by 1 / D periods, and so saves
+ordered from every √(2K / H) periods, at a cost of √(2KH) a period. Each unit of money that is
+bought now puts the next order off by 1 / D periods, and so saves
 
     λ = (√(2KH) + W) / D
 
-W is what half a review's demand costs to hold per period: a cycle ends on an order day, so on average
-that much sooner than the stock would allow.
+W is what half a review's demand costs to hold per period: a cycle ends on an order day, so on
+average that much sooner than the stock would allow.
+
 An order is worth its lines' values, plus λ times its amount, less K.
 """
 

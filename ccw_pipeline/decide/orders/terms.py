@@ -20,8 +20,8 @@ SHORTAGE_PER_HOLDING = 9  # A newsvendor with these costs serves nine periods in
 def order_terms(training: TrainingSet, config: Config) -> pd.DataFrame:
     """Return each SKU's terms: from the SKU table, or else the settings, or else its cost.
 
-    The columns are the numeric keys of ``[replenishment]``, the ``waste_cost`` of a unit thrown out, and
-    whether a lost sale also costs its margin (``loses_margin``).
+    The columns are the numeric keys of ``[replenishment]``, the ``waste_cost`` of a unit thrown
+    out, and whether a lost sale also costs its margin (``loses_margin``).
     """
     skus = training.skus
     settings = config.order_terms

@@ -63,7 +63,7 @@ class Ladders:
         return int((~at_least(self._spend_after, minimum)).sum())
 
     def _just_reaching(self, minimum: float) -> list[Floats]:
-        """Return the first ranked order that reaches a minimum, and the closings of those before."""
+        """Return the first ranked order that reaches a minimum, and earlier ones closed up."""
         first = self._steps_to(minimum)
         if first == len(self._spend_after):
             return []

@@ -104,7 +104,7 @@ class Shelf:
     def with_order_moved(
         self, quantity: Floats, listed: Ints, arrival: Ints, life: Floats, ends: Ints
     ) -> "Shelf":
-        """Return shelves over stretches, with a delivery not when ``listed`` but at its ``arrival``.
+        """Return shelves over stretches, with a delivery moved from ``listed`` to ``arrival``.
 
         Those are periods: the first by row, and the second by row and path.
         """
