@@ -13,10 +13,12 @@ from rich.console import Console
 from ccw_pipeline.cli import harmless
 from ccw_pipeline.pipeline.project import Project
 from ccw_pipeline.store import read_json
+from ccw_pipeline.wording import counted
 
 if TYPE_CHECKING:
     from dagster import EventLogEntry
 
+SHOWN_ORDERS = 8
 GAINS = {
     "estimated_gain": "Gain from the price changes (model-based)",
     "observed_gain": "Gain against the holdout (observed)",
@@ -102,6 +104,21 @@ def summarise_backtest(folder: Path) -> None:
     show("", summary["verdict"])
 
 
+def _purchasing(manifest: dict[str, Any]) -> list[str]:
+    """Return a line for each of the largest orders, the quarter's plan and the stock actions."""
+    orders = [each for each in manifest.get("suppliers", ()) if each["supplier"] and each["amount"]]
+    largest = sorted(orders, key=lambda each: -each["amount"])[:SHOWN_ORDERS]
+    lines = [
+        f"    {each['supplier']}: {counted(each['lines'], 'line')}, {each['amount']:,.2f}"
+        for each in largest
+    ]
+    if amount := manifest.get("planned_amount"):
+        lines.append(f"  Orders in 13 weeks (model-based): {amount:,.2f}, in purchase_plan.csv")
+    if count := manifest.get("stock_actions"):
+        lines.append(f"  To expedite, postpone or clear: {count:,}, in stock_actions.csv")
+    return lines
+
+
 def summarise_night(project: Project, date: dt.date) -> None:
     """The headline figures, the warnings and the report's path."""
     folder = project.home.published(date)
@@ -124,6 +141,7 @@ def summarise_night(project: Project, date: dt.date) -> None:
             lines.append(f"  {words}: {figures}")
     if (orders := folder / "purchase_orders.csv").exists():
         lines.append(f"  To order: {counts['orders']:,} SKUs, listed in {orders}")
+        lines += _purchasing(manifest)
     lines += [f"  Warning: {text}" for text in manifest["warnings"]]
     show("", *lines)
     print(f"Report: {folder / 'report.html'}")

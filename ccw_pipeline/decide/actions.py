@@ -9,6 +9,7 @@ from ccw_pipeline.decide.orders.problems import OrderProblems
 from ccw_pipeline.decide.problems import Problems
 from ccw_pipeline.estimate import net_of_tax
 from ccw_pipeline.method.arrays import Floats, Ints
+from ccw_pipeline.reasons import Reason
 from ccw_pipeline.schemas import STOCK_ACTIONS
 
 EXCESS_DAYS = 182  # By judgement.
@@ -24,7 +25,9 @@ def stock_actions(problems: Problems, forecast: pd.DataFrame) -> pd.DataFrame:
     """Model-based: orders to expedite or postpone, and excess or dead stock, most money first."""
     if not isinstance(problems, OrderProblems) or not problems.is_counted.any():
         return STOCK_ACTIONS.frame()
-    outlook = _Outlook(problems, problems.demand.means(forecast, problems.training.step.per_year))
+    mean = problems.demand.means(forecast, problems.training.step.per_year)
+    has_gone_quiet = problems.training.skus["undecidable"] == Reason.NO_RECENT_ROWS.code
+    outlook = _Outlook(problems, mean * ~has_gone_quiet.to_numpy()[:, None])
     parts = [outlook.late_orders(), outlook.early_orders(), outlook.unsold_stock()]
     actions = pd.concat(parts, ignore_index=True)
     is_counted = problems.training.skus["stock"].notna()[actions["sku"]].to_numpy()
@@ -94,11 +97,12 @@ class _Outlook:
             self.problems.shelf.on_hand(stock).first(in_time.shape[1]).play(in_time[:, None]).sold
         )
         left = stock - sold.sum(axis=(1, 2))
-        idle_days = (pd.Timestamp(training.date) - skus["last_sale"]).dt.days.to_numpy()
+        idle_days = (pd.Timestamp(training.date) - skus["last_sale"]).dt.days
+        idle_days = idle_days.fillna(skus["periods"] * training.step.days).to_numpy()
         is_dead = (idle_days >= DEAD_DAYS) & (left > 0.9 * stock)
         units = np.where(is_dead, stock, np.floor(left + 1e-9))
         reasons = [
-            f"It last sold {idle:,.0f} days ago."
+            f"It has not sold for {idle:,.0f} days."
             if dead
             else f"Of {have:,.10g} on hand, about {have - rest:,.0f} are expected to sell before "
             f"they expire or end, or within {days / 7:,.0f} weeks."
@@ -116,7 +120,7 @@ class _Outlook:
 
     @property
     def _cover(self) -> Ints:
-        """Each SKU's periods until its next order but one arrives."""
+        """Each SKU's periods until its next order arrives."""
         return self.problems.quoted_schedule.last
 
     def _due(self, orders: pd.DataFrame) -> Ints:

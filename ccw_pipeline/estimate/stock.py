@@ -104,38 +104,45 @@ def stock_on_hand(
     expired = lots[is_expired].groupby("sku")["quantity"].sum()
     stock["stock"] -= expired.reindex(stock.index, fill_value=0)
 
-    newest = counts.groupby("sku")["date"].transform("max")
-    is_stale = (newest - counts["date"]).dt.days > STALE_DAYS
     lacking = (
-        "The stock file's IDs hardly match the sales', so {} get no order; see "
+        "The stock file's IDs hardly match the sales', so no order is listed for {}; see "
         "data.columns.inventory.sku"
         if ids_differ
         else "The stock file lacks {} with sales, whose stock is taken to be none"
     )
-    noted = stock.index.to_series().groupby(stock["stock_note"]).agg(list)
     concerns = {
         "The stock file names {} without sales, to no effect": listed[~is_sold],
         lacking: skus.index[unlisted],
+        "Lots of {} have expired, and were left out of the stock": (
+            [*counts.loc[counts["expired"], "sku"], *expired.index]
+        ),
+    }
+    warnings = about_skus(concerns) + _doubtful_counts(counts, stock["stock_note"])
+    return stock, lots[~is_expired], warnings
+
+
+def _doubtful_counts(counts: pd.DataFrame, notes: pd.Series) -> list[str]:
+    """Return warnings of counts that are early, old or in doubt. ``notes`` has each SKU's."""
+    newest = counts.groupby("sku")["date"].transform("max")
+    is_stale = ((newest - counts["date"]).dt.days > STALE_DAYS) & (counts["on_hand"] > 0)
+    concerns = {
         "The stock count of {} is dated after the decision, and was used as it is": (
             counts.loc[counts["ahead"], "sku"]
         ),
         "One location's count of {} is over a month older than another's, and was added": (
-            counts.loc[is_stale & (counts["on_hand"] > 0), "sku"]
-        ),
-        "Lots of {} have expired, and were left out of the stock": (
-            [*counts.loc[counts["expired"], "sku"], *expired.index]
+            counts.loc[is_stale, "sku"]
         ),
         "The stock count of {} is old, and was run down by the sales since": (
-            noted.get(Reason.STOCK_RUN_DOWN.code, [])
+            notes.index[notes == Reason.STOCK_RUN_DOWN.code]
         ),
         "The stock of {} is unknown, as more has sold since than was counted": (
-            noted.get(Reason.STOCK_UNKNOWN.code, [])
+            notes.index[notes == Reason.STOCK_UNKNOWN.code]
         ),
         "The stock of {} is in doubt, so no order is listed": (
-            noted.get(Reason.COUNT_IN_DOUBT.code, [])
+            notes.index[notes == Reason.COUNT_IN_DOUBT.code]
         ),
     }
-    return stock, lots[~is_expired], about_skus(concerns)
+    return about_skus(concerns)
 
 
 def _lots_left(counts: pd.DataFrame, stock: pd.Series) -> pd.DataFrame:

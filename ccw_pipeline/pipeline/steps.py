@@ -28,7 +28,7 @@ from ccw_pipeline.estimate import curves, fit, indices, outlook, terms
 from ccw_pipeline.estimate.prices import evidence, grids, moves
 from ccw_pipeline.evaluate import backtest, baselines, gain, overrides, record
 from ccw_pipeline.pipeline.declared import UndeclaredInputError
-from ccw_pipeline.publish import publication, summary
+from ccw_pipeline.publish import publication, summary, suppliers
 from ccw_pipeline.tables import Table
 
 Function = Callable[..., Any]
@@ -210,6 +210,12 @@ _LIST = [
     Step(overrides.override_record, [s.OVERRIDE_RECORD], whole=True),
     Step(gain.estimated_gain, [s.GAIN], whole=True),
     Step(gain.observed_gain, [s.OBSERVED_GAIN], whole=True),
+    Step(
+        suppliers.supplier_orders,
+        [s.PURCHASE_ORDERS, s.SUPPLIER_TOTALS, s.SUPPLIER_WARNINGS],
+        whole=True,
+        settings="constraints economics order_terms",
+    ),
     Step(
         publication.publication, whole=True, settings="kind constraints economics order_terms model"
     ),

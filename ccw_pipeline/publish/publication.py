@@ -11,20 +11,13 @@ import pandas as pd
 from ccw_pipeline import __version__
 from ccw_pipeline.config import Config
 from ccw_pipeline.config.kinds import Kind
-from ccw_pipeline.decide import Risks, doubtful_settings, order_terms, purchase_orders
+from ccw_pipeline.decide import Risks, doubtful_settings
 from ccw_pipeline.estimate import TrainingSet
 from ccw_pipeline.evaluate import Baselines, promise_is_kept
 from ccw_pipeline.publish.price_cuts import unknown_price_cuts
 from ccw_pipeline.publish.report.page import render_report
 from ccw_pipeline.publish.seasons import unseen_season
 from ccw_pipeline.publish.summary import cautions, headline, untaxed_prices
-from ccw_pipeline.publish.suppliers import (
-    by_supplier,
-    late_suppliers,
-    missing_orders,
-    mostly_filled,
-    supplier_cautions,
-)
 from ccw_pipeline.schemas import PUBLISHED
 from ccw_pipeline.store import write_json
 from ccw_pipeline.tables import FORMAT_VERSION, Tables, write_csv
@@ -93,13 +86,10 @@ def publication(
     forecast: pd.DataFrame,
     order_record: pd.DataFrame,
     promise_record: pd.DataFrame,
-    chosen: pd.DataFrame,
+    supplier_orders: Tables,
     purchase_plan: pd.DataFrame,
     stock_actions: pd.DataFrame,
-    lead_times: pd.DataFrame,
     override_record: pd.DataFrame,
-    last_orders: pd.DataFrame,
-    open_orders: pd.DataFrame | None,
     limits: pd.DataFrame,
     gain: pd.DataFrame,
     observed_gain: pd.DataFrame,
@@ -123,14 +113,11 @@ def publication(
         order_record,
         promise_record,
     ]
-    orders = purchase_orders(policies)
-    terms = order_terms(training, config)
     purchasing = {
-        "purchase_orders": orders,
+        "purchase_orders": supplier_orders["purchase_orders"],
         "purchase_plan": purchase_plan,
         "stock_actions": stock_actions,
     }
-    suppliers = by_supplier(policies, orders, terms, lead_times)
     counts = ("lines_read", "lines_used", "set_aside", "repeated")
     manifest = {
         "format_version": FORMAT_VERSION,
@@ -139,15 +126,12 @@ def publication(
         "created_at": dt.datetime.now(dt.UTC).isoformat(timespec="seconds"),
         "summary": headline(policies),
         "warnings": [
-            *missing_orders(policies, last_orders, open_orders),
+            *supplier_orders["supplier_warnings"]["text"],
             *doubtful_settings(training, config),
             *untaxed_prices(readings["orders"], config.economics),
             *price_warnings["text"].drop_duplicates(),
             *promise_is_kept(promise_record, config),
             *cautions(policies, feasibility, limits, training.skus),
-            *supplier_cautions(policies, terms),
-            *mostly_filled(chosen, training.skus),
-            *late_suppliers(lead_times, training.step),
             *unseen_season(policies, training),
             *unknown_price_cuts(training, evidence, forecast),
             *warnings["text"],
@@ -158,7 +142,9 @@ def publication(
         "estimated_gain": next(iter(_records(gain)), None),
         "observed_gain": next(iter(_records(observed_gain)), None),
         "limits": _records(limits),
-        "suppliers": _records(suppliers[suppliers["order_date"].notna()]),
+        "suppliers": _records(supplier_orders["supplier_totals"]),
+        "planned_amount": round(float(purchase_plan["amount"].sum()), 2),
+        "stock_actions": len(stock_actions),
         "overrides": int(forecast["unadjusted"].count()),
         "override_record": next(iter(_records(override_record)), None),
         "risks": risks,

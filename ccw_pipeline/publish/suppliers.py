@@ -2,8 +2,12 @@
 
 import pandas as pd
 
+from ccw_pipeline.config import Config
+from ccw_pipeline.decide import order_terms, purchase_orders
+from ccw_pipeline.estimate import TrainingSet
 from ccw_pipeline.periods import Period
 from ccw_pipeline.reasons import SetBy
+from ccw_pipeline.tables import Tables
 from ccw_pipeline.wording import about_skus, counted
 
 SAME_ORDER_DAYS = 7  # By judgement.
@@ -12,10 +16,35 @@ LITTLE_NEEDED = 0.1  # By judgement.
 SHOWN = 3
 
 
-def by_supplier(
+def supplier_orders(
+    training: TrainingSet,
+    policies: pd.DataFrame,
+    chosen: pd.DataFrame,
+    lead_times: pd.DataFrame,
+    last_orders: pd.DataFrame,
+    open_orders: pd.DataFrame | None,
+    config: Config,
+) -> Tables:
+    """Tonight's purchase orders, each supplier's total and lead times, and warnings about them."""
+    orders = purchase_orders(policies)
+    terms = order_terms(training, config)
+    warnings = [
+        *_missing_orders(policies, last_orders, open_orders),
+        *_cautions(policies, terms),
+        *_mostly_filled(chosen, training.skus),
+        *_late_suppliers(lead_times, training.step),
+    ]
+    return {
+        "purchase_orders": orders,
+        "supplier_totals": _by_supplier(policies, orders, terms, lead_times),
+        "supplier_warnings": pd.DataFrame({"text": warnings}, dtype="str"),
+    }
+
+
+def _by_supplier(
     policies: pd.DataFrame, orders: pd.DataFrame, terms: pd.DataFrame, lead_times: pd.DataFrame
 ) -> pd.DataFrame:
-    """Return a row for each supplier: its terms, tonight's order, and its lead times in periods."""
+    """Return the table ``schemas.SUPPLIER_TOTALS``."""
     supplier = policies["supplier"].fillna("").to_numpy()
     own = terms.groupby(supplier).agg(
         min_value=("min_value", "max"), quoted=("lead_time", "median")
@@ -26,10 +55,10 @@ def by_supplier(
     tonight["amount"] = lines["amount"].sum(min_count=1)
     real = lead_times.set_index("supplier").drop(columns="quoted")
     table = own.join(tonight).join(real).fillna({"lines": 0})
-    return table.rename_axis("supplier").reset_index()
+    return table[table["order_date"].notna()].rename_axis("supplier").reset_index()
 
 
-def late_suppliers(lead_times: pd.DataFrame, step: Period) -> list[str]:
+def _late_suppliers(lead_times: pd.DataFrame, step: Period) -> list[str]:
     """Return a warning for the suppliers whose orders often take longer than they quote."""
     late = lead_times[lead_times["long"] > lead_times["quoted"]]
     late = late.loc[(late["quoted"] - late["long"]).sort_values().index]
@@ -41,7 +70,7 @@ def late_suppliers(lead_times: pd.DataFrame, step: Period) -> list[str]:
     ]
 
 
-def supplier_cautions(policies: pd.DataFrame, terms: pd.DataFrame) -> list[str]:
+def _cautions(policies: pd.DataFrame, terms: pd.DataFrame) -> list[str]:
     """Return warnings of minimums that are out of reach or unsure, and of lines to look at."""
     is_ordered = policies["order_quantity"] > 0
     has_no_cost = policies["cost"].isna() | policies["assumed_cost"]
@@ -59,7 +88,7 @@ def supplier_cautions(policies: pd.DataFrame, terms: pd.DataFrame) -> list[str]:
     return about_skus({text: policies.loc[rows, "sku"] for text, rows in concerns.items()})
 
 
-def mostly_filled(chosen: pd.DataFrame, skus: pd.DataFrame) -> list[str]:
+def _mostly_filled(chosen: pd.DataFrame, skus: pd.DataFrame) -> list[str]:
     """Return a warning for each order whose own needs are a small part of its minimum."""
     lines = chosen[chosen["order"] > 0].join(skus[["supplier", "cost"]], on="sku")
     lines = lines.assign(
@@ -78,7 +107,7 @@ def mostly_filled(chosen: pd.DataFrame, skus: pd.DataFrame) -> list[str]:
     ]
 
 
-def missing_orders(
+def _missing_orders(
     policies: pd.DataFrame, last_orders: pd.DataFrame, open_orders: pd.DataFrame | None
 ) -> list[str]:
     """Return a warning if SKUs are listed again whose last orders are not among the open ones."""
@@ -89,9 +118,9 @@ def missing_orders(
     if open_orders is not None:
         pairs = awaited.merge(open_orders, on="sku", suffixes=("", "_open"))
         is_near = (pairs["date_open"] - pairs["arrival_date"]).dt.days.abs() < SAME_ORDER_DAYS
-        is_it = (pairs["order_date"] >= pairs["date"]) | pairs["order_date"].isna() & (
-            is_near | pairs["date_open"].isna()
-        )
+        is_placed_since = pairs["order_date"] >= pairs["date"]
+        may_be_it = pairs["order_date"].isna() & (is_near | pairs["date_open"].isna())
+        is_it = is_placed_since | may_be_it
         awaited = awaited[~awaited["sku"].isin(pairs.loc[is_it, "sku"])]
     if awaited.empty:
         return []

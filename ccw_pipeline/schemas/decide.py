@@ -17,7 +17,7 @@ from ccw_pipeline.schemas.columns import (
     SUPPORTED,
     TEXT,
 )
-from ccw_pipeline.schemas.estimate import GRID
+from ccw_pipeline.schemas.estimate import GRID, LEAD_TIMES, WARNINGS
 from ccw_pipeline.tables import Table
 
 # fmt: off
@@ -112,6 +112,15 @@ PURCHASE_ORDERS = Table("purchase_orders", "sku", {
     "order_date": (DATE, "When it is to be placed."),
     **_SECOND_LOOK,
 })
+SUPPLIER_TOTALS = Table("supplier_totals", "supplier", {
+    **LEAD_TIMES.columns,
+    "min_value": (NUMBER, "The least that its order may cost."),
+    "order_date": (TEXT, "The first period in which it takes an order."),
+    "order_id": PURCHASE_ORDERS.columns["order_id"],
+    "lines": (COUNT, "Those of tonight's order."),
+    "amount": (NUMBER, "Their cost, as far as it is known."),
+})
+SUPPLIER_WARNINGS = Table("supplier_warnings", "", WARNINGS.columns)
 PURCHASE_PLAN = Table("purchase_plan", "order_date sku", {
     name: PURCHASE_ORDERS.columns[name]
     for name in ("order_date", "supplier", "sku", "order_quantity", "amount")

@@ -64,7 +64,12 @@ def _with_supply(
     daily, size = world.units[:, -14:].mean(axis=1), len(sold)
     on_hand, due = (np.rint(daily * rng.uniform(1, 8, size)).astype(int) for _ in range(2))
     arrival = np.datetime64(START) + world.units.shape[1] + rng.integers(0, 3, size)
-    ordered = sold.assign(quantity=due, date=arrival.astype(str))[rng.random(size) < 0.4]
+    is_ordered = rng.random(size) < 0.4
+    # The last SKU is overbought, and the last open order comes after its shelf has emptied.
+    on_hand[-1] += 300 * daily[-1]
+    late = np.flatnonzero(is_ordered[:-1])[-1:]
+    arrival[late] += 10
+    ordered = sold.assign(quantity=due, date=arrival.astype(str))[is_ordered]
     return {
         SKUS_FILE: skus,
         INVENTORY_FILE: sold.assign(on_hand=on_hand),

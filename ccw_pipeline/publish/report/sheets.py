@@ -218,6 +218,8 @@ def _promises(promises: list[dict[str, Any]]) -> list[list[str]]:
 
 def _notes(policy: dict[str, Any], promises: list[dict[str, Any]]) -> Iterator[str]:
     answered = policy["status"] == "recommended"
+    if remark := policy.get("second_look"):
+        yield f"Take a second look at this order. {remark}"
     if promises and not answered:
         yield "With no policy, each promise is shown at the price and stock safest for it."
     for promise in promises:
