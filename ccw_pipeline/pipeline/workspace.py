@@ -40,6 +40,8 @@ NO_RECORD = {
     "past_overrides": PAST_OVERRIDES,
 }
 """The inputs that are empty until there have been earlier nights."""
+OFTEN_READ = ("training_set", "price_evidence")
+"""Most steps read these steps' tables, so those that stay in memory are converted only once."""
 COST_AND_STOCK = [
     "cost",
     "assumed_cost",
@@ -74,6 +76,7 @@ class Workspace:
         if isinstance(given.get("demand"), pd.DataFrame):
             given["demand"] = Sales(given["demand"])
         self._built: dict[str, pa.Table] = {}
+        self._frames: dict[str, pd.DataFrame] = {}
         if earlier and earlier.refit_date == self.refit_date:
             self._built = {n: table for n, table in earlier._built.items() if TABLES[n][0].refitted}
 
@@ -210,11 +213,15 @@ class Workspace:
 
     def _table(self, name: str, batch: Batch | None = None) -> pd.DataFrame:
         step, declared = TABLES[name]
+        if name in self._frames:
+            return _own_rows(self._frames[name].copy(), batch)
         table = self.stored(step, name)
         by_batch = not (step.whole or step.pooled)
         if batch and by_batch:
             table = table.filter(pa.compute.equal(table["batch"], batch[0]))
         rows = declared.read(table.drop_columns("batch"))
+        if step.name in OFTEN_READ and name in self._built:
+            self._frames[name] = rows.copy()
         return rows if by_batch else _own_rows(rows, batch)
 
 

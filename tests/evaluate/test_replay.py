@@ -12,7 +12,6 @@ from ccw_pipeline.evaluate.covers import published_covers, tally_covers
 from ccw_pipeline.evaluate.record import adapted_risks, promise_is_kept
 from ccw_pipeline.evaluate.replay import Outcome, Replay
 from ccw_pipeline.evaluate.rules import Rule, usual_rules, within_limits
-from ccw_pipeline.method.newsvendor.lots import Lots
 from ccw_pipeline.periods import Period
 from ccw_pipeline.publish.backtest import BacktestResult
 from ccw_pipeline.schemas import COVERS, TRACK_RECORD
@@ -85,8 +84,8 @@ def test_the_replay_orders_what_a_night_would_within_packs_and_the_budget():
 def test_a_budget_cuts_a_rule_in_proportion_and_is_spent():
     config = Config.model_validate({"limits": {"budget": 18}})
     shortfall = np.array([[1.0, 1, 1, 1, 16, 7], [1, 0, 0, 0, 3, 7]])
-    cost = np.array([1.0, 1, 1, 1, 1, 0])
-    orders = within_limits(shortfall, Lots(np.ones(6), np.zeros(6)), cost, config)
+    terms = pd.DataFrame({"cost": [1.0, 1, 1, 1, 1, 0], "pack_size": 1.0, "min_order": 0.0})
+    orders = within_limits(shortfall, terms.assign(supplier="", min_value=0.0), config)
     assert orders.tolist() == [[1, 1, 1, 1, 14, 7], [1, 0, 0, 0, 3, 7]]
 
 
@@ -107,7 +106,7 @@ def test_the_orders_own_record_sets_the_warning_and_the_margin():
     def record(**missed):
         tallies = []
         for day in pd.date_range("2024-01-01", periods=10):
-            cover = (day, day + pd.Timedelta(days=2), 5, 0)
+            cover = (day, day + pd.Timedelta(days=2), 5, day, 0)
             ended = {
                 method: COVERS.frame((str(n), *cover, n < count, 0) for n in range(20))
                 for method, count in missed.items()
