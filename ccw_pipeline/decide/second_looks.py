@@ -50,6 +50,9 @@ def second_looks(
             (change >= np.log(MUCH_CHANGED))
             & ((lines["quantity"] - lines["level_then"]).abs() > FEW_UNITS)
         ),
+        "With what was added for the supplier, it lasts over a year at the last quarter's sales.": (
+            (lines["added"] > FEW_UNITS) & (lines["quantity"] > 4 * lines["quarter"]) & ~is_new
+        ),
         "It rests on only {history} of its own sales.": is_new,
         "It has sold in only {sales} so far.": (lines["selling"] <= FEW_SALES) & ~is_new,
     }
@@ -65,7 +68,7 @@ def second_looks(
 
 
 def _past_sales(training: TrainingSet, periods: pd.Series) -> pd.DataFrame:
-    """Return the ``most`` that each SKU sold in so many periods, and its periods ``selling``."""
+    """Return by SKU the ``most`` in so many periods, the periods ``selling``, and a ``quarter``."""
     sold = training.rows["quantity"].to_numpy()
     owner = training.owner
     starts = np.searchsorted(owner, owner)
@@ -73,5 +76,10 @@ def _past_sales(training: TrainingSet, periods: pd.Series) -> pd.DataFrame:
     ends = np.arange(1, len(sold) + 1)
     window = periods[training.skus.index].to_numpy()[owner]
     totals = running[ends] - running[np.maximum(ends - window, starts)]
-    figures = pd.DataFrame({"most": totals.round(6), "selling": sold > 0}).groupby(owner)
-    return figures.agg({"most": "max", "selling": "sum"}).set_axis(training.skus.index)
+    is_recent = training.step.between(training.rows["date"], training.date) <= (
+        training.step.per_year // 4
+    )
+    figures = {"most": totals.round(6), "selling": sold > 0, "quarter": sold * is_recent}
+    by_sku = pd.DataFrame(figures).groupby(owner)
+    sums = by_sku.agg({"most": "max", "selling": "sum", "quarter": "sum"})
+    return sums.set_axis(training.skus.index)

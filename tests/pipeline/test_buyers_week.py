@@ -251,6 +251,12 @@ def test_a_line_far_above_the_sales_is_marked(plain):
     assert plain.policies["second_look"].isna().all()
 
 
+def test_a_line_that_a_minimum_fills_for_over_a_year_is_marked():
+    for minimum, is_marked in [(25_000, False), (70_000, True)]:
+        remark = Night(terms={"min_value": minimum}).policies.loc["A", "second_look"]
+        assert ("lasts over a year" in remark) == is_marked
+
+
 @pytest.mark.parametrize(
     ("tables", "message"),
     [
