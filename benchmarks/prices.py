@@ -6,13 +6,15 @@ import pandas as pd
 
 from ccw_pipeline.studies.prices import SHOPS, Shop
 
-SKUS = 300
+SKUS, SHELF_SKUS = 300, 200
 RUNS = {
     "advertising": (3, 6),
     "advertising, with tests": (10, 12),
     "advertising, no steady price": (3, 8),
     "no hidden cause": (4, 6),
     "best prices already": (40, 1),
+    "shelves": (4, 6),
+    "shelves that share nothing": (4, 6),
 }
 """The shops of each kind, and the weeks that they follow us."""
 
@@ -21,11 +23,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=9_000, help="the first of the seeds")
     parser.add_argument("--runs", type=int, help="the shops of each kind")
+    parser.add_argument("--only", default="", help="the kinds whose name has this")
     arguments = parser.parse_args()
     for name, (runs, weeks) in RUNS.items():
+        if arguments.only not in name:
+            continue
+        skus = SHELF_SKUS if "shared" in SHOPS[name] else SKUS
         seeds = range(arguments.seed, arguments.seed + (arguments.runs or runs))
         table = pd.DataFrame(
-            w for seed in seeds for w in Shop(SKUS, seed, **SHOPS[name]).follow(weeks)
+            w for seed in seeds for w in Shop(skus, seed, **SHOPS[name]).follow(weeks)
         )
         observed = table.dropna(subset="observed_low")
         covered = observed["true_gain_so_far"].between(

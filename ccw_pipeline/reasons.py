@@ -59,14 +59,19 @@ class Reason(Sentence):
     PLANNED_PRICE = "Charge the price that the plan gives."
     PRICE_TEST = "{move}, as a randomised test."
     GROUP_PRICE = "{move}, to the one price of its group."
-    PROMOTION_ENDS = "The last period's lower price is taken to be a promotion that has ended."
+    PROMOTION_ENDS = (
+        "The last period's {last_price:,.2f} is taken to be a promotion, which ends: the regular "
+        "price is {current_price:,.2f}."
+    )
+    FRESH_CHANGE = "{hold}: its last change should be seen to work before another is added to it."
+    HELD_FOR_SHELF = "{hold}: new prices on its shelf would break a promise or the budget."
     HELD_BY_LIMITS = "{hold}, within the catalogue's limits."
     BEST_PRICE = "{hold}: no other is shown to earn{enough} more."
 
     OUTSIDE_GUARDRAILS = "{move}: the current one is outside the guardrails."
     KEEPS_PROMISE = "{move}: the current one is not shown to keep the {promise}."
     BEST_WITHIN_LIMITS = "{move}: that earns most within the catalogue's limits."
-    EARNS_MORE = "{move}: expected profit goes from {before:,.2f} to {after:,.2f}."
+    EARNS_MORE = "{move}: expected profit {span} goes from {before:,.2f} to {after:,.2f}."
     ASSUMED_COST = "This rests on an assumed cost."
 
     COST_UNKNOWN = "{hold}: without a real cost, only the order is decided."
@@ -98,6 +103,19 @@ class Reason(Sentence):
     )
     TOO_SLOW = "Stock nothing: a period without a sale is too likely."
     NOT_SELLING = "Stock nothing: it sells so rarely that the service level holds without stock."
+
+
+class Remark(Sentence):
+    """What is added to a reason about the price."""
+
+    EFFECT = (
+        "In a usual {period} with all demand served, that {wins} {units} units and {adds} "
+        "{gain:,.2f} of gross margin{neighbours}. The elasticity is {elasticity:.1f} (95% interval "
+        "{least:.1f} to {most:.1f})."
+    )
+    NEIGHBOURS = ": {own_gain:+,.2f} of its own, and {neighbours_gain:+,.2f} of its neighbours'"
+    LIFT = "Its neighbours' new prices {raise_or_lower} its demand by {lift:.1%}."
+    ODD_PRICE = "The last period's {last_price:,.2f} sold too little to count as its price."
 
 
 class SetBy(Sentence):

@@ -14,23 +14,26 @@ from rich.progress import track
 from ccw_pipeline.cli.pipeline import open_runner
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.pipeline.project import open_project
-from ccw_pipeline.studies import Thresholds, check_seed, run_study
+from ccw_pipeline.studies import JUICE_SALES, Thresholds, check_seed, run_study
 from ccw_pipeline.tables import read_table
 
 
 def study(name: str, out: Path, quick: bool, seed: int, **case_flags: Any) -> None:
     """Whatever can be refused is refused before the work starts."""
     given = {flag: value for flag, value in case_flags.items() if value is not None}
+    inputs: dict[str, Any] = {}
+    if name == "juice":
+        inputs["orders"] = Path(given.pop("orders", JUICE_SALES)).expanduser()
     if given and name != "case":
         flag = next(iter(given)).replace("_", "-")
-        raise InputError(f"--{flag} is for the case study; {name} simulates its data, so drop it.")
+        raise InputError(f"--{flag} is for the case study, and {name} does not use it; drop it.")
     limits = {
         field.name: given.pop(field.name) for field in fields(Thresholds) if field.name in given
     }
     thresholds, out = Thresholds(**limits), out.expanduser()
     check_seed(seed)
     _check_folder(out)
-    inputs, notes = {}, []
+    notes = []
     if name == "case":
         demand, simulated = _daily_demand(**given)
         inputs = {"demand": demand, "thresholds": thresholds}

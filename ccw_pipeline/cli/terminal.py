@@ -139,6 +139,11 @@ def summarise_night(project: Project, date: dt.date) -> None:
         if all(gain.get(name) is not None for name in ("estimate", "low", "high")):
             figures = "{estimate:,.2f}, 95% interval {low:,.2f} to {high:,.2f}".format(**gain)
             lines.append(f"  {words}: {figures}")
+        if (total := gain.get("sum_of_changes")) is not None:
+            lines.append(
+                f"    That is a usual period's gross margin. The changes' own figures add up to "
+                f"{total:,.2f}, and periods that did not choose them correct that."
+            )
     if (orders := folder / "purchase_orders.csv").exists():
         lines.append(f"  To order: {counts['orders']:,} SKUs, listed in {orders}")
         lines += _purchasing(manifest)

@@ -9,9 +9,16 @@ import pandas as pd
 from ccw_pipeline import schemas
 from ccw_pipeline.config import Config, Limits
 from ccw_pipeline.decide.groups import at_group_prices
+from ccw_pipeline.decide.options import worth
 from ccw_pipeline.decide.orders.ladders import Lines
 from ccw_pipeline.decide.orders.suppliers import Offer, as_options, offers_of
 from ccw_pipeline.decide.problems import Problems
+from ccw_pipeline.decide.shelves import (
+    options_at_chosen_prices,
+    price_effects,
+    price_moves,
+    without_changes,
+)
 from ccw_pipeline.estimate import TrainingSet
 from ccw_pipeline.method.arrays import Floats, Map, ceil, differs
 from ccw_pipeline.method.general.catalogue import choose
@@ -19,10 +26,60 @@ from ccw_pipeline.tables import Tables, among
 
 
 def catalogue_choice(
-    problems: Problems, options: pd.DataFrame, config: Config, map_tasks: Map
+    problems: Problems,
+    options: pd.DataFrame,
+    evidence: pd.DataFrame,
+    config: Config,
+    map_tasks: Map,
 ) -> Tables:
-    """One option per SKU: the best within the limits, with each supplier's order chosen whole."""
-    return choose_together([problems], problems.training, options, config.limits, map_tasks)
+    """One option per SKU: the best for its shelf within the limits, and whole supplier orders."""
+    training = problems.training
+    skus = training.skus
+    is_held = pd.Series(False, skus.index)
+    while True:
+        offered = at_group_prices(without_changes(options, skus.index[is_held]), training, config)
+        chosen, used = _within_limits(offered, training, config.limits, config)
+        effects = price_effects(skus, evidence, price_moves(skus, chosen))
+        lifted = problems.lifted(effects["lift"].to_numpy())
+        if not lifted.demand.is_lifted:
+            break
+        first = chosen
+        offered, chosen, used = _with_lifted_demand(lifted, first, used, config.limits, map_tasks)
+        # New prices that break a promise or the budget are taken back, a whole shelf at a time.
+        broken = first["sku"][~among(first["sku"], chosen["sku"])]
+        is_concerned = evidence["shelf"].isin(evidence["shelf"][broken].dropna())
+        has_moved = effects["move"] != 0
+        to_hold = is_concerned & has_moved.groupby(evidence["shelf"]).transform("any").eq(True)
+        if not (to_hold & ~is_held).any():
+            break
+        is_held |= to_hold
+
+    tables = _with_whole_orders([lifted], training, offered, chosen, used, config.limits, map_tasks)
+    if tables["chosen"].empty:
+        effects = price_effects(skus, evidence, np.zeros(len(skus)))
+    return tables | {"price_effects": effects.assign(held=is_held)}
+
+
+def lifted_problems(problems: Problems, price_effects: pd.DataFrame) -> Problems:
+    """Return a batch's problems, with each SKU's demand at its neighbours' chosen prices."""
+    return problems.lifted(price_effects["lift"].to_numpy())
+
+
+def _with_lifted_demand(
+    lifted: Problems, first: pd.DataFrame, used: pd.DataFrame, limits: Limits, map_tasks: Map
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+    """Return the options at the prices of a ``first`` choice, those chosen now, and the limits."""
+    options = options_at_chosen_prices(lifted, first, map_tasks)
+    budget_alone = Limits(budget=limits.budget)
+    chosen, of_budget = _within_limits(options, lifted.training, budget_alone, lifted.config)
+    # A price that gave way to a limit is still not the SKU's own best.
+    was_best = first.set_index("sku")["best"]
+    options, chosen = (
+        table.assign(best=table["best"] & was_best[table["sku"]].to_numpy())
+        for table in (options, chosen)
+    )
+    used = pd.concat([of_budget, used[used["limit"] != "budget"]], ignore_index=True)
+    return options, chosen, used
 
 
 def choose_together(
@@ -32,14 +89,30 @@ def choose_together(
     limits: Limits,
     map_tasks: Map,
 ) -> Tables:
-    """Return the tables ``chosen`` and ``limits`` for the ``options`` of some batches.
+    """Return the tables ``chosen`` and ``limits`` for some batches' ``options`` at held prices."""
+    config = batches[0].config
+    options = at_group_prices(options, training, config)
+    chosen, used = _within_limits(options, training, limits, config)
+    return _with_whole_orders(batches, training, options, chosen, used, limits, map_tasks)
 
-    The prices are chosen first. At those, the orders are chosen again for each supplier with a
-    minimum or an order cost, and with them all others that share a budget.
+
+def _with_whole_orders(
+    batches: Sequence[Problems],
+    training: TrainingSet,
+    options: pd.DataFrame,
+    chosen: pd.DataFrame,
+    used: pd.DataFrame,
+    limits: Limits,
+    map_tasks: Map,
+) -> Tables:
+    """Return the tables ``chosen`` and ``limits``, once the prices are chosen.
+
+    At those, the orders are chosen again for each supplier with a minimum or an order cost, and
+    with them all others that share a budget.
     """
     config = batches[0].config
-    options = at_group_prices(options, training, config).assign(added=0.0)
-    chosen, used = _within_limits(options, training, limits, config)
+    options = options.assign(added=0.0)
+    chosen = chosen.assign(added=0.0)
     parts = [part for each in batches for part in each.supplier_lines(chosen, map_tasks)]
     if not parts:
         return {"chosen": chosen, "limits": used}
@@ -69,7 +142,7 @@ def _within_limits(
         return options[options["best"]], schemas.LIMITS.frame()
     spend = _spend(options, training)
     changed = options["changed"].to_numpy()
-    arrays = pd.factorize(options["sku"])[0], options["expected_profit"].to_numpy(), spend, changed
+    arrays = pd.factorize(options["sku"])[0], worth(options).to_numpy(), spend, changed
     solve = partial(choose, *arrays, solver=config.model.solver, time_limit=config.model.time_limit)
     choice = solve(budget=limits.budget, max_changes=limits.price_changes)
     rows = np.empty(0, int) if choice.rows is None else choice.rows
@@ -106,12 +179,12 @@ def _share_budget(
     owner = np.append(
         np.repeat(np.arange(len(offers)), sizes), pd.factorize(rest["sku"])[0] + len(offers)
     )
-    worth = np.concatenate([*(offer.worth for offer in offers), rest["expected_profit"]])
+    values = np.concatenate([*(offer.worth for offer in offers), rest["expected_profit"]])
     spend = np.concatenate([*(offer.spend for offer in offers), _spend(rest, training)])
     is_budget = used["limit"] == "budget"
     choice = choose(
         owner,
-        worth,
+        values,
         spend,
         np.zeros(len(owner), bool),
         budget=used.loc[is_budget, "allowed"].item(),

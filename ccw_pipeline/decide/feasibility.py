@@ -13,14 +13,16 @@ from ccw_pipeline.tables import Tables, among
 
 
 def feasibility(
-    problems: Problems,
+    lifted_problems: Problems,
     cluster_indices: Tables,
     statuses: pd.DataFrame,
     chosen: pd.DataFrame,
     map_tasks: Map,
 ) -> Tables:
     """Each promise's required and estimated probability, and what an infeasible SKU could have."""
-    training, candidates = problems.training, cluster_indices["candidates"]
+    problems = lifted_problems
+    training = problems.training
+    candidates = cluster_indices["candidates"]
     candidates = candidates[
         among(candidates["sku"], statuses.loc[statuses["failure"] == "", "sku"])
     ]

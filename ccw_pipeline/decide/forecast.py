@@ -14,9 +14,10 @@ PROJECTED = ("arriving", "stock", "stock_q10", "stock_q90")
 
 
 def forecast(
-    problems: Problems, moments: pd.DataFrame, chosen: pd.DataFrame, map_tasks: Map
+    lifted_problems: Problems, moments: pd.DataFrame, chosen: pd.DataFrame, map_tasks: Map
 ) -> Tables:
     """Each SKU's demand by horizon at its recommended price, and the stock that would result."""
+    problems = lifted_problems
     terms = problems.training.skus
     skus = chosen.set_index("sku").reindex(terms.index[terms["undecidable"] == ""])
     if skus.empty:

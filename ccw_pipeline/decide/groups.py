@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config import Config
+from ccw_pipeline.decide.options import worth
 from ccw_pipeline.estimate import TrainingSet
 from ccw_pipeline.method.general.catalogue import choose
 
@@ -23,7 +24,10 @@ def at_group_prices(options: pd.DataFrame, training: TrainingSet, config: Config
         "group " + known["price_group"].fillna("").to_numpy(),
     )
     rows = options.assign(
-        unit=names, usual=known["usual_price"].to_numpy(), test=known["test_price"].to_numpy()
+        unit=names,
+        usual=known["usual_price"].to_numpy(),
+        test=known["test_price"].to_numpy(),
+        worth=worth(options),
     )
     offers = _offers(rows, config.prices.min_gain)
     arrays = offers["profit"].to_numpy(), np.zeros(len(offers)), offers["changed"].to_numpy()
@@ -43,14 +47,12 @@ def at_group_prices(options: pd.DataFrame, training: TrainingSet, config: Config
 
 def _offers(rows: pd.DataFrame, min_gain: float) -> pd.DataFrame:
     """Each unit's prices: its test's, or else the supported ones, or else the nearest."""
-    best = rows.sort_values("expected_profit", kind="stable").drop_duplicates(
-        ["sku", "price"], keep="last"
-    )
+    best = rows.sort_values("worth", kind="stable").drop_duplicates(["sku", "price"], keep="last")
     weight = best["expected_profit"].abs() + 1e-9
     best = best.assign(weight=weight, backing=weight * best["supported"])
     offers = best.groupby(["unit", "price"], as_index=False).agg(
         skus=("sku", "size"),
-        profit=("expected_profit", "sum"),
+        profit=("worth", "sum"),
         changed=("changed", "any"),
         **{name: (name, "sum") for name in ("weight", "backing")},
         **{name: (name, "first") for name in ("usual", "test")},
@@ -67,4 +69,4 @@ def _offers(rows: pd.DataFrame, min_gain: float) -> pd.DataFrame:
 
 
 def _most_profitable(rows: pd.DataFrame) -> pd.Series:
-    return rows.groupby("sku")["expected_profit"].rank(method="first", ascending=False) == 1
+    return rows.groupby("sku")["worth"].rank(method="first", ascending=False) == 1

@@ -46,6 +46,11 @@ def price_options(problems: Problems, cluster_indices: Tables, map_tasks: Map = 
     return in_order_of_sku(map_tasks(attempt, parts))
 
 
+def worth(options: pd.DataFrame) -> pd.Series:
+    """Return what options are ranked by: their own profit, and what they earn their neighbours."""
+    return options["expected_profit"] + options["neighbours_gain"]
+
+
 def best_reliability(promise: Promise, terms: Terms, scenarios: Scenarios) -> tuple[Floats, Floats]:
     """The most that any stock can do for one promise, while keeping the others if it can."""
     stock = closed_form.safest_stock(promise, terms, scenarios)
@@ -77,6 +82,7 @@ def _solve(problems: Problems, candidates: pd.DataFrame, problem: Problem) -> Ta
         quantity=solved.quantity,
         quantity_set_by=problem.set_by(solved),
         expected_profit=solved.expected_profit,
+        neighbours_gain=problems.neighbours_gain(candidates),
         best=False,
     )
     table["supported"] = problems.supported(table)
@@ -84,7 +90,10 @@ def _solve(problems: Problems, candidates: pd.DataFrame, problem: Problem) -> Ta
     if problems.strategy == "closed_form":
         table["best"] = _best(table, eligible)
     else:
-        _solve_by_strategy(table, eligible, training, terms, problem.scenarios, problems.config)
+        # A strategy sees one SKU, so where neighbours count it is given the price.
+        has_neighbours = table["neighbours_gain"].ne(0).groupby(table["sku"]).transform("any")
+        offered = eligible & (_best(table, eligible) | ~has_neighbours.to_numpy())
+        _solve_by_strategy(table, offered, training, terms, problem.scenarios, problems.config)
     has_budget = problems.config.limits.budget is not None
     return {
         "curves": _curves(table, problem, solved),
@@ -132,7 +141,8 @@ def _eligible(table: pd.DataFrame, known: pd.DataFrame, config: Config) -> Flags
 
     A price group decides later, and together, what is supported and worth a label.
     """
-    profit, alone = table["expected_profit"], known["price_group"].isna().to_numpy()
+    profit = worth(table)
+    alone = known["price_group"].isna().to_numpy()
     staying = profit.where(~table["changed"]).groupby(table["sku"], sort=False).transform("max")
     too_small = table["changed"] & (profit - staying < config.prices.min_gain)
     rank = np.select(
@@ -149,7 +159,7 @@ def _eligible(table: pd.DataFrame, known: pd.DataFrame, config: Config) -> Flags
 
 def _best(table: pd.DataFrame, eligible: Flags) -> Flags:
     """Each SKU's most profitable option. Of equals, the current price wins, then the lowest."""
-    value = table["expected_profit"].where(eligible)
+    value = worth(table).where(eligible)
     top = value.groupby(table["sku"], sort=False).transform("max")
     winners = table[at_least(value, top)].sort_values("changed", kind="stable")
     return table.index.isin(winners.drop_duplicates("sku").index)

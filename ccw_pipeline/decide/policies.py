@@ -11,8 +11,11 @@ from ccw_pipeline.decide.choice import are_out_of_reach, smallest_limits
 from ccw_pipeline.estimate import MAX_ABSENCE, MIN_PERIODS, TrainingSet, hold_reasons
 from ccw_pipeline.method.arrays import differs
 from ccw_pipeline.method.newsvendor.closed_form import INFEASIBLE, INSUFFICIENT_DATA, RECOMMENDED
-from ccw_pipeline.reasons import Reason
+from ccw_pipeline.reasons import Reason, Remark
 from ccw_pipeline.tables import among
+
+Z = 1.96
+NOTABLE_LIFT = 0.005  # By judgement.
 
 
 def policies(
@@ -22,6 +25,7 @@ def policies(
     statuses: pd.DataFrame,
     chosen: pd.DataFrame,
     limits: pd.DataFrame,
+    price_effects: pd.DataFrame,
     order_figures: pd.DataFrame,
     second_looks: pd.DataFrame,
     config: Config,
@@ -35,6 +39,8 @@ def policies(
         [
             statuses.set_index("sku"),
             chosen,
+            price_effects,
+            evidence[["elasticity", "elasticity_error"]],
             order_figures.set_index("sku"),
             second_looks.set_index("sku"),
         ]
@@ -47,6 +53,7 @@ def policies(
         serves=config.constraints.fear_high_demand,
         may_stay=among(training.skus.index, staying.index),
         has_cluster=curves.groupby("sku")["cluster_size"].max() > 0,
+        is_chosen=among(training.skus.index, chosen.index),
         limits_met=not are_out_of_reach(limits),
     )
     table = table.rename_axis("sku").reset_index()
@@ -54,6 +61,8 @@ def policies(
     promise = " and the ".join(name.replace("_", " ") for name in config.constraints.risks)
     shared = {"least": MIN_PERIODS, "absence": MAX_ABSENCE, "cure": smallest_limits(limits)}
     shared["enough"] = " enough" if config.prices.min_gain else ""
+    shared["period"] = training.step.value
+    shared["knows_elasticity"] = config.model.estimator == "auto" or config.kind.uses_paths
     said = [_said(sku, promise=promise, **shared) for sku in table.itertuples()]
     names = ["status", "reason_code", "reason"]
     table[names] = pd.DataFrame(said, columns=names, dtype=str)
@@ -73,6 +82,9 @@ def _said(sku: Any, **figures: Any) -> tuple[str, str, str]:
     change = np.nan_to_num(sku.price / sku.current_price - 1)
     figures |= {
         "move": f"{'Raise' if change > 0 else 'Cut'} the price by {abs(change):.1%}",
+        "span": _span(sku, figures["period"]),
+        "last_price": sku.last_price,
+        "current_price": sku.current_price,
         "before": sku.profit_if_staying,
         "after": sku.expected_profit,
         "so": "" if sku.quantity else ", so stock nothing",
@@ -82,9 +94,50 @@ def _said(sku: Any, **figures: Any) -> tuple[str, str, str]:
     note = sku.stock_note and Reason[sku.stock_note.upper()]
     guessed = change and sku.assumed_cost and not sku.planned_price and Reason.ASSUMED_COST
     ended = sku.on_promotion and not sku.planned_price and Reason.PROMOTION_ENDS
-    sentences = [reason.say(**figures) for reason in (price, guessed, ended, stock) if reason]
+    sentences = [price.say(**figures)]
+    if sku.move and price is not Reason.PRICE_TEST and figures["knows_elasticity"]:
+        sentences.append(_effect(sku, figures["period"]))
+    sentences += _remarks(sku)
+    sentences += [reason.say(**figures) for reason in (guessed, ended, stock) if reason]
     sentences += [sku.order_reason, note and note.say()]
     return RECOMMENDED, (stock or price).code, " ".join(filter(None, sentences))
+
+
+def _span(sku: Any, period: str) -> str:
+    """Return the words for the time that a SKU's expected profit covers."""
+    if pd.isna(sku.next_arrival_date):
+        return f"for the {period}"
+    return f"until {sku.next_arrival_date:%Y-%m-%d}, given its stock,"
+
+
+def _effect(sku: Any, period: str) -> str:
+    """Return the sentences on what a SKU's new price does in a usual period, and the evidence."""
+    gain = sku.own_gain + sku.neighbours_gain
+    parts = Remark.NEIGHBOURS.say(own_gain=sku.own_gain, neighbours_gain=sku.neighbours_gain)
+    units = abs(sku.units)
+    reach = Z * sku.elasticity_error
+    return Remark.EFFECT.say(
+        period=period,
+        wins="wins" if sku.move < 0 else "loses",
+        units=f"{units:,.0f}" if units >= 10 else f"{units:.2g}",
+        adds="adds" if gain >= 0 else "costs",
+        gain=abs(gain),
+        neighbours=parts if sku.neighbours_gain else "",
+        elasticity=sku.elasticity,
+        least=sku.elasticity - reach,
+        most=sku.elasticity + reach,
+    )
+
+
+def _remarks(sku: Any) -> list[str]:
+    """Return the sentences on a SKU's neighbours' prices, and on an odd one of its own."""
+    remarks = []
+    if abs(sku.lift - 1) >= NOTABLE_LIFT:
+        way = "raise" if sku.lift > 1 else "lower"
+        remarks.append(Remark.LIFT.say(raise_or_lower=way, lift=abs(sku.lift - 1)))
+    if sku.odd_price and not sku.planned_price:
+        remarks.append(Remark.ODD_PRICE.say(last_price=sku.last_price))
+    return remarks
 
 
 def _unanswered(sku: Any) -> tuple[str, Reason] | None:
@@ -98,14 +151,21 @@ def _unanswered(sku: Any) -> tuple[str, Reason] | None:
         return INFEASIBLE, Reason.PROMISE_UNREACHABLE
     if sku.status == INSUFFICIENT_DATA:
         return INSUFFICIENT_DATA, Reason.THIN_HISTORY if sku.has_cluster else Reason.NO_CLUSTER
-    return None if sku.limits_met else (INFEASIBLE, Reason.LIMITS_UNMET)
+    if not sku.limits_met:
+        return INFEASIBLE, Reason.LIMITS_UNMET
+    # A neighbour's test or guardrail can force a price that leaves it too little demand.
+    return None if sku.is_chosen else (INFEASIBLE, Reason.PROMISE_UNREACHABLE)
 
 
 def _about_price(sku: Any) -> Reason:
     if sku.planned_price or not differs(sku.price, sku.current_price):
         if sku.hold_reason:
             return Reason[sku.hold_reason.upper()]
-        return Reason.BEST_PRICE if sku.best else Reason.HELD_BY_LIMITS
+        if not sku.best:
+            return Reason.HELD_BY_LIMITS
+        if sku.held:
+            return Reason.HELD_FOR_SHELF
+        return Reason.FRESH_CHANGE if sku.fresh_change else Reason.BEST_PRICE
     if sku.price == sku.test_price:
         return Reason.PRICE_TEST
     if pd.notna(sku.price_group):

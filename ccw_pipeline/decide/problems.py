@@ -3,9 +3,10 @@
 ``decide/kinds.py`` chooses the implementation.
 """
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pandas as pd
@@ -92,6 +93,10 @@ class Problems(ABC):
         """Return whether the evidence supports the price of each solved option."""
 
     @abstractmethod
+    def neighbours_gain(self, candidates: pd.DataFrame) -> Floats:
+        """Return what each candidate's price earns its neighbours, in the periods of its profit."""
+
+    @abstractmethod
     def examples(
         self, candidates: pd.DataFrame, indices: Tables, chosen: pd.DataFrame
     ) -> pd.DataFrame:
@@ -119,6 +124,12 @@ class Problems(ABC):
     def supplier_lines(self, chosen: pd.DataFrame, map_tasks: Map) -> list[Any]:
         """Return the ``Lines`` of the ``chosen`` SKUs whose supplier ties their orders."""
         return []
+
+    def lifted(self, lift: Floats) -> Self:
+        """Return the problems where neighbours' new prices multiply each SKU's demand by a lift."""
+        other = copy.copy(self)
+        other.demand = self.demand.lifted(lift)
+        return other
 
     def places(self, rows: pd.DataFrame) -> Ints:
         """Return where each row's SKU stands in the training set."""

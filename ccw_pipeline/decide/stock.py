@@ -39,7 +39,7 @@ class StockProblem(Problem):
 
 
 class StockProblems(Problems):
-    """The scenarios come from the stored cluster indices."""
+    """The scenarios come from the stored cluster indices, unless neighbours have lifted demand."""
 
     @property
     def strategy(self) -> str:
@@ -54,14 +54,21 @@ class StockProblems(Problems):
 
     def of(self, candidates: pd.DataFrame, indices: Tables) -> StockProblem:
         on_hand = self.training.skus["stock"].fillna(0).clip(lower=0).to_numpy()
+        if self.demand.is_lifted:
+            scenarios = self.demand.scenarios(candidates, self.config)
+        else:
+            scenarios = scenarios_of(indices).take(candidates.index.to_numpy())
         return StockProblem(
             terms_of(candidates, self.training, self.config, self.risks),
-            scenarios_of(indices).take(candidates.index.to_numpy()),
+            scenarios,
             on_hand[self.places(candidates)],
         )
 
     def supported(self, options: pd.DataFrame) -> pd.Series:
         return options["supported"]
+
+    def neighbours_gain(self, candidates: pd.DataFrame) -> Floats:
+        return self.demand.neighbours_gain(candidates, lasting=np.ones(len(candidates), int))
 
     def examples(
         self, candidates: pd.DataFrame, indices: Tables, chosen: pd.DataFrame

@@ -2,13 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import dagster as dg
 
 from ccw_pipeline.pipeline.project import Project
 from ccw_pipeline.store import Home
-from ccw_pipeline.studies import STUDIES, Thresholds, run_study
+from ccw_pipeline.studies import JUICE_SALES, STUDIES, Thresholds, run_study
 from ccw_pipeline.tables import read_table
 
 
@@ -25,6 +26,12 @@ class CaseConfig(StudyConfig):
     min_units: float = Thresholds.min_units
     min_r2: float = Thresholds.min_r2
     price_span: float = Thresholds.price_span
+
+
+class JuiceConfig(StudyConfig):
+    """With the file of orange juice sales."""
+
+    orders: str = JUICE_SALES
 
 
 def study_assets(project: Project) -> list[dg.AssetsDefinition]:
@@ -46,7 +53,12 @@ def study_assets(project: Project) -> list[dg.AssetsDefinition]:
         demand = read_table(home.demand)
         return _run("case", context, config, home, demand=demand, thresholds=thresholds)
 
-    return [case if name == "case" else simulated(name) for name in STUDIES]
+    @dg.asset(**_described("juice"))
+    def juice(context: dg.AssetExecutionContext, config: JuiceConfig) -> dg.MaterializeResult:
+        return _run("juice", context, config, home, orders=Path(config.orders).expanduser())
+
+    on_real_sales = {"case": case, "juice": juice}
+    return [on_real_sales.get(name) or simulated(name) for name in STUDIES]
 
 
 def _described(name: str) -> dict[str, Any]:

@@ -12,11 +12,12 @@ from ccw_pipeline.estimate.lead_times import delay_table, drawn
 from ccw_pipeline.estimate.luck import luck
 from ccw_pipeline.estimate.outlook import next_period
 from ccw_pipeline.estimate.overrides import booked, overridden
-from ccw_pipeline.estimate.prices.evidence import CLEAR
+from ccw_pipeline.estimate.prices.diversion import demand_factors, starting_price, usual_sales
 from ccw_pipeline.estimate.prices.grids import hold_reasons
 from ccw_pipeline.estimate.prices.moves import since_first_advice
+from ccw_pipeline.estimate.prices.neighbours import Neighbours
 from ccw_pipeline.estimate.prices.regular import PROMOTION, on_promotion, same_price
-from ccw_pipeline.estimate.prices.response import mean_by
+from ccw_pipeline.estimate.prices.response import CLEAR
 from ccw_pipeline.estimate.prices.rules import HOLDOUT, guardrails, net_of_tax, within
 from ccw_pipeline.estimate.sales import Sales
 from ccw_pipeline.estimate.schedule import arrival_periods, order_periods, own_term
@@ -45,6 +46,7 @@ __all__ = [
     "History",
     "Labels",
     "LaterDemand",
+    "Neighbours",
     "Sales",
     "SeriesModel",
     "TrainingSet",
@@ -54,13 +56,13 @@ __all__ = [
     "cluster_days",
     "completed_demand",
     "delay_table",
+    "demand_factors",
     "drawn",
     "fading_mean",
     "guardrails",
     "hold_reasons",
     "horizons",
     "luck",
-    "mean_by",
     "net_of_tax",
     "next_period",
     "on_promotion",
@@ -70,5 +72,7 @@ __all__ = [
     "same_price",
     "scenarios_of",
     "since_first_advice",
+    "starting_price",
+    "usual_sales",
     "within",
 ]

@@ -1,5 +1,8 @@
 """Each SKU's demand in the periods ahead: at the planned price, and moved to any other."""
 
+import copy
+from typing import Self
+
 import numpy as np
 import pandas as pd
 
@@ -11,7 +14,8 @@ from ccw_pipeline.estimate.paths.later import paces, with_later_year
 from ccw_pipeline.estimate.paths.model import EVEN_DRAWS
 from ccw_pipeline.estimate.paths.simulation import SIMULATED
 from ccw_pipeline.estimate.paths.windows import quotient
-from ccw_pipeline.estimate.prices.evidence import CLEAR
+from ccw_pipeline.estimate.prices.diversion import neighbours_gain
+from ccw_pipeline.estimate.prices.response import CLEAR
 from ccw_pipeline.estimate.training import TrainingSet
 from ccw_pipeline.method.arrays import Flags, Floats, Ints, cached, compiled
 from ccw_pipeline.method.scenarios import Scenarios
@@ -56,6 +60,29 @@ class Demand:
         self._model = model
         self._tables = demand_paths
         self._next_price = training.planned("price", np.array([training.date], "M8[D]"))[0]
+        self._lift = np.ones(len(training.skus))
+
+    def lifted(self, lift: Floats) -> Self:
+        """Return the demand where neighbours' new prices multiply each SKU's by its ``lift``."""
+        other = copy.copy(self)
+        other._lift = lift
+        return other
+
+    @property
+    def is_lifted(self) -> bool:
+        """Whether it differs from the demand at the neighbours' planned prices."""
+        return bool((self._lift != 1).any())
+
+    def neighbours_gain(
+        self, candidates: pd.DataFrame, lasting: Ints, pessimistic: bool = False
+    ) -> Floats:
+        """Return what each candidate's price earns its neighbours, if it lasts so many periods."""
+        sku = self._places(candidates)
+        per_unit = neighbours_gain(self._evidence.iloc[sku], self._move(candidates), pessimistic)
+        if not per_unit.any():
+            return per_unit
+        units = self._ahead("guess", sku) * self._has_own_price(sku, lasting)
+        return per_unit * units.sum(axis=1)
 
     @cached
     def horizons(self) -> Ints:
@@ -106,8 +133,9 @@ class Demand:
 
     def unadjusted(self, candidates: pd.DataFrame) -> Floats:
         """Return the guess without the plan's overrides, by candidate and period; else NaN."""
-        response = self._response(candidates, pessimistic=False)[:, None]
-        return self._ahead("unadjusted", self._places(candidates)) * response
+        sku = self._places(candidates)
+        response = self._response(candidates, pessimistic=False) * self._lift[sku]
+        return self._ahead("unadjusted", sku) * response[:, None]
 
     def guesses(self, periods: int) -> Floats:
         """Return the guess by SKU and period. Beyond the later year, that year comes again."""
@@ -218,7 +246,7 @@ class Demand:
         sku = self._places(candidates)
         modelled = self._tables["next_period"][["mean"]].to_numpy()
         planned = overridden(self._training, self._dates(1), modelled)[sku, 0]
-        return planned * self._response(candidates, pessimistic=False)
+        return planned * self._response(candidates, pessimistic=False) * self._lift[sku]
 
     def _ratios(self, sku: Ints) -> Floats:
         """Return demand over its guess by SKU, path and period, for SKUs of one horizon."""
@@ -262,14 +290,18 @@ class Demand:
         return self._tables["moments"][column].to_numpy()[first[:, None] + np.arange(periods)]
 
     def _guess(self, candidates: pd.DataFrame, lasting: Ints | None, pessimistic: bool) -> Floats:
-        """Return the guess by candidate and period, at its own price for as long as that lasts."""
+        """Return the guess by candidate and period, at the new prices for as long as they last."""
         sku = self._places(candidates)
+        guess = self._ahead("guess", sku)
+        response = self._response(candidates, pessimistic)[:, None]
+        own = np.where(self._has_own_price(sku, lasting), response, 1)
+        lift = np.where(_within(guess.shape[1], lasting), self._lift[sku, None], 1)
+        return guess * own * lift
+
+    def _has_own_price(self, sku: Ints, lasting: Ints | None) -> Flags:
+        """Return the periods in which each candidate's price lasts, and the plan has no other."""
         planned = self._ahead("price", sku)
-        applies = planned == planned[:, :1]
-        if lasting is not None:
-            applies &= np.arange(planned.shape[1]) < lasting[:, None]
-        response = np.where(applies, self._response(candidates, pessimistic)[:, None], 1)
-        return self._ahead("guess", sku) * response
+        return (planned == planned[:, :1]) & _within(planned.shape[1], lasting)
 
     def _response(self, candidates: pd.DataFrame, pessimistic: bool) -> Floats:
         """Return the factor by which each candidate's price moves demand from the planned one's."""
@@ -285,6 +317,11 @@ class Demand:
     def _move(self, candidates: pd.DataFrame) -> Floats:
         planned = self._next_price[self._places(candidates)]
         return np.nan_to_num(np.log(candidates["price"].to_numpy(float) / planned))
+
+
+def _within(periods: int, lasting: Ints | None) -> Flags:
+    """Return which of so many periods each price lasts. Without a limit, it lasts through all."""
+    return np.arange(periods) < (periods if lasting is None else lasting[:, None])
 
 
 @compiled

@@ -10,7 +10,7 @@ from ccw_pipeline.estimate.censoring import completed_demand
 from ccw_pipeline.estimate.demand.history import History, Labels
 from ccw_pipeline.estimate.demand.model import NextPeriodModel
 from ccw_pipeline.estimate.paths.model import PathModel
-from ccw_pipeline.estimate.prices.evidence import from_history
+from ccw_pipeline.estimate.prices.history import price_history
 from ccw_pipeline.estimate.training import TrainingSet
 from ccw_pipeline.method.arrays import Map
 from ccw_pipeline.periods import Period
@@ -31,7 +31,7 @@ class DemandModel:
 
 def demand_model(refit_sample: TrainingSet, config: Config, map_tasks: Map) -> DemandModel:
     """All that SKUs share: the next period's boosted model, seasons, and past paths of demand."""
-    evidence = from_history(refit_sample)
+    evidence = price_history(refit_sample)
     history = History(refit_sample, completed_demand(refit_sample, evidence))
     recorded = refit_sample.only("price", "quantity")
     if np.isnan(history.demand).all():  # Every shelf was empty throughout.

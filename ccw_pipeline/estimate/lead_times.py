@@ -99,9 +99,8 @@ def _observations(
     The lines of one delivery are late together, so they count once. A line from another supplier
     than its SKU's present one says nothing of that one.
     """
-    lines = orders[orders["order_date"] < day].join(
-        skus[["supplier", "quoted"]], "sku", "inner", "_po"
-    )
+    placed = orders[orders["order_date"] < day].rename(columns={"supplier": "supplier_po"})
+    lines = placed.join(skus[["supplier", "quoted"]], on="sku", how="inner")
     named = lines["supplier_po"].astype("str").str.lower()
     is_own = named.isna() | (lines["supplier"] == "") | (named == lines["supplier"].str.lower())
     came = lines["received_date"] < day

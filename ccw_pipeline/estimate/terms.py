@@ -9,15 +9,18 @@ from ccw_pipeline.config import Config
 from ccw_pipeline.estimate.arrivals import RETURN_PERIODS
 from ccw_pipeline.estimate.new_products import borrowed_rows
 from ccw_pipeline.estimate.overrides import by_period
+from ccw_pipeline.estimate.prices.arms import assign_arms
+from ccw_pipeline.estimate.prices.current import RecentPrices
 from ccw_pipeline.estimate.prices.regular import (
     inferred_prices,
     on_promotion,
     promoting,
+    same_price,
     with_regular_prices,
 )
-from ccw_pipeline.estimate.prices.rules import changed_lately, net_of_tax, price_rules
+from ccw_pipeline.estimate.prices.rules import break_even, changed_lately, net_of_tax, price_rules
 from ccw_pipeline.estimate.renames import likely_renames
-from ccw_pipeline.estimate.sales import Sales, gathered, last_of, looks_cut_off
+from ccw_pipeline.estimate.sales import Sales, gathered, looks_cut_off
 from ccw_pipeline.estimate.stock import run_down
 from ccw_pipeline.estimate.supply import Supply
 from ccw_pipeline.estimate.training import (
@@ -26,6 +29,7 @@ from ccw_pipeline.estimate.training import (
     MIN_PERIODS,
     USUAL_PERIODS,
     Past,
+    TrainingSet,
     slices,
 )
 from ccw_pipeline.method.arrays import Flags, Ints, spans
@@ -35,7 +39,6 @@ from ccw_pipeline.schemas import PLAN, SKUS
 from ccw_pipeline.tables import Tables, among
 from ccw_pipeline.wording import about_skus
 
-SUPPORT_PERIODS = 104  # By judgement.
 HISTORY_DAYS = {Period.DAY: 1_500, Period.WEEK: 3_000, Period.MONTH: 6_000}
 """How far back a decision looks: for daily sales, to the fourth return of a yearly event."""
 
@@ -74,6 +77,7 @@ def training_set(
     skus["assumed_context"] = _unplanned(skus, plan[plan["date"] == day])
     skus["undecidable"] = _undecidable(skus, config.kind.needs_history)
     ruled = skus.assign(**price_rules(skus, plan, moves, date, config))
+    ruled = ruled.join(assign_arms(TrainingSet(date, step, past, ruled, plan), config))
 
     unsold = plan["sku"].dropna()[lambda named: ~among(named, skus.index)]
     warnings += _priced_apart(skus, ruled) + concerns + likely_renames(skus, day)
@@ -152,6 +156,7 @@ def _describe(
     owner, ends = np.repeat(np.arange(len(skus)), sizes), sizes.cumsum()
     regular, steady = inferred_prices(rows, skus, owner, past.moves, step)
     promotes = promoting(rows, owner, regular, steady)
+    is_given = rows["regular_price"].notna().to_numpy()[ends - 1]
     rows = with_regular_prices(rows, regular, promotes[owner])
 
     def latest(periods: int) -> pd.DataFrame:
@@ -159,33 +164,43 @@ def _describe(
 
     last, recent = latest(1).set_index("sku"), latest(USUAL_PERIODS)
     sold, price, starts = rows["quantity"].to_numpy(), rows["price"].to_numpy(), ends - sizes
-    charged = ~rows["price_carried"].to_numpy()
-    supports = np.flatnonzero(last_of(charged, sizes, SUPPORT_PERIODS))
-    support = rows["regular_price"].iloc[supports].groupby(owner[supports])
-    # One odd price is no support for moving there.
-    lowest, highest = (
-        support.quantile(*how).reindex(range(len(skus))).to_numpy()
-        for how in [(0.025, "higher"), (0.975, "lower")]
-    )
+    is_whole = np.logical_and.reduceat(sold == np.floor(sold), starts)
+    prices = RecentPrices(rows, sizes, step)
+    current, is_odd = prices.current(is_given | _follow_advice(last, past.moves), is_whole)
+    lowest, highest = prices.supported(pd.Timestamp(date))
+    recent_units, recent_price = prices.usual()
+    last = last.assign(regular_price=current).join(listed["tax_rate"])
+    costs = _costs(rows, recent, last, starts, config)
     described = {
-        "current_price": last["regular_price"],
+        "current_price": current,
+        "last_price": last["price"],
+        "odd_price": is_odd,
         "promotes": promotes,
-        "on_promotion": on_promotion(last),
+        "on_promotion": on_promotion(last) & ~is_odd,
         "lowest_price": lowest,
         "highest_price": highest,
+        "fresh_change": prices.fresh_change(current, break_even(last.assign(**costs))),
+        "recent_units": recent_units,
+        "recent_price": recent_price,
         "locked": changed_lately(latest(config.prices.min_interval + 1), date, config),
-        **_costs(rows, recent, last.join(listed["tax_rate"]), starts, config),
+        **costs,
         **_sales(rows, starts, past.dates[-RETURN_PERIODS[step] :].min()),
         "revenue": np.add.reduceat(np.where(np.isnan(price), sold, price * sold), starts),
         "most_sold": np.maximum.reduceat(sold, starts),
         "periods": sizes,
         "absence": step.between(last["date"], past.dates.max()),
-        "whole": np.logical_and.reduceat(sold == np.floor(sold), starts),
+        "whole": is_whole,
     }
     promoted = on_promotion(rows).to_numpy()
     for name in rows.filter(regex="^context_"):
         described[name] = _usual_context(rows[name], promoted, starts, ends).set_axis(last.index)
     return pd.DataFrame(described, last.index).join(run_down(rows, counted, step)).join(listed)
+
+
+def _follow_advice(last: pd.DataFrame, moves: pd.DataFrame) -> Flags:
+    """Return which SKUs' ``last`` rows have the price that we recommended for them."""
+    advised = last[["date"]].reset_index().merge(moves[["sku", "date", "price"]], how="left")
+    return same_price(last["price"].to_numpy(), advised["price"].to_numpy())
 
 
 def _costs(

@@ -6,61 +6,52 @@ from scipy.special import stdtrit
 
 from ccw_pipeline.estimate import (
     HOLDOUT,
-    MAX_SKUS,
     USUAL_PERIODS,
+    Neighbours,
     TrainingSet,
     net_of_tax,
-    on_promotion,
     since_first_advice,
 )
-from ccw_pipeline.evaluate.diversion import PERIODS, diversion
-from ccw_pipeline.method.arrays import Floats, differs
 from ccw_pipeline.schemas import GAIN, OBSERVED_GAIN
 
 WIDEST_ERROR = 5.0  # That of the regression's prior.
 """Held-out periods that know the elasticity no better than this say nothing."""
-LEAST_UNITS, LONGEST_WAIT = 5, 999  # By judgement.
+LEAST_SKUS, LEAST_UNITS = 5, 3  # By judgement.
+"""The holdout and the rest each need so many SKUs, drawn in so many units."""
+LONGEST_WAIT = 999
 Z = 1.96
 
 
 def estimated_gain(
-    training: TrainingSet, evidence: pd.DataFrame, policies: pd.DataFrame
+    training: TrainingSet, evidence: pd.DataFrame, price_effects: pd.DataFrame
 ) -> pd.DataFrame:
     """Model-based evidence: the price changes' gain, by periods that did not choose them."""
-    moved = differs(policies["price"], policies["current_price"])
-    moved &= (policies["arm"].isna() & ~policies["planned_price"]).to_numpy()
-    if not moved.any():
+    skus = training.skus
+    move = price_effects["move"].where(skus["arm"].isna(), 0).to_numpy()
+    if not move.any():
         return GAIN.frame()
-    old, cost = policies["current_price"].to_numpy(), policies["cost"].to_numpy()
-    new, elasticity = np.where(moved, policies["price"], old), evidence["elasticity"].to_numpy()
-    batches = training.recent(PERIODS).batches(MAX_SKUS)
-    sold, usual, forgone = np.hstack([_usual_sales(batch, evidence) for batch in batches])
-    after = usual * (new / old) ** -elasticity
-    margin = net_of_tax(new, training.skus) - cost - forgone
-    gain = after * margin - usual * (net_of_tax(old, training.skus) - cost - forgone)
-    # The judge is unbiased but noisy, so it enters along a straight line.
-    slope = np.nan_to_num(-np.log(new / old) * after * margin)
+    gain = (price_effects["own_gain"] + price_effects["neighbours_gain"]).where(move != 0, 0)
+
+    # The judge is unbiased but noisy, so it enters along a straight line. On a shelf, it judges
+    # the response to a SKU's move against its neighbours'.
+    margin = price_effects["margin"].to_numpy()
+    shelf_move = Neighbours.of(evidence).mean(move) * (evidence["cross_elasticity"] > 0).to_numpy()
+    slope = -(move - shelf_move) * margin
     error = evidence["held_out_error"].to_numpy()
-    surprise = np.where(error < WIDEST_ERROR, evidence["held_out_elasticity"] - elasticity, 0)
-    estimate = np.nansum(gain * moved) + slope @ surprise
-    own, shared = slope * np.minimum(error, WIDEST_ERROR), slope @ evidence["shared_error"]
-    reach = Z * np.sqrt(own @ own + shared**2 + np.nansum(gain**2 / np.maximum(sold, 1)))
-    return GAIN.frame([(estimate, estimate - reach, estimate + reach)])
+    surprise = np.where(
+        error < WIDEST_ERROR, evidence["held_out_elasticity"] - evidence["elasticity"], 0
+    )
+    estimate = gain.sum() + slope @ surprise
 
-
-def _usual_sales(training: TrainingSet, evidence: pd.DataFrame) -> Floats:
-    """By SKU: recent sales, a period's at today's price, and the margin that a unit diverts.
-
-    A unit that comes from another SKU of the group loses that SKU's margin.
-    """
-    recent, evidence = training.recent(USUAL_PERIODS), evidence.loc[training.skus.index]
-    rows, owner = recent.rows, recent.owner
-    old, cost = recent.skus[["current_price", "cost"]].to_numpy().T
-    lift = (rows["price"] / old[owner]) ** -evidence["elasticity"].to_numpy()[owner]
-    sold, periods = (np.bincount(owner, ~on_promotion(rows) * x) for x in (rows["quantity"], lift))
-    usual = sold / np.maximum(periods, 1e-9)
-    margin = net_of_tax(old, recent.skus) - cost
-    return np.array([sold, usual, diversion(training, evidence, usual, margin)])
+    units_seen = skus["recent_units"].fillna(0) * skus["periods"].clip(upper=USUAL_PERIODS)
+    variances = [
+        np.sum((slope * np.minimum(error, WIDEST_ERROR)) ** 2),
+        ((move * margin) @ evidence["shared_error"]) ** 2,
+        ((shelf_move * margin) @ evidence["cross_error"]) ** 2,
+        np.sum(gain**2 / units_seen.clip(lower=1)),
+    ]
+    reach = Z * np.sqrt(sum(variances))
+    return GAIN.frame([(estimate, estimate - reach, estimate + reach, gain.sum())])
 
 
 def observed_gain(training: TrainingSet, moves: pd.DataFrame) -> pd.DataFrame:
@@ -74,9 +65,11 @@ def observed_gain(training: TrainingSet, moves: pd.DataFrame) -> pd.DataFrame:
         before=net_of_tax(rows["base_takings"], rows) - rows["cost"] * rows["base"],
         held=rows["arm"] == HOLDOUT,
     )
-    units = rows[rows["before"] > 0].groupby(["held", "unit"])[["earned", "before"]].sum()
+    rows = rows[rows["before"] > 0]
+    units = rows.groupby(["held", "unit"])[["earned", "before"]].sum()
     counts = units.groupby("held").size()
-    if len(counts) < 2 or counts.min() < LEAST_UNITS:
+    sizes = rows.groupby("held")["sku"].nunique()
+    if len(counts) < 2 or counts.min() < LEAST_UNITS or sizes.min() < LEAST_SKUS:
         return OBSERVED_GAIN.frame()
     totals, periods = units.groupby("held").sum(), rows["date"].nunique()
     ratio, size = totals["earned"] / totals["before"], totals["before"][False] / periods

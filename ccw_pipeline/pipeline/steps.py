@@ -25,7 +25,7 @@ from ccw_pipeline.decide import (
     second_looks,
 )
 from ccw_pipeline.estimate import curves, fit, indices, outlook, terms
-from ccw_pipeline.estimate.prices import evidence, grids, moves
+from ccw_pipeline.estimate.prices import evidence, grids, history, moves
 from ccw_pipeline.evaluate import backtest, baselines, gain, overrides, record
 from ccw_pipeline.pipeline.declared import UndeclaredInputError
 from ccw_pipeline.publish import publication, summary, suppliers
@@ -130,6 +130,7 @@ PROBLEM_SETTINGS = (
 VIEWS = {
     "demand_curves": View(curves.Demand),
     "problems": View(kinds.problems, settings=PROBLEM_SETTINGS),
+    "lifted_problems": View(choice.lifted_problems),
 }
 
 _LIST = [
@@ -140,9 +141,14 @@ _LIST = [
         settings="data.step data.columns.sku data.returns kind order_terms.lead_time "
         "economics.assumed_cost_share economics.tax_rate prices experiments limits.price_changes",
     ),
+    Step(history.price_history, [s.PAST_EVIDENCE], pooled=True),
     Step(moves.own_evidence, [s.OWN_EVIDENCE], whole=True, settings="experiments"),
     Step(
-        evidence.price_evidence, [s.EVIDENCE, s.PRICE_WARNINGS], pooled=True, settings="experiments"
+        evidence.price_evidence,
+        [s.EVIDENCE, s.PRICE_WARNINGS],
+        pooled=True,
+        history=False,
+        settings="experiments kind model.estimator prices.span",
     ),
     Step(
         fit.demand_model,
@@ -190,9 +196,9 @@ _LIST = [
     Step(options.price_options, [s.CURVES, s.OPTIONS, s.STATUSES], history=False),
     Step(
         choice.catalogue_choice,
-        [s.CHOSEN, s.LIMITS],
+        [s.CHOSEN, s.LIMITS, s.PRICE_EFFECTS],
         whole=True,
-        settings="limits",
+        settings="limits model prices.min_gain",
     ),
     Step(forecast.forecast, [s.FORECAST, s.ORDER_FIGURES], history=False),
     Step(second_looks.second_looks, [s.SECOND_LOOKS], whole=True),

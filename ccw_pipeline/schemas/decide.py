@@ -40,6 +40,7 @@ OPTIONS = Table("options", "sku price quantity", {
     **SUPPORTED,
     "order": (NUMBER, "What must be bought for it. Unknown stock counts as none."),
     "expected_profit": (NUMBER, "Model-based."),
+    "neighbours_gain": (NUMBER, "What its price adds to its neighbours' profit meanwhile."),
     "best": (FLAG, "The SKU would take this option if nothing tied it to the others."),
 })
 STATUSES = Table("statuses", "sku", {
@@ -51,6 +52,16 @@ STATUSES = Table("statuses", "sku", {
 CHOSEN = Table("chosen", "sku", {
     **OPTIONS.columns, "added": (NUMBER, "The units that the supplier's terms added."),
 })
+PRICE_EFFECTS = Table("price_effects", "sku", {
+    **SKU,
+    "move": (NUMBER, "The change in the log of its price."),
+    "lift": (NUMBER, "The factor by which its neighbours' moves change its demand."),
+    "units": (NUMBER, "What its own move adds to its sales in a usual period,"),
+    "own_gain": (NUMBER, "to its gross margin,"),
+    "neighbours_gain": (NUMBER, "and to that of its neighbours."),
+    "margin": (NUMBER, "Its gross margin in a usual period, after all moves."),
+    "held": (FLAG, "New prices on its shelf would have broken a promise or the budget."),
+}, indexed=True)
 LIMITS = Table("limits", "limit", {
     "limit": (TEXT, "The key in [limits]."),
     "allowed": (NUMBER, "Its value."),

@@ -28,11 +28,17 @@ SKU_TERMS = Table("sku_terms", "sku", {
     "part_*": (TEXT, "A part of a compound ID."),
     "promotes": (FLAG, "It has a regular price, which promotions leave and come back to."),
     "on_promotion": (FLAG, "Its last period was a promotion."),
+    "last_price": (NUMBER, "The price paid then."),
+    "odd_price": (FLAG, "That price was far from its others, and sold too little to be believed."),
+    "fresh_change": (NUMBER, "1 after a rise that is yet to be seen to work, -1 after a cut."),
+    "recent_units": (NUMBER, "Its mean sales in the recent periods without a promotion."),
+    "recent_price": (NUMBER, "The mean price of those."),
     "usual_price": (NUMBER, "The price that stays: the current one, or its group's."),
     "low": (NUMBER, "The lowest price that the guardrails allow it, and its group."),
     "high": (NUMBER, "The highest."),
     "locked": (FLAG, "Its price changed too recently to change again."),
     "fixed_price": (NUMBER, "The price that the plan gives, if any."),
+    "test_unit": (TEXT, "What it is drawn with in price tests: its shelf, its group or itself."),
     **ARM,
     "test_price": (NUMBER, "The price of its test, if that is allowed."),
     "testing": (FLAG, "It was on a test's price in the last period."),
@@ -83,7 +89,7 @@ OWN_EVIDENCE = Table("own_elasticity", "", {
     "error": (NUMBER, "Its standard error."),
 })
 PRICE_WARNINGS = Table("price_warnings", "", WARNINGS.columns)
-EVIDENCE = Table("evidence", "sku", {
+PAST_EVIDENCE = Table("past_evidence", "sku", {
     **SKU,
     "hold_reason": (TEXT, "The code of the reason why the price must not move, if any."),
     "elasticity": (NUMBER, "A price 1% higher sells this many percent less."),
@@ -93,6 +99,14 @@ EVIDENCE = Table("evidence", "sku", {
     "shared_error": (NUMBER, "A standard error that all SKUs have in common."),
     "posted": (FLAG, "Its price is recorded whether or not it sells, and has no volume tiers."),
     "effect_*": (NUMBER, "The change in log demand for one more unit of a context or log price."),
+    "shelf": (TEXT, "The group in which it is shown to share sales with others, if any."),
+    "shelf_weight": (NUMBER, "The weight of its price for those neighbours."),
+    "cross_elasticity": (NUMBER, "With their prices 1% higher, it sells this many percent more."),
+    "cross_error": (NUMBER, "Its standard error, which all SKUs have in common."),
+}, indexed=True)
+EVIDENCE = Table("evidence", "sku", {
+    **PAST_EVIDENCE.columns,
+    "neighbours_margin": (NUMBER, "What they earn for each unit that a higher price loses it."),
 }, indexed=True)
 PATHS = 500  # By timing. Twice as many were no better.
 """How many equally likely paths of demand each SKU gets."""

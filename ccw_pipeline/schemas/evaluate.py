@@ -121,6 +121,7 @@ GAIN = Table("gain", "", {
     "estimate": (NUMBER, "What the price changes add to a usual period's gross margin."),
     "low": (NUMBER, "The lower end of its 95% interval."),
     "high": (NUMBER, "The upper end."),
+    "sum_of_changes": (NUMBER, "The gains in the reasons, before held-out periods correct them."),
 })
 OBSERVED_GAIN = Table("observed_gain", "", {
     "estimate": (NUMBER, "The gross margin that following us added per period, since tests began."),

@@ -21,8 +21,12 @@ STUDIES = {
     "speed": "The time that each strategy takes as the history grows.",
     "stress": "The authors' stress test, their figures beside ours.",
     "case": "The paper's JD.com protocol, on daily demand.",
-    "prices": "Shops that follow our prices, with and without hidden advertising and tests.",
+    "prices": "Shops that follow our prices, with hidden advertising, tests or shelves.",
+    "juice": "Our forecast and advice against a grocer's real pricing experiment.",
 }
+
+JUICE_SALES = "data/orange_juice.csv.gz"
+"""Where the juice study looks, unless it is given a file."""
 
 Track = Callable[[Sequence[Any]], Iterable[Any]]
 """Hands a study's steps back one by one, and shows how far it has come."""
@@ -52,7 +56,7 @@ def check_seed(seed: int) -> None:
 
 
 def run_study(name: str, quick: bool, seed: int, track: Track = iter, **inputs: Any) -> "Results":
-    """Run one of ``STUDIES`` on one thread. Only ``case`` has ``inputs``."""
+    """Run one of ``STUDIES`` on one thread. Only ``case`` and ``juice`` have ``inputs``."""
     from threadpoolctl import threadpool_limits
 
     check_seed(seed)

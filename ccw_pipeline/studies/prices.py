@@ -1,4 +1,4 @@
-"""Simulated shops that follow our prices week after week: with hidden advertising, and without."""
+"""Simulated shops that follow our prices week after week: with hidden advertising, or shelves."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -13,7 +13,7 @@ from ccw_pipeline.config import Config
 from ccw_pipeline.method.arrays import Floats
 from ccw_pipeline.pipeline.library import declared
 from ccw_pipeline.pipeline.workspace import Workspace
-from ccw_pipeline.schemas import DAILY_DEMAND, MOVES
+from ccw_pipeline.schemas import DAILY_DEMAND, MOVES, SKUS
 from ccw_pipeline.studies import Track
 from ccw_pipeline.studies.results import Results, legend_below, panels
 
@@ -24,7 +24,11 @@ SHOPS: dict[str, dict[str, Any]] = {
     "advertising, no steady price": {"advertises": True, "scatter": 0.03},
     "no hidden cause": {"scatter": 0.06},
     "best prices already": {"scatter": 0.06, "at_best": True},
+    "shelves": {"scatter": 0.06, "shared": 2.5},
+    "shelves that share nothing": {"scatter": 0.06, "shared": 0.0},
 }
+BRANDS, SHELF_WEEKS, OWN_ELASTICITY = 5, 104, 3.0
+"""On shelves, each base price is the best for its SKU alone."""
 
 
 @dataclass(frozen=True)
@@ -41,7 +45,11 @@ FULL, QUICK = Size(), Size(skus=60, weeks=2, runs=1)
 
 @dataclass
 class Shop:
-    """Weekly demand of constant elasticity. Past cuts may have come with unrecorded advertising."""
+    """Weekly demand of constant elasticity. Past cuts may have come with unrecorded advertising.
+
+    With ``shared``, the SKUs stand on shelves. Each neighbour's price then moves a SKU's demand by
+    an elasticity of that over the number of brands.
+    """
 
     skus: int
     seed: int
@@ -49,6 +57,7 @@ class Shop:
     tests: bool = False
     scatter: float = 0.0
     at_best: bool = False
+    shared: float | None = None
 
     def __post_init__(self) -> None:
         self._rng = rng = np.random.default_rng(self.seed)
@@ -58,11 +67,20 @@ class Shop:
             rng.lognormal(3.5, 0.7, self.skus),
         )
         self._elasticity = rng.uniform(1.2, 2.2, self.skus)
-        self._cost = self.base * (1 - 1 / self._elasticity if self.at_best else COST_SHARE)
+        self._shelf = np.arange(self.skus) // BRANDS
+        self._catalogue = None
+        weeks = PAST_WEEKS
+        if self.shared is not None:
+            self._elasticity = np.full(self.skus, OWN_ELASTICITY)
+            shelves = pd.DataFrame({"sku": self._names, "attribute_shelf": self._shelf.astype(str)})
+            self._catalogue = declared(shelves, "skus", SKUS)
+            weeks = SHELF_WEEKS
+        is_best = self.at_best or self.shared is not None
+        self._cost = self.base * (1 - 1 / self._elasticity if is_best else COST_SHARE)
         self._dates = pd.date_range("2023-01-02", periods=999, freq="7D")
         self._rows: list[pd.DataFrame] = []
-        for week in range(PAST_WEEKS):
-            last = week == PAST_WEEKS - 1
+        for week in range(weeks):
+            last = week == weeks - 1
             promoted = self.advertises * (rng.random(self.skus) < PROMOTED_SHARE)
             cut = promoted * rng.uniform(0.05, 0.2, self.skus)
             scatter = rng.lognormal(0, self.scatter * (not (last and self.at_best)), self.skus)
@@ -91,7 +109,8 @@ class Shop:
             demand = declared(pd.concat(self._rows), "demand", DAILY_DEMAND)
             demand = demand.sort_values(["sku", "date"], ignore_index=True)
             date = self._dates[len(self._rows)].date()
-            night = Workspace(date, config, night, demand=demand, moves=moves)
+            given = {"demand": demand, "moves": moves, "catalogue": self._catalogue}
+            night = Workspace(date, config, night, **given)
             policies = night["policies"]
             price = policies["price"].fillna(policies["current_price"]).to_numpy()
             reported = {
@@ -115,7 +134,10 @@ class Shop:
             self.sell(price)
 
     def _mean(self, price: Floats) -> Floats:
-        return self._size * (price / self.base) ** -self._elasticity
+        own = np.log(price / self.base)
+        shelf_total = np.bincount(self._shelf, own)[self._shelf]
+        cross = (self.shared or 0) * (shelf_total - own) / BRANDS
+        return self._size * np.exp(cross - self._elasticity * own)
 
 
 def run(size: Size, seed: int, track: Track) -> Results:

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ccw_pipeline.estimate.prices.evidence import worth_moving
+from ccw_pipeline.estimate.prices.grids import worth_moving
 from ccw_pipeline.reasons import Reason
 from tests.estimate.shops import means, scenarios, shop
 from tests.tables import night_of

@@ -167,8 +167,16 @@ class OrderProblems(Problems):
         if len(moves):
             problem = self.of(moves, {}, pessimistic=True)
             to_beat = staying.reindex(moves["sku"]).fillna(-np.inf).to_numpy()
-            supported[moves.index] = problem.solve(problem.terms).expected_profit > to_beat
+            profit = problem.solve(problem.terms).expected_profit
+            gain = self.neighbours_gain(moves, pessimistic=True)
+            supported[moves.index] = profit + gain > to_beat
         return supported
+
+    def neighbours_gain(self, candidates: pd.DataFrame, pessimistic: bool = False) -> Floats:
+        if candidates.empty:
+            return np.zeros(0)
+        lasting = self.quoted_schedule.last[self.places(candidates)]
+        return self.demand.neighbours_gain(candidates, lasting, pessimistic)
 
     def examples(
         self, candidates: pd.DataFrame, indices: Tables, chosen: pd.DataFrame

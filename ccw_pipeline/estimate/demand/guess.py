@@ -18,6 +18,7 @@ from ccw_pipeline.estimate.paths.steps import (
     noise_of,
     step_starts,
 )
+from ccw_pipeline.estimate.prices.neighbours import Neighbours, seen_by_neighbours
 from ccw_pipeline.estimate.training import MIN_PERIODS
 from ccw_pipeline.method.arrays import Flags, Floats, Ints
 
@@ -141,10 +142,19 @@ def likest_grouping(
 
 
 def price_response(history: History, evidence: pd.DataFrame) -> Floats:
-    """Return the log of what prices do to demand. A lower price never sells less."""
+    """Return the log of what prices do to demand, the SKU's own and its neighbours'.
+
+    A lower price of its own never sells less.
+    """
     regular = np.log(history.regular_price)
     causes = {"regular_price": regular, "promotion": np.log(history.price) - regular}
     effects = evidence[[f"effect_{name}" for name in causes]].clip(upper=0)
+    of_neighbours = evidence.filter(regex="^effect_neighbours_")
+    if of_neighbours.any(axis=None):
+        neighbours = Neighbours.of(evidence)
+        seen = seen_by_neighbours(*history.as_planned)
+        causes |= {name: neighbours.mean(values) for name, values in seen.items()}
+        effects = effects.join(of_neighbours)
     return _response(history, causes, effects)
 
 

@@ -58,6 +58,8 @@ class History:
         self.demand = np.ascontiguousarray(self._matrix(demand)[:, : self.now])
         self.price = self._known_ahead(training, "price")
         self.regular_price = self._regular_price(training.rows["regular_price"])
+        self.as_planned = (self.regular_price, self.price)
+        """The same two, which each SKU's neighbours see whatever is tried for the SKU itself."""
         self.context = {name: self._known_ahead(training, name) for name in training.context}
         self.attributes = {n: self._numbers(n, training.skus[n]) for n in training.attributes}
 

@@ -4,8 +4,9 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config import Config, Prices
-from ccw_pipeline.estimate.prices.evidence import worth_moving
-from ccw_pipeline.estimate.prices.rules import HOLDOUT, break_even, reach, within
+from ccw_pipeline.estimate.prices.diversion import neighbours_gain
+from ccw_pipeline.estimate.prices.response import CLEAR
+from ccw_pipeline.estimate.prices.rules import HOLDOUT, break_even, net_of_tax, reach, within
 from ccw_pipeline.estimate.training import TrainingSet
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.method.arrays import Flags, Floats, Ints, ceil, differs, floor, spans
@@ -20,15 +21,10 @@ def price_grids(training: TrainingSet, evidence: pd.DataFrame, config: Config) -
     """The prices that each SKU may take: inside its guardrails, and supported by history."""
     skus = training.skus[training.skus["undecidable"] == ""]
     usual = skus["fixed_price"].fillna(skus["usual_price"]).to_numpy()
-    low, high = skus["low"].to_numpy(), skus["high"].to_numpy()
-    may_stay = within(usual, low, high) | np.isnan(usual) | skus["fixed_price"].notna().to_numpy()
+    may_stay = within(usual, skus["low"].to_numpy(), skus["high"].to_numpy())
+    may_stay |= np.isnan(usual) | skus["fixed_price"].notna().to_numpy()
     plain = config.model.estimator != "auto"
-    if not (plain and config.prices.span):  # The paper's grid takes no notice of history.
-        lowest, highest = skus["lowest_price"].to_numpy(), skus["highest_price"].to_numpy()
-        if tests := config.experiments:  # Tests have been a step beyond the current price.
-            lowest = np.minimum(lowest, usual * (1 - tests.size))
-            highest = np.maximum(highest, usual * (1 + tests.size))
-        low, high = np.maximum(low, lowest), np.minimum(high, highest)
+    low, high = supported_range(skus, config)
     held = (hold_reasons(training, evidence, config)[skus.index] != "").to_numpy()
     # A SKU without evidence goes along with its group.
     stuck = np.array(held & skus["price_group"].isna() | skus["locked"] | skus["arm"].notna())
@@ -42,12 +38,45 @@ def price_grids(training: TrainingSet, evidence: pd.DataFrame, config: Config) -
     price = np.concatenate([price[keep], usual[stays], skus["test_price"].to_numpy()[tested]])
     order = np.lexsort([price, owner])
     owner, price = owner[order], price[order]
-    grid = skus[["current_price"]].assign(cost=break_even(skus)).iloc[owner].reset_index()
+    grid = skus[["current_price", "tax_rate"]].assign(cost=break_even(skus))
+    grid = grid.iloc[owner].reset_index()
     grid["price"] = price
     # On paths, what a move gains depends on the stock, and is judged with the order.
     backed = ~held[owner] & (plain or config.kind.uses_paths or worth_moving(evidence, grid))
+    if not plain:  # A change is seen to work before another is stacked on it.
+        backed &= np.sign(price - usual[owner]) != skus["fresh_change"].to_numpy()[owner]
     grid["supported"] = backed | ~differs(price, usual[owner])
     return grid[["sku", "price", "supported"]]
+
+
+def supported_range(skus: pd.DataFrame, config: Config) -> tuple[Floats, Floats]:
+    """Return each SKU's lowest and highest price inside both its guardrails and its history."""
+    low = skus["low"].to_numpy()
+    high = skus["high"].to_numpy()
+    if config.model.estimator != "auto" and config.prices.span:
+        return low, high  # The paper's grid takes no notice of history.
+    lowest = skus["lowest_price"].to_numpy()
+    highest = skus["highest_price"].to_numpy()
+    if tests := config.experiments:  # Tests have been a step beyond the current price.
+        usual = skus["fixed_price"].fillna(skus["usual_price"]).to_numpy()
+        lowest = np.minimum(lowest, usual * (1 - tests.size))
+        highest = np.maximum(highest, usual * (1 + tests.size))
+    return np.maximum(low, lowest), np.minimum(high, highest)
+
+
+def worth_moving(evidence: pd.DataFrame, queries: pd.DataFrame) -> Flags:
+    """Return whether each ``price`` earns its shelf more than ``current_price`` does.
+
+    Both elasticities are pessimistic. The queries' ``cost`` includes their ``tax_rate``.
+    """
+    known = evidence.iloc[evidence.index.get_indexer(queries["sku"])]
+    price, current, cost = queries[["price", "current_price", "cost"]].to_numpy(float).T
+    move = np.log(price / current)
+    error = CLEAR * np.sign(move) * known["elasticity_error"].to_numpy()
+    sold = np.exp(-(known["elasticity"].to_numpy() + error) * move)
+    own_gain = net_of_tax((price - cost) * sold - np.maximum(current - cost, 0), queries)
+    gain = own_gain + neighbours_gain(known, move, pessimistic=True)
+    return (gain > 0) & (known["hold_reason"] == "").to_numpy()
 
 
 def hold_reasons(training: TrainingSet, evidence: pd.DataFrame, config: Config) -> pd.Series:

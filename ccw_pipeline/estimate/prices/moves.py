@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config import Config
+from ccw_pipeline.estimate.prices.neighbours import Neighbours
 from ccw_pipeline.estimate.prices.regular import SAME_PRICE, on_promotion, same_price
 from ccw_pipeline.estimate.prices.response import mean_by
 from ccw_pipeline.estimate.prices.rules import DOWN, UP
@@ -22,12 +23,15 @@ LEAST_SKUS = 10  # By judgement: fewer give no usable standard error.
 MOST_RATIO, STEPS = 10, 8
 
 
-def own_evidence(training: TrainingSet, moves: pd.DataFrame, config: Config) -> pd.DataFrame:
+def own_evidence(
+    training: TrainingSet, past_evidence: pd.DataFrame, moves: pd.DataFrame, config: Config
+) -> pd.DataFrame:
     """The elasticity that our price tests show or, without tests, the moves that were followed."""
     changes = moves[~same_price(moves["price"], moves["current_price"])]
     if changes["sku"].nunique() < LEAST_SKUS:
         return OWN_EVIDENCE.frame()
     rows = since_first_advice(training, moves)
+    rows["quantity"] /= _lift_from_neighbours(rows, past_evidence)
     rows = rows[~rows["sold_out"]]
     if config.experiments:
         # By assignment, so that it does not matter which tests were carried out.
@@ -37,7 +41,8 @@ def own_evidence(training: TrainingSet, moves: pd.DataFrame, config: Config) -> 
         instrument = np.log(rows["price"] / rows["base_price"])
     # Until some of our changes are followed, the prices are someone else's, and we only held them.
     changed = ~same_price(rows["advised"], rows["current_price"])
-    if rows["sku"][changed & (instrument.abs() > SAME_PRICE)].nunique() < LEAST_SKUS:
+    followed = rows[changed & (instrument.abs() > SAME_PRICE)]
+    if followed["sku"].nunique() < LEAST_SKUS:
         return OWN_EVIDENCE.frame()
     found = _instrumented(rows, instrument.to_numpy())
     return OWN_EVIDENCE.frame([found] if np.isfinite(found).all() else [])
@@ -72,15 +77,26 @@ def _advised(training: TrainingSet, moves: pd.DataFrame) -> pd.DataFrame:
     )
     rows = rows[rows["date"] >= first].merge(advice).join(base, on="sku", how="inner")
     skus = training.skus.loc[rows["sku"]]
-    unit = skus["price_group"].fillna(skus.index.to_series()).to_numpy()
     known = {name: skus[name].to_numpy() for name in ("whole", "cost", "tax_rate")}
-    return rows.assign(unit=unit, **known)
+    return rows.assign(unit=skus["test_unit"].to_numpy(), **known)
+
+
+def _lift_from_neighbours(rows: pd.DataFrame, evidence: pd.DataFrame) -> np.ndarray:
+    """Return the factor by which, says history, the neighbours' prices moved each row's demand."""
+    sku = evidence.index.get_indexer(rows["sku"])
+    cross = evidence["cross_elasticity"].to_numpy()[sku]
+    if not cross.any():
+        return np.ones(len(rows))
+    period, dates = pd.factorize(rows["date"])
+    move = np.zeros((len(evidence), len(dates)), np.float32)
+    move[sku, period] = np.log(rows["regular_price"] / rows["base_price"]).fillna(0)
+    return np.exp(cross * Neighbours.of(evidence).mean(move)[sku, period])
 
 
 def _instrumented(rows: pd.DataFrame, instrument: np.ndarray) -> tuple[float, float]:
     """The elasticity at which demand no longer follows the instrument, and its standard error.
 
-    The moment is that of a log-linear mean, with errors clustered by SKU or price group.
+    The moment is that of a log-linear mean, with errors clustered by the units of a test.
     """
     date, unit = pd.factorize(rows["date"])[0], pd.factorize(rows["unit"])[0]
     ratio = np.minimum(rows["quantity"] / rows["base"], MOST_RATIO).to_numpy()

@@ -9,6 +9,8 @@ from ccw_pipeline.estimate.demand.history import is_text
 from ccw_pipeline.estimate.training import TrainingSet
 from ccw_pipeline.method.arrays import Flags, Floats, Ints, cached, compiled, spans
 
+CLEAR = 1.645
+"""Standard errors that make an estimate clear: one-sided 95%."""
 SPELL = 32  # By judgement.
 """A SKU gets a level of its own for each stretch of about this many periods."""
 CROWD = 5  # By judgement.
@@ -27,7 +29,7 @@ class Panel:
     """Rows by SKU and date.
 
     The ``covariates`` come one after another: the log of the regular price, the log of the price
-    over it if there are ``promotions``, and then the ``context`` in its ``units``.
+    over it if there are ``promotions``, the ``context`` in its ``units``, and ``further`` ones.
     """
 
     skus: int
@@ -38,6 +40,7 @@ class Panel:
     promotions: bool = False
     context: tuple[str, ...] = ()
     units: tuple[float, ...] = ()
+    further: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, training: TrainingSet) -> "Panel":
@@ -73,6 +76,17 @@ class Panel:
         fields = ("sku", "spell", "period", "covariates")
         return replace(self, **{name: getattr(self, name).compress(rows, -1) for name in fields})
 
+    def with_cause(self, name: str, values: Floats, subtracted_from: int | None = None) -> "Panel":
+        """Return the panel with one more covariate, which may be taken from an earlier one."""
+        covariates = np.vstack([self.covariates, values])
+        if subtracted_from is not None:
+            covariates[subtracted_from] -= values
+        return replace(self, covariates=covariates, further=(*self.further, name))
+
+    def place_of(self, name: str) -> int:
+        """Return where a column of the context, or a further cause, is among the covariates."""
+        return 1 + self.promotions + (*self.context, *self.further).index(name)
+
     def response(self, effects: Floats) -> Floats:
         """The log of what price and context do to each row's demand, given each SKU's effects."""
         return np.clip(sum(map(np.multiply, map(self.by_row, effects.T), self._centred)), -6, 6)
@@ -95,9 +109,9 @@ class Panel:
         squares = self.by_sku((demand / mean - 1) ** 2 * np.sqrt(mean)) * self._precision(mean, 1)
         return np.maximum(squares / np.maximum(self.sizes - 3, 1), 1e-4)
 
-    def own_parts(self, weight: Floats) -> Floats:
-        """What is left of each covariate once spells and periods are accounted for."""
-        parts = self.covariates.copy()
+    def own_parts(self, weight: Floats, columns: Floats | None = None) -> Floats:
+        """Return what spells and periods leave of each covariate, or of other ``columns``."""
+        parts = (self.covariates if columns is None else columns).copy()
         for group in (self.spell, self.period) * 2:
             _centre(parts, group, weight)
         return parts
@@ -133,20 +147,22 @@ class Effects:
     error: Floats
     own_effect: Floats
     own_error: Floats
-    own_variation: Floats
-    """The standard deviation of the log price, net of spells and periods."""
     chosen: Floats
     """The price's effect by the rows that choose prices, whose standard error is ``error``."""
     held_out: Floats
     """The same by the other rows alone, and not shrunk, so that it can judge those choices."""
     held_out_error: Floats
+    weight: Floats
+    """By row: one over the variance of its ``residual``, which is demand over its mean, less 1."""
+    residual: Floats
 
 
 def fit_effects(panel: Panel, demand: Floats, held_out: Flags) -> Effects:
     """A quasi-Poisson regression for each SKU, shrunk to the pool. Absent SKUs get the pool's."""
     width = len(panel.covariates)
     effects, noise = np.zeros((panel.skus, width)), np.ones(panel.skus)
-    spread = np.where(np.arange(width) <= panel.promotions, PRIOR_SPREAD, LEAST_SPREAD) ** 2
+    spread = np.full(width, PRIOR_SPREAD**2)
+    spread[[panel.place_of(name) for name in panel.context]] = LEAST_SPREAD**2
     prior, response, mean = spread, np.zeros(len(demand)), np.ones(len(demand))
     for step in range(STEPS):
         before, response = response, panel.response(effects)
@@ -155,7 +171,7 @@ def fit_effects(panel: Panel, demand: Floats, held_out: Flags) -> Effects:
         weight, residual = panel.weights(mean, noise), demand / mean - 1
         own = panel.own_parts(weight)
         weight /= _repetition(own[0] * residual * weight)
-        gram, slope = _normal_equations(panel, own, weight, residual)
+        gram, slope = normal_equations(panel, own, weight, residual)
         moment = slope + (gram @ effects[..., None])[..., 0]
         for _ in range(4):
             shrunk, variance, spread = _shrink(gram, moment, spread, prior)
@@ -163,7 +179,7 @@ def fit_effects(panel: Panel, demand: Floats, held_out: Flags) -> Effects:
         if step and (np.abs(effects - start) <= SETTLED * np.sqrt(variance)).all():
             break
     information = gram[:, 0, 0] + 1e-12
-    out_gram, out_slope = _normal_equations(panel, own, weight * held_out, residual)
+    out_gram, out_slope = normal_equations(panel, own, weight * held_out, residual)
     out_moment = out_slope + (out_gram @ start[..., None])[..., 0]
     chosen, variance, _ = _shrink(gram - out_gram, moment - out_moment, spread, prior)
     out_information = out_gram[:, 0, 0] + 1e-12
@@ -172,10 +188,11 @@ def fit_effects(panel: Panel, demand: Floats, held_out: Flags) -> Effects:
         error=np.sqrt(variance[:, 0]),
         own_effect=effects[:, 0] + slope[:, 0] / information,
         own_error=information**-0.5,
-        own_variation=np.sqrt(gram[:, 0, 0] / (panel.by_sku(weight) + 1e-12)),
         chosen=chosen[:, 0],
         held_out=start[:, 0] + out_slope[:, 0] / out_information,
         held_out_error=out_information**-0.5,
+        weight=weight,
+        residual=residual,
     )
 
 
@@ -185,9 +202,10 @@ def mean_by(group: Ints, values: Floats, weight: Floats | None = None) -> Floats
     return (np.bincount(group, weighted) / (np.bincount(group, weight) + 1e-300))[group]
 
 
-def _normal_equations(
+def normal_equations(
     panel: Panel, columns: Floats, weight: Floats, residual: Floats
 ) -> tuple[Floats, Floats]:
+    """Return each SKU's weighted products of the columns with each other, and with the residual."""
     width = len(columns)
     gram, slope = np.empty((panel.skus, width, width)), np.empty((panel.skus, width))
     for n, column in enumerate(columns):

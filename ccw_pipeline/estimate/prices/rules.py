@@ -9,11 +9,8 @@ import pandas as pd
 from ccw_pipeline.config import Config, Prices
 from ccw_pipeline.estimate.prices.regular import same_price
 from ccw_pipeline.method.arrays import Flags, Floats, at_least
-from ccw_pipeline.periods import Period
 
 UP, DOWN, HOLDOUT = "up", "down", "holdout"
-TEST_PERIODS = {Period.DAY: 14, Period.WEEK: 2, Period.MONTH: 1}  # By judgement.
-"""How long a test lasts before other SKUs take their turn. The holdout never changes."""
 CHANGE = 0.01  # By judgement.
 """A smaller step in the regular price is noise in the mean price paid, and no new label."""
 
@@ -54,8 +51,13 @@ def price_rules(
     ]
     group = group.where(group.isin(shared.index))
     own.loc[group.notna(), list(shared)] = shared.loc[group.dropna()].set_axis(group.dropna().index)
-    own = own.assign(current_price=current, fixed_price=fixed, price_group=group, testing=testing)
-    return own.join(_arms(skus, own, date, config))
+    return own.assign(
+        current_price=current,
+        fixed_price=fixed,
+        price_group=group,
+        testing=testing,
+        fresh_change=skus["fresh_change"].mask(testing, 0),
+    )
 
 
 def guardrails(skus: pd.DataFrame, rules: Prices) -> tuple[Floats, Floats]:
@@ -95,58 +97,3 @@ def changed_lately(rows: pd.DataFrame, date: dt.date, config: Config) -> pd.Seri
     moved = rows.groupby("sku", sort=False)["regular_price"].pct_change().abs() > CHANGE
     lately = step.between(rows["date"], date) < interval
     return (moved & lately).groupby(rows["sku"], sort=False).any()
-
-
-def _arms(skus: pd.DataFrame, own: pd.DataFrame, date: dt.date, config: Config) -> pd.DataFrame:
-    """Each SKU's ``arm`` and ``test_price``. A price group is drawn as one.
-
-    The draw comes from the seed, the SKU and the calendar alone, so nothing in the sales steers it.
-    """
-    arms = pd.DataFrame({"arm": pd.Series(None, skus.index, "str"), "test_price": np.nan})
-    if not (tests := config.experiments):
-        return arms
-    step, rules, unit = (
-        config.data.step,
-        config.prices,
-        own["price_group"].fillna(skus.index.to_series()),
-    )
-
-    def draw(turn: object) -> Floats:
-        texts = (f"{tests.seed} {turn} " + unit).to_numpy(object)
-        return pd.util.hash_array(texts) / 2.0**64
-
-    third = tests.share / 3
-    luck = draw(step.number(date) // max(TEST_PERIODS[step], rules.min_interval)) * (1 - third)
-    arm = np.select(
-        [draw(HOLDOUT) < third, luck < third, luck < 2 * third], [HOLDOUT, UP, DOWN], ""
-    )
-    takes_part = (
-        own["usual_price"].notna() & own["fixed_price"].isna() & (skus["undecidable"] == "")
-    )
-    arms["arm"] = arms["arm"].mask(takes_part & (arm != ""), arm)
-    usual, sign = (
-        own["usual_price"].to_numpy(),
-        np.select([arm == UP, arm == DOWN], [1, -1], np.nan),
-    )
-    price = _rounded(usual * (1 + sign * tests.size), rules)
-    allowed = (
-        takes_part
-        & within(price, own["low"], own["high"])
-        & ~own["locked"]
-        & (sign * (price - usual) > 0)
-    )
-    if (limit := config.limits.price_changes) is not None:
-        allowed &= pd.Series(luck, skus.index).where(allowed).rank(method="dense") <= limit // 2
-    arms["test_price"] = np.where(allowed, price, np.nan)
-    return arms
-
-
-def _rounded(price: Floats, rules: Prices) -> Floats:
-    """The nearest price that may stand on a label."""
-    if not rules.endings:
-        step = rules.step or np.where(price < 1, 0.001, 0.01)
-        return np.round(np.rint(price / step) * step, 8)
-    near = np.array([np.rint(price - ending) + ending for ending in rules.endings])
-    return np.round(
-        near[np.nan_to_num(np.abs(near - price)).argmin(axis=0), np.arange(len(price))], 8
-    )

@@ -1,0 +1,88 @@
+"""The opportunity cost of a sale: what the neighbours would have earned from that customer."""
+
+import numpy as np
+import pandas as pd
+
+from ccw_pipeline.estimate.prices.neighbours import Neighbours
+from ccw_pipeline.estimate.prices.response import CLEAR
+from ccw_pipeline.estimate.prices.rules import net_of_tax
+from ccw_pipeline.method.arrays import Floats
+
+ROUNDS, SETTLED = 50, 1e-4  # By judgement.
+"""Prices are revised so often, or until none moves by this share."""
+
+
+def demand_factors(evidence: pd.DataFrame, move: Floats) -> tuple[Floats, Floats]:
+    """Return what each SKU's own move does to its demand, and what its neighbours' moves do.
+
+    A ``move`` is the change in the log of a price.
+    """
+    own = -evidence["elasticity"].to_numpy() * move
+    cross = evidence["cross_elasticity"].to_numpy() * Neighbours.of(evidence).mean(move)
+    return np.exp(np.clip(own, -4, 4)), np.exp(np.clip(cross, -4, 4))
+
+
+def starting_price(skus: pd.DataFrame) -> Floats:
+    """Return the price from which each SKU's move is measured: the plan's, or else today's."""
+    return skus["fixed_price"].fillna(skus["current_price"]).to_numpy()
+
+
+def usual_sales(skus: pd.DataFrame, evidence: pd.DataFrame) -> Floats:
+    """Return each SKU's units in a usual period, at the starting prices."""
+    move = np.nan_to_num(np.log(starting_price(skus) / skus["recent_price"].to_numpy()))
+    own, cross = demand_factors(evidence, move)
+    return skus["recent_units"].fillna(0).to_numpy() * own * cross
+
+
+def neighbours_margin(
+    skus: pd.DataFrame, evidence: pd.DataFrame, low: Floats, high: Floats
+) -> Floats:
+    """Return the margin that each SKU's neighbours earn for each unit that a higher price loses it.
+
+    That is its diversion ratio, at most 1, times their mean margin. It adds to the SKU's cost, so
+    the best price between ``low`` and ``high`` is
+
+        elasticity / (elasticity - 1) * (cost + neighbours' margin).
+
+    That raises the margins in turn, so both are revised until the shelf's prices settle.
+    """
+    cross = evidence["cross_elasticity"].to_numpy()
+    if not cross.any():
+        return np.zeros(len(skus))
+    neighbours = Neighbours.of(evidence)
+    elasticity = evidence["elasticity"].to_numpy()
+    markup = elasticity / np.maximum(elasticity - 1, 1e-9)
+    usual = usual_sales(skus, evidence)
+    cost = skus["cost"].to_numpy()
+    start = starting_price(skus)
+
+    price = start
+    for _ in range(ROUNDS):
+        own_factor, cross_factor = demand_factors(evidence, np.nan_to_num(np.log(price / start)))
+        units = usual * own_factor * cross_factor
+        margin = np.nan_to_num(net_of_tax(price, skus) - cost)
+        lost = elasticity * units
+        won = neighbours.passed_on(cross * units)
+        earned = neighbours.passed_on(cross * units * margin)
+        forgone = earned / np.maximum(np.maximum(lost, won), 1e-12)
+
+        best = np.maximum(markup, 1) * (cost + forgone) * (1 + skus["tax_rate"].to_numpy())
+        revised = np.where(np.isfinite(best) & (high > low), np.clip(best, low, high), start)
+        if not (np.abs(revised / price - 1) > SETTLED).any():
+            break
+        price = np.sqrt(price * revised)  # Halfway, so that neighbours do not overshoot in turn.
+    return forgone
+
+
+def neighbours_gain(evidence: pd.DataFrame, move: Floats, pessimistic: bool) -> Floats:
+    """Return what each row's move earns its neighbours, per unit of its demand before the move.
+
+    If ``pessimistic``, the cross elasticity is at the end of its interval that is worst for it.
+    """
+    lost = -np.expm1(np.clip(-evidence["elasticity"].to_numpy() * move, -4, 4))
+    gain = evidence["neighbours_margin"].to_numpy() * lost
+    if not pessimistic:
+        return gain
+    cross = np.maximum(evidence["cross_elasticity"].to_numpy(), 1e-9)
+    doubt = np.minimum(CLEAR * evidence["cross_error"].to_numpy() / cross, 1)
+    return gain - doubt * np.abs(gain)

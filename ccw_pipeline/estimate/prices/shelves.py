@@ -1,0 +1,160 @@
+"""Which SKUs take sales from each other, if history shows that clearly.
+
+With m a SKU's log price and n the weighted mean of its neighbours', log demand is
+
+    -elasticity * m + cross * n  =  -elasticity * (m - n) - together * n,
+
+where ``together`` is the elasticity when all the shelf's prices move alike. The second form is
+fitted, since SKUs are more alike in ``together`` than in ``cross``. Promotions have the same
+equation, with effects of their own.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from ccw_pipeline.estimate.prices.neighbours import Neighbours, groupings, seen_by_neighbours
+from ccw_pipeline.estimate.prices.response import SPELL, Effects, Panel, fit_effects
+from ccw_pipeline.estimate.prices.screening import Finding, Screen
+from ccw_pipeline.estimate.training import TrainingSet
+from ccw_pipeline.method.arrays import Flags, Floats, Ints
+
+SMALL_SHOP = 30  # By judgement.
+"""A shop of up to so many SKUs may be one shelf."""
+POWERS = (0.5, 0.0, 1.0)
+"""A neighbour's weight is its mean sales to the best of these powers. The first finds shelves."""
+LEAST_CROSS = 0.1  # By judgement.
+"""A smaller cross elasticity is not worth acting on, however clear."""
+MOST_COMOVEMENT = 1.5  # By judgement.
+"""A shelf's regular prices move together if their sum has so many times the variance of chance.
+
+Whatever moves them, such as the shelf's season, may then move its demand too.
+"""
+CLUSTERS = 40  # By judgement.
+"""Errors are clustered by shelf and spell, with shorter spells if that gives fewer than this."""
+CAUSES = ("neighbours_price", "neighbours_promotion")
+"""In the order of the SKU's own covariates."""
+
+
+@dataclass(frozen=True)
+class Shelves:
+    """Each SKU's ``shelf`` and ``shelf_weight`` as a ``table``, and the ``findings`` by cause.
+
+    Only clear findings are kept. The ``panel`` has their causes among its covariates.
+    """
+
+    table: pd.DataFrame
+    findings: dict[str, Finding]
+    panel: Panel
+
+    @property
+    def gain(self) -> float:
+        """How much better the neighbours make the fit."""
+        return sum(finding.gain for finding in self.findings.values())
+
+    def columns(self, fitted: Effects) -> pd.DataFrame:
+        """Return the evidence's columns about neighbours, from a fit of the ``panel``."""
+        has_neighbours = Neighbours.of(self.table).exist
+        columns = {f"effect_{cause}": 0.0 for cause in CAUSES} | {"cross_error": 0.0}
+        for cause in self.findings:
+            own = np.maximum(-fitted.effects[:, CAUSES.index(cause)], 0)
+            together = -fitted.effects[:, self.panel.place_of(cause)]
+            columns[f"effect_{cause}"] = np.clip(own - together, 0, own) * has_neighbours
+        if finding := self.findings.get("neighbours_price"):
+            columns["cross_error"] = finding.error * has_neighbours
+        return self.table.assign(**columns, cross_elasticity=columns["effect_neighbours_price"])
+
+
+def find_shelves(
+    training: TrainingSet,
+    used: Flags,
+    panel: Panel,
+    demand: Floats,
+    fitted: Effects,
+    is_posted: Flags,
+) -> Shelves:
+    """Return the grouping whose neighbours explain most of what a ``fitted`` panel leaves.
+
+    The panel and its ``demand`` have the ``used`` rows. Only SKUs whose price ``is_posted``, rather
+    than set by the size of an order, can be on a shelf. Without a clear finding, none is.
+    """
+    skus = training.skus
+    alone = pd.DataFrame({"shelf": pd.Series(None, skus.index, "str"), "shelf_weight": 0.0})
+    best = Shelves(alone, {}, panel)
+    candidates = groupings(skus)
+    is_small = 1 < len(skus) <= SMALL_SHOP
+    if not (candidates or is_small) or not panel.covariates[: 1 + panel.promotions].any():
+        return best
+
+    search = _Search(training, used, is_posted)
+    best = search.best_of(candidates, Screen(panel, fitted)) or best
+    if is_small and not best.findings:
+        # The level of a date would take up all that the one shelf's prices do together.
+        weekday = training.rows["date"].dt.day_of_week.to_numpy(int)[used]
+        undated = replace(panel, period=weekday)
+        screen = Screen(undated, fit_effects(undated, demand, np.zeros(len(demand), bool)))
+        best = search.best_of([pd.Series("all", skus.index)], screen) or best
+    return best
+
+
+class _Search:
+    """Tries groupings on the ``used`` rows of a training set."""
+
+    def __init__(self, training: TrainingSet, used: Flags, is_posted: Flags) -> None:
+        rows = training.rows
+        period, dates = pd.factorize(rows["date"], sort=True)
+        prices = np.full((2, len(training.skus), len(dates)), np.nan, np.float32)
+        prices[:, training.owner, period] = rows[["regular_price", "price"]].to_numpy().T
+        self._causes = seen_by_neighbours(*prices)
+        self._sku = training.owner[used]
+        self._period = period[used]
+        self._periods = len(dates)
+        self._is_advised = dates.isin(training.past.moves["date"])
+        self._is_posted = is_posted
+        self._sales = np.bincount(training.owner, rows["quantity"]) / training.skus["periods"]
+
+    def best_of(self, candidates: list[pd.Series], screen: Screen) -> Shelves | None:
+        """Return the best of some groupings with its best weights, if any has a clear finding."""
+        first, *others = POWERS
+        best = None
+        for names in candidates:
+            tried = self._tried(names, first, screen)
+            if tried.gain > (best.gain if best else 0):
+                best = tried
+        if best is None:
+            return None
+        reweighted = [self._tried(best.table["shelf"], power, screen) for power in others]
+        return max([best, *reweighted], key=lambda shelves: shelves.gain)
+
+    def _tried(self, names: pd.Series, power: float, screen: Screen) -> Shelves:
+        """Return one grouping with one power, and what is clear in it."""
+        names = names.astype(object).where(names.notna() & self._is_posted, None)
+        weight = (self._sales**power).where(names.notna() & (self._sales > 0), 0)
+        table = pd.DataFrame({"shelf": names, "shelf_weight": weight})
+        neighbours = Neighbours.of(table)
+        shelf = neighbours.shelf[self._sku]
+        spell = np.clip(self._periods * names.nunique() // CLUSTERS, 1, SPELL)
+        cluster = shelf * (self._periods // spell + 1) + self._period // spell
+
+        panel = screen.panel
+        findings = {}
+        for place, cause in enumerate(CAUSES[: 1 + panel.promotions]):
+            values = neighbours.mean(self._causes[cause])[self._sku, self._period].astype(float)
+            finding = screen.test(values, cluster)
+            if not (finding.is_clear and finding.effect > LEAST_CROSS):
+                continue
+            if place == 0 and self._comovement(screen, shelf) > MOST_COMOVEMENT:
+                continue
+            findings[cause] = finding
+            panel = panel.with_cause(cause, values, subtracted_from=place)
+        return Shelves(table, findings, panel)
+
+    def _comovement(self, screen: Screen, shelf: Ints) -> float:
+        """Return the variance of the sum of a shelf's regular prices, over that of unrelated ones.
+
+        Dates on which we advised the prices are left out, since no hidden cause moved those.
+        """
+        price = screen.own[0] * ~self._is_advised[self._period]
+        sums = np.bincount(shelf * self._periods + self._period, price)
+        return float(sums @ sums / (price @ price + 1e-300))
