@@ -14,8 +14,7 @@ from ccw_pipeline.estimate.paths.later import paces, with_later_year
 from ccw_pipeline.estimate.paths.model import EVEN_DRAWS
 from ccw_pipeline.estimate.paths.simulation import SIMULATED
 from ccw_pipeline.estimate.paths.windows import quotient
-from ccw_pipeline.estimate.prices.diversion import neighbours_gain
-from ccw_pipeline.estimate.prices.response import CLEAR
+from ccw_pipeline.estimate.prices.diversion import neighbours_gain, own_factor
 from ccw_pipeline.estimate.training import TrainingSet
 from ccw_pipeline.method.arrays import Flags, Floats, Ints, cached, compiled
 from ccw_pipeline.method.scenarios import Scenarios
@@ -306,10 +305,7 @@ class Demand:
     def _response(self, candidates: pd.DataFrame, pessimistic: bool) -> Floats:
         """Return the factor by which each candidate's price moves demand from the planned one's."""
         evidence = self._evidence.iloc[self._places(candidates)]
-        move = self._move(candidates)
-        doubt = pessimistic * CLEAR * np.sign(move) * evidence["elasticity_error"].to_numpy()
-        elasticity = np.maximum(evidence["elasticity"].to_numpy() + doubt, 0)
-        return np.exp(np.clip(-elasticity * move, -4, 4))
+        return own_factor(evidence, self._move(candidates), pessimistic)
 
     def _places(self, candidates: pd.DataFrame) -> Ints:
         return self._training.skus.index.get_indexer(candidates["sku"])

@@ -53,7 +53,7 @@ FULL, QUICK = Size(), Size(every=5)
 
 
 def run(size: Size, seed: int, track: Track, orders: Path) -> Results:
-    """Return each store's forecast and real change in cartons, and the advice of the night before."""
+    """Return each store's real and forecast change in cartons, and the advice beforehand."""
     sales = read_sales(orders)
     sales = sales[sales["store"].isin(np.unique(sales["store"])[:: size.every])]
     before = sales[sales["date"] < START]

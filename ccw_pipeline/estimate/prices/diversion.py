@@ -12,14 +12,20 @@ ROUNDS, SETTLED = 50, 1e-4  # By judgement.
 """Prices are revised so often, or until none moves by this share."""
 
 
-def demand_factors(evidence: pd.DataFrame, move: Floats) -> tuple[Floats, Floats]:
-    """Return what each SKU's own move does to its demand, and what its neighbours' moves do.
+def own_factor(evidence: pd.DataFrame, move: Floats, pessimistic: bool = False) -> Floats:
+    """Return what each row's ``move``, a change in the log of its price, multiplies demand by.
 
-    A ``move`` is the change in the log of a price.
+    A ``pessimistic`` elasticity is at the end of its interval that is worst for the move.
     """
-    own = -evidence["elasticity"].to_numpy() * move
+    doubt = pessimistic * CLEAR * np.sign(move) * evidence["elasticity_error"].to_numpy()
+    elasticity = np.maximum(evidence["elasticity"].to_numpy() + doubt, 0)
+    return np.exp(np.clip(-elasticity * move, -4, 4))
+
+
+def demand_factors(evidence: pd.DataFrame, move: Floats) -> tuple[Floats, Floats]:
+    """Return what each SKU's own move does to its demand, and what its neighbours' moves do."""
     cross = evidence["cross_elasticity"].to_numpy() * Neighbours.of(evidence).mean(move)
-    return np.exp(np.clip(own, -4, 4)), np.exp(np.clip(cross, -4, 4))
+    return own_factor(evidence, move), np.exp(np.clip(cross, -4, 4))
 
 
 def starting_price(skus: pd.DataFrame) -> Floats:
@@ -58,8 +64,8 @@ def neighbours_margin(
 
     price = start
     for _ in range(ROUNDS):
-        own_factor, cross_factor = demand_factors(evidence, np.nan_to_num(np.log(price / start)))
-        units = usual * own_factor * cross_factor
+        own, lift = demand_factors(evidence, np.nan_to_num(np.log(price / start)))
+        units = usual * own * lift
         margin = np.nan_to_num(net_of_tax(price, skus) - cost)
         lost = elasticity * units
         won = neighbours.passed_on(cross * units)
@@ -77,9 +83,10 @@ def neighbours_margin(
 def neighbours_gain(evidence: pd.DataFrame, move: Floats, pessimistic: bool) -> Floats:
     """Return what each row's move earns its neighbours, per unit of its demand before the move.
 
-    If ``pessimistic``, the cross elasticity is at the end of its interval that is worst for it.
+    If ``pessimistic``, the SKU loses as much as its own interval allows, and the neighbours win the
+    least share of that. For a cut it is the other way round.
     """
-    lost = -np.expm1(np.clip(-evidence["elasticity"].to_numpy() * move, -4, 4))
+    lost = 1 - own_factor(evidence, move, pessimistic)
     gain = evidence["neighbours_margin"].to_numpy() * lost
     if not pessimistic:
         return gain

@@ -4,8 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config import Config, Prices
-from ccw_pipeline.estimate.prices.diversion import neighbours_gain
-from ccw_pipeline.estimate.prices.response import CLEAR
+from ccw_pipeline.estimate.prices.diversion import neighbours_gain, own_factor
 from ccw_pipeline.estimate.prices.rules import HOLDOUT, break_even, net_of_tax, reach, within
 from ccw_pipeline.estimate.training import TrainingSet
 from ccw_pipeline.exceptions import InputError
@@ -72,8 +71,7 @@ def worth_moving(evidence: pd.DataFrame, queries: pd.DataFrame) -> Flags:
     known = evidence.iloc[evidence.index.get_indexer(queries["sku"])]
     price, current, cost = queries[["price", "current_price", "cost"]].to_numpy(float).T
     move = np.log(price / current)
-    error = CLEAR * np.sign(move) * known["elasticity_error"].to_numpy()
-    sold = np.exp(-(known["elasticity"].to_numpy() + error) * move)
+    sold = own_factor(known, move, pessimistic=True)
     own_gain = net_of_tax((price - cost) * sold - np.maximum(current - cost, 0), queries)
     gain = own_gain + neighbours_gain(known, move, pessimistic=True)
     return (gain > 0) & (known["hold_reason"] == "").to_numpy()

@@ -115,7 +115,8 @@ def _without_low_prices(
         return fitted
     median = pd.Series(price).groupby(panel.spell).transform("median").to_numpy()
     below = np.minimum(price - median, 0)
-    finding = Screen(panel, fitted).test(below, cluster=panel.spell)
+    screen = Screen(panel, fitted)
+    finding = screen.test(screen.new_part(below), cluster=panel.spell)
     usual = np.median(np.abs(fitted.effects[:, 0]))
     if not (finding.is_clear and finding.effect < -KINK * usual):
         return fitted

@@ -33,9 +33,8 @@ class Screen:
         gram, _ = normal_equations(panel, self.own, self.weight, self.residual)
         self._inverse = np.linalg.pinv(gram, hermitian=True)
 
-    def test(self, cause: Floats, cluster: Ints) -> Finding:
-        """Return the effect of what is new in a cause. The errors of a ``cluster`` may be alike."""
-        new = self._unexplained(cause)
+    def test(self, new: Floats, cluster: Ints) -> Finding:
+        """Return the effect of a cause's ``new_part``. The errors of a ``cluster`` may be alike."""
         weighted = self.weight * new
         information = weighted @ new
         if not information > 1e-9:
@@ -51,7 +50,7 @@ class Screen:
         is_clear = abs(effect) > stdtrit(clusters - 1, CONFIDENCE) * error
         return Finding(effect, error, bool(is_clear), effect**2 * information)
 
-    def _unexplained(self, cause: Floats) -> Floats:
+    def new_part(self, cause: Floats) -> Floats:
         """Return what spells, periods and each SKU's own covariates leave of a cause."""
         panel = self.panel
         (left,) = panel.own_parts(self.weight, cause[None])

@@ -27,10 +27,12 @@ POWERS = (0.5, 0.0, 1.0)
 LEAST_CROSS = 0.1  # By judgement.
 """A smaller cross elasticity is not worth acting on, however clear."""
 MOST_COMOVEMENT = 1.5  # By judgement.
-"""A shelf's regular prices move together if their sum has so many times the variance of chance.
+"""A shelf's prices move together if their sum has so many times the variance of chance.
 
 Whatever moves them, such as the shelf's season, may then move its demand too.
 """
+LEAST_APART = 1 / 3  # By judgement.
+"""If they moved apart in less than this share of the rows, even those may be chance."""
 CLUSTERS = 40  # By judgement.
 """Errors are clustered by shelf and spell, with shorter spells if that gives fewer than this."""
 CAUSES = ("neighbours_price", "neighbours_promotion")
@@ -41,12 +43,14 @@ CAUSES = ("neighbours_price", "neighbours_promotion")
 class Shelves:
     """Each SKU's ``shelf`` and ``shelf_weight`` as a ``table``, and the ``findings`` by cause.
 
-    Only clear findings are kept. The ``panel`` has their causes among its covariates.
+    Only clear findings are kept. The ``panel`` has their causes among its covariates. The
+    ``safe_effect`` is the largest that either cause shows in the spells in which it moved apart.
     """
 
     table: pd.DataFrame
     findings: dict[str, Finding]
     panel: Panel
+    safe_effect: float = 0.0
 
     @property
     def gain(self) -> float:
@@ -56,14 +60,16 @@ class Shelves:
     def columns(self, fitted: Effects) -> pd.DataFrame:
         """Return the evidence's columns about neighbours, from a fit of the ``panel``."""
         has_neighbours = Neighbours.of(self.table).exist
-        columns = {f"effect_{cause}": 0.0 for cause in CAUSES} | {"cross_error": 0.0}
+        columns: dict[str, Floats | float] = {f"effect_{cause}": 0.0 for cause in CAUSES}
+        columns["cross_error"] = 0.0
         for cause in self.findings:
             own = np.maximum(-fitted.effects[:, CAUSES.index(cause)], 0)
             together = -fitted.effects[:, self.panel.place_of(cause)]
             columns[f"effect_{cause}"] = np.clip(own - together, 0, own) * has_neighbours
         if finding := self.findings.get("neighbours_price"):
             columns["cross_error"] = finding.error * has_neighbours
-        return self.table.assign(**columns, cross_elasticity=columns["effect_neighbours_price"])
+            columns["effect_neighbours_price"] *= min(self.safe_effect / finding.effect, 1)
+        return self.table.assign(**columns)
 
 
 def find_shelves(
@@ -137,24 +143,41 @@ class _Search:
         spell = np.clip(self._periods * names.nunique() // CLUSTERS, 1, SPELL)
         cluster = shelf * (self._periods // spell + 1) + self._period // spell
 
-        panel = screen.panel
+        causes = {
+            cause: neighbours.mean(self._causes[cause])[self._sku, self._period].astype(float)
+            for cause in CAUSES[: 1 + screen.panel.promotions]
+        }
         findings = {}
-        for place, cause in enumerate(CAUSES[: 1 + panel.promotions]):
-            values = neighbours.mean(self._causes[cause])[self._sku, self._period].astype(float)
-            finding = screen.test(values, cluster)
-            if not (finding.is_clear and finding.effect > LEAST_CROSS):
-                continue
-            if place == 0 and self._comovement(screen, shelf) > MOST_COMOVEMENT:
-                continue
-            findings[cause] = finding
-            panel = panel.with_cause(cause, values, subtracted_from=place)
-        return Shelves(table, findings, panel)
+        safe_effect = 0.0
+        for place, (cause, values) in enumerate(causes.items()):
+            new = screen.new_part(values)
+            if _shows_substitutes(finding := screen.test(new, cluster)):
+                findings[cause] = finding
+                guarded = screen.test(new * self._moved_apart(screen.own[place], shelf), cluster)
+                safe_effect = max(safe_effect, guarded.effect * _shows_substitutes(guarded))
+        if not safe_effect:
+            return Shelves(table, {}, screen.panel)
 
-    def _comovement(self, screen: Screen, shelf: Ints) -> float:
-        """Return the variance of the sum of a shelf's regular prices, over that of unrelated ones.
+        panel = screen.panel
+        for cause in findings:
+            panel = panel.with_cause(cause, causes[cause], subtracted_from=CAUSES.index(cause))
+        return Shelves(table, findings, panel, safe_effect)
 
-        Dates on which we advised the prices are left out, since no hidden cause moved those.
+    def _moved_apart(self, price: Floats, shelf: Ints) -> Flags:
+        """Return the rows of the spells in which a shelf's log prices did not move together.
+
+        Dates on which we advised the prices count for neither, since no hidden cause moved those.
         """
-        price = screen.own[0] * ~self._is_advised[self._period]
-        sums = np.bincount(shelf * self._periods + self._period, price)
-        return float(sums @ sums / (price @ price + 1e-300))
+        price = price * ~self._is_advised[self._period]
+        spells = max(round(self._periods / SPELL), 1)
+        block = shelf * spells + self._period * spells // self._periods
+        day = shelf * self._periods + self._period
+        variance_of_sum = np.bincount(block, price * np.bincount(day, price)[day])
+        sum_of_variances = np.bincount(block, price**2)
+        is_apart = (variance_of_sum <= MOST_COMOVEMENT * sum_of_variances)[block]
+        on_a_shelf = np.bincount(day)[day] > 1
+        return is_apart & (is_apart[on_a_shelf].mean() >= LEAST_APART)
+
+
+def _shows_substitutes(finding: Finding) -> bool:
+    return finding.is_clear and finding.effect > LEAST_CROSS
