@@ -115,7 +115,10 @@ class Remark(Sentence):
     )
     NEIGHBOURS = ": {own_gain:+,.2f} of its own, and {neighbours_gain:+,.2f} of its neighbours'"
     LIFT = "Its neighbours' new prices {raise_or_lower} its demand by {lift:.1%}."
-    ODD_PRICE = "The last period's {last_price:,.2f} sold too little to count as its price."
+    ODD_PRICE = (
+        "The last period's {last_price:,.2f} is far from its other prices and not yet borne out, "
+        "so their median counts as its price."
+    )
 
 
 class SetBy(Sentence):

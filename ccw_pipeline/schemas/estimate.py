@@ -29,7 +29,7 @@ SKU_TERMS = Table("sku_terms", "sku", {
     "promotes": (FLAG, "It has a regular price, which promotions leave and come back to."),
     "on_promotion": (FLAG, "Its last period was a promotion."),
     "last_price": (NUMBER, "The price paid then."),
-    "odd_price": (FLAG, "That price was far from its others, and sold too little to be believed."),
+    "odd_price": (FLAG, "That price was far from its others, and is not yet borne out."),
     "fresh_change": (NUMBER, "1 after a rise that is yet to be seen to work, -1 after a cut."),
     "recent_units": (NUMBER, "Its mean sales in the recent periods without a promotion."),
     "recent_price": (NUMBER, "The mean price of those."),

@@ -22,6 +22,8 @@ LEAST_UNITS = 5  # By judgement.
 """and so many at least, if they are whole."""
 LASTED = 7  # By judgement.
 """It is also believed once it has lasted so many selling periods."""
+LEAST_MEANS = 2  # By judgement.
+"""So many recent prices that are no whole cents show that a SKU's customers pay different ones."""
 TO_BE_SEEN = {Period.DAY: 14, Period.WEEK: 2, Period.MONTH: 1}  # By judgement.
 """A change needs so many periods to be seen to work. It is watched for four times as long."""
 LARGE_STEP = 0.15  # By judgement.
@@ -60,7 +62,8 @@ class RecentPrices:
         selling = last_of(self._is_charged & (self._units > 0), self._sizes, USUAL_PERIODS)
         median = self._grouped(self._price, selling).quantile(0.5, "lower").to_numpy()
         is_far = np.abs(np.log(seen / median)) > np.log(FAR)
-        is_odd = is_far & ~self._is_borne_out(seen, selling, is_whole)
+        is_mix = (seen > median) & self._is_passing_mix(seen, selling)
+        is_odd = is_far & (is_mix | ~self._is_borne_out(seen, selling, is_whole))
         current = np.select([is_given, is_odd], [latest, median], seen)
         return current, is_odd & ~is_given & (self._price[self._last] == seen)
 
@@ -110,7 +113,27 @@ class RecentPrices:
         enough = np.maximum(ENOUGH_SALES * usual, LEAST_UNITS * is_whole)
         return (is_posted | (sales.sum() >= enough) | (sales.count() >= LASTED)).to_numpy()
 
+    def _is_passing_mix(self, price: Floats, selling: Flags) -> Flags:
+        """Return where a high price is only the mean of a day on which more customers paid more.
+
+        Such a SKU has means that are no whole cents. A round price far above any before is none.
+        """
+        if self._step is not Period.DAY:  # A longer period evens out the customers.
+            return np.zeros(len(price), bool)
+        means = self._grouped(self._price, selling & ~_is_whole_cents(self._price)).count()
+        is_lower = self._price < price[self._owner] / np.sqrt(FAR)
+        last_lower = self._grouped(self._age, selling & is_lower).min().to_numpy()
+        is_since = self._age < last_lower[self._owner]
+        lasted = self._grouped(self._price, selling & is_since).count()
+        earlier = self._grouped(self._price, selling & ~is_since).max()
+        is_new_label = _is_whole_cents(price) & (price > FAR * earlier)
+        return ((means >= LEAST_MEANS) & (lasted < LASTED) & ~is_new_label).to_numpy()
+
     def _grouped(self, values: np.ndarray, among: Flags) -> "pd.api.typing.SeriesGroupBy":
         """Return some rows' values by SKU. A SKU without any is an empty group."""
         owner = pd.Categorical.from_codes(self._owner[among], np.arange(len(self._sizes)))
         return pd.Series(values[among], dtype=float).groupby(owner, observed=False)
+
+
+def _is_whole_cents(price: Floats) -> Flags:
+    return np.abs(100 * price - np.rint(100 * price)) < 0.01
