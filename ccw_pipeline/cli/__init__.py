@@ -149,7 +149,7 @@ def _add_study(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="where to write")
     parser.add_argument("--quick", action="store_true", help="a small run, in under a minute")
     parser.add_argument("--seed", type=int, default=0, metavar="N", help="default: 0")
-    case = parser.add_argument_group("for the case study")
+    case = parser.add_argument_group("for the case study; juice takes --orders alone")
     _add_project(case, home="a temporary one")
     for flag, words in (
         ("min_units", "take SKUs that sold more than this"),

@@ -69,6 +69,8 @@ def options_at_chosen_prices(
 
 def without_changes(options: pd.DataFrame, skus: pd.Index) -> pd.DataFrame:
     """Return the options without the new prices of some SKUs, where those have a choice."""
+    if skus.empty:
+        return options
     can_stay = ~options["changed"].groupby(options["sku"]).transform("all")
     is_held = among(options["sku"], skus) & can_stay
     left = options[~(is_held & options["changed"])]

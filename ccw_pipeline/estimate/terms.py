@@ -166,11 +166,15 @@ def _describe(
     sold, price, starts = rows["quantity"].to_numpy(), rows["price"].to_numpy(), ends - sizes
     is_whole = np.logical_and.reduceat(sold == np.floor(sold), starts)
     prices = RecentPrices(rows, sizes, step)
-    current, is_odd = prices.current(is_given | _follow_advice(last, past.moves), is_whole)
+    is_ours = _follow_advice(last, past.moves)
+    current, is_odd = prices.current(is_given | is_ours, is_whole)
     lowest, highest = prices.supported(pd.Timestamp(date))
     recent_units, recent_price = prices.usual()
     last = last.assign(regular_price=current).join(listed["tax_rate"])
     costs = _costs(rows, recent, last, starts, config)
+    fresh_change = prices.fresh_change(current, break_even(last.assign(**costs)))
+    if config.experiments:  # The tests have borne our own changes out.
+        fresh_change[is_ours] = 0
     described = {
         "current_price": current,
         "last_price": last["price"],
@@ -179,7 +183,7 @@ def _describe(
         "on_promotion": on_promotion(last) & ~is_odd,
         "lowest_price": lowest,
         "highest_price": highest,
-        "fresh_change": prices.fresh_change(current, break_even(last.assign(**costs))),
+        "fresh_change": fresh_change,
         "recent_units": recent_units,
         "recent_price": recent_price,
         "locked": changed_lately(latest(config.prices.min_interval + 1), date, config),

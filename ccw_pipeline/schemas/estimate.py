@@ -97,6 +97,7 @@ PAST_EVIDENCE = Table("past_evidence", "sku", {
     "held_out_elasticity": (NUMBER, "The same by periods that have no part in that estimate."),
     "held_out_error": (NUMBER, "Its standard error, which is this SKU's own."),
     "shared_error": (NUMBER, "A standard error that all SKUs have in common."),
+    "suspect_cuts": (FLAG, "Low prices sold suspiciously well, so the elasticity leaves them out."),
     "posted": (FLAG, "Its price is recorded whether or not it sells, and has no volume tiers."),
     "effect_*": (NUMBER, "The change in log demand for one more unit of a context or log price."),
     "shelf": (TEXT, "The group in which it is shown to share sales with others, if any."),

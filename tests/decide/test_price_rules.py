@@ -98,7 +98,8 @@ def test_a_price_that_changed_lately_or_would_gain_little_is_held():
     sales.loc[sales["day"] > "2024-03-05", "price"] = [9.0] * 5 + [9.0, 9, 9, 8, 8]
     rows = policies_of(sales, prices={"min_interval": 4})
     assert rows["reason_code"].tolist() == ["earns_more", "changed_recently"]
-    assert set(policies_of(sales, prices={"min_gain": 1e4})["reason_code"]) == {"best_price"}
+    held = policies_of(sales, prices={"min_gain": 1e4})
+    assert held["price"].tolist() == [9, 8] and "earn enough more" in " ".join(held["reason"])
 
 
 def test_tests_are_seeded_and_stay_inside_guardrails_while_other_prices_wait():
@@ -138,10 +139,23 @@ def test_tests_that_are_half_ignored_still_show_the_true_elasticity():
     )
 
 
-def test_our_own_moves_overrule_hidden_advertising():
+def test_hidden_advertising_costs_no_margin_even_without_a_steady_price():
     for seed in range(2):
-        first, *_, last = Shop(150, seed, **SHOPS["advertising, no steady price"]).follow(4)
-        assert first["margin"] < 0.87 and last["margin"] > 0.9 and last["warned"]
+        (first,) = Shop(150, seed, **SHOPS["advertising, no steady price"]).follow(1)
+        assert first["margin"] > 0.98 and first["warned"]
+
+
+def test_our_own_moves_overrule_a_history_that_misleads():
+    sales = shop(skus=40, days=70, elasticity=3.5)
+    rng = np.random.default_rng(0)
+    ours = sales["date"] >= "2024-03-01"
+    sales.loc[ours, "price"] = np.repeat(rng.choice([9.0, 10, 12], 40), 10)
+    sales.loc[ours, "quantity"] = rng.poisson(30 * (sales["price"][ours] / 10) ** -1.0)
+    moves = MOVES.select(sales[ours].assign(current_price=10.0, arm=None))
+    night = night_of(sales, moves=MOVES.read(MOVES.check(moves)))
+    assert night["past_evidence"]["elasticity"].mean() > 2.7
+    assert night["evidence"]["elasticity"].mean() == pytest.approx(1, abs=0.5)
+    assert "the moves are believed" in night["price_warnings"]["text"].item()
 
 
 def test_tests_lead_beyond_past_prices_and_their_gain_is_observed():
@@ -157,16 +171,32 @@ def test_no_gain_is_claimed_where_prices_are_already_best():
     assert sum(w["estimated_low"] <= w["true_gain"] <= w["estimated_high"] for w in weeks) >= 2
 
 
-def test_the_gain_is_net_of_what_a_cut_takes_from_the_shelf():
-    def gain(diverted):
-        sales = shop_sales(24, 100).assign(cost=2.0)
+def test_a_cut_that_only_takes_from_the_shelf_is_not_made():
+    def mean_move(diverted):
+        sales = shop_sales(24, 100).assign(cost=3.5)
         sales["item"] = [f"store {n // 400}/brand {n // 100 % 4}" for n in range(len(sales))]
         extra = 60 * ((sales["price"] / 10) ** -2.2 - 1)
         others = extra.groupby([sales["item"].str[:7], sales["day"]]).transform("sum") - extra
         sales["units"] = np.random.default_rng(0).poisson(60 + extra - diverted * others / 3)
-        return night_of(sales)["gain"]["estimate"].item()
+        policies = policies_of(sales)
+        return (policies["price"] / policies["current_price"] - 1).mean()
 
-    assert gain(0.6) < 0 < gain(0)
+    assert mean_move(0) < -0.05 and mean_move(0.6) > 0
+
+
+def test_a_fresh_rise_is_seen_to_work_before_another_is_added():
+    sales = shop_sales(6, 70)
+
+    def policies(days_at_ten):
+        days_left = (sales["day"].max() - sales["day"]).dt.days
+        price = (
+            sales["price"].mask(days_left < days_at_ten + 5, 8.0).mask(days_left < days_at_ten, 10)
+        )
+        units = (sales["units"] * (price / sales["price"]) ** -2.2).round()
+        return policies_of(sales.assign(price=price, regular_price=price, units=units, cost=7.5))
+
+    assert set(policies(3)["reason_code"]) == {"fresh_change"}
+    assert (policies(20)["price"] > 10).all()
 
 
 def test_prices_that_we_only_held_are_not_taken_for_our_moves():

@@ -41,3 +41,34 @@ def forecast_of(rows, **settings):
     """The mean by SKU and horizon."""
     table = night_of(rows, **settings)["forecast"]
     return table.pivot(index="sku", columns="horizon", values="mean")
+
+
+def shelf_shop(shelves=24, days=90, cross=2.0, season=0.0, brands=4, seed=0):
+    """Stores whose brands have an elasticity of 3, and one of ``cross`` to the others' mean price.
+
+    A price of 9 is the best for each alone, and the last. A store's ``season`` lifts its prices and
+    its demand together.
+    """
+    rng = np.random.default_rng(seed)
+    swing = season * rng.normal(size=(shelves, 1, days))
+    own = 0.3 * swing + 0.07 * rng.normal(size=(shelves, brands, days))
+    own[..., -1] = 0
+    price = (9 * np.exp(own)).round(2)
+    mean = shelf_demand(price, cross) * np.exp(swing)
+    names = [f"s{shelf:02}/{brand}" for shelf in range(shelves) for brand in range(brands)]
+    return pd.DataFrame(
+        {
+            "date": np.tile(pd.date_range("2024-01-01", periods=days), len(names)),
+            "sku": np.repeat(names, days),
+            "quantity": rng.poisson(rng.gamma(50, mean / 50)).ravel() * 1.0,
+            "price": price.ravel(),
+            "cost": 6.0,
+        }
+    )
+
+
+def shelf_demand(price, cross=2.0):
+    """The true mean at prices by shelf and brand."""
+    own = np.log(price / 9)
+    others = (own.sum(axis=1, keepdims=True) - own) / (own.shape[1] - 1)
+    return 100 * np.exp(cross * others - 3 * own)

@@ -75,8 +75,8 @@ def test_a_move_must_gain_at_an_unkind_elasticity_too():
     evidence = pd.DataFrame(
         {"hold_reason": ["", "", "No."], "elasticity": 2.0, "elasticity_error": [0.1, 0.5, 0.1]},
         index=["sure", "unsure", "held"],
-    )
+    ).assign(neighbours_margin=0.0, cross_elasticity=0.0, cross_error=0.0)
     queries = pd.DataFrame(
         {"sku": evidence.index.repeat(3), "price": [9, 10, 11] * 3, "current_price": 10, "cost": 6}
-    )
+    ).assign(tax_rate=0.0)
     assert worth_moving(evidence, queries).tolist() == [False, False, True] + [False] * 6

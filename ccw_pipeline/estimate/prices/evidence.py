@@ -32,6 +32,12 @@ def price_evidence(
             f"rest of history {usual:.1f}. Something unrecorded, such as advertising, probably "
             "came with past prices, so the moves are believed."
         )
+    elif evidence["suspect_cuts"].any() and not config.experiments:
+        warnings.append(
+            "Past cuts won far more sales than past rises lost. Something unrecorded, such as "
+            "advertising, probably came with them, so the elasticities are those above each SKU's "
+            "median price. Give a regular price, or a column that marks promotions."
+        )
     if disagree or config.experiments:
         apart = 0 if disagree else (evidence["elasticity"] - usual).where(is_telling, 0)
         evidence = _overruled(evidence, own + apart, error, tests=bool(config.experiments))

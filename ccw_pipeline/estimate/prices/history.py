@@ -90,6 +90,7 @@ def price_history(training: TrainingSet) -> pd.DataFrame:
         hold_reason=np.select(list(reasons.values()), [each.code for each in reasons], ""),
         posted=~is_tiered & (recorded >= POSTED_SHARE * skus["periods"]),
         shared_error=0.0,
+        suspect_cuts=believed is not fitted,
         **{name: np.where(is_tiered, 0.0, values) for name, values in of_price.items()},
         **{f"effect_{name}": 0.0 for name in training.context} | of_context,
     )

@@ -9,7 +9,7 @@ import pandas as pd
 
 from ccw_pipeline.config import Config
 from ccw_pipeline.estimate.prices.neighbours import Neighbours
-from ccw_pipeline.estimate.prices.regular import SAME_PRICE, on_promotion, same_price
+from ccw_pipeline.estimate.prices.regular import PROMOTION, SAME_PRICE, on_promotion, same_price
 from ccw_pipeline.estimate.prices.response import mean_by
 from ccw_pipeline.estimate.prices.rules import DOWN, UP
 from ccw_pipeline.estimate.sales import last_of
@@ -61,6 +61,9 @@ def _advised(training: TrainingSet, moves: pd.DataFrame) -> pd.DataFrame:
     first = first[training.owner]
     plain = ((rows["date"] < first) & ~on_promotion(rows) & ~rows["sold_out"]).to_numpy()
     before = rows[last_of(plain, training.skus["periods"].to_numpy(), BASELINE_PERIODS)]
+    # Unrecorded advertising comes with low prices, and would pass from the baseline to the moves.
+    median = before.groupby("sku")["price"].transform("median")
+    before = before[before["price"] >= PROMOTION * median]
     base = (
         before.assign(takings=before["price"] * before["quantity"])
         .groupby("sku")
@@ -88,7 +91,7 @@ def _lift_from_neighbours(rows: pd.DataFrame, evidence: pd.DataFrame) -> np.ndar
     if not cross.any():
         return np.ones(len(rows))
     period, dates = pd.factorize(rows["date"])
-    move = np.zeros((len(evidence), len(dates)), np.float32)
+    move = np.zeros((len(evidence), len(dates)))
     move[sku, period] = np.log(rows["regular_price"] / rows["base_price"]).fillna(0)
     return np.exp(cross * Neighbours.of(evidence).mean(move)[sku, period])
 

@@ -36,17 +36,17 @@ class Screen:
     def test(self, new: Floats, cluster: Ints) -> Finding:
         """Return the effect of a cause's ``new_part``. The errors of a ``cluster`` may be alike."""
         weighted = self.weight * new
-        information = weighted @ new
+        information = float(weighted @ new)
         if not information > 1e-9:
             return Finding(0.0, np.inf, False, 0.0)
-        effect = weighted @ self.residual / information
+        effect = float(weighted @ self.residual / information)
         scores = np.bincount(cluster, weighted * (self.residual - effect * new))
         # Clusters that hold little of the information count as part of one.
         shares = np.bincount(cluster, weighted * new) / information
         clusters = 1 / (shares @ shares)
         if clusters < LEAST_CLUSTERS:
             return Finding(0.0, np.inf, False, 0.0)
-        error = np.sqrt(scores @ scores * clusters / (clusters - 1)) / information
+        error = float(np.sqrt(scores @ scores * clusters / (clusters - 1))) / information
         is_clear = abs(effect) > stdtrit(clusters - 1, CONFIDENCE) * error
         return Finding(effect, error, bool(is_clear), effect**2 * information)
 

@@ -60,7 +60,7 @@ class Shelves:
     def columns(self, fitted: Effects) -> pd.DataFrame:
         """Return the evidence's columns about neighbours, from a fit of the ``panel``."""
         has_neighbours = Neighbours.of(self.table).exist
-        columns: dict[str, Floats | float] = {f"effect_{cause}": 0.0 for cause in CAUSES}
+        columns: dict[str, np.ndarray | float] = {f"effect_{cause}": 0.0 for cause in CAUSES}
         columns["cross_error"] = 0.0
         for cause in self.findings:
             own = np.maximum(-fitted.effects[:, CAUSES.index(cause)], 0)

@@ -30,7 +30,8 @@ CAPTIONS = {
     "and must reach the required level. A promise binds if it costs profit or cannot be kept.",
     "curve": "Each price with its best stock. At an infeasible price no stock is shown to keep "
     "every promise, and the profit is what it would earn without them. An unsupported price is "
-    "taken only if no other is feasible, since history does not clearly show that it earns more.",
+    "taken only if no other is feasible, since history does not clearly show that it earns more. "
+    "The curve leaves out what a price earns its neighbours, and what their new prices do to it.",
     "order": "Demand leaves out what will be lost before this order arrives. Safety stock guards "
     "against higher demand. The excess is left even then, expires first, or arrives later.",
     "cluster": "The demand scenarios come from past periods like this one: the SKU's own first, "
@@ -238,7 +239,7 @@ def _notes(policy: dict[str, Any], promises: list[dict[str, Any]]) -> Iterator[s
 
 def _budget_cut(policy: dict[str, Any], curve: Columns) -> Iterator[str]:
     best = dict(zip(curve["price"], curve["quantity"], strict=True)).get(policy["price"])
-    if best and policy["quantity"] < best:
+    if best and policy["quantity"] < best and policy.get("quantity_set_by") in (None, "budget"):
         yield f"The budget cut its stock from {units(best)}, so it earns less than its curve shows."
 
 
