@@ -145,6 +145,7 @@ def _chart(stores: pd.DataFrame) -> Figure:
             own = stores[stores["arm"] == arm]
             panel.plot(own["price"], own[column], "o", label=arm)
         panel.set(title=title, xlabel="change in log price")
+        panel.locator_params(axis="x", nbins=5)
     axes[0].set(ylabel="change in log cartons")
     legend_below(figure)
     return figure
