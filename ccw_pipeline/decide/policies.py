@@ -35,26 +35,30 @@ def policies(
     staying = curves[~differs(curves["price"], curves["current_price"])].set_index("sku")
     decided = ["price", "quantity", "quantity_set_by", "order", "expected_profit", "best"]
     chosen = chosen.set_index("sku")[decided]
-    table = training.skus.join(
-        [
-            statuses.set_index("sku"),
-            chosen,
-            price_effects,
-            evidence[["elasticity", "elasticity_error"]],
-            order_figures.set_index("sku"),
-            second_looks.set_index("sku"),
-        ]
-    ).assign(
-        planned_price=training.skus["fixed_price"].notna(),
-        on_hand=training.skus["stock"],
-        date=pd.Timestamp(training.date),
-        hold_reason=hold_reasons(training, evidence, config),
-        profit_if_staying=staying["expected_profit"].where(staying["feasible"]),
-        serves=config.constraints.fear_high_demand,
-        may_stay=among(training.skus.index, staying.index),
-        has_cluster=curves.groupby("sku")["cluster_size"].max() > 0,
-        is_chosen=among(training.skus.index, chosen.index),
-        limits_met=not are_out_of_reach(limits),
+    table = (
+        training.skus.drop(columns=["lead_time", "pack_size", "min_order"])
+        .join(
+            [
+                statuses.set_index("sku"),
+                chosen,
+                price_effects,
+                evidence[["elasticity", "elasticity_error"]],
+                order_figures.set_index("sku"),
+                second_looks.set_index("sku"),
+            ]
+        )
+        .assign(
+            planned_price=training.skus["fixed_price"].notna(),
+            on_hand=training.skus["stock"],
+            date=pd.Timestamp(training.date),
+            hold_reason=hold_reasons(training, evidence, config),
+            profit_if_staying=staying["expected_profit"].where(staying["feasible"]),
+            serves=config.constraints.fear_high_demand,
+            may_stay=among(training.skus.index, staying.index),
+            has_cluster=curves.groupby("sku")["cluster_size"].max() > 0,
+            is_chosen=among(training.skus.index, chosen.index),
+            limits_met=not are_out_of_reach(limits),
+        )
     )
     table = table.rename_axis("sku").reset_index()
     table["order_reason"] = table["order_reason"].fillna("")

@@ -36,8 +36,13 @@ def purchase_orders(policies: pd.DataFrame) -> pd.DataFrame:
     ids = [
         order_id(*each) for each in zip(lines["supplier"].fillna(""), lines["date"], strict=True)
     ]
-    amount = cost * lines["order_quantity"]
+    amount = _to_cents(cost * lines["order_quantity"])
     return PURCHASE_ORDERS.select(lines.assign(unit_cost=cost, amount=amount, order_id=ids))
+
+
+def _to_cents(amount: pd.Series) -> pd.Series:
+    """Return amounts rounded as an invoice rounds them, with a half cent up."""
+    return np.floor((100 * amount).round(6) + 0.5) / 100
 
 
 def order_id(supplier: str, date: pd.Timestamp) -> str:
@@ -63,12 +68,13 @@ def purchase_plan(
     orders = _stepped_forward(problems, tonight.to_numpy(), forecast, map_tasks)
     period, sku = np.nonzero(orders > 0)
     skus = training.skus.iloc[sku]
+    cost = skus["cost"].mask(skus["assumed_cost"])
     lines = {
         "order_date": training.step.shifted(training.date, period),
         "supplier": skus["supplier"].to_numpy(),
         "sku": skus.index,
         "order_quantity": orders[period, sku],
-        "amount": orders[period, sku] * skus["cost"].mask(skus["assumed_cost"]).to_numpy(),
+        "amount": _to_cents(orders[period, sku] * cost).to_numpy(),
     }
     return pd.DataFrame(lines).sort_values(["order_date", "supplier", "sku"])
 

@@ -1,5 +1,6 @@
 """From history to the demand at each candidate price. Later stages use only these names."""
 
+from ccw_pipeline.estimate.arrivals import RETURN_PERIODS
 from ccw_pipeline.estimate.censoring import completed_demand
 from ccw_pipeline.estimate.curves import Demand
 from ccw_pipeline.estimate.demand.boosting import REPEATABLE, Trees
@@ -38,6 +39,7 @@ __all__ = [
     "MIN_PERIODS",
     "PROMOTION",
     "REPEATABLE",
+    "RETURN_PERIODS",
     "USUAL_PERIODS",
     "WEIGHTS",
     "Cells",

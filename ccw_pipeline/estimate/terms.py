@@ -83,7 +83,7 @@ def training_set(
     warnings += _priced_apart(skus, ruled) + concerns + likely_renames(skus, day)
     warnings += about_skus({"The plan names {} without sales, to no effect": unsold})
     return {
-        "sku_terms": ruled.drop(columns=["absence", "first_sale", "recent_sales"]),
+        "sku_terms": ruled.drop(columns=["absence", "first_sale"]),
         "dates": pd.DataFrame({"date": dates}),
         "planned": plan,
         "warnings": pd.DataFrame({"text": warnings}),

@@ -1,6 +1,7 @@
 """What a run knows of the home as a whole: the sales, and the track record so far."""
 
 import datetime as dt
+import json
 from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
@@ -20,6 +21,7 @@ from ccw_pipeline.pipeline.published_orders import ORDER_COLUMNS, orders_ending
 from ccw_pipeline.pipeline.status import NIGHT, manifest_of
 from ccw_pipeline.pipeline.workspace import attributes_of
 from ccw_pipeline.schemas import (
+    BACKTEST,
     EVALUATIONS,
     LAST_ORDERS,
     MOVES,
@@ -141,6 +143,24 @@ class Ledger:
         rows = pd.concat(nights, ignore_index=True)
         ours = rows["price"].notna() & rows["planned_price"].ne(True)
         return MOVES.select(rows[ours]).astype({"arm": "str"})
+
+    def backtest_before(self, date: dt.date) -> dict[str, Any] | None:
+        """Return the verdict of the backtest that ended last before a date, with its ``scores``.
+
+        Of those that ended together it is the longest. One that cannot be read holds up no night.
+        """
+        ranges = {path: path.name.split("_") for path in self.home.root.glob("backtests/[0-9]*_*")}
+        earlier = sorted(path for path, (*_, last) in ranges.items() if last < str(date))
+        if not earlier:
+            return None
+        folder = max(earlier, key=lambda path: ranges[path][-1])
+        try:
+            verdict = json.loads((folder / "verdict.json").read_bytes())
+            scores = pd.read_csv(folder / "frontier.csv")[list(BACKTEST.columns)]
+            said = {key: verdict[key] for key in ("from", "to", "outcome", "verdict", "findings")}
+        except (OSError, ValueError, KeyError, TypeError):
+            return None
+        return said | {"scores": scores.to_dict("list")}
 
     def orders_listed_before(self, date: dt.date) -> pd.DataFrame:
         """Return what the real nights of the last weeks before a date ordered."""

@@ -55,6 +55,7 @@ class Night(Workspace):
             "published_orders": ledger.orders_ending,
             "moves": ledger.moves_before,
             "last_orders": ledger.orders_listed_before,
+            "last_backtest": ledger.backtest_before,
             "past_overrides": ledger.overrides_before,
             "returns": ledger.returns_before,
             "sales": ledger.sales_on,

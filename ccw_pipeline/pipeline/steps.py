@@ -113,6 +113,7 @@ GIVEN = {
     "published": None,  # The date's own policies, if a real night published any.
     "moves": None,  # The prices that earlier nights recommended.
     "last_orders": None,  # What recent real nights ordered.
+    "last_backtest": None,  # The verdict and scores of the latest that ended before the date.
     "past_overrides": None,  # What they expected with the plan's overrides, and without.
     "record": "evaluations",  # Of one period's stock.
     "promises": "evaluations",  # The record of what is decided, which may be orders.

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from ccw_pipeline import __version__
@@ -18,6 +19,7 @@ from ccw_pipeline.publish.price_cuts import unknown_price_cuts
 from ccw_pipeline.publish.report.page import render_report
 from ccw_pipeline.publish.seasons import unseen_season
 from ccw_pipeline.publish.summary import cautions, headline, untaxed_prices
+from ccw_pipeline.publish.workbook import write_workbook
 from ccw_pipeline.schemas import PUBLISHED
 from ccw_pipeline.store import write_json
 from ccw_pipeline.tables import FORMAT_VERSION, Tables, write_csv
@@ -25,6 +27,7 @@ from ccw_pipeline.tables import FORMAT_VERSION, Tables, write_csv
 FILES = {
     "report.html": "The night for people to read, as one offline page.",
     "purchase_orders.csv": "What to buy, by supplier.",
+    "purchase_orders.xlsx": "The same with a sheet for each order, ready to send.",
     "purchase_plan.csv": "The orders and the cash to expect in the next 13 weeks.",
     "stock_actions.csv": "What to expedite or postpone, and what is excess or dead.",
     "policies.parquet": "Each SKU's price, stock, order, status and reason.",
@@ -46,7 +49,8 @@ FILES = {
 class Publication:
     """A night's tables and manifest, and the ``training`` set whose sales its report draws.
 
-    The ``purchasing`` tables are published only as CSV, and only with orders.
+    The ``purchasing`` tables are published only as CSV, and only with orders. The report also
+    shows the ``unpublished`` tables, and the latest ``backtest``.
     """
 
     tables: Tables
@@ -54,11 +58,14 @@ class Publication:
     manifest: dict[str, Any]
     training: TrainingSet
     kind: Kind
+    unpublished: Tables
+    backtest: dict[str, Any] | None
 
     def report(self) -> str:
         """The page, which takes far longer to make than the rest takes to write."""
         tables = {n: PUBLISHED[n].read(PUBLISHED[n].typed(rows)) for n, rows in self.tables.items()}
-        return render_report(self.manifest, tables, self.training, self.kind)
+        shown = tables | self.purchasing | self.unpublished
+        return render_report(self.manifest, shown, self.training, self.kind, self.backtest)
 
     def write(self, folder: Path, report: str) -> None:
         """Write every file."""
@@ -68,7 +75,9 @@ class Publication:
         write_csv(folder / "policies.csv", self.tables["policies"])
         if self.kind.carries_stock:
             for name, table in self.purchasing.items():
-                write_csv(folder / f"{name}.csv", table)
+                write_csv(folder / f"{name}.csv", _with_cents(table))
+            orders = self.purchasing["purchase_orders"]
+            write_workbook(folder / "purchase_orders.xlsx", orders, self.training.date)
         write_json(folder / "manifest.json", self.manifest)
         (folder / "report.html").write_text(report, encoding="utf-8")
 
@@ -90,6 +99,10 @@ def publication(
     purchase_plan: pd.DataFrame,
     stock_actions: pd.DataFrame,
     override_record: pd.DataFrame,
+    price_effects: pd.DataFrame,
+    order_figures: pd.DataFrame,
+    last_orders: pd.DataFrame,
+    last_backtest: dict[str, Any] | None,
     limits: pd.DataFrame,
     gain: pd.DataFrame,
     observed_gain: pd.DataFrame,
@@ -152,9 +165,25 @@ def publication(
         "lines": {key: readings["orders"][key] for key in counts},
         "configuration": configuration,
     }
+    elasticities = evidence[["elasticity", "elasticity_error"]]
+    if config.model.estimator != "auto" and not config.kind.uses_paths:
+        elasticities = elasticities * np.nan  # The paper's estimators choose without them.
+    details = price_effects.join([elasticities, order_figures.set_index("sku")[["order_reason"]]])
+    unpublished = {"details": details, "last_orders": last_orders}
+    published = dict(zip(PUBLISHED, tables, strict=True))
     return Publication(
-        dict(zip(PUBLISHED, tables, strict=True)), purchasing, manifest, training, config.kind
+        published, purchasing, manifest, training, config.kind, unpublished, last_backtest
     )
+
+
+def _with_cents(table: pd.DataFrame) -> pd.DataFrame:
+    """Return a table whose money is text with two decimals, or more for a finer unit cost."""
+
+    def written(amount: float) -> str:
+        return "" if np.isnan(amount) else np.format_float_positional(amount, 10, min_digits=2)
+
+    money = table.filter(["unit_cost", "amount"]).astype(float)
+    return table.assign(**money.round({"amount": 2, "unit_cost": 10}).map(written))
 
 
 def _records(table: pd.DataFrame) -> list[dict[str, Any]]:

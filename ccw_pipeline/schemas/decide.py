@@ -83,15 +83,25 @@ _ORDER = {
     "excess_stock": (NUMBER, "The rest of the quantity: not needed, or not there, by that date."),
 }
 _ORDER_DATE = {"order_date": (DATE, "The first period in which it can be ordered.")}
+_ORDER_TERMS = {
+    "lead_time": (NUMBER, "The periods from an order to its arrival, as quoted."),
+    "pack_size": (NUMBER, "Empty if it has no pack."),
+    "min_order": (NUMBER, "The fewest units that can be ordered."),
+    "added_by_pack": (NUMBER, "The units of the order that round it to packs. Below 0 if down."),
+    "added_by_minimum": (NUMBER, "Those that bring it up to min_order."),
+    "added_by_supplier": (NUMBER, "Those for the supplier's minimum or order cost."),
+}
 _SECOND_LOOK = {"second_look": (TEXT, "Why the order deserves a second look, if it does.")}
 SECOND_LOOKS = Table("second_looks", "sku", {**SKU, **_SECOND_LOOK})
 LAST_ORDERS = Table("last_orders", "date sku", {
     **PERIOD,
     "quantity": (NUMBER, "The stock to hold on a recent real night that ordered the SKU."),
+    "order_quantity": (NUMBER, "What it ordered."),
     "arrival_date": _ORDER["arrival_date"],
 })
 ORDER_FIGURES = Table("order_figures", "sku", {
-    **SKU, **_ORDER, **_ORDER_DATE, "order_reason": (TEXT, "The sentences about the order."),
+    **SKU, **_ORDER, **_ORDER_DATE, **_ORDER_TERMS,
+    "order_reason": (TEXT, "The sentences about the order."),
 })
 POLICIES = Table("policies", "sku", {
     **PERIOD,
@@ -113,6 +123,7 @@ POLICIES = Table("policies", "sku", {
     **SET_BY,
     **_ORDER_DATE,
     **_SECOND_LOOK,
+    **_ORDER_TERMS,
 })
 PURCHASE_ORDERS = Table("purchase_orders", "sku", {
     **{n: POLICIES.columns[n] for n in ("supplier", "sku", "name", "order_quantity")},

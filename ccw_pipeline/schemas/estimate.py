@@ -31,6 +31,7 @@ SKU_TERMS = Table("sku_terms", "sku", {
     "last_price": (NUMBER, "The price paid then."),
     "odd_price": (FLAG, "That price was far from its others, and is not yet borne out."),
     "fresh_change": (NUMBER, "1 after a rise that is yet to be seen to work, -1 after a cut."),
+    "recent_sales": (NUMBER, "The units that it sold in the periods that returns are judged on."),
     "recent_units": (NUMBER, "Its mean sales in the recent periods without a promotion."),
     "recent_price": (NUMBER, "The mean price of those."),
     "usual_price": (NUMBER, "The price that stays: the current one, or its group's."),

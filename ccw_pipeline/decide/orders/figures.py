@@ -8,6 +8,7 @@ import pandas as pd
 
 from ccw_pipeline.estimate import TrainingSet
 from ccw_pipeline.method.arrays import TOLERANCE, Flags, Floats, cached
+from ccw_pipeline.method.newsvendor.lots import Lots
 from ccw_pipeline.method.newsvendor.shelf import Flows, Shelf
 from ccw_pipeline.method.newsvendor.value import DEEPEST_TAIL, Schedule
 from ccw_pipeline.reasons import Reason, Sentence, SetBy
@@ -22,7 +23,8 @@ class Projection:
     """Some SKUs of one horizon, with their ``chosen`` options and their shelves before those.
 
     ``paths`` go as far as the horizon, and the mean ``forecast`` a year beyond it. The ``terms``
-    also say which SKUs are ``dormant``, and the period of each one's ``first_order``.
+    also say which SKUs are ``dormant``, the period of each one's ``first_order``, and the
+    ``unrounded`` order that it would have without packs and minimums.
 
     The ``played`` shelves have the returns, and like the ``schedule`` the real lead times.
     """
@@ -77,10 +79,30 @@ class Projection:
             "excess_stock": excess,
             "days_of_cover": self._periods_of_cover() * step.days,
             "stockout_risk": np.where(self._is_counted, runs_out, np.nan),
+            "lead_time": self.terms["lead_time"].to_numpy(),
+            "pack_size": self.terms["pack_size"].where(self.terms["has_pack"]).to_numpy(),
+            "min_order": self.terms["min_order"].to_numpy(),
+            **self._additions(),
         }
         table = pd.DataFrame(figures)
         table["order_reason"] = self._reasons(table, promise)
         return ORDER_FIGURES.select(table)
+
+    def _additions(self) -> dict[str, Floats]:
+        """Return the units that its pack, its minimum and its supplier added to each order."""
+        by_supplier = self.chosen["added"].fillna(0).to_numpy()
+        own = self.chosen["order"].fillna(0).to_numpy() - by_supplier
+        is_cut = (self.chosen["quantity_set_by"] == SetBy.BUDGET.code).to_numpy()
+        unrounded = self.terms["unrounded"].to_numpy()
+        unrounded = np.where((own > 0) & ~is_cut & (unrounded > 0), unrounded, own)
+        in_packs = Lots(self.terms["pack_size"].to_numpy(), np.zeros(len(own))).up(unrounded)
+        is_minimum = in_packs < self.terms["min_order"].to_numpy()
+        by_minimum = np.maximum(own - in_packs, 0) * is_minimum
+        return {
+            "added_by_pack": np.round(own - by_minimum - unrounded, 9),
+            "added_by_minimum": np.round(by_minimum, 9),
+            "added_by_supplier": by_supplier,
+        }
 
     def _excess(self) -> Floats:
         """Return the units that protect no sale before the next arrival.
@@ -192,5 +214,5 @@ def _sentences(sku: Any, promise: str) -> str:
         reasons.append(Reason.WILL_EXPIRE)
     if sku.shelf_life < sku.review:
         reasons.append(Reason.SHORT_SHELF_LIFE)
-    packs = f", in packs of {sku.pack_size:,.10g}" if sku.pack_size not in (0, 1) else ""
+    packs = f", in packs of {sku.pack_size:,.10g}" if sku.has_pack and sku.pack_size != 1 else ""
     return " ".join(each.say(**sku._asdict(), promise=promise, packs=packs) for each in reasons)

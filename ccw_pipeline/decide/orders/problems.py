@@ -1,5 +1,6 @@
 """The orders' problems of a batch: each candidate's paths of demand, set against its shelf."""
 
+import copy
 from collections.abc import Iterator
 from functools import cached_property
 
@@ -19,6 +20,7 @@ from ccw_pipeline.decide.orders.terms import (
     order_terms,
     schedule,
     shelf_of,
+    smallest_amount,
     with_real_lead_times,
 )
 from ccw_pipeline.decide.problems import Problems
@@ -198,6 +200,7 @@ class OrderProblems(Problems):
         today = {
             "dormant": self.demand.is_dormant(chosen),
             "first_order": next_order * ~is_order_day,
+            "unrounded": self._unrounded_orders(chosen),
         }
         projection = Projection(
             training=rows,
@@ -211,6 +214,20 @@ class OrderProblems(Problems):
             forecast=np.hstack([mean, self.demand.later(chosen)]),
         )
         return projection.figures(" and the ".join(self.risks)), projection.stock()
+
+    def _unrounded_orders(self, chosen: pd.DataFrame) -> Floats:
+        """Return what each SKU would order without its pack and minimum, or NaN if that is moot."""
+        own = self.order_terms.iloc[self.places(chosen)]
+        has_lots = (own["has_pack"] | (own["min_order"] > 0)).to_numpy()
+        is_rounded = has_lots & (chosen["order"] > 0).to_numpy()
+        orders = np.full(len(chosen), np.nan)
+        if is_rounded.any():
+            loose = copy.copy(self)
+            step = smallest_amount(self.training.skus)
+            loose.order_terms = self.order_terms.assign(pack_size=step, min_order=0.0)
+            problem = loose.of(chosen[is_rounded], {})
+            orders[is_rounded] = problem.solve(problem.terms).quantity
+        return orders
 
     @staticmethod
     def allowed(policies: pd.DataFrame, training: TrainingSet, config: Config) -> dict[str, Flags]:

@@ -21,7 +21,8 @@ def order_terms(training: TrainingSet, config: Config) -> pd.DataFrame:
     """Return each SKU's terms: from the SKU table, or else the settings, or else its cost.
 
     The columns are the numeric keys of ``[replenishment]``, the ``waste_cost`` of a unit thrown
-    out, and whether a lost sale also costs its margin (``loses_margin``).
+    out, whether a lost sale also costs its margin (``loses_margin``), and whether it ``has_pack``.
+    Without one, its pack is its ``smallest_amount``.
     """
     skus = training.skus
     settings = config.order_terms
@@ -45,11 +46,16 @@ def order_terms(training: TrainingSet, config: Config) -> pd.DataFrame:
         shortage_cost=shortage,
         waste_cost=skus["cost"].fillna(shortage),
         loses_margin=loses_margin,
-        pack_size=terms["pack_size"]
-        .where(terms["pack_size"] > 0)
-        .fillna(skus["whole"].astype(float)),
+        has_pack=terms["pack_size"] > 0,
+        pack_size=terms["pack_size"].where(terms["pack_size"] > 0, smallest_amount(skus)),
         shelf_life=terms["shelf_life"].fillna(np.inf),
     )
+
+
+def smallest_amount(skus: pd.DataFrame) -> pd.Series:
+    """Return a unit or, for weighed goods, the third significant digit of their best period."""
+    magnitude = np.floor(np.log10(skus["most_sold"].where(skus["most_sold"] > 0, 1)))
+    return (10 ** (magnitude - 2)).clip(upper=1).mask(skus["whole"], 1.0)
 
 
 def lots_of(terms: pd.DataFrame) -> Lots:

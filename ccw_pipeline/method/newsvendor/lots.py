@@ -63,4 +63,4 @@ class Lots:
 
     def _packs(self, quantity: Floats, rounded: Any) -> Floats:
         size = np.where(self.pack > 0, self.pack, 1)
-        return np.where(self.pack > 0, size * rounded(quantity / size), quantity)
+        return np.where(self.pack > 0, np.round(size * rounded(quantity / size), 9), quantity)

@@ -17,15 +17,30 @@ from ccw_pipeline.config.kinds import Kind
 from ccw_pipeline.estimate import TrainingSet
 from ccw_pipeline.evaluate import summarise_orders
 from ccw_pipeline.publish.report import wording
-from ccw_pipeline.publish.report.listing import by_importance, listing
+from ccw_pipeline.publish.report.buying import cash_by_week, todays_orders
+from ccw_pipeline.publish.report.lists import by_importance, catalogue, lists
+from ccw_pipeline.publish.report.rivals import rival_curves
 from ccw_pipeline.publish.report.sheets import CAPTIONS, HISTORY_PERIODS, Sheets
 from ccw_pipeline.publish.report.track import backfill_command, track_record
+from ccw_pipeline.schemas import POLICIES
 from ccw_pipeline.tables import Tables, among
 from ccw_pipeline.wording import counted
 
 HERE = Path(__file__).parent
-SCRIPTS = ("dom", "chart", "table", "sku", "record", "main")
-CHANGES_SHOWN, LIKELY = 8, 0.5
+SCRIPTS = (
+    "dom",
+    "address",
+    "chart",
+    "search",
+    "download",
+    "orders",
+    "lists",
+    "sku",
+    "record",
+    "quarter",
+    "main",
+)
+CHANGES_SHOWN = 8
 BUDGET, LEAST_FOR_SHEETS = 4_500_000, 1_000_000
 """Bytes for the table and the sheets together, and for the sheets however long the table is."""
 SHEETS_PER_PACK = 100
@@ -34,25 +49,43 @@ MOST_POINTS = 2_000_000
 
 
 def render_report(
-    manifest: dict[str, Any], tables: Tables, training: TrainingSet, kind: Kind
+    manifest: dict[str, Any],
+    tables: Tables,
+    training: TrainingSet,
+    kind: Kind,
+    backtest: dict[str, Any] | None = None,
 ) -> str:
-    """The report of a publication that was decided from ``training``."""
-    ranked = by_importance(tables["policies"], tables["curves"], training.skus["revenue"])
-    policies = htmlsafe_json_dumps(listing(ranked), separators=(",", ":"), ensure_ascii=False)
+    """Return the report of a publication that was decided from ``training``."""
+    date = dt.date.fromisoformat(manifest["date"])
+    ranked = by_importance(tables, training.skus["revenue"])
+    listings = lists(ranked, tables, training)
+    buying = None
+    if ranked["arrival_date"].notna().any():
+        buying = todays_orders(ranked, tables["purchase_orders"], manifest["suppliers"])
+    content = {
+        "skus": catalogue(ranked),
+        "lists": listings,
+        "orders": buying["orders"] if buying else [],
+    }
+    policies = htmlsafe_json_dumps(content, separators=(",", ":"), ensure_ascii=False)
     room = max(BUDGET - len(policies.encode()), LEAST_FOR_SHEETS)
     recent = training.recent(HISTORY_PERIODS)
     drawn = ranked[(recent.skus["periods"][ranked["sku"]].cumsum() <= MOST_POINTS).to_numpy()]
     history = recent.take(among(recent.skus.index, drawn["sku"])).rows
-    packs = _packs(Sheets(manifest, tables | {"policies": drawn}, history), room)
+    packs = _packs(Sheets(manifest, tables | {"policies": POLICIES.select(drawn)}, history), room)
     return template("report.html").render(
         manifest=manifest,
-        date=dt.date.fromisoformat(manifest["date"]),
+        date=date,
         summary=manifest["summary"],
         settings=manifest["configuration"],
         period=manifest["configuration"]["data"]["period"],
         changes=ranked[ranked["changed"]].head(CHANGES_SHOWN).to_dict("records"),
         kind=kind,
-        orders=_orders(ranked) if ranked["arrival_date"].notna().any() else None,
+        orders=buying,
+        lists=listings,
+        cash=cash_by_week(tables["purchase_plan"], date),
+        backtest=backtest,
+        backtest_plot=_backtest_plot(backtest),
         priced=tables["policies"]["current_price"].notna().any(),
         order_record=summarise_orders(tables["order_record"]).to_dict("records"),
         last_sale=training.past.dates.max(),
@@ -64,25 +97,10 @@ def render_report(
     )
 
 
-def _orders(ranked: pd.DataFrame) -> dict[str, Any]:
-    """What to buy, the dearest first, and what is likely to run out before it arrives."""
-    ranked = ranked.assign(
-        amount=ranked["order_quantity"] * ranked["cost"].mask(ranked["assumed_cost"])
-    )
-    lines = ranked[ranked["order_quantity"] > 0].sort_values(
-        ["amount", "order_quantity"], ascending=False
-    )
-    short = ranked[ranked["stockout_risk"] >= LIKELY].sort_values(
-        "demand_to_cover", ascending=False
-    )
-    return {
-        "lines": lines.head(CHANGES_SHOWN).to_dict("records"),
-        "count": len(lines),
-        "amount": lines["amount"].sum(skipna=False),
-        "short": short.head(CHANGES_SHOWN).to_dict("records"),
-        "short_count": len(short),
-        "uncounted": int((ranked["quantity"].notna() & ranked["on_hand"].isna()).sum()),
-    }
+def _backtest_plot(backtest: dict[str, Any] | None) -> dict[str, Any] | None:
+    """Return what the page draws of a backtest, if that had any demand."""
+    scores = pd.DataFrame(backtest["scores"] if backtest else {"fill_rate": []})
+    return rival_curves(scores) if scores["fill_rate"].notna().any() else None
 
 
 def _packs(sheets: Sheets, room: int) -> list[str]:

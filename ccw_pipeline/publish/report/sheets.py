@@ -4,6 +4,7 @@ Tables on a sheet are already text, with their headings as the first row. ``curv
 and ``forecast`` are columns of numbers, with None for a missing one.
 """
 
+import datetime as dt
 from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
@@ -48,6 +49,7 @@ class Sheets:
         self, manifest: dict[str, Any], tables: dict[str, pd.DataFrame], history: pd.DataFrame
     ) -> None:
         self._period = manifest["configuration"]["data"]["period"]
+        self._date = dt.date.fromisoformat(manifest["date"])
         self._budgeted = manifest["configuration"]["limits"]["budget"] is not None
         self.skus = pd.Index(tables["policies"]["sku"])
         days = tables["cluster_days"]
@@ -99,7 +101,7 @@ class Sheets:
                     else ()
                 ),
             ],
-            "facts": _facts(policy),
+            "facts": _facts(policy, self._period),
             "promises": _promises(promises),
             "required": [
                 [each["constraint"], wording.title(each["constraint"]), each["enforced"]]
@@ -109,7 +111,7 @@ class Sheets:
             "curve": curve,
             "history": history,
             "forecast": forecast,
-            "order": _order(policy),
+            "order": _order(policy, forecast, self._date),
             "cluster": [] if has_paths else _cluster(sku, days),
             "cluster_note": self._cluster_note(policy, curve, len(days["date"]) * (not has_paths)),
             "paths": _paths(sku, days, self._period) if has_paths else [],
@@ -169,39 +171,82 @@ def _rows(columns: Columns) -> list[dict[str, Any]]:
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
-def _facts(policy: dict[str, Any]) -> dict[str, str]:
-    ordered = policy["arrival_date"]
+def _facts(policy: dict[str, Any], period: str) -> dict[str, str]:
+    """Return the figures at the top of the sheet, by their labels."""
+    is_order = bool(policy["arrival_date"])
+    is_awaited = bool(policy["order_quantity"]) or (is_order and policy["on_hand"] is None)
+    supplier = policy["supplier"]
+    lead_time = policy["lead_time"]
     facts = {
+        "Supplier": supplier if isinstance(supplier, str) else wording.MISSING,
+        "Lead time": counted(lead_time, period) if is_known(lead_time) else wording.MISSING,
+        "Pack": units(policy["pack_size"]),
+        "Minimum order": units(policy["min_order"] or None),
+        "Stock to hold": units(None if is_order else policy["quantity"]),
+        "To order": units(policy["order_quantity"]),
+        "Arrives": policy["arrival_date"] if is_order and is_awaited else wording.MISSING,
+        "Days of cover": wording.tenths(policy["days_of_cover"]),
+        "Chance of running out first": percent(policy["stockout_risk"]),
         "Current price": price(policy["current_price"]),
         "Recommended price": price(policy["price"]),
-        "Stock to hold": units(None if ordered else policy["quantity"]),
-        "To order": units(policy["order_quantity"]),
-        "Arrives": ordered or wording.MISSING,
-        "Days of cover": wording.written(policy["days_of_cover"], ",.1f"),
-        "Chance of running out first": percent(policy["stockout_risk"]),
         "Expected profit (model-based)": money(policy["expected_profit"]),
         "Unit cost (assumed)" if policy["assumed_cost"] else "Unit cost": price(policy["cost"]),
     }
     return {label: text for label, text in facts.items() if text != wording.MISSING}
 
 
-def _order(policy: dict[str, Any]) -> list[list[str]]:
-    """The order as a buyer would add it up."""
+def _order(policy: dict[str, Any], forecast: Columns, date: dt.date) -> list[list[str]]:
+    """Return the order as a buyer would add it up.
+
+    What the terms added is taken out of the excess first, and then out of the safety stock.
+    """
     if not (policy["arrival_date"] and is_known(policy["quantity"])):
         return []
-    lines = {
-        "Demand until the next order arrives": policy["demand_to_cover"],
-        "+ Safety stock": policy["safety_stock"],
-        "+ Excess": policy["excess_stock"] or None,
-        "= Stock to have, with what is on order": policy["quantity"],
-        "− On hand": policy["on_hand"],
-        "− On order": policy["on_order"] if is_known(policy["on_hand"]) else None,
-        "= To order": policy["order_quantity"],
+    additions = {
+        "+ To make whole packs": policy["added_by_pack"],
+        "+ To reach the minimum order": policy["added_by_minimum"],
+        "+ For the supplier's minimum or order cost": policy["added_by_supplier"],
     }
+    additions = {label: added for label, added in additions.items() if added}
+    added = sum(additions.values())
+    target = policy["quantity"] - added
+    excess = max((policy["excess_stock"] or 0) - max(added, 0), 0)
+    demand = policy["demand_to_cover"]
+    after_arrival = min(_demand_after_arrival(policy, forecast, date), demand)
+    is_counted = is_known(policy["on_hand"])
+    lines = {
+        "Demand in the lead time": demand - after_arrival,
+        "+ Demand from then until the next order arrives": after_arrival,
+        "+ Safety stock": target - demand - excess,
+        "+ Excess": excess or None,
+        "= Stock to have, with what is on order": target,
+        "− On hand": policy["on_hand"],
+        "− On order": policy["on_order"] if is_counted else None,
+        "= Needed": policy["order_quantity"] - added if is_counted and additions else None,
+        **additions,
+        "= To order" if is_counted else "= To order up to": (
+            policy["order_quantity"] if is_counted or not additions else policy["quantity"]
+        ),
+    }
+    decimals = 1 if demand >= 1 else 3
     return [
         ["", "Units"],
-        *([label, units(round(x, 1))] for label, x in lines.items() if is_known(x)),
+        *(
+            [label, units(value if label.startswith("= To") else round(value, decimals))]
+            for label, value in lines.items()
+            if is_known(value)
+        ),
     ]
+
+
+def _demand_after_arrival(policy: dict[str, Any], forecast: Columns, date: dt.date) -> float:
+    """Return the mean demand from an order's arrival until the next one's, if that is known."""
+    arrival, following = (
+        (dt.date.fromisoformat(policy[name] or str(dt.date.max)) - date).days
+        for name in ("arrival_date", "next_arrival_date")
+    )
+    periods = zip(forecast["days_ahead"], forecast["mean"], strict=True)
+    return sum(mean for ahead, mean in periods if arrival <= ahead < following)
 
 
 def _promises(promises: list[dict[str, Any]]) -> list[list[str]]:

@@ -64,6 +64,16 @@ def units(value: float | None) -> str:
     return written(value, "z,.3f").rstrip("0").rstrip(".")
 
 
+def signed_units(value: float | None) -> str:
+    """A change in a count or quantity, with its sign."""
+    return written(value, "+z,.3f").rstrip("0").rstrip(".")
+
+
+def tenths(value: float | None) -> str:
+    """A number to one decimal."""
+    return written(value, "z,.1f")
+
+
 def percent(value: float | None) -> str:
     """A share, which is never rounded up to 100%."""
     return ">99.9%" if value is not None and 0.9995 <= value < 1 else written(value, "z.1%")

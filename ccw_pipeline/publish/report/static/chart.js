@@ -43,10 +43,11 @@ const MARKS = {
   line: ({ ys }, xs, scale) => [svg("path", { d: path(xs, ys, scale) })],
   dots: ({ ys, size = 2.5 }, xs, { x, y }) =>
     ys.map((value, at) => value !== null && svg("circle", { cx: x(xs[at]), cy: y(value), r: size })),
-  bars({ ys }, xs, { x, y }) {
-    const gap = Math.min(...xs.slice(1).map((next, at) => x(next) - x(xs[at])), 20);
+  bars({ ys, base, widest = 20 }, xs, { x, y }) {
+    const gap = Math.min(...xs.slice(1).map((next, at) => x(next) - x(xs[at])), widest);
     const width = Math.max(0.8 * gap, 1);
-    const bar = (value, at) => ({ x: x(xs[at]) - width / 2, y: y(value), width, height: y(0) - y(value) });
+    const bar = (value, at, below = base?.[at] ?? 0) =>
+      ({ x: x(xs[at]) - width / 2, y: y(below + value), width, height: y(below) - y(below + value) });
     return ys.map((value, at) => value > 0 && svg("rect", bar(value, at)));
   },
   band({ low, high }, xs, { x, y }) {
@@ -63,26 +64,39 @@ const MARKS = {
 /**
  * A figure of `layers` over ascending `xs`, which are prices, or days if `dates` is set.
  * A layer names its `mark` and CSS `style`. With a `label` it enters the legend and the tooltips.
+ * It may have `xs` of its own, or be measured on a `second` axis, at the right.
+ * The ranges `across` and `up`, and the `ticks` across, follow from the values unless they are given.
  */
-function chart({ title, xs, layers, dates = false, shares = false, zero = false, height = 190 }) {
+function chart({ title, xs, layers, dates = false, shares = false, zero = false, height = 190, ...given }) {
   const write = shares ? percent : number;
-  const across = dates
+  const across = given.across ?? (dates
     ? [xs[0] - 0.6, xs.at(-1) + 0.6]
-    : extent([...xs, ...layers.map((layer) => layer.at ?? null)], 0.04);
-  const values = layers.flatMap((layer) => layer.ys ?? layer.value ?? (shares ? [] : layer.high) ?? []);
-  const up = extent(zero ? [0, ...values] : values, 0.08);
-  if (shares) up[1] = Math.min(up[1], 1.005);
+    : extent([...xs, ...layers.map((layer) => layer.at ?? null)], 0.04));
+
+  function range(some) {
+    const values = some.flatMap((layer) => layer.ys ?? layer.value ?? (shares ? [] : layer.high) ?? []);
+    const [low, high] = extent(zero ? [0, ...values] : values, 0.08);
+    return [low, shares ? Math.min(high, 1.005) : high];
+  }
+  const seconds = layers.filter((layer) => layer.second);
+  const up = given.up ?? range(layers.filter((layer) => !layer.second));
+  const secondUp = range(seconds);
   const levels = roundTicks(up, height / 30);
+  const secondLevels = seconds.length ? roundTicks(secondUp, height / 30) : [];
+  const room = (values) => 12 + 7 * Math.max(0, ...values.map((level) => write(level).length));
 
   function draw(width) {
-    const left = Math.max(48, 12 + 7 * Math.max(...levels.map((level) => write(level).length)));
-    const [right, top, bottom] = [width - 12, 6, height - 22];
+    const left = Math.max(48, room(levels));
+    const [right, top, bottom] = [width - room(secondLevels), 6, height - 22];
     const x = (value) => left + ((right - left) * (value - across[0])) / (across[1] - across[0]);
-    const y = (value) =>
-      Math.min(Math.max(bottom - ((bottom - top) * (value - up[0])) / (up[1] - up[0]), top), bottom);
+    const axis = ([low, high]) => (value) =>
+      Math.min(Math.max(bottom - ((bottom - top) * (value - low)) / (high - low), top), bottom);
+    const [y, secondY] = [axis(up), axis(secondUp)];
     const scale = { x, y, top, bottom, spans: cells(xs, across) };
     const long = across[1] - across[0] > 330;
-    const ticks = roundTicks(across, width / (long ? 110 : 80)).filter((tick) => !dates || tick % 1 === 0);
+    const most = width / (long ? 110 : 80);
+    const ticks = given.ticks?.filter((_, at) => at % Math.ceil(given.ticks.length / most) === 0)
+      ?? roundTicks(across, most).filter((tick) => !dates || tick % 1 === 0);
     const tickText = dates ? (long ? isoDate : shortDate) : number;
     const label = (at) => [
       dates ? isoDate(xs[at]) : `Price ${number(xs[at])}`,
@@ -97,11 +111,14 @@ function chart({ title, xs, layers, dates = false, shares = false, zero = false,
       { viewBox: `0 0 ${width} ${height}`, role: "img", "aria-label": title },
       levels.map((level) => svg("path", { class: "gridline", d: `M${left},${y(level)}H${right}` })),
       levels.map((level) => svg("text", { x: left - 8, y: y(level) + 4, "text-anchor": "end" }, write(level))),
+      secondLevels.map((level) => svg("text", { class: "second", x: right + 8, y: secondY(level) + 4 }, write(level))),
       ticks
         .filter((tick) => x(tick) + 3.5 * tickText(tick).length < width)
         .map((tick) => svg("text", { x: x(tick), y: height - 5, "text-anchor": "middle" }, tickText(tick))),
-      layers.map((layer) =>
-        svg("g", { class: `${layer.mark} ${layer.style}` }, MARKS[layer.mark](layer, xs, scale))),
+      layers.map((layer) => {
+        const marks = MARKS[layer.mark](layer, layer.xs ?? xs, layer.second ? { ...scale, y: secondY } : scale);
+        return svg("g", { class: `${layer.mark} ${layer.style}` }, marks);
+      }),
       svg("g", { class: "tips" }, tips),
     );
   }

@@ -23,3 +23,8 @@ function textTable([headings, ...rows]) {
   const parts = [html("thead", {}, row("th")(headings)), html("tbody", {}, rows.map(row("td")))];
   return html("div", { class: "scroll" }, html("table", {}, parts));
 }
+
+/** The entries of a definition list, from pairs of a label and its text. */
+function factsOf(pairs) {
+  return pairs.map(([label, text]) => html("div", {}, html("dt", {}, label), html("dd", { class: "id" }, text)));
+}

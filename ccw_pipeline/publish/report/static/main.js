@@ -1,21 +1,36 @@
-// The address names the chosen SKU, so a link can point at one and Back returns to the table.
+// Showing the view that the address names.
 
-function rowInAddress() {
-  const sku = new URLSearchParams(location.hash.slice(1)).get("sku");
-  return policies.sku.indexOf(sku);
+let cameFrom = "";
+
+async function followAddress(isNavigation) {
+  const { view: asked, sku } = place();
+  const sections = [...document.querySelectorAll("main > [data-view]")];
+  const isKnown = Object.hasOwn(lists, asked) || (asked !== "list" && sections.some(({ dataset }) => dataset.view === asked));
+  const view = isKnown ? asked : "today";
+  const kind = Object.hasOwn(lists, view) ? "list" : view;
+  document.body.dataset.view = view;
+  for (const section of sections) section.hidden = section.dataset.view !== kind;
+  for (const link of document.querySelectorAll("nav a")) link.ariaCurrent = link.hash === linkTo({ view }) ? "page" : null;
+
+  if (kind === "list") showList();
+  if (kind === "today" && orders.length) showTotals();
+  if (kind === "sku") await showSku(sku);
+  if (isNavigation) {
+    scrollTo(0, 0);
+    sections.find(({ hidden }) => !hidden).focus({ preventScroll: true });
+  }
 }
 
-async function followAddress() {
-  const row = rowInAddress();
-  if (row < 0) return;
-  await showSku(row);
-  byId("sku").focus({ preventScroll: true });
-  byId("sku").scrollIntoView();
-}
-
-startTable();
+startOrders(drawRows);
+startLists();
 drawRecord();
-addEventListener("hashchange", followAddress);
-addEventListener("click", ({ target }) => target.hash === location.hash && followAddress());
-if (rowInAddress() >= 0) followAddress();
-else if (policies.sku.length) showSku(0);
+drawBacktest();
+drawQuarter();
+addEventListener("hashchange", ({ oldURL }) => {
+  const before = new URL(oldURL).hash;
+  if (!new URLSearchParams(before.slice(1)).has("sku")) cameFrom = before || linkTo({ view: "today" });
+  byId("back").href = cameFrom || linkTo({ view: "skus" });
+  followAddress(true);
+});
+await followAddress(false);
+document.body.dataset.ready = "";

@@ -26,3 +26,22 @@ function drawRecord() {
     if (record.dates.length > 1) places[at].append(...recordCharts(record, at === 0 && hasRivals));
   });
 }
+
+/** The latest backtest: each rival's best fill rate for an amount of stock, and ours. */
+function drawBacktest() {
+  const { backtest: plot } = embedded("plots");
+  if (!plot) return;
+  const inView = ([held, rates]) => {
+    const kept = [...held.keys()].filter((at) => held[at] <= plot.held[1] && rates[at] >= plot.fill_rates[0]);
+    return { xs: kept.map((at) => held[at]), ys: kept.map((at) => rates[at]) };
+  };
+  const layers = [
+    ...plot.rivals.flatMap(({ method, title, curve, settings }) => [
+      { mark: "line", style: method, label: title, ...inView(curve) },
+      { mark: "dots", style: `${method} dim`, ...inView(settings) },
+    ]),
+    { mark: "point", style: "ccw", label: "CCW", at: plot.ours[0], value: plot.ours[1] },
+  ];
+  const title = `Fill rate against ${plot.axis.toLowerCase()}`;
+  byId("backtest-chart").append(chart({ title, xs: [], across: plot.held, up: plot.fill_rates, shares: true, layers, height: 280 }));
+}

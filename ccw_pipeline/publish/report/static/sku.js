@@ -18,44 +18,49 @@ function explainCommand(sku) {
 const only = (values, keep) => values.map((value, at) => (keep(at) ? value : null));
 const note = (text) => html("p", { class: "note" }, text);
 
-/** A mean with its bands, over the periods ahead. It follows `before` points of history. */
-function fan(forecast, before, mean, label, bands) {
-  const later = (values) => [...Array(before).fill(null), ...values];
-  const band = ([low, high, name]) =>
-    ({ mark: "band", style: "model", label: name, low: later(forecast[low]), high: later(forecast[high]) });
-  return [...bands.map(band), { mark: "line", style: "model", label, ys: later(forecast[mean]) }];
+const LEAST_HISTORY = 56;
+
+/** The last periods of a history: enough to judge the forecast by, and few enough to see that. */
+function recent(history, forecast) {
+  const count = forecast.stock ? Math.max(LEAST_HISTORY, 3 * forecast.mean.length) : Infinity;
+  return Object.fromEntries(Object.entries(history).map(([name, values]) => [name, values.slice(-count)]));
 }
 
-const daysAhead = (forecast) => forecast.days_ahead.map((ahead) => dayOf(sheets.date) + ahead);
-
-function orderPanel({ order, forecast }) {
-  if (!order.length) return [];
-  if ((forecast.stock?.[0] ?? null) === null) return [textTable(order)];
-  const layers = [
-    { mark: "bars", style: "chosen", label: "Arriving", ys: forecast.arriving },
-    ...fan(forecast, 0, "stock", "Mean", [["stock_q10", "stock_q90", "80% range"]]),
-  ];
-  const over = { xs: daysAhead(forecast), dates: true, zero: true, height: 150 };
-  return [textTable(order), chart({ title: "Projected stock, without further orders", ...over, layers })];
-}
-
+/** Sales, their forecast, and on a second axis the stock that they would leave. */
 function historyCharts({ history, forecast }) {
-  const { quantity, price, sold_out: soldOut, price_carried: carried } = history;
+  const { quantity, price, days_ago: ago, sold_out: soldOut, price_carried: carried } = recent(history, forecast);
   if (!quantity.length) return [];
-  const over = { xs: history.days_ago.map((ago) => dayOf(sheets.date) - ago), dates: true };
+  const today = dayOf(sheets.date);
+  const past = ago.map((days) => today - days);
+  const xs = [...past, ...forecast.days_ahead.map((days) => today + days)];
+  const later = (name) => [...past.map(() => null), ...forecast[name]];
+  const band = (style, low, high, label) => ({ mark: "band", style, label, low: later(low), high: later(high) });
+  const demand = () => [
+    band("model", "q10", "q90", "50% and 80% ranges"),
+    band("model", "q25", "q75"),
+    { mark: "line", style: "model", label: "Forecast", ys: later("mean") },
+  ];
+  const stock = () => [
+    { mark: "bars", style: "chosen dim", label: "Arriving", ys: later("arriving") },
+    band("stock", "stock_q10", "stock_q90"),
+    { mark: "line", style: "stock", label: "Stock, without further orders (right axis)", ys: later("stock") },
+  ];
+  const hasStock = (forecast.stock?.[0] ?? null) !== null;
   const sales = [
-    { mark: "bars", style: "seen", label: "Sold", legend: false, ys: quantity },
+    { mark: "bars", style: "seen", label: "Sold", ys: quantity },
     soldOut.includes(1) && { mark: "bars", style: "bad", label: "Sold out", ys: only(quantity, (at) => soldOut[at]) },
-    ...(forecast.mean.length ? fan(forecast, quantity.length, "mean", "Forecast", [["q10", "q90", "50% and 80% ranges"], ["q25", "q75"]]) : []),
+    ...(hasStock ? stock().map((layer) => ({ ...layer, second: true })) : []),
+    ...(forecast.mean.length ? demand() : []),
   ];
   const prices = [
     { mark: "line", style: "seen", label: "Price", legend: false, ys: price },
     { mark: "dots", style: "seen", size: 1.6, ys: only(price, (at) => !carried[at]) },
     carried.includes(1) && { mark: "shade", style: "faint", label: "No sale: carried forward", where: carried },
   ];
+  const title = hasStock ? "Units sold, and the stock ahead" : "Units sold";
   return [
-    chart({ title: "Units sold", xs: [...over.xs, ...daysAhead(forecast)], dates: true, layers: sales.filter(Boolean), zero: true, height: 170 }),
-    price.at(-1) !== null && chart({ title: "Price charged", ...over, layers: prices.filter(Boolean), height: 120 }),
+    chart({ title, xs, dates: true, layers: sales.filter(Boolean), zero: true, height: 230 }),
+    price.at(-1) !== null && chart({ title: "Price charged", xs: past, dates: true, layers: prices.filter(Boolean), height: 110 }),
   ].filter(Boolean);
 }
 
@@ -107,28 +112,30 @@ function reliability(sheet) {
 
 const PANELS = {
   history: historyCharts,
-  order: orderPanel,
+  order: ({ order }) => (order.length ? [textTable(order)] : []),
   curve: profitChart,
   promises: reliability,
   cluster: ({ cluster, cluster_note: text }) => (cluster.length ? [textTable(cluster), note(text)] : []),
   paths: ({ paths, paths_note: text }) => (paths.length ? [textTable(paths), note(text)] : []),
 };
 
-let chosenRow;
+async function showSku(sku) {
+  const row = skus.sku.indexOf(sku);
+  const sheet = row < 0 ? null : await sheetOf(row);
+  if (sku !== place().sku) return;
+  byId("sku-id").textContent = sku;
+  byId("sku-name").textContent = skus.name[row] ?? "";
+  byId("sku-status").replaceChildren(row < 0 ? "" : statusTag(row));
+  byId("sku-search").href = linkTo({ view: "skus", search: sku });
+  byId("sku-unknown").hidden = row >= 0;
+  byId("sku-known").hidden = row < 0;
+  if (row < 0) return;
 
-async function showSku(row) {
-  chosenRow = row;
-  const sheet = await sheetOf(row);
-  if (row !== chosenRow) return;
-  const facts = sheet ? Object.entries(sheet.facts) : policies.figures.map((f) => [f.heading, f.cells[row]]);
-  byId("sku-id").textContent = policies.sku[row];
-  byId("sku-name").textContent = policies.name[row];
-  byId("sku-status").replaceChildren(statusTag(row));
+  const figures = lists.skus.columns.filter(({ kind }) => ["figure", "supplier"].includes(kind));
+  const facts = sheet ? Object.entries(sheet.facts) : figures.map((each) => [each.heading, textOf(lists.skus, each, row)]);
   byId("sku-reason").textContent = [reasonOf(row), ...(sheet?.cautions ?? [])].join(" ");
-  byId("sku-command").textContent = explainCommand(policies.sku[row]);
-  byId("sku-facts").replaceChildren(
-    ...facts.map(([label, text]) => html("div", {}, html("dt", {}, label), html("dd", {}, text))),
-  );
+  byId("sku-command").textContent = explainCommand(sku);
+  byId("sku-facts").replaceChildren(...factsOf(facts));
   byId("sku-absent").hidden = Boolean(sheet);
   for (const [name, draw] of Object.entries(PANELS)) {
     const [panel, content] = [byId(`sku-${name}`), sheet ? draw(sheet) : []];
