@@ -12,7 +12,7 @@ from ccw_pipeline.method.arrays import Floats
 from ccw_pipeline.reasons import Reason
 from ccw_pipeline.tables import Tables
 
-DISAGREEMENT, SELECTION_ERROR = 2.5, 0.15  # By judgement.
+DISAGREEMENT, SELECTION_ERROR = 3.0, 0.15  # By judgement: the test is repeated every night.
 """Our moves overrule history beyond so many standard errors, of which the second is the least."""
 
 
