@@ -8,7 +8,7 @@ from tests.support import ccw
 gc.set_threshold(50_000)  # Collecting among Dagster's and dbt's objects is a tenth of the time.
 # dbt inspects its stack seven times a run, and would search all modules for a worker's own frames.
 inspect.modulesbyfile["<string>"] = "__main__"
-SHARED_HOMES = {"sample_home", "hostile_home", "unaffordable_home"}
+SHARED_HOMES = {"sample_home", "hostile_home", "unaffordable_home", "orders_home"}
 
 
 @pytest.hookimpl(tryfirst=True)

@@ -142,7 +142,7 @@ def summarise_night(project: Project, date: dt.date) -> None:
         if (total := gain.get("sum_of_changes")) is not None:
             lines.append(
                 f"    That is a usual period's gross margin. The changes' own figures add up to "
-                f"{total:,.2f}, and periods that did not choose them correct that."
+                f"{total:,.2f}, before a check on periods that did not choose the prices."
             )
     if (orders := folder / "purchase_orders.csv").exists():
         lines.append(f"  To order: {counts['orders']:,} SKUs, listed in {orders}")

@@ -3,7 +3,7 @@ import shutil
 import pandas as pd
 import pytest
 
-from tests.publish.publications import HOSTILE_IDS
+from tests.publish.publications import HOSTILE_IDS, ORDER_DATE, wholesaler
 from tests.support import ccw, shop_sales, write_shop
 
 TWO_PROMISES = """
@@ -43,6 +43,21 @@ def unaffordable_home(tmp_path_factory):
     return folder / "home"
 
 
+@pytest.fixture(scope="session")
+def orders_home(tmp_path_factory):
+    """A wholesaler's replayed date and two nights, the second after a backtest."""
+    folder = tmp_path_factory.mktemp("wholesaler")
+    flags = wholesaler(folder)
+    ccw("backfill", *flags, "--from", "2024-02-28", "--to", "2024-02-28")
+    sales = pd.read_csv(folder / "sales.csv", dtype=str)
+    sales[sales["day"] < "2024-02-29"].to_csv(folder / "sales.csv", index=False)
+    ccw("run", *flags, "--date", "2024-02-29")
+    sales.to_csv(folder / "sales.csv", index=False)
+    ccw("backtest", *flags, "--from", "2024-02-22")
+    ccw("run", *flags, "--date", ORDER_DATE)
+    return folder / "home"
+
+
 @pytest.fixture(scope="module")
 def browser():
     playwright = pytest.importorskip("playwright.sync_api", reason="Playwright is not installed")
@@ -66,7 +81,7 @@ def visit(browser):
         page.on("console", faults.append)
         page.on("request", lambda sent: sent.url.startswith(address) or faults.append(sent.url))
         page.goto(address + fragment)
-        page.locator("#sku-facts dd").first.wait_for()
+        page.wait_for_selector("body[data-ready]")
         return page
 
     yield open_report

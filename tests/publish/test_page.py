@@ -11,6 +11,7 @@ from tests.publish.publications import (
     SAMPLE_DATE,
     SHOP_DATE,
     embedded,
+    list_in,
     publication,
     report_of,
     sheets_in,
@@ -31,25 +32,27 @@ def test_the_first_screen_has_the_headline_and_every_warning(sample_home):
     assert all(warning in overview for warning in stated["warnings"])
 
 
-def test_changes_come_first_and_the_largest_gain_leads(sample_home):
-    table = embedded(report_of(sample_home, SAMPLE_DATE), "policies")
+def test_the_price_changes_add_up_to_their_headline_and_the_largest_gain_leads(sample_home):
+    report = report_of(sample_home, SAMPLE_DATE)
     policies = published(sample_home, SAMPLE_DATE).set_index("sku")
-    curves = published(sample_home, SAMPLE_DATE, "curves").set_index(["sku", "price"])
     moved = policies[(policies["price"] - policies["current_price"]).abs() > 0]
-    gains = {
-        sku: row["expected_profit"] - curves.loc[(sku, row["current_price"]), "expected_profit"]
-        for sku, row in moved.iterrows()
-    }
-    assert len(gains) > 1
-    assert table["sku"][: table["changes"]] == sorted(gains, key=gains.get, reverse=True)
-    assert sorted(table["sku"]) == sorted(policies.index)
+    changes = list_in(report, "prices")
+    gains = changes["Gain"].str.replace(",", "").astype(float)
+    assert len(moved) > 1 and set(changes.index) == set(moved.index)
+    assert gains.is_monotonic_decreasing
+    total = manifest(sample_home, SAMPLE_DATE)["estimated_gain"]["sum_of_changes"]
+    assert gains.sum() == pytest.approx(total, abs=0.005 * len(gains))
+    assert f"adds up to {total:+,.2f}" in text_of(report, "overview")
+    assert sorted(list_in(report, "skus").index) == sorted(policies.index)
 
 
 def test_each_sheet_holds_its_own_skus_rows(sample_home):
     report = report_of(sample_home, SAMPLE_DATE)
     history = publication(sample_home, SAMPLE_DATE)[2].rows
     curves = published(sample_home, SAMPLE_DATE, "curves")
-    for sku, sheet in zip(embedded(report, "policies")["sku"], sheets_in(report), strict=True):
+    for sku, sheet in zip(
+        embedded(report, "policies")["skus"]["sku"], sheets_in(report), strict=True
+    ):
         assert sheet["history"]["quantity"] == history[history["sku"] == sku]["quantity"].tolist()
         profits = curves[curves["sku"] == sku]["expected_profit"]
         assert sheet["curve"]["expected_profit"] == pytest.approx(profits.tolist(), abs=1e-3)
@@ -93,7 +96,7 @@ def test_the_baselines_record_is_not_taken_for_ours(sample_home):
     stated, tables, *rest = publication(sample_home, SAMPLE_DATE)
     tables["promise_record"] = tables["promise_record"].query("method != 'ccw'")
     report = render_report(stated, tables, *rest)
-    assert "Promise kept Observed –" in text_of(report, "overview")
+    assert "yet to show whether the promise is kept" in text_of(report, "overview")
     assert "CCW answered none" in text_of(report, "record")
 
 
@@ -118,22 +121,22 @@ def test_text_from_the_input_is_never_markup_or_a_template(hostile_home):
     report = render_report(stated | {"warnings": HOSTILE_IDS}, *rest)
     assert all(text in text_of(report, "overview") for text in HOSTILE_IDS)
     assert "<b>{{ 7 * 191 }}" in text_of(report, "inputs")
-    assert set(HOSTILE_IDS) < set(embedded(report, "policies")["sku"])
-    assert report.count("<script") == report.count("</script") == 4
+    assert set(HOSTILE_IDS) < set(list_in(report, "skus").index)
+    assert report.count("<script") == report.count("</script") == 5
     assert not re.search("<img|<b>|<!--", report)
 
 
 def test_a_large_catalogue_keeps_every_row_and_the_sheets_that_fit(sample_home, monkeypatch):
-    whole = report_of(sample_home, SAMPLE_DATE)
+    whole = render_report(*publication(sample_home, SAMPLE_DATE))
     monkeypatch.setattr(page, "SHEETS_PER_PACK", 5)
-    monkeypatch.setattr(page, "BUDGET", 30_000)
+    monkeypatch.setattr(page, "BUDGET", 50_000)
     monkeypatch.setattr(page, "LEAST_FOR_SHEETS", 0)
     report = render_report(*publication(sample_home, SAMPLE_DATE))
     sheets = sheets_in(report)
     assert 0 < len(sheets) < 60
     assert sheets == sheets_in(whole)[: len(sheets)]
     assert embedded(report, "policies") == embedded(whole, "policies")
-    assert sum(map(len, embedded(report, "sheets")["packs"])) < 30_000
+    assert sum(map(len, embedded(report, "sheets")["packs"])) < 50_000
 
 
 @pytest.mark.parametrize(

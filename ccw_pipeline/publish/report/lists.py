@@ -81,14 +81,15 @@ def _order_lines(skus: pd.DataFrame, orders: pd.DataFrame, training: TrainingSet
     lines = orders.set_index("sku")[["order_id", "unit_cost", "amount"]].join(skus)
     lines = lines.sort_values(["amount", "order_quantity"], ascending=False)
     recent = counted(RETURN_PERIODS[training.step], training.step)
-    has_pack = lines["pack_size"].notna()
-    packs = (lines["order_quantity"] / lines["pack_size"]).map(units) + " × "
-    why = lines["order_reason"].str.replace(r"^Order .*?\d\d-\d\d\. ?", "", regex=True)
+    packs = pd.Series(map(_packs, lines["order_quantity"], lines["pack_size"]), dtype=object)
+    why = (
+        lines["order_reason"].astype("str").str.replace(r"^Order .*?\d\d-\d\d\. ?", "", regex=True)
+    )
     columns = [
         _figures("On hand", lines["on_hand"], units),
         _figures("On order", lines["on_order"], units),
         _figures(f"Sold in {recent}", lines["recent_sales"], units),
-        _texts("Packs", (packs + lines["pack_size"].map(units)).where(has_pack), "span"),
+        _texts("Packs", packs, "span"),
         _figures("To order", lines["order_quantity"], units) | {"kind": "quantity"},
         _figures("Unit cost", lines["unit_cost"], price),
         _figures("Amount", lines["amount"], money) | {"kind": "amount"},
@@ -99,6 +100,11 @@ def _order_lines(skus: pd.DataFrame, orders: pd.DataFrame, training: TrainingSet
     exact = lines[figures].astype(object).where(lines[figures].notna(), None).to_dict("list")
     exact["arrival_date"] = _dates("", lines["arrival_date"])["cells"]
     return _listing("Orders by supplier", "", lines, columns) | {"figures": exact}
+
+
+def _packs(quantity: float, size: float) -> str | None:
+    """Return an order as a number of packs, if it comes in any."""
+    return None if np.isnan(size) or size == 1 else f"{units(quantity / size)} × {units(size)}"
 
 
 def _second_looks(skus: pd.DataFrame) -> Listing:
@@ -119,7 +125,7 @@ def _running_out(skus: pd.DataFrame, forecast: pd.DataFrame) -> Listing:
     short = skus[skus["stockout_risk"] >= POSSIBLE]
     ahead = forecast[forecast["sku"].isin(short.index)]
     change = (ahead["arriving"] - ahead["mean"]).groupby(ahead["sku"]).cumsum()
-    is_empty = ahead["sku"].map(short["on_hand"]) + change < 0
+    is_empty = short["on_hand"].reindex(ahead["sku"]).to_numpy() + change < 0
     short = short.assign(runs_out=ahead[is_empty].groupby("sku")["date"].min())
     short["runs_out"] = short["runs_out"].where(short["runs_out"] < short["arrival_date"])
     short = short.sort_values(["runs_out", "demand_to_cover"], ascending=[True, False])

@@ -15,6 +15,7 @@ import pandas as pd
 from ccw_pipeline.method.arrays import spans
 from ccw_pipeline.publish.report import wording
 from ccw_pipeline.publish.report.wording import is_known, money, percent, price, rounded_up, units
+from ccw_pipeline.reasons import SetBy
 from ccw_pipeline.schemas import PATHS
 from ccw_pipeline.wording import counted
 
@@ -284,7 +285,8 @@ def _notes(policy: dict[str, Any], promises: list[dict[str, Any]]) -> Iterator[s
 
 def _budget_cut(policy: dict[str, Any], curve: Columns) -> Iterator[str]:
     best = dict(zip(curve["price"], curve["quantity"], strict=True)).get(policy["price"])
-    if best and policy["quantity"] < best and policy.get("quantity_set_by") in (None, "budget"):
+    is_cut = not policy["arrival_date"] or policy["quantity_set_by"] == SetBy.BUDGET.code
+    if best and is_cut and policy["quantity"] < best:
         yield f"The budget cut its stock from {units(best)}, so it earns less than its curve shows."
 
 

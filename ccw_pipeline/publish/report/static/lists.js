@@ -42,6 +42,7 @@ function rowOf(list, line) {
       return html("th", { scope: "row" }, html("a", { class: "id", href: linkTo({ sku: text }) }, text), name);
     }
     if (column.kind === "status") return html("td", attributes, statusTag(row));
+    if (column.kind === "reason") return html("td", attributes, html("span", { title: text }, text));
     if (column.kind === "quantity") return html("td", attributes, quantityField(line, follow));
     const alert = column.alerts?.[line] && html("strong", { class: "alert" }, `Second look: ${column.alerts[line]} `);
     return html("td", attributes, alert, text);

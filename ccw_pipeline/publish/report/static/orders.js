@@ -42,7 +42,7 @@ function amountOf(line) {
 
 function packsOf(line) {
   const pack = lines.pack_size[line];
-  return pack === null ? MISSING : `${number(quantityOf(line) / pack)} × ${units(pack)}`;
+  return pack === null || pack === 1 ? MISSING : `${number(quantityOf(line) / pack)} × ${units(pack)}`;
 }
 
 /** The lines that are still ordered, and their total, which is null if none has a cost. */

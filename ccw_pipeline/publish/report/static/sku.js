@@ -18,11 +18,11 @@ function explainCommand(sku) {
 const only = (values, keep) => values.map((value, at) => (keep(at) ? value : null));
 const note = (text) => html("p", { class: "note" }, text);
 
-const LEAST_HISTORY = 56;
+const LEAST_HISTORY = 35;
 
 /** The last periods of a history: enough to judge the forecast by, and few enough to see that. */
 function recent(history, forecast) {
-  const count = forecast.stock ? Math.max(LEAST_HISTORY, 3 * forecast.mean.length) : Infinity;
+  const count = forecast.stock ? Math.max(LEAST_HISTORY, 2 * forecast.mean.length) : Infinity;
   return Object.fromEntries(Object.entries(history).map(([name, values]) => [name, values.slice(-count)]));
 }
 
@@ -60,7 +60,7 @@ function historyCharts({ history, forecast }) {
   const title = hasStock ? "Units sold, and the stock ahead" : "Units sold";
   return [
     chart({ title, xs, dates: true, layers: sales.filter(Boolean), zero: true, height: 230 }),
-    price.at(-1) !== null && chart({ title: "Price charged", xs: past, dates: true, layers: prices.filter(Boolean), height: 110 }),
+    price.at(-1) !== null && chart({ title: "Price charged", xs, dates: true, layers: prices.filter(Boolean), height: 110 }),
   ].filter(Boolean);
 }
 
