@@ -4,7 +4,7 @@ Each seed draws one simulated world, a history of it and the contexts to decide.
 """
 
 import argparse
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import product
 
@@ -18,6 +18,8 @@ from ccw_pipeline.method.arrays import Floats
 from ccw_pipeline.studies.worlds import World, simulate, summarise
 
 ROWS, COLUMNS, CONTEXTS = 5_000, 6, 20
+FAINT = 48
+"""How many of the worlds are decided again with a faint term."""
 PRICES = np.arange(28, 81) / 4
 USUAL_PRICE = 12.0
 KINDS = list(
@@ -90,6 +92,22 @@ def draw_world(seed: int) -> World:
     return World(f"threshold {seed}", PRICES, law, contexts, past_prices)
 
 
+def with_faint_term(world: World, seed: int) -> World:
+    """Return the world with one more effect, which ``ROWS`` rows can barely show."""
+    effect = np.random.default_rng([seed, 2]).choice(["noise", "products", "curve"])
+
+    def law(price: Floats, context: Floats, luck: Floats) -> Floats:
+        demand = world.law(price, context, luck)
+        if effect == "noise":
+            return demand * np.exp(0.02 * context[..., 1] * ndtri(luck))
+        if effect == "products":
+            by_price = (price / USUAL_PRICE) ** (0.08 * context[..., 2])
+            return demand * by_price * np.exp(0.015 * context[..., 0] * context[..., 3])
+        return demand * np.exp(0.04 * np.sin(1.5 * context[..., 1]))
+
+    return replace(world, law=law)
+
+
 def _contexts(rows: int, rng: np.random.Generator, *, correlation: float) -> Floats:
     index = np.arange(COLUMNS)
     root = np.linalg.cholesky(correlation ** np.abs(index[:, None] - index))
@@ -103,9 +121,8 @@ def _prices(context: Floats, rng: np.random.Generator, *, slopes: Floats) -> Flo
     return np.clip(np.round(4 * price) / 4, PRICES[0], PRICES[-1])
 
 
-def decisions(seed: int) -> pd.DataFrame:
+def decisions(world: World, seed: int) -> pd.DataFrame:
     """Return one world's ``simulate`` rows, with profits in units of its mean optimum."""
-    world = draw_world(seed)
     model = Prescriber.auto()
     cases = simulate(model, world, binding(world), rows=ROWS, contexts=CONTEXTS, seed=seed)
     cases[["profit", "best_profit"]] /= cases["best_profit"].mean()
@@ -115,12 +132,15 @@ def decisions(seed: int) -> pd.DataFrame:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=9_000, help="the first of the seeds")
-    parser.add_argument("--worlds", type=int, default=4 * len(KINDS))
+    parser.add_argument("--worlds", type=int, default=3 * len(KINDS))
     arguments = parser.parse_args()
     seeds = range(arguments.seed, arguments.seed + arguments.worlds)
-    cases = pd.concat(map(decisions, seeds), ignore_index=True)
+    cases = pd.concat([decisions(draw_world(seed), seed) for seed in seeds], ignore_index=True)
     groups = {f"{trait}: {kind}": own for trait in TRAITS for kind, own in cases.groupby(trait)}
-    table = pd.DataFrame({name: summarise(own) for name, own in (groups | {"all": cases}).items()})
+    groups["all"] = cases
+    faint = [decisions(with_faint_term(draw_world(seed), seed), seed) for seed in seeds[:FAINT]]
+    groups["with a faint term"] = pd.concat(faint, ignore_index=True)
+    table = pd.DataFrame({name: summarise(own) for name, own in groups.items()})
     print(table.T[["answered", "answers_held", "profit"]].round(3).to_string())
 
 

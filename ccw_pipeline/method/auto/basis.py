@@ -33,15 +33,23 @@ class Design(NamedTuple):
         )
 
 
+class Step(NamedTuple):
+    """A jump in demand where a column passes a threshold. Column 0 is the price."""
+
+    column: int
+    threshold: float
+
+
 @dataclass(frozen=True)
 class Axis:
-    """One column without its units. Every method gives columns of a matrix."""
+    """One column without its units. Its shapes are columns of a matrix."""
 
     knots: Floats
     centre: float
     spread: float
     low: float
     high: float
+    power: float = 1.0
 
     @classmethod
     def of(cls, values: Floats) -> "Axis":
@@ -60,7 +68,13 @@ class Axis:
 
     def line(self, values: Floats) -> Floats:
         """Standardised values, held inside the range that was seen."""
-        return ((np.clip(values, self.low, self.high) - self.centre) / self.spread)[:, None]
+        return ((self._raised(values) - self.centre) / self.spread)[:, None]
+
+    def with_power(self, values: Floats, power: float) -> "Axis":
+        """Return the axis of positive ``values`` whose line is their power, or logarithm for 0."""
+        axis = replace(self, power=power)
+        raised = axis._raised(values)
+        return replace(axis, centre=raised.mean(), spread=raised.std())
 
     def bends(self, values: Floats) -> tuple[Floats, Floats]:
         """A bowl and an S, which for normal values have nothing in common with the line."""
@@ -75,6 +89,10 @@ class Axis:
         """Where each value lies between the ends of the range, from 0 to 1."""
         return np.interp(values, [self.low, self.high], [0.0, 1.0])[:, None]
 
+    def _raised(self, values: Floats) -> Floats:
+        inside = np.clip(values, self.low, self.high)
+        return inside**self.power if self.power else np.log(inside)
+
 
 @dataclass(frozen=True)
 class Basis:
@@ -84,6 +102,8 @@ class Basis:
     context: tuple[Axis, ...]
     straight: tuple[int, ...] = ()
     curved: tuple[int, ...] = ()
+    steps: tuple[Step, ...] = ()
+    price_strictness: float = LENIENT
 
     @classmethod
     def of(cls, price: Floats, context: Floats, demand: Floats) -> "Basis":
@@ -99,8 +119,12 @@ class Basis:
         """With curves and products for the columns along which ``signals`` vary the most."""
         return replace(self, curved=self._promising(price, context, signals)[:MAX_CURVED])
 
+    def plain(self) -> "Basis":
+        """Return the basis without ``enriched``'s terms, and a curve in price only on evidence."""
+        return replace(self, curved=(), price_strictness=STRICT)
+
     def design(self, price: Floats, context: Floats) -> Design:
-        """All columns at some points. Those that ``enriched`` adds come last."""
+        """All columns at some points. Those that ``enriched`` adds come later, and steps last."""
         blocks, strictness = zip(*self._blocks(price, context), strict=True)
         block = np.repeat(np.arange(len(blocks)), [part.shape[1] for part in blocks])
         return Design(np.hstack(blocks), block, np.array(strictness)[block])
@@ -125,8 +149,8 @@ class Basis:
         yield np.ones_like(line), FIXED
         yield line, FIXED
         if self.price.curved:
-            yield line**2 - 1, LENIENT
-            yield _waves(position, PRICE_WAVES), LENIENT
+            yield line**2 - 1, self.price_strictness
+            yield _waves(position, PRICE_WAVES), self.price_strictness
         lines = {i: self.context[i].line(context[:, i]) for i in {*self.straight, *self.curved}}
         yield from _weak_or_strong([lines[index] for index in self.straight])
         yield from _weak_or_strong([line * lines[index] for index in self.curved])
@@ -142,6 +166,13 @@ class Basis:
                 yield (rank - 0.5) * _waves(position, CROSS_WAVES, decay=1), MILD + 1
         for first, second in combinations(self.curved[:MAX_PAIRED], 2):
             yield lines[first] * lines[second], VERY_STRICT
+        for column, threshold in self.steps:
+            values = context[:, column - 1] if column else price
+            side = (values > threshold)[:, None] - 0.5
+            yield side, STRICT
+            yield side * line, STRICT
+            if self.price.curved:
+                yield side * _waves(position, CROSS_WAVES, decay=1), MILD + 1
 
 
 def _weak_or_strong(columns: list[Floats]) -> Iterator[tuple[Floats, float]]:

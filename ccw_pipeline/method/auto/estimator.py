@@ -5,6 +5,7 @@ from threadpoolctl import threadpool_limits
 
 from ccw_pipeline.method.arrays import Floats, at_least
 from ccw_pipeline.method.auto.counts import MAX_COUNT, CountModel
+from ccw_pipeline.method.auto.margins import TailScenarios
 from ccw_pipeline.method.auto.model import DemandModel
 from ccw_pipeline.method.auto.residuals import Residuals
 from ccw_pipeline.method.scenarios import Scenarios
@@ -64,17 +65,23 @@ class AutoEstimator:
             if self.counts:
                 matrix = self.model.basis.design(price, context).matrix
                 location, scale, error = 0 * price + 10, 0 * price + 1, self.counts.errors(matrix)
+        cluster = self.residuals.cluster_at(points)
         found = self.residuals.scenarios(
-            self.residuals.cluster_at(points),
+            cluster,
             location,
             scale,
-            error,
+            error if self.counts else np.zeros(len(price)),
             known=at_least(price, self.support[0]) & at_least(self.support[1], price),
             search=np.repeat(np.arange(len(contexts)), len(prices)),
             whole=self.whole and not self.counts,
-            unseen=UNSEEN_TERMS if self.model and not self.counts else 0,
         )
-        return self.counts.in_units(matrix, found) if self.counts else found
+        if self.counts:
+            return self.counts.in_units(matrix, found)
+        if not self.model:
+            return found
+        unseen = UNSEEN_TERMS * self.model.doubt
+        margins = self.residuals.tail_margins(cluster, scale, error, unseen)
+        return TailScenarios.of(found, margins)
 
 
 def _points(

@@ -80,9 +80,17 @@ class Fit:
 
 
 def fit_location_scale(
-    design: Design, values: Floats, floor: float, start: Fit | None = None
+    design: Design,
+    values: Floats,
+    floor: float,
+    start: Fit | None = None,
+    *,
+    constant_scale: bool = False,
 ) -> Fit:
-    """Fisher scoring on values of unit spread. A ``start`` was fitted on the leading columns."""
+    """Return the fit, by Fisher scoring, to values of unit spread.
+
+    A ``start`` was fitted on the leading columns. A ``constant_scale`` uses only the first column.
+    """
     matrix, width = design.matrix, len(design.block)
     block = np.append(design.block, design.block + width)
     strictness = np.tile(design.strictness, 2)
@@ -91,7 +99,7 @@ def fit_location_scale(
     fit = Fit(everything, np.zeros(2 * width), Noise(), np.empty(0))
     if start is not None:
         fit = replace(fit, coefficients=start.spread_out(width), noise=start.noise)
-    active = np.arange(2 * width)
+    active = np.arange(width + 1 if constant_scale else 2 * width)
     for step in range(0 if start else -WARM_UP, STEPS):
         columns = active[active < width], active[active >= width] - width
         fit = replace(fit, columns=columns, coefficients=fit.spread_out(width)[active])

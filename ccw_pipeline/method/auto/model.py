@@ -1,5 +1,7 @@
 """Demand's location and scale at any price and context, and how well they are known."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from ccw_pipeline.method.arrays import Floats
@@ -7,16 +9,29 @@ from ccw_pipeline.method.auto.basis import Basis, Design
 from ccw_pipeline.method.auto.boosting import Correction, learn_correction
 from ccw_pipeline.method.auto.location_scale import Fit, fit_location_scale
 from ccw_pipeline.method.auto.residuals import TAIL
+from ccw_pipeline.method.auto.steps import clearest_step
 from ccw_pipeline.method.auto.tails import Tail
 from ccw_pipeline.method.auto.transform import POWERS, Transform
 
 FOLDS = 5  # By experiment on the simulated worlds.
 LEVELS = (TAIL, 1 - TAIL)
 ROWS_FOR_CURVES = 200  # By experiment on the simulated worlds.
+MAX_STEPS = 4  # By timing.
+STEP_GAIN = 6.0  # By experiment on the simulated worlds.
+"""How much a step must add to the score, which does not charge for the search for its threshold."""
+ROWS_FOR_PLAIN = 2_000  # By experiment on the simulated worlds.
+"""A shorter history would seem plain only because it cannot show more."""
+PRICE_POWERS = (0.0, 3.0)  # By experiment on the simulated worlds.
+"""The plain model also tries a power of the price that bends each way. 0 is the logarithm."""
+LUCKY_GAIN, RICH_GAIN = 7.0, 12.0  # By experiment on the simulated worlds.
+"""The lead in score that the rich model often has by luck, and the lead at which it stays."""
 
 
 class DemandModel:
-    """Fitted in stages: lines on the best of three scales, curves, trees, and each tail.
+    """Fitted in stages: lines on the best of three scales, curves, steps, trees, and each tail.
+
+    After the steps, this rich model gives way to a plain one that scores about as well. ``doubt``
+    is 0 if nothing speaks against the plain model, and rises to 1, which the rich one always has.
 
     A demand at ``floor`` stands for any that low or lower. ``outcomes`` are the rows' residuals,
     each as if its row had been left out, in units that ``predict`` turns back into demand.
@@ -36,12 +51,22 @@ class DemandModel:
             design = self.basis.design(price, context)
         self.fit = fit_location_scale(design, values, lowest, start=self.fit)
         points, fold = np.column_stack([price, context]), np.arange(len(price)) % FOLDS
+        self._add_steps(points, values, lowest)
+        given_up = self._simplify(price, context, demand, floor)
+        design = self.basis.design(price, context)
+        values = self.transform.forward(demand)
+        lowest = _lowest(self.transform, floor)
         left = self.fit.working_residuals(design.matrix, values, lowest)
         self.correction, held_out = learn_correction(points, *left, fold)
         if self.correction:
+            given_up = np.inf
             design = design.extended(held_out)
             self.fit = fit_location_scale(design, values, lowest, start=self.fit)
-        self.score = self.fit.score + self.transform.log_slope(demand[demand > floor]).sum()
+        self.doubt = float(np.clip((given_up - LUCKY_GAIN) / (RICH_GAIN - LUCKY_GAIN), 0, 1))
+        # Under a constant scale the residuals undo the error that all rows share, and the cluster's
+        # margin covers that. Only the error relative to the mean row is then the model's.
+        self._origin = design.matrix.mean(axis=0) if np.isfinite(given_up) else 0.0
+        self.score = _score(self.transform, self.fit, demand, floor)
         centre, spread = self.fit.predict(design.matrix)
         residual = self.fit.residuals(design.matrix, values, lowest, rng)
         self._usual = np.quantile(residual, LEVELS)
@@ -61,6 +86,41 @@ class DemandModel:
             variance += (self.fit.predict(matrix)[0] - self.fit.predict(mirror)[0]) ** 2
         return self._in_units(matrix, variance)
 
+    def _add_steps(self, points: Floats, values: Floats, lowest: float) -> None:
+        """Add steps to the basis and the fit, one at a time, while each clearly helps."""
+        price = points[:, 0]
+        context = points[:, 1:]
+        columns = [0, *(1 + index for index in self.basis.curved)]
+        design = self.basis.design(price, context)
+        for _ in range(MAX_STEPS):
+            step = clearest_step(points, columns, self.fit, design.matrix, values, lowest)
+            if step is None:
+                return
+            basis = replace(self.basis, steps=(*self.basis.steps, step))
+            design = basis.design(price, context)
+            fit = fit_location_scale(design, values, lowest, start=self.fit)
+            if fit.score < self.fit.score + STEP_GAIN:
+                return
+            self.basis = basis
+            self.fit = fit
+
+    def _simplify(self, price: Floats, context: Floats, demand: Floats, floor: float) -> float:
+        """Take the plain model if it scores about as well as the rich one.
+
+        Returns the score that this gives up, or infinity if the rich model stays.
+        """
+        if len(price) < ROWS_FOR_PLAIN:
+            return np.inf
+        basis, transform, fit = _plain_model(self.basis, price, context, demand, floor)
+        rich_score = _score(self.transform, self.fit, demand, floor)
+        given_up = rich_score - _score(transform, fit, demand, floor)
+        if given_up > RICH_GAIN:
+            return np.inf
+        self.basis = basis
+        self.transform = transform
+        self.fit = fit
+        return given_up
+
     def _columns(self, price: Floats, context: Floats) -> tuple[Floats, Floats]:
         """The design matrix at new points, and the variance that the trees bring to it."""
         design = self.basis.design(price, context)
@@ -77,7 +137,8 @@ class DemandModel:
         for usual, tail, limits in zip(self._usual, self._tails, room, strict=True):
             move, variance = tail.predict(matrix)
             value = centre + spread * (usual + np.clip(move, *limits))
-            error = np.sqrt(self.fit.variance(matrix, usual) + spread**2 * variance + more_variance)
+            fit_variance = self.fit.variance(matrix - self._origin, usual)
+            error = np.sqrt(fit_variance + spread**2 * variance + more_variance)
             ends.append(back(value))
             errors.append((back(value + error) - back(value - error)) / 2)
         low, high = ends
@@ -85,14 +146,41 @@ class DemandModel:
         return (low + high) / 2, scale, np.array(errors)
 
 
-def _best_scale(design: Design, demand: Floats, floor: float) -> tuple[Transform, Fit]:
+def _best_scale(
+    design: Design, demand: Floats, floor: float, *, constant_scale: bool = False
+) -> tuple[Transform, Fit]:
     """The transformation under which the demand is likeliest, and its fit."""
     candidates = []
-    for transform in (Transform.of(demand, power) for power in POWERS):
-        fit = fit_location_scale(design, transform.forward(demand), _lowest(transform, floor))
-        score = fit.score + transform.log_slope(demand[demand > floor]).sum()
-        candidates.append((score, transform, fit))
+    for transform in (Transform.of(demand, power, floor) for power in POWERS):
+        values = transform.forward(demand)
+        lowest = _lowest(transform, floor)
+        fit = fit_location_scale(design, values, lowest, constant_scale=constant_scale)
+        candidates.append((_score(transform, fit, demand, floor), transform, fit))
     return max(candidates, key=lambda candidate: candidate[0])[1:]
+
+
+def _plain_model(
+    rich: Basis, price: Floats, context: Floats, demand: Floats, floor: float
+) -> tuple[Basis, Transform, Fit]:
+    """Return the likeliest model with a constant scale, and only lines and steps in the context."""
+    basis = rich.plain()
+    transform, fit = _best_scale(basis.design(price, context), demand, floor, constant_scale=True)
+    values = transform.forward(demand)
+    lowest = _lowest(transform, floor)
+    has_powers = rich.price.curved and rich.price.low > 0
+    for power in PRICE_POWERS if has_powers else ():
+        bent = replace(basis, price=rich.price.with_power(price, power))
+        design = bent.design(price, context)
+        bent_fit = fit_location_scale(design, values, lowest, constant_scale=True)
+        if bent_fit.score > fit.score:
+            basis = bent
+            fit = bent_fit
+    return basis, transform, fit
+
+
+def _score(transform: Transform, fit: Fit, demand: Floats, floor: float) -> float:
+    """Return the fit's score in demand's own units, in which transformations can be compared."""
+    return float(fit.score + transform.log_slope(demand[demand > floor]).sum())
 
 
 def _lowest(transform: Transform, floor: float) -> float:

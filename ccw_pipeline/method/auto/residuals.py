@@ -57,14 +57,12 @@ class Residuals:
         known: Flags,
         search: Ints,
         whole: Flags | bool,
-        unseen: float = 0,
     ) -> Scenarios:
         """Move each candidate's cluster to a location and scale; empty where not ``known``.
 
         ``error`` is the standard error of the moved demands or, in two rows, of their lower and
-        upper tail. Each of ``unseen`` further terms adds the error of one quantile of all the rows.
-        Candidates with the same ``search`` number compete, so their distinct clusters share the
-        significance (Bonferroni).
+        upper tail. Candidates with the same ``search`` number compete, so their distinct clusters
+        share the significance (Bonferroni).
         """
         empty = len(self.tree.left)
         cluster = np.where(known, cluster, empty).astype(np.int32)
@@ -73,8 +71,7 @@ class Residuals:
         covers = self._covers[cluster] * scale[:, None, None]
         # The model's error and the cluster's are independent, so their margins add in squares.
         needed = np.hypot(
-            ndtri(self.confidence) * np.atleast_2d(error).T[..., None],
-            np.sqrt(1 + unseen * self._shares[cluster, None, None]) * covers[..., :1],
+            ndtri(self.confidence) * np.atleast_2d(error).T[..., None], covers[..., :1]
         )
         margins = np.maximum((needed - covers).max(axis=1), 0)
         # Slack is the same both ways. Where one tail is less certain, ranks pay for the difference.
@@ -88,6 +85,16 @@ class Residuals:
         return Scenarios(
             clusters, self.outcomes, location, scale, error_margin, significance, whole
         )
+
+    def tail_margins(self, cluster: Ints, scale: Floats, error: Floats, unseen: float) -> Floats:
+        """Return the margin that each tail needs on top of the cluster's test, in two rows.
+
+        ``error`` has the standard errors of the lower and the upper tail. Each of ``unseen``
+        further terms adds the error of one quantile of all the rows.
+        """
+        covered = self._covers[cluster, :, 0].T * scale
+        with_unseen = np.sqrt(1 + unseen * self._shares[cluster]) * covered
+        return np.hypot(ndtri(self.confidence) * error, with_unseen) - covered
 
 
 def _pruned_tree(points: Floats, residual: Floats, grows: Flags) -> Tree:

@@ -8,7 +8,9 @@ from ccw_pipeline.method.arrays import Floats
 
 POWERS = (1.0, 0.5, 0.0)
 SHIFT = 0.05  # By experiment on the simulated worlds.
-"""The least demand is first raised to this share of a usual sale, so that it has a logarithm."""
+"""Demand at the floor is first raised to this share of a usual sale, so that it has a logarithm."""
+LEAST_SHIFT = 1e-3  # By judgement.
+"""The share where no demand is at the floor. A larger one would bend a product's logarithm."""
 
 
 @dataclass(frozen=True)
@@ -21,10 +23,12 @@ class Transform:
     spread: float = 1.0
 
     @classmethod
-    def of(cls, demand: Floats, power: float) -> "Transform":
+    def of(cls, demand: Floats, power: float, floor: float) -> "Transform":
         """Measure a demand that is not constant."""
         usual = float(np.median(demand[demand > 0]))
-        shift = max(SHIFT * usual - demand.min(), 1e-3 * usual)
+        shift = LEAST_SHIFT * usual
+        if demand.min() <= floor:
+            shift = max(SHIFT * usual - demand.min(), shift)
         values = cls(power, shift).forward(demand)
         low, centre, high = np.quantile(values, [0.1, 0.5, 0.9])
         return cls(power, shift, centre, (high - low) / 2 or np.ptp(values) or 1.0)

@@ -45,6 +45,17 @@ def test_demands_are_moved_to_the_price_and_context():
     assert quantiles(found, 0.9) == pytest.approx(160 - 8 * PRICES + 5 * 1.2816, abs=0.8)
 
 
+def test_skewed_demand_is_followed_across_a_threshold_with_a_small_margin():
+    rng = np.random.default_rng(0)
+    price, context = rng.uniform(7, 13, 2_500), rng.normal(size=(2_500, 2))
+    demand = 1e5 / price**2 * np.exp(0.6 * (context[:, 0] > 0.4) + rng.normal(0, 0.4, 2_500))
+    estimator = AutoEstimator(price, context, demand, confidence=0.95, seed=0)
+    found = estimator.scenarios(np.array([10.0]), np.array([[0.35, 0], [0.45, 0]]))
+    true = 1e3 * np.exp(np.array([0, 0.6]) - 0.4 * 1.2816)
+    promised = found.ranked(found.allowed_misses(0.1), side=-1)
+    assert promised / true == pytest.approx([0.965, 0.965], abs=0.035)
+
+
 def test_zeros_do_not_bend_the_line_where_demand_is_positive():
     price, context, demand = history(3_000)
     found = scenarios(price, context, np.maximum(demand - 70, 0), at=[1, 0])

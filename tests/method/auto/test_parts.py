@@ -1,5 +1,7 @@
 """The estimator's parts, each against an independent calculation."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -7,10 +9,12 @@ from scipy import stats
 from ccw_pipeline.method.auto import ridge
 from ccw_pipeline.method.auto.basis import Basis
 from ccw_pipeline.method.auto.boosting import learn_correction
+from ccw_pipeline.method.auto.margins import TailScenarios
 from ccw_pipeline.method.auto.noise import Noise
 from ccw_pipeline.method.auto.residuals import Residuals
 from ccw_pipeline.method.auto.tails import Tail
 from ccw_pipeline.method.margin import allowed_misses, lower_bound
+from ccw_pipeline.method.scenarios import Scenarios
 
 NOISE = Noise(skew=0.7, tail=0.5)
 
@@ -61,6 +65,20 @@ def test_clusters_split_only_where_residuals_differ_and_then_share_the_significa
     )
     assert [unlike.demands(t).std() for t in range(3)] == pytest.approx([1, 3, 1], rel=0.1)
     assert unlike.significance == pytest.approx(alike.significance / 2)
+
+
+@pytest.mark.parametrize("side", [-1, 0, 1])
+def test_the_margin_runs_from_one_tail_to_the_other(side):
+    outcomes = np.linspace(-3, 3, 13)
+    plain = Scenarios.pooled(outcomes, np.zeros(2, int))
+    moved = replace(plain, location=np.full(2, 50.0), scale=np.full(2, 10.0))
+    found = TailScenarios.of(moved, np.array([[4.0, 1.0], [2.0, 3.0]])).take(np.array([1]))
+    expected = 50 + 10 * outcomes + side * np.interp(outcomes, [-1, 1], [1, 3])
+    assert found.demands(0, side) == pytest.approx(expected)
+    for rank, demand in enumerate(expected):
+        assert found.ranked(np.array([rank]), np.array([side])) == pytest.approx([demand])
+        assert found.count_up_to(np.array([demand + 0.01]), side) == [rank + 1]
+    assert found.without_margin().demands(0, side) == pytest.approx(50 + 10 * outcomes)
 
 
 def test_a_thinned_cluster_keeps_its_quantiles():
