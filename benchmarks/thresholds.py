@@ -131,7 +131,7 @@ def decisions(world: World, seed: int) -> pd.DataFrame:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=9_000, help="the first of the seeds")
+    parser.add_argument("--seed", type=int, default=12_000, help="the first of the seeds")
     parser.add_argument("--worlds", type=int, default=3 * len(KINDS))
     arguments = parser.parse_args()
     seeds = range(arguments.seed, arguments.seed + arguments.worlds)

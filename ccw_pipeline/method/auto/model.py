@@ -63,9 +63,6 @@ class DemandModel:
             design = design.extended(held_out)
             self.fit = fit_location_scale(design, values, lowest, start=self.fit)
         self.doubt = float(np.clip((given_up - LUCKY_GAIN) / (RICH_GAIN - LUCKY_GAIN), 0, 1))
-        # Under a constant scale the residuals undo the error that all rows share, and the cluster's
-        # margin covers that. Only the error relative to the mean row is then the model's.
-        self._origin = design.matrix.mean(axis=0) if np.isfinite(given_up) else 0.0
         self.score = _score(self.transform, self.fit, demand, floor)
         centre, spread = self.fit.predict(design.matrix)
         residual = self.fit.residuals(design.matrix, values, lowest, rng)
@@ -137,8 +134,7 @@ class DemandModel:
         for usual, tail, limits in zip(self._usual, self._tails, room, strict=True):
             move, variance = tail.predict(matrix)
             value = centre + spread * (usual + np.clip(move, *limits))
-            fit_variance = self.fit.variance(matrix - self._origin, usual)
-            error = np.sqrt(fit_variance + spread**2 * variance + more_variance)
+            error = np.sqrt(self.fit.variance(matrix, usual) + spread**2 * variance + more_variance)
             ends.append(back(value))
             errors.append((back(value + error) - back(value - error)) / 2)
         low, high = ends
