@@ -162,6 +162,8 @@ def _plain(values: np.ndarray) -> list[Any]:
         return values.astype(int).tolist()
     if values.dtype.kind == "M":
         return [day and str(day) for day in values.astype("datetime64[D]").tolist()]
+    if values.dtype.kind == "O":
+        return np.where(pd.isna(values), np.array(None), values).tolist()
     if values.dtype.kind != "f":
         return values.tolist()
     rounded, known = values.astype(float).round(6), np.isfinite(values)
@@ -176,10 +178,9 @@ def _facts(policy: dict[str, Any], period: str) -> dict[str, str]:
     """Return the figures at the top of the sheet, by their labels."""
     is_order = bool(policy["arrival_date"])
     is_awaited = bool(policy["order_quantity"]) or (is_order and policy["on_hand"] is None)
-    supplier = policy["supplier"]
     lead_time = policy["lead_time"]
     facts = {
-        "Supplier": supplier if isinstance(supplier, str) else wording.MISSING,
+        "Supplier": policy["supplier"] or wording.MISSING,
         "Lead time": counted(lead_time, period) if is_known(lead_time) else wording.MISSING,
         "Pack": units(policy["pack_size"]),
         "Minimum order": units(policy["min_order"] or None),
