@@ -28,7 +28,7 @@ def second_looks(
     ordered = chosen[chosen["order"] > 0].merge(order_figures[["sku", "next_arrival_date"]])
     lines = (
         ordered.set_index("sku")
-        .join(training.skus[["stock", "own_periods"]])
+        .join(training.skus[["stock", "own_periods", "last_price", "current_price"]])
         .dropna(subset="stock")
     )
     if lines.empty:
@@ -53,6 +53,8 @@ def second_looks(
         "With what was added for the supplier, it lasts over a year at the last quarter's sales.": (
             (lines["added"] > FEW_UNITS) & (lines["quantity"] > 4 * lines["quarter"]) & ~is_new
         ),
+        "Its last price of {last_price:,.2f} was under half the regular one, and may have lifted "
+        "the forecast.": lines["last_price"] < lines["current_price"] / 2,
         "It rests on only {history} of its own sales.": is_new,
         "It has sold in only {sales} so far.": (lines["selling"] <= FEW_SALES) & ~is_new,
     }

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+import textwrap
 from pathlib import Path
 
 import pandas as pd
@@ -15,6 +16,8 @@ LONGEST_NAME = 31
 HEADINGS = {"SKU": 20, "Product": 44, "Quantity": 11, "Unit cost": 11, "Amount": 13, "Due": 12}
 """Each with its column's width."""
 FIRST_LINE = 6
+LINE_HEIGHT = 15
+"""In points."""
 STYLES: dict[str, dict[str, object]] = {
     "title": {"bold": True, "font_size": 16},
     "text": {"num_format": "@", "text_wrap": True, "valign": "top"},
@@ -59,6 +62,12 @@ def _sheet_name(supplier: str, taken: set[str]) -> str:
     return name
 
 
+def _lines_needed(sku: str, name: str) -> int:
+    """Return a row's lines of text, which LibreOffice does not work out. Capitals are wide."""
+    widths = [(sku, HEADINGS["SKU"]), (name, HEADINGS["Product"])]
+    return max(1, *(len(textwrap.wrap(text, int(0.8 * width))) for text, width in widths))
+
+
 def _write_order(sheet: Worksheet, lines: pd.DataFrame, supplier: str, styles: dict) -> None:
     first = lines.iloc[0]
     sheet.write_string(0, 0, "Purchase order", styles["title"])
@@ -73,6 +82,7 @@ def _write_order(sheet: Worksheet, lines: pd.DataFrame, supplier: str, styles: d
         sheet.set_column(column, column, width)
 
     for row, line in enumerate(lines.fillna({"name": ""}).itertuples(), start=FIRST_LINE):
+        sheet.set_row(row, LINE_HEIGHT * _lines_needed(line.sku, line.name))
         sheet.write_string(row, 0, line.sku, styles["text"])
         sheet.write_string(row, 1, line.name, styles["text"])
         sheet.write_number(row, 2, line.order_quantity, styles["quantity"])

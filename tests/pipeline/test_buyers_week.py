@@ -251,6 +251,14 @@ def test_a_line_far_above_the_sales_is_marked(plain):
     assert plain.policies["second_look"].isna().all()
 
 
+def test_a_line_that_follows_a_clearance_is_marked():
+    sales = sales_until(day(-1))
+    sales.loc[(sales["sku"] == "A") & (sales["date"] >= day(-3)), ["price", "quantity"]] = [2, 90]
+    empty = pd.DataFrame({"sku": list(RATES), "on_hand": 0})
+    remarks = recommend(sales, SETTINGS, inventory=empty)["second_look"]
+    assert "2.00 was under half the regular one" in remarks[0] and remarks[1:].isna().all()
+
+
 def test_a_line_that_a_minimum_fills_for_over_a_year_is_marked():
     for minimum, is_marked in [(25_000, False), (70_000, True)]:
         remark = Night(terms={"min_value": minimum}).policies.loc["A", "second_look"]

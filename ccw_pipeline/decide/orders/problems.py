@@ -218,12 +218,12 @@ class OrderProblems(Problems):
     def _unrounded_orders(self, chosen: pd.DataFrame) -> Floats:
         """Return what each SKU would order without its pack and minimum, or NaN if that is moot."""
         own = self.order_terms.iloc[self.places(chosen)]
-        has_lots = (own["has_pack"] | (own["min_order"] > 0)).to_numpy()
+        step = smallest_amount(self.training.skus)
+        has_lots = ((own["pack_size"] > step[own.index]) | (own["min_order"] > 0)).to_numpy()
         is_rounded = has_lots & (chosen["order"] > 0).to_numpy()
         orders = np.full(len(chosen), np.nan)
         if is_rounded.any():
             loose = copy.copy(self)
-            step = smallest_amount(self.training.skus)
             loose.order_terms = self.order_terms.assign(pack_size=step, min_order=0.0)
             problem = loose.of(chosen[is_rounded], {})
             orders[is_rounded] = problem.solve(problem.terms).quantity
