@@ -120,7 +120,8 @@ def test_the_count_of_what_runs_out_leads_to_as_many_rows_and_their_file(
     with page.expect_download() as download:
         page.click("#download")
     saved = pd.read_csv(download.value.path(), dtype={"SKU": str}).set_index("SKU")
-    assert set(listed(page)) == set(saved.index) == likely
+    assert set(listed(page)) == set(saved.index.str.removeprefix("'")) == likely
+    assert "'=1+1" in saved.index
     assert saved.loc["L3", "Runs out"] == ORDER_DATE
 
 

@@ -21,7 +21,7 @@ ENOUGH_SALES = 0.25  # By judgement.
 LEAST_UNITS = 5  # By judgement.
 """and so many at least, if they are whole."""
 LASTED = 7  # By judgement.
-"""It is also believed once it has lasted so many selling periods, or sold those units in as many."""
+"""It is also believed once it has lasted so many selling periods, or sold well in as many."""
 LEAST_MEANS = 2  # By judgement.
 """So many recent prices that are no whole cents show that a SKU's customers pay different ones."""
 TO_BE_SEEN = {Period.DAY: 14, Period.WEEK: 2, Period.MONTH: 1}  # By judgement.
@@ -111,10 +111,11 @@ class RecentPrices:
         sales = self._grouped(self._units, selling & is_at_it)
         usual = self._grouped(self._units, selling).mean()
         enough = np.maximum(ENOUGH_SALES * usual, LEAST_UNITS * is_whole)
-        has_sold = sales.sum() >= enough
         is_usual = (sales.count() >= LASTED) & (sales.mean() >= LEAST_UNITS * is_whole)
         latest = last_of(selling, self._sizes, LASTED)
-        has_lasted = self._grouped(self._units, latest & is_at_it).count() == LASTED
+        latest_sales = self._grouped(self._units, latest & is_at_it)
+        has_sold = latest_sales.sum() >= enough
+        has_lasted = latest_sales.count() == LASTED
         return (is_posted | has_sold | is_usual | has_lasted).to_numpy()
 
     def _is_passing_mix(self, price: Floats, selling: Flags) -> Flags:

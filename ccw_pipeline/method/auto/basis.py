@@ -168,7 +168,7 @@ class Basis:
             yield lines[first] * lines[second], VERY_STRICT
         for column, threshold in self.steps:
             values = context[:, column - 1] if column else price
-            side = (values > threshold)[:, None] - 0.5
+            side = np.where(values > threshold, 0.5, -0.5)[:, None]
             yield side, STRICT
             yield side * line, STRICT
             if self.price.curved:
