@@ -110,7 +110,8 @@ def test_a_promise_binds_only_if_it_costs_profit():
 
 def test_an_assumed_cost_and_the_edge_of_the_grid_are_flagged():
     sales = shop_sales().assign(cost=np.nan)
-    sales.loc[sales["day"] == sales["day"].max(), "price"] = 11.0
+    is_last = sales["day"] >= sales["day"].nlargest(2 * 8).min()
+    sales.loc[is_last, "price"] = [12.0, 11.0] * 8
     night = night_of(sales)
     np.testing.assert_allclose(
         night["policies"].set_index("sku")["cost"], sales.groupby("item")["price"].mean() / 1.021

@@ -20,6 +20,8 @@ STEPS, SETTLED = 8, 0.1  # By judgement.
 PRIOR_SPREAD, PRIOR_SKUS = 0.7, 3  # By judgement.
 """Before any data, effects differ between SKUs by this much; a belief worth this many SKUs."""
 LEAST_SPREAD = 0.2  # By judgement.
+FARTHEST = 2.0  # By judgement.
+"""A log price counts as at most this far from the current one, lest one slip mislead the pool."""
 OWN_SHARE = 0.3  # By judgement.
 """Context counts as shared if no more than this share of its variance lies within dates."""
 
@@ -57,8 +59,10 @@ class Panel:
         date, dates = pd.factorize(rows["date"])
         crowded = np.bincount(date) >= CROWD
         period = np.where(crowded, 7 + np.arange(len(dates)), dates.day_of_week)[date]
+        current = np.log(training.skus["current_price"].to_numpy(float))[sku]
         price, regular = (
-            np.nan_to_num(np.log(rows[n].to_numpy(float))) for n in ("price", "regular_price")
+            np.nan_to_num(np.clip(np.log(prices), current - FARTHEST, current + FARTHEST))
+            for prices in rows[["price", "regular_price"]].to_numpy(float).T
         )
         promotions = bool((price != regular).any())
         columns, units = [regular, price - regular][: 1 + promotions], {}
