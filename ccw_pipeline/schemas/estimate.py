@@ -33,7 +33,7 @@ SKU_TERMS = Table("sku_terms", "sku", {
     "fresh_change": (NUMBER, "1 after a rise that is yet to be seen to work, -1 after a cut."),
     "recent_sales": (NUMBER, "The units that it sold in the periods that returns are judged on."),
     "recent_units": (NUMBER, "Its mean sales in the recent periods without a promotion."),
-    "recent_price": (NUMBER, "The mean price of those."),
+    "recent_price": (NUMBER, "The price at which it sells that many."),
     "usual_price": (NUMBER, "The price that stays: the current one, or its group's."),
     "low": (NUMBER, "The lowest price that the guardrails allow it, and its group."),
     "high": (NUMBER, "The highest."),

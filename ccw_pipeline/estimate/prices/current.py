@@ -97,11 +97,17 @@ class RecentPrices:
         return np.where(is_change & (lasted > 0) & ((lasted < wait) | has_failed), np.sign(step), 0)
 
     def usual(self) -> tuple[Floats, Floats]:
-        """Return the mean units and the mean price of the recent periods without a promotion."""
+        """Return the mean units of recent periods without a promotion, and the price that sells so.
+
+        Whatever the elasticity, its log is about halfway between the plain mean of the log prices
+        and their mean weighted by sales.
+        """
         counted = (self._age < USUAL_PERIODS) & ~on_promotion(self._rows).to_numpy()
         units = self._grouped(self._units, counted).mean()
-        price = self._grouped(self._price, counted).mean()
-        return units.to_numpy(), price.to_numpy()
+        log_price = np.log(self._price)
+        plain = self._grouped(log_price, counted).mean()
+        weighted = self._grouped(log_price * self._units, counted).mean() / units
+        return units.to_numpy(), np.exp((plain + weighted.fillna(plain)) / 2).to_numpy()
 
     def _is_borne_out(self, price: Floats, selling: Flags, is_whole: Flags) -> Flags:
         """Return where a price was posted, or enough of the recent ``selling`` periods paid it."""
