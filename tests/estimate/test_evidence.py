@@ -80,3 +80,12 @@ def test_a_move_must_gain_at_an_unkind_elasticity_too():
         {"sku": evidence.index.repeat(3), "price": [9, 10, 11] * 3, "current_price": 10, "cost": 6}
     ).assign(tax_rate=0.0)
     assert worth_moving(evidence, queries).tolist() == [False, False, True] + [False] * 6
+
+
+def test_a_cut_that_came_as_a_gap_in_supply_ended_is_no_evidence():
+    rows = shop(skus=12, days=96, own=0.0)
+    is_own = rows["sku"] == "s00"
+    rows.loc[is_own & rows["date"].between("2024-03-05", "2024-03-19"), "quantity"] = 0
+    rows.loc[is_own & (rows["date"] >= "2024-03-20"), "price"] = 8.0
+    known = night_of(rows.assign(regular_price=rows["price"]))["evidence"].loc["s00"]
+    assert known["hold_reason"] != "" and known["effect_regular_price"] == 0

@@ -26,6 +26,8 @@ HELD_OUT_EVERY = 5  # By experiment: the choice loses little, and five shares no
 EVIDENCE_PERIODS = 365  # By timing.
 REFITS = 4  # By judgement.
 """With sold-out periods, completing their demand and fitting take turns this often."""
+MOST_ELASTICITY = 8.0  # By judgement.
+"""A steeper response is taken to be chance, such as a new price when a gap in supply ended."""
 KINK = 0.25  # By judgement.
 """Low prices are suspect if demand is steeper there by this share of the elasticity."""
 
@@ -61,6 +63,7 @@ def price_history(training: TrainingSet) -> pd.DataFrame:
     believed = _without_low_prices(shelves.panel, fitting.covariates[0], demand, held_out, fitted)
 
     elasticity = -believed.chosen
+    is_runaway = np.abs(fitted.effects[:, 0]) > MOST_ELASTICITY
     has_promoted = panel.by_sku(on_promotion(rows).to_numpy()) > 0
     is_steady = ~(skus["highest_price"] > (1 + MIN_RANGE) * skus["lowest_price"])
     reasons = {
@@ -72,7 +75,7 @@ def price_history(training: TrainingSet) -> pd.DataFrame:
         Reason.SEASONAL_PRICE: _own_variation(fitting, fitted) < MIN_VARIATION,
         Reason.WRONG_SIGN: (elasticity < -believed.error)
         | (fitted.own_effect > CLEAR * fitted.own_error),
-        Reason.WEAK_EVIDENCE: elasticity < CLEAR * believed.error,
+        Reason.WEAK_EVIDENCE: (elasticity < CLEAR * believed.error) | is_runaway,
     }
     of_price = {
         "elasticity": elasticity,
@@ -82,6 +85,8 @@ def price_history(training: TrainingSet) -> pd.DataFrame:
         "effect_regular_price": fitted.effects[:, 0],
         "effect_promotion": fitted.effects[:, int(panel.promotions)],
     }
+    for name in ("elasticity", "held_out_elasticity", "effect_regular_price"):
+        of_price[name] = np.where(is_runaway, 0.0, of_price[name])
     of_context = {
         f"effect_{name}": fitted.effects[:, panel.place_of(name)] / unit
         for name, unit in zip(panel.context, panel.units, strict=True)
