@@ -9,7 +9,7 @@ import pandas as pd
 from ccw_pipeline.config import Config
 from ccw_pipeline.decide.problems import Problem, Problems, in_order_of_sku
 from ccw_pipeline.decide.terms import sku_starts
-from ccw_pipeline.estimate import WEIGHTS, SeriesModel, TrainingSet
+from ccw_pipeline.estimate import WEIGHTS, SeriesModel, TrainingSet, starting_price
 from ccw_pipeline.method.arrays import Flags, Floats, Map, at_least, differs
 from ccw_pipeline.method.newsvendor import closed_form
 from ccw_pipeline.method.newsvendor.closed_form import INSUFFICIENT_DATA, Options
@@ -78,7 +78,7 @@ def _solve(problems: Problems, candidates: pd.DataFrame, problem: Problem) -> Ta
     known = training.skus.reindex(candidates["sku"])
     table = candidates[["sku", "price", "supported"]].assign(
         candidate=candidates.index,
-        changed=differs(candidates["price"], known["fixed_price"].fillna(known["current_price"])),
+        changed=differs(candidates["price"], starting_price(known)),
         quantity=solved.quantity,
         quantity_set_by=problem.set_by(solved),
         expected_profit=solved.expected_profit,

@@ -8,13 +8,12 @@ import pandas as pd
 from ccw_pipeline import schemas
 from ccw_pipeline.config import Config
 from ccw_pipeline.decide.choice import are_out_of_reach, smallest_limits
-from ccw_pipeline.estimate import MAX_ABSENCE, MIN_PERIODS, TrainingSet, hold_reasons
+from ccw_pipeline.estimate import MAX_ABSENCE, MIN_PERIODS, Z_95, TrainingSet, hold_reasons
 from ccw_pipeline.method.arrays import differs
 from ccw_pipeline.method.newsvendor.closed_form import INFEASIBLE, INSUFFICIENT_DATA, RECOMMENDED
 from ccw_pipeline.reasons import Reason, Remark
 from ccw_pipeline.tables import among
 
-Z = 1.96
 NOTABLE_LIFT = 0.005  # By judgement.
 
 
@@ -35,30 +34,27 @@ def policies(
     staying = curves[~differs(curves["price"], curves["current_price"])].set_index("sku")
     decided = ["price", "quantity", "quantity_set_by", "order", "expected_profit", "best"]
     chosen = chosen.set_index("sku")[decided]
-    table = (
-        training.skus.drop(columns=["lead_time", "pack_size", "min_order"])
-        .join(
-            [
-                statuses.set_index("sku"),
-                chosen,
-                price_effects,
-                evidence[["elasticity", "elasticity_error"]],
-                order_figures.set_index("sku"),
-                second_looks.set_index("sku"),
-            ]
-        )
-        .assign(
-            planned_price=training.skus["fixed_price"].notna(),
-            on_hand=training.skus["stock"],
-            date=pd.Timestamp(training.date),
-            hold_reason=hold_reasons(training, evidence, config),
-            profit_if_staying=staying["expected_profit"].where(staying["feasible"]),
-            serves=config.constraints.fear_high_demand,
-            may_stay=among(training.skus.index, staying.index),
-            has_cluster=curves.groupby("sku")["cluster_size"].max() > 0,
-            is_chosen=among(training.skus.index, chosen.index),
-            limits_met=not are_out_of_reach(limits),
-        )
+    found = [
+        statuses.set_index("sku"),
+        chosen,
+        price_effects,
+        evidence[["elasticity", "elasticity_error"]],
+        order_figures.set_index("sku"),
+        second_looks.set_index("sku"),
+    ]
+    # The order's figures have these terms, with the settings filled in.
+    skus = training.skus.drop(columns=["lead_time", "pack_size", "min_order"])
+    table = skus.join(found).assign(
+        planned_price=training.skus["fixed_price"].notna(),
+        on_hand=training.skus["stock"],
+        date=pd.Timestamp(training.date),
+        hold_reason=hold_reasons(training, evidence, config),
+        profit_if_staying=staying["expected_profit"].where(staying["feasible"]),
+        serves=config.constraints.fear_high_demand,
+        may_stay=among(training.skus.index, staying.index),
+        has_cluster=curves.groupby("sku")["cluster_size"].max() > 0,
+        is_chosen=among(training.skus.index, chosen.index),
+        limits_met=not are_out_of_reach(limits),
     )
     table = table.rename_axis("sku").reset_index()
     table["order_reason"] = table["order_reason"].fillna("")
@@ -119,7 +115,7 @@ def _effect(sku: Any, period: str) -> str:
     gain = sku.own_gain + sku.neighbours_gain
     parts = Remark.NEIGHBOURS.say(own_gain=sku.own_gain, neighbours_gain=sku.neighbours_gain)
     units = abs(sku.units)
-    reach = Z * sku.elasticity_error
+    reach = Z_95 * sku.elasticity_error
     return Remark.EFFECT.say(
         period=period,
         wins="wins" if sku.move < 0 else "loses",

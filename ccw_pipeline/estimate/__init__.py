@@ -18,7 +18,7 @@ from ccw_pipeline.estimate.prices.grids import hold_reasons
 from ccw_pipeline.estimate.prices.moves import since_first_advice
 from ccw_pipeline.estimate.prices.neighbours import Neighbours
 from ccw_pipeline.estimate.prices.regular import PROMOTION, on_promotion, same_price
-from ccw_pipeline.estimate.prices.response import CLEAR
+from ccw_pipeline.estimate.prices.response import CLEAR, Z_95
 from ccw_pipeline.estimate.prices.rules import HOLDOUT, guardrails, net_of_tax, within
 from ccw_pipeline.estimate.sales import Sales
 from ccw_pipeline.estimate.schedule import arrival_periods, order_periods, own_term
@@ -42,6 +42,7 @@ __all__ = [
     "RETURN_PERIODS",
     "USUAL_PERIODS",
     "WEIGHTS",
+    "Z_95",
     "Cells",
     "Demand",
     "DemandModel",

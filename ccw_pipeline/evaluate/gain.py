@@ -7,6 +7,7 @@ from scipy.special import stdtrit
 from ccw_pipeline.estimate import (
     HOLDOUT,
     USUAL_PERIODS,
+    Z_95,
     Neighbours,
     TrainingSet,
     net_of_tax,
@@ -19,7 +20,6 @@ WIDEST_ERROR = 5.0  # That of the regression's prior.
 LEAST_SKUS, LEAST_UNITS = 5, 3  # By judgement.
 """The holdout and the rest each need so many SKUs, drawn in so many units."""
 LONGEST_WAIT = 999
-Z = 1.96
 
 
 def estimated_gain(
@@ -50,7 +50,7 @@ def estimated_gain(
         ((shelf_move * margin) @ evidence["cross_error"]) ** 2,
         np.sum(gain**2 / units_seen.clip(lower=1)),
     ]
-    reach = Z * np.sqrt(sum(variances))
+    reach = Z_95 * np.sqrt(sum(variances))
     return GAIN.frame([(estimate, estimate - reach, estimate + reach, gain.sum())])
 
 

@@ -9,6 +9,7 @@ from ccw_pipeline.config import Limits
 from ccw_pipeline.decide.choice import choose_together
 from ccw_pipeline.decide.options import price_options
 from ccw_pipeline.decide.orders.problems import OrderProblems
+from ccw_pipeline.estimate import starting_price
 from ccw_pipeline.method.arrays import Map
 from ccw_pipeline.tables import Tables, among
 
@@ -20,8 +21,9 @@ def orders_at_held_prices(
     options = []
     for problems in batches:
         skus = problems.training.skus
-        price = skus["fixed_price"].fillna(skus["current_price"])[among(skus.index, due)]
-        candidates = price.rename("price").reset_index().assign(supported=True)
+        skus = skus[among(skus.index, due)]
+        prices = {"sku": skus.index, "price": starting_price(skus), "supported": True}
+        candidates = pd.DataFrame(prices)
         options.append(price_options(problems, {"candidates": candidates}, map_tasks)["options"])
     skus = pd.concat(problems.training.skus for problems in batches)
     training = replace(batches[0].training, skus=skus)

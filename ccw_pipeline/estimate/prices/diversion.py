@@ -53,8 +53,6 @@ def neighbours_margin(
     That raises the margins in turn, so both are revised until the shelf's prices settle.
     """
     cross = evidence["cross_elasticity"].to_numpy()
-    if not cross.any():
-        return np.zeros(len(skus))
     neighbours = Neighbours.of(evidence)
     elasticity = evidence["elasticity"].to_numpy()
     markup = elasticity / np.maximum(elasticity - 1, 1e-9)

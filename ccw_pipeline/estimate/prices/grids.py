@@ -69,7 +69,9 @@ def worth_moving(evidence: pd.DataFrame, queries: pd.DataFrame) -> Flags:
     Both elasticities are pessimistic. The queries' ``cost`` includes their ``tax_rate``.
     """
     known = evidence.iloc[evidence.index.get_indexer(queries["sku"])]
-    price, current, cost = queries[["price", "current_price", "cost"]].to_numpy(float).T
+    price = queries["price"].to_numpy(float)
+    current = queries["current_price"].to_numpy(float)
+    cost = queries["cost"].to_numpy(float)
     move = np.log(price / current)
     sold = own_factor(known, move, pessimistic=True)
     own_gain = net_of_tax((price - cost) * sold - np.maximum(current - cost, 0), queries)

@@ -1,5 +1,7 @@
 """Whether history shows how a SKU's demand follows its price and, if it does not, why."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 
@@ -7,7 +9,7 @@ from ccw_pipeline.estimate.censoring import full_demand
 from ccw_pipeline.estimate.prices.regular import on_promotion
 from ccw_pipeline.estimate.prices.response import CLEAR, Effects, Panel, fit_effects
 from ccw_pipeline.estimate.prices.screening import Screen
-from ccw_pipeline.estimate.prices.shelves import find_shelves
+from ccw_pipeline.estimate.prices.shelves import Shelves, find_shelves
 from ccw_pipeline.estimate.training import TrainingSet
 from ccw_pipeline.method.arrays import Flags, Floats
 from ccw_pipeline.reasons import Reason
@@ -47,20 +49,9 @@ def price_history(training: TrainingSet) -> pd.DataFrame:
     is_tiered = _volume_tiers(rows, panel)
     # A tiered price is an outcome of demand, not a cause.
     panel.covariates[: 1 + panel.promotions, is_tiered[panel.sku]] = 0
-    is_empty = rows["sold_out"].to_numpy(bool) & (sales == 0)
-    used = ~is_sparse[panel.sku] & ~is_empty
-    held_out = training.step.number(rows["date"])[used] % HELD_OUT_EVERY == 0
-
-    fitting = panel.take(used)
-    demand = sales[used]
-    fitted = fit_effects(fitting, demand, held_out)
-    for _ in range(REFITS if rows["sold_out"].any() and panel.covariates.any() else 0):
-        demand = full_demand(training, panel, fitted.effects)[used]
-        fitted = fit_effects(fitting, demand, held_out)
-    shelves = find_shelves(training, used, fitting, demand, fitted, ~is_tiered)
-    if shelves.findings:
-        fitted = fit_effects(shelves.panel, demand, held_out)
-    believed = _without_low_prices(shelves.panel, fitting.covariates[0], demand, held_out, fitted)
+    fits = _fit(training, panel, is_sparse, is_tiered)
+    fitted = fits.fitted
+    believed = fits.believed
 
     elasticity = -believed.chosen
     is_runaway = np.abs(fitted.effects[:, 0]) > MOST_ELASTICITY
@@ -72,7 +63,7 @@ def price_history(training: TrainingSet) -> pd.DataFrame:
         Reason.PRICE_NEVER_VARIED: is_steady,
         Reason.VOLUME_TIERS: is_tiered,
         Reason.FEW_SALES: is_sparse,
-        Reason.SEASONAL_PRICE: _own_variation(fitting, fitted) < MIN_VARIATION,
+        Reason.SEASONAL_PRICE: fits.own_variation < MIN_VARIATION,
         Reason.WRONG_SIGN: (elasticity < -believed.error)
         | (fitted.own_effect > CLEAR * fitted.own_error),
         Reason.WEAK_EVIDENCE: (elasticity < CLEAR * believed.error) | is_runaway,
@@ -91,7 +82,7 @@ def price_history(training: TrainingSet) -> pd.DataFrame:
         f"effect_{name}": fitted.effects[:, panel.place_of(name)] / unit
         for name, unit in zip(panel.context, panel.units, strict=True)
     }
-    evidence = shelves.columns(fitted).assign(
+    evidence = fits.shelves.columns(fitted).assign(
         hold_reason=np.select(list(reasons.values()), [each.code for each in reasons], ""),
         posted=~is_tiered & (recorded >= POSTED_SHARE * skus["periods"]),
         shared_error=0.0,
@@ -100,6 +91,36 @@ def price_history(training: TrainingSet) -> pd.DataFrame:
         **{f"effect_{name}": 0.0 for name in training.context} | of_context,
     )
     return evidence.assign(cross_elasticity=cross_within(evidence, evidence["elasticity"]))
+
+
+class _Fits(NamedTuple):
+    """The response that is ``fitted`` to all prices, and the one ``believed`` for a move."""
+
+    shelves: Shelves
+    fitted: Effects
+    believed: Effects
+    own_variation: Floats
+
+
+def _fit(training: TrainingSet, panel: Panel, is_sparse: Flags, is_tiered: Flags) -> _Fits:
+    """Return the fits to the rows that show demand, with the neighbours where they matter."""
+    rows = training.rows
+    sales = rows["quantity"].to_numpy(float)
+    is_empty = rows["sold_out"].to_numpy(bool) & (sales == 0)
+    used = ~is_sparse[panel.sku] & ~is_empty
+    held_out = training.step.number(rows["date"])[used] % HELD_OUT_EVERY == 0
+
+    fitting = panel.take(used)
+    demand = sales[used]
+    fitted = fit_effects(fitting, demand, held_out)
+    for _ in range(REFITS if rows["sold_out"].any() and panel.covariates.any() else 0):
+        demand = full_demand(training, panel, fitted.effects)[used]
+        fitted = fit_effects(fitting, demand, held_out)
+    shelves = find_shelves(training, used, fitting, demand, fitted, ~is_tiered)
+    if shelves.findings:
+        fitted = fit_effects(shelves.panel, demand, held_out)
+    believed = _without_low_prices(shelves.panel, fitting.covariates[0], demand, held_out, fitted)
+    return _Fits(shelves, fitted, believed, _own_variation(fitting, fitted))
 
 
 def cross_within(evidence: pd.DataFrame, elasticity: pd.Series) -> pd.Series:

@@ -11,6 +11,8 @@ from ccw_pipeline.method.arrays import Flags, Floats, Ints, cached, compiled, sp
 
 CLEAR = 1.645
 """Standard errors that make an estimate clear: one-sided 95%."""
+Z_95 = 1.96
+"""Standard errors on each side of a 95% interval."""
 SPELL = 32  # By judgement.
 """A SKU gets a level of its own for each stretch of about this many periods."""
 CROWD = 5  # By judgement.

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ccw_pipeline.estimate import RETURN_PERIODS, TrainingSet
+from ccw_pipeline.estimate import RETURN_PERIODS, Z_95, TrainingSet
 from ccw_pipeline.method.arrays import differs
 from ccw_pipeline.publish.report import wording
 from ccw_pipeline.publish.report.wording import gain, money, percent, price, units
@@ -19,7 +19,6 @@ from ccw_pipeline.wording import counted
 Listing = dict[str, Any]
 LIKELY, POSSIBLE = 0.5, 0.1  # By judgement.
 """The chances of running out from which a SKU is counted, and listed."""
-Z = 1.96
 SUPPLIER = {"heading": "Supplier", "kind": "supplier"}
 STATUS = {"heading": "Status", "kind": "status"}
 REASON = {"heading": "Reason", "kind": "reason"}
@@ -199,7 +198,7 @@ def _since_last_order(skus: pd.DataFrame, last_orders: pd.DataFrame) -> Listing:
 
 def _price_changes(skus: pd.DataFrame, training: TrainingSet) -> Listing:
     rows = skus[skus["changed"]]
-    reach = Z * rows["elasticity_error"]
+    reach = Z_95 * rows["elasticity_error"]
     least = (rows["elasticity"] - reach).map("{:.1f}".format).astype(str)
     most = (rows["elasticity"] + reach).map("{:.1f}".format).astype(str)
     columns = [
