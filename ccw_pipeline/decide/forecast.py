@@ -44,7 +44,7 @@ def _forecast(problems: Problems, skus: pd.DataFrame) -> Tables:
         quantile[:, 0] = np.where(np.isnan(own), quantile[:, 0], own)
         columns[name] = quantile
 
-    figures, stock = problems.projection(skus, mean)
+    figures, stock = problems.projection(skus, paths, mean)
     projection = dict.fromkeys(PROJECTED, np.full(mean.shape, np.nan)) | stock
     ahead = np.tile(np.arange(mean.shape[1]), len(skus))
     table = {

@@ -20,7 +20,7 @@ from ccw_pipeline.method.newsvendor.problem import Terms
 from ccw_pipeline.method.scenarios import Scenarios
 from ccw_pipeline.tables import Tables, concatenate
 
-CELLS_AT_ONCE = 1_000_000  # By timing.
+CELLS_AT_ONCE = 2_500_000  # By timing.
 """Paths take memory, so about this many paths times periods are drawn at a time."""
 
 
@@ -104,11 +104,11 @@ class Problems(ABC):
 
     @abstractmethod
     def projection(
-        self, chosen: pd.DataFrame, mean: Floats
+        self, chosen: pd.DataFrame, paths: Floats, mean: Floats
     ) -> tuple[pd.DataFrame, dict[str, Floats]]:
         """Return ``schemas.ORDER_FIGURES``, and the forecast's columns of stock by SKU and period.
 
-        ``chosen`` has SKUs of one horizon, whose forecast has this ``mean``.
+        ``chosen`` has SKUs of one horizon, whose forecast has these ``paths`` and this ``mean``.
         """
 
     @staticmethod

@@ -81,7 +81,7 @@ class StockProblems(Problems):
         return days.assign(periods=np.nan, ratio=np.nan, past_paths=np.nan)
 
     def projection(
-        self, chosen: pd.DataFrame, mean: Floats
+        self, chosen: pd.DataFrame, paths: Floats, mean: Floats
     ) -> tuple[pd.DataFrame, dict[str, Floats]]:
         return ORDER_FIGURES.frame(), {}
 

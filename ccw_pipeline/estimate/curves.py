@@ -190,9 +190,20 @@ class Demand:
         ratios = self._around_given(self._ratios(distinct), distinct)
         guess = self._guess(candidates, lasting, pessimistic)
         dither = np.ascontiguousarray(EVEN_DRAWS[:: self.stride])
-        paths = _in_units(ratios, own, guess, self._training.whole[sku], dither)
+        paths = np.empty((len(sku), *ratios.shape[1:]))
+        _fill_in_units(paths, ratios, own, guess, self._training.whole[sku], dither)
         if self._training.has_overrides:
             paths += self._booked(sku, paths.shape[2])[:, None]
+        return paths
+
+    def with_prices_lasting(self, paths: Floats, candidates: pd.DataFrame, lasting: Ints) -> Floats:
+        """Return the candidates' ``paths`` as they are if each price lasts only so many periods."""
+        throughout = self._guess(candidates, None, pessimistic=False)
+        differs = (self._guess(candidates, lasting, pessimistic=False) != throughout).any(axis=1)
+        if not differs.any():
+            return paths
+        paths = paths.copy()
+        paths[differs] = self.paths(candidates[differs], lasting[differs])
         return paths
 
     def later(self, candidates: pd.DataFrame) -> Floats:
@@ -213,7 +224,7 @@ class Demand:
         guess = self._guess(candidates, lasting, pessimistic)
         outlook = self._tables["outlook"].iloc[self._places(candidates)]
         later = self.later(candidates)
-        stopped = self._model.paths.has_stopped(outlook)[:, :: self.stride]
+        stopped = self._model.paths.has_stopped(outlook, self.stride)
         uncertain = paths
         if self._training.has_overrides:
             uncertain = paths - self._booked(self._places(candidates), paths.shape[2])[:, None]
@@ -268,7 +279,7 @@ class Demand:
                 doubt=outlook["doubt"].clip(upper=GIVEN_ERROR**2),
                 silence=0.0,
             )
-            simulated = self._model.paths.paths(outlook, guess)[:, :: self.stride]
+            simulated = self._model.paths.paths(outlook, guess, self.stride)
             simulated = quotient(simulated, simulated.mean(axis=1, keepdims=True), 1)
             ratios[rows] = np.where(is_given[rows, None], simulated, ratios[rows])
         return ratios
@@ -321,20 +332,23 @@ def _within(periods: int, lasting: Ints | None) -> Flags:
 
 
 @compiled
-def _in_units(ratios: Floats, own: Ints, guess: Floats, whole: Flags, dither: Floats) -> Floats:
-    """Return each candidate's ``guess`` times its ``own`` SKU's ``ratios``.
+def _fill_in_units(
+    demand: Floats, ratios: Floats, own: Ints, guess: Floats, whole: Flags, dither: Floats
+) -> None:
+    """Fill ``demand`` with each candidate's ``guess`` times its ``own`` SKU's ``ratios``.
 
     Whole units are rounded along each path, from its ``dither``, so that no fraction is lost.
     """
-    demand = np.empty((len(own), ratios.shape[1], ratios.shape[2]))
+    _, paths, periods = ratios.shape
     for candidate, sku in enumerate(own):
-        for path in range(ratios.shape[1]):
-            carried = dither[path]
-            for period in range(ratios.shape[2]):
+        is_whole = whole[candidate]
+        for path in range(paths):
+            total = dither[path]
+            counted = 0.0
+            for period in range(periods):
                 units = ratios[sku, path, period] * guess[candidate, period]
-                if whole[candidate]:
-                    carried += units
-                    units = np.floor(carried)
-                    carried -= units
+                if is_whole:
+                    total += units
+                    units = np.floor(total) - counted
+                    counted = np.floor(total)
                 demand[candidate, path, period] = units
-    return demand

@@ -8,7 +8,6 @@ import pandas as pd
 from ccw_pipeline.estimate.curves import Demand
 from ccw_pipeline.estimate.training import TrainingSet
 from ccw_pipeline.method.arrays import Floats, Ints
-from ccw_pipeline.schemas import PATHS
 
 EVERY = 5  # By timing.
 """Only every so many'th path is played."""
@@ -52,10 +51,11 @@ class LaterDemand(Demand):
         return self._guesses[sku, self._offset : self._offset + self._horizons[sku].max()]
 
     def _ratios(self, sku: Ints) -> Floats:
-        if len(new := np.array([each for each in sku if each not in self._drawn], int)):
+        new = np.array([each for each in sku if each not in self._drawn], int)
+        if len(new):
             # An even guess, since the one of the day may be 0 for a closed day or a season.
             level = self._guesses[new, : self._horizons[new].max()].mean(axis=1, keepdims=True)
             guess = np.tile(np.maximum(level, 1e-6), self._horizons[new].max())
-            ratios = self._model.paths.paths(self._tables["outlook"].iloc[new], guess)
-            self._drawn.update(zip(new, ratios[:, :PATHS:EVERY].astype(np.float32), strict=True))
-        return np.array([self._drawn[each] for each in sku], float)
+            ratios = self._model.paths.paths(self._tables["outlook"].iloc[new], guess, self.stride)
+            self._drawn.update(zip(new, ratios, strict=True))
+        return np.array([self._drawn[each] for each in sku])

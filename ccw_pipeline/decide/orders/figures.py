@@ -8,8 +8,9 @@ import pandas as pd
 
 from ccw_pipeline.estimate import TrainingSet
 from ccw_pipeline.method.arrays import TOLERANCE, Flags, Floats, cached
+from ccw_pipeline.method.newsvendor.flows import Flows
 from ccw_pipeline.method.newsvendor.lots import Lots
-from ccw_pipeline.method.newsvendor.shelf import Flows, Shelf
+from ccw_pipeline.method.newsvendor.shelf import Shelf
 from ccw_pipeline.method.newsvendor.value import DEEPEST_TAIL, Schedule
 from ccw_pipeline.reasons import Reason, Sentence, SetBy
 from ccw_pipeline.schemas import ORDER_FIGURES
@@ -42,13 +43,13 @@ class Projection:
     def stock(self) -> dict[str, Floats]:
         """Return the forecast's columns of stock, by SKU and period; NaN without a count."""
         stock = self._flows.stock
-        low, high = np.quantile(stock, [0.1, 0.9], axis=1)
+        ascending = np.sort(stock, axis=1)
         delivered = self._ordered(self.shelf, self.quoted).arrived.mean(axis=1)
         columns = {
             "arriving": np.diff(delivered, prepend=self._on_hand[:, None]),
             "stock": stock.mean(axis=1),
-            "stock_q10": low,
-            "stock_q90": high,
+            "stock_q10": _quantile_of_paths(ascending, 0.1),
+            "stock_q90": _quantile_of_paths(ascending, 0.9),
         }
         return {n: np.where(self._is_counted[:, None], x, np.nan) for n, x in columns.items()}
 
@@ -61,8 +62,8 @@ class Projection:
         arrival = self.quoted.arrival[:, 0]
         next_arrival = self.quoted.last
         horizon = self.paths.shape[2]
-        lost_first = (self._flows.lost * self.schedule.before_arrival(horizon)).sum(axis=2)
-        wanted = (self.paths * self.schedule.before_next_arrival(horizon)).sum(axis=2)
+        lost_first = self._flows.lost.sum(axis=2, where=self.schedule.before_arrival(horizon))
+        wanted = self.paths.sum(axis=2, where=self.schedule.before_next_arrival(horizon))
         returned = self.training.skus["returns"].to_numpy() * (next_arrival - 1)
         served = (wanted - lost_first * self._is_counted[:, None]).mean(axis=1)
         to_cover = (served - returned).clip(min=0)
@@ -113,7 +114,7 @@ class Projection:
         arrived = np.take_along_axis(self.shelf.arrived, last, axis=2).mean(axis=(1, 2))
         comes_later = self.whole_shelf.position - arrived
         is_soon = self.schedule.before_next_arrival(self.paths.shape[2])
-        expires = (self._flows.wasted * is_soon).sum(axis=2)
+        expires = self._flows.wasted.sum(axis=2, where=is_soon)
         left = np.take_along_axis(self._flows.stock, last, axis=2)[:, :, 0]
         unneeded = np.quantile(left + expires, 1 - DEEPEST_TAIL, axis=1, method="lower")
         # A strict promise needs what is left at that quantile.
@@ -186,6 +187,14 @@ class Projection:
     @cached
     def _is_counted(self) -> Flags:
         return np.isfinite(self._on_hand)
+
+
+def _quantile_of_paths(ascending: Floats, level: float) -> Floats:
+    """Return ``np.quantile`` by SKU and period, without its search, for paths that are sorted."""
+    below, share = divmod(level * (ascending.shape[1] - 1), 1)
+    lower = ascending[:, int(below)]
+    upper = ascending[:, int(below) + 1]
+    return lower + share * (upper - lower)
 
 
 def _sentences(sku: Any, promise: str) -> str:

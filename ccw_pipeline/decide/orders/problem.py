@@ -117,13 +117,14 @@ class OrderProblem(Problem):
         """
         flows = self.value.without_order
         costs = self.value.costs
-        is_soon = self.value.schedule.before_next_arrival(flows.sold.shape[2])
         penalty = costs.shortage - self.margin
+        sold = flows.sold_before_arrival + flows.sold_in_cover
+        lost = flows.lost_before_arrival + flows.lost_in_cover
         return (
-            self.margin * _mean_total(flows.sold * is_soon)
-            - penalty * _mean_total(flows.lost * is_soon)
-            - costs.holding * _mean_total(flows.held)
-            - costs.waste * _mean_total(flows.wasted)
+            self.margin * sold.mean(axis=1)
+            - penalty * lost.mean(axis=1)
+            - costs.holding * flows.held.mean(axis=1)
+            - costs.waste * flows.wasted.mean(axis=1)
         )
 
     def _terms_of_order(self, terms: Terms, confidence: float) -> Terms:
@@ -133,7 +134,7 @@ class OrderProblem(Problem):
         """
         value = self.value
         periods = (value.schedule.next_arrival - value.schedule.arrival).mean(axis=1)
-        earned = self.margin[:, None] * (value.without_order.sold * value.cover).sum(axis=2)
+        earned = self.margin[:, None] * value.without_order.sold_in_cover
         strictest = least_risk(value.demand.shape[1], 1 - confidence)
         promises = (each.changed(risk=max(each.risk, strictest)) for each in terms.promises)
         loss_on_leftover = np.where(value.life <= periods, value.costs.waste, value.costs.holding)
@@ -152,7 +153,3 @@ def _requirements_as_scenarios(requirement: Floats, confidence: float) -> Scenar
     candidates = np.arange(count)
     clusters = Scenarios.pooled(requirement.ravel(), candidates, candidates.repeat(paths))
     return replace(clusters, significance=np.full(count, 1 - confidence))
-
-
-def _mean_total(flow: Floats) -> Floats:
-    return flow.sum(axis=2).mean(axis=1)

@@ -188,13 +188,13 @@ class OrderProblems(Problems):
         return self.demand.lenders(skus, periods)
 
     def projection(
-        self, chosen: pd.DataFrame, mean: Floats
+        self, chosen: pd.DataFrame, paths: Floats, mean: Floats
     ) -> tuple[pd.DataFrame, dict[str, Floats]]:
         sku = self.places(chosen)
         own = self.order_terms.iloc[sku]
         rows = self.training.take(sku)
         times = self._schedule(rows, self.is_counted[sku])
-        paths = self.demand.paths(chosen, lasting=times.last)
+        paths = self.demand.with_prices_lasting(paths, chosen, times.last)
         ends = np.tile(np.arange(1, paths.shape[2] + 1), (len(sku), 1))
         is_order_day, next_order = order_periods(rows, self.config.order_terms)
         today = {

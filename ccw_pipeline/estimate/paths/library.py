@@ -10,10 +10,11 @@ from ccw_pipeline.estimate.demand.history import Cells, History
 from ccw_pipeline.estimate.luck import luck
 from ccw_pipeline.estimate.paths.clusters import SPANS, traits_of
 from ccw_pipeline.estimate.paths.level import Levels
+from ccw_pipeline.estimate.paths.outliers import still_selling
 from ccw_pipeline.estimate.paths.patterns import Base
 from ccw_pipeline.estimate.paths.steps import WEEK
 from ccw_pipeline.estimate.paths.windows import quotient
-from ccw_pipeline.method.arrays import Flags, Floats
+from ccw_pipeline.method.arrays import Flags, Floats, cached
 from ccw_pipeline.periods import Period
 
 MAX_SITUATIONS = 20_000  # By timing.
@@ -51,6 +52,12 @@ class Library:
     """The clarity from which trends have gone on in this shop."""
     drift: float
     """The relative variance that a typical level gains in each period."""
+
+    @cached
+    def chance_that_came_true(self) -> Floats:
+        """The chance of selling again after each situation's silence; 1 if it was not seen to."""
+        silence = np.expm1(self.traits["silence"].to_numpy())
+        return np.where(self.sold_again, still_selling(silence), 1)
 
     @classmethod
     def of(

@@ -94,42 +94,43 @@ class PathModel:
         }
         return _guess(levels, base, history.now), pd.DataFrame(situation, history.skus.index)
 
-    def paths(self, outlook: pd.DataFrame, guess: Floats) -> Floats:
-        """Return demand over its ``guess``, by SKU, path and period, for rows of an outlook."""
-        lender = np.stack(outlook["lenders"])
-        unit, level, noise = (
-            outlook[name].to_numpy(float)[:, None] for name in ("unit", "level", "noise")
-        )
-        size = level / unit
+    def paths(self, outlook: pd.DataFrame, guess: Floats, stride: int = 1) -> Floats:
+        """Return demand over its ``guess``, by SKU, path and period, for rows of an outlook.
+
+        Only every ``stride``-th path is drawn.
+        """
+        lender = _lenders_of(outlook, stride)
+        unit = outlook[["unit"]].to_numpy(float)
+        size = outlook[["level"]].to_numpy(float) / unit
+        noise = outlook[["noise"]].to_numpy(float) / unit
         lenders_size = np.exp(self.library.traits["size"].to_numpy())[lender]
         few = self.step.days / FEW_SALES_DAYS
         factor = np.minimum((size + few) / (lenders_size + few) * lenders_size / size, 10)
-        seed = self._seeds(lender)
+        seed = self._seeds(lender, stride)
         mean = guess / unit
-        variance = variance_at(mean, size, noise / unit)
+        variance = variance_at(mean, size, noise)
         doubt = np.minimum(outlook["doubt"].to_numpy(), 1)
         ratios = completed_paths(
             self.library.ratios, lender, factor, seed, mean, variance, doubt, self.library.drift
         )
-        ratios[self.has_stopped(outlook)] = 0
+        ratios[self.has_stopped(outlook, stride)] = 0
         return ratios
 
-    def has_stopped(self, outlook: pd.DataFrame) -> Flags:
+    def has_stopped(self, outlook: pd.DataFrame, stride: int = 1) -> Flags:
         """Return the paths on which a silent SKU never sells again, by SKU and path.
 
         A lender that was seen to sell again vouches for a silence as long as its own.
         """
-        lender = np.stack(outlook["lenders"])
-        silence = outlook["silence"].to_numpy(float)[:, None]
-        lenders_silence = np.expm1(self.library.traits["silence"].to_numpy())[lender]
-        vouches = (lender != SIMULATED) & self.library.sold_again[lender]
-        chance = still_selling(silence) / np.where(vouches, still_selling(lenders_silence), 1)
-        later_digits = (997 * self._seeds(lender)) % 1  # A second draw, unrelated to the first.
-        return later_digits > chance
+        lender = _lenders_of(outlook, stride)
+        vouched = np.where(lender != SIMULATED, self.library.chance_that_came_true[lender], 1)
+        chance = still_selling(outlook[["silence"]].to_numpy(float)) / vouched
+        # The seed's later digits are a second draw, unrelated to the first.
+        draw, _ = np.modf(997 * self._seeds(lender, stride))
+        return draw > chance
 
-    def _seeds(self, lender: Ints) -> Floats:
+    def _seeds(self, lender: Ints, stride: int) -> Floats:
         """Return a number in (0, 1) for each path: its lender's, if it has one."""
-        return np.where(lender != SIMULATED, self.library.seeds[lender], EVEN_DRAWS)
+        return np.where(lender != SIMULATED, self.library.seeds[lender], EVEN_DRAWS[::stride])
 
     def _lenders(self, traits: pd.DataFrame) -> Ints:
         """Return each situation's nearest past ones, by path. The other paths are simulated."""
@@ -162,6 +163,11 @@ class PathModel:
         share = self.peers.worth / (self.peers.worth + levels.age)
         shrunk = levels.flat + share * (usual - levels.flat)
         return replace(levels, flat=np.where(borrows, shrunk, levels.flat))
+
+
+def _lenders_of(outlook: pd.DataFrame, stride: int) -> Ints:
+    """Return the lender of every ``stride``-th path, by SKU and path."""
+    return np.stack(outlook["lenders"])[:, ::stride].copy()
 
 
 def _guess(levels: Levels, base: Base, now: int) -> Floats:

@@ -4,6 +4,9 @@ The simulation is a level that wanders, and negative binomial counts around it. 
 filter over the path itself, real or drawn, so it carries on from where the real part left off.
 """
 
+from functools import partial
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import ndtr, ndtri
 
@@ -39,9 +42,9 @@ def completed_paths(
     """
     first_draw = (seed * DRAWS).astype(np.int64)
     ratios = np.zeros((*lender.shape, mean.shape[1]), np.float32)
-    for sku, paths in enumerate(ratios):
-        own = (lender[sku], factor[sku], first_draw[sku], mean[sku], noise[sku], doubt[sku])
-        _complete(paths, library, *own, drift, _UNIFORM, _NORMAL)
+    _fill_paths(
+        ratios, library, lender, factor, first_draw, mean, noise, doubt, drift, _UNIFORM, _NORMAL
+    )
     return ratios
 
 
@@ -51,65 +54,87 @@ def variance_at(mean: Floats, level: Floats, noise: Floats) -> Floats:
     return np.minimum(noise, 1) * mean + excess
 
 
-@compiled
-def _complete(
-    paths: Floats,
+@partial(compiled, error_model="numpy")
+def _fill_paths(
+    ratios: Floats,
     library: Floats,
     lender: Ints,
     factor: Floats,
     first_draw: Ints,
     mean: Floats,
     noise: Floats,
-    doubt: float,
+    doubt: Floats,
     drift: float,
     uniform: Floats,
     normal: Floats,
 ) -> None:
-    """Fill in one SKU's ``paths``."""
-    periods = np.flatnonzero(mean > 0)
-    # The filter's variances and gains are the same on every path.
-    variance = np.empty(len(periods))
-    gain = np.empty(len(periods))
-    for step, period in enumerate(periods):
-        variance[step] = doubt + noise[period] / mean[period] ** 2
-        gain[step] = doubt / max(variance[step], 1e-12)
-        doubt = doubt * (1 - gain[step]) + drift
-    for path in range(len(paths)):
-        level = 1.0
-        real_periods = 0 if lender[path] == SIMULATED else library.shape[1]
+    skus, paths = lender.shape
+    for sku in range(skus):
+        periods = np.flatnonzero(mean[sku] > 0)
+        # The filter's variances and gains are the same on every path.
+        gain = np.empty(len(periods))
+        counts = []
+        level_doubt = doubt[sku]
         for step, period in enumerate(periods):
-            ratio = factor[path] * library[lender[path], step] if step < real_periods else np.nan
-            if np.isnan(ratio):
-                draw = (first_draw[path] + step * (2 * first_draw[path] + 1)) % DRAWS
-                dispersion = variance[step] * mean[period]
-                count = _count(level * mean[period], dispersion, uniform[draw], normal[draw])
-                ratio = count / mean[period]
-            paths[path, period] = ratio
-            level += gain[step] * (ratio - level)
+            variance = level_doubt + noise[sku, period] / mean[sku, period] ** 2
+            gain[step] = level_doubt / max(variance, 1e-12)
+            level_doubt = level_doubt * (1 - gain[step]) + drift
+            counts.append(_counts(variance * mean[sku, period]))
+
+        for path in range(paths):
+            own = (sku, path)
+            real_steps = 0 if lender[own] == SIMULATED else library.shape[1]
+            level = 1.0
+            for step, period in enumerate(periods):
+                ratio = factor[own] * library[lender[own], step] if step < real_steps else np.nan
+                if np.isnan(ratio):
+                    expected = mean[sku, period]
+                    draw = (first_draw[own] + step * (2 * first_draw[own] + 1)) % DRAWS
+                    count = _quantile(counts[step], level * expected, uniform[draw], normal[draw])
+                    ratio = count / expected
+                ratios[sku, path, period] = ratio
+                level += gain[step] * (ratio - level)
 
 
-@compiled
-def _count(mean: float, dispersion: float, uniform: float, normal: float) -> float:
-    """Return the quantile of a count whose variance is ``dispersion`` times its ``mean``.
+class _Counts(NamedTuple):
+    """Counts whose variance is ``dispersion`` times their mean: a negative binomial's terms.
+
+    They go in steps of ``size`` units, where single ones would take too long to count.
+    """
+
+    dispersion: float
+    size: float
+    failure: float
+    log_success: float
+    successes_per_unit: float
+
+
+@partial(compiled, error_model="numpy")
+def _counts(dispersion: float) -> _Counts:
+    size = max(dispersion / LARGEST_COUNT, 1.0)
+    failure = 1 - size / max(dispersion, 1 + 1e-6)
+    return _Counts(dispersion, size, failure, np.log1p(-failure), (1 - failure) / (failure * size))
+
+
+@partial(compiled, inline="always", error_model="numpy")
+def _quantile(counts: _Counts, mean: float, uniform: float, normal: float) -> float:
+    """Return a quantile of the count that has this ``mean``.
 
     ``uniform`` is the quantile's level, and ``normal`` the standard normal's quantile there.
     """
     if mean <= 0:
         return 0.0
-    shape = mean / max(dispersion, 1e-9)
-    if dispersion < 0.5 or (mean > LARGEST_COUNT and shape > 1):
+    if counts.dispersion < 0.5 or mean > max(LARGEST_COUNT, counts.dispersion):
         # A gamma's cube root is near normal (Wilson and Hilferty).
+        shape = mean / max(counts.dispersion, 1e-9)
         spread = 1 / (9 * max(shape, 0.5))
         return mean * max(1 - spread + np.sqrt(spread) * normal, 0) ** 3
-    # A negative binomial, in steps of several units where it would take too many to count.
-    size = max(dispersion / LARGEST_COUNT, 1)
-    failure = 1 - size / max(dispersion, 1 + 1e-6)
-    successes = mean / size * (1 - failure) / failure
-    chance = (1 - failure) ** successes
+    successes = mean * counts.successes_per_unit
+    chance = np.exp(successes * counts.log_success)
     below = chance
     count = 0
     while below < uniform and count < 100 * LARGEST_COUNT:
-        chance *= failure * (successes + count) / (count + 1)
+        chance *= counts.failure * (successes + count) / (count + 1)
         below += chance
         count += 1
-    return size * count
+    return counts.size * count

@@ -12,25 +12,11 @@ Arrays run over rows (SKUs or candidates), then paths, then periods.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
-from ccw_pipeline.method.arrays import Flags, Floats, Ints, compiled
-
-
-class Flows(NamedTuple):
-    """What each period ``sold``, ``lost`` and ``wasted``, and the ``stock`` at its end.
-
-    ``held`` is the stock that holding is paid on. It differs only for a stretch of several periods,
-    where it is the sum of their stocks.
-    """
-
-    sold: Floats
-    lost: Floats
-    wasted: Floats
-    stock: Floats
-    held: Floats
+from ccw_pipeline.method.arrays import Flags, Floats, Ints
+from ccw_pipeline.method.newsvendor.flows import Flows, play
 
 
 @dataclass(frozen=True)
@@ -116,7 +102,8 @@ class Shelf:
             has_expired = has_come & (ends[:, None] >= (period + life[:, None])[:, :, None])
             return units * has_come, units * has_expired
 
-        (came, went), (comes, goes) = flows(listed[:, None]), flows(arrival)
+        came, went = flows(listed[:, None])
+        comes, goes = flows(arrival)
         return Shelf(self.arrived - came + comes, self.expired - went + goes)
 
     def on_hand(self, stock: Floats) -> "Shelf":
@@ -145,8 +132,7 @@ class Shelf:
         """
         if lengths is None:
             lengths = np.ones((len(demand), demand.shape[2]), np.int64)
-        sold, wasted, stock, held = _play(demand, lengths, *self.on_paths(demand.shape))
-        return Flows(sold, demand - sold, wasted, stock, held)
+        return play(demand, lengths, *self.on_paths(demand.shape))
 
     def step(self, demand: Floats) -> tuple[Flows, "Shelf"]:
         """Return the flows of one period's ``demand``, by row, and the next period's shelves."""
@@ -161,89 +147,3 @@ class Shelf:
     def on_paths(self, shape: tuple[int, ...]) -> tuple[Floats, Floats]:
         """Return A(t) and X(t) with a full path axis, without copying them."""
         return np.broadcast_to(self.arrived, shape), np.broadcast_to(self.expired, shape)
-
-
-@compiled
-def one_stretch(
-    stock: float, expiring: float, demand: float, periods: int
-) -> tuple[float, float, float]:
-    """Return the units sold, wasted and held when ``demand`` comes evenly over some ``periods``.
-
-    ``expiring`` is the part of the opening ``stock`` that does not outlast them. A stock that falls
-    by r in each of m periods is held Σ (stock − k r) = m · stock − r · m (m + 1) / 2.
-    """
-    sold = min(demand, stock)
-    wasted = max(expiring - sold, 0.0)
-    if periods <= 1:
-        return sold, wasted, periods * (stock - sold - wasted)
-    rate = demand / periods
-    lasting = periods if stock >= demand else np.floor(stock / rate)
-    return sold, wasted, lasting * (stock - rate * (lasting + 1) / 2) - wasted
-
-
-@compiled
-def _play(
-    demand: Floats, lengths: Ints, arrived: Floats, expired: Floats
-) -> tuple[Floats, Floats, Floats, Floats]:
-    rows, paths, stretches = demand.shape
-    sold = np.empty(demand.shape)
-    wasted = np.empty(demand.shape)
-    stock = np.empty(demand.shape)
-    held = np.empty(demand.shape)
-    for row in range(rows):
-        for path in range(paths):
-            gone = 0.0
-            for t in range(stretches):
-                at = (row, path, t)
-                sold[at], wasted[at], held[at] = one_stretch(
-                    arrived[at] - gone, expired[at] - gone, demand[at], lengths[row, t]
-                )
-                gone += sold[at] + wasted[at]
-                stock[at] = arrived[at] - gone
-    return sold, wasted, stock, held
-
-
-@compiled
-def added_by_order(
-    quantity: Floats,
-    arrival: Ints,
-    next_arrival: Ints,
-    expiry: Ints,
-    demand: Floats,
-    lengths: Ints,
-    arrived: Floats,
-    expired: Floats,
-    opening: Floats,
-) -> Floats:
-    """Return the mean units sold, wasted and held that each row's order adds, in that order.
-
-    The result is by flow, row and stretch. All that happens before the next arrival counts in the
-    stretch 0, and what is left after the last stretch is wasted.
-
-    The three times are stretches, by row and path, and ``opening`` is G(t) just before the arrival.
-    Each path is played with the order and without, until the two shelves are alike again.
-    """
-    rows, paths, stretches = demand.shape
-    added = np.zeros((3, rows, stretches))
-    for row in np.flatnonzero(quantity > 0):
-        for path in range(paths):
-            gone = opening[row, path]
-            extra = quantity[row]
-            for t in range(arrival[row, path], stretches):
-                at = (row, path, t)
-                stock = arrived[at] - gone
-                expiring = expired[at] - gone
-                sold, wasted, held = one_stretch(stock, expiring, demand[at], lengths[row, t])
-                # With the order, quantity − extra more units have gone so far.
-                expiring += extra - (quantity[row] if t < expiry[row, path] else 0.0)
-                more = one_stretch(stock + extra, expiring, demand[at], lengths[row, t])
-                column = t if t >= next_arrival[row, path] else 0
-                added[0, row, column] += more[0] - sold
-                added[1, row, column] += more[1] - wasted
-                added[2, row, column] += more[2] - held
-                gone += sold + wasted
-                extra -= more[0] - sold + more[1] - wasted
-                if extra <= 0:
-                    break
-            added[1, row, -1] += max(extra, 0.0)
-    return added / paths

@@ -19,8 +19,15 @@ from typing import NamedTuple
 import numpy as np
 
 from ccw_pipeline.method.arrays import Flags, Floats, Ints, cached
+from ccw_pipeline.method.newsvendor.flows import (
+    Openings,
+    OrderTimes,
+    WithoutOrder,
+    added_by_order,
+    play_without_order,
+)
 from ccw_pipeline.method.newsvendor.lots import Lots
-from ccw_pipeline.method.newsvendor.shelf import Flows, Shelf, added_by_order
+from ccw_pipeline.method.newsvendor.shelf import Shelf
 
 WELL_STOCKED = 0.93  # On a wholesaler's earlier weeks, where 0.95 caused a third more top-ups.
 DEEPEST_TAIL = 0.98  # By judgement: 10 of 500 paths lie beyond.
@@ -47,10 +54,6 @@ class Schedule(NamedTuple):
     def before_next_arrival(self, periods: int) -> Flags:
         """Return the same for the next order."""
         return np.arange(periods) < self.next_arrival[:, :, None]
-
-    def covers(self, periods: int) -> Flags:
-        """Return the order's cover: the periods between the two."""
-        return self.before_next_arrival(periods) & ~self.before_arrival(periods)
 
 
 class UnitCosts(NamedTuple):
@@ -97,15 +100,10 @@ class OrderValue:
         later_holding = self.costs.holding * added.held[:, 1:].sum(axis=1)
         return self._myopic_value(added) + later_sales - later_holding
 
-    @cached
-    def without_order(self) -> Flows:
+    @property
+    def without_order(self) -> WithoutOrder:
         """What happens on each path if nothing is ordered."""
-        return self.shelf.play(self.demand, self._lengths)
-
-    @cached
-    def cover(self) -> Flags:
-        """The stretches that only this order can serve, by candidate, path and stretch."""
-        return self.schedule.covers(self.demand.shape[2])
+        return self._played[0]
 
     @cached
     def requirement(self) -> Floats:
@@ -115,20 +113,18 @@ class OrderValue:
 
         It is infinite where sales are lost after the order has expired.
         """
-        has_expired = np.arange(self.demand.shape[2]) > self._expiry[:, :, None]
-        beyond_help = (self._lost_in_cover * has_expired).any(axis=2)
-        return np.where(beyond_help, np.inf, self._lost_in_cover.sum(axis=2))
+        flows = self.without_order
+        return np.where(flows.lost_after_expiry > 0, np.inf, flows.lost_in_cover)
 
     @cached
     def deepest_requirement(self) -> Floats:
         """The sales that the cover loses without the order, at the quantile ``DEEPEST_TAIL``."""
-        return np.quantile(self._lost_in_cover.sum(axis=2), DEEPEST_TAIL, axis=1, method="lower")
+        return np.quantile(self.without_order.lost_in_cover, DEEPEST_TAIL, axis=1, method="lower")
 
     @cached
     def most_that_sells(self) -> Floats:
         """The same for all the time after the arrival, as far as the paths go."""
-        has_come = ~self.schedule.before_arrival(self.demand.shape[2])
-        lost = (self.without_order.lost * has_come).sum(axis=2)
+        lost = self.without_order.lost_in_cover + self.without_order.lost_after_cover
         return np.quantile(lost, DEEPEST_TAIL, axis=1, method="lower")
 
     @cached
@@ -155,8 +151,8 @@ class OrderValue:
         It is none while stock is left on ``WELL_STOCKED`` of the paths. Otherwise it covers
         ``DEEPEST_TAIL`` of them, or is one lot. The band between keeps chance from causing top-ups.
         """
-        left = self._at(self.without_order.stock, np.maximum(self.schedule.next_arrival - 1, 0))
-        runs_out = self._lost_in_cover.any(axis=2) | (left <= 0)
+        flows = self.without_order
+        runs_out = (flows.lost_in_cover > 0) | (flows.left_after_cover <= 0)
         is_needed = runs_out.mean(axis=1) > 1 - WELL_STOCKED
         has_lots = (self.lots.pack > 0) | (self.lots.least > 0)
         most = np.maximum(self.lots.up(self.deepest_requirement), self._one_lot * has_lots)
@@ -198,12 +194,8 @@ class OrderValue:
 
     def added(self, quantity: Floats) -> Added:
         """Return what each candidate's order adds to the flows."""
-        paths = self.demand.shape[:2]
-        times = (np.broadcast_to(time, paths) for time in (*self.schedule, self._expiry))
-        shelf = self.shelf.on_paths(self.demand.shape)
         units = np.asarray(quantity, float)
-        flows = added_by_order(units, *times, self.demand, self._lengths, *shelf, self._opening)
-        return Added(*flows)
+        return Added(*added_by_order(units, self._times, self._lengths, self._played[1]))
 
     def _myopic_value(self, added: Added) -> Floats:
         """Return the value without the sales and the holding that come after the cover."""
@@ -215,33 +207,27 @@ class OrderValue:
 
     @cached
     def _demand_until_next_arrival(self) -> Floats:
-        return (self.demand * self.schedule.before_next_arrival(self.demand.shape[2])).sum(axis=2)
+        flows = self.without_order
+        before_arrival = flows.sold_before_arrival + flows.lost_before_arrival
+        return before_arrival + flows.sold_in_cover + flows.lost_in_cover
 
     @cached
     def _one_lot(self) -> Floats:
         return self.lots.smallest(self.deepest_requirement)
 
     @cached
-    def _lost_in_cover(self) -> Floats:
-        return self.without_order.lost * self.cover
-
-    @cached
     def _lengths(self) -> Ints:
         return np.diff(self.ends, prepend=0)
 
     @cached
-    def _expiry(self) -> Ints:
-        """The stretch at whose end the order expires, by candidate and path."""
+    def _times(self) -> OrderTimes:
         end_of_life = self.schedule.arrival + self.life[:, None]
-        return (self.ends[:, None] < end_of_life[:, :, None]).sum(axis=2)
+        expiry = (self.ends[:, None] < end_of_life[:, :, None]).sum(axis=2)
+        by_path = self.demand.shape[:2]
+        times = (*self.schedule, expiry)
+        return OrderTimes(*(np.broadcast_to(time, by_path).copy() for time in times))
 
     @cached
-    def _opening(self) -> Floats:
-        """The units that are gone before the order arrives, by candidate and path."""
-        before = np.maximum(self.schedule.arrival - 1, 0)
-        gone = self._at(self.shelf.arrived, before) - self._at(self.without_order.stock, before)
-        return np.where(self.schedule.arrival > 0, gone, 0)
-
-    @staticmethod
-    def _at(values: Floats, stretch: Ints) -> Floats:
-        return np.take_along_axis(values, stretch[:, :, None], axis=2)[:, :, 0]
+    def _played(self) -> tuple[WithoutOrder, Openings]:
+        arrived, expired = self.shelf.on_paths(self.demand.shape)
+        return play_without_order(self.demand, self._lengths, arrived, expired, self._times)
