@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from ccw_pipeline.estimate.demand.model import NextPeriodModel
 from ccw_pipeline.estimate.paths.model import PathModel
 from ccw_pipeline.estimate.prices.history import price_history
 from ccw_pipeline.estimate.training import TrainingSet
-from ccw_pipeline.method.arrays import Map
+from ccw_pipeline.method.arrays import Map, side_by_side
 from ccw_pipeline.periods import Period
 
 REFIT_EVERY = {Period.DAY: (1, 7, 28), Period.WEEK: (1, 4), Period.MONTH: (1, 3)}
@@ -36,11 +37,12 @@ def demand_model(refit_sample: TrainingSet, config: Config, map_tasks: Map) -> D
     recorded = refit_sample.only("price", "quantity")
     if np.isnan(history.demand).all():  # Every shelf was empty throughout.
         history.demand[:] = 0
-    return DemandModel(
-        history.labels,
-        NextPeriodModel.fit(history, evidence, recorded, config, map_tasks),
-        PathModel.fit(history, evidence, recorded, config.calendar, map_tasks),
+    next_period, paths = side_by_side(
+        map_tasks,
+        partial(NextPeriodModel.fit, history, evidence, recorded, config, map_tasks),
+        partial(PathModel.fit, history, evidence, recorded, config.calendar, map_tasks),
     )
+    return DemandModel(history.labels, next_period, paths)
 
 
 def refit_date(date: dt.date, periods: int, step: Period) -> dt.date:

@@ -1,5 +1,7 @@
 """What the fitted models expect of each SKU tonight, at the planned prices."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -11,7 +13,7 @@ from ccw_pipeline.estimate.horizons import horizons
 from ccw_pipeline.estimate.overrides import is_planned, overridden
 from ccw_pipeline.estimate.paths.outliers import GAP, Silences
 from ccw_pipeline.estimate.training import TrainingSet
-from ccw_pipeline.method.arrays import Flags, Map
+from ccw_pipeline.method.arrays import Flags, Map, side_by_side
 from ccw_pipeline.periods import Period
 from ccw_pipeline.schemas import OVERRIDES
 from ccw_pipeline.tables import Tables
@@ -36,8 +38,11 @@ def demand_paths(
     later = config.kind.years_after_horizon * training.step.per_year
     dates = training.step.shifted(training.date, np.arange(periods.max(initial=1) + later))
     history = _history(training, evidence, model, len(dates))
-    first = _first_period(training, history, evidence, model, config, map_tasks)
-    guess, situation = model.paths.outlook(history, evidence, map_tasks)
+    first, (guess, situation) = side_by_side(
+        map_tasks,
+        partial(_first_period, training, history, evidence, model, config, map_tasks),
+        partial(model.paths.outlook, history, evidence, map_tasks),
+    )
 
     expected = np.zeros((len(periods), len(dates)))  # A closed day has no demand.
     expected[:, history.open_ahead] = guess
@@ -65,11 +70,15 @@ def demand_paths(
 
 
 def next_period(
-    training: TrainingSet, evidence: pd.DataFrame, model: DemandModel, config: Config
+    training: TrainingSet,
+    evidence: pd.DataFrame,
+    model: DemandModel,
+    config: Config,
+    map_tasks: Map = map,
 ) -> pd.DataFrame:
     """Return the table ``schemas.NEXT_PERIOD`` alone."""
     history = _history(training, evidence, model, periods=1)
-    return _first_period(training, history, evidence, model, config, map)
+    return _first_period(training, history, evidence, model, config, map_tasks)
 
 
 def _has_long_been_idle(history: History) -> Flags:
@@ -105,12 +114,14 @@ def _first_period(
     map_tasks: Map,
 ) -> pd.DataFrame:
     """Return the boosted model's forecast, which a planned price cut never lowers."""
-    planned = model.next_period.predict(history, evidence, config.calendar, map_tasks)
+    predict = partial(
+        model.next_period.predict, evidence=evidence, calendar=config.calendar, map_tasks=map_tasks
+    )
     current = training.skus["current_price"].to_numpy(np.float32)
     is_cut = history.price[:, history.now] < current
     if not is_cut.any():
-        return planned
+        return predict(history)
     without_cuts = history.with_next_prices(np.where(is_cut, current, np.nan))
-    uncut = model.next_period.predict(without_cuts, evidence, config.calendar, map_tasks)
+    planned, uncut = map_tasks(predict, [history, without_cuts])
     is_lowered = is_cut & (planned["mean"] < uncut["mean"])
     return planned.mask(is_lowered, uncut, axis=0)

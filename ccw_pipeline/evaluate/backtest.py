@@ -1,6 +1,7 @@
 """Observed evidence: at the price really charged, each method picks a stock and sales judge it."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -17,7 +18,7 @@ from ccw_pipeline.estimate import (
     same_price,
 )
 from ccw_pipeline.evaluate.baselines import Baselines
-from ccw_pipeline.method.arrays import Flags, Floats
+from ccw_pipeline.method.arrays import Flags, Floats, Map, side_by_side
 from ccw_pipeline.method.newsvendor import closed_form
 from ccw_pipeline.method.newsvendor.problem import Terms
 from ccw_pipeline.method.scenarios import Scenarios
@@ -94,23 +95,31 @@ def evaluations(
     sales: pd.DataFrame,
     published: pd.DataFrame | None,
     config: Config,
+    map_tasks: Map = map,
 ) -> Backtest:
     """Observed evidence: each method's stock at the price really charged, against real demand."""
     known = training.skus.index[training.skus["undecidable"] == ""]
     sales = sales[among(sales["sku"], known)].reset_index(drop=True)
     if sales.empty or not config.constraints.risks:
         return Backtest([])
-    foreseen, training = training, training.charging(sales)
+    foreseen = training
+    training = foreseen.charging(sales)
     queries = sales[["sku", "price"]]
-    if config.model.estimator == "auto":
+
+    def our_scenarios() -> Scenarios:
+        if config.model.estimator != "auto":
+            return SeriesModel(training, WEIGHTS[config.model.estimator]).scenarios(queries)
+        tables = demand_paths
         if not _same_plan(foreseen, training):
-            demand_paths = {"next_period": next_period(training, evidence, model, config)}
-        ours = Demand(training, evidence, model, demand_paths).scenarios(queries, config)
-    else:
-        ours = SeriesModel(training, WEIGHTS[config.model.estimator]).scenarios(queries)
+            tables = {"next_period": next_period(training, evidence, model, config, map_tasks)}
+        return Demand(training, evidence, model, tables).scenarios(queries, config)
+
+    ours, theirs = side_by_side(
+        map_tasks, our_scenarios, partial(rivals.scenarios, training, queries)
+    )
     terms = terms_of(queries, training, config, config.constraints.risks)
     judge = Judge(sales, terms, _sufficed(ours, sales) & terms.integer)
-    others = [judge.solved(*rival) for rival in rivals.scenarios(training, queries).items()]
+    others = [judge.solved(*rival) for rival in theirs.items()]
     if published is not None:
         policy = published.set_index("sku").reindex(sales["sku"])
         ours_charged = (

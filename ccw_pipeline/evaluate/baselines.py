@@ -4,7 +4,6 @@ They are refitted on the demand model's dates, and learn from the same completed
 regressions predict log demand over its recent mean, so that all SKUs can share one model.
 """
 
-import operator
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
@@ -27,7 +26,7 @@ from ccw_pipeline.estimate import (
 )
 from ccw_pipeline.evaluate.lags import lag_features, recent_mean
 from ccw_pipeline.evaluate.regressors import REGRESSORS, USUAL, fit_regressor
-from ccw_pipeline.method.arrays import Flags, Floats, Map
+from ccw_pipeline.method.arrays import Flags, Floats, Map, side_by_side
 from ccw_pipeline.method.newsvendor.promises import PROMISES
 from ccw_pipeline.method.scenarios import Scenarios
 from ccw_pipeline.schemas import LEADERBOARD
@@ -37,9 +36,12 @@ WITH_RESIDUALS = ("lasso", "lightgbm")
 MIN_ROWS, MAX_ROWS, LATER_SHARE = 20, 40_000, 0.2  # By judgement, and by timing.
 RESIDUALS_PER_BAND, MAX_BANDS = 200, 8  # By judgement.
 HISTORY_PERIODS = 104  # By judgement.
-YARDSTICK = {"objective": "quantile", "num_leaves": 63, "learning_rate": 0.05}
-YARDSTICK_TREES, YARDSTICK_ROWS, ROWS_PER_TREE = 400, 300_000, 50
-"""The global quantile model that a good analyst would fit, with fewer trees on a small history."""
+YARDSTICK = {"objective": "quantile", "num_leaves": 31, "learning_rate": 0.15}
+YARDSTICK_TREES, YARDSTICK_ROWS, ROWS_PER_TREE = 100, 300_000, 150
+"""The global quantile model that a good analyst would fit, with fewer trees on a small history.
+
+On three real panels' earlier dates, it is as good as 400 trees of 63 leaves at a rate of 0.05.
+"""
 POOL, FEWEST_DRAWN = 3, 80_000  # By timing.
 """Its rows are drawn from at most so many times as many, and never fewer than this."""
 
@@ -119,11 +121,11 @@ def _fitted(training: TrainingSet, config: Config, map_tasks: Map) -> dict[str, 
     shown = ~sold_out[history.row_of(cells[later])]
     if (~later).sum() < MIN_ROWS or not shown.any():
         return {"leaderboard": LEADERBOARD.frame(), "rivals": Baselines()}
-    fits = [
+    quantiles, (fitted, scores) = side_by_side(
+        map_tasks,
         partial(_yardstick, history, pool, config),
         partial(_regressions, history, cells, later, shown, config),
-    ]
-    quantiles, (fitted, scores) = map_tasks(operator.call, fits)
+    )
     fitted.quantiles = quantiles
     return {"leaderboard": scores.sort_values("mae"), "rivals": fitted}
 
@@ -171,7 +173,7 @@ def _yardstick(history: History, cells: Cells, config: Config) -> dict[float, Tr
     data = lgb.Dataset(
         columns.to_numpy(), demand / level, weight=weight, categorical_feature=places
     )
-    trees = min(YARDSTICK_TREES, 40 + len(demand) // ROWS_PER_TREE)
+    trees = min(YARDSTICK_TREES, 15 + len(demand) // ROWS_PER_TREE)
     return {
         at: Trees(lgb.train(YARDSTICK | REPEATABLE | {"alpha": at}, data, trees).model_to_string())
         for at in sorted(levels)[-1:]

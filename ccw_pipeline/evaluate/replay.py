@@ -121,6 +121,7 @@ class Replay:
         sales: pd.DataFrame,
         night: Callable[[], Sequence[OrderProblems]],
         map_tasks: Map = map,
+        map_batches: Map = map,
     ) -> Outcome:
         """Go on to a date, order if it is an order day, and return what its ``sales`` lead to.
 
@@ -130,7 +131,7 @@ class Replay:
         while self.date < date:
             closed.append(self._sell(np.zeros(len(self.skus)), self.skus["price"]))
         if self.skus.empty or (self.skus["next_order"] <= pd.Timestamp(date)).any():
-            self._order(night(), map_tasks)
+            self._order(night(), map_tasks, map_batches)
 
         rows = sales.set_index("sku").reindex(self.skus.index)
         sold_out = rows["sold_out"].eq(True).to_numpy()
@@ -170,7 +171,7 @@ class Replay:
         self._order_costs = self._order_costs.iloc[:, :0]
         return PeriodResult(lost, stock, waste, carrying + shortage + ordering)
 
-    def _order(self, batches: Sequence[OrderProblems], map_tasks: Map) -> None:
+    def _order(self, batches: Sequence[OrderProblems], map_tasks: Map, map_batches: Map) -> None:
         """Place every method's orders for the SKUs whose review has come."""
         windows = {USUAL_WINDOW[self.step], *(rule.window for rule in self.rules)}
         recent = [recent_sales(problems.training, windows) for problems in batches]
@@ -185,7 +186,9 @@ class Replay:
         is_due = self._take_turns(training, config) & is_launched.to_numpy()
 
         own = [self._as_replayed(problems) for problems in batches]
-        choice = orders_at_held_prices(own, known.index[is_due], config.limits, map_tasks)
+        choice = orders_at_held_prices(
+            own, known.index[is_due], config.limits, map_tasks, map_batches
+        )
         self.days_over_budget += are_out_of_reach(choice["limits"])
         ours = choice["chosen"].set_index("sku")["order"].reindex(known.index)
 

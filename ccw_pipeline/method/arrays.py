@@ -1,6 +1,7 @@
 """Array types, the compiler's settings, and checks on what callers pass in."""
 
 import math
+import operator
 from collections.abc import Callable, Iterator
 from numbers import Real
 from typing import Any, Generic, TypeVar
@@ -104,6 +105,11 @@ def check_number(name: str, value: float, minimum: float = -math.inf) -> None:
     if not (isinstance(value, Real) and math.isfinite(value) and value >= minimum):
         bound = f" of {minimum:g} or more" if math.isfinite(minimum) else ""
         raise InputError(f"{name} is {value!r}; give a finite number{bound}.")
+
+
+def side_by_side(map_tasks: Map, *calls: Callable[[], Any]) -> list[Any]:
+    """Return the result of each call, made at the same time if the map has the workers."""
+    return list(map_tasks(operator.call, calls))
 
 
 def spans(starts: Ints, ends: Ints) -> Ints:

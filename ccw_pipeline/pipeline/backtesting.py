@@ -65,7 +65,8 @@ class Backtest:
         for date in self.dates:
             sales = self.ledger.sales_on(date)
             problems = partial(self._problems, date)
-            outcome = run_task(partial(self._replay.play, date, sales, problems, self.workers.map))
+            maps = (self.workers.local_map, self.workers.map_batches)
+            outcome = run_task(partial(self._replay.play, date, sales, problems, *maps))
             self._scores.add(pd.Timestamp(date), outcome)
             self._tallies.append(tally_covers({OURS: outcome.ended}, date, step, self.config))
             yield date
@@ -92,7 +93,8 @@ class Backtest:
         record = pd.concat(self._tallies[-RECORD_DATES:])
         night = _night(self.ledger, date, self._night, self.workers, promises=record)
         self._night = night
-        return [night.value("problems", batch) for batch in night.batches(STEPS["evaluations"])]
+        batches = night.portable_batches(STEPS["price_options"], with_rows=True)
+        return [night.value("problems", batch) for batch in batches]
 
 
 def _night(

@@ -3,6 +3,7 @@
 import datetime as dt
 import logging
 from collections.abc import Iterable, Iterator
+from functools import partial
 from itertools import dropwhile
 from pathlib import Path
 
@@ -24,7 +25,7 @@ from ccw_pipeline.pipeline.night import Night, build, computed
 from ccw_pipeline.pipeline.selection import Selection
 from ccw_pipeline.pipeline.status import manifest_of
 from ccw_pipeline.pipeline.steps import STEPS, parameters, upstream
-from ccw_pipeline.pipeline.workers import Workers
+from ccw_pipeline.pipeline.workers import Workers, run_task
 from ccw_pipeline.pipeline.workspace import Batch
 from ccw_pipeline.schemas import (
     ARRIVALS,
@@ -134,10 +135,13 @@ def _replayed_orders(night: Night, risks: Risks) -> dict[str, pa.Table]:
         inputs = {name: night.input_of(STEP, name, batch) for name in parameters(Demand)}
         return OrderProblems(inputs["training"], Demand(**inputs), ARRIVALS.frame(), config, risks)
 
+    def problems() -> list[OrderProblems]:
+        return list(map(problems_of, night.batches(STEP)))
+
     replay = Replay(usual_rules(training.step), training.step, night.date)
     replay.resume(*(night.input_of(STEP, table.name) for table in REPLAY_STATE))
     sales = night.input_of(STEP, "sales")
-    outcome = replay.play(night.date, sales, lambda: list(map(problems_of, night.batches(STEP))))
+    outcome = run_task(partial(replay.play, night.date, sales, problems, night.workers.local_map))
 
     published = published_covers(night.input_of(STEP, "published_orders"), training, config)
     ended = {OURS: outcome.ended, PUBLISHED_POLICY: published}

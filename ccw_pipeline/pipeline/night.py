@@ -174,9 +174,9 @@ def computed(step: Step, nights: Sequence[Night]) -> Iterator[tuple[Night, list[
     workers = first.workers
     if len(nights) == 1 and (step.whole or (first.is_one_batch(step) and not workers.remote)):
         # A lone task runs here, which leaves it all the workers for its own parts.
-        yield first, [run_task(task) for task in first.tasks(step, workers.map)]
+        yield first, [run_task(task) for task in first.tasks(step, workers.local_map)]
         return
-    tasks = ((night, task) for night in nights for task in night.tasks(step))
+    tasks = ((night, task) for night in nights for task in night.tasks(step, workers.local_map))
     results = workers.results(tasks, reads_home=step.whole and not step.refitted)
     for night, done in groupby(results, key=lambda pair: pair[0]):
         yield night, [part for _, part in done]

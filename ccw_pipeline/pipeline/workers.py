@@ -4,12 +4,13 @@ Threads suffice locally, since NumPy, LightGBM and the compiled loops release th
 lock. They share one copy of the sales, and cannot outlive a run that is killed.
 """
 
+import threading
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from functools import cache
+from functools import cache, partial
 from typing import Any, Self, TypeVar
 
 from joblib import cpu_count
@@ -18,6 +19,7 @@ from threadpoolctl import ThreadpoolController
 
 from ccw_pipeline.config import Run
 from ccw_pipeline.exceptions import InputError, UnavailableError
+from ccw_pipeline.method.arrays import Map
 
 Label = TypeVar("Label")
 Result = TypeVar("Result")
@@ -25,6 +27,7 @@ Result = TypeVar("Result")
 TASKS_PER_WORKER = 2  # By judgement.
 """How many tasks are loaded at a time, which bounds the memory."""
 PATIENCE_SECONDS = 10  # By judgement.
+THREAD_NAME = "ccw-worker"
 
 
 class Workers:
@@ -50,6 +53,11 @@ class Workers:
     def remote(self) -> bool:
         """Whether the workers are on other machines, which cannot read the home."""
         return bool(self._settings.dask_scheduler)
+
+    @property
+    def local_map(self) -> Map:
+        """The map for a task's own parts, which goes with the task to any worker."""
+        return map if self.remote or self._count == 1 else self._threaded_map
 
     def results(
         self, tasks: Iterable[tuple[Label, Callable[[], Result]]], reads_home: bool = False
@@ -78,15 +86,39 @@ class Workers:
                 for _, future in pending:
                     future.cancel()
 
-    def map(self, function: Callable[..., Result], *arguments: Iterable[Any]) -> Iterator[Result]:
-        """Return the built-in ``map``, computed on the local threads if there are any.
+    def _threaded_map(
+        self, function: Callable[..., Result], *arguments: Iterable[Any]
+    ) -> Iterator[Result]:
+        """Return the built-in ``map``, computed on the local threads.
 
-        It is for a lone task that runs in the caller's thread. A task on the executor would wait
-        for itself.
+        Its calls may use it in turn. A worker then takes back those that no other has begun, so it
+        never waits for itself.
         """
-        if self.remote or self._count == 1:
-            return map(function, *arguments)
-        return self._started().map(function, *arguments)
+        executor = self._started()
+        if not threading.current_thread().name.startswith(THREAD_NAME):
+            return executor.map(function, *arguments)
+        calls = [partial(function, *each) for each in zip(*arguments, strict=False)]
+        futures = [executor.submit(call) for call in calls]
+        try:
+            taken_back = {n: calls[n]() for n, future in enumerate(futures) if future.cancel()}
+        except BaseException:
+            for future in futures:
+                future.cancel()
+            raise
+        results = (taken_back[n] if n in taken_back else f.result() for n, f in enumerate(futures))
+        return iter(list(results))
+
+    def map_batches(
+        self, function: Callable[[Any], Result], batches: Iterable[Any]
+    ) -> Iterator[Result]:
+        """Return the function's result for each batch, computed on the cluster if there is one.
+
+        Otherwise the batches take turns, which leaves each all the threads for its own parts.
+        """
+        if not self.remote:
+            return map(function, batches)
+        tasks = ((None, partial(function, batch)) for batch in batches)
+        return (result for _, result in self.results(tasks))
 
     def _started(self) -> Executor:
         if self._executor is not None:
@@ -97,7 +129,7 @@ class Workers:
             executor = client.get_executor(pure=False)
             self._opened.callback(executor.shutdown, wait=False)
         else:
-            executor = ThreadPoolExecutor(self._count, "ccw-worker", _limit_openmp)
+            executor = ThreadPoolExecutor(self._count, THREAD_NAME, _limit_openmp)
             self._opened.callback(executor.shutdown, cancel_futures=True)
         self._executor = executor
         return executor

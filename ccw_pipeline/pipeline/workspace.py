@@ -144,8 +144,8 @@ class Workspace:
             yield self._task(step, None, map_tasks)
             return
         with_rows = step.history or self.config.model.estimator != "auto"
-        for number, training in self.batches(step):
-            yield self._task(step, (number, self._portable(training, with_rows)), map_tasks)
+        for batch in self.portable_batches(step, with_rows):
+            yield self._task(step, batch, map_tasks)
 
     def is_one_batch(self, step: Step) -> bool:
         """Return whether the catalogue is small enough for a step to take it whole."""
@@ -154,6 +154,11 @@ class Workspace:
     def batches(self, step: Step) -> Iterable[Batch]:
         """Return the catalogue in a step's slices."""
         return enumerate(self._training.batches(self._batch_size(step)))
+
+    def portable_batches(self, step: Step, with_rows: bool) -> Iterator[Batch]:
+        """Return the same slices in a form that any worker can use."""
+        for number, training in self.batches(step):
+            yield number, self._portable(training, with_rows)
 
     def _batch_size(self, step: Step) -> int:
         return MAX_SKUS if step.pooled else self.config.model.batch_size
@@ -169,8 +174,9 @@ class Workspace:
     def stored(self, step: Step, name: str) -> pa.Table:
         """Return one of a step's tables, with the number of each row's ``batch``."""
         if name not in self._built:
-            tasks = self.tasks(step, self.workers.map)
-            self._built |= gather(step, [run_task(task) for task in tasks])
+            tasks = self.tasks(step, self.workers.local_map)
+            map_batches = map if step.whole else self.workers.map_batches
+            self._built |= gather(step, list(map_batches(run_task, tasks)))
         return self._built[name]
 
     def _task(self, reader: View, batch: Batch | None, map_tasks: Map = map) -> Callable[[], Any]:

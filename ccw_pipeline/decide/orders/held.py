@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import pandas as pd
 
@@ -15,18 +16,26 @@ from ccw_pipeline.tables import Tables, among
 
 
 def orders_at_held_prices(
-    batches: Sequence[OrderProblems], due: pd.Index, limits: Limits, map_tasks: Map
+    batches: Sequence[OrderProblems],
+    due: pd.Index,
+    limits: Limits,
+    map_tasks: Map,
+    map_batches: Map = map,
 ) -> Tables:
-    """Return the tables ``chosen`` and ``limits`` for the SKUs that are ``due``."""
-    options = []
-    for problems in batches:
-        skus = problems.training.skus
-        skus = skus[among(skus.index, due)]
-        prices = {"sku": skus.index, "price": starting_price(skus), "supported": True}
-        candidates = pd.DataFrame(prices)
-        options.append(price_options(problems, {"candidates": candidates}, map_tasks)["options"])
+    """Return the tables ``chosen`` and ``limits`` for the SKUs that are ``due``.
+
+    Each batch finds its options apart. Only the budget and the suppliers then tie them together.
+    """
+    options = map_batches(partial(_options, due=due, map_tasks=map_tasks), batches)
+    offered = pd.concat(options, ignore_index=True)
     skus = pd.concat(problems.training.skus for problems in batches)
     training = replace(batches[0].training, skus=skus)
-    return choose_together(
-        batches, training, pd.concat(options, ignore_index=True), limits, map_tasks
-    )
+    return choose_together(batches, training, offered, limits, map_tasks)
+
+
+def _options(problems: OrderProblems, due: pd.Index, map_tasks: Map) -> pd.DataFrame:
+    """Return the table ``schemas.OPTIONS`` for a batch's SKUs that are due, at their own prices."""
+    skus = problems.training.skus
+    skus = skus[among(skus.index, due)]
+    candidates = pd.DataFrame({"sku": skus.index, "price": starting_price(skus), "supported": True})
+    return price_options(problems, {"candidates": candidates}, map_tasks)["options"]

@@ -1,5 +1,7 @@
 """The first guess at demand: a SKU's level, times what price, context and the calendar do to it."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 
@@ -11,6 +13,7 @@ from ccw_pipeline.estimate.demand.calendar import (
     yearly_events,
 )
 from ccw_pipeline.estimate.demand.history import Cells, History, fading_mean, sum_by
+from ccw_pipeline.estimate.demand.parts import Parts
 from ccw_pipeline.estimate.paths.outliers import GAP, Silences
 from ccw_pipeline.estimate.paths.steps import (
     lasting_noise,
@@ -20,7 +23,8 @@ from ccw_pipeline.estimate.paths.steps import (
 )
 from ccw_pipeline.estimate.prices.neighbours import Neighbours, seen_by_neighbours
 from ccw_pipeline.estimate.training import MIN_PERIODS
-from ccw_pipeline.method.arrays import Flags, Floats, Ints
+from ccw_pipeline.method.arrays import Flags, Floats, Ints, Map
+from ccw_pipeline.periods import Period
 
 LEVEL = 26.0  # On the real panels' earlier dates, 10 and 50 did worse.
 """The half-life, in periods, of a SKU's level and of its usual price and context."""
@@ -37,7 +41,9 @@ class Guess:
     shop's ``season``, weekday and yearly ``events``. ``age`` counts the periods behind the level.
     """
 
-    def __init__(self, history: History, evidence: pd.DataFrame, calendar: Calendar) -> None:
+    def __init__(
+        self, history: History, evidence: pd.DataFrame, calendar: Calendar, map_tasks: Map
+    ) -> None:
         self.history, demand, now = history, history.demand, history.now
         self.holidays = holidays_near(history.dates, history.step, calendar)
         self.response = price_response(history, evidence)
@@ -63,7 +69,9 @@ class Guess:
         self.events = yearly_events(index, history.dates, history.step, self.holidays)
         self.base *= (self.weekdays * np.exp(self.events)).astype(np.float32)
         self._set_level()
-        self._forget_before_steps()
+        since_steps = partial(_level_since_steps, step=history.step)
+        parts = Parts.of(demand.shape, map_tasks)
+        self.level = parts.stacked(since_steps, self.level, self.plain, self.unit, self.age)
         self._borrow_from_group()
 
     def at(self, cells: Cells) -> Floats:
@@ -99,18 +107,6 @@ class Guess:
         seen = np.minimum(self.demand, 4 * (self.expected + unit))
         self._weighted = [np.where(known, weight * part, 0) for part in (seen, self.expected)]
 
-    def _forget_before_steps(self) -> None:
-        """Where demand has clearly stepped, take the level from the periods since."""
-        step = self.history.step
-        silences = Silences.of(self.plain)
-        plain = np.where(silences.in_gap, np.nan, self.plain)
-        noise = lasting_noise(plain, self.unit, step, noise_of(plain, self.unit, step))
-        starts = step_starts(plain, noise, step)
-        since_step = means_since_steps(plain, starts, LEVEL)[0]
-        least = self.unit[:, None] / (4 * self.age + 1)
-        is_selling = silences.surprise <= GAP
-        np.copyto(self.level, since_step + least, where=(starts > 0) & is_selling)
-
     def _borrow_from_group(self) -> None:
         """Shrink young SKUs' levels to their group's, by the grouping whose SKUs are most alike."""
         grown = self.age >= MIN_PERIODS
@@ -124,6 +120,20 @@ class Guess:
         worth = ((count[group] > 1) & ~grown) * np.float32(periods)
         self.level += worth / np.maximum(worth + self.age, 1e-6) * (usual - self.level)
         self.age += worth
+
+
+def _level_since_steps(
+    level: Floats, plain: Floats, unit: Floats, age: Floats, step: Period
+) -> Floats:
+    """Return the ``level``, taken from the periods since wherever demand has clearly stepped."""
+    silences = Silences.of(plain)
+    plain = np.where(silences.in_gap, np.nan, plain)
+    noise = lasting_noise(plain, unit, step, noise_of(plain, unit, step))
+    starts = step_starts(plain, noise, step)
+    since_step, _ = means_since_steps(plain, starts, LEVEL)
+    least = unit[:, None] / (4 * age + 1)
+    is_selling = silences.surprise <= GAP
+    return np.where((starts > 0) & is_selling, since_step + least, level)
 
 
 def likest_grouping(

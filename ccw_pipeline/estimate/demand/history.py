@@ -69,6 +69,18 @@ class History:
         codes = {n: pd.factorize(self.skus[n], use_na_sentinel=False)[0] for n in self.attributes}
         return {name: code for name, code in codes.items() if name in self.labels}
 
+    def __getitem__(self, rows: slice) -> "History":
+        """Return some SKUs' matrices. Their neighbours, groups and rows are not among them."""
+        part = copy(self)
+        part.skus = self.skus.iloc[rows]
+        part.whole = self.whole[rows]
+        part.demand = self.demand[rows]
+        part.price = self.price[rows]
+        part.regular_price = self.regular_price[rows]
+        part.context = {name: values[rows] for name, values in self.context.items()}
+        part.attributes = {name: values[rows] for name, values in self.attributes.items()}
+        return part
+
     def ahead(self, periods: slice) -> Cells:
         """Every SKU in some of the open periods to come, SKU by SKU."""
         targets = np.arange(self.now, len(self.dates))[periods]

@@ -88,7 +88,7 @@ class NextPeriodModel:
         map_tasks: Map,
     ) -> "NextPeriodModel":
         """Return the model of a history, whose rows' price and quantity are ``recorded``."""
-        past = Observed.draw(Guess(history, evidence, config.calendar), evidence)
+        past = Observed.draw(Guess(history, evidence, config.calendar, map_tasks), evidence)
         moments, mean, scale, error = LocationScale.fit(past, history.labels, map_tasks)
         points = moments.points(past.sample, mean, scale)
         dates = history.dates[past.cells.target]
@@ -108,7 +108,7 @@ class NextPeriodModel:
         tonight = evidence.filter(regex="^effect_context_")
         fitted = self.context_effects.reindex_like(tonight).fillna(0)
         evidence = evidence.assign(**tonight.where(tonight != 0, fitted))
-        guess = Guess(history, evidence, calendar)
+        guess = Guess(history, evidence, calendar, map_tasks)
         sample = Sample.of(guess, history.ahead(slice(1)), evidence)
         mean, scale = self.moments.predict(sample, map_tasks)
         share = np.minimum(_most_if_stopped(history) / mean, 1)

@@ -51,14 +51,14 @@ def fit_interactions(
     return model if deviance(ratio, held_out, folds.weight) < (1 - LEAST_GAIN) * before else None
 
 
-def interactions(model: Multiplier, history: History, effects: Floats, map_tasks: Map) -> Floats:
+def interactions(model: Multiplier, history: History, effects: Floats) -> Floats:
     """Return the model's factor by SKU and period, past and to come."""
     factor = np.ones(effects.shape)
     first = max(history.now - MEMORY[history.step], 0)
     periods = np.arange(first, effects.shape[1])
     sku = np.arange(len(effects)).repeat(len(periods))
     period = np.tile(periods, len(effects))
-    factor[sku, period] = model.predict(_columns(history, effects, sku, period), map_tasks)
+    factor[sku, period] = model.predict(_columns(history, effects, sku, period), map)
     return factor
 
 

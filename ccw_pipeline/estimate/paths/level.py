@@ -5,11 +5,12 @@ it is, the longer it remembers. A clear step makes it forget what came before, a
 replaces it by a line.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 from scipy.special import softmax
 
+from ccw_pipeline.estimate.demand.parts import Parts
 from ccw_pipeline.estimate.paths.outliers import GAP, Silences
 from ccw_pipeline.estimate.paths.steps import (
     NOISE_MEMORY,
@@ -21,7 +22,7 @@ from ccw_pipeline.estimate.paths.steps import (
 )
 from ccw_pipeline.estimate.paths.trend import Trend, trend_at
 from ccw_pipeline.estimate.paths.windows import quotient, running_totals
-from ccw_pipeline.method.arrays import Floats, Ints, cached
+from ccw_pipeline.method.arrays import Floats, Ints, Map, cached
 from ccw_pipeline.periods import Period
 
 # Chosen on the real panels, before their scored dates. Nearby values do as well.
@@ -64,6 +65,13 @@ class Levels:
 
     clear_trend: float = np.inf
     """The clarity at which a trend counts half."""
+
+    @classmethod
+    def joined(cls, parts: list["Levels"]) -> "Levels":
+        """Return several parts' origins as one."""
+        names = [field.name for field in fields(cls) if field.type is Floats]
+        arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+        return cls(trend=Trend(*np.hstack([part.trend for part in parts])), **arrays)
 
     @cached
     def level(self) -> Floats:
@@ -123,8 +131,22 @@ class LastSales:
         return self.read(means) * quotient(earlier, weight, 0), np.maximum(worth, 0.5)
 
 
-def levels_at(plain: Floats, unit: Floats, step: Period, sku: Ints, origin: Ints) -> Levels:
-    """Return what ``plain`` demand, by SKU and period, shows before each SKU's ``origin``."""
+def levels_at(
+    plain: Floats, unit: Floats, step: Period, sku: Ints, origin: Ints, map_tasks: Map = map
+) -> Levels:
+    """Return what ``plain`` demand, by SKU and period, shows before each SKU's ``origin``.
+
+    The origins are in order of their ``sku``.
+    """
+
+    def of_part(rows: slice) -> Levels:
+        own = slice(*np.searchsorted(sku, [rows.start, rows.stop]))
+        return _levels_at(plain[rows], unit[rows], step, sku[own] - rows.start, origin[own])
+
+    return Levels.joined(list(map_tasks(of_part, Parts.of(plain.shape, map_tasks).rows)))
+
+
+def _levels_at(plain: Floats, unit: Floats, step: Period, sku: Ints, origin: Ints) -> Levels:
     silences = Silences.of(plain)
     ages = running_totals(np.isfinite(plain))
     plain = np.where(silences.in_gap, np.nan, plain).astype(np.float32)

@@ -1,5 +1,6 @@
 """How strongly each SKU follows a pattern of its group: 1 as the group does, and 0 not at all."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,6 +57,12 @@ class Loadings:
         squares = (np.add.reduceat(rest, months, axis=1) ** 2).sum(axis=1)
         noise = LEVEL_DOUBT * np.maximum(quotient(squares, expected.sum(axis=1), 0), unit)
         return cls(score / noise, information / noise)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Loadings"]) -> "Loadings":
+        """Return several parts' SKUs as one."""
+        score = np.concatenate([part.score for part in parts])
+        return cls(score, np.concatenate([part.information for part in parts]))
 
     def spread(self) -> float:
         """Return the variance of the SKUs' true loadings, by the method of moments."""

@@ -70,7 +70,9 @@ class PathModel:
         patterns = Patterns.fit(history, evidence, calendar, map_tasks)
         base = patterns.base(history, evidence, map_tasks)
         origins = draw_origins(history)
-        levels = levels_at(base.plain, base.unit, history.step, origins.sku, origins.origin)
+        levels = levels_at(
+            base.plain, base.unit, history.step, origins.sku, origins.origin, map_tasks
+        )
         library = Library.of(history, base, origins, levels, recorded)
         space = Space.fit(library.traits, library.ratios, history.step)
         return cls(history.step, patterns, _peers(history, base), library, space)
@@ -81,7 +83,7 @@ class PathModel:
         """Return the guess by SKU and open period ahead, and the table ``schemas.OUTLOOK``."""
         base = self.patterns.base(history, evidence, map_tasks)
         tonight = history.ahead(slice(1))
-        levels = levels_at(base.plain, base.unit, self.step, tonight.sku, tonight.origin)
+        levels = levels_at(base.plain, base.unit, self.step, tonight.sku, tonight.origin, map_tasks)
         levels = replace(self._with_peers(levels, history), clear_trend=self.library.clear_trend)
         launch = LAUNCH_DOUBT * np.maximum(1 - levels.age * self.step.days / LAUNCH_DAYS, 0) ** 2
         situation = {
@@ -179,7 +181,7 @@ def _guess(levels: Levels, base: Base, now: int) -> Floats:
     factor = base.factor[:, now:]
     guess = levels.ahead(factor.shape[1]) * factor
     record = np.nan_to_num(base.demand).max(axis=1, keepdims=True)
-    return np.minimum(guess, np.maximum(guess / base.own[:, now:], MOST_OVER_RECORD * record))
+    return np.minimum(guess, np.maximum(guess / base.own, MOST_OVER_RECORD * record))
 
 
 def _peers(history: History, base: Base) -> Peers | None:

@@ -5,6 +5,7 @@ SKU's groups and of the SKU itself. Each is fitted to what those before it leave
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -13,13 +14,14 @@ from ccw_pipeline.config import Calendar
 from ccw_pipeline.estimate.demand.boosting import Multiplier
 from ccw_pipeline.estimate.demand.guess import price_response, units_of
 from ccw_pipeline.estimate.demand.history import History
+from ccw_pipeline.estimate.demand.parts import Parts
 from ccw_pipeline.estimate.paths.effects import Effect, fit_effects, with_effects
-from ccw_pipeline.estimate.paths.groups import SHOP, Grouping
+from ccw_pipeline.estimate.paths.groups import SHOP, Grouping, group_of
 from ccw_pipeline.estimate.paths.interactions import fit_interactions, interactions
 from ccw_pipeline.estimate.paths.outliers import Silences, stockouts, without_freaks
 from ccw_pipeline.estimate.paths.steps import WEEK
 from ccw_pipeline.estimate.paths.years import Years
-from ccw_pipeline.method.arrays import Floats, Map
+from ccw_pipeline.method.arrays import Floats, Map, cached
 
 MAX_GROUPINGS = 2  # By timing.
 LARGE_LIFT, OFTEN = 1.3, 0.05  # By judgement.
@@ -32,7 +34,8 @@ LEAST_BASE = 0.25  # By judgement.
 class Base:
     """The ``factor`` by SKU and period, past and to come, and past ``demand`` without its freaks.
 
-    ``unit`` is each SKU's smallest sale, and ``own`` the part of the factor that is its own season.
+    ``unit`` is each SKU's smallest sale. ``own`` is the part of the factor that is its own season,
+    in the periods to come.
     """
 
     factor: Floats
@@ -40,7 +43,7 @@ class Base:
     unit: Floats
     own: Floats
 
-    @property
+    @cached
     def plain(self) -> Floats:
         """Past demand over its base."""
         return _plain(self.demand, self.factor)
@@ -63,45 +66,68 @@ class Patterns:
         cls, history: History, evidence: pd.DataFrame, calendar: Calendar, map_tasks: Map
     ) -> "Patterns":
         """Return what the SKUs of a history share."""
+        parts = Parts.of(history.price.shape, map_tasks)
         priced = _priced(history, evidence)
-        demand = _without_gaps(history, _without_freaks(history, priced), keep_closures=True)
+        demand = _for_shared_patterns(history, priced, parts)
         effects = fit_effects(history, demand, priced)
-        factor = with_effects(effects, history, demand, priced)
+        factor = parts.stacked(partial(with_effects, effects), history, demand, priced)
         unpriced = np.log(factor / priced)
-        if trees := fit_interactions(history, demand, factor, unpriced, map_tasks):
-            factor *= interactions(trees, history, unpriced, map_tasks)
+        trees = fit_interactions(history, demand, factor, unpriced, map_tasks)
+        if trees:
+            factor *= parts.stacked(partial(interactions, trees), history, unpriced)
 
-        unit = units_of(history)
         past = priced[:, : history.now]
         promotes = (past > LARGE_LIFT * np.median(past, axis=1, keepdims=True)).mean() > OFTEN
+        del priced, past, unpriced
+        unit = units_of(history)
         years = Years(history, history.dates[0], calendar, promotes)
         groupings = []
         for name in [SHOP, *list(history.groups)[:MAX_GROUPINGS]]:
             plain = _plain(demand, factor)
-            groupings.append(Grouping.fit(name, history, plain, unit, years))
-            factor *= groupings[-1].factor(history, plain, unit, years)
-        own = years.recurrence(
-            years.spread(_for_own_season(history, demand, factor)), unit, alone=True
-        )
+            group = group_of(history, name)
+            grouping = Grouping.fit(name, group, plain, unit, years, parts)
+            factor *= parts.stacked(grouping.in_years(years).factor, group, plain, unit)
+            groupings.append(grouping)
+
+        def repeats(part: History, demand: Floats, factor: Floats, unit: Floats) -> Floats:
+            plain = years.spread(_for_own_season(part, demand, factor))
+            return years.repeats(plain, unit, alone=True)
+
+        own = years.recurrence(sum(parts.map(repeats, history, demand, factor, unit)))
         return cls(calendar, years.first, promotes, effects, trees, groupings, own)
 
     def base(self, history: History, evidence: pd.DataFrame, map_tasks: Map) -> Base:
         """Return each SKU's base, from these patterns and its own sales alone."""
-        priced = _priced(history, evidence)
-        ordinary = _without_freaks(history, priced)
-        demand = _without_gaps(history, ordinary, keep_closures=False)
-        factor = with_effects(self.effects, history, demand, priced)
-        if self.interactions:
-            factor *= interactions(self.interactions, history, np.log(factor / priced), map_tasks)
-
-        unit = units_of(history)
         years = Years(history, self.first, self.calendar, self.promotes)
-        for grouping in self.groupings:
-            factor *= grouping.factor(history, _plain(demand, factor), unit, years)
-        plain = years.spread(_for_own_season(history, demand, factor))
-        peak, season = years.recurring(plain, unit, self.own_recurrence, (0, 0), alone=True)
-        own = np.exp(peak + season)
-        return Base(factor * own, ordinary, unit, own)
+        shared = [grouping.in_years(years) for grouping in self.groupings]
+        base = Base(
+            factor=_priced(history, evidence),
+            demand=np.empty(history.demand.shape),
+            unit=units_of(history),
+            own=np.empty((len(history.demand), len(history.dates) - history.now)),
+        )
+
+        def complete(
+            part: History, factor: Floats, ordinary: Floats, unit: Floats, own: Floats
+        ) -> None:
+            priced = factor.copy()
+            ordinary[:] = _without_freaks(part, priced)
+            demand = _without_gaps(part, ordinary)
+            factor[:] = with_effects(self.effects, part, demand, priced)
+            if self.interactions:
+                factor *= interactions(self.interactions, part, np.log(factor / priced))
+            for each in shared:
+                group = group_of(part, each.grouping.name)
+                factor *= each.factor(group, _plain(demand, factor), unit)
+            plain = years.spread(_for_own_season(part, demand, factor))
+            peak, season = years.recurring(plain, unit, self.own_recurrence, (0, 0), alone=True)
+            own_season = np.exp(peak + season)
+            factor *= own_season
+            own[:] = own_season[:, part.now :]
+
+        parts = Parts.of(history.price.shape, map_tasks)
+        parts.map(complete, history, base.factor, base.demand, base.unit, base.own)
+        return base
 
 
 def _priced(history: History, evidence: pd.DataFrame) -> Floats:
@@ -129,17 +155,22 @@ def _without_freaks(history: History, factor: Floats) -> Floats:
     return np.where(cleaned < plain, cleaned * past, history.demand)
 
 
-def _without_gaps(history: History, demand: Floats, keep_closures: bool) -> Floats:
-    """Return NaN in each SKU's gaps, but for those of every year: they are its off-season.
+def _for_shared_patterns(history: History, priced: Floats, parts: Parts) -> Floats:
+    """Return the demand without freaks and gaps. A period in which no SKU sold may come back."""
+    ordinary = parts.stacked(_without_freaks, history, priced)
+    demand = parts.stacked(_without_gaps, history, ordinary)
+    if len(demand) > 1:
+        is_closed = np.nansum(ordinary, axis=0) == 0
+        demand[:, is_closed] = ordinary[:, is_closed]
+    return demand
 
-    A period in which no SKU sold may well come back too.
-    """
+
+def _without_gaps(history: History, demand: Floats) -> Floats:
+    """Return NaN in each SKU's gaps, but for those of every year: they are its off-season."""
     in_gap = Silences.of(demand).in_gap
     number = history.step.number(history.dates[: history.now])
     comes_back = np.zeros_like(in_gap)
     for apart in (-history.step.per_year, history.step.per_year):
         other = np.minimum(np.searchsorted(number, number + apart), len(number) - 1)
         comes_back |= in_gap[:, other] & (np.abs(number[other] - number - apart) <= 3)
-    if keep_closures and len(demand) > 1:
-        comes_back |= np.nansum(demand, axis=0) == 0
     return np.where(in_gap & ~comes_back, np.nan, demand)

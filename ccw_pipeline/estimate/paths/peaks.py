@@ -231,56 +231,51 @@ def _clearest(
     expected_before = np.append(0.0, np.cumsum(expected))
     shown_before = np.append(0, np.cumsum(expected > 0))
     best = (0.0, 0, 0, 0)
-    best_gain = 0.0
+    least_gain = FAINT**2 * unit
+    # By each window's first column: its excess, and running sums of squares and windows shown.
+    excess = np.empty(len(seen))
+    squares_before = np.zeros(len(seen) + 1)
+    windows_before = np.zeros(len(seen) + 1, np.int64)
     for width in widths[widths < len(seen) // 3]:
-        sold = np.maximum(seen_before[width:] - seen_before[:-width], 0)
-        usual = np.maximum(expected_before[width:] - expected_before[:-width], 0)
-        shown = 2 * (shown_before[width:] - shown_before[:-width]) > width
-        excess = 2 * (np.sqrt(sold) - np.sqrt(usual)) * shown  # Roots even out the variance.
-        if (excess**2).max() * starts.shape[1] <= max(FAINT**2 * unit, best_gain):
-            continue
-        squares_before = np.append(0.0, np.cumsum(excess**2))
-        windows_before = np.append(0, np.cumsum(shown))
-        for occasion in np.flatnonzero(longest >= width):
+        windows = len(seen) - width + 1
+        for start in range(windows):
+            sold = max(seen_before[start + width] - seen_before[start], 0.0)
+            usual = max(expected_before[start + width] - expected_before[start], 0.0)
+            is_shown = 2 * (shown_before[start + width] - shown_before[start]) > width
+            # Roots even out the variance.
+            excess[start] = 2 * (np.sqrt(sold) - np.sqrt(usual)) if is_shown else 0.0
+            squares_before[start + 1] = squares_before[start] + excess[start] ** 2
+            windows_before[start + 1] = windows_before[start] + is_shown
+
+        for occasion in range(len(starts)):
+            if longest[occasion] < width:
+                continue
             years = 0
-            total = 0.0
-            for start in starts[occasion]:
-                if 0 <= start < len(shown) and shown[start]:
+            total = own_squares = 0.0
+            other_squares = squares_before[windows]
+            others = windows_before[windows]
+            for year in range(starts.shape[1]):
+                start = starts[occasion, year]
+                if 0 <= start < windows and windows_before[start + 1] > windows_before[start]:
                     years += 1
                     total += excess[start]
+                    own_squares += excess[start] ** 2
+                    first_overlap = max(start - width + 1, 0)
+                    end = min(start + width, windows)
+                    other_squares -= squares_before[end] - squares_before[first_overlap]
+                    others -= windows_before[end] - windows_before[first_overlap]
+            # Most stretches fail this, which is the test below without its divisions.
+            if total**2 * others < FAINT**2 * other_squares * years or others < 3 * width:
+                continue
             gain = total**2 / max(years, 1)
             may_be_chance = alone and years == 1 and (total < 0 or width == 1)
-            if gain <= max(FAINT**2 * unit, best_gain) or may_be_chance:
+            if gain <= least_gain or may_be_chance:
                 continue
-            noise = _noise(starts[occasion], width, gain, excess, squares_before, windows_before)
-            score = np.sqrt(gain / max(noise, unit))
+            # A peak must exceed the variance of all other windows, and that between its own years.
+            elsewhere = other_squares / others
+            between_years = (own_squares - gain + elsewhere) / years
+            score = np.sqrt(gain / max(elsewhere, between_years, unit))
             if score > FAINT:
-                best = (score, int(occasion), width, years)
-                best_gain = gain
+                best = (score, occasion, width, years)
+                least_gain = gain
     return best
-
-
-@compiled
-def _noise(
-    starts: Ints, width: int, gain: float, excess: Floats, squares: Floats, windows: Ints
-) -> float:
-    """Return the variance that a peak must exceed: that of all other windows, or of its own years.
-
-    ``squares`` has the running sums of the squared ``excess``, and ``windows`` counts those shown.
-    """
-    other_squares = squares[-1]
-    others = windows[-1]
-    own_squares = 0.0
-    years = 0
-    for start in starts:
-        if 0 <= start < len(excess) and windows[start + 1] > windows[start]:
-            first = max(start - width + 1, 0)
-            end = min(start + width, len(excess))
-            other_squares -= squares[end] - squares[first]
-            others -= windows[end] - windows[first]
-            own_squares += excess[start] ** 2
-            years += 1
-    if others < 3 * width:
-        return np.inf
-    elsewhere = other_squares / others
-    return max(elsewhere, (own_squares - gain + elsewhere) / years)

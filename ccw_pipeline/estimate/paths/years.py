@@ -58,21 +58,30 @@ class Years:
         swing = season(rest, unit, self.step, periods, belief)
         return peak[:, self.columns], swing[:, self.columns]
 
-    def recurrence(self, demand: Floats, unit: Floats, alone: bool) -> tuple[float, float]:
-        """Return the shares of earlier peaks, seen again or once, that the last year repeated."""
+    def repeats(self, demand: Floats, unit: Floats, alone: bool) -> Floats:
+        """Return how much of earlier peaks the last year repeated, and how much they foretold.
+
+        The rows are the peaks that had been seen again, and once. Those of several parts add up.
+        """
         periods = demand.shape[1]
         hidden = max(periods - self.step.per_year, self.step.per_year)
         if hidden >= periods:
-            return 1.0, 1.0
+            return np.zeros((2, 2))
         peaks = find_peaks(demand[:, :hidden], unit, self._occasions, self.step, periods, alone)
-        came = (demand / baseline(demand, unit, self.step))[:, hidden:] - 1
-        prior = RECURRENCE_PRIOR * 7 / self.step.days
+        has_peaks = (peaks.again != 0).any(axis=1) | (peaks.once != 0).any(axis=1)
+        demand = demand[has_peaks]
+        came = (demand / baseline(demand, unit[has_peaks], self.step))[:, hidden:] - 1
 
-        def share(foretold: Floats) -> float:
-            rise = np.where(np.isnan(came), 0, np.expm1(foretold[:, hidden:]))
+        def repeated_and_foretold(log_peaks: Floats) -> tuple[float, float]:
+            rise = np.where(np.isnan(came), 0, np.expm1(log_peaks[has_peaks, hidden:]))
             weight = np.sign(rise) / (1 + np.abs(rise))
-            repeated = np.nansum(weight * np.minimum(came, 2 * np.abs(rise)))
-            return float(np.clip((repeated + prior) / ((weight * rise).sum() + prior), 0, 1))
+            return np.nansum(weight * np.minimum(came, 2 * np.abs(rise))), (weight * rise).sum()
 
-        again = share(peaks.again)
-        return again, min(share(peaks.once), again)
+        return np.array([repeated_and_foretold(peaks.again), repeated_and_foretold(peaks.once)])
+
+    def recurrence(self, repeats: Floats) -> tuple[float, float]:
+        """Return the shares of peaks, seen again or once, that come back, by their ``repeats``."""
+        repeated, foretold = repeats.T
+        prior = RECURRENCE_PRIOR * 7 / self.step.days
+        again, once = np.clip((repeated + prior) / (foretold + prior), 0, 1).tolist()
+        return again, min(once, again)
