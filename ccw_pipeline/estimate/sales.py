@@ -10,6 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from ccw_pipeline.memory import release_arrow_memory
 from ccw_pipeline.method.arrays import Flags, Ints
 from ccw_pipeline.tables import open_parquet, read_batches
 
@@ -144,7 +145,9 @@ class StoredSales(Sales):
 
     @cached_property
     def _whole(self) -> pd.DataFrame:
-        return as_frame(pa.concat_tables(map(self._finished, read_batches(self._path))))
+        rows = as_frame(pa.concat_tables(map(self._finished, read_batches(self._path))))
+        release_arrow_memory()
+        return rows
 
     def _finished(self, part: pa.Table) -> pa.Table:
         kept = part["date"].to_numpy() < np.datetime64(self._end.date())

@@ -43,7 +43,10 @@ class Ledger:
     """Reads each thing on first use, which is after the run has refreshed it, and only once."""
 
     def __init__(self, project: Project) -> None:
-        self.project, self.home = project, project.home
+        self.project = project
+        self.home = project.home
+        self.latest_fits: dict[str, tuple[Path, Any]] = {}
+        """By table: the fitted model that was read last, with its folder."""
         self._tallies: dict[Path, pd.DataFrame] = {}
         self._sales: tuple[dt.date | None, pd.DataFrame] = None, pd.DataFrame()
         self._overrides: dict[dt.date, list[pd.DataFrame]] = {}

@@ -20,7 +20,7 @@ from ccw_pipeline.pipeline.steps import STEPS, TABLES, VIEWS, Step, View
 from ccw_pipeline.pipeline.workers import Workers, run_task
 from ccw_pipeline.pipeline.workspace import Workspace, gather
 from ccw_pipeline.schemas import COVERS, REPLAYED_SKUS, SHELVES
-from ccw_pipeline.tables import read_arrow
+from ccw_pipeline.tables import Table, read_arrow
 
 SMALL_BYTES = 100_000  # By judgement.
 """Smaller tables stay in memory once read, even through a backfill of years."""
@@ -74,6 +74,15 @@ class Night(Workspace):
         if table.nbytes < SMALL_BYTES:
             self._built[name] = table
         return table
+
+    def fitted(self, step: Step, table: Table) -> Any:
+        """Return a fitted model. The run keeps the latest, as most steps and many dates read it."""
+        folder = self.folder(step.name)
+        kept_folder, model = self.ledger.latest_fits.get(table.name, (None, None))
+        if kept_folder != folder:
+            model = super().fitted(step, table)
+            self.ledger.latest_fits[table.name] = (folder, model)
+        return model
 
     def stamp(self, step: str) -> str:
         """Return the digest of a step's code, settings and inputs, and of theirs in turn."""

@@ -27,7 +27,7 @@ from ccw_pipeline.pipeline.steps import (
 )
 from ccw_pipeline.pipeline.workers import Workers, run_task
 from ccw_pipeline.schemas import LAST_ORDERS, MOVES, ORDER_RECORD, PAST_OVERRIDES, TRACK_RECORD
-from ccw_pipeline.tables import among
+from ccw_pipeline.tables import Fitted, Table, among
 
 Batch = tuple[int, TrainingSet]
 """A slice of the catalogue that is estimated and solved apart, with its number."""
@@ -179,6 +179,10 @@ class Workspace:
             self._built |= gather(step, list(map_batches(run_task, tasks)))
         return self._built[name]
 
+    def fitted(self, step: Step, table: Table) -> Any:
+        """Return the model that one of a step's tables holds."""
+        return table.read(self.stored(step, table.name))
+
     def _task(self, reader: View, batch: Batch | None, map_tasks: Map = map) -> Callable[[], Any]:
         arguments = (
             map_tasks if name == "map_tasks" else self.input_of(reader, name, batch)
@@ -219,6 +223,8 @@ class Workspace:
 
     def _table(self, name: str, batch: Batch | None = None) -> pd.DataFrame:
         step, declared = TABLES[name]
+        if isinstance(declared, Fitted):
+            return self.fitted(step, declared)
         if name in self._frames:
             return _own_rows(self._frames[name].copy(), batch)
         table = self.stored(step, name)

@@ -10,7 +10,7 @@ import lightgbm as lgb
 import numpy as np
 import pandas as pd
 
-from ccw_pipeline.method.arrays import Flags, Floats, Ints, Map
+from ccw_pipeline.method.arrays import Flags, Floats, Ints, Map, side_by_side
 from ccw_pipeline.method.auto import ridge
 
 # These were chosen on the real panels, before their scored dates. Nearby values do as well.
@@ -97,11 +97,15 @@ class Multiplier:
         bounds = np.quantile(sample, [0.001, 0.999], axis=0).astype(np.float32)
         design, weight = _lines(columns, bounds), rows.weight / rows.weight.mean()
         folds = [rows.fold == number for number in np.unique(rows.fold)]
-        coefficients = _log_linear(design, ratio, weight, folds, rows.date)
+        coefficients, data = side_by_side(
+            map_tasks,
+            partial(_log_linear, design, ratio, weight, folds, rows.date),
+            partial(_binned, columns, ratio, weight, folds, categories),
+        )
         start = _bounded(design @ coefficients.T)
         boosters: list[Trees] = []
         held_out = np.select(folds, list(start.T)).astype(float)
-        if (data := _binned(columns, ratio, weight, folds, categories)) is not None:
+        if data is not None:
             boosters, held_out = _boosted(data, ratio, weight, folds, start, trees, map_tasks)
         return cls(list(columns), bounds, coefficients, boosters), np.exp(held_out)
 

@@ -17,8 +17,7 @@ MAX_ROWS = 200_000  # By timing.
 # The next two were chosen on the real panels, before their scored dates.
 SIZE_WEIGHT, RECENCY = 0.8, 200
 """A row weighs its guess to this power, as large errors cost more. It has this half-life."""
-FOLDS, MANY_DATES = 5, 250
-"""With this many dates, two folds will do. With fewer, each of two would see too few."""
+MANY_DATES, MANY_ROWS = 250, 120_000  # By judgement, and by timing.
 SETTLED = 3
 """A SKU's first periods are not learned from."""
 
@@ -59,8 +58,7 @@ class Observed:
         cells, weight = _weighted_sample(guess, history.past(SETTLED))
         number = history.step.number(history.dates)[cells.target]
         block = 3 if history.step == Period.DAY and history.now >= 28 else 1
-        is_long = history.now >= MANY_DATES and len(cells) >= MIN_ROWS_FOR_TREES
-        count = 2 if is_long else FOLDS
+        count = _fold_count(history.now, len(cells))
         return cls(
             cells,
             Sample.of(guess, cells, evidence),
@@ -68,6 +66,13 @@ class Observed:
             luck(history.skus.index, cells.sku, number, 1),
             Folds(weight, number // block % count, cells.target),
         )
+
+
+def _fold_count(dates: int, rows: int) -> int:
+    """Return how many folds to fit. Each costs time, but with few, each sees too few dates."""
+    if dates >= MANY_DATES and rows >= MIN_ROWS_FOR_TREES:
+        return 2
+    return 4 if rows >= MANY_ROWS else 5
 
 
 def _weighted_sample(guess: Guess, cells: Cells) -> tuple[Cells, Floats]:

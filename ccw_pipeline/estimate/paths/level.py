@@ -102,9 +102,13 @@ class Levels:
 
     def ahead(self, periods: int) -> Floats:
         """Return the level by origin and period ahead. A decline never reaches 0."""
-        level = self.level[:, None]
-        change = self.slope[:, None] * np.minimum(np.arange(periods), self.trend.lasting[:, None])
-        return np.where(change > 0, level + change, level * np.exp(np.clip(change / level, -3, 0)))
+        ahead = np.minimum(np.arange(periods), self.trend.lasting[:, None])
+        ahead *= (self.slope / self.level)[:, None]  # The change, as a share of the level.
+        declines = ahead < 0
+        np.expm1(ahead.clip(min=-3, out=ahead), out=ahead, where=declines)
+        ahead += 1
+        ahead *= self.level[:, None]
+        return ahead
 
 
 @dataclass(frozen=True)

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtri, softmax
 
 from ccw_pipeline.estimate.demand.history import Cells, History
@@ -66,13 +67,9 @@ class Library:
         """Return the library of some ``origins``, at which these ``levels`` were known."""
         step = history.step
         reach = min(REACH[step], history.now)
-        periods = origins.origin[:, None] + np.arange(reach)
-        cells = (origins.sku[:, None], np.minimum(periods, history.now - 1))
-        factor = base.factor[cells]
-        is_seen = (periods < history.now) & (factor >= LEAST_BASE)
-        plain = np.where(is_seen, base.demand[cells] / factor, np.nan)
-        levels = replace(levels, clear_trend=_clear_trend(plain, levels, step))
-        ratios = plain / levels.ahead(reach)
+        ratios = _plain_paths(base, origins, reach)
+        levels = replace(levels, clear_trend=_clear_trend(ratios, levels, step))
+        ratios /= levels.ahead(reach)
         dates = history.dates[origins.origin]
         sources = pd.DataFrame({"source_sku": history.skus.index[origins.sku], "date": dates})
         weeks = np.isfinite(history.demand).sum() / WEEK[step]
@@ -80,7 +77,7 @@ class Library:
             sources=sources.join(recorded.iloc[history.row_of(origins)].reset_index(drop=True)),
             traits=traits_of(levels, base.unit[origins.sku], step),
             ratios=ratios.astype(np.float32),
-            sold_again=np.nansum(ratios, axis=1) > 0,
+            sold_again=(ratios > 0).any(axis=1),
             seeds=luck(history.skus.index, origins.sku, step.number(dates), 1),
             cluster_size=int(min(CLUSTER_SHARE * weeks, len(ratios))),
             clear_trend=levels.clear_trend,
@@ -103,6 +100,15 @@ def draw_origins(history: History) -> Cells:
     if len(eligible) > MAX_SITUATIONS:
         eligible = np.sort(eligible[np.argpartition(rank, MAX_SITUATIONS)[:MAX_SITUATIONS]])
     return cells[eligible]
+
+
+def _plain_paths(base: Base, origins: Cells, reach: int) -> Floats:
+    """Return demand over its base, by origin and period from there on; NaN where unseen."""
+    skus, periods = base.demand.shape
+    factor = base.factor[:, :periods]
+    plain = np.full((skus, periods + reach), np.nan)
+    np.divide(base.demand, factor, out=plain[:, :periods], where=factor >= LEAST_BASE)
+    return sliding_window_view(plain, reach, axis=1)[origins.sku, origins.origin]
 
 
 def _clear_trend(plain: Floats, levels: Levels, step: Period) -> float:

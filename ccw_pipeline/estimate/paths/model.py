@@ -14,6 +14,7 @@ from scipy.spatial import KDTree
 from ccw_pipeline.config import Calendar
 from ccw_pipeline.estimate.demand.guess import likest_grouping
 from ccw_pipeline.estimate.demand.history import History
+from ccw_pipeline.estimate.demand.parts import Parts
 from ccw_pipeline.estimate.paths.clusters import Space, traits_of
 from ccw_pipeline.estimate.paths.groups import group_of
 from ccw_pipeline.estimate.paths.level import Levels, levels_at
@@ -92,7 +93,7 @@ class PathModel:
             "noise": levels.noise,
             "doubt": levels.doubt + launch,
             "silence": levels.silence,
-            "lenders": list(self._lenders(traits_of(levels, base.unit, self.step))),
+            "lenders": list(self._lenders(traits_of(levels, base.unit, self.step), map_tasks)),
         }
         return _guess(levels, base, history.now), pd.DataFrame(situation, history.skus.index)
 
@@ -134,7 +135,7 @@ class PathModel:
         """Return a number in (0, 1) for each path: its lender's, if it has one."""
         return np.where(lender != SIMULATED, self.library.seeds[lender], EVEN_DRAWS[::stride])
 
-    def _lenders(self, traits: pd.DataFrame) -> Ints:
+    def _lenders(self, traits: pd.DataFrame, map_tasks: Map) -> Ints:
         """Return each situation's nearest past ones, by path. The other paths are simulated."""
         lenders = np.full((len(traits), PATHS), SIMULATED, np.int16)
         past = self.library.traits
@@ -143,7 +144,13 @@ class PathModel:
             return lenders
         # Equal points are told apart by their own luck, and not by their places.
         points = self.space.points(past) + 1e-4 * self.library.seeds[:, None]
-        nearest = KDTree(points).query(self.space.points(traits), [*range(1, count + 1)])[1]
+        tree = KDTree(points)
+
+        def nearest_to(own_points: Floats) -> Ints:
+            _, places = tree.query(own_points, [*range(1, count + 1)])
+            return places.astype(lenders.dtype)
+
+        nearest = Parts.of(lenders.shape, map_tasks).stacked(nearest_to, self.space.points(traits))
 
         def own_and_lenders(name: str) -> tuple[Floats, Floats]:
             return traits[name].to_numpy()[:, None], past[name].to_numpy()[nearest]

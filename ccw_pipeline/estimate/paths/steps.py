@@ -1,5 +1,7 @@
 """Steps in a SKU's level, each as it could be told at the time. Arrays are by SKU and origin."""
 
+from functools import partial
+
 import numpy as np
 
 from ccw_pipeline.estimate.paths.windows import running_totals
@@ -88,7 +90,7 @@ def _means_since_steps(plain: Floats, starts: Ints, keep: float) -> tuple[Floats
     return means, weights
 
 
-@compiled
+@partial(compiled, error_model="numpy")
 def _step_starts(plain: Floats, noise: Floats, week: int) -> Ints:
     starts = np.zeros((len(plain), plain.shape[1] + 1), np.int32)
     for sku in range(len(plain)):
@@ -118,7 +120,7 @@ def _step_starts(plain: Floats, noise: Floats, week: int) -> Ints:
     return starts
 
 
-@compiled
+@partial(compiled, inline="always")
 def _clearest_split(
     totals: Floats, jumps: Floats, noise: Floats, first: int, end: int, week: int
 ) -> int:
