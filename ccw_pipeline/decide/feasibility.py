@@ -1,13 +1,10 @@
 """How safe each policy is, promise by promise, and what could be promised where none is."""
 
-import numpy as np
 import pandas as pd
 
-from ccw_pipeline.decide.options import best_reliability
-from ccw_pipeline.decide.problems import Problem, Problems
-from ccw_pipeline.method.arrays import Floats, Map, at_least
-from ccw_pipeline.method.newsvendor import closed_form
-from ccw_pipeline.method.newsvendor.promises import Promise
+from ccw_pipeline.decide.assessments import assess
+from ccw_pipeline.decide.problems import Problems
+from ccw_pipeline.method.arrays import TOLERANCE, Map, at_least
 from ccw_pipeline.schemas import FEASIBILITY
 from ccw_pipeline.tables import Tables, among
 
@@ -16,77 +13,83 @@ def feasibility(
     lifted_problems: Problems,
     cluster_indices: Tables,
     statuses: pd.DataFrame,
+    assessments: pd.DataFrame,
     chosen: pd.DataFrame,
     map_tasks: Map,
 ) -> Tables:
     """Each promise's required and estimated probability, and what an infeasible SKU could have."""
     problems = lifted_problems
-    training = problems.training
+    skus = problems.training.skus
+    solved_skus = statuses.loc[statuses["failure"] == "", "sku"]
     candidates = cluster_indices["candidates"]
-    candidates = candidates[
-        among(candidates["sku"], statuses.loc[statuses["failure"] == "", "sku"])
-    ]
-    chosen, promised = chosen.set_index("sku"), problems.config.constraints.risks
+    candidates = candidates[among(candidates["sku"], solved_skus)]
+    assessments = _as_chosen(assessments, problems, candidates, chosen, cluster_indices, map_tasks)
 
-    def assess(part: pd.DataFrame) -> dict[str, pd.DataFrame]:
-        problem = problems.of(part, cluster_indices)
-        own = chosen[among(chosen.index, part["sku"])]
-        return {each.name: _assess(each, problem, part, own) for each in problem.terms.promises}
-
-    assessed = list(map_tasks(assess, problems.parts(candidates) if promised else ()))
-
+    chosen = chosen.set_index("sku")
     prices = candidates.groupby("sku")["price"].agg(["min", "max"]).reindex(chosen.index)
-    at_an_end = (chosen["price"] == prices["min"]) != (chosen["price"] == prices["max"])
-    skus = training.skus[["assumed_cost"]].assign(
-        grid_edge=at_an_end.reindex(training.skus.index, fill_value=False)
-    )
-    tables = []
-    for name in promised:
-        table = skus.join(pd.concat(part[name] for part in assessed)).assign(
-            constraint=name, required=1 - promised[name], enforced=1 - problems.risks[name]
-        )
-        tables.append(
-            table.assign(binding=table["binding"].eq(True)).rename_axis("sku").reset_index()
-        )
-    table = pd.concat(tables) if tables else FEASIBILITY.frame()
+    is_at_one_end = (chosen["price"] == prices["min"]) != (chosen["price"] == prices["max"])
+    grid_edge = is_at_one_end.reindex(skus.index, fill_value=False)
+    of_skus = skus[["assumed_cost"]].assign(grid_edge=grid_edge)
 
+    tables = []
+    for name, promised_risk in problems.config.constraints.risks.items():
+        of_promise = assessments[assessments["constraint"] == name]
+        table = of_skus.join(_by_sku(of_promise, chosen, problems.risks[name]))
+        table = table.assign(
+            constraint=name,
+            required=1 - promised_risk,
+            enforced=1 - problems.risks[name],
+            binding=table["binding"].eq(True),
+        )
+        tables.append(table.rename_axis("sku").reset_index())
+    table = pd.concat(tables) if tables else FEASIBILITY.frame()
     return {
         "feasibility": table.sort_values("sku", kind="stable"),
         "cluster_days": problems.examples(candidates, cluster_indices, chosen),
     }
 
 
-def _assess(
-    promise: Promise,
-    problem: Problem,
+def _as_chosen(
+    assessments: pd.DataFrame,
+    problems: Problems,
     candidates: pd.DataFrame,
     chosen: pd.DataFrame,
+    cluster_indices: Tables,
+    map_tasks: Map,
 ) -> pd.DataFrame:
-    """One promise's figures by SKU: for the policy, or else for the safest thing on the grid."""
+    """Return the assessments, made again where the choice has changed a quantity or the demand."""
+    chosen_quantity = chosen.set_index("candidate")["quantity"]
+    quantity = assessments["candidate"].map(chosen_quantity)
+    is_outdated = quantity.notna() & (quantity != assessments["quantity"])
+    outdated = assessments.loc[is_outdated | problems.demand.is_lifted, "sku"]
+    if outdated.empty:
+        return assessments
 
-    def highest(values: Floats | pd.Series) -> pd.Series:
-        return pd.Series(values, candidates.index).groupby(candidates["sku"]).max()
+    def assess_again(part: pd.DataFrame) -> pd.DataFrame:
+        problem = problems.of(part, cluster_indices)
+        decided = chosen_quantity.reindex(part.index).to_numpy() - problem.position
+        return assess(problem, part, decided)
 
-    terms, scenarios = problem.terms, problem.scenarios
-    estimated, bound = best_reliability(promise, terms, scenarios)
-    table = pd.DataFrame({"estimated": highest(estimated), "lower_bound": highest(bound)})
-    table = table.assign(
-        smallest_risk=1 - table["lower_bound"], target=np.nan, largest_target=np.nan
-    )
-    if promise.targets:
-        table["target"] = highest(promise.sides(terms, terms.price, terms.price)[1])
-        table["largest_target"] = highest(closed_form.largest_target(promise, terms, scenarios))
+    parts = problems.parts(candidates[among(candidates["sku"], outdated)])
+    still_right = assessments[~among(assessments["sku"], outdated)]
+    return pd.concat([still_right, *map_tasks(assess_again, parts)], ignore_index=True)
 
-    at = candidates.index.get_indexer(chosen["candidate"])
-    decided = chosen["quantity"].to_numpy() - problem.position[at]
-    table.loc[chosen.index, ["estimated", "lower_bound"]] = np.column_stack(
-        closed_form.reliability(promise.take(at), terms.take(at), scenarios.take(at), decided)
-    )
+
+def _by_sku(assessments: pd.DataFrame, chosen: pd.DataFrame, risk: float) -> pd.DataFrame:
+    """Return one promise's figures by SKU: of its policy, or else of the safest on its grid."""
+    is_chosen = assessments["candidate"].isin(chosen["candidate"])
+    of_grid = ["safest_estimated", "safest_lower_bound", "target", "largest_target"]
+    table = assessments.groupby("sku")[of_grid].max()
+    table = table.rename(columns=lambda name: name.removeprefix("safest_"))
+    table["smallest_risk"] = 1 - table["lower_bound"]
+    of_policy = assessments[is_chosen].set_index("sku")[["estimated", "lower_bound"]]
+    table.loc[of_policy.index, of_policy.columns] = of_policy
+
     # A promise binds when the SKU would earn more without it, or when it cannot be kept.
-    considered = candidates["supported"] | candidates.index.isin(chosen["candidate"])
-    kept, dropped = (
-        highest(np.where(considered, problem.solve(some).expected_profit, np.nan))
-        for some in (terms, closed_form.without(terms, promise))
-    )
-    broken = table["lower_bound"] < 1 - promise.risk - 1e-9
-    return table.assign(binding=broken | (dropped.notna() & ~at_least(kept, dropped)))
+    considered = assessments[assessments["supported"] | is_chosen]
+    best = considered.groupby("sku")[["profit", "profit_without_promise"]].max()
+    best = best.reindex(table.index)
+    without_promise = best["profit_without_promise"]
+    costs_profit = without_promise.notna() & ~at_least(best["profit"], without_promise)
+    is_broken = table["lower_bound"] < 1 - risk - TOLERANCE
+    return table.assign(binding=is_broken | costs_profit)

@@ -1,20 +1,22 @@
 """What each SKU could do at each price of its grid, read from the stored cluster indices."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config import Config
+from ccw_pipeline.decide.assessments import assess, best_reliability
 from ccw_pipeline.decide.problems import Problem, Problems, in_order_of_sku
 from ccw_pipeline.decide.terms import sku_starts
 from ccw_pipeline.estimate import WEIGHTS, SeriesModel, TrainingSet, starting_price
-from ccw_pipeline.method.arrays import Flags, Floats, Map, at_least, differs
+from ccw_pipeline.method.arrays import Flags, Map, at_least, differs
 from ccw_pipeline.method.newsvendor import closed_form
 from ccw_pipeline.method.newsvendor.closed_form import INSUFFICIENT_DATA, Options
 from ccw_pipeline.method.newsvendor.problem import Terms
-from ccw_pipeline.method.newsvendor.promises import Promise
 from ccw_pipeline.method.scenarios import Scenarios
 from ccw_pipeline.method.strategies import solve_newsvendor
 from ccw_pipeline.reasons import SetBy
@@ -27,23 +29,50 @@ BUDGET_LEVELS = (0.0, 0.25, 0.5, 0.7, 0.85)  # By judgement.
 def price_options(problems: Problems, cluster_indices: Tables, map_tasks: Map = map) -> Tables:
     """The best stock that keeps the promises at each price, with its profit and reliability."""
 
-    def attempt(some: pd.DataFrame) -> Tables:
-        """Solve some SKUs. If their numbers defeat that, halve them to find the one at fault."""
-        try:
-            return _solve(problems, some, problems.of(some, cluster_indices))
-        except ArithmeticError as error:
-            starts = sku_starts(some)
-            if not len(starts):
-                raise
-            if len(starts) > 1:
-                middle = starts[len(starts) // 2]
-                return concatenate([attempt(some[:middle]), attempt(some[middle:])])
-            status = {"sku": some["sku"].iloc[:1], "status": INSUFFICIENT_DATA, "waived": False}
-            failure = f"{type(error).__name__}: {error}"
-            return attempt(some[:0]) | {"statuses": pd.DataFrame({**status, "failure": failure})}
+    def solve(candidates: pd.DataFrame) -> Tables:
+        problem = problems.of(candidates, cluster_indices)
+        solution = _solve(problems, candidates, problem)
+        return {
+            "curves": _curves(solution.by_candidate, problem, solution.solved),
+            "options": solution.options,
+            "statuses": solution.statuses,
+            "assessments": assess(problem, candidates, solution.solved.quantity),
+        }
 
     parts = problems.parts(cluster_indices["candidates"])
-    return in_order_of_sku(map_tasks(attempt, parts))
+    return in_order_of_sku(map_tasks(partial(_without_failures, solve), parts))
+
+
+def options_of(problems: Problems, candidates: pd.DataFrame, map_tasks: Map) -> pd.DataFrame:
+    """Return the table ``schemas.OPTIONS`` alone, for candidates that need no cluster indices."""
+
+    def solve(some: pd.DataFrame) -> Tables:
+        solution = _solve(problems, some, problems.of(some, {}))
+        return {"options": solution.options, "statuses": solution.statuses}
+
+    parts = problems.parts(candidates)
+    return in_order_of_sku(map_tasks(partial(_without_failures, solve), parts))["options"]
+
+
+def _without_failures(solve: Callable[[pd.DataFrame], Tables], candidates: pd.DataFrame) -> Tables:
+    """Return the solved tables, in which a SKU whose numbers defeat the solver has only a status.
+
+    The candidates are halved until that SKU is found.
+    """
+    try:
+        return solve(candidates)
+    except ArithmeticError as error:
+        starts = sku_starts(candidates)
+        if not len(starts):
+            raise
+        if len(starts) > 1:
+            middle = starts[len(starts) // 2]
+            halves = (candidates[:middle], candidates[middle:])
+            return concatenate([_without_failures(solve, half) for half in halves])
+        status = candidates[["sku"]][:1].assign(
+            status=INSUFFICIENT_DATA, waived=False, failure=f"{type(error).__name__}: {error}"
+        )
+        return solve(candidates[:0]) | {"statuses": status}
 
 
 def worth(options: pd.DataFrame) -> pd.Series:
@@ -51,17 +80,17 @@ def worth(options: pd.DataFrame) -> pd.Series:
     return options["expected_profit"] + options["neighbours_gain"]
 
 
-def best_reliability(promise: Promise, terms: Terms, scenarios: Scenarios) -> tuple[Floats, Floats]:
-    """The most that any stock can do for one promise, while keeping the others if it can."""
-    stock = closed_form.safest_stock(promise, terms, scenarios)
-    alone = closed_form.safest_stock(promise, replace(terms, promises=(promise,)), scenarios)
-    return closed_form.reliability(
-        promise, terms, scenarios, np.where(np.isnan(stock), alone, stock)
-    )
+class _Solution(NamedTuple):
+    """Two of the step's tables, and what each candidate was ``solved`` to, also as a table."""
+
+    options: pd.DataFrame
+    statuses: pd.DataFrame
+    by_candidate: pd.DataFrame
+    solved: Options
 
 
-def _solve(problems: Problems, candidates: pd.DataFrame, problem: Problem) -> Tables:
-    """Return the step's three tables for some candidates."""
+def _solve(problems: Problems, candidates: pd.DataFrame, problem: Problem) -> _Solution:
+    """Return the solution of some candidates' problem."""
     training = problems.training
     terms = problem.terms
     solved = problem.solve(terms)
@@ -95,11 +124,12 @@ def _solve(problems: Problems, candidates: pd.DataFrame, problem: Problem) -> Ta
         offered = eligible & (_best(table, eligible) | ~has_neighbours.to_numpy())
         _solve_by_strategy(table, offered, training, terms, problem.scenarios, problems.config)
     has_budget = problems.config.limits.budget is not None
-    return {
-        "curves": _curves(table, problem, solved),
-        "options": _offers(table, eligible, problem, solved, has_budget),
-        "statuses": statuses.assign(failure="", waived=waived[starts]),
-    }
+    return _Solution(
+        options=_offers(table, eligible, problem, solved, has_budget),
+        statuses=statuses.assign(failure="", waived=waived[starts]),
+        by_candidate=table,
+        solved=solved,
+    )
 
 
 def _offers(

@@ -194,7 +194,7 @@ _LIST = [
         checks={record.promise_is_kept: False},
         settings="kind constraints.risks",
     ),
-    Step(options.price_options, [s.CURVES, s.OPTIONS, s.STATUSES], history=False),
+    Step(options.price_options, [s.CURVES, s.OPTIONS, s.STATUSES, s.ASSESSMENTS], history=False),
     Step(
         choice.catalogue_choice,
         [s.CHOSEN, s.LIMITS, s.PRICE_EFFECTS],

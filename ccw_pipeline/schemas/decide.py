@@ -43,6 +43,21 @@ OPTIONS = Table("options", "sku price quantity", {
     "neighbours_gain": (NUMBER, "What its price adds to its neighbours' profit meanwhile."),
     "best": (FLAG, "The SKU would take this option if nothing tied it to the others."),
 })
+ASSESSMENTS = Table("assessments", "candidate constraint", {
+    **SKU,
+    **SUPPORTED,
+    **CONSTRAINT,
+    "candidate": OPTIONS.columns["candidate"],
+    "quantity": (NUMBER, "Its best stock."),
+    "estimated": (NUMBER, "The probability of keeping the promise with that stock."),
+    "lower_bound": (NUMBER, "Its lower bound."),
+    "safest_estimated": (NUMBER, "The same for the safest stock."),
+    "safest_lower_bound": (NUMBER, "Its lower bound."),
+    "target": (NUMBER, "What is promised, if that is an amount."),
+    "largest_target": (NUMBER, "The most that could be."),
+    "profit": (NUMBER, "The most that it is expected to earn under all promises."),
+    "profit_without_promise": (NUMBER, "The same without this one."),
+})
 STATUSES = Table("statuses", "sku", {
     **SKU,
     "status": (TEXT, "As in the policies, before the catalogue's limits."),

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ccw_pipeline.config import Limits
 from ccw_pipeline.decide.choice import choose_together
-from ccw_pipeline.decide.options import price_options
+from ccw_pipeline.decide.options import options_of
 from ccw_pipeline.decide.orders.problems import OrderProblems
 from ccw_pipeline.estimate import starting_price
 from ccw_pipeline.method.arrays import Map
@@ -38,4 +38,4 @@ def _options(problems: OrderProblems, due: pd.Index, map_tasks: Map) -> pd.DataF
     skus = problems.training.skus
     skus = skus[among(skus.index, due)]
     candidates = pd.DataFrame({"sku": skus.index, "price": starting_price(skus), "supported": True})
-    return price_options(problems, {"candidates": candidates}, map_tasks)["options"]
+    return options_of(problems, candidates, map_tasks)

@@ -41,8 +41,11 @@ class Guess:
     shop's ``season``, weekday and yearly ``events``. ``age`` counts the periods behind the level.
     """
 
+    level: Floats
+    _weighted: list[Floats]
+
     def __init__(
-        self, history: History, evidence: pd.DataFrame, calendar: Calendar, map_tasks: Map
+        self, history: History, evidence: pd.DataFrame, calendar: Calendar, map_tasks: Map = map
     ) -> None:
         self.history, demand, now = history, history.demand, history.now
         self.holidays = holidays_near(history.dates, history.step, calendar)

@@ -6,6 +6,7 @@ replaces it by a line.
 """
 
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 from scipy.special import softmax
@@ -70,7 +71,9 @@ class Levels:
     def joined(cls, parts: list["Levels"]) -> "Levels":
         """Return several parts' origins as one."""
         names = [field.name for field in fields(cls) if field.type is Floats]
-        arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+        arrays: dict[str, Any] = {
+            name: np.concatenate([getattr(part, name) for part in parts]) for name in names
+        }
         return cls(trend=Trend(*np.hstack([part.trend for part in parts])), **arrays)
 
     @cached

@@ -77,7 +77,7 @@ class Library:
             sources=sources.join(recorded.iloc[history.row_of(origins)].reset_index(drop=True)),
             traits=traits_of(levels, base.unit[origins.sku], step),
             ratios=ratios.astype(np.float32),
-            sold_again=(ratios > 0).any(axis=1),
+            sold_again=np.count_nonzero(ratios > 0, axis=1) > 0,
             seeds=luck(history.skus.index, origins.sku, step.number(dates), 1),
             cluster_size=int(min(CLUSTER_SHARE * weeks, len(ratios))),
             clear_trend=levels.clear_trend,

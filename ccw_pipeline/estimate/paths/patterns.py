@@ -93,7 +93,7 @@ class Patterns:
             plain = years.spread(_for_own_season(part, demand, factor))
             return years.repeats(plain, unit, alone=True)
 
-        own = years.recurrence(sum(parts.map(repeats, history, demand, factor, unit)))
+        own = years.recurrence(np.sum(parts.map(repeats, history, demand, factor, unit), axis=0))
         return cls(calendar, years.first, promotes, effects, trees, groupings, own)
 
     def base(self, history: History, evidence: pd.DataFrame, map_tasks: Map) -> Base:
