@@ -12,37 +12,42 @@ from importlib import import_module
 from pathlib import Path
 
 from ccw_pipeline import __version__
+from ccw_pipeline.cli.streams import say, write
 from ccw_pipeline.exceptions import CCWError, InputError
 from ccw_pipeline.studies import STUDIES, Thresholds
 
-SUCCESS, FAILURE, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+SUCCESS = 0
+FAILURE = 1
+BAD_INPUT = 2
+INTERRUPTED = 130
 AddCommand = Callable[[str, str, str], argparse.ArgumentParser]
-"""From a command's name, module and summary, to its parser."""
+"""Takes a command's name, module and summary, and returns its parser."""
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run one command, and give its exit code."""
-    if isinstance(sys.stdout, io.TextIOWrapper):  # Cron's locale may not spell a user's names.
+    """Run one command, and return its exit code."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # Under cron, the locale's encoding may lack the characters of a product's name.
         sys.stdout.reconfigure(errors="replace")
-    arguments = vars(_parser().parse_args(argv))
-    command, module = arguments.pop("command"), arguments.pop("module")
+    try:
+        arguments = vars(_parser().parse_args(argv))
+    finally:
+        write("", sys.stdout)  # Flushes --help, whose reader may have left.
+    command = arguments.pop("command")
+    module = arguments.pop("module")
     # Dagster and dbt make many small objects, and looking among them for cycles is slow.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     try:
-        getattr(import_module(f"ccw_pipeline.cli.{module}"), command)(**arguments)
+        run_command = getattr(import_module(f"ccw_pipeline.cli.{module}"), command)
+        run_command(**arguments)
     except (CCWError, OSError) as error:
-        print(harmless(f"ccw: {error}"), file=sys.stderr)
+        say(f"ccw: {error}")
         return BAD_INPUT if isinstance(error, InputError) else FAILURE
     except KeyboardInterrupt:
-        print("ccw: Interrupted. Run the same command to go on from here.", file=sys.stderr)
+        say("ccw: Interrupted. Run the same command to go on from here.")
         return INTERRUPTED
     return SUCCESS
-
-
-def harmless(text: str) -> str:
-    """Text from a user's file must not steer the terminal."""
-    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -181,11 +186,13 @@ def _add_home(parser: argparse._ActionsContainer, default: str = "ccw-home") -> 
 
 
 def _share(text: str) -> float:
+    """Return 0.4 for any of ``0.4``, ``40%`` and ``40``."""
     try:
         share = float(text.removesuffix("%"))
     except ValueError:
         share = 0
-    share /= 100 if text.endswith("%") or share > 1 else 1
+    if text.endswith("%") or share > 1:
+        share /= 100
     if not 0 < share < 1:
         raise argparse.ArgumentTypeError(f"{text!r} is not a share such as 0.4 or 40%")
     return share

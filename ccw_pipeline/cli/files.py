@@ -4,7 +4,7 @@ import datetime as dt
 import shlex
 from pathlib import Path
 
-from ccw_pipeline.cli.terminal import show
+from ccw_pipeline.cli.streams import show, show_as_is
 from ccw_pipeline.config import load_config
 from ccw_pipeline.exceptions import CCWError, InputError
 from ccw_pipeline.pipeline.project import DEFAULT_CONFIG, open_home, open_project, with_environment
@@ -41,8 +41,9 @@ def init(
         raise InputError("Name the exports, or their folder, as in: ccw init exports")
     given = {key: each.expanduser().resolve() for key, each in named.items() if each}
     inputs = sort_inputs([each.expanduser().resolve() for each in paths], given)
-    terms = {"lead_time": lead_time, "shelf_life": shelf_life}
-    suggestion = suggest_config(inputs, path.resolve(), margin, **terms)
+    suggestion = suggest_config(
+        inputs, path.resolve(), margin, lead_time=lead_time, shelf_life=shelf_life
+    )
     path.parent.mkdir(parents=True, exist_ok=True)
     path.write_text(suggestion.text, encoding="utf-8")
 
@@ -58,6 +59,7 @@ def init(
 
 
 def _shortened(path: Path) -> str:
+    """Return a path relative to the working folder, if it lies within that."""
     return str(path.relative_to(Path.cwd()) if path.is_relative_to(Path.cwd()) else path)
 
 
@@ -67,7 +69,8 @@ def status(**flags: Path | None) -> None:
     now = project.config.schedule.now()
     found = status_of(project, now)
     if manifest := found.manifest:
-        hours = (now - dt.datetime.fromisoformat(manifest["created_at"])).total_seconds() / 3600
+        age = now - dt.datetime.fromisoformat(manifest["created_at"])
+        hours = age / dt.timedelta(hours=1)
         show(f"Last night: {manifest['date']}, published {hours:,.1f} hours ago.")
         show(*(f"  Warning: {text}" for text in manifest["warnings"]))
     if found.problems:
@@ -75,7 +78,10 @@ def status(**flags: Path | None) -> None:
 
 
 def explain(sku: str, date: dt.date | None, home: Path | None, config: Path | None) -> None:
-    """Print one SKU's policy and the evidence for it. A publication carries its own settings."""
+    """Print one SKU's policy and the evidence for it.
+
+    ``config`` is accepted and not used, since a publication carries its own settings.
+    """
     from ccw_pipeline.publish.explain import explain as explanation
 
     place = open_home(with_environment({"home": home})["home"])
@@ -88,7 +94,8 @@ def explain(sku: str, date: dt.date | None, home: Path | None, config: Path | No
             f"Nothing is published for {date}; the publications run from {dates[0]} to {dates[-1]}."
         )
     history = read_table(place.demand, only=("sku", sku))
-    print(explanation(place.published(date), sku, history[history["date"].dt.date < date]))
+    earlier_sales = history[history["date"].dt.date < date]
+    show_as_is(explanation(place.published(date), sku, earlier_sales))
 
 
 def sample(out: Path, skus: int, days: int, lines: int | None, seed: int) -> None:
@@ -96,4 +103,5 @@ def sample(out: Path, skus: int, days: int, lines: int | None, seed: int) -> Non
     from ccw_pipeline.ingest.sample import write_sample
 
     write_sample(out, skus=skus, days=days, lines=lines, seed=seed)
-    print(f"Simulated {skus:,} SKUs over {days:,} days. Next: ccw init {shlex.quote(str(out))}")
+    folder = shlex.quote(str(out))
+    show_as_is(f"Simulated {skus:,} SKUs over {days:,} days. Next: ccw init {folder}")

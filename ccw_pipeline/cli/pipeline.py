@@ -15,14 +15,9 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
-from ccw_pipeline.cli.terminal import (
-    Progress,
-    say,
-    say_done,
-    summarise_backtest,
-    summarise_night,
-    summarise_replay,
-)
+from ccw_pipeline.cli.progress import Progress, say_done
+from ccw_pipeline.cli.streams import say, show
+from ccw_pipeline.cli.summaries import summarise_backtest, summarise_night, summarise_replay
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.pipeline.incidents import (
     attending,
@@ -55,7 +50,7 @@ def run(date: dt.date | Literal["today"] | None, **flags: Path | None) -> None:
         raise InputError(project.fault)
     day = _begun_today(project) if isinstance(date, str) else date
     if date and not day:
-        print("Nothing is due: no period in which the shop opens begins today.")
+        show("Nothing is due: no period in which the shop opens begins today.")
         return
     with open_runner(project, night=True, date=day) as runner:
         day = runner.night(day)
@@ -63,8 +58,12 @@ def run(date: dt.date | Literal["today"] | None, **flags: Path | None) -> None:
 
 
 def _begun_today(project: Project) -> dt.date | None:
-    """Today's period if it begins today; else a week or month that no night has decided yet."""
-    period, today = project.config.data.period, project.config.schedule.now().date()
+    """Return the period that ``--date today`` decides, or None if none is due.
+
+    That is the period which begins today, or a current week or month that has no night yet.
+    """
+    period = project.config.data.period
+    today = project.config.schedule.now().date()
     if period == "week" and not project.home.sales_dates():
         with open_runner(project, night=True) as runner:
             runner.refresh()  # Weeks begin on the day that the sales say.
@@ -118,7 +117,7 @@ def ui(port: int, **flags: Path | None) -> None:
     say(f"Dagster's UI is starting at http://{LOOPBACK}:{port}. Stop it with Ctrl+C.")
     sys.argv = ["dagster", "dev", "-m", "ccw_pipeline.definitions", "--log-level", "warning"]
     sys.argv += ["--host", LOOPBACK, "--port", str(port)]
-    # Its one warning points to a tool that is not installed.
+    # Dagster's one warning here points to a tool that is not installed.
     with _interrupted_by_signals(), warnings.catch_warnings(action="ignore"):
         runpy.run_module("dagster", run_name="__main__")
 
@@ -127,13 +126,16 @@ def ui(port: int, **flags: Path | None) -> None:
 def open_runner(
     project: Project, night: bool = False, date: dt.date | None = None
 ) -> Iterator["Runner"]:
-    """Take the home's lock, and show the progress of whatever is run. A night's faults alert."""
+    """Yield a runner that holds the home's lock and shows its progress.
+
+    If it runs a ``night``, any failure is also reported to the addresses of ``[alerts]``.
+    """
     say(project.describe())
     with _interrupted_by_signals(), ExitStack() as stack:
         if night:
             stack.enter_context(reporting_failure(project, date))
         stack.enter_context(project.home.writing(on_wait=say))
-        killed = report_killed_run(project)
+        killed_run_id = report_killed_run(project)
         stack.enter_context(attending(project.home, night, date))
         started = time.perf_counter()
         progress = stack.enter_context(Progress())
@@ -144,7 +146,7 @@ def open_runner(
 
         instance = stack.enter_context(open_instance(project.home))
         say_done("start", time.perf_counter() - started)
-        close_killed_runs(instance, project, killed)
+        close_killed_runs(instance, project, killed_run_id)
         yield Runner(project, instance, progress.show)
 
 
@@ -161,13 +163,11 @@ def _importing() -> Iterator[None]:
 
 @contextmanager
 def _interrupted_by_signals() -> Iterator[None]:
-    """Have SIGTERM raise as Ctrl+C does, so that a run reports it and clears up.
-
-    Dagster treats both alike too, by SIGINT's handler. A script's background job would have none.
-    """
+    """Make SIGTERM and SIGINT raise KeyboardInterrupt, so that a run reports it and clears up."""
     if threading.current_thread() is not threading.main_thread():
         yield
         return
+    # Dagster passes SIGTERM to SIGINT's handler, which a script's background job does not have.
     stopping = (signal.SIGINT, signal.SIGTERM)
     before = {number: signal.signal(number, signal.default_int_handler) for number in stopping}
     try:

@@ -8,10 +8,11 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import pandas as pd
-from rich.console import Console
 from rich.progress import track
 
 from ccw_pipeline.cli.pipeline import open_runner
+from ccw_pipeline.cli.progress import ProgressConsole
+from ccw_pipeline.cli.streams import show_as_is
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.pipeline.project import open_project
 from ccw_pipeline.studies import JUICE_SALES, Thresholds, check_seed, run_study
@@ -19,7 +20,7 @@ from ccw_pipeline.tables import read_table
 
 
 def study(name: str, out: Path, quick: bool, seed: int, **case_flags: Any) -> None:
-    """Whatever can be refused is refused before the work starts."""
+    """Check all arguments, then run a study and write its results into ``out``."""
     given = {flag: value for flag, value in case_flags.items() if value is not None}
     inputs: dict[str, Any] = {}
     if name == "juice":
@@ -30,7 +31,8 @@ def study(name: str, out: Path, quick: bool, seed: int, **case_flags: Any) -> No
     limits = {
         field.name: given.pop(field.name) for field in fields(Thresholds) if field.name in given
     }
-    thresholds, out = Thresholds(**limits), out.expanduser()
+    thresholds = Thresholds(**limits)
+    out = out.expanduser()
     check_seed(seed)
     _check_folder(out)
     notes = []
@@ -39,10 +41,10 @@ def study(name: str, out: Path, quick: bool, seed: int, **case_flags: Any) -> No
         inputs = {"demand": demand, "thresholds": thresholds}
         notes = ["The sales are simulated."] if simulated else []
     # Redrawing from a thread would count towards the speed study's CPU time.
-    bar = partial(track, description=name, console=Console(stderr=True), auto_refresh=False)
+    bar = partial(track, description=name, console=ProgressConsole(), auto_refresh=False)
     results = run_study(name, quick, seed, bar, **inputs)
     files = ", ".join(path.name for path in results.write(out))
-    print("", *results.summary(), *notes, f"Wrote to {out}: {files}", sep="\n")
+    show_as_is("\n".join(["", *results.summary(), *notes, f"Wrote to {out}: {files}"]))
 
 
 def _check_folder(out: Path) -> None:
@@ -52,7 +54,10 @@ def _check_folder(out: Path) -> None:
 
 
 def _daily_demand(home: Path | None = None, **files: Path) -> tuple[pd.DataFrame, bool]:
-    """Read the sales as ``ccw run`` does; unless a home is named, in one that is thrown away."""
+    """Return daily demand as ``ccw run`` would build it, and whether it is simulated.
+
+    Without a ``home``, it is built in a temporary one.
+    """
     with TemporaryDirectory(prefix="ccw-study-") as scratch:
         project = open_project(home=home or Path(scratch), **files)
         with open_runner(project) as runner:

@@ -1,22 +1,15 @@
-"""What the terminal shows: progress on standard error, and the result on standard output."""
+"""What a night, a backfill and a backtest print when they end."""
 
 import datetime as dt
-import logging
-import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import Any
 
 import pandas as pd
-import rich.progress
-from rich.console import Console
 
-from ccw_pipeline.cli import harmless
+from ccw_pipeline.cli.streams import show, show_as_is
 from ccw_pipeline.pipeline.project import Project
 from ccw_pipeline.store import read_json
 from ccw_pipeline.wording import counted
-
-if TYPE_CHECKING:
-    from dagster import EventLogEntry
 
 SHOWN_ORDERS = 8
 GAINS = {
@@ -39,69 +32,31 @@ ORDER_COLUMNS = {
 }
 
 
-def say(text: object) -> None:
-    """Tell the user something on the way."""
-    print(harmless(str(text)), file=sys.stderr, flush=True)
-
-
-def say_done(work: str, seconds: float) -> None:
-    """A line of progress."""
-    say(f"  {work:<18}{seconds:6.1f} s")
-
-
-def show(*lines: str) -> None:
-    """Print a result."""
-    for line in lines:
-        print(harmless(line))
-
-
-class Progress:
-    """A line for each finished step, a bar for a backtest and, on a terminal, a spinner."""
-
-    def __init__(self) -> None:
-        console = Console(stderr=True)
-        self._spinner = console.status("working")
-        self._bar = rich.progress.Progress(console=console)
-
-    def __enter__(self) -> Self:
-        self._spinner.start()
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self._spinner.stop()
-        if self._bar.live.is_started:
-            self._bar.stop()
-
-    def show(self, entry: "EventLogEntry") -> None:
-        """Follow one of Dagster's events."""
-        event = entry.dagster_event
-        if event is None:
-            if int(entry.level) >= logging.WARNING:
-                say(entry.user_message)
-        elif event.is_step_success and event.step_key:
-            name = event.step_key.rpartition(".")[2].replace("_", " ")
-            say_done(name, event.step_success_data.duration_ms / 1000)
-        elif (seen := entry.asset_observation) and seen.metadata.keys() == {"done", "dates"}:
-            self._advance(seen.metadata["done"].value, seen.metadata["dates"].value)
-
-    def _advance(self, done: Any, dates: Any) -> None:
-        if not self._bar.tasks:
-            self._spinner.stop()
-            self._bar.add_task("  replaying", total=dates)
-            self._bar.start()
-        self._bar.update(self._bar.task_ids[0], completed=done)
-        if done == dates:
-            self._bar.stop()
-
-
 def summarise_backtest(folder: Path) -> None:
-    """What the backtest found, with its verdict last."""
+    """Print what the backtest in a folder found, with its verdict last."""
     summary = read_json(folder / "verdict.json")
     source = ", on simulated data" if summary["simulated"] else ""
     details = [f"  {text}" for text in summary["findings"] + summary["notes"]]
     show("", f"Replayed the orders from {summary['from']} to {summary['to']}{source}.", *details)
-    print(f"Report: {folder / 'report.html'}")
+    show_as_is(f"Report: {folder / 'report.html'}")
     show("", summary["verdict"])
+
+
+def _gains(manifest: dict[str, Any]) -> list[str]:
+    """Return the lines on what the price changes gain, as far as the manifest knows it."""
+    lines = []
+    for key, words in GAINS.items():
+        gain = manifest.get(key) or {}
+        if all(gain.get(name) is not None for name in ("estimate", "low", "high")):
+            figures = "{estimate:,.2f}, 95% interval {low:,.2f} to {high:,.2f}".format(**gain)
+            lines.append(f"  {words}: {figures}")
+        total = gain.get("sum_of_changes")
+        if total is not None:
+            lines.append(
+                f"    That is a usual period's gross margin. The changes' own figures add up to "
+                f"{total:,.2f}, before a check on periods that did not choose the prices."
+            )
+    return lines
 
 
 def _purchasing(manifest: dict[str, Any]) -> list[str]:
@@ -120,7 +75,7 @@ def _purchasing(manifest: dict[str, Any]) -> list[str]:
 
 
 def summarise_night(project: Project, date: dt.date) -> None:
-    """The headline figures, the warnings and the report's path."""
+    """Print a night's headline figures, its warnings and its report's path."""
     folder = project.home.published(date)
     manifest = read_json(folder / "manifest.json")
     counts = manifest["summary"]
@@ -134,48 +89,43 @@ def summarise_night(project: Project, date: dt.date) -> None:
             "  Prices: {prices_raised:,} raised, {prices_cut:,} cut".format(**counts),
             "  Expected profit (model-based): {expected_profit:,.2f}".format(**counts),
         ]
-    for key, words in GAINS.items():
-        gain = manifest.get(key) or {}
-        if all(gain.get(name) is not None for name in ("estimate", "low", "high")):
-            figures = "{estimate:,.2f}, 95% interval {low:,.2f} to {high:,.2f}".format(**gain)
-            lines.append(f"  {words}: {figures}")
-        if (total := gain.get("sum_of_changes")) is not None:
-            lines.append(
-                f"    That is a usual period's gross margin. The changes' own figures add up to "
-                f"{total:,.2f}, before a check on periods that did not choose the prices."
-            )
-    if (orders := folder / "purchase_orders.csv").exists():
+    lines += _gains(manifest)
+    orders = folder / "purchase_orders.csv"
+    if orders.exists():
         lines.append(f"  To order: {counts['orders']:,} SKUs, listed in {orders}")
         lines += _purchasing(manifest)
     lines += [f"  Warning: {text}" for text in manifest["warnings"]]
     show("", *lines)
-    print(f"Report: {folder / 'report.html'}")
+    show_as_is(f"Report: {folder / 'report.html'}")
 
 
 def summarise_replay(project: Project, dates: list[dt.date]) -> None:
-    """The observed record of the replayed dates, and the last one's report."""
+    """Print the observed record of the replayed dates, and the last one's report."""
     from ccw_pipeline.evaluate import summarise, summarise_orders
     from ccw_pipeline.pipeline.ledger import Ledger
 
-    home, ledger = project.home, Ledger(project)
+    home = project.home
+    ledger = Ledger(project)
     published = sorted(set(dates) & set(home.dates("published")))
     source = ", from simulated data" if project.simulated else ""
-    print(f"\n{len(published):,} of {len(dates):,} dates are published{source}.")
+    show("", f"{len(published):,} of {len(dates):,} dates are published{source}.")
     judged = f"Observed {project.config.kind.judged}"
     for constraint, rows in summarise(ledger.promises_of(dates)).groupby("constraint"):
-        words, promised = constraint.replace("_", " "), rows["promised"].iloc[0]
-        print(f"{judged}, for the {words} ({promised:.0%} promised):")
+        words = constraint.replace("_", " ")
+        promised = rows["promised"].iloc[0]
+        show(f"{judged}, for the {words} ({promised:.0%} promised):")
         spread = [f"{low:.1%} to {high:.1%}" for low, high in rows[["low", "high"]].to_numpy()]
         _print_table(rows.assign(spread=spread), RECORD_COLUMNS)
-    if len(orders := ledger.orders_of(dates)):
-        print("With each method's stock and orders carried from date to date:")
+    orders = ledger.orders_of(dates)
+    if len(orders):
+        show("With each method's stock and orders carried from date to date:")
         _print_table(summarise_orders(orders), ORDER_COLUMNS)
-    print(f"Evaluations: {home.evaluations}")
-    print(f"Report: {home.published(published[-1]) / 'report.html'}")
+    show_as_is(f"Evaluations: {home.evaluations}")
+    show_as_is(f"Report: {home.published(published[-1]) / 'report.html'}")
 
 
 def _print_table(rows: pd.DataFrame, columns: dict[str, tuple[str, str]]) -> None:
-    """A line for each method. A column without any figure is left out."""
+    """Print a line for each method. ``columns`` has each one's heading and number format."""
     table = [["method", *rows["method"]]]
     for name, (heading, style) in columns.items():
         if rows[name].notna().any():
@@ -183,4 +133,5 @@ def _print_table(rows: pd.DataFrame, columns: dict[str, tuple[str, str]]) -> Non
             table.append([heading, *cells])
     widths = [max(map(len, column)) for column in table]
     for method, *cells in zip(*table, strict=True):
-        print(f"  {method:<{widths[0]}}", *map(str.rjust, cells, widths[1:]), sep="  ")
+        aligned = [method.ljust(widths[0]), *map(str.rjust, cells, widths[1:])]
+        show("  " + "  ".join(aligned))
