@@ -92,7 +92,7 @@ def summarise_night(project: Project, date: dt.date) -> None:
     lines += _gains(manifest)
     orders = folder / "purchase_orders.csv"
     if orders.exists():
-        lines.append(f"  To order: {counts['orders']:,} SKUs, listed in {orders}")
+        lines.append(f"  To order: {counted(counts['orders'], 'SKU')}, listed in {orders}")
         lines += _purchasing(manifest)
     lines += [f"  Warning: {text}" for text in manifest["warnings"]]
     show("", *lines)
