@@ -48,7 +48,8 @@ def test_a_shop_that_is_shut_at_weekends_gets_no_weekend(tmp_path, monkeypatch):
     monday = published(home, "2025-04-28", "forecast").query("horizon == 1")
     assert monday["q90"].mean() == pytest.approx(37, rel=0.05)
     assert 37 <= published(home, "2025-04-28")["quantity"].mean() <= 42  # With the safety margin.
-    assert not any("unseen" in text for text in manifest(home, "2025-04-28")["warnings"])
+    # The weekend is no gap in the sales.
+    assert [text for text in manifest(home, "2025-04-28")["warnings"] if "unseen" in text] == []
 
     said = ccw("backfill", "--from", "2025-04-26", "--to", "2025-04-29", cwd=tmp_path).err
     assert "shut: 2025-04-26, 2025-04-27" in said and "still to come: 2025-04-29" in said
@@ -65,11 +66,13 @@ def test_slow_sellers_are_all_stocked(tmp_path):
 
 def test_one_weighed_sale_leaves_other_skus_whole(tmp_path):
     stock = policies_of(tmp_path, "one_weighed_sale.csv")["quantity"]
-    assert (stock[["A", "B", "C"]] % 1 == 0).all() and (stock > 0).all()
+    assert (stock[["A", "B", "C"]] % 1).tolist() == [0, 0, 0]
+    assert (stock > 0).tolist() == [True] * 4
 
 
 def test_an_old_stock_count_is_not_believed(tmp_path):
     policies = policies_of(tmp_path, "old_stock_count.csv")
+    assert len(policies) > 0
     assert not (policies["order_quantity"] == 0).any()
     assert policies["reason"].str.contains("count").all()
 
