@@ -10,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ccw_pipeline.memory import release_arrow_memory
+from ccw_pipeline.memory import release_freed_memory
 from ccw_pipeline.method.arrays import Flags, Ints
 from ccw_pipeline.tables import open_parquet, read_batches
 
@@ -146,7 +146,7 @@ class StoredSales(Sales):
     @cached_property
     def _whole(self) -> pd.DataFrame:
         rows = as_frame(pa.concat_tables(map(self._finished, read_batches(self._path))))
-        release_arrow_memory()
+        release_freed_memory()
         return rows
 
     def _finished(self, part: pa.Table) -> pa.Table:

@@ -12,6 +12,7 @@ import pandas as pd
 from ccw_pipeline.estimate.luck import luck
 from ccw_pipeline.estimate.prices.regular import inferred_prices, with_regular_prices
 from ccw_pipeline.estimate.sales import Sales, gathered
+from ccw_pipeline.memory import release_freed_memory
 from ccw_pipeline.method.arrays import Flags, Ints, cached, spans
 from ccw_pipeline.periods import Period
 from ccw_pipeline.schemas import OVERRIDES
@@ -85,6 +86,7 @@ class TrainingSet:
         """Some columns of the rows. The others leave memory, until they are asked for again."""
         kept = self.rows[list(columns)].copy()
         del vars(self)["rows"]
+        release_freed_memory()
         return kept
 
     @property

@@ -9,7 +9,6 @@ from ccw_pipeline.estimate.demand.boosting import MIN_ROWS_FOR_TREES, Folds
 from ccw_pipeline.estimate.demand.features import Features
 from ccw_pipeline.estimate.demand.guess import Guess
 from ccw_pipeline.estimate.demand.history import Cells
-from ccw_pipeline.estimate.luck import luck
 from ccw_pipeline.method.arrays import Flags, Floats
 from ccw_pipeline.periods import Period
 
@@ -63,7 +62,7 @@ class Observed:
             cells,
             Sample.of(guess, cells, evidence),
             history.demand[cells.sku, cells.target].astype(float),
-            luck(history.skus.index, cells.sku, number, 1),
+            history.luck(cells, 1),
             Folds(weight, number // block % count, cells.target),
         )
 
@@ -80,12 +79,12 @@ def _weighted_sample(guess: Guess, cells: Cells) -> tuple[Cells, Floats]:
     history = guess.history
     size = guess.at(cells)
     largest = np.quantile(size[:: 1 + len(size) // 10**5], 0.999)
-    age = history.now - cells.target
-    weight = np.minimum(size, largest) ** SIZE_WEIGHT * 0.5 ** (age / RECENCY)
+    recency = 0.5 ** ((history.now - np.arange(history.now)) / RECENCY)
+    weight = np.minimum(size, largest) ** SIZE_WEIGHT * recency[cells.target]
+    del size  # A long history has millions of cells.
     if len(cells) <= MAX_ROWS:
         return cells, weight
     chance = weight**0.6
     chance = np.minimum(chance * MAX_ROWS / chance.sum(), 1)
-    number = history.step.number(history.dates)[cells.target]
-    drawn = luck(history.skus.index, cells.sku, number) < chance
+    drawn = history.luck(cells) < chance
     return cells[drawn], weight[drawn] / chance[drawn]

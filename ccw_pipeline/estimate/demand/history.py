@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 from scipy.sparse import csr_array
 
+from ccw_pipeline.estimate.luck import luck
 from ccw_pipeline.estimate.prices.regular import PROMOTION
-from ccw_pipeline.estimate.training import TrainingSet
+from ccw_pipeline.estimate.training import TrainingSet, slices
 from ccw_pipeline.method.arrays import Flags, Floats, Ints, compiled
 
 SKUS_PER_GROUP = 2  # By judgement.
 """An attribute with fewer SKUs than this per value describes sizes, and names no groups."""
+DRAWS_AT_ONCE = 200_000  # By timing.
 Labels = dict[str, pd.Index]
 """The values of each column of text, whose places are their codes."""
 
@@ -91,8 +93,18 @@ class History:
         """The periods seen after so many earlier ones, each forecast one period ahead."""
         seen = np.isfinite(self.demand)
         age = seen.cumsum(axis=1, dtype=np.int16)
-        sku, period = np.nonzero(seen & (age > min(least_age, age.max() - 1)))
-        return Cells(sku.astype(np.int32), *2 * [period.astype(np.int32)])
+        is_counted = seen & (age > min(least_age, age.max() - 1))
+        sku, period = (each[is_counted] for each in np.indices(seen.shape, np.int32))
+        return Cells(sku, origin=period, target=period)
+
+    def luck(self, cells: Cells, *numbers: int) -> Floats:
+        """Return each cell's own uniform draw, which depends on its SKU and its date alone."""
+        period_number = self.step.number(self.dates)
+        draws = np.empty(len(cells))
+        for rows in slices(len(cells), DRAWS_AT_ONCE):
+            some = cells[rows]
+            draws[rows] = luck(self.skus.index, some.sku, period_number[some.target], *numbers)
+        return draws
 
     def with_next_prices(self, regular: Floats) -> "History":
         """Return a copy in which the next period has these ``regular`` prices, but where NaN."""

@@ -15,7 +15,7 @@ from ccw_pipeline.method.arrays import Map
 
 Result = TypeVar("Result")
 
-CELLS_PER_PART = 200_000  # By timing.
+CELLS_PER_PART = 100_000  # By timing.
 
 
 @dataclass(frozen=True)

@@ -39,6 +39,7 @@ class Effect:
         """Return the kind of each SKU and period, past and to come."""
         values = _values(history, self.name)
         kinds = np.where(np.isnan(values), len(self.edges) + 1, np.searchsorted(self.edges, values))
+        kinds = kinds.astype(np.min_scalar_type(len(self.shared)))
         return np.broadcast_to(kinds, history.price.shape)
 
 

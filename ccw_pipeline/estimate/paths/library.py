@@ -8,7 +8,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtri, softmax
 
 from ccw_pipeline.estimate.demand.history import Cells, History
-from ccw_pipeline.estimate.luck import luck
 from ccw_pipeline.estimate.paths.clusters import SPANS, traits_of
 from ccw_pipeline.estimate.paths.level import Levels
 from ccw_pipeline.estimate.paths.outliers import still_selling
@@ -70,15 +69,16 @@ class Library:
         ratios = _plain_paths(base, origins, reach)
         levels = replace(levels, clear_trend=_clear_trend(ratios, levels, step))
         ratios /= levels.ahead(reach)
+        ratios = ratios.astype(np.float32)
         dates = history.dates[origins.origin]
         sources = pd.DataFrame({"source_sku": history.skus.index[origins.sku], "date": dates})
         weeks = np.isfinite(history.demand).sum() / WEEK[step]
         return cls(
             sources=sources.join(recorded.iloc[history.row_of(origins)].reset_index(drop=True)),
             traits=traits_of(levels, base.unit[origins.sku], step),
-            ratios=ratios.astype(np.float32),
+            ratios=ratios,
             sold_again=np.count_nonzero(ratios > 0, axis=1) > 0,
-            seeds=luck(history.skus.index, origins.sku, step.number(dates), 1),
+            seeds=history.luck(origins, 1),
             cluster_size=int(min(CLUSTER_SHARE * weeks, len(ratios))),
             clear_trend=levels.clear_trend,
             drift=_drift(ratios, levels, weeks * WEEK[step], step),
@@ -91,11 +91,11 @@ def draw_origins(history: History) -> Cells:
     Each has its own luck, so that adding or removing a SKU leaves the others' nearly as they were.
     """
     cells = history.past(1)
-    number = history.step.number(history.dates)[cells.origin]
-    draw = luck(history.skus.index, cells.sku, number)
+    draw = history.luck(cells)
     is_daily = history.step == Period.DAY
     eligible = np.flatnonzero((draw < DAILY_SHARE) | (not is_daily) | (draw == draw.min()))
-    age = (number.max() - number[eligible]) * history.step.days
+    number = history.step.number(history.dates)
+    age = (number[cells.origin.max()] - number[cells.origin[eligible]]) * history.step.days
     rank = draw[eligible] * 2 ** (age / RECENCY_DAYS)
     if len(eligible) > MAX_SITUATIONS:
         eligible = np.sort(eligible[np.argpartition(rank, MAX_SITUATIONS)[:MAX_SITUATIONS]])
@@ -131,7 +131,7 @@ def _drift(ratios: Floats, levels: Levels, periods: float, step: Period) -> floa
     So a few SKUs that stepped or stopped do not widen the simulated paths of all.
     """
     believed = WEEKLY_DRIFT**2 * step.days / 7
-    span = ratios[:, : SPANS[step][-1]]
+    span = ratios[:, : SPANS[step][-1]].astype(float)
     seen = np.isfinite(span).sum(axis=1)
     telling = (seen >= max(seen.max() / 2, 1)) & (levels.selling > 0.5)
     if not telling.any():

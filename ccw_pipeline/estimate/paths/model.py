@@ -69,14 +69,16 @@ class PathModel:
     ) -> "PathModel":
         """Return the model of a history, whose rows' price and quantity are ``recorded``."""
         patterns = Patterns.fit(history, evidence, calendar, map_tasks)
-        base = patterns.base(history, evidence, map_tasks)
         origins = draw_origins(history)
+        base = patterns.base(history, evidence, map_tasks)
         levels = levels_at(
             base.plain, base.unit, history.step, origins.sku, origins.origin, map_tasks
         )
         library = Library.of(history, base, origins, levels, recorded)
+        peers = _peers(history, base)
+        del base
         space = Space.fit(library.traits, library.ratios, history.step)
-        return cls(history.step, patterns, _peers(history, base), library, space)
+        return cls(history.step, patterns, peers, library, space)
 
     def outlook(
         self, history: History, evidence: pd.DataFrame, map_tasks: Map = map

@@ -21,7 +21,7 @@ from ccw_pipeline.estimate.paths.interactions import fit_interactions, interacti
 from ccw_pipeline.estimate.paths.outliers import Silences, stockouts, without_freaks
 from ccw_pipeline.estimate.paths.steps import WEEK
 from ccw_pipeline.estimate.paths.years import Years
-from ccw_pipeline.method.arrays import Floats, Map, cached
+from ccw_pipeline.method.arrays import Floats, Map
 
 MAX_GROUPINGS = 2  # By timing.
 LARGE_LIFT, OFTEN = 1.3, 0.05  # By judgement.
@@ -43,7 +43,7 @@ class Base:
     unit: Floats
     own: Floats
 
-    @cached
+    @property
     def plain(self) -> Floats:
         """Past demand over its base."""
         return _plain(self.demand, self.factor)
