@@ -41,20 +41,23 @@ class cached(Generic[T]):
     """``functools.cached_property`` without its lock, which in Python 3.11 all instances share."""
 
     def __init__(self, compute: Callable[[Any], T]) -> None:
-        self._compute, self.__doc__ = compute, compute.__doc__
+        self._compute = compute
+        self.__doc__ = compute.__doc__
 
     def __get__(self, instance: Any, owner: type | None = None) -> T:
         if instance is None:
             return self  # type: ignore[return-value]
-        value = instance.__dict__[self._compute.__name__] = self._compute(instance)
+        value = self._compute(instance)
+        instance.__dict__[self._compute.__name__] = value
         return value
 
 
 def as_floats(values: Any, name: str) -> Floats:
-    """Convert to finite numbers, or say which entry is not one."""
+    """Return the values as finite numbers, or raise an error that says which is not one."""
     try:
-        table = isinstance(values, pd.DataFrame | pd.Series)  # Their own conversion is quicker.
-        array = np.array(values.to_numpy() if table else values, dtype=np.float64)
+        if isinstance(values, pd.DataFrame | pd.Series):
+            values = values.to_numpy()  # Their own conversion is quicker.
+        array = np.array(values, dtype=np.float64)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must hold numbers only ({error}); encode text first.") from None
     if not np.isfinite(array).all():
@@ -64,7 +67,7 @@ def as_floats(values: Any, name: str) -> Floats:
 
 
 def as_rows(values: Any, name: str, rows: int | None = None) -> Floats:
-    """Convert to a matrix with a row per observation. ``None`` has no columns."""
+    """Return a matrix by observation and column. ``None`` has no columns."""
     array = np.empty((rows or 0, 0)) if values is None else as_floats(values, name)
     if array.ndim == 1:
         array = array[:, None]
@@ -76,7 +79,7 @@ def as_rows(values: Any, name: str, rows: int | None = None) -> Floats:
 
 
 def as_queries(contexts: Any, width: int, names: list[Any] | None) -> Floats:
-    """Convert contexts to the columns that were fitted, matching a table's by name."""
+    """Return contexts by row and fitted column, matching a table's columns by name."""
     if isinstance(contexts, pd.DataFrame) and names is not None:
         if missing := [name for name in names if name not in contexts.columns]:
             raise InputError(f"contexts lacks the column {missing[0]!r} that was fitted; add it.")
@@ -94,20 +97,24 @@ def as_queries(contexts: Any, width: int, names: list[Any] | None) -> Floats:
 
 
 def check_risk(risk: float) -> None:
-    """Refuse what is no probability of failing."""
+    """Raise an error unless the risk is a probability below 1."""
     if not (isinstance(risk, Real) and 0 <= risk < 1):
         raise InputError(f"risk is {risk!r}; give a probability from 0 to below 1, such as 0.1.")
 
 
 def check_number(name: str, value: float, minimum: float = -math.inf) -> None:
-    """Refuse what is no finite number, or too small a one."""
+    """Raise an error unless the value is a finite number of at least ``minimum``."""
     if not (isinstance(value, Real) and math.isfinite(value) and value >= minimum):
         bound = f" of {minimum:g} or more" if math.isfinite(minimum) else ""
         raise InputError(f"{name} is {value!r}; give a finite number{bound}.")
 
 
 def spans(starts: Ints, ends: Ints) -> Ints:
-    """All places from each start to before its end."""
+    """Return the indices from each start to before its end, one range after the other.
+
+    >>> spans(np.array([2, 7]), np.array([5, 8]))
+    array([2, 3, 4, 7])
+    """
     sizes = ends - starts
     return np.arange(sizes.sum()) + np.repeat(ends - sizes.cumsum(), sizes)
 
@@ -119,14 +126,14 @@ def floor(values: Any) -> Any:
 
 def ceil(values: Any) -> Any:
     """Round up, taking 3.0000000000000004 for 3."""
-    return 0.0 - floor(-values)
+    return 0.0 - floor(-values)  # A plain minus sign would give -0.0.
 
 
 def differs(first: Any, second: Any) -> Any:
-    """Compare by position, where an unknown number differs from none."""
+    """Return where two arrays differ, by position. NaN differs from nothing."""
     return np.abs(np.asarray(first) - np.asarray(second)) > 0
 
 
 def at_least(values: Any, bound: Any) -> Any:
-    """Compare, forgiving rounding."""
+    """Return where ``values >= bound``, to within rounding."""
     return values >= bound - TOLERANCE * np.minimum(np.maximum(np.abs(bound), 1.0), 1e12)

@@ -14,7 +14,7 @@ class Estimator(Protocol):
     """A fitted source of demand scenarios."""
 
     def scenarios(self, prices: Floats, contexts: Floats) -> Scenarios:
-        """The scenarios of every price in every context, context by context."""
+        """Return the scenarios of every price in every context, context by context."""
 
 
 class PlainEstimator:
@@ -23,11 +23,13 @@ class PlainEstimator:
     def __init__(
         self, weights: Weights, decisions: Floats, context: Floats, outcomes: Floats
     ) -> None:
-        self.decisions, self.context, self.outcomes = decisions, context, outcomes
+        self.decisions = decisions
+        self.context = context
+        self.outcomes = outcomes
         self.search = weights._fit(decisions, context, outcomes)
 
     def scenarios(self, prices: Floats, contexts: Floats) -> Scenarios:
-        """The scenarios of every price in every context, context by context."""
+        """Return the scenarios of every price in every context, context by context."""
         clusters = self.search.clusters(prices[:, None], contexts)
         if isinstance(self.search, LeafSearch):
             return self._nodes.take(clusters.cluster)
@@ -37,6 +39,7 @@ class PlainEstimator:
     def _nodes(self) -> Scenarios:
         """The scenarios of a tree's nodes. No query changes them, so they are sorted only once."""
         assert isinstance(self.search, LeafSearch)
-        rows, leaf = self.search.rows, self.search.leaf
+        leaf = self.search.leaf
         nodes = np.arange(leaf.max() + 1, dtype=np.int32)
-        return Scenarios.plain(Clusters(nodes, rows, leaf, leaf), self.outcomes[:, 0])
+        clusters = Clusters(nodes, self.search.rows, first=leaf, last=leaf)
+        return Scenarios.plain(clusters, self.outcomes[:, 0])

@@ -1,7 +1,7 @@
 """How many misses a cluster may show, and what its count of successes proves.
 
 ``significance`` is the chance, allowed to each cluster, that its rows flatter a decision by luck.
-NaN means no margin: the cluster is taken at its word, as in the paper.
+NaN means no margin: the cluster's shares count as the true probabilities, as in the paper.
 """
 
 from bisect import bisect_right
@@ -14,12 +14,23 @@ from ccw_pipeline.method.arrays import TOLERANCE, Floats, Ints, floor
 
 
 def allowed_misses(size: Ints, risk: float, significance: Floats) -> Ints:
-    """The most misses that keep a promise; -1 where even none would not show it."""
+    """Return how many rows of each cluster may break a promise; -1 where it has too few rows.
+
+    Without a margin that is ⌊size · risk⌋. With one, it is at most the largest m for which
+
+        P(Binomial(size, risk) ≤ m) ≤ significance
+
+    >>> allowed_misses(np.array([100, 100, 10]), 0.1, np.array([np.nan, 0.05, 0.05]))
+    array([10,  4, -1])
+    """
     misses = np.minimum(floor(size * risk), size - 1).astype(np.int64)
-    if (bounded := ~np.isnan(significance)).any():
-        cases, case = np.unique(size[bounded] + 1j * significance[bounded], return_inverse=True)
-        limits = np.array([_binomial_limit(int(c.real), risk, float(c.imag)) for c in cases])
-        misses[bounded] = np.minimum(misses[bounded], limits[case])
+    has_margin = ~np.isnan(significance)
+    if has_margin.any():
+        # As complex numbers, the distinct pairs are found far sooner than as rows of a matrix.
+        pairs = size[has_margin] + 1j * significance[has_margin]
+        distinct, pair_number = np.unique(pairs, return_inverse=True)
+        limits = np.array([_binomial_limit(int(p.real), risk, float(p.imag)) for p in distinct])
+        misses[has_margin] = np.minimum(misses[has_margin], limits[pair_number])
     return misses
 
 
@@ -29,7 +40,10 @@ def least_risk(size: int, significance: float) -> float:
 
 
 def lower_bound(successes: Ints, size: Ints, significance: Floats) -> Floats:
-    """The Clopper–Pearson lower bound on a probability; the plain share without a margin."""
+    """Return the Clopper–Pearson lower bound on each probability; without a margin, the share.
+
+    The bound is the quantile ``significance`` of Beta(successes, size − successes + 1).
+    """
     with np.errstate(invalid="ignore"):
         share = successes / size
     bounded = ~np.isnan(significance) & (successes > 0)
@@ -41,4 +55,5 @@ def lower_bound(successes: Ints, size: Ints, significance: Floats) -> Floats:
 
 @lru_cache(maxsize=4096)
 def _binomial_limit(size: int, risk: float, significance: float) -> int:
+    """Return the largest m with P(Binomial(size, risk) ≤ m) ≤ significance, or -1."""
     return bisect_right(range(size), significance, key=lambda misses: bdtr(misses, size, risk)) - 1

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.exceptions import InputError
-from ccw_pipeline.method.arrays import Floats, Ints
+from ccw_pipeline.method.arrays import Floats
 from ccw_pipeline.method.estimator import Estimator, PlainEstimator
 from ccw_pipeline.method.general.problem import Problem
 from ccw_pipeline.method.general.solvers import Solver
@@ -28,16 +28,19 @@ Columns = dict[str, Any]
 
 
 def closed_form_plan(estimator: Estimator, problem: Newsvendor, contexts: Floats) -> Columns:
-    """A newsvendor's plan for several contexts at once."""
+    """Return a newsvendor's plan for several contexts at once."""
     scenarios = estimator.scenarios(problem.prices, contexts)
     terms = Terms.of(problem, len(contexts))
     starts = np.arange(len(contexts)) * len(problem.prices)
     options = closed_form.solve(terms, scenarios)
     best = closed_form.best_of(options.expected_profit, starts)
-    return {
-        "status": closed_form.statuses(terms, scenarios, options, starts),
-        **_orders(terms, scenarios, best, options.quantity[best], options.expected_profit[best]),
-    }
+    decisions = _decision_columns(
+        terms.take(best),
+        scenarios.take(best),
+        options.quantity[best],
+        options.expected_profit[best],
+    )
+    return {"status": closed_form.statuses(terms, scenarios, options, starts), **decisions}
 
 
 def solved_plan(
@@ -48,8 +51,9 @@ def solved_plan(
     solver: str,
     time_limit: float | None,
 ) -> Columns:
-    """A newsvendor's plan for one context."""
-    scenarios, terms = estimator.scenarios(problem.prices, context[None]), Terms.of(problem)
+    """Return a newsvendor's plan for one context, with the solver's figures."""
+    scenarios = estimator.scenarios(problem.prices, context[None])
+    terms = Terms.of(problem)
     order = solve_newsvendor(
         terms,
         scenarios,
@@ -59,16 +63,23 @@ def solved_plan(
         estimator=estimator,
         context=context,
     )
-    status = TIMED_OUT if order.figures.timed_out else INFEASIBLE
     if order.candidate is not None:
         status = RECOMMENDED
-    elif status == INFEASIBLE:
+    elif order.figures.timed_out:
+        status = TIMED_OUT
+    else:
         options = closed_form.solve(terms, scenarios)
-        if closed_form.statuses(terms, scenarios, options, np.zeros(1, int)) == INSUFFICIENT_DATA:
-            status = INSUFFICIENT_DATA
-    chosen = (np.array([n]) for n in (order.candidate or 0, order.quantity, order.expected_profit))
+        (verdict,) = closed_form.statuses(terms, scenarios, options, starts=np.zeros(1, int))
+        status = INSUFFICIENT_DATA if verdict == INSUFFICIENT_DATA else INFEASIBLE
+    chosen = np.array([order.candidate or 0])
+    decision = _decision_columns(
+        terms.take(chosen),
+        scenarios.take(chosen),
+        np.array([order.quantity]),
+        np.array([order.expected_profit]),
+    )
     figures = {name: [value] for name, value in asdict(order.figures).items()}
-    return {"status": [status], **_orders(terms, scenarios, *chosen), **figures}
+    return {"status": [status], **decision, **figures}
 
 
 def general_plan(
@@ -79,16 +90,15 @@ def general_plan(
     solver: str,
     time_limit: float | None,
 ) -> Columns:
-    """A general problem's plan for one context."""
+    """Return a general problem's plan for one context, with the solver's figures."""
     run = Solver(solver, time_limit)
     found = solve_problem(problem, estimator, context, strategy, run)
     figures = asdict(Figures.of(found, run))
     clusters = estimator.search.clusters(problem.candidates, context[None])
     row: list[Any]
     if found.candidate is None or found.decision is None:
-        status = (
-            INFEASIBLE if np.diff(clusters.offsets())[clusters.cluster].any() else INSUFFICIENT_DATA
-        )
+        cluster_sizes = np.diff(clusters.offsets())[clusters.cluster]
+        status = INFEASIBLE if cluster_sizes.any() else INSUFFICIENT_DATA
         row = [TIMED_OUT if found.timed_out else status]
         row += [np.nan] * (problem.candidates.shape[1] + len(problem.variables) + 1)
         row += [0] + [np.nan] * len(problem.constraints)
@@ -102,7 +112,7 @@ def general_plan(
 
 
 def general_columns(problem: Problem) -> list[Any]:
-    """The names in a general problem's plan."""
+    """Return the column names of a general problem's plan, which must all differ."""
     width = problem.candidates.shape[1]
     unnamed = ["candidate"] if width == 1 else [f"candidate_{n}" for n in range(width)]
     names = [
@@ -120,7 +130,7 @@ def general_columns(problem: Problem) -> list[Any]:
 
 
 def as_table(parts: list[Columns], index: pd.Index | None) -> pd.DataFrame:
-    """The parts of a plan, one under the other."""
+    """Return the parts of a plan as one table, one under the other."""
     names = tuple(parts[0])
     columns = (np.concatenate([part[name] for part in parts]) for name in names)
     table = pd.DataFrame(dict(enumerate(columns)), index=index, copy=False)
@@ -130,25 +140,26 @@ def as_table(parts: list[Columns], index: pd.Index | None) -> pd.DataFrame:
 
 @lru_cache(maxsize=64)
 def _header(names: tuple[Any, ...]) -> pd.Index:
-    """Building an index of text takes as long as the rest of the table."""
+    # Cached, since building an index of text takes as long as the rest of the table.
     return pd.Index(names)
 
 
-def _orders(
-    terms: Terms, scenarios: Scenarios, chosen: Ints, quantity: Floats, earned: Floats
+def _decision_columns(
+    terms: Terms, scenarios: Scenarios, quantity: Floats, expected_profit: Floats
 ) -> Columns:
-    terms, scenarios, answered = terms.take(chosen), scenarios.take(chosen), ~np.isnan(quantity)
+    """Return the columns of the chosen candidates. ``quantity`` is NaN where there is no answer."""
+    answered = ~np.isnan(quantity)
     plan = {
         "price": np.where(answered, terms.price, np.nan),
         "quantity": quantity,
-        "expected_profit": earned,
+        "expected_profit": expected_profit,
         "cluster_size": np.where(answered, scenarios.size, 0),
     }
     seen: Counter[str] = Counter()
     for promise in terms.promises:
         seen[promise.name] += 1
         name = promise.name + (f"_{seen[promise.name]}" if seen[promise.name] > 1 else "")
-        plan[f"{name}_estimated"], plan[f"{name}_lower_bound"] = closed_form.reliability(
-            promise, terms, scenarios, quantity
-        )
+        estimated, bound = closed_form.reliability(promise, terms, scenarios, quantity)
+        plan[f"{name}_estimated"] = estimated
+        plan[f"{name}_lower_bound"] = bound
     return plan

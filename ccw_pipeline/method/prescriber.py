@@ -1,5 +1,6 @@
-"""The library's front door: fit on history, then prescribe a decision for each context."""
+"""The library's entry point: fit on history, then prescribe a decision for each context."""
 
+import math
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import partial
@@ -29,7 +30,8 @@ from ccw_pipeline.method.plans import (
 from ccw_pipeline.method.strategies import GENERAL_STRATEGIES, STRATEGIES, check_strategy
 from ccw_pipeline.method.weights import LeafSearch, Weights
 
-CONTEXTS_PER_BATCH, CANDIDATES_PER_BATCH = 8, 24_000  # By judgement.
+CONTEXTS_PER_BATCH = 8  # By judgement.
+CANDIDATES_PER_BATCH = 24_000  # By judgement.
 """Sorted clusters take memory, so contexts go in batches: larger ones for shorter histories."""
 
 
@@ -73,7 +75,7 @@ class Prescriber:
 
     @classmethod
     def auto(cls, confidence: float = 0.95, *, seed: int = 0) -> Self:
-        """A self-tuning estimator, which promises only what the data show with ``confidence``."""
+        """Return a self-tuning model, which promises only what data show with ``confidence``."""
         return cls(Auto(confidence, seed))
 
     def fit(self, price: ArrayLike, context: ArrayLike | None, demand: ArrayLike) -> Self:
@@ -89,15 +91,16 @@ class Prescriber:
         outcomes = as_rows(demand, "demand", len(decisions))
         if not (decisions.size and outcomes.size):
             raise InputError("price or demand has no columns; give at least one of each.")
-        no_newsvendor = _why_no_newsvendor(decisions, outcomes)
+        newsvendor_error = _why_no_newsvendor(decisions, outcomes)
         if isinstance(self.weights, Auto):
-            if no_newsvendor:
-                raise InputError(no_newsvendor)
+            if newsvendor_error:
+                raise InputError(newsvendor_error)
             self._estimator = self.weights._estimator(decisions, features, outcomes)
         else:
             self._estimator = PlainEstimator(self.weights, decisions, features, outcomes)
         self._names = list(context.columns) if isinstance(context, pd.DataFrame) else None
-        self._width, self._no_newsvendor = features.shape[1], no_newsvendor
+        self._width = features.shape[1]
+        self._newsvendor_error = newsvendor_error
         return self
 
     def prescribe(
@@ -109,7 +112,7 @@ class Prescriber:
         solver: str = "auto",
         time_limit: float | None = None,
     ) -> pd.DataFrame:
-        """The best decision for each context, a row each.
+        """Return the best decision for each context, a row each.
 
         Beside ``status``, ``price``, ``quantity``, ``expected_profit`` and ``cluster_size``, each
         constraint has ``<name>_estimated`` and ``<name>_lower_bound``: its probability of holding.
@@ -126,22 +129,11 @@ class Prescriber:
         check_solver(solver, time_limit)
         queries = as_queries(contexts, self._width, self._names)
         if isinstance(problem, Newsvendor):
-            if self._no_newsvendor:
-                raise InputError(self._no_newsvendor)
-            strategy = "closed_form" if strategy is None else strategy
-            check_strategy(strategy, ("closed_form", *STRATEGIES))
-            if strategy == "closed_form":
-                parts = _in_batches(estimator, problem, queries)
-            else:
-                how = strategy, solver, time_limit
-                parts = [solved_plan(estimator, problem, query, *how) for query in queries]
-            if not parts:
-                parts = [closed_form_plan(estimator, problem, queries) | dict.fromkeys(FIGURES, ())]
+            if self._newsvendor_error:
+                raise InputError(self._newsvendor_error)
+            parts = _newsvendor_plans(estimator, problem, queries, strategy, solver, time_limit)
         elif isinstance(problem, Problem):
-            how = "benders" if strategy is None else strategy, solver, time_limit
-            check_strategy(how[0], GENERAL_STRATEGIES)
-            plain, nothing = _plain(estimator, problem), dict.fromkeys(general_columns(problem), ())
-            parts = [general_plan(plain, problem, query, *how) for query in queries] or [nothing]
+            parts = _general_plans(estimator, problem, queries, strategy, solver, time_limit)
         else:
             raise InputError(
                 f"problem is a {type(problem).__name__}; give a Newsvendor or Problem."
@@ -149,24 +141,74 @@ class Prescriber:
         return as_table(parts, contexts.index if isinstance(contexts, pd.DataFrame) else None)
 
 
-def _in_batches(estimator: Estimator, problem: Newsvendor, queries: Floats) -> list[Columns]:
-    """Closed-form plans, on threads that end with the call, so that forking stays safe."""
-    size = CONTEXTS_PER_BATCH
-    if isinstance(estimator, PlainEstimator):  # A tree's clusters take no room of their own.
-        rows = 0 if isinstance(estimator.search, LeafSearch) else len(estimator.outcomes)
-        size = max(2, CANDIDATES_PER_BATCH // (len(problem.prices) * (1 + rows // 2000)))
+def _newsvendor_plans(
+    estimator: Estimator,
+    problem: Newsvendor,
+    queries: Floats,
+    strategy: str | None,
+    solver: str,
+    time_limit: float | None,
+) -> list[Columns]:
+    """Return the parts of a newsvendor's plan. Without queries, one empty part has the columns."""
+    if strategy is None or strategy == "closed_form":
+        return _closed_form_plans(estimator, problem, queries)
+    check_strategy(strategy, ("closed_form", *STRATEGIES))
+    if not len(queries):
+        return [closed_form_plan(estimator, problem, queries) | dict.fromkeys(FIGURES, ())]
+    return [
+        solved_plan(estimator, problem, query, strategy, solver, time_limit) for query in queries
+    ]
+
+
+def _general_plans(
+    estimator: Estimator,
+    problem: Problem,
+    queries: Floats,
+    strategy: str | None,
+    solver: str,
+    time_limit: float | None,
+) -> list[Columns]:
+    """Return the parts of a general plan. Without queries, one empty part has the columns."""
+    strategy = "benders" if strategy is None else strategy
+    check_strategy(strategy, GENERAL_STRATEGIES)
+    if not isinstance(estimator, PlainEstimator):
+        raise InputError("Prescriber.auto models a newsvendor's demand; use KNN, LSA or CART.")
+    given = problem.candidates.shape[1]
+    fitted = estimator.decisions.shape[1]
+    if given != fitted:
+        raise InputError(f"candidates has {given} columns; give the {fitted} fitted ones.")
+    columns = general_columns(problem)  # This refuses a repeated name before anything is solved.
+    if not len(queries):
+        return [dict.fromkeys(columns, ())]
+    return [
+        general_plan(estimator, problem, query, strategy, solver, time_limit) for query in queries
+    ]
+
+
+def _closed_form_plans(estimator: Estimator, problem: Newsvendor, queries: Floats) -> list[Columns]:
+    """Return the closed form's plan for each batch of queries."""
+    size = _contexts_per_batch(estimator, len(problem.prices))
     plan = partial(closed_form_plan, estimator, problem)
     if len(queries) <= size:
         return [plan(queries)]
-    batches, threads = np.array_split(queries, -(-len(queries) // size)), _thread_count()
+    batches = np.array_split(queries, math.ceil(len(queries) / size))
+    threads = _thread_count()
     if threads == 1:
         return [plan(batch) for batch in batches]
-    with ThreadPoolExecutor(threads) as pool:
+    with ThreadPoolExecutor(threads) as pool:  # They end with the call, so forking stays safe.
         return list(pool.map(plan, batches))
 
 
+def _contexts_per_batch(estimator: Estimator, prices: int) -> int:
+    if not isinstance(estimator, PlainEstimator):
+        return CONTEXTS_PER_BATCH
+    # A tree's clusters take no room of their own.
+    rows = 0 if isinstance(estimator.search, LeafSearch) else len(estimator.outcomes)
+    return max(2, CANDIDATES_PER_BATCH // (prices * (1 + rows // 2000)))
+
+
 def _thread_count() -> int:
-    """Numba's setting, read without starting its own threads, which may not survive a fork."""
+    """Return Numba's setting, without starting its threads, which may not survive a fork."""
     try:
         numba.threading_layer()
     except ValueError:
@@ -174,16 +216,8 @@ def _thread_count() -> int:
     return numba.get_num_threads()
 
 
-def _plain(estimator: Estimator, problem: Problem) -> PlainEstimator:
-    if not isinstance(estimator, PlainEstimator):
-        raise InputError("Prescriber.auto models a newsvendor's demand; use KNN, LSA or CART.")
-    given, fitted = problem.candidates.shape[1], estimator.decisions.shape[1]
-    if given != fitted:
-        raise InputError(f"candidates has {given} columns; give the {fitted} fitted ones.")
-    return estimator
-
-
 def _why_no_newsvendor(decisions: Floats, outcomes: Floats) -> str | None:
+    """Return why a history does not suit a newsvendor, or ``None`` if it does."""
     for name, columns in (("price", decisions.shape[1]), ("demand", outcomes.shape[1])):
         if columns != 1:
             return f"{name} has {columns} columns; a newsvendor needs exactly one."

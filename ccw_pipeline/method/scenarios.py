@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,13 @@ from ccw_pipeline.method.margin import allowed_misses
 from ccw_pipeline.method.weights.clusters import Clusters
 
 PER_CANDIDATE = ("location", "scale", "error_margin", "significance", "whole")
+
+
+class SortedOutcomes(NamedTuple):
+    """All clusters' outcomes end to end, each ascending. Cluster c starts at ``offsets[c]``."""
+
+    offsets: Ints
+    values: Floats
 
 
 @dataclass(frozen=True)
@@ -38,22 +45,37 @@ class Scenarios:
 
     @classmethod
     def plain(cls, clusters: Clusters, demand: Floats) -> "Scenarios":
-        """The paper's scenarios: the cluster's demands as they are, without a margin."""
-        zeros = np.zeros(len(clusters.cluster))
-        return cls(clusters, demand, zeros, zeros + 1, zeros, zeros + np.nan)
+        """Return the paper's scenarios: the cluster's demands as they are, without a margin."""
+        candidates = len(clusters.cluster)
+        return cls(
+            clusters,
+            demand,
+            location=np.zeros(candidates),
+            scale=np.ones(candidates),
+            error_margin=np.zeros(candidates),
+            significance=np.full(candidates, np.nan),
+        )
 
     @classmethod
     def pooled(
         cls, outcomes: Floats, of_candidate: Ints, of_outcome: Ints | int = 0
     ) -> "Scenarios":
-        """Clusters that do not overlap. With a prediction as the location, these are residuals."""
+        """Return plain scenarios of clusters that do not overlap.
+
+        ``of_candidate`` and ``of_outcome`` say which cluster each belongs to, by its number.
+        """
         number = np.broadcast_to(of_outcome, len(outcomes)).astype(np.int32)
         rows = np.arange(len(number), dtype=np.int32)
         return cls.plain(Clusters(of_candidate.astype(np.int32), rows, number, number), outcomes)
 
     @classmethod
+    def around(cls, predicted: Floats, residuals: Floats) -> "Scenarios":
+        """Return a regression's scenarios: each candidate's prediction plus every residual."""
+        return replace(cls.pooled(residuals, np.zeros(len(predicted), int)), location=predicted)
+
+    @classmethod
     def concatenate(cls, parts: Sequence["Scenarios"]) -> "Scenarios":
-        """The candidates of separate histories, one after the other."""
+        """Return the candidates of separate histories, one after the other."""
         starts = np.cumsum([0] + [len(part.outcomes) for part in parts[:-1]]).tolist()
         return cls(
             clusters=Clusters.concatenate([part.clusters for part in parts], starts),
@@ -67,51 +89,56 @@ class Scenarios:
         return len(self.location)
 
     def take(self, candidates: Ints) -> "Scenarios":
-        """Some of the candidates."""
+        """Return some of the candidates."""
         return self._with(
             clusters=replace(self.clusters, cluster=self.clusters.cluster[candidates]),
             **{name: getattr(self, name)[candidates] for name in PER_CANDIDATE},
         )
 
     def without_margin(self) -> "Scenarios":
-        """The same demands, taken at their word."""
+        """Return the same demands, with no error margin and no binomial test."""
         return self._with(error_margin=np.zeros(len(self)), significance=np.full(len(self), np.nan))
 
     @cached
     def size(self) -> Ints:
         """The number of scenarios of each candidate."""
-        return self._sorted[0][1:][self.clusters.cluster] - self._start
+        ends = self._sorted.offsets[1:]
+        return ends[self.clusters.cluster] - self._start
 
     def allowed_misses(self, risk: float) -> Ints:
-        """How many of each candidate's scenarios may break a promise; -1 if it has too few."""
+        """Return how many of each candidate's scenarios may break a promise; -1 if too few."""
         return allowed_misses(self.size, risk, self.significance)
 
     def demands(self, candidate: Any, side: int = 0) -> Floats:
-        """A candidate's demands, ascending; a row each for a column of candidates of one size."""
-        values = self._sorted[1][self._start[candidate] + np.arange(self.size[candidate].max())]
+        """Return a candidate's demands, ascending.
+
+        For a column of candidates of one size, the result is by candidate and scenario.
+        """
+        places = self._start[candidate] + np.arange(self.size[candidate].max())
+        values = self._sorted.values[places]
         location = self.location[candidate] + side * self.error_margin[candidate]
         return _moved(values, location, self.scale[candidate], self.whole[candidate])
 
     def ranked(self, rank: Ints, side: Ints | int = 0) -> Floats:
-        """Each candidate's demand at a rank, counted upward from 0; NaN if it has no such rank."""
+        """Return each candidate's demand at a rank, the lowest being 0; NaN if it has none."""
         exists = (rank >= 0) & (rank < self.size)
         values = np.full(len(self), np.nan)
-        values[exists] = self._sorted[1][(self._start + rank)[exists]]
+        values[exists] = self._sorted.values[(self._start + rank)[exists]]
         return _moved(values, self.location + side * self.error_margin, self.scale, self.whole)
 
     def quantile(self, level: float) -> Floats:
-        """Each candidate's least demand that is not exceeded with probability ``level``."""
+        """Return each candidate's least demand d with P(demand ≤ d) ≥ ``level``."""
         return self.ranked(np.maximum(ceil(self.size * level), 1).astype(np.int64) - 1)
 
     def count_up_to(self, limit: Floats, side: int = 0) -> Ints:
-        """How many of each candidate's demands are at most its ``limit``."""
+        """Return how many of each candidate's demands are at most its ``limit``."""
         location = self.location + side * self.error_margin
-        values = self._sorted[1]
+        values = self._sorted.values
         return _count_up_to(values, self._start, self.size, location, self.scale, self.whole, limit)
 
     def mean_sales(self, quantity: Floats) -> Floats:
-        """The mean of min(quantity, demand) for each candidate."""
-        values = self._sorted[1]
+        """Return the mean of min(quantity, demand) for each candidate."""
+        values = self._sorted.values
         return _mean_sales(
             values, self._start, self.size, self.location, self.scale, self.whole, quantity
         )
@@ -123,35 +150,43 @@ class Scenarios:
 
     @cached
     def _start(self) -> Ints:
-        return self._sorted[0][self.clusters.cluster]
+        return self._sorted.offsets[self.clusters.cluster]
 
     @cached
-    def _sorted(self) -> tuple[Ints, Floats]:
-        """All clusters' outcomes end to end, each ascending, and where each cluster starts."""
+    def _sorted(self) -> SortedOutcomes:
         clusters = self.clusters
-        offsets, values = clusters.offsets(), self.outcomes[clusters.row]
-        return offsets, _deal(values, np.argsort(values), clusters.first, clusters.last, offsets)
+        offsets = clusters.offsets()
+        values = self.outcomes[clusters.row]
+        ascending = _fill(values, np.argsort(values), clusters.first, clusters.last, offsets)
+        return SortedOutcomes(offsets, ascending)
 
 
 @compiled
-def _deal(values: Floats, order: Ints, first: Ints, last: Ints, offsets: Ints) -> Floats:
-    """Hand out runs in ascending order, which leaves every cluster sorted."""
-    dealt, cursor = np.empty(offsets[-1]), offsets.astype(np.uint64)
+def _fill(values: Floats, order: Ints, first: Ints, last: Ints, offsets: Ints) -> Floats:
+    """Return the clusters end to end, with each run's value in those from its first to its last.
+
+    The runs are taken in ascending ``order``, so one sort leaves every cluster sorted.
+    """
+    filled = np.empty(offsets[-1])
+    next_free = offsets.astype(np.uint64)
     for run in order:
-        value, places = values[run], cursor[first[run] : last[run] + 1]
+        value = values[run]
+        places = next_free[first[run] : last[run] + 1]
         for index in range(len(places)):
-            dealt[places[index]] = value
+            filled[places[index]] = value
             places[index] += np.uint64(1)
-    return dealt
+    return filled
 
 
 def _moved(values: Floats, location: Floats, scale: Floats, whole: Flags) -> Floats:
+    """Return the demands that some outcomes stand for."""
     demand = np.maximum(location + scale * values, 0.0)
     return np.where(whole, np.rint(demand), demand)
 
 
 @compiled
 def _move(value: Floats, location: Floats, scale: Floats, whole: bool) -> Floats:
+    """Return ``_moved`` of a single outcome, for compiled loops."""
     demand = np.maximum(location + scale * value, 0.0)
     return np.rint(demand) if whole else demand
 
@@ -168,7 +203,8 @@ def _count_up_to(
 ) -> Ints:
     counts = np.empty(len(start), np.int64)
     for t in range(len(start)):
-        low, high = 0, size[t]
+        low = 0
+        high = size[t]
         while low < high:
             middle = (low + high) // 2
             if _move(values[start[t] + middle], location[t], scale[t], whole[t]) <= limit[t]:
@@ -192,7 +228,8 @@ def _mean_sales(
     means = np.full(len(start), np.nan)
     for t in range(len(start)):
         if size[t] and not np.isnan(quantity[t]):
-            cluster, total = values[start[t] : start[t] + size[t]], 0.0
+            cluster = values[start[t] : start[t] + size[t]]
+            total = 0.0
             for index in range(len(cluster)):
                 total += min(_move(cluster[index], location[t], scale[t], whole[t]), quantity[t])
             means[t] = total / size[t]

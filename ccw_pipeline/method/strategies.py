@@ -42,10 +42,19 @@ class Figures:
 
     @classmethod
     def of(cls, found: Found, solver: Solver) -> "Figures":
-        """The figures of a search for the least loss."""
-        lower, upper = min(found.bound, found.loss), found.loss
-        bounds = (np.nan,) * 3 if lower == np.inf else (lower, upper, relative_gap(lower, upper))
-        return cls(*bounds, found.iterations, solver.seconds, solver.used, found.timed_out)
+        """Return the figures of a search for the least loss."""
+        lower = min(found.bound, found.loss)
+        upper = found.loss
+        is_infeasible = lower == np.inf
+        return cls(
+            lower_bound=np.nan if is_infeasible else lower,
+            upper_bound=np.nan if is_infeasible else upper,
+            gap=np.nan if is_infeasible else relative_gap(lower, upper),
+            iterations=found.iterations,
+            seconds=solver.seconds,
+            solver=solver.used,
+            timed_out=found.timed_out,
+        )
 
 
 @dataclass(frozen=True)
@@ -64,7 +73,7 @@ class Order:
 def solve_problem(
     problem: Problem, estimator: PlainEstimator, context: Floats, strategy: str, solver: Solver
 ) -> Found:
-    """The best candidate and decision in one context."""
+    """Return the best candidate and decision in one context."""
     check_strategy(strategy, GENERAL_STRATEGIES)
     if strategy == "direct":
         return direct.solve(problem, estimator, problem.candidates, context, solver)
@@ -84,7 +93,7 @@ def solve_newsvendor(
     estimator: Estimator | None = None,
     context: Floats | None = None,
 ) -> Order:
-    """The best price and stock of one grid.
+    """Return the best price and stock of one grid.
 
     ``direct`` also needs the plain ``estimator`` and the ``context`` that gave the scenarios.
     """
@@ -93,23 +102,27 @@ def solve_newsvendor(
     low, high, informed = closed_form.allowed_stock(terms, scenarios)
     allowed = informed & at_least(high, low)
     # No stock above the highest demand earns more than that stock does.
-    useful = ceil(np.fmax(scenarios.ranked(scenarios.size - 1), np.where(allowed, low, 0)))
+    highest_demand = scenarios.ranked(scenarios.size - 1)
+    useful = ceil(np.fmax(highest_demand, np.where(allowed, low, 0)))
     high = np.maximum(low, np.minimum(high, useful))
     if strategy != "direct":
-        found = _within_bounds(terms, scenarios, np.flatnonzero(allowed), low, high, strategy, run)
+        found = _solve_intervals(
+            terms, scenarios, np.flatnonzero(allowed), low, high, strategy, run
+        )
     elif isinstance(estimator, PlainEstimator) and context is not None:
         # Below the salvage value the loss is concave, which only precomputed bounds can settle.
         convex = terms.price >= terms.salvage
-        rest = np.flatnonzero(allowed & ~convex)
+        concave = np.flatnonzero(allowed & ~convex)
         found = _better(
-            _within_bounds(terms, scenarios, rest, low, high, "reformulated", run),
-            _direct(terms, np.flatnonzero(convex), estimator, np.ravel(context), run),
+            _solve_intervals(terms, scenarios, concave, low, high, "reformulated", run),
+            _solve_direct(terms, np.flatnonzero(convex), estimator, np.ravel(context), run),
         )
     else:
         raise InputError('strategy "direct" needs plain weights; use KNN, LSA or CART.')
     if found.candidate is not None:
         found = _first_of_equals(found, terms, scenarios)
     figures = Figures.of(found, run)
+    # The solver's bounds are on the loss, and an order's are on the profit.
     figures = replace(figures, lower_bound=-figures.upper_bound, upper_bound=-figures.lower_bound)
     if found.decision is None:
         return Order(None, np.nan, np.nan, figures)
@@ -128,6 +141,7 @@ def _search(
     clusters: Iterable[Floats],
     solver: Solver,
 ) -> Found:
+    """Return the result of ``search`` over one stage for each candidate's cluster."""
     stages = {}
     for candidate, outcomes in enumerate(clusters):
         if not solver.remaining:
@@ -137,7 +151,7 @@ def _search(
     return search(stages, solver)
 
 
-def _within_bounds(
+def _solve_intervals(
     terms: Terms,
     scenarios: Scenarios,
     among: Ints,
@@ -146,19 +160,24 @@ def _within_bounds(
     strategy: str,
     solver: Solver,
 ) -> Found:
-    """Solve with each promise reduced to its critical scenario: an interval of stock."""
+    """Return the best candidate ``among`` some, with each one's stock from ``low`` to ``high``.
+
+    That interval stands for the promises, each of which is reduced to its critical scenario.
+    """
     if not len(among):
         return Found()
 
+    # Below the salvage value every unit loses money, so the least stock is best.
+    is_convex = terms.price >= terms.salvage
+
     def loss(number: float, stock: Floats, demand: Floats) -> Floats:
-        t = int(number)  # Below the salvage value every unit loses, so the least stock is best.
-        return -terms.take(t).profit(
-            stock if terms.price[t] >= terms.salvage[t] else low[t], demand
-        )
+        t = int(number)
+        return -terms.take(t).profit(stock if is_convex[t] else low[t], demand)
 
     def rules(number: float, stock: Floats) -> list[object]:
         t = int(number)
-        return [stock >= low[t], stock <= (high if terms.price[t] >= terms.salvage[t] else low)[t]]
+        most = high[t] if is_convex[t] else low[t]
+        return [stock >= low[t], stock <= most]
 
     def analytic(candidate: int, stage: Stage) -> tuple[Found, benders.Duals]:
         one = among[[candidate]]
@@ -175,23 +194,29 @@ def _within_bounds(
 
 
 def balanced_duals(stage: Stage, stock: Floats) -> benders.Duals:
-    """A newsvendor's duals: 1 for demands below the stock, 0 above, and at it what balances."""
-    slope, demand = stage.hinges[:, 0, 0], -stage.hinges[:, 0, 1] / stage.hinges[:, 0, 0]
+    """Return a newsvendor's duals at its best stock.
+
+    A scenario's dual θ is 1 if its demand is below the stock, and 0 if above. Those at the stock
+    share the fraction that balances the dual: (p − s) · mean θ = p − c.
+    """
+    slope = stage.hinges[:, 0, 0]
+    demand = -stage.hinges[:, 0, 1] / slope
     below = ~at_least(demand, stock)
     tied = at_least(stock, demand) & ~below
-    pull, push = -(stage.linear[0] + stage.weight @ (slope * below)), stage.weight @ (slope * tied)
-    fraction = np.clip(pull / push, 0, 1) if push else 0.0
+    unbalanced = -(stage.linear[0] + stage.weight @ (slope * below))
+    tied_slope = stage.weight @ (slope * tied)
+    fraction = np.clip(unbalanced / tied_slope, 0, 1) if tied_slope else 0.0
     return benders.Duals(stock, (below + fraction * tied)[:, None], np.zeros(0))
 
 
-def _direct(
+def _solve_direct(
     terms: Terms,
     among: Ints,
     estimator: PlainEstimator,
     context: Floats,
     solver: Solver,
 ) -> Found:
-    """Solve with the promises as chance constraints, and the clusters left to the solver."""
+    """Return the best candidate ``among`` some, with the clusters left to the solver."""
     if not len(among):
         return Found()
 
@@ -210,18 +235,19 @@ def _direct(
     ]
     stock = Variable("quantity", 0, most, integer=bool(np.all(terms.integer)))
     problem = Problem(among, [stock], loss, constraints)
-    return _renumbered(
-        direct.solve(problem, estimator, terms.price[among, None], context, solver), among
-    )
+    found = direct.solve(problem, estimator, terms.price[among, None], context, solver)
+    return _renumbered(found, among)
 
 
 def _renumbered(found: Found, among: Ints) -> Found:
+    """Return the result with its candidate numbered in the whole grid, not in ``among``."""
     if found.candidate is None:
         return found
     return replace(found, candidate=int(among[found.candidate]))
 
 
 def _better(one: Found, other: Found) -> Found:
+    """Return the result with the lower loss, with the figures of both searches."""
     return replace(
         min(one, other, key=lambda found: found.loss),
         bound=min(one.bound, other.bound),
@@ -231,9 +257,9 @@ def _better(one: Found, other: Found) -> Found:
 
 
 def _first_of_equals(found: Found, terms: Terms, scenarios: Scenarios) -> Found:
-    """A solver returns any one of equally good decisions: name the one that the closed form would.
+    """Return the decision that the closed form would take of those as good as the solver's.
 
-    This never improves on what the solver found.
+    A solver returns any one of them. This never improves on what it found.
     """
     options = closed_form.solve(terms, scenarios)
     earned = options.expected_profit

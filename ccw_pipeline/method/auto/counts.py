@@ -2,6 +2,13 @@
 
 Moving and stretching residuals cannot follow the shape of a small count, so clusters would have to
 be many, and each would need a wide margin. Normal scores are alike wherever the model fits.
+
+A period is idle with probability π, and otherwise negative binomial with mean μ and size r:
+
+    P(demand ≤ k) = π + (1 − π) · I(r / (r + μ); r, k + 1)
+
+Here I is the regularised incomplete beta function. An array of ``parameters`` has log μ, logit π
+and log r along its first axis. The first two are linear in the design, and r is a constant.
 """
 
 from dataclasses import dataclass, replace
@@ -16,14 +23,23 @@ from ccw_pipeline.method.auto.residuals import TAIL
 from ccw_pipeline.method.scenarios import Scenarios
 
 MAX_COUNT = 400  # By timing.
-WARM_UP, STEPS = 6, 8  # By experiment on the simulated worlds.
-BOUNDS = np.array([[-8, 7], [-8, 5], [-3, 7]]).T[..., None]
-"""Of the log mean, the log odds of an idle period, and the log of the binomial's size."""
+WARM_UP = 6  # By experiment on the simulated worlds.
+"""The steps before the penalties are tuned."""
+STEPS = 8  # By experiment on the simulated worlds.
+LOWEST = np.array([[-8], [-8], [-3]])
+HIGHEST = np.array([[7], [5], [7]])
+"""Bounds on the three parameters."""
+SHIFT = 1e-4
+"""The step of a numerical derivative."""
 
 
 @dataclass(frozen=True)
 class CountModel:
-    """``score`` is the log-likelihood to expect on as many fresh rows, by Akaike's correction."""
+    """The ``coefficients`` of log μ, then those of logit π, and then log r.
+
+    ``score`` is the log-likelihood to expect on as many fresh rows, by Akaike's correction. No
+    count is taken to reach ``most``.
+    """
 
     coefficients: Floats
     covariance: Floats
@@ -32,95 +48,124 @@ class CountModel:
 
     @classmethod
     def fit(cls, design: Design, demand: Floats) -> "CountModel":
-        """Penalised scoring, with the rows' own gradients as the information (BHHH)."""
-        matrix, width = design.matrix, len(design.block)
+        """Return the fit by penalised scoring, with the rows' gradients as information (BHHH)."""
+        matrix = design.matrix
+        width = len(design.block)
         block = np.concatenate([design.block, design.block + width, [2 * width]])
         strictness = np.append(np.tile(design.strictness, 2), ridge.FIXED)
-        penalty, now = np.where(strictness == ridge.FIXED, 0.1, 10.0), np.zeros(2 * width + 1)
-        now[[0, width, -1]] = np.log(demand.mean() + 0.1), -2, 1
+        penalty = np.where(strictness == ridge.FIXED, 0.1, 10.0)
+        coefficients = np.zeros(2 * width + 1)
+        coefficients[0] = np.log(demand.mean() + 0.1)
+        coefficients[width] = -2
+        coefficients[-1] = 1
         for step in range(-WARM_UP, STEPS):
-            likelihood, pulls = _likelihood(_parameters(matrix, now), demand)
-            slopes = _per_coefficient(matrix, pulls)
-            gram = slopes.T @ slopes
-            moment = gram @ now + slopes.sum(axis=0)
+            likelihood, by_parameter = _likelihood(_parameters(matrix, coefficients), demand)
+            gradients = _by_coefficient(matrix, by_parameter)
+            gram = gradients.T @ gradients
+            moment = gram @ coefficients + gradients.sum(axis=0)
             if step >= 0:
                 penalty = ridge.tune(gram, moment, block, penalty, strictness)
             covariance = ridge.invert(gram, penalty)
-            for moved in (
-                now + length * (covariance @ moment - now) for length in 0.5 ** np.arange(10)
-            ):
-                reached = _likelihood(_parameters(matrix, moved), demand)[0]
-                if reached - likelihood >= penalty @ (moved**2 - now**2) / 2:
-                    now, likelihood = moved, reached
+            newton_step = covariance @ moment - coefficients
+            for length in 0.5 ** np.arange(10):  # Halve the step until it helps.
+                trial = coefficients + length * newton_step
+                reached, _ = _likelihood(_parameters(matrix, trial), demand)
+                if reached - likelihood >= penalty @ (trial**2 - coefficients**2) / 2:
+                    coefficients = trial
+                    likelihood = reached
                     break
-        used = (1 - penalty * np.diag(covariance)).sum()
-        return cls(now, covariance, likelihood - used, int(2 * demand.max()) + 5)
+        degrees_of_freedom = (1 - penalty * np.diag(covariance)).sum()
+        most = int(2 * demand.max()) + 5
+        return cls(coefficients, covariance, likelihood - degrees_of_freedom, most)
 
     def normal_scores(self, matrix: Floats, demand: Floats, rng: np.random.Generator) -> Floats:
-        """Randomised quantile residuals (Dunn and Smyth)."""
-        law = _parameters(matrix, self.coefficients)
-        below, up_to = _cumulative(law, demand - 1), _cumulative(law, demand)
-        return ndtri(np.clip(below + rng.random(len(demand)) * (up_to - below), 1e-9, 1 - 1e-9))
+        """Return each row's randomised quantile residual (Dunn and Smyth)."""
+        parameters = _parameters(matrix, self.coefficients)
+        below = _cumulative(parameters, demand - 1)
+        up_to = _cumulative(parameters, demand)
+        return _normal_score(below + rng.random(len(demand)) * (up_to - below))
 
     def errors(self, matrix: Floats) -> Floats:
-        """The standard errors of both tails, in normal scores, by the delta method."""
-        law, errors = _parameters(matrix, self.coefficients), []
-        table = _cumulative(law[..., None], np.arange(self.most))
+        """Return standard errors in normal scores, by tail and row, by the delta method."""
+        parameters = _parameters(matrix, self.coefficients)
+        cumulative = _cumulative(parameters[..., None], np.arange(self.most))
+        errors = []
         for level in (TAIL, 1 - TAIL):
-            count = (table < level).sum(axis=1)
-
-            def score(shift: Floats, count: Floats = count) -> Floats:
-                return ndtri(np.clip(_cumulative(law + shift[:, None], count), 1e-9, 1 - 1e-9))
-
-            pulls = np.array([(score(s) - score(-s)) / 2e-4 for s in 1e-4 * np.eye(3)])
-            slopes = _per_coefficient(matrix, pulls)
-            errors.append(np.sqrt(((slopes @ self.covariance) * slopes).sum(axis=1)))
+            quantile = (cumulative < level).sum(axis=1)
+            gradients = _by_coefficient(matrix, _score_derivatives(parameters, quantile))
+            errors.append(np.sqrt(((gradients @ self.covariance) * gradients).sum(axis=1)))
         return np.array(errors)
 
     def in_units(self, matrix: Floats, scores: Scenarios) -> Scenarios:
-        """Scenarios of normal scores, lifted above 0 by their location, as counts."""
-        law = _parameters(matrix, self.coefficients)
-        table, edges = (
-            _cumulative(law[..., None], np.arange(-1, self.most)),
-            np.arange(self.most + 1) - 0.5,
-        )
-        demands, margins = [np.empty(0)], np.zeros(len(scores))
+        """Return scenarios of counts for those of normal ``scores``, less their location."""
+        parameters = _parameters(matrix, self.coefficients)
+        # A count k stands for the interval from k − ½ to k + ½, so the quantiles are continuous.
+        cumulative = _cumulative(parameters[..., None], np.arange(-1, self.most))
+        edges = np.arange(self.most + 1) - 0.5
+        tails = ndtri(1 - TAIL) * np.array([-1, 1])
+        demands = [np.empty(0)]
+        margins = np.zeros(len(scores))
         for t in np.flatnonzero(scores.size):
-            demands.append(np.interp(ndtr(scores.demands(t) - scores.location[t]), table[t], edges))
-            tails = ndtri(1 - TAIL) * np.array([-1, 1])
-            ends = np.interp(
-                ndtr([tails, tails + np.sign(tails) * scores.error_margin[t]]), table[t], edges
-            )
-            margins[t] = np.abs(np.diff(ends, axis=0)).max()
-        own = np.arange(len(scores))
-        counts = Scenarios.pooled(np.concatenate(demands), own, own.repeat(scores.size))
+            levels = ndtr(scores.demands(t) - scores.location[t])
+            demands.append(np.interp(levels, cumulative[t], edges))
+            widened = tails + np.sign(tails) * scores.error_margin[t]
+            plain_ends, wide_ends = np.interp(ndtr([tails, widened]), cumulative[t], edges)
+            margins[t] = np.abs(wide_ends - plain_ends).max()
+        cluster = np.arange(len(scores))
+        counts = Scenarios.pooled(np.concatenate(demands), cluster, cluster.repeat(scores.size))
         return replace(counts, error_margin=margins, significance=scores.significance, whole=True)
 
 
 def _parameters(matrix: Floats, coefficients: Floats) -> Floats:
-    lines = coefficients[:-1].reshape(2, -1) @ matrix.T
-    return np.clip([*lines, np.full(len(matrix), coefficients[-1])], *BOUNDS)
+    """Return the parameters at each row of a design matrix."""
+    log_mean, logit_idle = coefficients[:-1].reshape(2, -1) @ matrix.T
+    log_size = np.full(len(matrix), coefficients[-1])
+    return np.clip([log_mean, logit_idle, log_size], LOWEST, HIGHEST)
 
 
-def _per_coefficient(matrix: Floats, pulls: Floats) -> Floats:
-    return np.column_stack([matrix * pulls[0, :, None], matrix * pulls[1, :, None], pulls[2]])
+def _natural(parameters: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return μ, π and r."""
+    return np.exp(parameters[0]), expit(parameters[1]), np.exp(parameters[2])
 
 
-def _cumulative(law: Floats, count: np.ndarray) -> Floats:
-    mean, idle, size = np.exp(law[0]), expit(law[1]), np.exp(law[2])
-    busy = betainc(size, np.maximum(count, 0) + 1, size / (size + mean))
-    return (count >= 0) * (idle + (1 - idle) * busy)
+def _by_coefficient(matrix: Floats, by_parameter: Floats) -> Floats:
+    """Return derivatives by row and coefficient, from those by parameter and row."""
+    by_mean, by_idle, by_size = by_parameter
+    return np.column_stack([matrix * by_mean[:, None], matrix * by_idle[:, None], by_size])
 
 
-def _likelihood(law: Floats, demand: Floats) -> tuple[float, Floats]:
-    """The log-likelihood, and each row's derivatives by its three parameters."""
-    mean, idle, size = np.exp(law[0]), expit(law[1]), np.exp(law[2])
-    share = np.log(size / (size + mean))
-    ways = gammaln(demand + size) - gammaln(size) - gammaln(demand + 1)
-    busy = np.log1p(-idle) + ways + size * share + demand * np.log(mean / (size + mean))
-    total = np.where(demand == 0, np.logaddexp(busy, np.log(idle)), busy)
-    was_busy, excess = np.exp(busy - total), (demand - mean) / (size + mean)
-    by_size = size * (digamma(demand + size) - digamma(size) + share - excess)
-    return float(total.sum()), np.array(
-        [was_busy * size * excess, 1 - was_busy - idle, was_busy * by_size]
-    )
+def _cumulative(parameters: Floats, count: np.ndarray) -> Floats:
+    """Return P(demand ≤ count)."""
+    mean, idle, size = _natural(parameters)
+    if_busy = betainc(size, np.maximum(count, 0) + 1, size / (size + mean))
+    return (count >= 0) * (idle + (1 - idle) * if_busy)
+
+
+def _normal_score(probability: Floats) -> Floats:
+    return ndtri(np.clip(probability, 1e-9, 1 - 1e-9))
+
+
+def _score_derivatives(parameters: Floats, count: np.ndarray) -> Floats:
+    """Return the derivatives of each count's normal score, by parameter and row."""
+    derivatives = []
+    for shift in SHIFT * np.eye(3):
+        above = _normal_score(_cumulative(parameters + shift[:, None], count))
+        below = _normal_score(_cumulative(parameters - shift[:, None], count))
+        derivatives.append((above - below) / (2 * SHIFT))
+    return np.array(derivatives)
+
+
+def _likelihood(parameters: Floats, demand: Floats) -> tuple[float, Floats]:
+    """Return the log-likelihood, and its derivatives by parameter and row."""
+    mean, idle, size = _natural(parameters)
+    log_share = np.log(size / (size + mean))
+    log_ways = gammaln(demand + size) - gammaln(size) - gammaln(demand + 1)
+    log_busy = np.log1p(-idle) + log_ways + size * log_share + demand * np.log(mean / (size + mean))
+    log_total = np.where(demand == 0, np.logaddexp(log_busy, np.log(idle)), log_busy)
+
+    was_busy = np.exp(log_busy - log_total)  # The probability, given the demand.
+    excess = (demand - mean) / (size + mean)
+    by_mean = was_busy * size * excess
+    by_idle = 1 - was_busy - idle
+    by_size = was_busy * (size * (digamma(demand + size) - digamma(size) + log_share - excess))
+    return float(log_total.sum()), np.array([by_mean, by_idle, by_size])

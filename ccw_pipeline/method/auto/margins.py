@@ -27,14 +27,15 @@ class TailScenarios(Scenarios):
         # Margins that differed by much more than the scale would put the demands out of order.
         close_enough = np.maximum(tail_margins, larger - scenarios.scale)
         given = {part.name: getattr(scenarios, part.name) for part in fields(Scenarios)}
-        return cls(**given | {"error_margin": larger}, tail_margins=close_enough)
+        given["error_margin"] = larger
+        return cls(**given, tail_margins=close_enough)
 
     def take(self, candidates: Ints) -> Scenarios:
         """Return some of the candidates."""
         return super().take(candidates)._with(tail_margins=self.tail_margins[:, candidates])
 
     def without_margin(self) -> Scenarios:
-        """Return the same demands, taken at their word."""
+        """Return the same demands, with no error margin and no binomial test."""
         return super().without_margin()._with(tail_margins=np.zeros_like(self.tail_margins))
 
     def demands(self, candidate: Any, side: int = 0) -> Floats:

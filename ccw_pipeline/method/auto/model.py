@@ -6,7 +6,7 @@ import numpy as np
 
 from ccw_pipeline.method.arrays import Floats
 from ccw_pipeline.method.auto.basis import Basis, Design
-from ccw_pipeline.method.auto.boosting import Correction, learn_correction
+from ccw_pipeline.method.auto.boosting import learn_correction
 from ccw_pipeline.method.auto.location_scale import Fit, fit_location_scale
 from ccw_pipeline.method.auto.residuals import TAIL
 from ccw_pipeline.method.auto.steps import clearest_step
@@ -23,8 +23,10 @@ ROWS_FOR_PLAIN = 2_000  # By experiment on the simulated worlds.
 """A shorter history would seem plain only because it cannot show more."""
 PRICE_POWERS = (0.0, 3.0)  # By experiment on the simulated worlds.
 """The plain model also tries a power of the price that bends each way. 0 is the logarithm."""
-LUCKY_GAIN, RICH_GAIN = 7.0, 12.0  # By experiment on the simulated worlds.
-"""The lead in score that the rich model often has by luck, and the lead at which it stays."""
+LUCKY_GAIN = 7.0  # By experiment on the simulated worlds.
+"""The lead in score that the rich model often has by luck."""
+RICH_GAIN = 12.0  # By experiment on the simulated worlds.
+"""The lead at which the rich model stays."""
 
 
 class DemandModel:
@@ -40,41 +42,37 @@ class DemandModel:
     def __init__(
         self, price: Floats, context: Floats, demand: Floats, floor: float, rng: np.random.Generator
     ) -> None:
-        self.basis, self.correction = Basis.of(price, context, demand), Correction()
+        points = np.column_stack([price, context])
+        self.basis = Basis.of(price, context, demand)
         design = self.basis.design(price, context)
         self.transform, self.fit = _best_scale(design, demand, floor)
-        values, lowest = self.transform.forward(demand), _lowest(self.transform, floor)
-        if len(price) >= ROWS_FOR_CURVES and context.shape[1]:
-            scores = self.fit.scores(design.matrix, values, lowest)
-            signals = np.column_stack([np.clip(values, -3, 3), *scores])
-            self.basis = self.basis.enriched(price, context, signals)
-            design = self.basis.design(price, context)
-        self.fit = fit_location_scale(design, values, lowest, start=self.fit)
-        points, fold = np.column_stack([price, context]), np.arange(len(price)) % FOLDS
+        values, lowest = _transformed(self.transform, demand, floor)
+        self._add_curves(price, context, design, values, lowest)
         self._add_steps(points, values, lowest)
-        given_up = self._simplify(price, context, demand, floor)
+        score_given_up = self._simplify(price, context, demand, floor)
+
         design = self.basis.design(price, context)
-        values = self.transform.forward(demand)
-        lowest = _lowest(self.transform, floor)
-        left = self.fit.working_residuals(design.matrix, values, lowest)
-        self.correction, held_out = learn_correction(points, *left, fold)
+        values, lowest = _transformed(self.transform, demand, floor)
+        unexplained, weight = self.fit.working_residuals(design.matrix, values, lowest)
+        fold = np.arange(len(price)) % FOLDS
+        self.correction, held_out = learn_correction(points, unexplained, weight, fold)
         if self.correction:
-            given_up = np.inf
+            score_given_up = np.inf
             design = design.extended(held_out)
             self.fit = fit_location_scale(design, values, lowest, start=self.fit)
-        self.doubt = float(np.clip((given_up - LUCKY_GAIN) / (RICH_GAIN - LUCKY_GAIN), 0, 1))
+        self.doubt = float(np.clip((score_given_up - LUCKY_GAIN) / (RICH_GAIN - LUCKY_GAIN), 0, 1))
         self.score = _score(self.transform, self.fit, demand, floor)
-        centre, spread = self.fit.predict(design.matrix)
+
         residual = self.fit.residuals(design.matrix, values, lowest, rng)
-        self._usual = np.quantile(residual, LEVELS)
+        self._tail_residuals = np.quantile(residual, LEVELS)
         self._tails = [Tail.of(design, residual, level) for level in LEVELS]
         self.location, self.scale, _ = self._in_units(design.matrix, 0.0)
-        self.outcomes = (
-            self.transform.back(centre + spread * residual) - self.location
-        ) / self.scale
+        centre, spread = self.fit.predict(design.matrix)
+        left_out_demand = self.transform.back(centre + spread * residual)
+        self.outcomes = (left_out_demand - self.location) / self.scale
 
     def predict(self, price: Floats, context: Floats) -> tuple[Floats, Floats, Floats]:
-        """Location, scale, and the standard errors of demand's lower and upper tail in two rows."""
+        """Return location and scale by point, and standard errors by tail and point."""
         matrix, variance = self._columns(price, context)
         inside = self.basis.mirrored(context)
         if (inside != context).any():
@@ -82,6 +80,17 @@ class DemandModel:
             mirror = self._columns(price, inside)[0]
             variance += (self.fit.predict(matrix)[0] - self.fit.predict(mirror)[0]) ** 2
         return self._in_units(matrix, variance)
+
+    def _add_curves(
+        self, price: Floats, context: Floats, design: Design, values: Floats, lowest: float
+    ) -> None:
+        """Add curves in the context if the history is long enough, and refine the fit."""
+        if len(price) >= ROWS_FOR_CURVES and context.shape[1]:
+            scores = self.fit.scores(design.matrix, values, lowest)
+            signals = np.column_stack([np.clip(values, -3, 3), *scores])
+            self.basis = self.basis.enriched(price, context, signals)
+            design = self.basis.design(price, context)
+        self.fit = fit_location_scale(design, values, lowest, start=self.fit)
 
     def _add_steps(self, points: Floats, values: Floats, lowest: float) -> None:
         """Add steps to the basis and the fit, one at a time, while each clearly helps."""
@@ -119,19 +128,27 @@ class DemandModel:
         return given_up
 
     def _columns(self, price: Floats, context: Floats) -> tuple[Floats, Floats]:
-        """The design matrix at new points, and the variance that the trees bring to it."""
+        """Return the design matrix at new points, and the variance that the trees add."""
         design = self.basis.design(price, context)
         correction, variance = self.correction.predict(np.column_stack([price, context]))
-        return (design.extended(correction) if self.correction else design).matrix, variance
+        if self.correction:
+            design = design.extended(correction)
+        return design.matrix, variance
 
     def _in_units(
         self, matrix: Floats, more_variance: Floats | float
     ) -> tuple[Floats, Floats, Floats]:
-        """Location and scale are the middle of the two tails and half their distance."""
+        """Return what ``predict`` does, for a design matrix.
+
+        The location is midway between demand's two tails, and the scale is half their distance.
+        """
         centre, spread = self.fit.predict(matrix)
-        ends, errors, back = [], [], self.transform.back
-        room = np.ptp(self._usual) * np.array([[-1.0, 0.4], [-0.4, 1.0]])
-        for usual, tail, limits in zip(self._usual, self._tails, room, strict=True):
+        back = self.transform.back
+        # A tail may move out by the distance between the two, and in by less than half of it.
+        move_limits = np.ptp(self._tail_residuals) * np.array([[-1.0, 0.4], [-0.4, 1.0]])
+        ends = []
+        errors = []
+        for usual, tail, limits in zip(self._tail_residuals, self._tails, move_limits, strict=True):
             move, variance = tail.predict(matrix)
             value = centre + spread * (usual + np.clip(move, *limits))
             error = np.sqrt(self.fit.variance(matrix, usual) + spread**2 * variance + more_variance)
@@ -145,14 +162,14 @@ class DemandModel:
 def _best_scale(
     design: Design, demand: Floats, floor: float, *, constant_scale: bool = False
 ) -> tuple[Transform, Fit]:
-    """The transformation under which the demand is likeliest, and its fit."""
-    candidates = []
-    for transform in (Transform.of(demand, power, floor) for power in POWERS):
-        values = transform.forward(demand)
-        lowest = _lowest(transform, floor)
+    """Return the transformation under which the demand is likeliest, and its fit."""
+    fits = []
+    for power in POWERS:
+        transform = Transform.of(demand, power, floor)
+        values, lowest = _transformed(transform, demand, floor)
         fit = fit_location_scale(design, values, lowest, constant_scale=constant_scale)
-        candidates.append((_score(transform, fit, demand, floor), transform, fit))
-    return max(candidates, key=lambda candidate: candidate[0])[1:]
+        fits.append((transform, fit))
+    return max(fits, key=lambda pair: _score(*pair, demand, floor))
 
 
 def _plain_model(
@@ -161,8 +178,7 @@ def _plain_model(
     """Return the likeliest model with a constant scale, and only lines and steps in the context."""
     basis = rich.plain()
     transform, fit = _best_scale(basis.design(price, context), demand, floor, constant_scale=True)
-    values = transform.forward(demand)
-    lowest = _lowest(transform, floor)
+    values, lowest = _transformed(transform, demand, floor)
     has_powers = rich.price.curved and rich.price.low > 0
     for power in PRICE_POWERS if has_powers else ():
         bent = replace(basis, price=rich.price.with_power(price, power))
@@ -179,5 +195,7 @@ def _score(transform: Transform, fit: Fit, demand: Floats, floor: float) -> floa
     return float(fit.score + transform.log_slope(demand[demand > floor]).sum())
 
 
-def _lowest(transform: Transform, floor: float) -> float:
-    return float(transform.forward(np.full(1, floor))[0]) + 1e-12
+def _transformed(transform: Transform, demand: Floats, floor: float) -> tuple[Floats, float]:
+    """Return the model's values, and the value up to which they are censored."""
+    lowest = float(transform.forward(np.full(1, floor))[0]) + 1e-12
+    return transform.forward(demand), lowest

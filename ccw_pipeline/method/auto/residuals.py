@@ -10,7 +10,8 @@ from ccw_pipeline.method.weights.tree import LEAF, Tree, greedy_tree
 
 LEVELS = np.array([0.05, 0.1, 0.3, 0.5, 0.7, 0.9, 0.95])
 """Rows are similar when their residuals fall below these quantiles equally often."""
-MIN_LEAF, MAX_LEAVES = 100, 100  # By experiment on the simulated worlds.
+MIN_LEAF = 100  # By experiment on the simulated worlds.
+MAX_LEAVES = 100  # By experiment on the simulated worlds.
 SPLIT_COST = 8.0  # By experiment on the simulated worlds.
 """The held-out gain that a split must bring, in units of one row's variance."""
 TAIL = 0.1
@@ -37,14 +38,16 @@ class Residuals:
         sizes = np.bincount(leaf, minlength=len(self.tree.left))
         kept = [_thin(rows, largest) for rows in np.split(order, sizes.cumsum()[:-1])]
         self.rows = np.concatenate(kept)
-        self.outcomes, self.leaf = residual[self.rows], leaf[self.rows]
-        # Per cluster, and one more that is empty: the significances on offer, and what each covers.
-        offers = [_offers(residual[rows], confidence) for rows in (*kept, self.rows[:0])]
+        self.outcomes = residual[self.rows]
+        self.leaf = leaf[self.rows]
+        # These are by cluster, with an empty one at the end.
+        tests = [_rank_tests(residual[rows], confidence) for rows in (*kept, self.rows[:0])]
+        self._significances = np.array([significances for significances, _ in tests])
+        self._covers = np.array([tail_moves for _, tail_moves in tests])
         self._shares = np.append(np.minimum(sizes, largest), 0) / len(residual)
-        self._significances, self._covers = (np.array(part) for part in zip(*offers, strict=True))
 
     def cluster_at(self, points: Floats) -> Ints:
-        """The number of each point's cluster."""
+        """Return the number of each point's cluster."""
         return self.tree.leaves_of(points)
 
     def scenarios(
@@ -58,7 +61,7 @@ class Residuals:
         search: Ints,
         whole: Flags | bool,
     ) -> Scenarios:
-        """Move each candidate's cluster to a location and scale; empty where not ``known``.
+        """Return each candidate's cluster at its location and scale; empty where not ``known``.
 
         ``error`` is the standard error of the moved demands or, in two rows, of their lower and
         upper tail. Candidates with the same ``search`` number compete, so their distinct clusters
@@ -66,22 +69,13 @@ class Residuals:
         """
         empty = len(self.tree.left)
         cluster = np.where(known, cluster, empty).astype(np.int32)
-        distinct = np.unique((search.astype(np.int64) * empty + cluster)[known]) // empty
-        searched = np.bincount(distinct, minlength=search.max(initial=0) + 1)[search]
-        covers = self._covers[cluster] * scale[:, None, None]
-        # The model's error and the cluster's are independent, so their margins add in squares.
-        needed = np.hypot(
-            ndtri(self.confidence) * np.atleast_2d(error).T[..., None], covers[..., :1]
-        )
-        margins = np.maximum((needed - covers).max(axis=1), 0)
-        # Slack is the same both ways. Where one tail is less certain, ranks pay for the difference.
-        waste = ((margins[:, None] + covers) / (needed + 1e-300)).sum(axis=1)
-        offer = np.argmin(waste + 4 * RANK_SHIFTS, axis=1)
-        error_margin = margins[np.arange(len(offer)), offer]
-        clusters = Clusters(
-            cluster, np.arange(len(self.leaf), dtype=np.int32), self.leaf, self.leaf
-        )
-        significance = self._significances[cluster, offer] / np.maximum(searched, 1)
+        search_and_cluster = search.astype(np.int64) * empty + cluster
+        search_of_distinct = np.unique(search_and_cluster[known]) // empty
+        rivals = np.bincount(search_of_distinct, minlength=search.max(initial=0) + 1)[search]
+        test, error_margin = self._choose_tests(cluster, scale, error)
+        significance = self._significances[cluster, test] / np.maximum(rivals, 1)
+        rows = np.arange(len(self.leaf), dtype=np.int32)
+        clusters = Clusters(cluster, rows, self.leaf, self.leaf)
         return Scenarios(
             clusters, self.outcomes, location, scale, error_margin, significance, whole
         )
@@ -96,29 +90,47 @@ class Residuals:
         with_unseen = np.sqrt(1 + unseen * self._shares[cluster]) * covered
         return np.hypot(ndtri(self.confidence) * error, with_unseen) - covered
 
+    def _choose_tests(self, cluster: Ints, scale: Floats, error: Floats) -> tuple[Ints, Floats]:
+        """Return each candidate's place in ``RANK_SHIFTS``, and the error margin that goes with it.
+
+        An error margin moves both tails alike, and a stricter test moves the wider tail further.
+        The pair is chosen that covers both tails with the least to spare.
+        """
+        # The axes are the candidate, the tail and the test.
+        covered = self._covers[cluster] * scale[:, None, None]
+        model_margin = ndtri(self.confidence) * np.atleast_2d(error).T[..., None]
+        # The model's error and the cluster's are independent, so their margins add in squares.
+        needed = np.hypot(model_margin, covered[..., :1])
+        margins = np.maximum((needed - covered).max(axis=1), 0)
+        over_needed = ((margins[:, None] + covered) / (needed + 1e-300)).sum(axis=1)
+        test = np.argmin(over_needed + 4 * RANK_SHIFTS, axis=1)
+        return test, margins[np.arange(len(test)), test]
+
 
 def _pruned_tree(points: Floats, residual: Floats, grows: Flags) -> Tree:
-    """Some rows grow a tree. The others keep the splits that predict their quantiles."""
+    """Return a tree that some rows grow, with the splits that predict the others' quantiles."""
     if grows.sum() < 2 * MIN_LEAF:
         return Tree(np.array([0]), np.zeros(1), np.array([LEAF]), np.array([LEAF]))
+    # By row and level: whether the residual is below that quantile, scaled to a variance of 1.
     below = (residual[:, None] <= np.quantile(residual, LEVELS)) / np.sqrt(LEVELS * (1 - LEVELS))
     tree = greedy_tree(points[grows], below[grows], max(MIN_LEAF, grows.sum() // MAX_LEAVES))
     sums, count = _totals(tree, points[grows], below[grows])
     held_sums, held_count = _totals(tree, points[~grows], below[~grows])
     mean = sums / np.maximum(count, 1)
+    # What each node's mean takes off the held-out rows' squared error: Σ y² − Σ (y − mean)².
     gain = (mean * (2 * held_sums - held_count * mean)).sum(axis=1)
     left = tree.left.copy()
-    for node in np.flatnonzero(left != LEAF)[::-1]:
-        split = gain[left[node]] + gain[tree.right[node]] - SPLIT_COST
-        if split > gain[node]:
-            gain[node] = split
+    for node in np.flatnonzero(left != LEAF)[::-1]:  # Children come before their parents.
+        gain_if_split = gain[left[node]] + gain[tree.right[node]] - SPLIT_COST
+        if gain_if_split > gain[node]:
+            gain[node] = gain_if_split
         else:
             left[node] = LEAF
     return Tree(tree.feature, tree.threshold, left, tree.right)
 
 
 def _totals(tree: Tree, points: Floats, values: Floats) -> tuple[Floats, Floats]:
-    """The sums of ``values`` in every node, and the number of rows."""
+    """Return the sums of ``values`` by node and column, and a column of the nodes' sizes."""
     totals = np.zeros((len(tree.left), values.shape[1] + 1))
     np.add.at(totals, tree.leaves_of(points), np.column_stack([values, np.ones(len(values))]))
     for node in np.flatnonzero(tree.left != LEAF)[::-1]:
@@ -127,16 +139,20 @@ def _totals(tree: Tree, points: Floats, values: Floats) -> tuple[Floats, Floats]
 
 
 def _thin(rows: Ints, largest: int) -> Ints:
+    """Return at most ``largest`` of the rows, evenly spaced."""
     size = min(len(rows), largest)
     return rows[((np.arange(size) + 0.5) * len(rows) / max(size, 1)).astype(int)]
 
 
-def _offers(outcomes: Floats, confidence: float) -> tuple[Floats, Floats]:
-    """Ever smaller significances, and about how far each moves the cluster's two tails."""
+def _rank_tests(outcomes: Floats, confidence: float) -> tuple[Floats, Floats]:
+    """Return a significance for each of ``RANK_SHIFTS``, and about how far it moves each tail.
+
+    The moves are in the outcomes' units, by tail and test.
+    """
     if not len(outcomes):
         return np.full(len(RANK_SHIFTS), 1 - confidence), np.zeros((2, len(RANK_SHIFTS)))
-    error = np.sqrt(TAIL * (1 - TAIL) / len(outcomes))
-    shares = np.maximum(RANK_SHIFTS, ndtri(confidence) * error)
+    share_error = np.sqrt(TAIL * (1 - TAIL) / len(outcomes))
+    shifts = np.maximum(RANK_SHIFTS, ndtri(confidence) * share_error)
     quantiles = np.quantile(outcomes, [TAIL / 2, 1.5 * TAIL, 1 - 1.5 * TAIL, 1 - TAIL / 2])
-    slopes = np.diff(quantiles)[::2] / TAIL
-    return ndtr(-shares / error), slopes[:, None] * shares
+    quantile_slopes = np.diff(quantiles)[::2] / TAIL
+    return ndtr(-shifts / share_error), quantile_slopes[:, None] * shifts

@@ -24,17 +24,17 @@ def clearest_step(
     smooth curve gets no step. Returns ``None`` if no test reaches ``CLEAR_JUMP``.
     """
     location, scale = fit.predict(matrix)
-    pull = fit.scores(matrix, values, floor)[0] / scale
-    own, _, both = fit.noise.information((floor - location) / scale)
-    weight = own / scale**2
+    location_score = fit.scores(matrix, values, floor)[0] / scale
+    on_location, _, on_both = fit.noise.information((floor - location) / scale)
+    weight = on_location / scale**2
     # Under skewed noise, the scale's terms can also stand in for a move of the location.
     with_location = matrix[:, fit.columns[0]] * weight[:, None]
-    with_scale = matrix[:, fit.columns[1]] * (both / scale)[:, None]
+    with_scale = matrix[:, fit.columns[1]] * (on_both / scale)[:, None]
     with_fitted = np.hstack([with_location, with_scale])
 
     # The axes are the row, what jumps, and then what it is multiplied with.
     jumping = matrix[:, :2, None]
-    row_score = jumping * pull[:, None, None]
+    row_score = jumping * location_score[:, None, None]
     row_information = jumping * (matrix[:, :2] * weight[:, None])[:, None]
     row_overlap = jumping * with_fitted[:, None]
 
@@ -43,7 +43,7 @@ def clearest_step(
     for column in columns:
         order = np.argsort(points[:, column], kind="stable")
         ascending = points[order, column]
-        cuts = _cuts(ascending, own[order] / own.max())
+        cuts = _cuts(ascending, on_location[order] / on_location.max())
         score = row_score[order].cumsum(axis=0)[cuts]
         information = row_information[order].cumsum(axis=0)[cuts]
         overlap = row_overlap[order].cumsum(axis=0)[cuts]
@@ -58,12 +58,12 @@ def clearest_step(
     return best
 
 
-def _cuts(ascending: Floats, worth: Floats) -> Ints:
+def _cuts(ascending: Floats, weight: Floats) -> Ints:
     """Return the position of the last value below each threshold that is worth a test.
 
-    ``worth`` is what each row tells of the location: 1 at most, and 0 where nothing ever sells.
+    ``weight`` is what each row tells of the location: 1 at most, and 0 where nothing ever sells.
     """
     cuts = np.flatnonzero(np.diff(ascending) > 0)
-    below = worth.cumsum()[cuts]
-    smaller_side = np.minimum(below, worth.sum() - below)
+    below = weight.cumsum()[cuts]
+    smaller_side = np.minimum(below, weight.sum() - below)
     return cuts[smaller_side >= MIN_SIDE]

@@ -22,26 +22,33 @@ class Tail:
 
     @classmethod
     def of(cls, design: Design, residual: Floats, level: float) -> "Tail":
-        """A penalised quantile regression. It is 0 everywhere if the quantile is the same."""
-        reach = min(level, 1 - level) / 2
-        below, usual, above = np.quantile(residual, [level - reach, level, level + reach])
-        slope = (above - below) / (2 * reach)
-        matrix, precision = design.matrix, 1 / (level * (1 - level))
+        """Return a penalised quantile regression, which is 0 if the quantile never differs."""
+        bandwidth = min(level, 1 - level) / 2
+        below, usual, above = np.quantile(residual, [level - bandwidth, level, level + bandwidth])
+        # The quantile's slope by its level. The regression is in units of the level.
+        sparsity = (above - below) / (2 * bandwidth)
+        matrix = design.matrix
+        precision = 1 / (level * (1 - level))
         gram = precision * matrix.T @ matrix
-        strictness = np.where(np.bincount(design.block)[design.block] == 1, *STRICTNESS)
+        is_alone = np.bincount(design.block)[design.block] == 1
+        strictness = np.where(is_alone, *STRICTNESS)
         strictness[0] = ridge.FIXED
-        coefficients, penalty = np.zeros(len(gram)), np.ones(len(gram))
+        coefficients = np.zeros(len(gram))
+        penalty = np.ones(len(gram))
         for step in range(STEPS):
-            missing = level - (residual <= usual + slope * (matrix @ coefficients))
-            moment = gram @ coefficients + precision * missing @ matrix
+            is_below = residual <= usual + sparsity * (matrix @ coefficients)
+            moment = gram @ coefficients + precision * (level - is_below) @ matrix
             if step < STEPS / 2:
                 penalty = ridge.tune(gram, moment, design.block, penalty, strictness)
             covariance = ridge.invert(gram, penalty)
+            # The steps shrink, since the loss has no curvature at which they would settle.
             coefficients += (covariance @ moment - coefficients) * 2 / (step + 3)
-        covariance[0], covariance[:, 0] = 0, 0  # The cluster's own margin covers the constant.
-        return cls(slope * coefficients, slope**2 * covariance)
+        # The cluster's own margin covers the constant.
+        covariance[0] = 0
+        covariance[:, 0] = 0
+        return cls(sparsity * coefficients, sparsity**2 * covariance)
 
     def predict(self, matrix: Floats) -> tuple[Floats, Floats]:
-        """The move at some points, and its variance."""
+        """Return the move at each row of a design matrix, and its variance."""
         variance = ((matrix @ self.covariance) * matrix).sum(axis=1)
         return matrix @ self.coefficients, np.maximum(variance, 0)

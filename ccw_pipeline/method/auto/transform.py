@@ -24,7 +24,7 @@ class Transform:
 
     @classmethod
     def of(cls, demand: Floats, power: float, floor: float) -> "Transform":
-        """Measure a demand that is not constant."""
+        """Return the transformation of a demand that is not constant."""
         usual = float(np.median(demand[demand > 0]))
         shift = LEAST_SHIFT * usual
         if demand.min() <= floor:
@@ -34,18 +34,18 @@ class Transform:
         return cls(power, shift, centre, (high - low) / 2 or np.ptp(values) or 1.0)
 
     def forward(self, demand: Floats) -> Floats:
-        """From demand to the model's values."""
+        """Return the model's values for some demands."""
         values = (demand + self.shift) ** self.power if self.power else np.log(demand + self.shift)
         return (values - self.centre) / self.spread
 
     def back(self, values: Floats) -> Floats:
-        """From the model's values to demand, which may be negative."""
+        """Return the demands for some of the model's values. They may be negative."""
         values = self.centre + self.spread * values
         if not self.power:
             return np.exp(np.minimum(values, 100)) - self.shift
         return np.sign(values) * np.abs(values) ** (1 / self.power) - self.shift
 
     def log_slope(self, demand: Floats) -> Floats:
-        """The logarithm of ``forward``'s slope, which makes likelihoods comparable."""
+        """Return the logarithm of ``forward``'s slope, which makes likelihoods comparable."""
         factor = (self.power or 1) / self.spread
         return (self.power - 1) * np.log(demand + self.shift) + np.log(factor)

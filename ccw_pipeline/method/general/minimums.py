@@ -37,7 +37,8 @@ class Ladders:
             return np.zeros((0, len(self.quantity)))
         first = self._steps_to(minimum)
         counts = np.linspace(first, max(self._paying_steps, first), SMALLER_ORDERS)
-        return np.array([*at_minimum, *map(self._after, np.unique(counts.round().astype(int)))])
+        larger = [self._after(steps) for steps in np.unique(counts.round().astype(int))]
+        return np.array(at_minimum + larger)
 
     @property
     def best(self) -> Floats:
@@ -50,7 +51,8 @@ class Ladders:
         What goes over it is charged at twice the last step's gain, so that no overshoot pays.
         """
         orders = np.array(self._just_reaching(minimum))
-        last_gain = self._gain_per_money.ravel()[self._ranked[max(self._steps_to(minimum) - 1, 0)]]
+        last_step = self._ranked[max(self._steps_to(minimum) - 1, 0)]
+        last_gain = self._gain_per_money.ravel()[last_step]
         charge = 2 * max(last_gain, 0) * (orders @ self.unit_cost)
         return orders[(self.worth(orders).sum(axis=1) - charge).argmax()]
 
@@ -63,12 +65,16 @@ class Ladders:
         return int((~at_least(self._spend_after, minimum)).sum())
 
     def _just_reaching(self, minimum: float) -> list[Floats]:
-        """Return the first ranked order that reaches a minimum, and earlier ones closed up."""
+        """Return the first ranked order to reach a minimum, and earlier ones topped up to it."""
         first = self._steps_to(minimum)
         if first == len(self._spend_after):
             return []
-        short = map(self._after, range(max(first - LAST_STEPS, 0), first))
-        return [self._after(first), *(o for each in short for o in self._closing(each, minimum))]
+        orders = [self._after(first)]
+        for steps in range(max(first - LAST_STEPS, 0), first):
+            topped_up = self._topped_up(self._after(steps), minimum)
+            if topped_up is not None:
+                orders.append(topped_up)
+        return orders
 
     @cached
     def _paying_steps(self) -> int:
@@ -80,14 +86,15 @@ class Ladders:
         climbed = np.bincount(self._ranked[:steps] // rungs, minlength=lines)
         return self.quantity[np.arange(lines), climbed]
 
-    def _closing(self, order: Floats, minimum: float) -> list[Floats]:
-        """Return the order with the one line raised that reaches the minimum at the least loss."""
+    def _topped_up(self, order: Floats, minimum: float) -> Floats | None:
+        """Return the order with one line raised to reach the minimum at the least loss, if any."""
         gap = minimum - order @ self.unit_cost
         raised = self.lots.up(order + gap / np.maximum(self.unit_cost, 1e-12))
         gain = self.worth(raised) - self.worth(order)
         gain = np.where(at_least(self.quantity[:, -1], raised), gain, -np.inf)
-        is_raised = np.arange(len(order)) == gain.argmax()
-        return [np.where(is_raised, raised, order)] if np.isfinite(gain.max()) else []
+        if not np.isfinite(gain.max()):
+            return None
+        return np.where(np.arange(len(order)) == gain.argmax(), raised, order)
 
     @cached
     def _gain_per_money(self) -> Floats:
@@ -95,9 +102,11 @@ class Ladders:
 
         A step that only pays with the next, as below a SKU's own minimum, so shares their slope.
         """
+        # The axes are the line, the rung that a chord starts from, and the one that it ends on.
         gain = self.value[:, None, :] - self.value[:, :, None]
         units = self.quantity[:, None, :] - self.quantity[:, :, None]
         slope = np.divide(gain, units, out=np.full(gain.shape, np.nan), where=units > 0)
+        # The hull's slope on step i is the min over a ≤ i of the max over b > i of slope(a, b).
         steepest_from = np.fmax.accumulate(slope[:, :, ::-1], axis=2)[:, :, ::-1]
         hull = np.fmin.accumulate(steepest_from, axis=1).diagonal(1, axis1=1, axis2=2)
         hull = np.minimum.accumulate(np.where(np.isnan(hull), -np.inf, hull), axis=1)
@@ -111,9 +120,8 @@ class Ladders:
     def _spend_after(self) -> Floats:
         """What the order costs after no step, after one, and so on."""
         steps = np.diff(self.quantity) * self.unit_cost[:, None]
-        return self.quantity[:, 0] @ self.unit_cost + np.append(
-            0, steps.ravel()[self._ranked].cumsum()
-        )
+        at_first_rungs = self.quantity[:, 0] @ self.unit_cost
+        return at_first_rungs + np.append(0, steps.ravel()[self._ranked].cumsum())
 
 
 def on_ladders(orders: Floats, quantity: Floats, values: Floats) -> Floats:

@@ -16,7 +16,9 @@ class Model:
     """Variables and rows, added a block at a time and known by their numbers."""
 
     def __init__(self) -> None:
-        self.width = self.height = 0
+        self.width = 0
+        self.height = 0
+        # Each block has the arrays that ``scaled`` unpacks.
         self._columns: list[list[np.ndarray]] = []
         self._rows: list[list[np.ndarray]] = [[np.zeros(0), np.zeros(0, bool)]]
         self._entries: list[list[np.ndarray]] = [[np.zeros(0), np.zeros(0, int), np.zeros(0, int)]]
@@ -24,7 +26,7 @@ class Model:
     def variables(
         self, count: int, low: Any = 0.0, high: Any = np.inf, cost: Any = 0.0, integer: Any = False
     ) -> Ints:
-        """Add variables, with their bounds and their coefficients in the objective."""
+        """Add variables with these bounds and costs in the objective. Return their numbers."""
         numbers = [np.full(count, field, float) for field in (low, high, cost)]
         self._columns.append([*numbers, np.full(count, integer, bool)])
         self.width += count
@@ -41,13 +43,16 @@ class Model:
         return chosen
 
     def rows(self, limit: Any, *terms: Term, equal: bool = False) -> Ints:
-        """Add a row per ``limit``: the sum of the terms is at most, or ``equal`` to, the limit."""
+        """Add a row per ``limit``, and return their numbers.
+
+        The sum of the terms is at most, or ``equal`` to, the limit.
+        """
         numbers = self.height + np.arange(len(limit))
         self._rows.append([np.asarray(limit, float), np.full(len(limit), equal)])
         self.height += len(limit)
         for coefficient, variable in terms:
-            matrix = max(np.ndim(coefficient), np.ndim(variable)) == 2
-            self.add(coefficient, numbers[:, None] if matrix else numbers, variable)
+            is_matrix = max(np.ndim(coefficient), np.ndim(variable)) == 2
+            self.add(coefficient, numbers[:, None] if is_matrix else numbers, variable)
         return numbers
 
     def add(self, coefficient: Any, row: Any, variable: Any) -> None:
@@ -57,19 +62,30 @@ class Model:
         self._entries.append([field[used] for field in fields])
 
     def scaled(self) -> "Scaled":
-        """The model as arrays, in units that suit a solver."""
+        """Return the model as arrays, in units that suit a solver."""
         low, high, cost, integer = _joined(self._columns)
         coefficient, row, variable = _joined(self._entries)
         limit, equal = _joined(self._rows)
         size = np.maximum(abs(low), abs(high))
         size[~np.isfinite(size)] = 1.0
-        unit, largest = np.where(integer, 1.0, _unit(size)), np.zeros(self.height)
-        np.maximum.at(largest, row, abs(coefficient) * size[variable])
-        row_unit, cost_unit = _unit(largest), float(_unit((abs(cost) * size).max()))
-        entries = coefficient * unit[variable] / row_unit[row], (row, variable)
-        matrix = csr_array(entries, (self.height, self.width))
-        columns = low / unit, high / unit, cost * unit / cost_unit, integer
-        return Scaled(*columns, matrix, limit / row_unit, equal, unit, row_unit, cost_unit)
+        unit = np.where(integer, 1.0, _unit(size))
+        largest_term = np.zeros(self.height)
+        np.maximum.at(largest_term, row, abs(coefficient) * size[variable])
+        row_unit = _unit(largest_term)
+        cost_unit = float(_unit((abs(cost) * size).max()))
+        entries = coefficient * unit[variable] / row_unit[row]
+        return Scaled(
+            low=low / unit,
+            high=high / unit,
+            cost=cost * unit / cost_unit,
+            integer=integer,
+            matrix=csr_array((entries, (row, variable)), (self.height, self.width)),
+            limit=limit / row_unit,
+            equal=equal,
+            unit=unit,
+            row_unit=row_unit,
+            cost_unit=cost_unit,
+        )
 
 
 @dataclass(frozen=True)
@@ -92,8 +108,9 @@ class Scaled:
     cost_unit: float
 
     def restore(self, solution: "Solution") -> "Solution":
-        """A solution in the model's own units."""
-        values, duals = solution.values, solution.duals
+        """Return a solution in the model's own units."""
+        values = solution.values
+        duals = solution.duals
         return replace(
             solution,
             values=None if values is None else values * self.unit,
@@ -118,7 +135,7 @@ class Solution:
 
 
 def relative_gap(lower: float, upper: float) -> float:
-    """How far apart two bounds are, as a share of the larger in size, whatever their signs."""
+    """Return the distance between two bounds, as a share of the larger in absolute value."""
     if upper <= lower:
         return 0.0
     return (upper - lower) / max(abs(lower), abs(upper)) if np.isfinite(upper - lower) else np.inf
@@ -129,6 +146,6 @@ def _joined(blocks: list[list[np.ndarray]]) -> list[np.ndarray]:
 
 
 def _unit(size: Any) -> Floats:
-    """The power of two that brings a size to between 1 and 1,024, with no rounding error."""
+    """Return the power of two that divides a size to between 1 and 1,024, without rounding."""
     exponent = np.frexp(np.where(size > 0, size, 1.0))[1]
     return np.ldexp(1.0, exponent - np.clip(exponent, 1, 10))

@@ -26,7 +26,7 @@ class Piecewise(NDArrayOperatorsMixin):
 
     @classmethod
     def of(cls, value: Any, width: int) -> "Piecewise":
-        """A function as it is, or numbers as a constant one."""
+        """Return a function as it is, or numbers as a constant one."""
         if isinstance(value, Piecewise):
             return value
         linear = np.zeros((*np.shape(value), width))
@@ -34,7 +34,9 @@ class Piecewise(NDArrayOperatorsMixin):
         return cls(linear)
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        a, b = (Piecewise.of(value, self.linear.shape[-1]) for value in (inputs[0], inputs[-1]))
+        width = self.linear.shape[-1]
+        a = Piecewise.of(inputs[0], width)
+        b = Piecewise.of(inputs[-1], width)
         match ufunc.__name__ if method == "__call__" else method:
             case "add":
                 return Piecewise(a.linear + b.linear, a.hinges + b.hinges)
@@ -69,16 +71,18 @@ class Piecewise(NDArrayOperatorsMixin):
         raise InputError("A variable has no value yet to branch on; use np.maximum or np.minimum.")
 
     def convex_hinges(self) -> list[Floats]:
-        """The pieces of every hinge, with its weight multiplied in."""
+        """Return the pieces of every hinge, with its weight multiplied in."""
         if any(np.any(weight < 0) for weight, _ in self.hinges):
             raise InputError("A function is not convex; add maxima or subtract minima only.")
         return [np.asarray(weight)[..., None, None] * pieces for weight, pieces in self.hinges]
 
     def pieces(self) -> Floats:
-        """Affine functions, along the last axis but one, whose maximum is this function."""
+        """Return affine functions, along the last axis but one, whose maximum is this one."""
         pieces = self.linear[..., None, :]
         for hinge in self.convex_hinges():
-            pieces = join([pieces, *(pieces + hinge[..., [p], :] for p in range(hinge.shape[-2]))])
+            # max(pieces) + max(0, *hinge) is the maximum over every pair's sum.
+            sums = [pieces + hinge[..., [piece], :] for piece in range(hinge.shape[-2])]
+            pieces = join([pieces, *sums])
             if pieces.shape[-2] > MOST_PIECES:
                 raise InputError("A maximum or comparison sums too many maxima; use fewer.")
         return pieces
@@ -103,7 +107,7 @@ class Condition:
 
 
 def join(functions: list[Floats]) -> Floats:
-    """The pieces of several functions, side by side."""
+    """Return the pieces of several functions, side by side."""
     scenarios = np.broadcast_shapes(*(pieces.shape[:-2] for pieces in functions))
     return np.concatenate(
         [np.broadcast_to(pieces, scenarios + pieces.shape[-2:]) for pieces in functions], axis=-2
@@ -111,19 +115,28 @@ def join(functions: list[Floats]) -> Floats:
 
 
 def stack(arrays: list[Floats], axis: int = 0) -> Floats:
-    """Stack arrays of pieces, padded with zeros: those change neither a hinge nor a condition."""
-    stacked = np.zeros((len(arrays), *map(max, zip(*(a.shape for a in arrays), strict=True))))
+    """Return arrays of pieces stacked, padded with zeros, which change no hinge or condition."""
+    shapes = [array.shape for array in arrays]
+    largest = [max(lengths) for lengths in zip(*shapes, strict=True)]
+    stacked = np.zeros((len(arrays), *largest))
     for target, array in zip(stacked, arrays, strict=True):
         target[tuple(map(slice, array.shape))] = array
     return np.moveaxis(stacked, 0, axis)
 
 
 def highest(functions: Floats, low: Floats, high: Floats) -> Floats:
-    """The highest value of affine functions while the variables stay between their bounds."""
+    """Return each affine function's highest value, for variables between their bounds."""
     slopes = functions[..., :-1]
     return np.maximum(slopes * low, slopes * high).sum(axis=-1) + functions[..., -1]
 
 
+def lowest(functions: Floats, low: Floats, high: Floats) -> Floats:
+    """Return each affine function's lowest value, for variables between their bounds."""
+    return -highest(-functions, low, high)
+
+
 def _maximum(a: Piecewise, b: Piecewise) -> Piecewise:
+    """Return max(a, b), as its last piece plus one hinge of what the others exceed that by."""
     pieces = join([a.pieces(), b.pieces()])
-    return Piecewise(pieces[..., -1, :], ((1.0, pieces[..., :-1, :] - pieces[..., -1:, :]),))
+    excess = pieces[..., :-1, :] - pieces[..., -1:, :]
+    return Piecewise(pieces[..., -1, :], hinges=((1.0, excess),))

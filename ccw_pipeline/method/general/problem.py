@@ -2,7 +2,8 @@
 
 import math
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import KW_ONLY, dataclass
 from numbers import Real
 from typing import Any
@@ -65,12 +66,14 @@ class Trace:
     rules: Floats
 
     def kept(self, decision: Floats) -> list[float]:
-        """The share of scenarios that keep each chance constraint, to a solver's precision."""
+        """Return the share of scenarios that keep each constraint, to a solver's precision."""
         point = np.append(decision, 1.0)
-        return [
-            float((pieces @ point <= 1e-7 * (1 + abs(pieces) @ abs(point))).all(axis=1).mean())
-            for pieces in self.chances
-        ]
+        shares = []
+        for pieces in self.chances:
+            tolerance = 1e-7 * (1 + abs(pieces) @ abs(point))
+            holds = (pieces @ point <= tolerance).all(axis=1)
+            shares.append(float(holds.mean()))
+        return shares
 
 
 class Problem:
@@ -96,21 +99,17 @@ class Problem:
         self.candidates = as_rows(candidates, "candidates")
         if not self.candidates.size:
             raise InputError("candidates is empty; give at least one.")
-        for name, items, kind in (
-            ("variables", variables, Variable),
-            ("constraints", constraints, ChanceConstraint),
-        ):
-            if not isinstance(items, Sequence) or not all(isinstance(i, kind) for i in items):
-                raise InputError(f"{name} must be a list of {kind.__name__}.")
-            if repeated := [n for n, uses in Counter(i.name for i in items).items() if uses > 1]:
-                raise InputError(f"Two {name} are named {repeated[0]!r}; rename one.")
+        _check_list("variables", variables, Variable)
+        _check_list("constraints", constraints, ChanceConstraint)
         if not variables:
             raise InputError("variables is empty; give at least one Variable.")
         _check_function("loss", loss)
         if rules is not None:
             _check_function("rules", rules)
-        self.variables, self.constraints = tuple(variables), tuple(constraints)
-        self.loss, self.rules = loss, rules
+        self.variables = tuple(variables)
+        self.constraints = tuple(constraints)
+        self.loss = loss
+        self.rules = rules
         self._columns = list(candidates.columns) if isinstance(candidates, pd.DataFrame) else None
         self._integer = np.array([variable.integer for variable in variables], bool)
         low, high = np.array([(variable.low, variable.high) for variable in variables], float).T
@@ -125,30 +124,42 @@ class Problem:
         )
 
     def _trace(self, candidate: int, outcomes: Floats) -> Trace:
-        width, rows = len(self.variables) + 1, len(outcomes)
+        """Return a candidate's problem, by running the user's functions on symbolic variables."""
+        width = len(self.variables) + 1
+        rows = len(outcomes)
         chosen = _argument(self.candidates[candidate])
         decision = _argument([Piecewise(slopes) for slopes in np.eye(width)[:-1]])
-
-        def run(
-            name: str, read: Callable[..., Any], function: Callable[..., Any], *more: Any
-        ) -> Any:
-            try:
-                return read(function(chosen, decision, *more), rows if more else 1, width)
-            except InputError as error:
-                raise InputError(f"In {name}: {error}") from None
-
         outcome = _argument(outcomes.T.copy())
-        linear, hinges = run("the loss", _read_loss, self.loss, outcome)
-        chances = [run(repr(c.name), _read_conditions, c.holds, outcome) for c in self.constraints]
-        rules = run("the rules", _read_conditions, self.rules)[0] if self.rules else None
-        return Trace(linear, hinges, chances, np.zeros((0, width)) if rules is None else rules)
+        with _errors_in("the loss"):
+            linear, hinges = _read_loss(self.loss(chosen, decision, outcome), rows, width)
+        chances = []
+        for constraint in self.constraints:
+            with _errors_in(repr(constraint.name)):
+                conditions = constraint.holds(chosen, decision, outcome)
+                chances.append(_read_conditions(conditions, rows, width))
+        rules: Floats = np.zeros((0, width))
+        if self.rules:
+            with _errors_in("the rules"):
+                (rules,) = _read_conditions(self.rules(chosen, decision), 1, width)
+        return Trace(linear, hinges, chances, rules)
+
+
+@contextmanager
+def _errors_in(name: str) -> Iterator[None]:
+    """Name the user's function in the message of an error that it causes."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"In {name}: {error}") from None
 
 
 def _argument(values: Any) -> Any:
+    """Return a lone value as it is, and several as a tuple."""
     return values[0] if len(values) == 1 else tuple(values)
 
 
 def _read_loss(value: Any, rows: int, width: int) -> tuple[Floats, Floats]:
+    """Return the ``linear`` and ``hinges`` of a ``Trace``, from what a loss returned."""
     if not isinstance(value, Piecewise | Real | np.ndarray):
         raise InputError(f"The result is a {type(value).__name__}; return a number.")
     loss = Piecewise.of(value, width)
@@ -158,6 +169,7 @@ def _read_loss(value: Any, rows: int, width: int) -> tuple[Floats, Floats]:
 
 
 def _read_conditions(value: Any, rows: int, width: int) -> Floats:
+    """Return affine functions by scenario and piece, which are ≤ 0 where comparisons hold."""
     parts = [np.zeros((0, width))]
     for part in value if isinstance(value, list | tuple) else [value]:
         if isinstance(part, Condition):
@@ -172,11 +184,20 @@ def _read_conditions(value: Any, rows: int, width: int) -> Floats:
 
 
 def _per_scenario(pieces: Floats, rows: int) -> Floats:
+    """Return the pieces with a first axis over all scenarios, if they are finite and fit it."""
     if pieces.shape[:-2] not in ((), (1,), (rows,)):
         raise InputError(f"The result has shape {pieces.shape[:-2]}; give one per scenario.")
     if not np.isfinite(pieces).all():
         raise InputError("The result is missing or infinite somewhere; look for a division by 0.")
     return np.broadcast_to(pieces, (rows, *pieces.shape[-2:]))
+
+
+def _check_list(name: str, items: Any, kind: type[Variable | ChanceConstraint]) -> None:
+    if not isinstance(items, Sequence) or not all(isinstance(item, kind) for item in items):
+        raise InputError(f"{name} must be a list of {kind.__name__}.")
+    for repeated, uses in Counter(item.name for item in items).items():
+        if uses > 1:
+            raise InputError(f"Two {name} are named {repeated!r}; rename one.")
 
 
 def _check_function(name: str, function: Any) -> None:

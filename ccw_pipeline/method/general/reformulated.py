@@ -1,6 +1,6 @@
 """One model over precomputed clusters, with a binary that selects each candidate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -27,20 +27,23 @@ class Found:
 
 
 def solve(stages: dict[int, Stage], solver: Solver) -> Found:
-    """The best of the candidates' stages.
+    """Return the best of the candidates' stages.
 
     Each stage has its own copy of the variables, so selecting one needs no big M.
     """
     if not stages:
         return Found()
-    model, candidates = Model(), list(stages)
+    model = Model()
+    candidates = list(stages)
     selected = model.one_of(len(stages), [stage.linear[-1] for stage in stages.values()])
     blocks = [stages[t].add_to(model, at) for t, at in zip(candidates, selected, strict=True)]
     solution = solver.solve(model)
-    figures = solution.bound, solution.iterations, solution.timed_out
+    found = Found(
+        bound=solution.bound, iterations=solution.iterations, timed_out=solution.timed_out
+    )
     if solution.values is None:
-        return Found(None, None, np.inf, *figures)
+        return found
     best = int(solution.values[selected].argmax())
     stage = stages[candidates[best]]
     decision = stage.tidy(solution.values[blocks[best].decision])
-    return Found(candidates[best], decision, stage.loss(decision), *figures)
+    return replace(found, candidate=candidates[best], decision=decision, loss=stage.loss(decision))

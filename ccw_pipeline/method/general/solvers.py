@@ -34,7 +34,8 @@ class Solver:
 
     def __init__(self, name: str = "auto", time_limit: float | None = None) -> None:
         check_solver(name, time_limit)
-        self.name, self.used = name, ""
+        self.name = name
+        self.used = ""
         self._started = time.perf_counter()
         self._time_limit = math.inf if time_limit is None else float(time_limit)
 
@@ -49,7 +50,7 @@ class Solver:
         return max(self._time_limit - self.seconds, 0.0)
 
     def solve(self, model: Model, gap: float = 0.0) -> Solution:
-        """Minimise, to within a relative ``gap``."""
+        """Return the model's minimum, to within a relative ``gap``."""
         if not self.remaining:
             return Solution(None, -np.inf, timed_out=True)
         scaled = model.scaled()
@@ -64,7 +65,8 @@ class Solver:
                 if not _told_of_fallback.is_set():
                     _told_of_fallback.set()
                     logging.getLogger(__name__).warning("%s; using HiGHS.", refusal)
-        self.name = self.used = "highs"
+        self.name = "highs"
+        self.used = "highs"
         return scaled.restore(self._highs(scaled, gap))
 
     def _gurobi(self, model: Scaled, gap: float) -> Solution:
@@ -74,13 +76,14 @@ class Solver:
         from gurobipy import GRB, GurobiError
         from gurobipy import Model as GurobiModel
 
-        matrix, integer = model.matrix, model.integer
-        kinds = np.where(integer, "I", "C")
+        kinds = np.where(model.integer, "I", "C")
+        senses = np.where(model.equal, "=", "<")
         with GurobiModel(env=environment) as run:
             try:
                 values = run.addMVar(len(kinds), model.low, model.high, model.cost, kinds)
-                rows = run.addMConstr(matrix, values, np.where(model.equal, "=", "<"), model.limit)
-                run.Params.MIPGap, run.Params.TimeLimit = gap, self.remaining
+                rows = run.addMConstr(model.matrix, values, senses, model.limit)
+                run.Params.MIPGap = gap
+                run.Params.TimeLimit = self.remaining
                 run.optimize()
             except GurobiError as error:
                 if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
@@ -93,19 +96,18 @@ class Solver:
                 raise KeyboardInterrupt
             if run.Status not in (GRB.OPTIMAL, GRB.TIME_LIMIT):
                 raise SolverError(f'Gurobi ended with status {run.Status}; try solver "highs".')
-            late = run.Status == GRB.TIME_LIMIT
-            if integer.any():
+            timed_out = run.Status == GRB.TIME_LIMIT
+            if model.integer.any():
                 found = np.array(values.X) if run.SolCount else None
                 bound = run.ObjBound if run.ObjBound > -GRB.INFINITY else -np.inf
-                return Solution(found, bound, None, int(run.NodeCount), late)
-            if late:
+                return Solution(found, bound, iterations=int(run.NodeCount), timed_out=timed_out)
+            if timed_out:
                 return Solution(None, -np.inf, timed_out=True)
             return Solution(np.array(values.X), run.ObjVal, -np.array(rows.Pi))
 
     def _highs(self, model: Scaled, gap: float) -> Solution:
         import highspy  # Loaded on use: the closed form needs no solver.
 
-        matrix, integer = model.matrix, model.integer
         run = highspy.Highs()
         options: dict[str, Any] = {
             "output_flag": False,
@@ -116,25 +118,41 @@ class Solver:
         }
         for option, value in options.items():
             run.setOptionValue(option, value)
-        sizes = len(model.cost), len(model.limit), matrix.nnz
-        layout = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize), 0.0
-        bounds = model.low, model.high, np.where(model.equal, model.limit, -np.inf), model.limit
-        entries = matrix.indptr.astype(np.int32), matrix.indices.astype(np.int32), matrix.data
-        run.passModel(*sizes, *layout, model.cost, *bounds, *entries, integer.astype(np.int32))
+        run.passModel(
+            len(model.cost),
+            len(model.limit),
+            model.matrix.nnz,
+            int(highspy.MatrixFormat.kRowwise),
+            int(highspy.ObjSense.kMinimize),
+            0.0,  # The objective's constant.
+            model.cost,
+            model.low,
+            model.high,
+            np.where(model.equal, model.limit, -np.inf),  # The rows' lower limits.
+            model.limit,
+            model.matrix.indptr.astype(np.int32),
+            model.matrix.indices.astype(np.int32),
+            model.matrix.data,
+            model.integer.astype(np.int32),
+        )
         run.run()
-        status, known = run.getModelStatus(), highspy.HighsModelStatus
-        if status in (known.kInfeasible, known.kUnboundedOrInfeasible):
+        status = run.getModelStatus()
+        statuses = highspy.HighsModelStatus
+        if status in (statuses.kInfeasible, statuses.kUnboundedOrInfeasible):
             return Solution(None, np.inf)
-        if status not in (known.kOptimal, known.kTimeLimit):
+        if status not in (statuses.kOptimal, statuses.kTimeLimit):
             reason = run.modelStatusToString(status)
             raise SolverError(f"HiGHS ended with status {reason!r}; try another strategy.")
-        late, info, solution = status == known.kTimeLimit, run.getInfo(), run.getSolution()
+        timed_out = status == statuses.kTimeLimit
+        info = run.getInfo()
+        solution = run.getSolution()
         values = np.array(solution.col_value)
-        if integer.any():
-            found = info.primal_solution_status == int(highspy.kSolutionStatusFeasible)
+        if model.integer.any():
+            is_feasible = info.primal_solution_status == int(highspy.kSolutionStatusFeasible)
+            found = values if is_feasible else None
             nodes = max(info.mip_node_count, 0)
-            return Solution(values if found else None, info.mip_dual_bound, None, nodes, late)
-        if late:
+            return Solution(found, info.mip_dual_bound, iterations=nodes, timed_out=timed_out)
+        if timed_out:
             return Solution(None, -np.inf, timed_out=True)
         return Solution(values, info.objective_function_value, -np.array(solution.row_dual))
 
@@ -149,7 +167,10 @@ def check_solver(name: str, time_limit: float | None) -> None:
 
 @cache
 def _gurobi_environment(process: int, thread: int) -> Any:
-    """A licensed environment, or why there is none. Processes and threads must not share one."""
+    """Return a licensed environment, or why there is none.
+
+    The arguments only key the cache, since processes and threads must not share an environment.
+    """
     try:
         import gurobipy
     except ImportError:

@@ -6,8 +6,8 @@ import numpy as np
 
 from ccw_pipeline.method.arrays import Flags, Floats, Ints, at_least, ceil, floor
 from ccw_pipeline.method.general.model import Model
-from ccw_pipeline.method.general.piecewise import highest
-from ccw_pipeline.method.general.problem import Problem
+from ccw_pipeline.method.general.piecewise import highest, lowest
+from ccw_pipeline.method.general.problem import Problem, Trace
 from ccw_pipeline.method.margin import allowed_misses
 
 
@@ -24,6 +24,14 @@ class BigM:
     count: Ints
     misses: int
 
+    def add_to(self, model: Model, point: Ints, switch: int) -> None:
+        """Add a binary for each scenario, without which its pieces are at most 0 at ``point``."""
+        missed = model.binaries(len(self.count))
+        scenario, piece = np.nonzero(self.excess > 0)
+        relief = (-self.excess[scenario, piece], missed[scenario])
+        model.rows(np.zeros(len(scenario)), (self.pieces[scenario, piece], point), relief)
+        model.rows([0], (self.count, missed[None]), (-self.misses, switch))
+
 
 @dataclass(frozen=True)
 class Block:
@@ -39,7 +47,8 @@ class Stage:
     """Minimise ``linear + Σ weight · max(0, *hinge)`` between ``low`` and ``high``.
 
     The ``limits`` must be at most 0. They are the rules and the critical scenarios that involve
-    several variables; those on one variable have become its bounds.
+    several variables; those on one variable have become its bounds. ``hinges`` are affine
+    functions, by hinge and piece.
     """
 
     low: Floats
@@ -53,68 +62,67 @@ class Stage:
 
     @classmethod
     def of(cls, problem: Problem, candidate: int, outcomes: Floats) -> "Stage | None":
-        """The stage over a cluster's outcomes; None if it is empty or plainly infeasible."""
+        """Return the stage over a cluster's outcomes; None if it is empty or plainly infeasible."""
         if not len(outcomes):
             return None
         distinct, count = _distinct(outcomes)
-        trace, integer = problem._trace(candidate, distinct), problem._integer
-        size, no_margin = np.array([len(outcomes)]), np.array([np.nan])
-        misses = [int(allowed_misses(size, c.risk, no_margin)[0]) for c in problem.constraints]
-        chances = list(zip(trace.chances, misses, strict=True))
-        box = _bounds(trace.rules, problem._low, problem._high, integer)
+        trace = problem._trace(candidate, distinct)
+        integer = problem._integer
+        box = _tightened(trace.rules, problem._low, problem._high, integer)
         if box is None:
             return None
-        critical = [_critical(pieces, count, allowed, *box) for pieces, allowed in chances]
-        limits = np.concatenate([trace.rules, *critical])
-        if critical and (box := _bounds(limits, *box, integer)) is None:
-            return None
-        big_ms = [
-            big_m
-            for (pieces, allowed), sure in zip(chances, critical, strict=True)
-            if (big_m := _big_m(pieces, sure, count, allowed, *box))
+
+        misses = [_misses(len(outcomes), constraint.risk) for constraint in problem.constraints]
+        critical = [
+            _critical(pieces, count, allowed, *box)
+            for pieces, allowed in zip(trace.chances, misses, strict=True)
         ]
-        share = count / len(outcomes)
-        hinges = trace.hinges.reshape(-1, *trace.hinges.shape[2:])
-        weight = np.repeat(share, trace.hinges.shape[1])
-        # A hinge that does not bend between the bounds is 0 or linear there.
-        flat = (highest(hinges, *box) <= 0).all(axis=1)
-        straight = (highest(-hinges[:, 0], *box) <= 0) & (hinges.shape[1] == 1) & ~flat
-        linear = share @ trace.linear + weight[straight] @ hinges[straight, 0]
-        bends, shared = ~(flat | straight), np.count_nonzero(limits[:, :-1], axis=1) > 1
-        return cls(*box, integer, linear, weight[bends], hinges[bends], limits[shared], big_ms)
+        limits = np.concatenate([trace.rules, *critical])
+        if critical:
+            box = _tightened(limits, *box, integer)
+            if box is None:
+                return None
+        low, high = box
+        big_ms = []
+        for pieces, must_hold, allowed in zip(trace.chances, critical, misses, strict=True):
+            big_m = _big_m(pieces, must_hold, count, allowed, low, high)
+            if big_m is not None:
+                big_ms.append(big_m)
+
+        linear, weight, hinges = _mean_loss(trace, count / len(outcomes), low, high)
+        has_several_variables = np.count_nonzero(limits[:, :-1], axis=1) > 1
+        limits = limits[has_several_variables]
+        return cls(low, high, integer, linear, weight, hinges, limits, big_ms)
 
     def loss(self, decision: Floats) -> float:
-        """The mean loss of a decision between the bounds."""
+        """Return the mean loss of a decision between the bounds."""
         point = np.append(decision, 1.0)
         return float(self.linear @ point + self.weight @ (self.hinges @ point).max(1, initial=0))
 
     def tidy(self, decision: Floats) -> Floats:
-        """A solver's decision without its rounding errors."""
-        return np.clip(np.where(self.integer, decision.round(), decision), self.low, self.high) + 0
+        """Return a solver's decision without its rounding errors."""
+        rounded = np.where(self.integer, decision.round(), decision)
+        return np.clip(rounded, self.low, self.high) + 0.0  # The sum turns -0.0 into 0.0.
 
     def add_to(self, model: Model, switch: int, relaxed: bool = False) -> Block:
-        """Add the stage, which shrinks to 0 unless the variable ``switch`` is 1.
+        """Add the stage, which shrinks to 0 unless the variable ``switch`` is 1. Return its place.
 
         The switch's own cost must be ``linear[-1]``. A ``relaxed`` stage is a linear programme.
         """
-        whole = self.integer & (not relaxed)
-        decision = switched(model, switch, self.low, self.high, whole, self.linear[:-1])
+        integer = self.integer & (not relaxed)
+        decision = switched(model, switch, self.low, self.high, integer, self.linear[:-1])
         point = np.append(decision, switch)
-        # The slack keeps this bound from ever taking a share of the duals.
+        # Doubled, this bound never takes a share of the duals.
         top = 2 * highest(self.hinges, self.low, self.high).max(axis=1, initial=0)
-        above = model.variables(len(self.weight), 0, top, self.weight)
+        hinge_value = model.variables(len(self.weight), 0, top, self.weight)
         pieces = self.hinges.reshape(-1, len(point))
-        hinges = model.rows(
-            np.zeros(len(pieces)), (pieces, point), (-1, np.repeat(above, self.hinges.shape[1]))
-        )
-        limits = model.rows(np.zeros(len(self.limits)), (self.limits, point))
-        for big_m in [] if relaxed else self.big_ms:
-            missed = model.binaries(len(big_m.count))
-            at = np.nonzero(big_m.excess > 0)
-            relief = -big_m.excess[at], missed[at[0]]
-            model.rows(np.zeros(len(at[0])), (big_m.pieces[at], point), relief)
-            model.rows([0], (big_m.count, missed[None]), (-big_m.misses, switch))
-        return Block(decision, hinges.reshape(self.hinges.shape[:2]), limits)
+        of_piece = np.repeat(hinge_value, self.hinges.shape[1])
+        hinge_rows = model.rows(np.zeros(len(pieces)), (pieces, point), (-1, of_piece))
+        limit_rows = model.rows(np.zeros(len(self.limits)), (self.limits, point))
+        if not relaxed:
+            for big_m in self.big_ms:
+                big_m.add_to(model, point, switch)
+        return Block(decision, hinge_rows.reshape(self.hinges.shape[:2]), limit_rows)
 
 
 def switched(
@@ -128,43 +136,72 @@ def switched(
 
 
 def _distinct(outcomes: Floats) -> tuple[Floats, Ints]:
+    """Return the distinct outcomes, and how many rows have each."""
     ordered = outcomes[np.lexsort(outcomes.T)]
     starts = np.flatnonzero(np.append(True, (ordered[1:] != ordered[:-1]).any(axis=1)))
     return ordered[starts], np.diff(starts, append=len(ordered))
 
 
-def _bounds(
+def _misses(size: int, risk: float) -> int:
+    """Return how many of a cluster's rows may break a constraint, without a margin."""
+    return int(allowed_misses(np.array([size]), risk, significance=np.array([np.nan]))[0])
+
+
+def _mean_loss(
+    trace: Trace, share: Floats, low: Floats, high: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Return a stage's ``linear``, ``weight`` and ``hinges``, given each scenario's ``share``."""
+    hinges = trace.hinges.reshape(-1, *trace.hinges.shape[2:])
+    weight = np.repeat(share, trace.hinges.shape[1])
+    # A hinge that does not bend between the bounds is 0 or linear there.
+    is_zero = (highest(hinges, low, high) <= 0).all(axis=1)
+    has_one_piece = hinges.shape[1] == 1
+    is_linear = has_one_piece & (lowest(hinges[:, 0], low, high) >= 0) & ~is_zero
+    linear = share @ trace.linear + weight[is_linear] @ hinges[is_linear, 0]
+    bends = ~(is_zero | is_linear)
+    return linear, weight[bends], hinges[bends]
+
+
+def _tightened(
     limits: Floats, low: Floats, high: Floats, integer: Flags
 ) -> tuple[Floats, Floats] | None:
-    """The bounds, tightened by the limits on one variable; None if the limits cannot be met."""
-    slopes, constant = limits[:, :-1], limits[:, -1:]
-    involved = np.count_nonzero(slopes, axis=1)[:, None]
-    edge = -constant / np.where(slopes, slopes, 1)
-    low = np.vstack([low, np.where((involved == 1) & (slopes < 0), edge, -np.inf)]).max(axis=0)
-    high = np.vstack([high, np.where((involved == 1) & (slopes > 0), edge, np.inf)]).min(axis=0)
-    low, high = np.where(integer, ceil(low), low), np.where(integer, floor(high), high)
-    if not (at_least(high, low).all() and at_least(0, constant[involved == 0]).all()):
+    """Return the bounds, tightened by the limits on one variable; None if they cannot be met."""
+    slopes = limits[:, :-1]
+    constant = limits[:, -1:]
+    variables = np.count_nonzero(slopes, axis=1)[:, None]
+    root = -constant / np.where(slopes, slopes, 1)
+    lower_limits = np.where((variables == 1) & (slopes < 0), root, -np.inf)
+    upper_limits = np.where((variables == 1) & (slopes > 0), root, np.inf)
+    low = np.vstack([low, lower_limits]).max(axis=0)
+    high = np.vstack([high, upper_limits]).min(axis=0)
+    low = np.where(integer, ceil(low), low)
+    high = np.where(integer, floor(high), high)
+    constants_hold = at_least(0, constant[variables == 0]).all()
+    if not (constants_hold and at_least(high, low).all()):
         return None
     return low, np.maximum(low, high)
 
 
 def _critical(pieces: Floats, count: Ints, misses: int, low: Floats, high: Floats) -> Floats:
-    """For each piece, the critical scenario's, which must hold; zeros if none can be shown to.
+    """Return the critical scenario's function for each piece; zeros if none can be shown to hold.
 
-    A piece must hold if more rows than may be missed are at least as hard at every decision.
+    ``pieces`` are affine functions, by scenario and piece. One must hold if more rows than may be
+    missed are at least as hard at every decision.
     """
-    order = np.argsort(-(pieces @ np.append((low + high) / 2, 1.0)), axis=0, kind="stable")
-    rank = (count[order].cumsum(axis=0) <= misses).sum(axis=0)
-    each = np.arange(pieces.shape[1])
-    critical = pieces[order[rank, each], each]
-    as_hard = highest(critical - pieces, low, high) <= _rounding(pieces, low, high)
-    return np.where((count @ as_hard > misses)[:, None], critical, 0.0)
+    at_middle = pieces @ np.append((low + high) / 2, 1.0)
+    hardest_first = np.argsort(-at_middle, axis=0, kind="stable")
+    rank = (count[hardest_first].cumsum(axis=0) <= misses).sum(axis=0)
+    piece = np.arange(pieces.shape[1])
+    critical = pieces[hardest_first[rank, piece], piece]
+    is_as_hard = highest(critical - pieces, low, high) <= _rounding(pieces, low, high)
+    must_hold = count @ is_as_hard > misses
+    return np.where(must_hold[:, None], critical, 0.0)
 
 
 def _big_m(
     pieces: Floats, critical: Floats, count: Ints, misses: int, low: Floats, high: Floats
 ) -> BigM | None:
-    """The scenarios that the critical pieces leave in doubt; None if all of them may be missed.
+    """Return the scenarios that the critical pieces leave in doubt; None if all may be missed.
 
     That verifies nestedness: only then do the critical pieces alone keep the constraint.
     """
@@ -177,4 +214,5 @@ def _big_m(
 
 
 def _rounding(pieces: Floats, low: Floats, high: Floats) -> Floats:
+    """Return how far rounding may move each piece's value."""
     return 1e-13 * (abs(pieces) @ np.append(np.maximum(abs(low), abs(high)), 1.0))

@@ -20,12 +20,12 @@ class Lots:
     least: Floats
 
     def up(self, quantity: Floats) -> Floats:
-        """Return the next order that can be placed."""
+        """Return the smallest possible order of at least ``quantity``."""
         packs = self._packs(np.maximum(quantity, self.least), ceil)
         return np.where(at_least(0, quantity), 0, packs)
 
     def down(self, quantity: Floats) -> Floats:
-        """Return the last order that can be placed, up to this one."""
+        """Return the largest possible order of at most ``quantity``."""
         packs = self._packs(quantity, floor)
         return np.where(at_least(packs, self.least), packs, np.minimum(packs, 0))
 
@@ -39,10 +39,10 @@ class Lots:
         return self.up(self.step(scale))
 
     def best(self, value: Callable[[Floats], Floats], high: Floats) -> Floats:
-        """Return the most valuable order up to one that can be placed; of equals, the smallest.
+        """Return the most valuable order up to the possible order ``high``; of equals, the least.
 
         From the smallest lot on, each pack adds less than the one before, so bisection finds the
-        last that adds anything. A minimum breaks that rule, so no order is tried apart.
+        last that adds anything. A minimum breaks that rule, so an order of 0 is compared last.
         """
         step = self.step(high)
         first = np.minimum(self.smallest(high), high)
@@ -54,7 +54,10 @@ class Lots:
         most = ceil((high - first) / step)
         middle = most - 1  # Where holding is cheap, the last pack still adds, and that settles it.
         while (searching := fewest < most).any():
-            adds = ~at_least(value(order(middle) * searching), value(order(middle + 1) * searching))
+            # A row that is settled asks for the value of no order, which is quick.
+            before = value(order(middle) * searching)
+            after = value(order(middle + 1) * searching)
+            adds = ~at_least(before, after)
             fewest = np.where(adds, middle + 1, fewest)
             most = np.where(adds | ~searching, most, middle)
             middle = (fewest + most) // 2

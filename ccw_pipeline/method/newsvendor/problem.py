@@ -43,9 +43,11 @@ class Newsvendor:
             isinstance(constraint, Promise) for constraint in constraints
         ):
             raise InputError("constraints must be a list of ProfitTarget and ServiceLevel.")
-        self.cost, self.salvage = float(cost), float(salvage)
+        self.cost = float(cost)
+        self.salvage = float(salvage)
         self.constraints = tuple(constraints)
-        self.capacity, self.integer = capacity, integer
+        self.capacity = capacity
+        self.integer = integer
 
     def __repr__(self) -> str:
         return (
@@ -55,7 +57,13 @@ class Newsvendor:
 
 
 def profit(price: Any, cost: Any, salvage: Any, quantity: Any, demand: Any) -> Any:
-    """What a period earns. It is linear in sales, so mean sales as ``demand`` give the mean."""
+    """Return what a period earns: (p − c) · q − (p − s) · (q − d)⁺.
+
+    That is linear in sales, so mean sales as ``demand`` give the mean profit.
+
+    >>> float(profit(price=10, cost=5, salvage=2, quantity=28, demand=25))
+    116.0
+    """
     return (price - cost) * quantity - (price - salvage) * np.maximum(quantity - demand, 0.0)
 
 
@@ -76,14 +84,15 @@ class Terms:
 
     @classmethod
     def of(cls, problem: Newsvendor, contexts: int = 1) -> "Terms":
-        """The problem's grid, once for each of a number of contexts."""
+        """Return the problem's grid, once for each of a number of contexts."""
         price = np.tile(problem.prices, contexts)
-        cost, salvage = np.full_like(price, problem.cost), np.full_like(price, problem.salvage)
+        cost = np.full_like(price, problem.cost)
+        salvage = np.full_like(price, problem.salvage)
         capacity = math.inf if problem.capacity is None else problem.capacity
         return cls(price, cost, salvage, problem.constraints, capacity, bool(problem.integer))
 
     def take(self, candidates: Ints | int) -> "Terms":
-        """Some of the candidates."""
+        """Return some of the candidates."""
         return replace(
             self,
             price=self.price[candidates],
@@ -94,13 +103,13 @@ class Terms:
         )
 
     def up(self, quantity: Floats) -> Floats:
-        """The next stock that can be held."""
+        """Return the quantity, rounded up where units are whole."""
         return np.where(self.integer, ceil(quantity), quantity)
 
     def down(self, quantity: Floats) -> Floats:
-        """The last stock that can be held, up to this one."""
+        """Return the quantity, rounded down where units are whole."""
         return np.where(self.integer, floor(quantity), quantity)
 
     def profit(self, quantity: Floats, demand: Floats) -> Floats:
-        """Each candidate's profit for one quantity and one demand."""
+        """Return each candidate's profit for one quantity and one demand."""
         return profit(self.price, self.cost, self.salvage, quantity, demand)

@@ -40,65 +40,75 @@ class Promise(ABC):
 
     @classmethod
     def configured(cls, settings: dict[str, Any], usual_profit: Floats) -> Self:
-        """The promise that some settings make of each candidate."""
+        """Return the promise that some settings make of each candidate."""
         return cls(**settings)
 
     @classmethod
     def level_at(cls, risk: float) -> float:
-        """The quantile of demand that decides whether the promise holds."""
+        """Return the level of the demand quantile that decides whether the promise holds."""
         return 1 - risk if cls.fears_high_demand else risk
 
     def changed(self, **fields: Any) -> Self:
-        """A copy with other fields, which may have an entry per candidate."""
+        """Return a copy with other fields, which may have an entry per candidate."""
         other = copy(self)
         vars(other).update(fields)
         return other
 
     def take(self, candidates: Ints | int) -> Self:
-        """The promise for some of the candidates."""
-        return self.changed(**{n: v[candidates] for n, v in vars(self).items() if np.ndim(v)})
+        """Return the promise for some of the candidates."""
+        arrays = {name: value[candidates] for name, value in vars(self).items() if np.ndim(value)}
+        return self.changed(**arrays)
 
     def for_order(self, periods: Floats, earned: Floats) -> Self:
-        """The promise of an order for some periods, given what older stock ``earned``, by path."""
+        """Return the promise of an order that covers so many ``periods``.
+
+        ``earned`` is the profit of the stock that is already there, by candidate and path.
+        """
         return self
 
     def met(self, terms: Terms, quantity: Floats, demand: Floats) -> Any:
-        """Whether one demand per candidate keeps the promise."""
+        """Return whether one demand per candidate keeps the promise."""
         return at_least(*self.sides(terms, quantity, demand))
 
     def critical(self, terms: Terms, scenarios: Scenarios) -> Floats:
-        """The hardest demand that must be coped with; NaN where the cluster is too small."""
-        misses, high = scenarios.allowed_misses(self.risk), self._fears_high(terms)
-        rank = np.where(high, scenarios.size - 1 - misses, misses)
-        return scenarios.ranked(rank, side=np.where(high, 1, -1))
+        """Return the hardest demand that must be coped with; NaN where the cluster is too small.
+
+        With m misses allowed among demands d(1) ≤ … ≤ d(k), that is d(k − m) if high demand breaks
+        the promise, and d(m + 1) if low demand does.
+        """
+        misses = scenarios.allowed_misses(self.risk)
+        fears_high = self._fears_high(terms)
+        rank = np.where(fears_high, scenarios.size - 1 - misses, misses)
+        return scenarios.ranked(rank, side=np.where(fears_high, 1, -1))
 
     def _fears_high(self, terms: Terms) -> Any:
+        """Return whether it is high demand that breaks the promise, for all or by candidate."""
         return self.fears_high_demand
 
     @staticmethod
     @abstractmethod
     def describe(settings: dict[str, Any]) -> str:
-        """What the settings promise, as something that each SKU should do."""
+        """Return what the settings promise, in words that follow "each SKU should"."""
 
     @abstractmethod
     def sides(self, terms: Terms, quantity: Any, demand: Floats) -> tuple[Any, Any]:
-        """What is achieved and the least that it may be. ``quantity`` may be a MILP's variable."""
+        """Return what is achieved, and its least. ``quantity`` may be a MILP's variable."""
 
     @abstractmethod
     def held(self, periods: Ints, lost: Floats, profit: Floats) -> Flags:
-        """Whether it held over each order's ``periods``, which lost and earned so much."""
+        """Return whether it held over each order's ``periods``, which lost and earned so much."""
 
     @abstractmethod
     def interval(self, terms: Terms, critical: Floats) -> tuple[Floats, Floats]:
-        """The least and most stock that copes with the critical demand."""
+        """Return the least and the most stock that copes with the critical demand."""
 
     @abstractmethod
     def successes(self, terms: Terms, scenarios: Scenarios, quantity: Floats, side: int) -> Ints:
-        """How many scenarios keep the promise; with a ``side`` of 1, after the error margin."""
+        """Return how many scenarios keep the promise; for a ``side`` of 1, after the margin."""
 
     @abstractmethod
     def safest(self, terms: Terms) -> Floats:
-        """The stock that is likeliest to keep the promise."""
+        """Return the stock that is likeliest to keep the promise."""
 
 
 @dataclass(frozen=True)
@@ -161,7 +171,7 @@ class ProfitTarget(Promise):
         return self.changed(value=self.value * periods - np.quantile(earned, self.risk, axis=1))
 
     def _fears_high(self, terms: Terms) -> Any:
-        """Below the salvage value a sale loses money against not selling, so all is mirrored."""
+        # Below the salvage value, a unit earns more unsold than sold.
         return terms.price < terms.salvage
 
     def sides(self, terms: Terms, quantity: Any, demand: Floats) -> tuple[Any, Any]:
@@ -171,33 +181,41 @@ class ProfitTarget(Promise):
         return at_least(profit, self.value * periods)
 
     def interval(self, terms: Terms, critical: Floats) -> tuple[Floats, Floats]:
+        """Return the least and the most stock that earns the target v at the critical demand d.
+
+        Profit is (p − c) · q while the stock sells out, and (p − s) · d − (c − s) · q once some is
+        left over. For p > c > s, both reach v if
+
+            v / (p − c) ≤ q ≤ ((p − s) · d − v) / (c − s)
+        """
         margin = terms.price - terms.cost
-        # Profit follows one line while the stock sells out, and another once some is left over.
         takings = (terms.price - terms.salvage) * critical
-        left_over = _most_stock(terms.cost - terms.salvage, takings, self.value)
+        most_with_leftover = _most_stock(terms.cost - terms.salvage, takings, self.value)
         with np.errstate(divide="ignore", invalid="ignore"):
             low = np.where(margin > 0, np.maximum(self.value / margin, 0.0), 0.0)
         if (margin > 0).all():
-            return low, left_over
-        sold_out = _most_stock(-margin, 0.0, self.value)
+            return low, most_with_leftover
+        # Profit is the lower of the two lines, but below the salvage value it is the higher.
+        most_sold_out = _most_stock(-margin, 0.0, self.value)
         high = np.select(
             [margin > 0, terms.price >= terms.salvage],
-            [left_over, np.minimum(sold_out, left_over)],
-            np.maximum(sold_out, left_over),
+            [most_with_leftover, np.minimum(most_sold_out, most_with_leftover)],
+            np.maximum(most_sold_out, most_with_leftover),
         )
         return low, high
 
     def successes(self, terms: Terms, scenarios: Scenarios, quantity: Floats, side: int) -> Ints:
-        gain = terms.price - terms.salvage
+        gain_per_sale = terms.price - terms.salvage
         with np.errstate(divide="ignore", invalid="ignore"):
-            needed = (self.value + (terms.cost - terms.salvage) * quantity) / gain
-            short = scenarios.count_up_to(needed - _rounding(needed), -side)
-            mirrored = scenarios.count_up_to(needed + _rounding(needed), side)
-        when_all_sell = self.met(terms, quantity, quantity)
+            # The demand at which the stock earns exactly the target.
+            needed = (self.value + (terms.cost - terms.salvage) * quantity) / gain_per_sale
+            below_needed = scenarios.count_up_to(needed - _rounding(needed), -side)
+            up_to_needed = scenarios.count_up_to(needed + _rounding(needed), side)
+        met_if_all_sell = self.met(terms, quantity, quantity)
         return np.where(
-            when_all_sell,
-            scenarios.size - np.where(gain > 0, short, 0),
-            np.where(gain < 0, mirrored, 0),
+            met_if_all_sell,
+            scenarios.size - np.where(gain_per_sale > 0, below_needed, 0),
+            np.where(gain_per_sale < 0, up_to_needed, 0),
         )
 
     def safest(self, terms: Terms) -> Floats:
@@ -208,7 +226,7 @@ PROMISES: dict[str, type[Promise]] = {kind.name: kind for kind in (ProfitTarget,
 
 
 def _most_stock(loss_per_unit: Floats, takings: Floats | float, target: Any) -> Floats:
-    """The largest q with ``takings - loss_per_unit * q >= target``, for losses of 0 or more."""
+    """Return the largest q with ``takings - loss_per_unit * q >= target``, for a loss ≥ 0."""
     unlimited = np.where(at_least(takings, target), np.inf, -np.inf)
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(loss_per_unit > 0, (takings - target) / loss_per_unit, unlimited)

@@ -81,7 +81,8 @@ class CART:
             tree, filling = honest_tree(points[order], outcomes[order], min_leaf, rng)
             rows = order[filling]
         else:
-            tree, rows = greedy_tree(points[order], outcomes[order], min_leaf), order
+            tree = greedy_tree(points[order], outcomes[order], min_leaf)
+            rows = order
         return LeafSearch(tree, rows.astype(np.int32), tree.leaves_of(points[rows]))
 
 
@@ -92,31 +93,32 @@ class NeighbourSearch:
     """A history arranged to find the ``k`` nearest rows or, if 0, those within ``radius``."""
 
     def __init__(self, decisions: Floats, context: Floats, k: int = 0, radius: float = 0.0) -> None:
-        self.k, self.radius = k, radius
+        self.k = k
+        self.radius = radius
         self._order = np.argsort(decisions[:, 0], kind="stable").astype(np.int32)
         self._price = decisions[self._order, 0]
         self._columns = np.ascontiguousarray(np.hstack([decisions[:, 1:], context])[self._order].T)
 
     def clusters(self, candidates: Floats, contexts: Floats) -> Clusters:
-        """The cluster of every candidate (a row of ``candidates``) in every context."""
+        """Return the cluster of every candidate (a row of ``candidates``) in every context."""
         if candidates.shape[1] == 1:
             return self._sweep(candidates[:, 0], contexts)
         # Only the first column is swept. The others join the context, one combination at a time.
-        rests, group = np.unique(candidates[:, 1:], axis=0, return_inverse=True)
-        members = [np.flatnonzero(group.ravel() == number) for number in range(len(rests))]
-        parts = [
-            self._sweep(
-                candidates[some, 0], np.hstack([np.tile(rest, (len(contexts), 1)), contexts])
-            )
-            for some, rest in zip(members, rests, strict=True)
-        ]
-        first = np.arange(len(contexts))[:, None] * len(candidates)
-        places = np.concatenate([(first + some).ravel() for some in members])
+        combinations, group = np.unique(candidates[:, 1:], axis=0, return_inverse=True)
+        context_start = np.arange(len(contexts))[:, None] * len(candidates)
+        parts = []
+        places = []
+        for number, combination in enumerate(combinations):
+            members = np.flatnonzero(group.ravel() == number)
+            extended = np.hstack([np.tile(combination, (len(contexts), 1)), contexts])
+            parts.append(self._sweep(candidates[members, 0], extended))
+            places.append((context_start + members).ravel())
         joined = Clusters.concatenate(parts, [0] * len(parts))
-        return replace(joined, cluster=joined.cluster[np.argsort(places)])
+        return replace(joined, cluster=joined.cluster[np.argsort(np.concatenate(places))])
 
     def _sweep(self, prices: Floats, contexts: Floats) -> Clusters:
-        grid, place = np.ascontiguousarray(prices), np.arange(len(prices))
+        grid = np.ascontiguousarray(prices)
+        place = np.arange(len(prices))
         if not (grid[1:] > grid[:-1]).all():
             grid, place = np.unique(prices, return_inverse=True)
         row, first, last = sweep(self._price, self._columns, grid, contexts, self.k, self.radius)
@@ -133,12 +135,12 @@ class LeafSearch:
     leaf: Ints
 
     def clusters(self, candidates: Floats, contexts: Floats) -> Clusters:
-        """The cluster of every candidate (a row of ``candidates``) in every context."""
+        """Return the cluster of every candidate (a row of ``candidates``) in every context."""
         return Clusters(self.tree.leaves(candidates, contexts), self.rows, self.leaf, self.leaf)
 
 
 def default_size(rows: int) -> int:
-    """The paper's growth rule for a cluster's size, ⌈C · N^δ⌉."""
+    """Return a cluster's size by the paper's growth rule, ⌈0.5 · N^0.7⌉."""
     return int(ceil(0.5 * rows**0.7))
 
 

@@ -28,12 +28,12 @@ class Clusters:
         return int(max(self.cluster.max(initial=-1), self.last.max(initial=-1))) + 1
 
     def members(self, candidate: int) -> Ints:
-        """The rows in one candidate's cluster, ascending."""
+        """Return the rows in one candidate's cluster, ascending."""
         number = self.cluster[candidate]
         return np.sort(self.row[(self.first <= number) & (number <= self.last)])
 
     def offsets(self) -> Ints:
-        """Where each cluster starts when all are laid end to end, and where the last one ends."""
+        """Return where each cluster starts when all are laid end to end, and then their end."""
         return _offsets(self.first, self.last, self.count)
 
     @classmethod
@@ -43,7 +43,8 @@ class Clusters:
 
         def join(field: str, offsets: Sequence[int] | Ints) -> Ints:
             pairs = zip(parts, offsets, strict=True)
-            return np.concatenate([getattr(p, field) + at for p, at in pairs]).astype(np.int32)
+            shifted = [getattr(part, field) + offset for part, offset in pairs]
+            return np.concatenate(shifted).astype(np.int32)
 
         return cls(
             join("cluster", starts),
@@ -59,4 +60,5 @@ def _offsets(first: Ints, last: Ints, count: int) -> Ints:
     for run in range(len(first)):
         change[first[run] + 1] += 1
         change[last[run] + 2] -= 1
-    return np.cumsum(np.cumsum(change[:-1]))
+    sizes = np.cumsum(change[:-1])  # After a leading 0.
+    return np.cumsum(sizes)
