@@ -14,14 +14,19 @@ LIMITS = ((0.9, None), (0.5, None), (0.8, 0.3), (0.75, 0.1), (None, 0.1))
 
 
 def simulate(skus: int, seed: int) -> tuple[Ints, Floats, Floats, Flags]:
-    """Noisy constant-elasticity SKUs with a long tail of sizes, each at prices within ±15%."""
+    """Return the SKU, profit, spend and change of each option, at prices within ±15%.
+
+    The SKUs have noisy demand of constant elasticity, and a long tail of sizes.
+    """
     rng = np.random.default_rng(seed)
     ratio = np.linspace(0.85, 1.15, PRICES)
-    price, sales = rng.lognormal(3, 1, (skus, 1)), rng.lognormal(2.5, 1.2, (skus, 1))
+    price = rng.lognormal(3, 1, (skus, 1))
+    sales = rng.lognormal(2.5, 1.2, (skus, 1))
     elasticity = rng.uniform(2, 6, (skus, 1))
     cost = price * (1 - 1 / elasticity) * rng.uniform(0.85, 1.05, (skus, 1))
     demand = sales * ratio**-elasticity * rng.lognormal(0, 0.01, (skus, PRICES))
-    profit, spend = (price * ratio - cost) * demand, cost * np.ceil(1.2 * demand)
+    profit = (price * ratio - cost) * demand
+    spend = cost * np.ceil(1.2 * demand)
     changed = np.tile(np.arange(PRICES) != PRICES // 2, skus)
     return np.repeat(np.arange(skus), PRICES), profit.ravel(), spend.ravel(), changed
 
@@ -33,23 +38,26 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--solver", default="highs")
     args = parser.parse_args()
-    sku, _, spend, changed = options = simulate(args.skus, args.seed)
+    options = simulate(args.skus, args.seed)
+    sku, _, spend, changed = options
     wanted = spend[choose(*options).rows].sum()
     print(f"{args.skus:,} SKUs by {PRICES} prices on {args.solver}\n")
     print("| budget | price changes | profit kept | gap | CPU seconds |\n|---|---|---|---|---|")
-    for money, moves in LIMITS:
-        budget, changes = money and money * wanted, moves and int(moves * args.skus)
+    for budget_share, changes_share in LIMITS:
+        budget = None if budget_share is None else budget_share * wanted
+        changes = None if changes_share is None else int(changes_share * args.skus)
         started = time.process_time()
         choice = choose(*options, budget=budget, max_changes=changes, solver=args.solver)
         seconds = time.process_time() - started
         result = "cannot be met | "
-        if (rows := choice.rows) is not None:
+        rows = choice.rows
+        if rows is not None:
             assert np.array_equal(sku[rows], np.arange(args.skus))
             assert budget is None or spend[rows].sum() <= budget * (1 + 1e-9)
             assert changes is None or changed[rows].sum() <= changes
             result = f"{choice.expected_profit / choice.unlimited_profit:.1%} | {choice.gap:.4%}"
-        limits = f"{f'{money:.0%}' if money else 'any'} | {changes or 'any'}"
-        print(f"| {limits} | {result} | {seconds:.1f} |")
+        shown_budget = "any" if budget_share is None else f"{budget_share:.0%}"
+        print(f"| {shown_budget} | {changes or 'any'} | {result} | {seconds:.1f} |")
 
 
 if __name__ == "__main__":

@@ -45,8 +45,10 @@ class Game:
     def drawn(self, skus: int, seed: int) -> "Game":
         """Return the game for a random draw of the SKUs with enough history."""
         history = self.sales.iloc[:, : self.played[0]].count(axis=1)
-        grown = history.index[history >= LEAST_WEEKS]
-        drawn = np.random.default_rng(seed).choice(grown, min(skus, len(grown)), replace=False)
+        old_enough = history.index[history >= LEAST_WEEKS]
+        drawn = np.random.default_rng(seed).choice(
+            old_enough, min(skus, len(old_enough)), replace=False
+        )
         return Game(self.sales.loc[np.sort(drawn)], self.lead_time, self.penalty, self.weeks)
 
     def cost(self, player: Player) -> float:
@@ -108,7 +110,8 @@ def analyst(game: Game) -> float:
         levels = np.full(game.sales.shape, np.nan)
         for week in game.played:
             if (week - game.played[0]) % 4 == 0:
-                known = np.isfinite(target) & (np.arange(len(target)) <= week - cover)[:, None]
+                has_ended = np.arange(len(target)) <= week - cover
+                known = np.isfinite(target) & has_ended[:, None]
                 model.fit(features[known], target[known], sample_weight=weight[known])
             levels[:, week] = model.booster_.predict(features[week]) * weight[week]
         costs.append(game.cost(partial(up_to, levels)))

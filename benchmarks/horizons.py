@@ -10,13 +10,15 @@ from unittest import mock
 import numpy as np
 import pandas as pd
 
+from benchmarks.real_sales import pinball
 from ccw_pipeline import forecast
 from ccw_pipeline.estimate.paths.clusters import Space
 from ccw_pipeline.estimate.paths.model import MOST_UNLIKE
 
 DECILES = range(10, 100, 10)
 MONTHS = 12
-WEEKS, WINDOWS = 13, 10
+WEEKS = 13
+WINDOWS = 10
 
 
 def losses(sales: pd.DataFrame, first: pd.Timestamp, horizon: int) -> pd.DataFrame:
@@ -27,23 +29,24 @@ def losses(sales: pd.DataFrame, first: pd.Timestamp, horizon: int) -> pd.DataFra
     scored = scored.merge(predicted, "left", on=["sku", "date"])
     by_decile = []
     for percent in DECILES:
-        short = scored["quantity"] - scored[f"q{percent}"].fillna(0)
-        by_decile.append(2 * np.maximum(percent / 100 * short, (percent / 100 - 1) * short))
+        quantile = scored[f"q{percent}"].fillna(0)
+        by_decile.append(2 * pinball(scored["quantity"], quantile, percent / 100))
     return scored[["sku", "date", "quantity"]].assign(loss=np.mean(by_decile, axis=0))
 
 
 def car_parts(sales: pd.DataFrame, earlier: bool) -> float:
     """Return GIFT-Eval's score: the last year's summed loss over its summed demand."""
     months = np.unique(sales["date"])
-    scored = losses(sales, pd.Timestamp(months[-MONTHS * (1 + earlier)]), MONTHS)
+    first = months[-2 * MONTHS] if earlier else months[-MONTHS]
+    scored = losses(sales, pd.Timestamp(first), MONTHS)
     return scored["loss"].sum() / scored["quantity"].sum()
 
 
 def pasta(daily: pd.DataFrame, earlier: bool) -> float:
     """Return fev-bench's score: each item's loss over its mean weekly change, averaged."""
     week = daily["date"].dt.to_period("W-WED")
-    whole = week.dt.end_time.dt.normalize() <= daily["date"].max()
-    weeks = daily[whole].groupby(["sku", week.dt.start_time])["quantity"].sum().reset_index()
+    is_complete = week.dt.end_time.dt.normalize() <= daily["date"].max()
+    weeks = daily[is_complete].groupby(["sku", week.dt.start_time])["quantity"].sum().reset_index()
     firsts = np.unique(weeks["date"])[-WEEKS::-WEEKS]
     scores = []
     for first in firsts[WINDOWS : WINDOWS + 4] if earlier else firsts[:WINDOWS]:

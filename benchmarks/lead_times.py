@@ -32,8 +32,8 @@ def judged(orders: pd.DataFrame) -> pd.DataFrame:
         skus = pd.DataFrame({"quoted": quote}, placed["supplier"].unique())
         delays, _ = learn_delays(orders, skus.assign(supplier=skus.index), day, Period.DAY)
         for order in placed.itertuples():
-            own = delays[order.supplier]
-            bounds = quote + np.quantile([0] if own is None else own, LEVELS)
+            learned = delays[order.supplier]
+            bounds = quote + np.quantile([0] if learned is None else learned, LEVELS)
             seen = (known["supplier"] == order.supplier).sum()
             rows.append((seen, order.days <= quote, *(order.days <= bounds)))
     return pd.DataFrame(rows, columns=["seen", "the quote", *LEVELS])

@@ -8,10 +8,14 @@ import pandas as pd
 
 from ccw_pipeline import recommend
 
-SKUS, DRAWS, SHAPE = 100, 1_000, 12
+SKUS = 100
+DRAWS = 1_000
+SHAPE = 12
 """Demand is negative binomial: a Poisson count whose mean is gamma, of this shape."""
-WEEKLY_DRIFT, PEAK = 0.08, 4
-LEAD_TIME, REVIEW = 60, 14
+WEEKLY_DRIFT = 0.08
+PEAK = 4
+LEAD_TIME = 60
+REVIEW = 14
 BEFORE_THE_PEAK = pd.Timestamp("2025-10-06")
 """An order of this date covers 5 to 18 December."""
 
@@ -55,7 +59,7 @@ def december_peak(rng: np.random.Generator, days: int, seasonal: int, young: int
     sales.iloc[:-10, :young] = np.nan
     future = counts(np.broadcast_to(in_december, (REVIEW, DRAWS, SKUS)), rng)
     terms = {"lead_time": LEAD_TIME, "review": REVIEW}
-    return Shop(sales, terms, future.sum(axis=0), slice(young or seasonal))
+    return Shop(sales, terms, future.sum(axis=0), scored=slice(0, young or seasonal))
 
 
 SHOPS = {

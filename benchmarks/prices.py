@@ -6,7 +6,8 @@ import pandas as pd
 
 from ccw_pipeline.studies.prices import SHOPS, Shop
 
-SKUS, SHELF_SKUS = 300, 200
+SKUS = 300
+SHELF_SKUS = 200
 RUNS = {
     "advertising": (3, 6),
     "advertising, with tests": (10, 12),
@@ -17,6 +18,22 @@ RUNS = {
     "shelves that share nothing": (4, 6),
 }
 """The shops of each kind, and the weeks that they follow us."""
+SHOWN = ["margin", "true_gain", "estimated_estimate", "claims_a_gain", "warned", "covered"]
+
+
+def weekly_means(name: str, seeds: range, weeks: int) -> pd.DataFrame:
+    """Return the figures of one kind of shop by week, averaged over the seeds."""
+    skus = SHELF_SKUS if "shared" in SHOPS[name] else SKUS
+    shops = (Shop(skus, seed, **SHOPS[name]) for seed in seeds)
+    table = pd.DataFrame(week for shop in shops for week in shop.follow(weeks))
+    observed = table.dropna(subset="observed_low")
+    gain = observed["true_gain_so_far"]
+    table["covered"] = gain.between(observed["observed_low"], observed["observed_high"]).astype(
+        float
+    )
+    table["claims_a_gain"] = table["estimated_low"] > 0
+    by_week = table.groupby("week")
+    return by_week[SHOWN].mean().assign(least_margin=by_week["margin"].min())
 
 
 def main() -> None:
@@ -28,27 +45,10 @@ def main() -> None:
     for name, (runs, weeks) in RUNS.items():
         if arguments.only not in name:
             continue
-        skus = SHELF_SKUS if "shared" in SHOPS[name] else SKUS
         seeds = range(arguments.seed, arguments.seed + (arguments.runs or runs))
-        table = pd.DataFrame(
-            w for seed in seeds for w in Shop(skus, seed, **SHOPS[name]).follow(weeks)
-        )
-        observed = table.dropna(subset="observed_low")
-        covered = observed["true_gain_so_far"].between(
-            observed["observed_low"], observed["observed_high"]
-        )
-        by_week = table.assign(
-            claims_a_gain=table["estimated_low"] > 0, covered=covered * 1.0
-        ).groupby("week")
-        means = by_week[
-            ["margin", "true_gain", "estimated_estimate", "claims_a_gain", "warned", "covered"]
-        ].mean()
+        means = weekly_means(name, seeds, weeks)
         print(f"\n{name}, {len(seeds)} shops", flush=True)
-        print(
-            means.assign(least_margin=by_week["margin"].min()).to_string(
-                float_format="%.3f", na_rep=""
-            )
-        )
+        print(means.to_string(float_format="%.3f", na_rep=""))
 
 
 if __name__ == "__main__":

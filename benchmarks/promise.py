@@ -33,7 +33,9 @@ from ccw_pipeline.studies.worlds import (
 )
 
 Row = dict[str, object]
-RISK, TARGET_SHARE, DRAWS = 0.1, 0.85, 20_000
+RISK = 0.1
+TARGET_SHARE = 0.85
+DRAWS = 20_000
 NO_LOSS = {"constraints": {"profit_target": {"value": 0}}}
 PROMISES = {
     "profit 0, salvage 0.997": NO_LOSS,
@@ -64,44 +66,53 @@ WITHOUT = {
 
 
 def binding(world: World) -> Callable[[np.ndarray], ProfitTarget]:
-    """A target near the largest that each context can reach."""
+    """Return a function from a context to a target near the largest that it can reach."""
     return lambda context: ProfitTarget(TARGET_SHARE * world.largest_target(context, RISK), RISK)
 
 
 def trials(model: Prescriber, world: World, kind: str, seeds: range) -> pd.DataFrame:
+    """Return twelve decisions for each seed, under a promise of "service" or a "target"."""
     promise = ServiceLevel(RISK) if kind == "service" else binding(world)
     return pd.concat([simulate(model, world, promise, contexts=12, seed=seed) for seed in seeds])
 
 
 def stress(seed: int) -> Iterator[Row]:
+    """Yield the default's figures in the authors' stress test."""
     for rho in (0.25, 0.5, 0.75, 1.0):
         yield {"rho": rho, **summarise(stress_test(Prescriber.auto(), rho, seed=seed))}
 
 
 def paper(seed: int) -> Iterator[Row]:
+    """Yield each estimator's figures over the paper's worlds, and the default's in each."""
     models = {"auto": Prescriber.auto(), "kNN": Prescriber(KNN()), "CART": Prescriber(CART())}
     for name, model in models.items():
         seeds = range(seed, seed + (8 if name == "auto" else 2))
         parts = {world.name: trials(model, world, "target", seeds) for world in PAPER_WORLDS}
-        shown = (parts if name == "auto" else {}) | {"all": pd.concat(parts)}
-        for world, cases in shown.items():
-            yield {"estimator": name, "world": world, **summarise(cases)}
+        if name == "auto":
+            for world, cases in parts.items():
+                yield {"estimator": name, "world": world, **summarise(cases)}
+        yield {"estimator": name, "world": "all", **summarise(pd.concat(parts))}
 
 
 def other(seed: int) -> Iterator[Row]:
+    """Yield the default's figures in the worlds that are unlike the paper's."""
     # With no sale on a third of the days, the intermittent world can keep no profit target.
-    cases = [(w, kind) for w in OTHER_WORLDS for kind in ("service", "target")[: 2 - w.whole]]
-    cases += [(replace(w, salvage=4.5), "service") for w in OTHER_WORLDS if w.whole]
+    settings = [
+        (world, kind)
+        for world in OTHER_WORLDS
+        for kind in (["service"] if world.whole else ["service", "target"])
+    ]
+    settings += [(replace(world, salvage=4.5), "service") for world in OTHER_WORLDS if world.whole]
     parts = []
-    for world, kind in cases:
-        parts.append(trials(Prescriber.auto(), world, kind, range(seed, seed + 6)))
-        yield {"world": world.name, "promise": kind, "salvage": world.salvage} | summarise(
-            parts[-1]
-        )
+    for world, kind in settings:
+        cases = trials(Prescriber.auto(), world, kind, range(seed, seed + 6))
+        parts.append(cases)
+        yield {"world": world.name, "promise": kind, "salvage": world.salvage, **summarise(cases)}
     yield {"world": "all", **summarise(pd.concat(parts))}
 
 
 def ablation(seed: int) -> Iterator[Row]:
+    """Yield the default's figures without each of its parts, and its worst world."""
     worlds = [PAPER_WORLDS[0], PAPER_WORLDS[3], *OTHER_WORLDS]
     kinds = ["target", "service", "target", "service", "target", "target"]
     for part, constants in WITHOUT.items():
@@ -119,21 +130,24 @@ def ablation(seed: int) -> Iterator[Row]:
 
 
 def fit_times(seed: int) -> Iterator[Row]:
+    """Yield the CPU time of a fit on 10,000 rows of each world."""
     for world in (*PAPER_WORLDS, *OTHER_WORLDS):
-        history, started = world.history(10_000, np.random.default_rng(seed)), time.process_time()
+        history = world.history(10_000, np.random.default_rng(seed))
+        started = time.process_time()
         Prescriber.auto().fit(*history)
         yield {"world": world.name, "CPU seconds": time.process_time() - started}
 
 
 def nights(days: int, seed: int) -> Iterator[Row]:
-    """The sample, ingested as by ``ccw run``, then decided under each promise."""
+    """Yield each method's figures on samples that are ingested as by ``ccw run``."""
     parts = []
     for number in range(seed, seed + 8):
         with tempfile.TemporaryDirectory() as name:
             folder = Path(name)
             world = sample.write_sample(folder, days=days, seed=number)
             demand = daily_demand(folder)
-        date, decided = demand["date"].max().date() + dt.timedelta(1), None
+        date = demand["date"].max().date() + dt.timedelta(1)
+        decided = None
         for promise, settings in PROMISES.items():
             for method, change in ({"auto": {}} | RIVALS).items():
                 config = Config.model_validate(settings | change)
@@ -155,13 +169,15 @@ def nights(days: int, seed: int) -> Iterator[Row]:
 def _truth(
     world: sample.World, chosen: pd.DataFrame, training: TrainingSet, config: Config
 ) -> pd.DataFrame:
-    terms, stock = terms_of(chosen, training, config, config.constraints.risks), chosen["quantity"]
+    """Return whether each chosen decision truly keeps its promise, and its true mean profit."""
+    terms = terms_of(chosen, training, config, config.constraints.risks)
+    stock = chosen["quantity"].to_numpy()
     demands = np.empty((DRAWS, len(chosen)))
     for column, row in enumerate(chosen.itertuples()):
         rng = np.random.default_rng(column)
         demands[:, column] = world.demand(row.sku, training.date, row.price, DRAWS, rng)
-    kept = terms.promises[0].met(terms, stock.to_numpy(), demands).mean(axis=0)
-    earned = profit(terms.price, terms.cost, terms.salvage, stock.to_numpy(), demands)
+    kept = terms.promises[0].met(terms, stock, demands).mean(axis=0)
+    earned = profit(terms.price, terms.cost, terms.salvage, stock, demands)
     return chosen[["sku"]].assign(held=kept >= 1 - RISK, profit=earned.mean(axis=0))
 
 

@@ -23,8 +23,14 @@ PANELS = {
 LEVEL = 0.9
 
 
+def pinball(demand: pd.Series, quantile: pd.Series, level: float) -> pd.Series:
+    """Return each row's pinball loss, for a forecast of the quantile at a ``level``."""
+    shortfall = demand - quantile
+    return np.maximum(level * shortfall, (level - 1) * shortfall)
+
+
 def backtest(name: str, orders: Path, first: object, last: object) -> pd.DataFrame:
-    """Each method's share served and pinball losses, in a home that knows no earlier outcomes."""
+    """Return each method's share served and pinball losses, from a backfill in a new home."""
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         if name == "m5":  # Every third item.
@@ -35,12 +41,11 @@ def backtest(name: str, orders: Path, first: object, last: object) -> pd.DataFra
         cost = ccw("backfill", *files, "--home", folder / "home", "--from", first, "--to", last)
         rows = pd.read_parquet(folder / "home" / "evaluations.parquet")
     print(f"\n{name}, {first} to {last}: {cost.seconds:.0f} s, {cost.gigabytes:.1f} GB")
-
-    def pinball(column: str) -> pd.Series:
-        short = rows["demand"] - rows[column]
-        return np.maximum(LEVEL * short, (LEVEL - 1) * short)
-
-    scores = {"served": rows["met"], "forecast": pinball("quantile"), "stock": pinball("quantity")}
+    scores = {
+        "served": rows["met"],
+        "forecast": pinball(rows["demand"], rows["quantile"], LEVEL),
+        "stock": pinball(rows["demand"], rows["quantity"], LEVEL),
+    }
     return pd.DataFrame(scores).groupby(rows["method"]).mean()
 
 
@@ -56,8 +61,11 @@ def main() -> None:
             print(f"Skipping {name}: {arguments.data} has no {file}.")
             continue
         first, last = map(pd.Timestamp, dates)
-        back = int(arguments.earlier) * pd.Timedelta(weeks=(last - first).days // 7 + 1)
-        scores = backtest(name, arguments.data / file, (first - back).date(), (last - back).date())
+        if arguments.earlier:
+            whole_weeks = pd.Timedelta(weeks=(last - first).days // 7 + 1)
+            first -= whole_weeks
+            last -= whole_weeks
+        scores = backtest(name, arguments.data / file, first.date(), last.date())
         print(scores.to_string(float_format="%.4g"), flush=True)
 
 

@@ -22,9 +22,12 @@ from ccw_pipeline.method.strategies import STRATEGIES
 from ccw_pipeline.method.weights import default_size
 from ccw_pipeline.studies.worlds import paper_world
 
-WORLD, TARGET = paper_world(), ProfitTarget(100, risk=0.2)
+WORLD = paper_world()
+TARGET = ProfitTarget(100, risk=0.2)
 PROBLEM = WORLD.problem(TARGET)
-PRICES, COST, SALVAGE = PROBLEM.prices, PROBLEM.cost, PROBLEM.salvage
+PRICES = PROBLEM.prices
+COST = PROBLEM.cost
+SALVAGE = PROBLEM.salvage
 ANSWER = ["price", "quantity", "expected_profit"]
 
 Search = Callable[[Floats], tuple[Floats, Ints]]
@@ -32,10 +35,13 @@ Search = Callable[[Floats], tuple[Floats, Ints]]
 
 
 def closed_form(demands: Floats, size: Ints) -> Floats:
-    """The best price, stock and profit in vectorised numpy."""
-    each, margin, gain = np.arange(len(size)), PRICES - COST, PRICES - SALVAGE
+    """Return the best price, stock and profit, computed in vectorised NumPy."""
+    each = np.arange(len(size))
+    margin = PRICES - COST
+    gain = PRICES - SALVAGE
     critical = demands[each, (size * TARGET.risk + 1e-9).astype(int)]
-    low, high = TARGET.value / margin, (gain * critical - TARGET.value) / (COST - SALVAGE)
+    low = TARGET.value / margin
+    high = (gain * critical - TARGET.value) / (COST - SALVAGE)
     stock = np.clip(demands[each, (size * margin / gain + 1e-9).astype(int)], low, high)
     feasible = (size > 0) & (low <= high)
     stock[~feasible] = 0
@@ -46,13 +52,13 @@ def closed_form(demands: Floats, size: Ints) -> Floats:
 
 
 def prescribe_with(search: Search, contexts: Floats) -> Floats:
-    """A library's answer for each context."""
+    """Return the answer for each context, from the clusters that a library finds."""
     grids = (np.column_stack([PRICES, np.tile(x, (len(PRICES), 1))]) for x in contexts)
     return np.array([closed_form(*search(grid)) for grid in grids])
 
 
 def rivals(weights: KNN | LSA | CART, points: Floats, demand: Floats) -> dict[str, Search]:
-    """The same clusters, found with scikit-learn and SciPy."""
+    """Return searches for the same clusters with scikit-learn and SciPy, by name."""
 
     def even(rows: Ints) -> tuple[Floats, Ints]:
         return np.sort(demand[rows], axis=1), np.full(len(rows), rows.shape[1])
@@ -60,9 +66,8 @@ def rivals(weights: KNN | LSA | CART, points: Floats, demand: Floats) -> dict[st
     def ragged(clusters: list[Ints]) -> tuple[Floats, Ints]:
         size = np.array([len(rows) for rows in clusters])
         padded = np.full((len(size), max(size.max(), 1)), np.inf)
-        padded[np.arange(padded.shape[1]) < size[:, None]] = demand[
-            np.concatenate(clusters).astype(int)
-        ]
+        is_filled = np.arange(padded.shape[1]) < size[:, None]
+        padded[is_filled] = demand[np.concatenate(clusters).astype(int)]
         return np.sort(padded, axis=1), size
 
     if isinstance(weights, CART):
@@ -96,7 +101,7 @@ def rivals(weights: KNN | LSA | CART, points: Floats, demand: Floats) -> dict[st
 def fastest(
     works: list[Callable[[], object]], clock: Callable[[], float], rounds: int
 ) -> list[float]:
-    """Each work's shortest time. They take turns, so that a busy moment favours none."""
+    """Return each work's shortest time. They take turns, so a busy moment favours none."""
     times = np.empty((rounds, len(works)))
     for turn, number in np.ndindex(times.shape):
         started = clock()
@@ -106,21 +111,23 @@ def fastest(
 
 
 def one_by_one(model: Prescriber, contexts: Floats) -> None:
-    """A call of ``prescribe`` per context."""
+    """Call ``prescribe`` once for each context."""
     for context in contexts:
         model.prescribe(PROBLEM, context)
 
 
 def against_libraries(rows: int, rng: np.random.Generator) -> None:
     """Print a row for each weight, on one thread."""
-    price, context, demand = WORLD.history(rows, rng)
-    points, k = np.column_stack([price, context]), default_size(rows)
-    few, many = WORLD.contexts(4, rng), WORLD.contexts(25, rng)
+    history = WORLD.history(rows, rng)
+    points = history.features
+    k = default_size(rows)
+    few = WORLD.contexts(4, rng)
+    many = WORLD.contexts(25, rng)
     # The radius at which a typical row has k neighbours.
     radius = float(np.median(KDTree(points).query(points[:200], [k])[0]))
     for weights in (KNN(k), LSA(radius), CART(k)):
-        model = Prescriber(weights).fit(price, context, demand)
-        searches = rivals(weights, points, demand)
+        model = Prescriber(weights).fit(*history)
+        searches = rivals(weights, points, history.demand)
         ours = model.prescribe(PROBLEM, few)[ANSWER]
         for search in searches.values():
             np.testing.assert_allclose(ours, prescribe_with(search, few), rtol=1e-9)
@@ -138,7 +145,8 @@ def against_libraries(rows: int, rng: np.random.Generator) -> None:
 
 def two_threads(rows: int, rng: np.random.Generator) -> None:
     """Print the wall-clock gain of a second thread."""
-    model, contexts = Prescriber(KNN()).fit(*WORLD.history(rows, rng)), WORLD.contexts(200, rng)
+    model = Prescriber(KNN()).fit(*WORLD.history(rows, rng))
+    contexts = WORLD.contexts(200, rng)
 
     def run(threads: int) -> Floats:
         numba.set_num_threads(threads)
@@ -151,7 +159,8 @@ def two_threads(rows: int, rng: np.random.Generator) -> None:
 
 def against_solvers(rows: int, rng: np.random.Generator) -> None:
     """Print the time of one optimum by each strategy that precomputes its clusters."""
-    model, context = Prescriber(KNN()).fit(*WORLD.history(rows, rng)), WORLD.contexts(1, rng)
+    model = Prescriber(KNN()).fit(*WORLD.history(rows, rng))
+    context = WORLD.contexts(1, rng)
     names = ["closed_form", *(name for name in STRATEGIES if name != "direct")]
     works = [partial(model.prescribe, PROBLEM, context, strategy=s, solver="highs") for s in names]
     plans = [work() for work in works]
@@ -172,7 +181,8 @@ def main() -> None:
     parser.add_argument("--rows", type=int, nargs="+", default=[10_000, 100_000])
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
-    rng, cores = np.random.default_rng(args.seed), numba.get_num_threads()
+    rng = np.random.default_rng(args.seed)
+    cores = numba.get_num_threads()
     with threadpool_limits(1):
         numba.set_num_threads(1)
         columns = "weights", "N", "fastest library", "its time", "one per call", "25 per call"

@@ -21,8 +21,11 @@ from ccw_pipeline.tables import read_table
 
 CONFIGURATION = Path(__file__).parent.parent / "data" / "online_retail.toml"
 MONDAY = dt.date(2011, 9, 5)
-SKUS, LEAST_SELLING_DAYS, STOCK_DAYS = 300, 30, 30
-LEAD_TIME, REVIEW = 28, 7
+SKUS = 300
+LEAST_SELLING_DAYS = 30
+STOCK_DAYS = 30
+LEAD_TIME = 28
+REVIEW = 7
 SETTINGS = {
     "constraints": {"service_level": {"risk": 0.1}},
     "replenishment": {"lead_time": LEAD_TIME, "review": REVIEW, "holding_cost": 0.001},
@@ -88,7 +91,8 @@ def main() -> None:
     parser.add_argument("--monday", type=dt.date.fromisoformat, default=MONDAY)
     parser.add_argument("--seed", type=int, default=0, help="of the draw of SKUs")
     arguments = parser.parse_args()
-    if not (path := arguments.data / "online_retail.csv.gz").exists():
+    path = arguments.data / "online_retail.csv.gz"
+    if not path.exists():
         print(f"Skipping: {arguments.data} has no {path.name}.")
         return
     monday = pd.Timestamp(arguments.monday)
@@ -98,7 +102,8 @@ def main() -> None:
     stock = (STOCK_DAYS * daily_mean).round()
 
     week = play_week(sales, monday, stock)
-    first, later = week.iloc[0], week.iloc[1:].sum(axis=None)
+    first = week.iloc[0]
+    later = week.iloc[1:].sum(axis=None)
     left_on_arrival = (stock - sold(sales, monday, LEAD_TIME)).clip(lower=0)
     to_cover = sold(sales, monday + pd.Timedelta(days=LEAD_TIME), REVIEW)
     print(f"Monday's order, in weeks of sales: {first.sum() / (7 * daily_mean.sum()):.1f}")

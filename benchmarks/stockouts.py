@@ -12,7 +12,11 @@ from ccw_pipeline.ingest.sample.world import START
 from ccw_pipeline.method.newsvendor.problem import profit
 from ccw_pipeline.pipeline.workspace import Workspace
 
-FULL_SHELVES, BLOCK, DRAWS = 28, 30, 1_000
+FULL_SHELVES = 28
+"""The days of history before the first night, on which nothing sells out."""
+BLOCK = 30
+"""The nights that one row of the result averages."""
+DRAWS = 1_000
 SALVAGE = 0.3
 SETTINGS = {"economics": {"salvage_share": SALVAGE}, "prices": {"max_change": 0}}
 PROMISES = {
@@ -22,14 +26,20 @@ PROMISES = {
 
 
 def follow(world: World, config: Config, nights: int, marked: bool) -> pd.DataFrame:
-    """Each night's true figures. The shop starts with full shelves and never changes a price."""
-    rng, price = np.random.default_rng(0), world.curves.usual_price.round(1)
+    """Return the true figures of each block of nights. The shop never changes a price.
+
+    If ``marked``, the history says which days sold out.
+    """
+    rng = np.random.default_rng(0)
+    price = world.curves.usual_price.round(1)
     shop = pd.DataFrame({"sku": world.skus, "price": price, "cost": world.cost})
     unknown = dict.fromkeys(
         ["stock", "line_size", "size_spread", "size_price_spread", "regular_price"], np.nan
     )
     shop = shop.assign(price_carried=False, lines=1, **unknown)
-    days, record, decided = [], [], None
+    days = []
+    record = []
+    decided = None
     for night in range(-FULL_SHELVES, nights):
         date = START + dt.timedelta(FULL_SHELVES + night)
         pairs = zip(world.skus, price, strict=True)

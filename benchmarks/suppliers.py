@@ -15,7 +15,9 @@ import pandas as pd
 from benchmarks.steadiness import read_sales
 from ccw_pipeline.cli import main as ccw
 
-FIRST, NIGHT, LAST = "2011-06-06", "2011-09-05", "2011-11-27"
+FIRST = "2011-06-06"
+NIGHT = "2011-09-05"
+LAST = "2011-11-27"
 SUPPLIERS = pd.DataFrame(
     {
         "supplier": [f"Supplier {letter}" for letter in "ABCDEFGH"],
@@ -64,10 +66,8 @@ def write_shop(folder: Path, data: Path, seed: int, holding_rate: float) -> None
     suppliers.to_csv(folder / "suppliers.csv", index=False)
     stock = (weekly * rng.uniform(2, 10, len(weekly))).round()
     stock.rename("on_hand").to_csv(folder / "stock.csv")
-    for name, end in {
-        "backtest": LAST,
-        "night": pd.Timestamp(NIGHT) - pd.Timedelta(days=1),
-    }.items():
+    last_dates = {"backtest": LAST, "night": pd.Timestamp(NIGHT) - pd.Timedelta(days=1)}
+    for name, end in last_dates.items():
         sales[sales["date"] <= end].drop(columns="cost").to_csv(folder / f"{name}.csv", index=False)
         settings = SETTINGS.format(sales=f"{name}.csv", holding_rate=holding_rate)
         (folder / f"{name}.toml").write_text(settings)

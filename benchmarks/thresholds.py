@@ -16,8 +16,11 @@ from benchmarks.promise import binding
 from ccw_pipeline import Prescriber
 from ccw_pipeline.method.arrays import Floats
 from ccw_pipeline.studies.worlds import World, simulate, summarise
+from ccw_pipeline.studies.worlds.world import correlated_normals
 
-ROWS, COLUMNS, CONTEXTS = 5_000, 6, 20
+ROWS = 5_000
+COLUMNS = 6
+CONTEXTS = 20
 FAINT = 48
 """How many of the worlds are decided again with a faint term."""
 PRICES = np.arange(28, 81) / 4
@@ -49,12 +52,12 @@ class Law:
     jump: float
     steepening: float
 
-    def __call__(self, price: Floats, context: Floats, luck: Floats) -> Floats:
-        """Return the demand at each quantile ``luck``."""
+    def __call__(self, price: Floats, context: Floats, probability: Floats) -> Floats:
+        """Return demand's quantile at each ``probability``."""
         above = context[..., self.column] > self.threshold
         level = self.level * np.exp(context @ self.slopes + self.jump * above)
         elasticity = self.elasticity * (1 + self.steepening * above)
-        return level * self._response(price / USUAL_PRICE, elasticity) * self._noise(luck)
+        return level * self._response(price / USUAL_PRICE, elasticity) * self._noise(probability)
 
     def _response(self, relative_price: Floats, elasticity: Floats) -> Floats:
         if self.response == "exponential":
@@ -64,11 +67,11 @@ class Law:
             return np.maximum(1 - elasticity * (relative_price - 1) / 2, 0.05)
         return relative_price**-elasticity
 
-    def _noise(self, luck: Floats) -> Floats:
+    def _noise(self, probability: Floats) -> Floats:
         if self.noise == "lognormal":
-            return np.exp(self.variation * ndtri(luck))
+            return np.exp(self.variation * ndtri(probability))
         shape = self.variation**-2
-        return gammaincinv(shape, luck) / shape
+        return gammaincinv(shape, probability) / shape
 
 
 def draw_world(seed: int) -> World:
@@ -87,7 +90,7 @@ def draw_world(seed: int) -> World:
         jump=rng.choice([-1, 1]) * rng.uniform(0.3, 0.8),
         steepening=rng.choice([-0.3, 0.3]) * (changes != "level"),
     )
-    contexts = partial(_contexts, correlation=rng.uniform(0.3, 0.8))
+    contexts = partial(correlated_normals, columns=COLUMNS, correlation=rng.uniform(0.3, 0.8))
     past_prices = partial(_prices, slopes=law.slopes) if pricing == "from context" else None
     return World(f"threshold {seed}", PRICES, law, contexts, past_prices)
 
@@ -96,22 +99,16 @@ def with_faint_term(world: World, seed: int) -> World:
     """Return the world with one more effect, which ``ROWS`` rows can barely show."""
     effect = np.random.default_rng([seed, 2]).choice(["noise", "products", "curve"])
 
-    def law(price: Floats, context: Floats, luck: Floats) -> Floats:
-        demand = world.law(price, context, luck)
+    def law(price: Floats, context: Floats, probability: Floats) -> Floats:
+        demand = world.law(price, context, probability)
         if effect == "noise":
-            return demand * np.exp(0.02 * context[..., 1] * ndtri(luck))
+            return demand * np.exp(0.02 * context[..., 1] * ndtri(probability))
         if effect == "products":
             by_price = (price / USUAL_PRICE) ** (0.08 * context[..., 2])
             return demand * by_price * np.exp(0.015 * context[..., 0] * context[..., 3])
         return demand * np.exp(0.04 * np.sin(1.5 * context[..., 1]))
 
     return replace(world, law=law)
-
-
-def _contexts(rows: int, rng: np.random.Generator, *, correlation: float) -> Floats:
-    index = np.arange(COLUMNS)
-    root = np.linalg.cholesky(correlation ** np.abs(index[:, None] - index))
-    return rng.standard_normal((rows, COLUMNS)) @ root.T
 
 
 def _prices(context: Floats, rng: np.random.Generator, *, slopes: Floats) -> Floats:

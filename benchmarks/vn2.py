@@ -16,24 +16,32 @@ import pandas as pd
 from benchmarks.commands import ccw
 
 FIRST_WEEKS = ("2023-05-15", "2023-09-04", "2023-12-25", "2024-02-19")
-LEAD_TIME, ORDERS, WEEKS, HOLDING, SHORTAGE = 2, 6, 8, 0.2, 1.0
+LEAD_TIME = 2
+ORDERS = 6
+WEEKS = 8
+HOLDING = 0.2
+SHORTAGE = 1.0
 CONFIGURATION = Path(__file__).parent.parent / "data" / "vn2.toml"
 Player = Callable[[pd.DataFrame, pd.Timestamp, pd.DataFrame], pd.Series]
 """From the earlier sales, the week and the ``shelf``, to each SKU's order."""
 
 
 def play(sales: pd.DataFrame, first: pd.Timestamp, player: Player) -> float:
-    """A game's cost. The shelf's column n arrives in n weeks, and column 0 includes the stock."""
+    """Return a game's cost.
+
+    The shelf's column n arrives in n weeks, and column 0 includes the stock.
+    """
     demand = sales.pivot(index="sku", columns="week_start", values="sales")
     seen = sales[(sales["week_start"] < first) & sales["in_stock"]]
     usual = seen.groupby("sku").tail(8).groupby("sku")["sales"].mean().round()
     usual = usual.reindex(demand.index, fill_value=0)
-    shelf, cost = pd.DataFrame({0: 2 * usual, 1: usual}), 0.0
+    shelf = pd.DataFrame({0: 2 * usual, 1: usual})
+    cost = 0.0
     for number, week in enumerate(pd.date_range(first, periods=WEEKS, freq="7D")):
-        earlier = sales[sales["week_start"] < week]
-        order = (
-            player(earlier, week, shelf).reindex(shelf.index).fillna(0) if number < ORDERS else 0
-        )
+        order = 0
+        if number < ORDERS:
+            earlier = sales[sales["week_start"] < week]
+            order = player(earlier, week, shelf).reindex(shelf.index).fillna(0)
         left = shelf[0] - demand[week]
         if number >= LEAD_TIME:
             cost += np.maximum(HOLDING * left, -SHORTAGE * left).sum()
@@ -42,7 +50,7 @@ def play(sales: pd.DataFrame, first: pd.Timestamp, player: Player) -> float:
 
 
 def organiser(sales: pd.DataFrame, week: pd.Timestamp, shelf: pd.DataFrame) -> pd.Series:
-    """Up to four weeks of a seasonal moving average."""
+    """Return the orders that bring each SKU up to four weeks of a seasonal moving average."""
     seen = sales.assign(sales=sales["sales"].where(sales["in_stock"]))
     seen = seen.pivot(index="week_start", columns="sku", values="sales")
     number = seen.index.isocalendar().week
@@ -53,7 +61,7 @@ def organiser(sales: pd.DataFrame, week: pd.Timestamp, shelf: pd.DataFrame) -> p
 
 
 def ours(folder: Path, sales: pd.DataFrame, week: pd.Timestamp, shelf: pd.DataFrame) -> pd.Series:
-    """What a night orders, from the files that a user would export."""
+    """Return what a night orders, from the files that a user would export."""
     ids = shelf.index.to_series().str.split("/", expand=True).set_axis(["store", "product"], axis=1)
     sales.assign(sold_out=~sales["in_stock"]).to_csv(folder / "sales.csv", index=False)
     ids.assign(on_hand=shelf[0]).to_csv(folder / "stock.csv", index=False)
@@ -65,7 +73,7 @@ def ours(folder: Path, sales: pd.DataFrame, week: pd.Timestamp, shelf: pd.DataFr
 
 
 def read_sales(folder: Path) -> pd.DataFrame:
-    """The game's sales, with the SKU as the pipeline spells it."""
+    """Return the game's sales, with the SKU as the pipeline spells it."""
     sales = pd.read_csv(folder / "vn2_sales.csv.gz", parse_dates=["week_start"])
     return sales.assign(sku=sales["store"].astype(str) + "/" + sales["product"].astype(str))
 
@@ -77,7 +85,8 @@ def main() -> None:
     if not (data / "vn2_sales.csv.gz").exists():
         print(f"Skipping the game: {data} has no vn2_sales.csv.gz.")
         return
-    sales, costs = read_sales(data), {}
+    sales = read_sales(data)
+    costs = {}
     for first in FIRST_WEEKS:
         with tempfile.TemporaryDirectory() as name:
             (Path(name) / "vn2.toml").write_text(CONFIGURATION.read_text())

@@ -27,11 +27,18 @@ LEAST_COSTS = {
     39: (7.84, 9.11, 10.04, 10.79),
 }
 """By the cost of a lost unit, for lead times from 1 to 4."""
-MEAN, HISTORY, SKUS, PERIODS, WARM_UP = 5, 400, 50, 220, 20
+MEAN = 5
+HISTORY = 400
+SKUS = 50
+PERIODS = 220
+WARM_UP = 20
 
 
 def expected_cost(stock: np.ndarray, penalty: int) -> np.ndarray:
-    """Return the true mean cost of a period that opens with each stock. It is steadier than one."""
+    """Return the true mean cost of a period that opens with each stock.
+
+    It varies less than the cost under one draw of demand.
+    """
     demand = np.arange(10 * MEAN)
     left = stock[:, None] - demand
     return np.maximum(left, -penalty * left) @ poisson.pmf(demand, MEAN)

@@ -50,13 +50,13 @@ class Thresholds:
 
 
 def check_seed(seed: int) -> None:
-    """Refuse what no random generator starts from."""
+    """Raise an error for a negative seed."""
     if seed < 0:
         raise InputError(f"--seed is {seed}; give a whole number of 0 or more.")
 
 
 def run_study(name: str, quick: bool, seed: int, track: Track = iter, **inputs: Any) -> "Results":
-    """Run one of ``STUDIES`` on one thread. Only ``case`` and ``juice`` have ``inputs``."""
+    """Return one of ``STUDIES``, run on one thread. ``case`` and ``juice`` have ``inputs``."""
     from threadpoolctl import threadpool_limits
 
     check_seed(seed)

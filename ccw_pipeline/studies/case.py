@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 
 from ccw_pipeline.estimate.training import MIN_PERIODS
-from ccw_pipeline.method.arrays import Ints, at_least
+from ccw_pipeline.method.arrays import Floats, Ints, at_least
 from ccw_pipeline.method.estimator import PlainEstimator
 from ccw_pipeline.method.newsvendor import closed_form
 from ccw_pipeline.method.newsvendor.problem import Terms, profit
@@ -26,12 +26,16 @@ from ccw_pipeline.studies.results import Results, legend_below, panels
 from ccw_pipeline.studies.scores import MEASURES, score
 from ccw_pipeline.studies.stand_in import StandIn
 
-TARGETS, RISKS = (0, 5, 10), (0.1, 0.2, 0.5, 0.9)
-MARKUP, SALVAGE_SHARE = 1.021, 0.997
+TARGETS = (0, 5, 10)
+RISKS = (0.1, 0.2, 0.5, 0.9)
+MARKUP = 1.021
+"""The paper's cost is a SKU's mean price over this."""
+SALVAGE_SHARE = 0.997
 TEST_SHARE = 0.2
 STEPS = np.arange(-30, 31) / 30
 """The grid in price spans: steps of 0.1 at the paper's span of 3."""
-CHOSEN, UNTRIED = "chosen", "left out of a quick run"
+CHOSEN = "chosen"
+UNTRIED = "left out of a quick run"
 SKU_COLUMNS = ["sku", "units", "periods", "r2", "r2_out_of_bag", "verdict"]
 DECISION_COLUMNS = [
     *("sku", "date", "target", "risk", "original_price", "original_quantity", "price", "quantity"),
@@ -49,7 +53,8 @@ class Size:
     skus: int | None = None
 
 
-FULL, QUICK = Size(), Size(trees=40, skus=60)
+FULL = Size()
+QUICK = Size(trees=40, skus=60)
 
 
 def run(
@@ -61,9 +66,11 @@ def run(
     skus = _screen(by_sku["quantity"], demand["sku"].unique(), thresholds, size.skus)
     parts = []
     for sku in track(list(skus.index[skus["verdict"] == CHOSEN])):
-        rows, rng = by_sku.get_group(sku), np.random.default_rng([seed, zlib.crc32(sku.encode())])
+        rows = by_sku.get_group(sku)
+        rng = np.random.default_rng([seed, zlib.crc32(sku.encode())])
         truth = StandIn(rows, size.trees, int(rng.integers(2**32)))
-        skus.loc[sku, ["r2", "r2_out_of_bag"]] = truth.r2, truth.r2_out_of_bag
+        skus.loc[sku, "r2"] = truth.r2
+        skus.loc[sku, "r2_out_of_bag"] = truth.r2_out_of_bag
         if truth.r2 < thresholds.min_r2:
             skus.loc[sku, "verdict"] = "R² too low"
             continue
@@ -83,48 +90,69 @@ def run(
 
 
 def decide(truth: StandIn, test: Ints, span: float) -> list[dict[str, Any]]:
-    """For each target and risk, the columns of the decisions on the ``test`` rows."""
-    training = np.setdiff1d(np.arange(len(truth.price)), test)
-    model = PlainEstimator(
-        KNN(), truth.price[training, None], truth.context[training], truth.demand[training, None]
-    )
-    charged, sold, context = truth.price[test], truth.demand[test], truth.context[test]
+    """Return the columns of the decisions on the ``test`` rows, for each target and risk.
+
+    The paper's loss ratio is our conditional profit over that of the recorded decision.
+    """
+    charged = truth.price[test]
+    sold = truth.demand[test]
+    context = truth.context[test]
     grids = [grid[grid > 0] for grid in charged[:, None] + span * STEPS]
     sizes = np.array([len(grid) for grid in grids])
-    prices, ends = np.concatenate(grids), np.cumsum(sizes)
-    scenarios = Scenarios.concatenate(
-        [model.scenarios(grid, x[None]) for grid, x in zip(grids, context, strict=True)]
-    )
-    cost, ones = truth.price.mean() / MARKUP, np.ones(len(prices))
-    money = cost, SALVAGE_SHARE * cost
+    ends = np.cumsum(sizes)
+    prices = np.concatenate(grids)
+    scenarios = _knn_scenarios(truth, test, grids)
+
+    cost = truth.price.mean() / MARKUP
+    salvage = SALVAGE_SHARE * cost
+    costs = np.full(len(prices), cost)
+    salvages = np.full(len(prices), salvage)
     demands = truth.demands(prices, np.repeat(context, sizes, axis=0))
-    recorded = profit(charged[:, None], *money, sold[:, None], truth.demands(charged, context))
+    original_demands = truth.demands(charged, context)
+    original_profits = profit(charged[:, None], cost, salvage, sold[:, None], original_demands)
+
     cells = []
     for target, risk in product(TARGETS, RISKS):
-        terms = Terms(prices, money[0] * ones, money[1] * ones, (ProfitTarget(target, risk),))
+        terms = Terms(prices, costs, salvages, (ProfitTarget(target, risk),))
         options = closed_form.solve(terms, scenarios)
         best = closed_form.best_of(options.expected_profit, ends - sizes)
-        stock, unanswered = options.quantity[best], np.where(options.feasible[best], 0, np.nan)
-        price = prices[best] + unanswered
-        ours = score(profit(price[:, None], *money, stock[:, None], demands[best]), target)
-        theirs = score(recorded, target)
-        base = theirs["conditional_profit"]
+        answered = options.feasible[best]
+        price = np.where(answered, prices[best], np.nan)
+        stock = options.quantity[best]
+        ours = score(profit(price[:, None], cost, salvage, stock[:, None], demands[best]), target)
+        original = score(original_profits, target)
+        base = original["conditional_profit"]
+        positive_base = np.where(at_least(0, base), np.nan, base)
         cells.append(
-            {"target": target, "risk": risk, "price": price, "quantity": stock, **ours}
-            | {"original_price": charged, "original_quantity": sold}
-            | {f"original_{measure}": values for measure, values in theirs.items()}
-            | {
-                "top_of_grid": (best == ends - 1) + unanswered,
-                "above_history": ~at_least(truth.price.max(), price) + unanswered,
-                "loss_ratio": ours["conditional_profit"]
-                / np.where(at_least(0, base), np.nan, base),
+            {
+                "target": target,
+                "risk": risk,
+                "price": price,
+                "quantity": stock,
+                **ours,
+                "original_price": charged,
+                "original_quantity": sold,
+                **{f"original_{measure}": values for measure, values in original.items()},
+                "top_of_grid": np.where(answered, best == ends - 1, np.nan),
+                "above_history": np.where(answered, ~at_least(truth.price.max(), price), np.nan),
+                "loss_ratio": ours["conditional_profit"] / positive_base,
             }
         )
     return cells
 
 
+def _knn_scenarios(truth: StandIn, test: Ints, grids: list[Floats]) -> Scenarios:
+    """Return the scenarios of each ``test`` row's grid, from kNN on the other rows."""
+    training = np.setdiff1d(np.arange(len(truth.price)), test)
+    model = PlainEstimator(
+        KNN(), truth.price[training, None], truth.context[training], truth.demand[training, None]
+    )
+    pairs = zip(grids, truth.context[test], strict=True)
+    return Scenarios.concatenate([model.scenarios(grid, context[None]) for grid, context in pairs])
+
+
 def _screen(quantities: Any, names: Any, thresholds: Thresholds, most: int | None) -> pd.DataFrame:
-    """Every SKU, best seller first, with the verdict so far."""
+    """Return every SKU, best seller first, with its verdict before any forest is fitted."""
     skus = quantities.agg(units="sum", periods="size", distinct="nunique")
     skus = skus.reindex(names, fill_value=0)
     skus = skus.sort_values("units", ascending=False, kind="stable")
@@ -139,11 +167,12 @@ def _screen(quantities: Any, names: Any, thresholds: Thresholds, most: int | Non
 
 
 def _summarise(decisions: pd.DataFrame) -> pd.DataFrame:
+    """Return the decisions' means for each target and risk."""
     ratio = decisions["loss_ratio"]
     cells = decisions.assign(
         answered=decisions["price"].notna(),
         has_ratio=ratio.notna(),
-        improved=(ratio > 1) + 0 * ratio,
+        improved=np.where(ratio.notna(), ratio > 1, np.nan),
     ).groupby(["target", "risk"])
     means = ["answered", "has_ratio", "loss_ratio", "improved", "original_feasibility"]
     means += ["feasibility", "original_expected_profit", "expected_profit"]
@@ -177,9 +206,11 @@ def _notes(skus: pd.DataFrame, thresholds: Thresholds) -> list[str]:
 
 def _cautions(skus: pd.DataFrame, decisions: pd.DataFrame) -> list[str]:
     cautions = []
-    if untried := (skus["verdict"] == UNTRIED).sum():
+    untried = (skus["verdict"] == UNTRIED).sum()
+    if untried:
         cautions.append(f"{untried:,} smaller sellers were not tried.")
-    if (beyond := decisions["above_history"].mean()) > 0:
+    beyond = decisions["above_history"].mean()
+    if beyond > 0:
         cautions.append(
             f"{beyond:.0%} of the answers are above every price that was charged. The forest sees "
             "no fall in demand there, so their ratios are no evidence of a gain."
@@ -188,7 +219,8 @@ def _cautions(skus: pd.DataFrame, decisions: pd.DataFrame) -> list[str]:
 
 
 def _histogram(decisions: pd.DataFrame) -> Figure:
-    target, risk = TARGETS[-1], RISKS[0]
+    target = TARGETS[-1]
+    risk = RISKS[0]
     figure, (panel,) = panels(f"Loss ratios at a target of {target} and a risk of {risk:g}")
     cell = decisions[(decisions["target"] == target) & (decisions["risk"] == risk)]
     ratios = cell["loss_ratio"].dropna()
@@ -196,7 +228,8 @@ def _histogram(decisions: pd.DataFrame) -> Figure:
         panel.text(0.5, 0.5, "No decision has a loss ratio.", ha="center")
         panel.set_axis_off()
         return figure
-    panel.hist(ratios, np.geomspace(min(ratios.min(), 1) / 1.1, max(ratios.max(), 1) * 1.1, 40))
+    edges = np.geomspace(min(ratios.min(), 1) / 1.1, max(ratios.max(), 1) * 1.1, 40)
+    panel.hist(ratios, edges)
     panel.axvline(1, color="k", label="as good as the recorded decision")
     panel.set(xscale="log", ylabel="test periods")
     panel.xaxis.set(major_locator=LogLocator(subs=(1, 3)), minor_locator=NullLocator())

@@ -1,7 +1,7 @@
 """The paper's table over profit targets and risks, scored on the truth, and its leaderboard."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from itertools import product
 from typing import Any
@@ -21,14 +21,14 @@ from ccw_pipeline.method.scenarios import Scenarios
 from ccw_pipeline.studies import Track, printed
 from ccw_pipeline.studies.results import COLOURS, Results, legend_below, panels
 from ccw_pipeline.studies.scores import MEASURES, score
-from ccw_pipeline.studies.worlds import paper_world
+from ccw_pipeline.studies.worlds import History, paper_world
 
 WORLD = paper_world()
-TARGETS, RISKS = (0, 25, 50, 100), (0.1, 0.2, 0.5, 0.9)
+TARGETS = (0, 25, 50, 100)
+RISKS = (0.1, 0.2, 0.5, 0.9)
 REGRESSIONS = ("lasso", "lasso_lars", "omp")
 CELL = ["target", "risk", "method"]
 
-History = tuple[Floats, Floats, Floats]
 Method = Callable[[Newsvendor, Floats], Any]
 """Gives a ``price`` and a ``quantity`` for each context."""
 
@@ -42,14 +42,17 @@ class Size:
     contexts: int = 20
 
 
-FULL, QUICK = Size(), Size(2_000, histories=1, contexts=5)
+FULL = Size()
+QUICK = Size(2_000, histories=1, contexts=5)
 
 
 def run(size: Size, seed: int, track: Track) -> Results:
-    """All methods see the same histories and contexts."""
+    """Return the comparison, in which all methods see the same histories and contexts."""
     rng = np.random.default_rng(seed)
-    training, fresh = WORLD.history(size.rows, rng), WORLD.history(size.rows, rng)
-    errors, parts = [], []
+    training = WORLD.history(size.rows, rng)
+    fresh = WORLD.history(size.rows, rng)
+    errors = []
+    parts = []
     # One bar covers both parts: a step for each regressor, then one for each history.
     for regressor in track([*REGRESSORS, *[None] * size.histories]):
         if regressor:
@@ -82,16 +85,18 @@ class WithResiduals:
         self._residuals = demand - self._model.predict(features)
 
     def scenarios(self, prices: Floats, contexts: Floats) -> Scenarios:
-        """The scenarios of every price in every context, context by context."""
-        places = [np.tile(prices, len(contexts)), np.repeat(contexts, len(prices), axis=0)]
-        predicted = self._model.predict(np.column_stack(places))
-        return replace(
-            Scenarios.pooled(self._residuals, np.zeros(len(predicted), int)), location=predicted
-        )
+        """Return the scenarios of every price in every context, context by context."""
+        price = np.tile(prices, len(contexts))
+        context = np.repeat(contexts, len(prices), axis=0)
+        predicted = self._model.predict(np.column_stack([price, context]))
+        return Scenarios.around(predicted, self._residuals)
 
 
 def frontier() -> pd.DataFrame:
-    """By brute force, the most conditional profit that any decision has in the average context."""
+    """Return the most conditional profit of any decision, by target and least feasibility.
+
+    It is found by brute force, in the average context.
+    """
     demands = WORLD.demands(WORLD.prices, np.zeros(10), points=400)
     stocks = np.arange(2.0, 400, 2)[:, None]
     levels = np.arange(20, 100) / 100
@@ -99,15 +104,16 @@ def frontier() -> pd.DataFrame:
     for price, demand in zip(WORLD.prices, demands, strict=True):
         profits = profit(price, WORLD.cost, WORLD.salvage, stocks, demand)
         for row, target in zip(best, TARGETS, strict=True):
-            worth = score(profits, target)
-            allowed = at_least(worth["feasibility"], levels[:, None])
-            earned = np.where(allowed, worth["conditional_profit"], np.nan)
+            scores = score(profits, target)
+            allowed = at_least(scores["feasibility"], levels[:, None])
+            earned = np.where(allowed, scores["conditional_profit"], np.nan)
             row[:] = np.fmax(row, np.fmax.reduce(earned, axis=1))
     table = pd.DataFrame(product(TARGETS, levels), columns=["target", "feasibility"])
     return table.assign(most_conditional_profit=best.ravel())
 
 
 def _decide(history: History, contexts: Floats) -> list[pd.DataFrame]:
+    """Return a table for each target, risk and method, with a row per context."""
     methods: dict[str, Method] = {
         **{name: Prescriber(weights).fit(*history).prescribe for name, weights in WEIGHTS.items()},
         **{name: partial(closed_form_plan, WithResiduals(name, *history)) for name in REGRESSIONS},
@@ -117,14 +123,15 @@ def _decide(history: History, contexts: Floats) -> list[pd.DataFrame]:
     parts = []
     for target, risk, name in product(TARGETS, RISKS, methods):
         plan = pd.DataFrame(methods[name](WORLD.problem(ProfitTarget(target, risk)), contexts))
-        price, stock = (plan[[column]].to_numpy() for column in ("price", "quantity"))
+        price = plan[["price"]].to_numpy()
+        stock = plan[["quantity"]].to_numpy()
         demands = np.array([WORLD.demands(p, x) for p, x in zip(price.flat, contexts, strict=True)])
-        worth = score(profit(price, WORLD.cost, WORLD.salvage, stock, demands), target)
+        scores = score(profit(price, WORLD.cost, WORLD.salvage, stock, demands), target)
         # The optimum sits on its constraint, and is found on a coarser grid than this one.
-        held = np.where(plan["price"].notna(), worth["feasibility"] >= 1 - risk - 0.001, np.nan)
-        cell = dict(zip(CELL, (target, risk, name), strict=True))
+        held = np.where(plan["price"].notna(), scores["feasibility"] >= 1 - risk - 0.001, np.nan)
+        cell = {"target": target, "risk": risk, "method": name}
         answers = {"answered": plan["price"].notna(), "price": plan["price"]}
-        parts.append(pd.DataFrame(cell | answers | worth | {"held": held}))
+        parts.append(pd.DataFrame(cell | answers | scores | {"held": held}))
     return parts
 
 
@@ -133,8 +140,8 @@ def _optimum(problem: Newsvendor, contexts: Floats) -> list[Any]:
 
 
 def _leaderboard_row(name: str, training: History, fresh: History) -> dict[str, Any]:
-    model = fit_regressor(name, np.column_stack(training[:2]), training[2])
-    error = model.predict(np.column_stack(fresh[:2])) - fresh[2]
+    model = fit_regressor(name, training.features, training.demand)
+    error = model.predict(fresh.features) - fresh.demand
     return {"model": name, "mse": np.mean(error**2), "paper_mse": printed.MSE.get(name, np.nan)}
 
 
@@ -171,12 +178,12 @@ def _within_reach(table: pd.DataFrame, reach: pd.DataFrame) -> Figure:
     figure, (panel,) = panels(f"What any decision can reach, at a profit target of {target}")
     figure.set_figheight(5)
     edge = reach[reach["target"] == target]
-    limit = edge["feasibility"], edge["most_conditional_profit"]
-    panel.fill_between(*limit, color="#e3e9ef", label="within reach")
+    most = edge["most_conditional_profit"]
+    panel.fill_between(edge["feasibility"], most, color="#e3e9ef", label="within reach")
     methods = table[table["target"] == target].groupby("method", sort=False)
     for colour, (method, rows) in zip(COLOURS, methods, strict=True):
-        ours = rows["feasibility"], rows["conditional_profit"]
-        panel.plot(*ours, "o", ms=5, color=colour, label=method)
+        earned = rows["conditional_profit"]
+        panel.plot(rows["feasibility"], earned, "o", ms=5, color=colour, label=method)
         panel.plot(rows["paper_feasibility"], rows["paper_conditional_profit"], "x", color=colour)
     panel.plot([], [], "kx", label="as printed")
     panel.set(xlabel="true feasibility", ylabel="conditional profit", ylim=(0, None))

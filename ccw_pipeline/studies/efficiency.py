@@ -37,7 +37,8 @@ class Size:
     pairs: int = 20
 
 
-FULL, QUICK = Size(), Size((1_000, 3_000, 10_000), histories=3, pairs=10)
+FULL = Size()
+QUICK = Size((1_000, 3_000, 10_000), histories=3, pairs=10)
 
 
 class Rule(NamedTuple):
@@ -48,23 +49,30 @@ class Rule(NamedTuple):
     delta: float
 
     def at(self, rows: int, anchor_radius: float) -> Weights:
-        """The weights for a length of history."""
+        """Return the weights for a length of history."""
         if self.weights == "kNN":
             return KNN(int(ceil(0.5 * rows**self.delta)))
         return LSA(anchor_radius * (rows / ANCHOR_ROWS) ** -self.delta)
 
     def bound(self, rows: Floats) -> Floats:
-        """The theorem's bound up to a constant; NaN where δ is outside the theorem."""
-        dimensions = 1 + CONTEXT_COLUMNS[self.distance]
-        power = (
-            2 * self.delta - 1 if self.weights == "kNN" else 1 - self.delta * (2 * dimensions + 1)
-        )
-        return np.sqrt(np.log(rows) / rows ** (power if power > 0 else np.nan))
+        """Return the theorem's bound up to a constant, √(log N / N^power); NaN unless power > 0."""
+        if self.weights == "kNN":
+            power = 2 * self.delta - 1
+        else:
+            dimensions = 1 + CONTEXT_COLUMNS[self.distance]
+            power = 1 - self.delta * (2 * dimensions + 1)
+        if power <= 0:
+            return np.full(len(rows), np.nan)
+        return np.sqrt(np.log(rows) / rows**power)
 
 
 def run(size: Size, seed: int, track: Track) -> Results:
-    """Every world at the paper's δ, and the first world at the others too."""
-    rules = [Rule(w, d, delta) for w in DELTAS for d in CONTEXT_COLUMNS for delta in DELTAS[w]]
+    """Return the errors of every world at the paper's δ, and of the first at the others too."""
+    rules = [
+        Rule(weights, distance, delta)
+        for weights, distance in product(DELTAS, CONTEXT_COLUMNS)
+        for delta in DELTAS[weights]
+    ]
     usual = [rule for rule in rules if rule.delta == PAPER_DELTA[rule.weights]]
     rng = np.random.default_rng(seed)
     probes = [Probes(world, size.pairs, rng) for world in PAPER_WORLDS]
@@ -93,7 +101,7 @@ class Probes:
         places = zip(self.price, self.context, strict=True)
         self.truth = [world.demands(price, context, TRUE_POINTS) for price, context in places]
         # The paper gives no C. Ours makes a ball as full as kNN's cluster at ANCHOR_ROWS.
-        others = np.column_stack(world.history(ANCHOR_ROWS, rng)[:2])
+        others = world.history(ANCHOR_ROWS, rng).features
         gaps = np.column_stack([self.price, self.context])[:, None] - others
         share = default_size(ANCHOR_ROWS) / ANCHOR_ROWS
         self.radius = {
@@ -104,28 +112,29 @@ class Probes:
     def errors(
         self, rule: Rule, price: Floats, context: Floats, demand: Floats
     ) -> list[tuple[int, float]]:
-        """The size and the error of each pair's cluster in one history."""
+        """Return the size and the error of each pair's cluster in one history."""
         width = CONTEXT_COLUMNS[rule.distance]
         weights = rule.at(len(price), self.radius[rule.distance])
         model = PlainEstimator(weights, price[:, None], context[:, :width], demand[:, None])
-        clusters = (
-            model.scenarios(self.price[[pair]], self.context[[pair], :width]).demands(0)
-            for pair in range(len(self.price))
-        )
-        return [(len(c), largest_gap(c, t)) for c, t in zip(clusters, self.truth, strict=True)]
+        found = []
+        for pair, truth in enumerate(self.truth):
+            cluster = model.scenarios(self.price[[pair]], self.context[[pair], :width]).demands(0)
+            found.append((len(cluster), largest_gap(cluster, truth)))
+        return found
 
 
 def largest_gap(cluster: Floats, truth: Floats) -> float:
-    """The most that two ascending samples differ in P(demand ≤ threshold); NaN without rows."""
+    """Return the Kolmogorov distance of two ascending samples; NaN for an empty cluster."""
     if not len(cluster):
         return np.nan
     thresholds = np.concatenate([cluster, truth])
-    estimated, true = (np.searchsorted(s, thresholds, "right") / len(s) for s in (cluster, truth))
+    estimated = np.searchsorted(cluster, thresholds, "right") / len(cluster)
+    true = np.searchsorted(truth, thresholds, "right") / len(truth)
     return float(np.abs(estimated - true).max())
 
 
 def _largest(records: pd.DataFrame) -> pd.DataFrame:
-    """Average each pair's error over the histories, then take the worst pair, as the paper does."""
+    """Return the worst pair's error, each averaged over the histories, as in the paper."""
     point = [*CURVE, "rows"]
     pairs = records.assign(empty=records["size"] == 0).groupby([*point, "pair"], sort=False).mean()
     table = pairs.groupby(point, sort=False).agg(
@@ -138,7 +147,9 @@ def _largest(records: pd.DataFrame) -> pd.DataFrame:
 
 
 def _rates(curve: pd.DataFrame) -> pd.Series:
-    rows, errors = curve["rows"].to_numpy(float), curve["largest_error"].to_numpy()
+    """Return one curve's first and last error, its rate, and the rate of the theorem's bound."""
+    rows = curve["rows"].to_numpy(float)
+    errors = curve["largest_error"].to_numpy()
     return pd.Series(
         {
             "first_error": errors[0],
@@ -150,7 +161,7 @@ def _rates(curve: pd.DataFrame) -> pd.Series:
 
 
 def fitted_rate(rows: Floats, errors: Floats) -> float:
-    """The slope of log error on log rows; NaN with fewer than two errors."""
+    """Return the slope of log error on log rows; NaN with fewer than two errors."""
     known = ~np.isnan(errors)
     if known.sum() < 2:
         return np.nan
@@ -165,8 +176,8 @@ def _by_world(errors: pd.DataFrame) -> Figure:
     figure, axes = panels("Sample efficiency at the paper's δ", 2, 3, sharex=True, sharey=True)
     worlds = _at_paper_delta(errors).groupby("world", sort=False)
     for panel, (world, curves) in zip(axes, worlds, strict=True):
-        for rule, curve in curves.groupby(CURVE[1:], sort=False):
-            _draw(panel, curve, Rule(*rule), f"{rule[0]}, {rule[1]}")
+        for (weights, distance, delta), curve in curves.groupby(CURVE[1:], sort=False):
+            _draw(panel, curve, Rule(weights, distance, delta), f"{weights}, {distance}")
         _finish(panel, world)
     axes[0].plot([], [], "k--", linewidth=0.8, label="the theorem's bound, scaled to fit")
     legend_below(figure, columns=3)
@@ -178,8 +189,8 @@ def _by_delta(errors: pd.DataFrame) -> Figure:
     figure, axes = panels(f"The sweep over δ ({world})", 2, 2, sharex=True, sharey=True)
     kinds = errors[errors["world"] == world].groupby(["weights", "distance"], sort=False)
     for panel, (kind, curves) in zip(axes, kinds, strict=True):
-        for rule, curve in curves.groupby(CURVE[1:]):
-            _draw(panel, curve, Rule(*rule), f"δ = {rule[2]:g}")
+        for (weights, distance, delta), curve in curves.groupby(CURVE[1:]):
+            _draw(panel, curve, Rule(weights, distance, delta), f"δ = {delta:g}")
         panel.legend(frameon=False, fontsize="small", ncols=2)
         _finish(panel, ", ".join(kind))
     figure.supxlabel("Dashed: the theorem's bound, scaled to fit.", fontsize="medium")
@@ -187,7 +198,8 @@ def _by_delta(errors: pd.DataFrame) -> Figure:
 
 
 def _draw(panel: Any, curve: pd.DataFrame, rule: Rule, label: str) -> None:
-    rows, errors = curve["rows"].to_numpy(float), curve["largest_error"]
+    rows = curve["rows"].to_numpy(float)
+    errors = curve["largest_error"]
     (line,) = panel.loglog(rows, errors, "o-", markersize=3, label=label)
     bound = rule.bound(rows)
     scaled = bound * np.exp(np.log(errors / bound).mean())

@@ -19,8 +19,9 @@ from ccw_pipeline.studies.results import Results, legend_below, panels
 
 START = pd.Timestamp("1992-08-27")
 WEEKS_BEFORE = 26
-MARKER_BRAND, MARKER_WEEKS = 2, 4
-"""This brand's median price shows a store's arm, in so many weeks after the first."""
+MARKER_BRAND = 2
+MARKER_WEEKS = 4
+"""That brand's median price shows a store's arm, in so many weeks after the first."""
 ZONE_PRICES = (4.19, 4.75, 4.99)
 """What it cost before, by the store's price zone."""
 ARMS = {"down": 0.93, "control": 1.0, "up": 1.07}
@@ -44,12 +45,13 @@ SETTINGS = {
 
 @dataclass(frozen=True)
 class Size:
-    """Every so many'th store is taken."""
+    """The study takes one store in ``every`` so many."""
 
     every: int = 1
 
 
-FULL, QUICK = Size(), Size(every=5)
+FULL = Size()
+QUICK = Size(every=5)
 
 
 def run(size: Size, seed: int, track: Track, orders: Path) -> Results:

@@ -17,7 +17,13 @@ from ccw_pipeline.schemas import DAILY_DEMAND, MOVES, SKUS
 from ccw_pipeline.studies import Track
 from ccw_pipeline.studies.results import Results, legend_below, panels
 
-PAST_WEEKS, COST_SHARE, NOISE, ADVERTISING, PROMOTED_SHARE = 60, 0.6, 0.2, 2.2, 0.3
+PAST_WEEKS = 60
+COST_SHARE = 0.6
+NOISE = 0.2
+"""The standard deviation of a week's log demand."""
+ADVERTISING = 2.2
+"""The elasticity that hidden advertising adds to a promotion."""
+PROMOTED_SHARE = 0.3
 SHOPS: dict[str, dict[str, Any]] = {
     "advertising": {"advertises": True},
     "advertising, with tests": {"advertises": True, "tests": True},
@@ -27,7 +33,10 @@ SHOPS: dict[str, dict[str, Any]] = {
     "shelves": {"scatter": 0.06, "shared": 2.5},
     "shelves that share nothing": {"scatter": 0.06, "shared": 0.0},
 }
-BRANDS, SHELF_WEEKS, OWN_ELASTICITY = 5, 104, 3.0
+BRANDS = 5
+"""The SKUs on a shelf."""
+SHELF_WEEKS = 104
+OWN_ELASTICITY = 3.0
 """On shelves, each base price is the best for its SKU alone."""
 
 
@@ -40,12 +49,17 @@ class Size:
     runs: int = 5
 
 
-FULL, QUICK = Size(), Size(skus=60, weeks=2, runs=1)
+FULL = Size()
+QUICK = Size(skus=60, weeks=2, runs=1)
 
 
 @dataclass
 class Shop:
-    """Weekly demand of constant elasticity. Past cuts may have come with unrecorded advertising.
+    """Weekly demand of constant elasticity.
+
+    If it ``advertises``, past price cuts came with unrecorded advertising. With ``tests``, it runs
+    price experiments. Past log prices have the standard deviation ``scatter``. With ``at_best``,
+    each base price is the most profitable one.
 
     With ``shared``, the SKUs stand on shelves. Each neighbour's price then moves a SKU's demand by
     an elasticity of that over the number of brands.
@@ -60,13 +74,11 @@ class Shop:
     shared: float | None = None
 
     def __post_init__(self) -> None:
-        self._rng = rng = np.random.default_rng(self.seed)
+        self._rng = np.random.default_rng(self.seed)
         self._names = [f"s{number:04}" for number in range(self.skus)]
-        self.base, self._size = (
-            rng.uniform(2, 20, self.skus).round(2),
-            rng.lognormal(3.5, 0.7, self.skus),
-        )
-        self._elasticity = rng.uniform(1.2, 2.2, self.skus)
+        self.base = self._rng.uniform(2, 20, self.skus).round(2)
+        self._size = self._rng.lognormal(3.5, 0.7, self.skus)
+        self._elasticity = self._rng.uniform(1.2, 2.2, self.skus)
         self._shelf = np.arange(self.skus) // BRANDS
         self._catalogue = None
         weeks = PAST_WEEKS
@@ -79,31 +91,33 @@ class Shop:
         self._cost = self.base * (1 - 1 / self._elasticity if is_best else COST_SHARE)
         self._dates = pd.date_range("2023-01-02", periods=999, freq="7D")
         self._rows: list[pd.DataFrame] = []
-        for week in range(weeks):
-            last = week == weeks - 1
-            promoted = self.advertises * (rng.random(self.skus) < PROMOTED_SHARE)
-            cut = promoted * rng.uniform(0.05, 0.2, self.skus)
-            scatter = rng.lognormal(0, self.scatter * (not (last and self.at_best)), self.skus)
-            self.sell((self.base * scatter * (1 - cut)).round(2), (1 - cut) ** -ADVERTISING)
+        for _ in range(weeks - 1):
+            self._sell_at_own_prices(self.scatter)
+        self._sell_at_own_prices(0.0 if self.at_best else self.scatter)
 
     def margin(self, price: Floats) -> float:
-        """The true mean gross margin of a week without advertising."""
+        """Return the true mean gross margin of a week without advertising."""
         return float((price - self._cost) @ self._mean(price))
 
     def sell(self, price: Floats, lift: Floats | float = 1.0) -> None:
         """Trade for a week."""
-        luck = self._rng.lognormal(-(NOISE**2) / 2, NOISE, self.skus)
-        sold = self._rng.poisson(self._mean(price) * lift * luck)
+        noise = self._rng.lognormal(-(NOISE**2) / 2, NOISE, self.skus)
+        sold = self._rng.poisson(self._mean(price) * lift * noise)
         columns = {"sku": self._names, "quantity": sold, "price": price, "cost": self._cost}
         self._rows.append(pd.DataFrame(columns).assign(date=self._dates[len(self._rows)]))
 
     def follow(self, weeks: int) -> Iterator[dict[str, float]]:
-        """Charge what each night recommends, and give its true and reported figures."""
-        tests = (
-            {"experiments": {"share": 0.3, "size": 0.05, "seed": self.seed}} if self.tests else {}
-        )
-        config = Config.model_validate({"data": {"period": "week"}, **tests})
-        moves, usual, night = MOVES.frame(), self.margin(self.base), None
+        """Charge what each night recommends, and yield its true and reported figures.
+
+        Margins and gains are shares of the margin at the base prices.
+        """
+        settings: dict[str, Any] = {"data": {"period": "week"}}
+        if self.tests:
+            settings["experiments"] = {"share": 0.3, "size": 0.05, "seed": self.seed}
+        config = Config.model_validate(settings)
+        moves = MOVES.frame()
+        base_margin = self.margin(self.base)
+        night = None
         gains: list[float] = []
         for week in range(1, weeks + 1):
             demand = declared(pd.concat(self._rows), "demand", DAILY_DEMAND)
@@ -113,27 +127,34 @@ class Shop:
             night = Workspace(date, config, night, **given)
             policies = night["policies"]
             price = policies["price"].fillna(policies["current_price"]).to_numpy()
+            margin = self.margin(price)
+            unchanged_margin = self.margin(policies["current_price"].to_numpy())
             reported = {
-                f"{title}_{end}": night[name][end].sum(min_count=1) / usual
+                f"{title}_{end}": night[name][end].sum(min_count=1) / base_margin
                 for title, name in (("estimated", "gain"), ("observed", "observed_gain"))
                 for end in ("estimate", "low", "high")
             }
             yield {
                 "week": week,
-                "margin": self.margin(price) / usual,
-                "true_gain": (
-                    self.margin(price) - self.margin(policies["current_price"].to_numpy())
-                )
-                / usual,
+                "margin": margin / base_margin,
+                "true_gain": (margin - unchanged_margin) / base_margin,
                 "true_gain_so_far": sum(gains) / len(gains) if gains else np.nan,
                 "warned": len(night["price_warnings"]),
                 **reported,
             }
-            gains.append(self.margin(price) / usual - 1)
+            gains.append(margin / base_margin - 1)
             moves = pd.concat([moves, MOVES.select(policies.dropna(subset="price"))])
             self.sell(price)
 
+    def _sell_at_own_prices(self, scatter: float) -> None:
+        """Trade for a week of the past, with its promotions."""
+        promoted = (self._rng.random(self.skus) < PROMOTED_SHARE) & self.advertises
+        cut = np.where(promoted, self._rng.uniform(0.05, 0.2, self.skus), 0.0)
+        price = self.base * self._rng.lognormal(0, scatter, self.skus) * (1 - cut)
+        self.sell(price.round(2), lift=(1 - cut) ** -ADVERTISING)
+
     def _mean(self, price: Floats) -> Floats:
+        """Return each SKU's mean demand in a week without advertising."""
         own = np.log(price / self.base)
         shelf_total = np.bincount(self._shelf, own)[self._shelf]
         cross = (self.shared or 0) * (shelf_total - own) / BRANDS
@@ -141,7 +162,7 @@ class Shop:
 
 
 def run(size: Size, seed: int, track: Track) -> Results:
-    """Two seeds share no shop."""
+    """Return each kind of shop's margins, week by week. Two seeds share no shop."""
     seeds = range(seed * size.runs, (seed + 1) * size.runs)
     table = pd.DataFrame(
         {"shop": name, "seed": number, **week}

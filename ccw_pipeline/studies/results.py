@@ -23,7 +23,7 @@ class Results:
     notes: list[str]
 
     def write(self, folder: Path) -> list[Path]:
-        """Write a CSV file for each table and a PNG file for each figure."""
+        """Write a CSV file for each table and a PNG file for each figure. Return their paths."""
         folder.mkdir(parents=True, exist_ok=True)
         tables = {folder / f"{name}.csv": table for name, table in self.tables.items()}
         figures = {folder / f"{name}.png": figure for name, figure in self.figures.items()}
@@ -34,13 +34,15 @@ class Results:
         return [*tables, *figures]
 
     def summary(self) -> list[str]:
-        """The headline and the notes, as lines of text."""
+        """Return the headline and the notes, as lines of text."""
+        if self.headline.empty:
+            return list(self.notes)
         table = self.headline.to_string(index=False, na_rep="-", float_format=_short)
-        return [*([] if self.headline.empty else [*table.splitlines(), ""]), *self.notes]
+        return [*table.splitlines(), "", *self.notes]
 
 
 def panels(title: str, rows: int = 1, columns: int = 1, **shared: Any) -> tuple[Figure, list[Any]]:
-    """A figure, and its axes row by row."""
+    """Return a figure, and its axes row by row."""
     figure = Figure(figsize=(max(7.5, 3.6 * columns + 1), 2.6 * rows + 1.8), layout="constrained")
     figure.suptitle(title)
     axes = list(figure.subplots(rows, columns, squeeze=False, **shared).flat)
@@ -53,7 +55,7 @@ def panels(title: str, rows: int = 1, columns: int = 1, **shared: Any) -> tuple[
 
 
 def legend_below(figure: Figure, columns: int = 4) -> None:
-    """One legend for all of a figure's panels."""
+    """Add one legend for all of a figure's panels."""
     entries = {
         label: handle
         for panel in figure.axes

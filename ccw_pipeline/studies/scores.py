@@ -8,12 +8,13 @@ MEASURES = ["conditional_profit", "expected_profit", "feasibility"]
 
 
 def score(profits: Floats, target: float) -> dict[str, Floats]:
-    """``MEASURES`` of decisions whose equally likely ``profits`` lie along the last axis.
+    """Return the ``MEASURES`` of decisions, whose equally likely ``profits`` are on the last axis.
 
     The paper's conditional profit averages only the outcomes that reach the target, so it overlooks
     every loss; it is NaN if none does. All three are NaN where there was no decision.
     """
-    reached, expected = at_least(profits, target), profits.mean(axis=-1)
+    reached = at_least(profits, target)
+    expected = profits.mean(axis=-1)
     with np.errstate(invalid="ignore"):
         conditional = (profits * reached).sum(axis=-1) / reached.sum(axis=-1)
     feasibility = np.where(np.isnan(expected), np.nan, reached.mean(axis=-1))

@@ -1,7 +1,6 @@
 """The case study's stand-in for the truth: a forest's prediction plus its residuals."""
 
 import warnings
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -20,26 +19,22 @@ class StandIn:
     """
 
     def __init__(self, rows: pd.DataFrame, trees: int, seed: int) -> None:
-        context = (
-            rows.filter(regex="^context_")
-            .select_dtypes("number")
-            .assign(weekend=rows["date"].dt.day_of_week >= 5)
-        )
-        context = context.astype(float)
+        context = rows.filter(regex="^context_").select_dtypes("number")
+        context = context.assign(weekend=rows["date"].dt.day_of_week >= 5).astype(float)
         self.context: Floats = context.fillna(context.mean()).fillna(0.0).to_numpy()
-        self.price, self.demand = (
-            rows[name].to_numpy(float, copy=True) for name in ("price", "quantity")
-        )
+        self.price = rows["price"].to_numpy(float, copy=True)
+        self.demand = rows["quantity"].to_numpy(float, copy=True)
         features = np.column_stack([self.price, self.context])
         self._forest = RandomForestRegressor(trees, oob_score=True, random_state=seed)
         with warnings.catch_warnings(action="ignore", category=UserWarning):  # A row in every bag.
             self._forest.fit(features, self.demand)
         fitted = self._forest.predict(features)
         self._residuals = self.demand - fitted
-        self.r2, self.r2_out_of_bag = r2_score(self.demand, fitted), self._forest.oob_score_
+        self.r2 = r2_score(self.demand, fitted)
+        self.r2_out_of_bag = self._forest.oob_score_
 
     def demands(self, price: Floats, context: Floats) -> Floats:
-        """Equally likely demands, a row for each price and its context."""
+        """Return equally likely demands, by pair of price and context, and then by scenario."""
         predicted = self._forest.predict(np.column_stack([price, context]))
-        pooled = Scenarios.pooled(self._residuals, np.zeros(len(predicted), int))
-        return replace(pooled, location=predicted).demands(np.arange(len(predicted))[:, None])
+        every_pair = np.arange(len(predicted))[:, None]
+        return Scenarios.around(predicted, self._residuals).demands(every_pair)

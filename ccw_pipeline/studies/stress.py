@@ -28,18 +28,20 @@ class Size:
     contexts: int = 80
 
 
-FULL, QUICK = Size(), Size(replications=1, contexts=30)
+FULL = Size()
+QUICK = Size(replications=1, contexts=30)
 
 
 def run(size: Size, seed: int, track: Track) -> Results:
-    """All methods see the same histories and contexts. Two seeds share no replication."""
+    """Return the stress test, in which all methods see the same histories and contexts.
+
+    Two seeds share no replication.
+    """
     seeds = range(seed * size.replications, (seed + 1) * size.replications)
     cases = defaultdict(list)
     for number, rho, method in track(list(product(seeds, size.rhos, ASKED_RISK))):
-        model, risk = (
-            Prescriber.auto() if method == "ccw" else Prescriber(KNN()),
-            ASKED_RISK[method],
-        )
+        model = Prescriber.auto() if method == "ccw" else Prescriber(KNN())
+        risk = ASKED_RISK[method]
         cases[rho, method].append(
             stress_test(
                 model, rho, replications=1, contexts=size.contexts, asked_risk=risk, seed=number

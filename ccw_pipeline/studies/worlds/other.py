@@ -1,4 +1,7 @@
-"""Worlds unlike the paper's: multiplicative, intermittent, priced from context, and stepped."""
+"""Worlds unlike the paper's: multiplicative, intermittent, priced from context, and stepped.
+
+Each law returns demand's quantile at a ``level``, for price p and context x.
+"""
 
 from functools import partial
 
@@ -14,38 +17,41 @@ UNITS = np.array([1, 1000, 0.001, 1, 50, 1e6])
 DISPERSION = 4
 
 
-def _multiplicative(p: Floats, x: Floats, luck: Floats) -> Floats:
+def _multiplicative(p: Floats, x: Floats, level: Floats) -> Floats:
     """Constant elasticity that depends on the context, and lognormal noise that does too."""
     x = x / UNITS
-    level = 0.3 * x[..., 0] + 0.25 * np.sin(1.5 * x[..., 1])
+    log_size = 0.3 * x[..., 0] + 0.25 * np.sin(1.5 * x[..., 1])
     elasticity = 2.2 + 0.4 * np.tanh(x[..., 2])
-    noise = (0.2 + 0.15 * expit(x[..., 3])) * ndtri(luck)
-    return 80 * np.exp(level + noise) * (p / 10) ** -elasticity
+    noise = (0.2 + 0.15 * expit(x[..., 3])) * ndtri(level)
+    return 80 * np.exp(log_size + noise) * (p / 10) ** -elasticity
 
 
 def _in_mixed_units(rows: int, rng: np.random.Generator) -> Floats:
     return correlated_normals(rows, rng, columns=len(UNITS)) * UNITS
 
 
-def _intermittent(p: Floats, x: Floats, luck: Floats) -> Floats:
+def _intermittent(p: Floats, x: Floats, level: Floats) -> Floats:
     """No buyer on about a third of the days, and negative binomial counts on the others."""
     idle = expit(-0.8 - 0.6 * x[..., 1] + 0.1 * (p - 10))
     mean = 6 * np.exp(0.4 * x[..., 0] - 0.2 * (p - 10))
-    odds = mean / (mean + DISPERSION)
-    mass = (1 - idle) * (1 - odds) ** DISPERSION
-    left, count, units = luck - idle - mass, 0, np.zeros(np.broadcast(mass, luck).shape)
-    while (more := left > 1e-12).any():
-        units += more
+    share = mean / (mean + DISPERSION)
+    # Count upwards, until the probability of the counts so far reaches the level.
+    count = 0
+    mass = (1 - idle) * (1 - share) ** DISPERSION
+    remaining = level - idle - mass
+    units = np.zeros(remaining.shape)
+    while (goes_on := remaining > 1e-12).any():
+        units += goes_on
         count += 1
-        mass = mass * odds * (count + DISPERSION - 1) / count
-        left = left - mass
+        mass = mass * share * (count + DISPERSION - 1) / count
+        remaining = remaining - mass
     return units
 
 
-def _seasonal(p: Floats, x: Floats, luck: Floats) -> Floats:
+def _seasonal(p: Floats, x: Floats, level: Floats) -> Floats:
     """Buyers who come, and pay more, in the high season; gamma noise."""
     buyers = 200 * np.exp(0.35 * x[..., 0] + 0.1 * x[..., 1])
-    return buyers * expit((10 + 0.8 * x[..., 0] - p) / 2.5) * gammaincinv(12, luck) / 12
+    return buyers * expit((10 + 0.8 * x[..., 0] - p) / 2.5) * gammaincinv(12, level) / 12
 
 
 def _dear_in_season(x: Floats, rng: np.random.Generator) -> Floats:
@@ -53,11 +59,11 @@ def _dear_in_season(x: Floats, rng: np.random.Generator) -> Floats:
     return np.clip(np.round(4 * price) / 4, PRICES[0], PRICES[-1])
 
 
-def _stepped(p: Floats, x: Floats, luck: Floats) -> Floats:
+def _stepped(p: Floats, x: Floats, level: Floats) -> Floats:
     """Segments of the context, a drop in demand at a price of 12, and logistic noise."""
     busy = (x[..., 0] > 0) & (x[..., 1] > -0.5)
     mean = (150 - 7 * p - 12 * (p >= 12)) * (1 + 0.4 * busy) + 10 * (x[..., 2] > 0.5)
-    return np.maximum(mean + (6 + 3 * busy) * logit(luck), 0)
+    return np.maximum(mean + (6 + 3 * busy) * logit(level), 0)
 
 
 _FOUR_COLUMNS = partial(correlated_normals, columns=4)

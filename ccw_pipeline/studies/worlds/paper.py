@@ -1,4 +1,7 @@
-"""The paper's six worlds, and the stress test from its authors' supplement."""
+"""The paper's six worlds, and the stress test from its authors' supplement.
+
+Each law returns demand's quantile at a ``level``, for price p and context x.
+"""
 
 from functools import partial
 
@@ -15,7 +18,7 @@ NOISES = ("normal", "lognormal", "student")
 
 
 def paper_world(relationship: int = 1, noise: str = "normal") -> World:
-    """Relationship mode 1 or 2, with one of ``NOISES``. Five of its ten columns are irrelevant."""
+    """Return relationship mode 1 or 2, with one of ``NOISES``. Five of ten columns matter."""
     return World(
         f"mode {relationship}, {noise}",
         np.arange(100, 300) / 10,
@@ -25,7 +28,7 @@ def paper_world(relationship: int = 1, noise: str = "normal") -> World:
 
 
 def stress_world(rho: float) -> World:
-    """The stress test, where ``rho`` from 0 to 1 is how strongly the price moves demand."""
+    """Return the stress test. ``rho``, from 0 to 1, is how strongly the price moves demand."""
     return World(
         f"stress {rho:g}",
         np.arange(20, 61) / 2,
@@ -34,10 +37,10 @@ def stress_world(rho: float) -> World:
     )
 
 
-def _shock(luck: Floats, noise: str) -> Floats:
+def _shock(level: Floats, noise: str) -> Floats:
     if noise == "student":
-        return stdtrit(3, luck)
-    return np.exp(ndtri(luck)) if noise == "lognormal" else ndtri(luck)
+        return stdtrit(3, level)
+    return np.exp(ndtri(level)) if noise == "lognormal" else ndtri(level)
 
 
 def _location(p: Floats | float, x: Floats) -> Floats:
@@ -48,23 +51,23 @@ def _scale(p: Floats | float, x: Floats) -> Floats:
     return 20 - 2.1 * p + 0.2 * p**2 + x[..., :5] @ GAMMA
 
 
-def _location_scale(p: Floats, x: Floats, luck: Floats, *, noise: str) -> Floats:
-    return np.maximum(_location(p, x) + _scale(p, x) * _shock(luck, noise), 0)
+def _location_scale(p: Floats, x: Floats, level: Floats, *, noise: str) -> Floats:
+    return np.maximum(_location(p, x) + _scale(p, x) * _shock(level, noise), 0)
 
 
-def _two_sided(p: Floats, x: Floats, luck: Floats, *, noise: str) -> Floats:
-    shock = _shock(luck, noise)
+def _two_sided(p: Floats, x: Floats, level: Floats, *, noise: str) -> Floats:
+    shock = _shock(level, noise)
     spread = (20 - 2.1 * p) * np.minimum(shock, 0) + 0.2 * p**2 * np.maximum(shock, 0)
     return np.maximum(_location(p, x) - 0.2 * p**2 + spread, 0)
 
 
-def _stress(p: Floats, x: Floats, luck: Floats, *, rho: float) -> Floats:
+def _stress(p: Floats, x: Floats, level: Floats, *, rho: float) -> Floats:
     rise = p - BASE_PRICE
     bend = -4 * rise * np.tanh(x[..., 0]) + 5 * np.sin(0.6 * rise) * np.tanh(x[..., 1])
     widening = 2 * np.abs(rise) * expit(x[..., 2])
     mean = (1 - rho) * _location(BASE_PRICE, x) + rho * (_location(p, x) + bend)
     deviation = (1 - rho) * _scale(BASE_PRICE, x) + rho * (_scale(p, x) + widening)
-    return np.maximum(mean + np.maximum(deviation, 1e-5) * ndtri(luck), 0)
+    return np.maximum(mean + np.maximum(deviation, 1e-5) * ndtri(level), 0)
 
 
 PAPER_WORLDS = tuple(paper_world(mode, noise) for mode in (1, 2) for noise in NOISES)

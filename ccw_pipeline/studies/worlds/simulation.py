@@ -23,11 +23,12 @@ def simulate(
     asked_risk: float | None = None,
     seed: int = 0,
 ) -> pd.DataFrame:
-    """Fit on one history and decide for fresh contexts, a row each. A promise may depend on them.
+    """Return a decision for each of some fresh contexts, after a fit on one history.
 
     ``probability`` and ``profit`` are the decision's true ones, NaN without an answer, and
     ``best_profit`` is the true optimum's, NaN if nothing keeps the promise. With ``asked_risk``
-    the prescriber is asked for that risk, and still judged at the promise's.
+    the prescriber is asked for that risk, and still judged at the promise's. The ``promise`` may
+    be a function of the context.
     """
     rng = np.random.default_rng(seed)
     prescriber.fit(*world.history(rows, rng))
@@ -45,9 +46,9 @@ def simulate(
             "best_profit": world.optimum(context, judged).expected_profit,
         }
         if not np.isnan(plan["price"]):
-            decision = plan["price"], plan["quantity"], context
-            case["probability"] = world.probability(judged, *decision)
-            case["profit"] = world.expected_profit(*decision)
+            price, quantity = plan[["price", "quantity"]]
+            case["probability"] = world.probability(judged, price, quantity, context)
+            case["profit"] = world.expected_profit(price, quantity, context)
         cases.append(case)
     return pd.DataFrame(cases)
 
@@ -61,7 +62,7 @@ def stress_test(
     asked_risk: float | None = None,
     seed: int = 0,
 ) -> pd.DataFrame:
-    """The authors' protocol, as ``simulate`` rows. It fits on their 6,000 training rows alone."""
+    """Return ``simulate``'s rows for the authors' protocol, without its validation rows."""
     run = partial(simulate, prescriber, stress_world(rho), ProfitTarget(100, risk=0.1), rows=6_000)
     parts = [
         run(contexts=contexts, asked_risk=asked_risk, seed=seed + number)
@@ -71,7 +72,7 @@ def stress_test(
 
 
 def summarise(cases: pd.DataFrame) -> dict[str, float]:
-    """The shares that sum up ``simulate`` rows.
+    """Return the shares that sum up ``simulate`` rows.
 
     ``held`` counts all contexts, as the authors do, and ``answers_held`` those answered.
     ``profit`` is the share of the optimum's over the answers, ``held_profit`` over those that held.
