@@ -28,9 +28,8 @@ def weekly_means(name: str, seeds: range, weeks: int) -> pd.DataFrame:
     table = pd.DataFrame(week for shop in shops for week in shop.follow(weeks))
     observed = table.dropna(subset="observed_low")
     gain = observed["true_gain_so_far"]
-    table["covered"] = gain.between(observed["observed_low"], observed["observed_high"]).astype(
-        float
-    )
+    is_covered = gain.between(observed["observed_low"], observed["observed_high"])
+    table["covered"] = is_covered.astype(float)
     table["claims_a_gain"] = table["estimated_low"] > 0
     by_week = table.groupby("week")
     return by_week[SHOWN].mean().assign(least_margin=by_week["margin"].min())

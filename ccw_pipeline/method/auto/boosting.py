@@ -9,7 +9,8 @@ import numpy as np
 from ccw_pipeline.method.arrays import Floats, Ints
 
 MIN_ROWS = 500  # By experiment on the simulated worlds.
-MAX_TREES, PATIENCE = 300, 10  # By experiment on the simulated worlds.
+MAX_TREES = 300  # By experiment on the simulated worlds.
+PATIENCE = 10  # By experiment on the simulated worlds.
 CLEAR_GAIN = 2.5  # By experiment on the simulated worlds.
 """The held-out gain must be this many standard errors."""
 DISAGREEMENT = 2.5  # By experiment on the simulated worlds.
@@ -36,7 +37,7 @@ class Correction:
         return bool(self.models)
 
     def predict(self, features: Floats) -> tuple[Floats, Floats]:
-        """The models' mean, and its variance as their disagreement suggests."""
+        """Return the models' mean at each row, and its variance as their disagreement suggests."""
         if not self.models or not len(features):
             return np.zeros(len(features)), np.zeros(len(features))
         each = np.array([model.predict(features, num_threads=1) for model in self.models])
@@ -46,12 +47,17 @@ class Correction:
 def learn_correction(
     features: Floats, residual: Floats, weight: Floats, fold: Ints
 ) -> tuple[Correction, Floats]:
-    """Fit residuals by weighted least squares. Also gives each row's held-out prediction."""
-    held_out, folds = np.zeros(len(residual)), np.unique(fold)
+    """Return trees fitted by weighted least squares, and each row's held-out prediction.
+
+    The first fold decides whether trees help at all, and how many every fold gets.
+    """
+    held_out = np.zeros(len(residual))
+    folds = np.unique(fold)
     if len(residual) < MIN_ROWS or len(folds) < 2 or not np.ptp(features, axis=0).any():
         return Correction(), held_out
     rows = lightgbm.Dataset(features, residual, weight=weight, params=SETTINGS)
-    models, trees = [], 0
+    models = []
+    trees = 0
     for number in folds:
         out = fold == number
         fitting = rows.subset(np.flatnonzero(~out).tolist())
@@ -63,13 +69,14 @@ def learn_correction(
             model = lightgbm.train(SETTINGS, fitting, MAX_TREES, testing, callbacks=stopping)
         held_out[out] = model.predict(features[out], num_threads=1)
         if not trees and not _helps(residual[out], held_out[out], weight[out]):
-            return Correction(), 0 * held_out
+            return Correction(), np.zeros(len(residual))
         trees = trees or model.best_iteration
         models.append(model)
     return Correction(tuple(models)), held_out
 
 
 def _helps(residual: Floats, predicted: Floats, weight: Floats) -> bool:
+    """Return whether the predictions' covariance with the residuals is clearly above 0."""
     residual = residual - np.average(residual, weights=weight)
     predicted = predicted - np.average(predicted, weights=weight)
     agreement = weight * residual * predicted
