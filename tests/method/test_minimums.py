@@ -42,7 +42,7 @@ def test_the_ranking_comes_near_the_milp():
         ladders = random_ladders(rng, rng.integers(2, 9))
         minimum = rng.uniform(0.2, 0.6) * ladders.quantity[:, -1] @ ladders.unit_cost
         orders = ladders.orders(minimum)
-        assert (orders @ ladders.unit_cost >= minimum - 1e-6).all()
+        assert (orders @ ladders.unit_cost).min() >= minimum - 1e-6
         np.testing.assert_array_equal(ladders.lots.up(orders), orders)
         found = ladders.worth(orders).sum(axis=1).max()
         optimum = best_by_milp(ladders, minimum)

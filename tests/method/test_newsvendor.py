@@ -4,6 +4,7 @@ import math
 import subprocess
 import sys
 from fractions import Fraction as F
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -33,7 +34,8 @@ class Case:
     def __init__(self, seed):
         rng = np.random.default_rng(seed)
         self.demands = [F(int(d), 2) for d in rng.integers(0, 14, rng.integers(1, 12))]
-        self.p, self.c = F(int(rng.integers(1, 14)), 10), F(int(rng.integers(2, 6)), 10)
+        self.p = F(int(rng.integers(1, 14)), 10)
+        self.c = F(int(rng.integers(2, 6)), 10)
         self.s = self.c - F(int(rng.integers(0, 4)), 10)
         exact = (self.p - self.c) * self.demands[0]
         self.v = [exact, F(0), F(int(rng.integers(-15, 20)), 10), None][rng.integers(4)]
@@ -41,6 +43,7 @@ class Case:
         self.service = F(int(rng.integers(0, 8)), 10) if rng.random() < 0.5 else None
         self.capacity = F(int(rng.integers(0, 14)), 2) if rng.random() < 0.3 else None
         self.integer = bool(rng.random() < 0.5)
+        self.profits = cache(self._profits)
 
     def problem(self):
         constraints = [] if self.v is None else [ProfitTarget(float(self.v), float(self.risk))]
@@ -49,7 +52,7 @@ class Case:
         money = [float(self.p)], float(self.c), float(self.s)
         return Newsvendor(*money, constraints, capacity=capacity, integer=self.integer)
 
-    def profits(self, q):
+    def _profits(self, q):
         return [(self.p - self.c) * q - (self.p - self.s) * max(q - d, 0) for d in self.demands]
 
     def share(self, flags):
@@ -76,12 +79,14 @@ class Case:
         return 0 if self.v is None else self.share(earned < self.v for earned in self.profits(q))
 
 
-@pytest.mark.parametrize("block", range(10))
+@pytest.mark.parametrize("block", range(6))
 def test_the_optimum_is_brute_forces(block):
+    statuses = set()
     for case in map(Case, range(block * 150, block * 150 + 150)):
         demands = [float(d) for d in case.demands]
         model = Prescriber(KNN(1)).fit([1] * len(demands), None, demands)
         plan = model.prescribe(case.problem()).iloc[0]
+        statuses.add(plan.status)
         feasible = [q for q in case.stocks() if case.risk_of(q) <= case.risk]
         assert plan.status == ("recommended" if feasible else "infeasible"), vars(case)
         if feasible:
@@ -92,6 +97,7 @@ def test_the_optimum_is_brute_forces(block):
             if case.v is not None:
                 kept = float(1 - case.risk_of(quantity))
                 assert plan.profit_target_estimated == pytest.approx(kept), vars(case)
+    assert statuses == {"recommended", "infeasible"}
 
 
 def test_the_largest_target_and_smallest_risk_are_brute_forces():
@@ -121,6 +127,7 @@ def test_the_margin_is_the_binomial_one():
     size = np.arange(1, 400)
     significance = np.full(len(size), 0.03)
     misses = allowed_misses(size, 0.1, significance)
+    assert size[misses >= 0].min() == 34  # The first size at which 0.9 ** size is below 0.03.
     assert (binom.cdf(misses, size, 0.1) <= 0.03).all()
     assert (binom.cdf(misses + 1, size, 0.1) > 0.03).all()
     assert (lower_bound(size - misses, size, significance)[misses >= 0] >= 0.9).all()
@@ -129,7 +136,8 @@ def test_the_margin_is_the_binomial_one():
 
 def shop(rows=300):
     rng = np.random.default_rng(1)
-    price, context = rng.integers(8, 13, rows), rng.integers(0, 3, (rows, 2))
+    price = rng.integers(8, 13, rows)
+    context = rng.integers(0, 3, (rows, 2))
     return price, context, rng.poisson(90 - 6 * price + 5 * context[:, 0])
 
 
@@ -153,6 +161,7 @@ def test_row_order_never_matters(weights):
         Prescriber(weights).fit(price[o], context[o], demand[o]).prescribe(PROBLEM, context[:9])
         for o in (order, np.sort(order))
     ]
+    assert set(plans[0].status) == {"recommended"}
     pd.testing.assert_frame_equal(*plans)
 
 

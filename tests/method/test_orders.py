@@ -12,15 +12,19 @@ from ccw_pipeline.method.newsvendor.problem import Terms
 from ccw_pipeline.method.newsvendor.shelf import Shelf
 from ccw_pipeline.method.newsvendor.value import OrderValue, Schedule, UnitCosts
 
-PERIODS, PATHS, CAPACITY = 12, 30, 24
+PERIODS = 12
+PATHS = 30
+CAPACITY = 24
 
 
 def play_by_unit(demand, deliveries, life):
     """Each period's lost, wasted and remaining units. A unit is the period that it came in."""
-    units, record = [], []
+    units = []
+    record = []
     for period, wanted in enumerate(demand):
         units += [period] * deliveries[period]
-        lost, units = max(wanted - len(units), 0), units[wanted:]
+        lost = max(wanted - len(units), 0)
+        units = units[wanted:]
         fresh = [came for came in units if came + life - 1 > period]
         record.append((lost, len(units) - len(fresh), len(fresh)))
         units = fresh
@@ -34,7 +38,9 @@ def shelf_of(deliveries, life):
 @pytest.mark.parametrize("seed", range(20))
 def test_the_oldest_units_sell_first_and_expire_first(seed):
     rng = np.random.default_rng(seed)
-    demand, deliveries, life = rng.poisson(2, PERIODS), rng.poisson(2, PERIODS), rng.integers(1, 5)
+    demand = rng.poisson(2, PERIODS)
+    deliveries = rng.poisson(2, PERIODS)
+    life = rng.integers(1, 5)
     expected = play_by_unit(demand, deliveries, life)
     shelf = shelf_of(deliveries, life)
     flows = shelf.play(demand[None, None] * 1.0)
@@ -65,8 +71,10 @@ class Case:
 
     def __post_init__(self):
         rng = np.random.default_rng(self.seed)
-        self.pack, self.least = rng.choice([1, 1, 4]), rng.choice([0, 0, 7])
-        self.life, self.risk = rng.choice([np.inf, np.inf, 1, 3, 5]), rng.choice([0, 0.2])
+        self.pack = rng.choice([1, 1, 4])
+        self.least = rng.choice([0, 0, 7])
+        self.life = rng.choice([np.inf, np.inf, 1, 3, 5])
+        self.risk = rng.choice([0, 0.2])
         self.costs = rng.uniform(0.05, 1, 3) * [6, 1, 2]
         pace = rng.gamma(4, rng.uniform(0.1, 1), (PATHS, 1))
         self.demand = rng.poisson(pace, (PATHS, PERIODS))

@@ -11,16 +11,17 @@ from ccw_pipeline.method.weights.tree import BALANCE, LEAF
 def history(seed):
     """Odd seeds draw from a coarse lattice, so that ties are everywhere."""
     rng = np.random.default_rng(seed)
-    rows, width = rng.integers(1, 200), rng.integers(0, 4)
-    price, context = rng.uniform(5, 9, (rows, 1)), rng.normal(size=(rows, width))
-    grid, contexts = rng.uniform(3, 11, (rng.integers(1, 30), 1)), rng.normal(size=(3, width))
+    rows = rng.integers(1, 200)
+    width = rng.integers(0, 4)
+    price = rng.uniform(5, 9, (rows, 1))
+    context = rng.normal(size=(rows, width))
+    grid = rng.uniform(3, 11, (rng.integers(1, 30), 1))
+    contexts = rng.normal(size=(3, width))
     if seed % 2:
-        price, context, grid, contexts = (
-            price.round(1),
-            context.round(),
-            grid.round(1),
-            contexts.round(),
-        )
+        price = price.round(1)
+        context = context.round()
+        grid = grid.round(1)
+        contexts = contexts.round()
     return rng, price, context, grid, contexts
 
 
@@ -54,7 +55,8 @@ def test_lsa_is_the_closed_ball(seed):
 def test_knn_along_a_fine_grid_with_gaps_in_the_history(scale, width):
     rng = np.random.default_rng(width)
     price = scale * (rng.choice([5, 6, 9], (1500, 1)) + rng.exponential(0.1, (1500, 1)).round(2))
-    context, contexts = scale * rng.normal(size=(1500, width)), scale * rng.normal(size=(2, width))
+    context = scale * rng.normal(size=(1500, width))
+    contexts = scale * rng.normal(size=(2, width))
     grid = scale * np.linspace(4, 11, 281)[:, None]
     clusters = KNN(90)._fit(price, context, price).clusters(grid, contexts)
     for candidate, apart in enumerate(distances(price, context, grid, contexts)):
@@ -73,7 +75,8 @@ def test_vector_candidates_keep_their_order_in_every_context():
 
 def curved(rows=1000):
     rng = np.random.default_rng(0)
-    price, context = rng.uniform(5, 9, (rows, 1)), rng.normal(size=(rows, 2))
+    price = rng.uniform(5, 9, (rows, 1))
+    context = rng.normal(size=(rows, 2))
     return price, context, 90 - 8 * price + 5 * context[:, :1] + rng.normal(size=(rows, 1))
 
 
@@ -108,7 +111,8 @@ def test_honest_tree_is_regular_and_splits_every_feature():
 
 
 def test_defaults_follow_the_growth_rules():
-    small, large = curved(1000), curved(10_000)
+    small = curved(1000)
+    large = curved(10_000)
     assert [KNN()._fit(*rows).k for rows in (small, large)] == [63, 316]
     assert LSA()._fit(*large).radius / LSA()._fit(*small).radius == pytest.approx(0.75, abs=0.02)
     assert np.unique(CART()._fit(*large).leaf, return_counts=True)[1].min() >= 316

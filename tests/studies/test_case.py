@@ -23,8 +23,10 @@ def run(demand, seed=0, size=SIZE, **thresholds):
 @pytest.mark.parametrize("span", [3, 11])
 def test_decisions_are_the_prescribers_and_are_scored_on_the_forest(span):
     rows = daily_demand(skus=1, days=50).assign(context_deal=np.arange(50) % 3 == 0)
-    truth, test = StandIn(rows, trees=15, seed=0), np.array([3, 17, 40])
-    known, cost = rows.index.difference(test), rows["price"].mean() / 1.021
+    truth = StandIn(rows, trees=15, seed=0)
+    test = np.array([3, 17, 40])
+    known = rows.index.difference(test)
+    cost = rows["price"].mean() / 1.021
     model = Prescriber(KNN()).fit(truth.price[known], truth.context[known], truth.demand[known])
 
     def reached(price, stock, context, target):
@@ -36,7 +38,8 @@ def test_decisions_are_the_prescribers_and_are_scored_on_the_forest(span):
     ratios = 0
     for cell in case.decide(truth, test, span):
         for at, row in enumerate(test):
-            grid, context = np.linspace(-span, span, 61) + truth.price[row], truth.context[row]
+            grid = np.linspace(-span, span, 61) + truth.price[row]
+            context = truth.context[row]
             promise = ProfitTarget(cell["target"], cell["risk"])
             problem = Newsvendor(grid[grid > 1e-9], cost, 0.997 * cost, [promise])
             plan = model.prescribe(problem, context[None]).iloc[0]
@@ -104,7 +107,7 @@ def test_a_target_out_of_reach_has_no_answer_and_no_ratio(tmp_path):
     demand = daily_demand(skus=1, days=60)
     results = run(demand.assign(price=demand["price"] / 1000), min_r2=0, price_span=0.001)
     table = results.tables["case"].query("target == 10")
-    assert (table["answered"] == 0).all()
+    assert list(table["answered"]) == [0] * len(case.RISKS)
     assert table[["loss_ratio", "feasibility", "top_of_grid"]].isna().all(axis=None)
     assert len(results.write(tmp_path)) == 5
 

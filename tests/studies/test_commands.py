@@ -47,6 +47,7 @@ def test_a_study_shows_progress_and_names_its_files(tiny, tmp_path):
 def test_the_case_study_without_a_home_leaves_none_behind(shop, tmp_path):
     ccw(*CASE, "--config", shop / "shop.toml", "--out", "out", cwd=tmp_path)
     assert [path.name for path in tmp_path.iterdir()] == ["out"]
+    assert len(contents(tmp_path / "out")) == 5
     assert contents(tmp_path / "out") == contents(shop / "out")
 
 
@@ -83,10 +84,9 @@ def test_every_study_is_an_asset_outside_the_nightly_job(tmp_path):
 
 def test_the_case_asset_follows_daily_demand_and_writes_what_the_command_does(shop):
     project = open_project(home=shop / "home", config=shop / "shop.toml")
-    (parent,) = build_defs(project).resolve_asset_graph().get(dg.AssetKey("case_study")).parent_keys
-    assert (
-        parent in build_defs(project).resolve_job_def("nightly").asset_layer.executable_asset_keys
-    )
+    defs = build_defs(project)
+    (parent,) = defs.resolve_asset_graph().get(dg.AssetKey("case_study")).parent_keys
+    assert parent in defs.resolve_job_def("nightly").asset_layer.executable_asset_keys
     materialize(project, "case_study", quick=True, min_r2=0.5)
     assert contents(shop / "home" / "studies" / "case") == contents(shop / "out")
 

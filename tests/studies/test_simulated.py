@@ -15,7 +15,10 @@ from ccw_pipeline.studies.worlds import paper_world, stress_test, summarise
 
 
 def assert_written(results, folder):
-    for path in results.write(folder):
+    paths = results.write(folder)
+    assert {path.suffix for path in paths} == {".csv", ".png"}
+    assert len(paths) == len(results.tables) + len(results.figures)
+    for path in paths:
         if path.suffix == ".png":
             assert path.read_bytes().startswith(b"\x89PNG")
         else:
@@ -50,7 +53,8 @@ def test_the_bound_is_the_papers_and_absent_outside_the_theorem():
         assert efficiency.Rule(*rule).bound(rows) == pytest.approx(
             np.sqrt(np.log(rows) / rows**0.4)
         )
-    assert np.isnan(efficiency.Rule("LSA", "price and context", 0.2).bound(rows)).all()
+    outside = efficiency.Rule("LSA", "price and context", 0.2)
+    assert np.isnan(outside.bound(rows)).tolist() == [True, True]
 
 
 def test_efficiency_improves_with_rows_and_follows_its_seed():
@@ -65,14 +69,17 @@ def test_efficiency_improves_with_rows_and_follows_its_seed():
 
 
 def test_a_regression_with_residuals_decides_as_brute_force_does():
-    world, rng = paper_world(), np.random.default_rng(0)
+    world = paper_world()
+    rng = np.random.default_rng(0)
     price, context, demand = world.history(200, rng)
-    problem, contexts = world.problem(ProfitTarget(100, 0.15)), world.contexts(2, rng)
+    problem = world.problem(ProfitTarget(100, 0.15))
+    contexts = world.contexts(2, rng)
     rival = comparison.WithResiduals("lasso", price, context, demand)
     plan = closed_form_plan(rival, problem, contexts)
 
     features = np.column_stack([price, context])
-    lasso, stocks = fit_regressor("lasso", features, demand), np.arange(0, 120, 0.1)[:, None]
+    lasso = fit_regressor("lasso", features, demand)
+    stocks = np.arange(0, 120, 0.1)[:, None]
     residuals = demand - lasso.predict(features)
     for x, found in zip(contexts, plan["expected_profit"], strict=True):
         best = -np.inf
@@ -101,14 +108,15 @@ def test_the_comparison_has_every_cell_method_and_regressor(compared, tmp_path):
 def test_no_decision_that_holds_beats_the_optimum(compared):
     table = compared.tables["comparison"]
     best = table[table["method"] == "optimum"]
-    assert (best["held"] == 1).all()
+    assert list(best["held"]) == [1] * 4 * 4
     held = table[table["held"] == 1].merge(best, on=["target", "risk"], suffixes=("", "_best"))
     assert held["method"].nunique() > 3
     assert (held["expected_profit"] <= held["expected_profit_best"] + 0.01).all()
 
 
 def test_the_frontier_matches_an_independent_search(compared):
-    luck, best = norm.ppf((np.arange(1_000) + 0.5) / 1_000), 0
+    luck = norm.ppf((np.arange(1_000) + 0.5) / 1_000)
+    best = 0
     for p in np.arange(10, 15, 0.1):
         demand = np.maximum(200 - 10 * p + (20 - 2.1 * p + 0.2 * p**2) * luck, 0)
         for q in range(60, 130):
@@ -149,4 +157,4 @@ def test_stress_runs_the_protocol_beside_the_authors_figures(tmp_path):
 def test_the_price_study_follows_every_shop():
     results = prices.run(prices.Size(skus=20, weeks=1, runs=1), 0, iter)
     assert set(results.tables["prices"]["shop"]) == set(prices.SHOPS)
-    assert results.tables["prices"]["margin"].between(0.7, 1.2).all()
+    assert list(results.tables["prices"]["margin"].between(0.7, 1.2)) == [True] * len(prices.SHOPS)

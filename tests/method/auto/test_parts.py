@@ -39,7 +39,8 @@ def at_points(residuals, points, error=0.0):
 
 @pytest.mark.parametrize("size", [10, 28, 29, 100, 1_000])
 def test_allowed_misses_are_the_most_that_the_lower_bound_supports(size):
-    sizes, levels = np.full(size + 1, size), np.full(size + 1, 0.05)
+    sizes = np.full(size + 1, size)
+    levels = np.full(size + 1, 0.05)
     bounds = lower_bound(size - np.arange(size + 1), sizes, levels)
     misses = allowed_misses(sizes[:1], 0.1, levels[:1])[0]
     assert misses == (bounds >= 0.9).sum() - 1
@@ -47,7 +48,9 @@ def test_allowed_misses_are_the_most_that_the_lower_bound_supports(size):
 
 
 def test_the_critical_residual_is_safe_as_often_as_promised():
-    rng, points, safe = np.random.default_rng(0), np.zeros((200, 1)), []
+    rng = np.random.default_rng(0)
+    points = np.zeros((200, 1))
+    safe = []
     for _ in range(400):
         found = at_points(clustered(rng.normal(size=200), points, 0.9, 1_000), points[:1])
         critical = found.ranked(allowed_misses(found.size, 0.1, found.significance), side=-1)[0]
@@ -57,7 +60,9 @@ def test_the_critical_residual_is_safe_as_often_as_promised():
 
 def test_clusters_split_only_where_residuals_differ_and_then_share_the_significance():
     rng = np.random.default_rng(0)
-    points, noise, queries = rng.random((4_000, 3)), rng.normal(size=4_000), np.eye(3)
+    points = rng.random((4_000, 3))
+    noise = rng.normal(size=4_000)
+    queries = np.eye(3)
     alike = at_points(clustered(noise, points, 0.95, 10_000), queries)
     assert alike.size.tolist() == [4_000] * 3
     unlike = at_points(
@@ -96,7 +101,8 @@ def test_the_noise_is_johnsons_distribution():
     law = stats.johnsonsu(
         -NOISE.skew / NOISE.tail, 1 / NOISE.tail, -np.sinh(NOISE.skew) / unit, 1 / unit
     )
-    residual, censored = np.array([-1.5, -0.2, 0.4, 3.0]), np.array([True, False, True, False])
+    residual = np.array([-1.5, -0.2, 0.4, 3.0])
+    censored = np.array([True, False, True, False])
     expected = np.where(censored, law.logcdf(residual), law.logpdf(residual)).sum()
     assert NOISE.log_likelihood(residual, censored, np.zeros(4)) == pytest.approx(expected)
     assert NOISE.quantile(law.cdf(residual)) == pytest.approx(residual)
@@ -104,7 +110,9 @@ def test_the_noise_is_johnsons_distribution():
 
 @pytest.mark.parametrize("censored", [False, True])
 def test_scores_are_the_slopes_of_the_likelihood(censored):
-    value, flag, step = np.array([0.8]), np.array([censored]), 1e-6
+    value = np.array([0.8])
+    flag = np.array([censored])
+    step = 1e-6
 
     def likelihood(location, log_scale):
         return NOISE.log_likelihood((value - location) / np.exp(log_scale), flag, log_scale)
@@ -121,7 +129,8 @@ def test_information_is_the_variance_of_the_scores():
 
 
 def test_a_column_survives_if_it_beats_its_strictness():
-    statistic, penalty = np.array([1.5, 3.0]), np.ones(2)
+    statistic = np.array([1.5, 3.0])
+    penalty = np.ones(2)
     for _ in range(10):
         penalty = ridge.tune(np.eye(2), statistic, np.arange(2), penalty, np.full(2, 4.0))
     assert ridge.invert(np.eye(2), penalty) @ statistic == pytest.approx([0, 3 - 4 / 3], abs=1e-3)
@@ -129,8 +138,10 @@ def test_a_column_survives_if_it_beats_its_strictness():
 
 def test_a_tail_moves_only_if_it_differs():
     rng = np.random.default_rng(0)
-    price, noise = rng.random(5_000), rng.normal(size=5_000)
-    residual, context = np.where(noise > 0, noise * (0.5 + price), noise), np.empty((5_000, 0))
+    price = rng.random(5_000)
+    noise = rng.normal(size=5_000)
+    residual = np.where(noise > 0, noise * (0.5 + price), noise)
+    context = np.empty((5_000, 0))
     design = Basis.of(price, context, residual).design(price, context)
     low, high = (Tail.of(design, residual, at).predict(design.matrix)[0] for at in (0.1, 0.9))
     assert np.ptp(low) < 0.02
@@ -139,10 +150,9 @@ def test_a_tail_moves_only_if_it_differs():
 
 def test_trees_are_kept_only_if_there_is_something_to_learn():
     rng = np.random.default_rng(0)
-    points, noise = rng.normal(size=(3_000, 3)), rng.normal(size=3_000)
-    signal, rest = (
-        np.sign(points[:, 0]) * (points[:, 1] > 0),
-        (np.ones(3_000), np.arange(3_000) % 5),
-    )
+    points = rng.normal(size=(3_000, 3))
+    noise = rng.normal(size=3_000)
+    signal = np.sign(points[:, 0]) * (points[:, 1] > 0)
+    rest = (np.ones(3_000), np.arange(3_000) % 5)
     assert not learn_correction(points, noise, *rest)[0]
     assert np.corrcoef(learn_correction(points, signal + noise, *rest)[1], signal)[0, 1] > 0.9

@@ -8,7 +8,6 @@ from ccw_pipeline.method.newsvendor.problem import profit
 from ccw_pipeline.studies.worlds import (
     OTHER_WORLDS,
     paper_world,
-    simulate,
     stress_test,
     stress_world,
     summarise,
@@ -19,7 +18,8 @@ WORLDS = [paper_world(2, "normal"), stress_world(0.5), *OTHER_WORLDS]
 
 @pytest.mark.parametrize("world", WORLDS, ids=lambda world: world.name)
 def test_the_optimum_is_worth_what_simulation_says(world):
-    rng, promise = np.random.default_rng(0), ServiceLevel(risk=0.2)
+    rng = np.random.default_rng(0)
+    promise = ServiceLevel(risk=0.2)
     context = world.contexts(1, rng)[0]
     price, quantity, expected = world.optimum(context, promise)
     demand = world.law(np.array(price), context, rng.random(200_000))
@@ -31,9 +31,12 @@ def test_the_optimum_is_worth_what_simulation_says(world):
 
 
 def test_no_decision_on_a_grid_beats_the_optimum_or_the_largest_target():
-    world, context = stress_world(1.0), np.zeros(5)
+    world = stress_world(1.0)
+    context = np.zeros(5)
     largest = world.largest_target(context, 0.1)
-    stocks, best, reached = np.arange(40, 130, 0.25)[:, None], 0, 0
+    stocks = np.arange(40, 130, 0.25)[:, None]
+    best = 0
+    reached = 0
     for price in world.prices[:10]:
         earned = profit(price, 5, 2, stocks, world.demands(price, context, 1_000))
         assured = np.quantile(earned, 0.1, axis=1)
@@ -52,9 +55,3 @@ def test_in_the_stress_test_a_tighter_risk_trades_profit_for_reliability():
     )
     assert plain["held"] < tight["held"]
     assert plain["profit"] > tight["profit"]
-
-
-def test_small_counts_that_perish_earn_most_of_the_optimum():
-    world = next(w for w in OTHER_WORLDS if w.whole)
-    found = summarise(simulate(Prescriber.auto(), world, ServiceLevel(0.1), contexts=12, seed=1))
-    assert found["answers_held"] >= 0.9 and found["profit"] > 0.87

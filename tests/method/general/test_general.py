@@ -1,5 +1,6 @@
 """The general problem against brute force that runs the same functions on plain numbers."""
 
+from functools import cache, cached_property
 from itertools import combinations, product
 
 import numpy as np
@@ -27,7 +28,9 @@ from ccw_pipeline.method.strategies import GENERAL_STRATEGIES, balanced_duals
 
 
 def loss(offer, staff, orders):
-    (hours, fee), (riders, vans), (near, far) = offer, staff, orders
+    hours, fee = offer
+    riders, vans = staff
+    near, far = orders
     late = np.maximum(np.maximum(near - hours * riders, far - 2 * vans), 0)
     served = np.minimum(near + far, 2 * riders + 3 * vans)
     return 3 * riders + 5 * vans + 2 * late - fee * served + abs(riders - vans) / 4
@@ -52,8 +55,10 @@ class Depot:
 
     def __init__(self, seed, integer=True):
         rng = np.random.default_rng(seed)
-        self.offers, self.context = rng.uniform(1, 3, (16, 2)), rng.normal(size=(16, 1))
-        self.candidates, self.query = rng.uniform(1, 3, (4, 2)), rng.normal(size=1)
+        self.offers = rng.uniform(1, 3, (16, 2))
+        self.context = rng.normal(size=(16, 1))
+        self.candidates = rng.uniform(1, 3, (4, 2))
+        self.query = rng.normal(size=1)
         if seed % 2:
             for name in ("offers", "context", "candidates", "query"):
                 setattr(self, name, getattr(self, name).round())
@@ -71,7 +76,8 @@ class Depot:
         self.problem = Problem(self.candidates, variables, loss, constraints, rules=rules)
 
     def cluster(self, offer):
-        points, point = np.hstack([self.offers, self.context]), np.append(offer, self.query)
+        points = np.hstack([self.offers, self.context])
+        point = np.append(offer, self.query)
         apart = np.linalg.norm(points - point, axis=1)
         if isinstance(self.weights, CART):
             order = np.lexsort(np.hstack([self.orders, points]).T)
@@ -86,7 +92,8 @@ class Depot:
         return np.mean(kept, axis=1)
 
     def whole_optimum(self, offer):
-        days, risks = self.cluster(offer), np.array([c.risk for c in self.problem.constraints])
+        days = self.cluster(offer)
+        risks = np.array([c.risk for c in self.problem.constraints])
         losses = [
             loss(offer, staff, days.T).mean()
             for staff in product(range(-1, 7), range(1, 6))
@@ -98,7 +105,8 @@ class Depot:
 
     def fractional_optimum(self, offer):
         """A hand-written linear programme for every set of days on which ``covered`` may fail."""
-        (hours, fee), days = offer, self.cluster(offer)
+        hours, fee = offer
+        days = self.cluster(offer)
         if not (k := len(days)):
             return np.inf
         misses = [int(k * c.risk + 1e-9) for c in self.problem.constraints]
@@ -123,21 +131,30 @@ class Depot:
             best = min(best, result.fun if result.success else np.inf)
         return best
 
+    @cached_property
     def optima(self):
-        whole = self.problem.variables[0].integer
-        return np.array(
-            [*map(self.whole_optimum if whole else self.fractional_optimum, self.candidates)]
-        )
+        """Each candidate's least loss; infinite if it is infeasible."""
+        is_whole = self.problem.variables[0].integer
+        optimum = self.whole_optimum if is_whole else self.fractional_optimum
+        return np.array([optimum(offer) for offer in self.candidates])
 
 
-def assert_optimal(depot, solver):
-    best = depot.optima().min()
-    for strategy in GENERAL_STRATEGIES:
+@cache
+def depot_of(seed, integer):
+    """Any six seeds in a row have each kind of weights, with ties and without."""
+    return Depot(seed, integer)
+
+
+def assert_optimal(depot, strategies, solver):
+    """Return whether the depot has a feasible decision."""
+    best = depot.optima.min()
+    for strategy in strategies:
         plan = depot.model.prescribe(depot.problem, depot.query, strategy=strategy, solver=solver)
         row = plan.iloc[0]
         assert (row.status == "recommended") == np.isfinite(best), strategy
         if np.isfinite(best):
-            offer, staff = (row.candidate_0, row.candidate_1), (row.riders, row.vans)
+            offer = (row.candidate_0, row.candidate_1)
+            staff = (row.riders, row.vans)
             days = depot.cluster(offer)
             figures = [row.expected_loss, row.lower_bound, loss(offer, staff, days.T).mean()]
             assert figures == pytest.approx([best] * 3, abs=1e-5), strategy
@@ -153,7 +170,13 @@ def assert_optimal(depot, solver):
 
 @pytest.mark.parametrize("integer", [True, False])
 def test_every_strategy_reaches_the_brute_force_optimum(integer, solver):
-    assert sum(assert_optimal(Depot(seed, integer), solver) for seed in range(12)) >= 6
+    # Both solvers get the same models, so they share the slow direct ones between them.
+    with_direct = range(6) if solver == "highs" else range(6, 12)
+    feasible = 0
+    for seed in range(12):
+        strategies = GENERAL_STRATEGIES if seed in with_direct else ("reformulated", "benders")
+        feasible += assert_optimal(depot_of(seed, integer), strategies, solver)
+    assert feasible >= 6
 
 
 def stages_of(problem, clusters):
@@ -164,9 +187,9 @@ def stages_of(problem, clusters):
 @pytest.mark.parametrize("integer", [True, False])
 def test_every_cut_is_a_lower_bound_at_every_candidate(integer, solver):
     checked = 0
-    for depot in (Depot(seed, integer) for seed in range(20, 32)):
+    for depot in (depot_of(seed, integer) for seed in range(16)):
         stages = stages_of(depot.problem, map(depot.cluster, depot.candidates))
-        optima = depot.optima()[list(stages)]
+        optima = depot.optima[list(stages)]
         for number, (t, stage) in enumerate(stages.items()):
             duals = benders.linear_subproblem(t, stage, Solver(solver))[1]
             if duals:
@@ -184,13 +207,15 @@ def shortfall(price, stock, demand):
 
 @pytest.mark.parametrize("seed", range(10))
 def test_newsvendor_cuts_are_valid_everywhere_and_tight_where_they_were_made(seed):
-    rng, prices = np.random.default_rng(seed), np.arange(6.0, 14)
+    rng = np.random.default_rng(seed)
+    prices = np.arange(6.0, 14)
     clusters = [rng.poisson(40 - 2 * p, (rng.integers(1, 15), 1)).astype(float) for p in prices]
     low, high = sorted(rng.choice(40, 2, replace=False))
     stocks = np.arange(low, high + 1.0)
     losses = [shortfall(p, stocks, d).mean(axis=0) for p, d in zip(prices, clusters, strict=True)]
     optima = np.min(losses, axis=1)
     stages = stages_of(Problem(prices, [Variable("stock", low, high)], shortfall), clusters)
+    assert len(stages) == len(prices)
     cuts = benders.Cuts(list(stages.values()))
     for t, stage in stages.items():
         analytic = balanced_duals(stage, stocks[[losses[t].argmin()]])
@@ -205,12 +230,11 @@ def test_nestedness_is_verified():
         problem = Problem([[1, 1]], variables, loss, [ChanceConstraint("c", holds, 0.34)])
         return len(Stage.of(problem, 0, np.array(days, float)).big_ms)
 
-    rising, crossing = [[4, 4], [5, 6], [7, 8]], [[4, 8], [5, 6], [7, 4]]
-    assert (big_ms(covered, rising), big_ms(covered, crossing), big_ms(busy, crossing)) == (
-        0,
-        1,
-        0,
-    )
+    rising = [[4, 4], [5, 6], [7, 8]]
+    crossing = [[4, 8], [5, 6], [7, 4]]
+    assert big_ms(covered, rising) == 0
+    assert big_ms(covered, crossing) == 1
+    assert big_ms(busy, crossing) == 0
 
     def rates(offer, staff, rate):
         return rate[0] * staff[0] + rate[1] * staff[1] >= 20
@@ -219,7 +243,8 @@ def test_nestedness_is_verified():
 
 
 def test_the_newsvendor_is_one_instance_and_cuts_spare_candidates():
-    rng, prices = np.random.default_rng(0), np.linspace(6, 19, 40)
+    rng = np.random.default_rng(0)
+    prices = np.linspace(6, 19, 40)
     price = rng.uniform(6, 19, 500)
     model = Prescriber(KNN(40)).fit(price, None, rng.poisson(200 - 10 * price))
     target = ChanceConstraint("target", lambda *values: shortfall(*values) <= -500, 0.1)

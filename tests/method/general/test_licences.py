@@ -6,6 +6,9 @@ import sys
 
 import pytest
 
+from ccw_pipeline.method.general.model import Model
+from ccw_pipeline.method.general.solvers import Solver
+
 SCRIPT = """
 from ccw_pipeline import SolverError
 from ccw_pipeline.method.general.model import Model
@@ -55,5 +58,12 @@ def test_beyond_the_bundled_licence(gurobi):
     assert_falls_back(printed, warned, "too small for 2,001 variables")
 
 
-def test_a_licence_that_covers_the_model_is_used_quietly(gurobi):
-    assert run() == (["3.0 gurobi"] * 3, [])
+@pytest.mark.parametrize("name", ["auto", "gurobi"])
+def test_a_licence_that_covers_the_model_is_used_quietly(gurobi, name, caplog, capfd):
+    model = Model()
+    model.one_of(2, cost=3)
+    solver = Solver(name)
+    assert solver.solve(model).bound == 3
+    assert solver.used == "gurobi"
+    assert caplog.messages == []
+    assert capfd.readouterr() == ("", "")

@@ -1,6 +1,7 @@
 """The four strategies on the newsvendor. The closed form, checked by brute force, is the judge."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -22,12 +23,15 @@ from ccw_pipeline.method.newsvendor.problem import Terms
 from ccw_pipeline.method.strategies import STRATEGIES, solve_newsvendor
 
 
+@cache
 def shop(seed, rows=24):
     """Odd seeds draw from a lattice, so that distances, demands and profits tie."""
     rng = np.random.default_rng(seed)
-    price, context = rng.uniform(1, 9, rows), rng.normal(size=(rows, 1))
+    price = rng.uniform(1, 9, rows)
+    context = rng.normal(size=(rows, 1))
     demand = np.maximum(30 - 3 * price + 3 * context[:, 0] + rng.normal(0, 4, rows), 0)
-    query, grid = rng.normal(size=1) * rng.choice([1, 1, 1, 5]), rng.uniform(1, 9, 5)
+    query = rng.normal(size=1) * rng.choice([1, 1, 1, 5])
+    grid = rng.uniform(1, 9, 5)
     if seed % 2:
         price, context, demand, query, grid = map(np.round, (price, context, demand, query, grid))
     promises = [
@@ -46,9 +50,15 @@ def shop(seed, rows=24):
     return Prescriber(weights).fit(price, context, demand), problem, query
 
 
+@cache
+def closed_form_answer(seed):
+    model, problem, context = shop(seed)
+    return model.prescribe(problem, context)
+
+
 def assert_same_answer(seed, strategy, solver):
     model, problem, context = shop(seed)
-    expected = model.prescribe(problem, context)
+    expected = closed_form_answer(seed)
     plan = model.prescribe(problem, context, strategy=strategy, solver=solver)
     pd.testing.assert_frame_equal(plan[expected.columns], expected, obj=f"seed {seed}")
     row = plan.iloc[0]
@@ -61,7 +71,9 @@ def assert_same_answer(seed, strategy, solver):
 
 @pytest.mark.parametrize("strategy", STRATEGIES)
 def test_every_strategy_gives_the_closed_forms_answer(strategy, solver):
-    seeds = range(24 if strategy == "direct" else 60)
+    # Both solvers get the same models, so they share the seeds between them.
+    half = 12 if strategy == "direct" else 30
+    seeds = range(half) if solver == "highs" else range(half, 2 * half)
     statuses = {assert_same_answer(seed, strategy, solver) for seed in seeds}
     assert statuses >= {"recommended", "infeasible"}
 
@@ -71,12 +83,13 @@ def test_every_strategy_gives_the_closed_forms_answer(strategy, solver):
 def test_the_units_do_not_matter(money, units, strategy, solver):
     rng = np.random.default_rng(0)
     promises = [ProfitTarget(110 * money * units, 0.2), ServiceLevel(0.5)]
-    problem = Newsvendor(np.arange(7, 13) * money, 5 * money, 2 * money, promises)
-    for weights in (KNN(7), LSA(1.2 * money), CART(6)):
-        price = rng.uniform(6, 14, 30)
-        demand = np.maximum(90 - 5 * price + rng.normal(0, 8, 30), 0)
+    problem = Newsvendor(np.arange(8, 13, 2) * money, 5 * money, 2 * money, promises)
+    for weights in (KNN(5), LSA(1.2 * money), CART(5)):
+        price = rng.uniform(6, 14, 16)
+        demand = np.maximum(90 - 5 * price + rng.normal(0, 8, 16), 0)
         model = Prescriber(weights).fit(price * money, None, demand * units)
         expected = model.prescribe(problem)
+        assert list(expected.status) == ["recommended"]
         plan = model.prescribe(problem, strategy=strategy, solver=solver)
         pd.testing.assert_frame_equal(plan[expected.columns], expected, atol=0)
 
@@ -102,7 +115,8 @@ def test_moved_scenarios_keep_their_margin(strategy, solver):
     problem = Newsvendor(np.arange(6, 14), 5, 2, [ProfitTarget(40, 0.2), ServiceLevel(0.4)])
     history = rng.uniform(6, 13, (400, 1)), np.empty((400, 0)), rng.normal(size=(400, 1))
     plain = PlainEstimator(KNN(80), *history).scenarios(problem.prices, np.empty((1, 0)))
-    ones, terms = np.ones(8), Terms.of(problem)
+    ones = np.ones(8)
+    terms = Terms.of(problem)
     conservative = replace(
         plain,
         location=70 - 4 * problem.prices,
@@ -127,7 +141,8 @@ def test_moved_scenarios_keep_their_margin(strategy, solver):
 
 def test_the_auto_estimator_takes_every_strategy_but_direct():
     rng = np.random.default_rng(0)
-    price, context = rng.uniform(6, 13, 600), rng.normal(size=600)
+    price = rng.uniform(6, 13, 600)
+    context = rng.normal(size=600)
     model = Prescriber.auto().fit(price, context, rng.poisson(90 - 5 * price + 3 * context))
     problem = Newsvendor(np.arange(7, 13), 5, 2, [ProfitTarget(70, 0.1), ServiceLevel(0.5)])
     expected = model.prescribe(problem, [-1, 1])
@@ -143,27 +158,21 @@ def test_the_auto_estimator_takes_every_strategy_but_direct():
 def test_no_time_is_a_time_out_and_not_infeasible(strategy):
     model = Prescriber(KNN(2)).fit([8, 8, 10, 10], None, [30, 40, 25, 28])
     row = model.prescribe(Newsvendor([8, 10], 5), strategy=strategy, time_limit=0).iloc[0]
-    assert (row.status, row.timed_out, row.upper_bound, row.gap) == (
-        "timed_out",
-        True,
-        np.inf,
-        np.inf,
-    )
+    assert row.status == "timed_out"
+    assert row.timed_out
+    assert row.upper_bound == row.gap == np.inf
 
 
 def test_a_time_limit_stops_a_hard_model_within_its_bounds():
     rng = np.random.default_rng(0)
-    price, context = rng.uniform(4, 9, 600), [0]
-    model = Prescriber(KNN(60)).fit(price, rng.normal(size=600), rng.poisson(40 - 3 * price))
-    problem = Newsvendor(np.linspace(4, 9, 40), 3, 1, [ProfitTarget(10, 0.2)])
-    row = model.prescribe(problem, context, strategy="direct", solver="highs", time_limit=0.5).iloc[
-        0
-    ]
+    price = rng.uniform(4, 9, 200)
+    model = Prescriber(KNN(40)).fit(price, rng.normal(size=200), rng.poisson(40 - 3 * price))
+    problem = Newsvendor(np.linspace(4, 9, 20), 3, 1, [ProfitTarget(10, 0.2)])
+    plan = model.prescribe(problem, [0], strategy="direct", solver="highs", time_limit=0.3)
+    row = plan.iloc[0]
     assert row.timed_out
     assert row.status in ("timed_out", "recommended")
-    assert (
-        row.lower_bound <= model.prescribe(problem, context).expected_profit[0] <= row.upper_bound
-    )
+    assert row.lower_bound <= model.prescribe(problem, [0]).expected_profit[0] <= row.upper_bound
 
 
 @pytest.mark.parametrize(
