@@ -25,7 +25,8 @@ def damaged(path: Path) -> DamagedFileError:
     """Return the error that names a file and says what to do."""
     cures = (CURES[part] for part in reversed(path.parts) if part in CURES)
     state = "damaged" if path.exists() else "missing"
-    return DamagedFileError(f"{path} is {state}; {next(cures, 'restore it from a backup')}.")
+    cure = next(cures, "restore it from a backup")
+    return DamagedFileError(f"{path} is {state}; {cure}.")
 
 
 @contextmanager

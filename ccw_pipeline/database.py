@@ -12,23 +12,23 @@ from sqlalchemy.exc import ArgumentError, DBAPIError, NoSuchTableError, SQLAlche
 from ccw_pipeline.config.sources import VARIABLE, Database, expand
 from ccw_pipeline.exceptions import InputError, UnavailableError
 
-PATIENCE_SECONDS = 15  # By judgement.
+CONNECT_SECONDS = 15  # By judgement.
 LOCK_SECONDS = 60  # By judgement: the last step of a nightly load.
 LOCK_TIMEOUT = sa.text(
     "select set_config(name, :wait, true) from pg_settings "
     "where name = 'lock_timeout' and setting = '0'"
 )
 """PostgreSQL would wait for a lock for ever. A time-out of the user's own stands."""
-PASSING_STATES = ("08", "40", "53", "55P03", "57014", "57P", "HYT")
+TRANSIENT_STATES = ("08", "40", "53", "55P03", "57014", "57P", "HYT")
 """SQLSTATEs: a lost connection, a conflict, no resources, a lock, a time-out or a shutdown."""
-PASSING_SQLITE_ERRORS = ("SQLITE_BUSY", "SQLITE_LOCKED")
-PASSING_MYSQL_ERRORS = (1205, 1213, 1969, 3024)
+TRANSIENT_SQLITE_ERRORS = ("SQLITE_BUSY", "SQLITE_LOCKED")
+TRANSIENT_MYSQL_ERRORS = (1205, 1213, 1969, 3024)
 """A lock, a deadlock, and a time-out in MariaDB and in MySQL."""
 
 
 @contextmanager
 def connect(database: Database, *, create: bool = False) -> Iterator[sa.Connection]:
-    """A connection whose work is rolled back unless it is committed."""
+    """Yield a connection whose work is rolled back unless it is committed."""
     url = _url(database)
     if url.get_backend_name() == "sqlite" and not create and not Path(url.database or "").is_file():
         raise InputError(f"{database}: no such file; check the address.")
@@ -52,31 +52,34 @@ def connect(database: Database, *, create: bool = False) -> Iterator[sa.Connecti
         if not connected or (isinstance(error, DBAPIError) and error.connection_invalidated):
             fix = "check that the database is up and accepts this user"
             raise UnavailableError(f"{what}; {fix}.") from None
-        if _may_pass(error):
+        if _is_transient(error):
             fix = "if it lasts, look for what locks or slows the table"
             raise UnavailableError(f"{what}; {fix}.") from None
         raise InputError(f"{what}; check the table or query, and this user's rights.") from None
 
 
-def _may_pass(error: SQLAlchemyError) -> bool:
+def _is_transient(error: SQLAlchemyError) -> bool:
     """Return whether the database was only busy, by the code that its driver gives."""
     cause = getattr(error, "orig", error)
-    first = next(iter(cause.args), None)  # The SQLSTATE in ODBC, and the number in MySQL.
-    state = getattr(cause, "sqlstate", None) or getattr(cause, "pgcode", None) or first
+    code = next(iter(cause.args), None)  # The SQLSTATE in ODBC, and the number in MySQL.
+    state = str(getattr(cause, "sqlstate", None) or getattr(cause, "pgcode", None) or "")
+    if not state and isinstance(code, str):
+        state = code
     return (
-        (isinstance(state, str) and len(state) == 5 and state.startswith(PASSING_STATES))
-        or getattr(cause, "sqlite_errorname", "").startswith(PASSING_SQLITE_ERRORS)
-        or first in PASSING_MYSQL_ERRORS
+        (len(state) == 5 and state.startswith(TRANSIENT_STATES))
+        or getattr(cause, "sqlite_errorname", "").startswith(TRANSIENT_SQLITE_ERRORS)
+        or code in TRANSIENT_MYSQL_ERRORS
     )
 
 
 def table_of(database: Database, *columns: sa.Column) -> sa.Table:
-    """The named table, which may have its schema before a dot."""
+    """Return the named table, which may have its schema before a dot."""
     schema, _, name = (database.table or "").rpartition(".")
     return sa.Table(name, sa.MetaData(), *columns, schema=schema or None)
 
 
 def _url(database: Database) -> sa.URL:
+    """Return the address with its variables filled in, and our driver for PostgreSQL."""
     address = expand(database.url)
     try:
         url = sa.make_url(address)
@@ -85,12 +88,13 @@ def _url(database: Database) -> sa.URL:
             f'{database}: not an address such as "postgresql://user@host/shop".'
         ) from None
     if url.drivername in ("postgres", "postgresql"):
-        patience = {"connect_timeout": str(PATIENCE_SECONDS)}
-        url = url.set(drivername="postgresql+psycopg", query=patience | dict(url.query))
+        defaults = {"connect_timeout": str(CONNECT_SECONDS)}
+        url = url.set(drivername="postgresql+psycopg", query=defaults | dict(url.query))
     return url
 
 
 def _cause(error: Exception, secrets: list[str | None]) -> str:
+    """Return the first line of the driver's message, with the secrets masked."""
     text = str(getattr(error, "orig", None) or error)
     for secret in filter(None, secrets):
         text = text.replace(secret, "***").replace(quote(secret, safe=""), "***")

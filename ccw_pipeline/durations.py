@@ -33,6 +33,7 @@ def days_in(unit: str) -> float | None:
 def unit_of_header(header: str) -> float | None:
     """Return the days in the unit that a column's name gives, as "Lead time (weeks)" does."""
     text = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", header).replace("_", " ").casefold()
+    # Chinese has no spaces between its words, so a unit at the end is set apart.
     text = re.sub(r"(工作日|天|小时|周|个?月)(?=数?\W*$)", r" \1 ", text)
     for names, days in UNITS.items():
         for found in re.finditer(rf"\b(?:{names})\b", text):
@@ -46,12 +47,13 @@ def unit_of_header(header: str) -> float | None:
 def read_span(term: str, text: str) -> tuple[float, float | None] | None:
     """Return a span's number and the days in its unit, if it has one; None for other text.
 
-    Of a range such as "2-3 weeks", the cautious end counts.
+    Of a range such as "2-3 weeks", the shorter end counts for a shelf life, and else the longer.
     """
     found = SPAN.fullmatch(" ".join(text.casefold().split()))
     if not found or (found["unit"] and days_in(found["unit"]) is None):
         return None
-    number = found["least"] if term == "shelf_life" else found["most"] or found["least"]
+    longest = found["most"] or found["least"]
+    number = found["least"] if term == "shelf_life" else longest
     return float(number.replace(",", ".")), days_in(found["unit"])
 
 

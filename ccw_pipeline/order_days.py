@@ -9,7 +9,7 @@ from typing import Literal
 from babel.dates import get_day_names
 
 LANGUAGES = ("en", "de", "fr", "es", "it", "nl", "pt", "zh")
-EVERY = {"daily": "Mon-Sun", "any": "Mon-Sun", "every day": "Mon-Sun", "weekdays": "Mon-Fri"}
+SHORTHANDS = {"daily": "Mon-Sun", "any": "Mon-Sun", "every day": "Mon-Sun", "weekdays": "Mon-Fri"}
 ISO_DATE = r"\d{4}-\d\d-\d\d"
 Closure = tuple[dt.date, dt.date]
 """The first and last day on which no order is taken."""
@@ -22,21 +22,36 @@ def read_weekdays(text: str) -> tuple[int, ...] | None:
     >>> read_weekdays("Mon, Thu"), read_weekdays("Fri-Mon"), read_weekdays("Di/Fr")
     ((0, 3), (0, 4, 5, 6), (1, 4))
     """
-    text = EVERY.get(text.strip().casefold(), text).casefold().replace("-feira", "")
+    text = SHORTHANDS.get(text.strip().casefold(), text).casefold()
+    text = text.replace("-feira", "")  # Portuguese "segunda-feira" is one day, not a range.
     text = re.sub(r"\s*(?:-|–|\bto\b|\bbis\b)\s*", "-", text)
     spans = [part.split("-") for part in re.split(r"\band\b|\bund\b|[\s,;/&+|.、]+", text) if part]
-    for names in map(_day_names, LANGUAGES):
-        ends = [[_weekday(word, names) for word in span] for span in spans]
-        if spans and all(-1 not in span and len(span) <= 2 for span in ends):
-            days = ((span[0] + n) % 7 for span in ends for n in range((span[-1] - span[0]) % 7 + 1))
-            return tuple(sorted(set(days)))
+    if any(len(span) > 2 for span in spans):
+        return None
+    for language in LANGUAGES:
+        if days := _weekdays_in(spans, language):
+            return tuple(sorted(days))
     return None
 
 
-def _weekday(word: str, names: list[tuple[str, int]]) -> int:
-    """Return the one weekday whose name begins with a word, or -1."""
+def _weekdays_in(spans: list[list[str]], language: str) -> set[int] | None:
+    """Return the weekdays in spans of one or two words; None if the language lacks any word."""
+    days: set[int] = set()
+    for span in spans:
+        first = _weekday(span[0], language)
+        last = _weekday(span[-1], language)
+        if first is None or last is None:
+            return None
+        length = (last - first) % 7 + 1
+        days.update((first + offset) % 7 for offset in range(length))
+    return days
+
+
+def _weekday(word: str, language: str) -> int | None:
+    """Return the one weekday whose name begins with a word, or has it as its plural."""
+    names = _day_names(language)
     days = {day for name, day in names if name.startswith(word) or word == f"{name}s"}
-    return days.pop() if len(days) == 1 and len(word) > 1 else -1
+    return days.pop() if len(days) == 1 and len(word) > 1 else None
 
 
 @cache

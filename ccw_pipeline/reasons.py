@@ -9,11 +9,11 @@ class Sentence(Enum):
 
     @property
     def code(self) -> str:
-        """What tables hold."""
+        """The name in lower case, which tables hold in place of the sentence."""
         return self.name.lower()
 
     def say(self, **figures: Any) -> str:
-        """The sentence, with the figures that it names."""
+        """Return the sentence with its figures filled in."""
         return self.value.format(hold="Hold the price", **figures)
 
 

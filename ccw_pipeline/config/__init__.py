@@ -86,6 +86,7 @@ class Config(Section):
             )
         if self.names_a_promise or (priced and self.kind == STOCK):
             return self
+        # Stock without prices keeps a service level. Orders make no promise unless one is named.
         default = Constraints(service_level={} if self.kind == STOCK else None)
         return self.model_copy(update={"constraints": default})
 
@@ -98,21 +99,21 @@ class Config(Section):
             )
 
     def reading(self, orders: Path | None, skus: Path | None = None) -> "Config":
-        """The same settings for other input files; ``None`` keeps the configured one."""
+        """Return the same settings for other input files; ``None`` keeps the configured one."""
         given = {"orders": orders, "skus": skus}
         files = {key: path.expanduser().resolve() for key, path in given.items() if path}
         return self.model_copy(update={"data": self.data.model_copy(update=files)})
 
 
 def load_config(path: Path | None) -> Config:
-    """Read a configuration file, or give the defaults for ``None``."""
+    """Return the settings of a configuration file, or the defaults for ``None``."""
     if path is None:
         return Config()
     return parse_config(_read_toml(path), str(path), path.parent)
 
 
 def parse_config(settings: dict[str, Any], source: str, folder: Path = Path()) -> Config:
-    """Check settings that came from ``source``. Their paths are relative to ``folder``."""
+    """Return checked settings. Errors name the ``source``; paths are relative to ``folder``."""
     try:
         return Config.model_validate(settings, context={"folder": folder})
     except ValidationError as error:
@@ -139,19 +140,23 @@ def _read_toml(path: Path) -> dict[str, Any]:
 
 
 def _describe(error: ErrorDetails) -> str:
+    """Return one line that names the key at fault, and for an unknown key a likely one."""
+    message = error["msg"].removeprefix("Value error, ")
     if not error["loc"]:
-        return f"{error['msg'].removeprefix('Value error, ')}."
-    *tables, name = (str(part) for part in error["loc"] if not str(part).startswith("constrained-"))
-    key = ".".join([*tables, name])
+        return f"{message}."
+    # Pydantic adds a union's member to the location, such as "constrained-int".
+    path = [str(part) for part in error["loc"] if not str(part).startswith("constrained-")]
+    key = ".".join(path)
     if error["type"] != "extra_forbidden":
-        return f"{key}: {error['msg'].removeprefix('Value error, ')}."
-    known = _keys_of(tables)
-    close = difflib.get_close_matches(name, known, n=1)
+        return f"{key}: {message}."
+    known = _keys_of(path[:-1])
+    close = difflib.get_close_matches(path[-1], known, n=1)
     hint = f"did you mean {close[0]!r}?" if close else f"use one of {', '.join(known)}."
     return f"unknown key {key!r}; {hint}"
 
 
 def _keys_of(tables: list[str]) -> list[str]:
+    """Return the keys of a nested section, such as ``["data", "columns"]``."""
     section: type[BaseModel] = Config
     for table in tables:
         section = next(_sections_in(section.model_fields[table].annotation))
@@ -159,6 +164,7 @@ def _keys_of(tables: list[str]) -> list[str]:
 
 
 def _sections_in(annotation: Any) -> Iterator[type[BaseModel]]:
+    """Yield the sections that a field's type may be."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         yield annotation
     for part in get_args(annotation):

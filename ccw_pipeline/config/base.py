@@ -2,6 +2,7 @@
 
 from pathlib import Path
 from typing import Annotated
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationInfo
 
@@ -13,9 +14,17 @@ class Section(BaseModel):
 
 
 def anchor(path: Path, info: ValidationInfo) -> Path:
-    """A path as the configuration file that is being read means it."""
+    """Return an absolute path, for one relative to the configuration file that is being read."""
     folder: Path = (info.context or {}).get("folder", Path())
     return (folder / path.expanduser()).resolve()
+
+
+def known_zone(name: str, example: str) -> str:
+    """Return a time zone's name, or raise an error that suggests the ``example``."""
+    try:
+        return ZoneInfo(name).key
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(f'use a time zone name such as "{example}"') from None
 
 
 Location = Annotated[Path, AfterValidator(anchor)]

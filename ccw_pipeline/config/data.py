@@ -1,7 +1,6 @@
 """The ``[data]`` section: where the sales are and how to read them."""
 
 from typing import Annotated, Literal, Self
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import (
     AliasChoices,
@@ -12,12 +11,18 @@ from pydantic import (
     model_validator,
 )
 
-from ccw_pipeline.config.base import Section
+from ccw_pipeline.config.base import Section, known_zone
 from ccw_pipeline.config.sources import Source, Sources
 from ccw_pipeline.periods import Period
 
+
+def _as_list(value: object) -> object:
+    """Return a single value as a tuple of one, and anything else as it is."""
+    return (value,) if isinstance(value, str | int) else value
+
+
 Name = Annotated[str, Field(min_length=1)]
-_listed = BeforeValidator(lambda value: (value,) if isinstance(value, str | int) else value)
+_listed = BeforeValidator(_as_list)
 Names = Annotated[tuple[str, ...], _listed]
 """One name, or a list of them."""
 Filter = dict[Name, Annotated[tuple[str | int, ...], _listed]]
@@ -26,7 +31,7 @@ Weekday = Literal["monday", "tuesday", "wednesday", "thursday", "friday", "satur
 
 
 class TableColumns(Section):
-    """The columns of a table that we cannot guess. An empty name leaves a role unread."""
+    """The columns that the user names in a table. An empty name leaves a role unread."""
 
     sku: Names | None = None
     location: Names | None = None
@@ -45,7 +50,7 @@ class TableColumns(Section):
 
 
 class InventoryColumns(TableColumns):
-    """Those of the stock."""
+    """The columns of the stock."""
 
     on_hand: Names | None = None
     reserved: Names | None = None
@@ -55,7 +60,7 @@ class InventoryColumns(TableColumns):
 
 
 class OpenOrderColumns(TableColumns):
-    """Those of the purchase orders. ``date`` is another name for ``due_date``."""
+    """The columns of the purchase orders. ``date`` is another name for ``due_date``."""
 
     quantity: Names | None = None
     received: Names | None = None
@@ -107,6 +112,7 @@ class Columns(Section):
     @field_validator("*", mode="before")
     @classmethod
     def _empty_names_nothing(cls, value: object, info: ValidationInfo) -> object:
+        """Return a list without its empty names, and "" as the default where that names nothing."""
         default = cls.model_fields[info.field_name or ""].default
         if isinstance(value, list):
             return [name for name in value if name != ""]
@@ -182,10 +188,7 @@ class Data(Section):
     @field_validator("timezone")
     @classmethod
     def _known_zone(cls, name: str | None) -> str | None:
-        try:
-            return name and ZoneInfo(name).key
-        except (ZoneInfoNotFoundError, ValueError, OSError):
-            raise ValueError('use a time zone name such as "Europe/London"') from None
+        return known_zone(name, example="Europe/London") if name else name
 
     @model_validator(mode="after")
     def _orders_have_ids(self) -> Self:

@@ -62,15 +62,19 @@ class Promises(Section):
         return any(PROMISES[name].fears_high_demand for name in self.risks)
 
 
-def _setting(kind: type[Promise]) -> Any:
-    targets: Any = {n: (float | None, Field(None, ge=least)) for n, least in kind.targets.items()}
+def _promise_field(kind: type[Promise]) -> Any:
+    """Return the type and default of a promise's key in ``[constraints]``."""
+    targets: Any = {
+        name: (float | None, Field(None, ge=least)) for name, least in kind.targets.items()
+    }
     model = create_model(kind.name, __base__=PromiseSettings, __module__=__name__, **targets)
     globals()[kind.name] = model  # Where pickle looks for it, when settings go to a worker.
     return model | None, None
 
 
-_settings = {name: _setting(kind) for name, kind in PROMISES.items()}
-Constraints: Any = create_model("Constraints", __base__=Promises, __module__=__name__, **_settings)
+_fields = {name: _promise_field(kind) for name, kind in PROMISES.items()}
+Constraints: Any = create_model("Constraints", __base__=Promises, __module__=__name__, **_fields)
+"""The section ``[constraints]``, with an optional key for each kind of promise."""
 
 
 class Prices(Section):

@@ -24,9 +24,9 @@ class Kind:
     sample_inputs: tuple[str, ...]
     """The keys of ``[data]`` that the simulated sample fills, beside the sales."""
     tally: str
-    """The table of each judged date that holds its track record,"""
+    """The name of the table that holds each judged date's track record."""
     answers_for: tuple[str, ...]
-    """and the methods in it that count as ours. On a date that has several, the last one does."""
+    """The methods in that table that count as ours. On a date that has several, the last does."""
     judged: str
     """How it is judged, in words."""
     promised_for: str

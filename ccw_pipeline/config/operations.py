@@ -1,11 +1,11 @@
 """The sections about running: when, where, and what stops a night."""
 
 import datetime as dt
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from zoneinfo import ZoneInfo
 
 from pydantic import Field, field_serializer, field_validator
 
-from ccw_pipeline.config.base import Section
+from ccw_pipeline.config.base import Section, known_zone
 from ccw_pipeline.config.data import Names
 from ccw_pipeline.config.sources import Database
 
@@ -20,14 +20,10 @@ class Schedule(Section):
     @field_validator("timezone")
     @classmethod
     def _known_zone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (ZoneInfoNotFoundError, ValueError, OSError):
-            raise ValueError('use a time zone name such as "Asia/Shanghai"') from None
-        return name
+        return known_zone(name, example="Asia/Shanghai")
 
     def now(self) -> dt.datetime:
-        """The time on the shop's clock."""
+        """Return the time on the shop's clock."""
         return dt.datetime.now(ZoneInfo(self.timezone))
 
 
@@ -68,5 +64,5 @@ class Alerts(Section):
 
     @field_serializer("urls")
     def _without_secrets(self, urls: tuple[str, ...]) -> list[str]:
-        """Any part of an address may be a secret, so none is ever written down."""
+        """Return a mask for each address, since any part of one may be a secret."""
         return ["***"] * len(urls)

@@ -10,9 +10,13 @@ from ccw_pipeline.periods import Period
 
 MAX_PERIODS = 366
 Amount = Annotated[float, Field(ge=0, strict=True)]
-Listed = Annotated[
-    str, BeforeValidator(lambda v: ", ".join(map(str, v)) if isinstance(v, list) else v)
-]
+
+
+def _join_list(value: object) -> object:
+    return ", ".join(map(str, value)) if isinstance(value, list) else value
+
+
+Listed = Annotated[str, BeforeValidator(_join_list)]
 """Text, or a list whose entries are joined with commas."""
 Length = Annotated[StrictInt, Field(ge=1, le=MAX_PERIODS)]
 
@@ -58,17 +62,20 @@ class Replenishment(Section):
 
     def in_periods(self, step: Period) -> "Replenishment":
         """Return the terms with each span of time that has a unit as a number of periods."""
-        texts = {term: text for term, text in self if term in TIME_TERMS and isinstance(text, str)}
-        spans = {term: periods_in(term, text, step) for term, text in texts.items()}
-        known = {term: periods for term, periods in spans.items() if periods is not None}
-        for term, periods in known.items():
+        converted = {}
+        for term in TIME_TERMS:
+            text = getattr(self, term)
+            periods = periods_in(term, text, step) if isinstance(text, str) else None
+            if periods is None:  # A number already, or a column's name.
+                continue
             least = 0 if term == "lead_time" else 1
             if periods < least or (periods > MAX_PERIODS and term != "shelf_life"):
                 raise ValueError(
-                    f"replenishment.{term}: {texts[term]!r} is {periods} {step}s; "
+                    f"replenishment.{term}: {text!r} is {periods} {step}s; "
                     f"give {least} to {MAX_PERIODS}"
                 )
-        return self.model_copy(update=known)
+            converted[term] = periods
+        return self.model_copy(update=converted)
 
 
 class Experiments(Section):

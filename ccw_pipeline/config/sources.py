@@ -16,12 +16,14 @@ WRITTEN_PASSWORD = re.compile(r"(?i)://[^/:]*:(?!\$\{\w+\}@)[^@]+@|(password|pwd
 
 
 def expand(address: str) -> str:
-    """An address with each ``${NAME}`` taken from the environment, and a password escaped."""
+    """Return an address with each ``${NAME}`` taken from the environment, and passwords escaped."""
 
     def value(match: re.Match[str]) -> str:
-        if not (text := os.environ.get(match[1])):
+        text = os.environ.get(match[1])
+        if not text:
             raise InputError(f"The environment variable {match[1]} is not set; set it.")
-        before, after = address[: match.start()], address[match.end() :]
+        before = address[: match.start()]
+        after = address[match.end() :]
         is_password = before.endswith("=") or (before.endswith(":") and after.startswith("@"))
         return quote(text, safe="") if is_password else text
 
@@ -38,6 +40,7 @@ class Database(Section):
     @field_validator("url")
     @classmethod
     def _no_password(cls, url: str, info: ValidationInfo) -> str:
+        """Return the address, with an SQLite file's path made absolute. Refuse a password."""
         if WRITTEN_PASSWORD.search(url):
             raise ValueError("write ${NAME} in place of the password, and set that variable")
         if file := re.fullmatch(r"(sqlite[+\w]*:///)([^$?]+)", url):
@@ -55,7 +58,8 @@ class Database(Section):
 
 
 def _file_or_database(value: Any, handler: Any, info: ValidationInfo) -> Any:
-    """Choose the kind first, so that an error is about that kind alone."""
+    """Return a setting's value as a ``Database`` or as a path."""
+    # Choosing the kind first keeps an error about that kind alone.
     if isinstance(value, dict | Database):
         return Database.model_validate(value, context=info.context)
     if not isinstance(value, str | Path) or "://" in str(value):

@@ -2,8 +2,13 @@
 
 import pyarrow as pa
 
-TEXT, NUMBER, FLAG, DATE = pa.large_string(), pa.float64(), pa.bool_(), pa.date32()
-COUNT, PLACE = pa.int64(), pa.int32()
+TEXT = pa.large_string()
+NUMBER = pa.float64()
+FLAG = pa.bool_()
+DATE = pa.date32()
+COUNT = pa.int64()
+PLACE = pa.int32()
+"""The type of an index into another table or an array."""
 
 SKU = {"sku": (pa.string(), "The ID as text; several parts are joined with a slash.")}
 PERIOD = {"date": (DATE, "The first day of the period."), **SKU}

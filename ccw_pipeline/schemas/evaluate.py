@@ -22,8 +22,9 @@ LEADERBOARD = Table("leaderboard", "model", {
     "mae": (NUMBER, "Its mean absolute error on them, in units."),
     "rmse": (NUMBER, "Its root mean squared error."),
 })
-OURS, PUBLISHED_POLICY = "ccw", "published"
-"""The methods that are no baselines."""
+OURS = "ccw"
+PUBLISHED_POLICY = "published"
+"""These two methods are no baselines."""
 RIVALS = Fitted("rivals")
 EVALUATIONS = Table("evaluations", "date sku method constraint", {
     **PERIOD, **METHOD,
