@@ -7,8 +7,8 @@ which does all the aggregation. ``tables`` reads the SKUs, stock, open orders an
 """
 
 from ccw_pipeline.ingest.guess.files import sort_inputs
-from ccw_pipeline.ingest.guess.roles import UNKNOWN
 from ccw_pipeline.ingest.guess.settings import suggest_config
+from ccw_pipeline.ingest.guess.survey import UNKNOWN
 from ccw_pipeline.ingest.orders.combine import ingest_orders, last_change
 from ccw_pipeline.ingest.tables.frames import read_frames
 from ccw_pipeline.ingest.tables.inputs import (

@@ -53,7 +53,10 @@ UNREADABLE = [Reason.BROKEN, Reason.DATE, Reason.SKU, Reason.QUANTITY, Reason.PR
 def account(
     files: dict[str, str], reasons: pd.Series, repeated: int, warnings: Iterable[str]
 ) -> dict[str, Any]:
-    """What became of the lines read. ``reasons`` has an entry per line, empty if it was used."""
+    """Return the summary of an input: how many lines were read, used and set aside, and why.
+
+    ``reasons`` has an entry per line, which is missing if the line was used.
+    """
     counts = {str(reason): int(count) for reason, count in reasons.value_counts().items() if count}
     shown = list(dict.fromkeys(warnings))
     if len(shown) > MAX_WARNINGS:
@@ -70,7 +73,13 @@ def account(
 
 
 def first_reason(faults: dict[Reason, Flags]) -> pd.Series:
-    """For each line, the first reason whose flag is set."""
+    """Return each line's first reason whose flag is set, or a missing value if none is."""
     codes = [list(Reason).index(reason) for reason in faults]
     chosen = np.select(list(faults.values()), codes, -1)
     return pd.Series(pd.Categorical.from_codes(chosen, dtype=REASONS))
+
+
+def set_aside(lines: pd.DataFrame, which: pd.Series, reason: Reason) -> None:
+    """Give a ``reason`` to the flagged lines that have none yet."""
+    if which.any():
+        lines.loc[which & lines["reason"].isna(), "reason"] = reason.value

@@ -7,7 +7,7 @@ from ccw_pipeline.ingest.formats.files import SUFFIXES, find_files, read_bytes
 
 
 def content_of(source: Path | Database) -> bytes:
-    """Return a file's bytes, or a database's rows as those of a file."""
+    """Return a file's bytes, or a database's rows as the bytes of a Parquet file."""
     if isinstance(source, Path):
         return read_bytes(source)
     from ccw_pipeline.ingest.formats.query import fetch  # SQLAlchemy is slow to import.

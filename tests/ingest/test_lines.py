@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from ccw_pipeline.config import load_config
-from ccw_pipeline.ingest.formats import objects_as_text
+from ccw_pipeline.ingest.formats.typed import objects_as_text
 from tests.ingest.conftest import HEADER
 from tests.support import ccw
 

@@ -10,7 +10,7 @@ from ccw_pipeline.ingest.formats.sheet import MISSING, Cells, Floats, matches
 
 
 def read_levels(cells: Cells, numbers: Floats) -> Floats:
-    """Numbers as they are, ``10%`` as 0.1, yes and no as 1 and 0, and NaN for other words."""
+    """Return numbers as they are, ``10%`` as 0.1, yes and no as 1 and 0, and other words as NaN."""
     return np.select(
         [cells.matching(YES), cells.matching(NO), cells.matching("%$")],
         [1, 0, read_shares(cells)],
@@ -19,22 +19,24 @@ def read_levels(cells: Cells, numbers: Floats) -> Floats:
 
 
 def read_words(cells: Cells) -> pa.DictionaryArray:
-    """Each row's text without its letter case; null for an empty cell, though not for "none"."""
+    """Return each row's text in lower case; null for an empty cell, though not for "none"."""
     folded = pa.array([text.casefold() for text in cells.values.to_pylist()], pa.string())
     empty = matches(cells.values, MISSING) & ~matches(cells.values, NO)
     return pc.dictionary_encode(pc.if_else(empty, None, folded)).take(cells.codes)
 
 
 def holds_words(levels: pd.Series, words: pd.Series) -> bool:
-    """Whether a column names categories. A rare word among numbers is a slip."""
-    count = int((levels.isna() & words.notna()).sum())
-    if count >= MIN_VOTES and levels.nunique() <= 1:  # Such as 0 on all days without an event.
+    """Return whether a column names categories. A rare word among numbers is a typing error."""
+    word_count = int((levels.isna() & words.notna()).sum())
+    if word_count >= MIN_VOTES and levels.nunique() <= 1:  # Such as 0 on days without an event.
         return True
-    return count > 0 and count >= (1 - CLEAR_MAJORITY) * levels.notna().sum()
+    return word_count > 0 and word_count >= (1 - CLEAR_MAJORITY) * levels.notna().sum()
 
 
-def typed(cells: Cells, numbers: Floats, as_words: bool | None = None) -> pd.Series:
-    """A column as text if it holds words, or if ``as_words`` says so, and else as numbers."""
+def numbers_or_words(cells: Cells, numbers: Floats, as_words: bool | None = None) -> pd.Series:
+    """Return a column as text or as numbers: as ``as_words`` says, or else by what it holds."""
     levels = pd.Series(read_levels(cells, numbers))
     words = read_words(cells).dictionary_decode().to_pandas()
-    return words if (holds_words(levels, words) if as_words is None else as_words) else levels
+    if as_words is None:
+        as_words = holds_words(levels, words)
+    return words if as_words else levels

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
@@ -16,33 +17,43 @@ TOTAL = r"(?i)(grand |sub-?)?(totals?|totale|totaal|sum|summe|gesamt|gesamtsumme
 
 
 def read_ids(sheet: Sheet, names: Sequence[str]) -> Cells:
-    """Each row's SKU, which is empty where a part of it is missing or garbled."""
+    """Return each row's SKU from the named columns; empty where a part is missing or garbled."""
+    for name in names:
+        _warn_of_mangled(sheet, name)
     parts = [sheet.columns[name] for name in names]
-    for name, part in zip(names, parts, strict=True):
-        if (mangled := matches(part.values, MANGLED)).any():
-            sheet.warnings.append(
-                f"{sheet.place(name, mangled)} looks like an ID that a spreadsheet turned into a "
-                f"number ({mangled.sum():,} such), which can merge SKUs; export the column as text."
-            )
     rows, codes = _distinct_rows(parts)
-    texts = [
-        pc.if_else(matches(part.values, UNUSABLE), None, part.values).take(part.codes[rows])
-        for part in parts
-    ]
-    ids = Cells.of(pc.binary_join_element_wise(*texts, "/"))
+    texts = []
+    for part in parts:
+        usable = pc.if_else(matches(part.values, UNUSABLE), None, part.values)
+        texts.append(usable.take(part.codes[rows]))
     if len(parts) > 1 and any(matches(part.values, "/").any() for part in parts):
-        distinct = pc.unique(pc.binary_join_element_wise(*texts, "\0").drop_null())
-        joined = pc.value_counts(pc.replace_substring(distinct, "\0", "/"))
-        if clashes := joined.filter(pc.greater(joined.field("counts"), 1)).to_pylist():
-            raise InputError(
-                f"{sheet.name}: two different SKUs both join to {clashes[0]['values']!r}; "
-                "take the slash out of one."
-            )
-    return Cells(ids.values, ids.codes[codes])
+        _refuse_clashes(sheet, texts)
+    return Cells.of(pc.binary_join_element_wise(*texts, "/")).take(codes)
+
+
+def _warn_of_mangled(sheet: Sheet, name: str) -> None:
+    mangled = matches(sheet.columns[name].values, MANGLED)
+    if mangled.any():
+        sheet.warnings.append(
+            f"{sheet.place(name, mangled)} looks like an ID that a spreadsheet turned into a "
+            f"number ({mangled.sum():,} such), which can merge SKUs; export the column as text."
+        )
+
+
+def _refuse_clashes(sheet: Sheet, parts: list[pa.Array]) -> None:
+    """Raise if different parts join to one ID, as "a/b" and "c" do with "a" and "b/c"."""
+    distinct = pc.unique(pc.binary_join_element_wise(*parts, "\0").drop_null())
+    ids = pc.value_counts(pc.replace_substring(distinct, "\0", "/"))
+    clashes = ids.filter(pc.greater(ids.field("counts"), 1)).to_pylist()
+    if clashes:
+        raise InputError(
+            f"{sheet.name}: two different SKUs both join to {clashes[0]['values']!r}; "
+            "take the slash out of one."
+        )
 
 
 def _distinct_rows(parts: Sequence[Cells]) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """A row for each combination of the parts' values, and the number of each row's combination."""
+    """Return one row for each combination of the parts' values, and each row's combination."""
     codes = np.zeros(len(parts[0].codes), np.intp)
     for part in parts:
         codes = pd.factorize(codes * len(part.values) + part.codes)[0]

@@ -17,9 +17,10 @@ def pieces_in(units: Cells) -> Floats:
 
 
 def _pieces(unit: str) -> float:
-    counts = re.findall(r"\d+(?:\.\d+)?", re.sub(MEASURE, " ", unit.casefold()))
-    if counts and (pieces := np.prod([float(count) for count in counts])) > 0:
-        return float(pieces)
+    without_sizes = re.sub(MEASURE, " ", unit.casefold())
+    counts = [float(count) for count in re.findall(r"\d+(?:\.\d+)?", without_sizes)]
+    if counts and np.prod(counts) > 0:  # Such as "4 x 6".
+        return float(np.prod(counts))
     if re.search(TABLE_VOCABULARY["cells"]["dozen"], words(unit)):
         return 12
     return np.nan if re.search(TABLE_VOCABULARY["cells"]["in_bulk"], words(unit)) else 1

@@ -1,7 +1,7 @@
 """A table as text: what every file format is turned into before any cell is given a type."""
 
 import unicodedata
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -16,7 +16,7 @@ MISSING = r"(?i)^(|-+|–|—|\?|n/?a|nan|nat|null|none|\\N|#N/A|<NA>)$"
 
 @dataclass(frozen=True)
 class Cells:
-    """One column, as its distinct trimmed values and each row's place among them.
+    """One column, as its distinct trimmed ``values`` and each row's index into them, its code.
 
     Columns repeat themselves, so all parsing is done on ``values``.
     """
@@ -26,7 +26,7 @@ class Cells:
 
     @classmethod
     def of(cls, column: pa.Array | pa.ChunkedArray) -> "Cells":
-        """Encode a column of text. One that is encoded already must use all its values."""
+        """Return the cells of a column of text. A dictionary array must use all its values."""
         encoded = column if pa.types.is_dictionary(column.type) else encode(column.fill_null(""))
         values = pc.utf8_trim_whitespace(encoded.dictionary.cast(pa.string()))
         if matches(values, r"\p{M}").any():  # macOS stores an accent apart from its letter.
@@ -45,13 +45,29 @@ class Cells:
 
     @property
     def encoded(self) -> pa.DictionaryArray:
-        """The same, without a copy of the text for each row."""
+        """Each row's text as a dictionary array, which does not copy it for each row."""
         return pa.DictionaryArray.from_arrays(self.codes, self.values)
 
     def matching(self, pattern: str) -> Flags:
-        """Which rows match a regular expression."""
+        """Return which rows match a regular expression."""
         found = matches(self.values, pattern)
         return found[self.codes] if found.any() else np.zeros(len(self.codes), bool)
+
+    def is_blank(self) -> Flags:
+        """Return which rows have no text at all."""
+        return self.matching("^$")
+
+    def has_value(self) -> Flags:
+        """Return which rows are neither blank nor a placeholder such as "-" or "n/a"."""
+        return ~self.matching(MISSING)
+
+    def values_in(self, rows: Flags) -> Flags:
+        """Return which of the distinct values occur in the flagged rows."""
+        return np.isin(np.arange(len(self.values)), self.codes[rows])
+
+    def take(self, rows: NDArray[np.integer] | Flags) -> "Cells":
+        """Return the cells of some rows."""
+        return Cells(self.values, self.codes[rows])
 
 
 @dataclass(frozen=True)
@@ -76,20 +92,27 @@ class Sheet:
 
     @classmethod
     def of(cls, name: str, columns: dict[str, Cells], size: int) -> "Sheet":
-        """A sheet of columns that no file's lines stand behind."""
+        """Return a sheet of ``size`` rows for columns that did not come from a file."""
         text = [pa.repeat("", size)]
         return cls(name, columns, np.arange(size) + 1, text, np.zeros(size, bool), None)
 
+    def without_warnings(self) -> "Sheet":
+        """Return a copy for trying a reading on, whose warnings do not reach the user."""
+        return replace(self, warnings=[])
+
     def text(self, rows: NDArray[np.integer]) -> pa.Array:
-        """The original text of some rows."""
+        """Return the original text of the rows with these indices."""
         return joined([part.take(rows) for part in self.original])
 
     def excerpt(self, row: int) -> str:
-        """The start of a row's text, quoted for a message."""
+        """Return the start of a row's text, quoted for a message."""
         return repr(self.text(np.array([row]))[0].as_py().strip()[:120])
 
     def place(self, column: str, values: Flags) -> str:
-        """Point at the first row that holds one of the marked values of a column."""
+        """Return the file, line and cell of the first row that holds one of the flagged values.
+
+        ``values`` has a flag for each distinct value of the column.
+        """
         cells = self.columns[column]
         row = int(values[cells.codes].argmax())
         value = cells.values[cells.codes[row]].as_py()
@@ -97,22 +120,23 @@ class Sheet:
 
 
 def encode(column: pa.Array | pa.ChunkedArray) -> pa.DictionaryArray:
-    """A column of any simple type as its distinct values, null among them, and their places."""
+    """Return a column of any simple type as one dictionary array. Null is one of its values."""
     encoded = pc.dictionary_encode(column, null_encoding="encode")
     return encoded.combine_chunks() if isinstance(encoded, pa.ChunkedArray) else encoded
 
 
 def joined(parts: list[pa.Array]) -> pa.Array:
-    """Lines from their parts, with commas between."""
-    *texts, comma = (each.cast(pa.large_string()) for each in [*parts, pa.scalar(",")])
+    """Return each row's parts joined with commas, without a final line feed."""
+    texts = [part.cast(pa.large_string()) for part in parts]
+    comma = pa.scalar(",", pa.large_string())
     return pc.utf8_rtrim(pc.binary_join_element_wise(*texts, comma), "\n")
 
 
-def narrow(texts: pa.Array) -> pa.Array:
-    """Numbers and dates typed in full-width characters, in ordinary ones."""
+def to_half_width(texts: pa.Array) -> pa.Array:
+    """Return the texts with ordinary characters in those that have full-width digits."""
     return pc.if_else(matches(texts, "[０-９]"), pc.utf8_normalize(texts, "NFKC"), texts)
 
 
 def matches(texts: pa.Array, pattern: str) -> Flags:
-    """Which texts match a regular expression."""
+    """Return which texts match a regular expression."""
     return pc.match_substring_regex(texts, pattern).to_numpy(zero_copy_only=False)

@@ -9,31 +9,36 @@ import pandas as pd
 
 from ccw_pipeline.ingest.formats.sheet import Flags, Floats
 from ccw_pipeline.ingest.guess.survey import Survey
+from ccw_pipeline.ingest.limits import CENT
 from ccw_pipeline.ingest.orders.amounts import discount_shares
-from ccw_pipeline.ingest.vocabulary import hints
+from ccw_pipeline.ingest.vocabulary import name_suggests
 
 SAMPLE_LINES = 50_000  # By judgement: enough to meet a rare discount.
 AGREEMENT = 0.97  # By judgement: real exports hold a few lines that were edited by hand.
-CENT = 0.0101
+LINE_TOTAL_SLOPE = 0.4
+"""An amount is a line's total if its log grows faster than this with the log of the quantity.
+
+It is well below 1, because a panel sells more units by cutting the price.
+"""
 
 
 @dataclass(frozen=True)
-class Reading:
+class Candidate:
     """A column under one of the roles of ``[data.columns]``, and what it makes of each line.
 
-    ``values`` are for the whole line, but for ``discount_share``, whose are shares.
+    ``values`` are amounts for the whole line, or shares under the role ``discount_share``.
     """
 
     role: str
     name: str
     values: Floats
 
-    def off(self, gross: Floats) -> Floats:
-        """What is left after this discount."""
+    def taken_off(self, gross: Floats) -> Floats:
+        """Return what is left of each line after this discount."""
         return gross * (1 - self.values) if self.role == "discount_share" else gross - self.values
 
-    def back_on(self, net: Floats) -> Floats:
-        """What there was before this discount."""
+    def put_back_on(self, net: Floats) -> Floats:
+        """Return what each line came to before this discount."""
         if self.role == "discount_share":
             return net / np.where(self.values < 1, 1 - self.values, np.nan)
         return net + self.values
@@ -41,16 +46,19 @@ class Reading:
 
 def guess_amounts(survey: Survey, sold: pd.DataFrame) -> None:
     """Name the price or revenue, its discounts and the cost, judging by the lines that ``sold``."""
-    lines = _Lines(survey, sold.tail(SAMPLE_LINES))
-    survey.assign("regular_price", next(iter(lines.numeric("regular_price")), None))
-    if cost := next(iter(lines.numeric("cost")), None):
-        whole = lines.is_for_whole_line(cost, by_name=hints(cost, "whole_line"))
-        survey.assign("line_cost" if whole else "cost", cost)
-    discounts = [name for name in lines.numeric("discount") if not hints(name, "net")]
-    discounts = [name for name in discounts if not hints(name, "gross")]
-    of_order = survey.known("order_discount")
-    shipping = survey.known("shipping")
-    for name in [*discounts, of_order]:
+    lines = _Sample(survey, sold.tail(SAMPLE_LINES))
+    survey.assign("regular_price", survey.best("regular_price", survey.is_numeric))
+    if cost := survey.best("cost", survey.is_numeric):
+        is_total = lines.is_for_whole_line(cost, by_name=name_suggests(cost, "whole_line"))
+        survey.assign("line_cost" if is_total else "cost", cost)
+    discounts = [
+        name
+        for name in survey.numeric("discount")
+        if not (name_suggests(name, "net") or name_suggests(name, "gross"))
+    ]
+    order_discount = survey.by_layout("order_discount")
+    shipping = survey.by_layout("shipping")
+    for name in [*discounts, order_discount]:
         survey.take(name)
 
     amounts, order_totals = lines.amounts()
@@ -60,144 +68,176 @@ def guess_amounts(survey: Survey, sold: pd.DataFrame) -> None:
         if discounts:  # Without a price, a discount is the only sign of a promotion.
             survey.columns.setdefault("context", []).extend(discounts)
         return
-    readings = {name: list(lines.readings_of_discount(name)) for name in discounts}
-    paid, is_net = lines.choose(amounts, [each for name in readings for each in readings[name]])
+    candidates = {name: list(lines.discount_candidates(name)) for name in discounts}
+    paid, is_net = lines.choose(amounts, [each for own in candidates.values() for each in own])
     survey.assign(paid.role, paid.name)
     if is_net:
         return
     for name in discounts:
-        role = lines.role_of_discount(name, readings[name], paid, order_totals)
+        role = lines.role_of_discount(name, candidates[name], paid, order_totals)
         if role == "discount":
             survey.columns.setdefault(role, []).append(name)
         else:
             survey.columns.setdefault(role, name)
-    survey.assign("order_discount", of_order)
-    survey.assign("shipping", shipping if discounts or of_order else None)
+    survey.assign("order_discount", order_discount)
+    if discounts or order_discount:
+        survey.assign("shipping", shipping)
 
 
-class _Lines:
-    """The tests that a guess must pass."""
+class _Sample:
+    """Some of a survey's sold lines, and the tests on them that a guess must pass."""
 
     def __init__(self, survey: Survey, sold: pd.DataFrame) -> None:
-        self.survey, self.rows = survey, sold.index.to_numpy()
-        self.quantity, self.sku, self.basket = (
-            sold[name].to_numpy() for name in ("quantity", "sku", "basket")
-        )
-
-    def numeric(self, role: str, never: str | None = None) -> list[str]:
-        return list(filter(self.survey.is_numeric, self.survey.named(role, never)))
+        self.survey = survey
+        self.rows = sold.index.to_numpy()
+        self.quantity = sold["quantity"].to_numpy()
+        self.sku = sold["sku"].to_numpy()
+        self.basket = sold["basket"].to_numpy()
 
     def values(self, name: str) -> Floats:
         return self.survey.numbers(name)[self.rows]
 
-    def amounts(self) -> tuple[list[Reading], list[str]]:
-        """The columns that may say what a line was paid, best first; and the orders' totals."""
-        known = {self.survey.known(role): role for role in ("revenue", "price")}
-        prices, totals = self.numeric("price", "money"), self.numeric("total", "money")
-        found, of_orders = [], []
-        for name in dict.fromkeys(filter(None, [*known, *prices, *totals])):
-            if name in known:
-                whole = known[name] == "revenue"
+    def amounts(self) -> tuple[list[Candidate], list[str]]:
+        """Return the columns that may say what a line was paid, best first; and orders' totals."""
+        by_layout = {self.survey.by_layout(role): role for role in ("revenue", "price")}
+        prices = self.survey.numeric("price", never="money")
+        totals = self.survey.numeric("total", never="money")
+        candidates = []
+        order_totals = []
+        for name in dict.fromkeys(filter(None, [*by_layout, *prices, *totals])):
+            if name in by_layout:
+                is_total = by_layout[name] == "revenue"
             elif not (self.values(name) > 0).any():
                 continue
-            elif name in totals and self.is_for_whole_order(name, least=1):
-                of_orders.append(name)
+            elif name in totals and self.is_for_whole_order(name, least_orders=1):
+                order_totals.append(name)
                 continue
             else:
-                by_name = name in totals and not hints(name, "per_unit")
-                whole = self.is_for_whole_line(name, by_name)
-            values = self.values(name) * (1 if whole else self.quantity)
-            found.append(Reading("revenue" if whole else "price", name, values))
-        found.sort(
-            key=lambda r: (r.name not in known, not hints(r.name, "net"), hints(r.name, "gross"))
-        )
-        return found, of_orders
+                by_name = name in totals and not name_suggests(name, "per_unit")
+                is_total = self.is_for_whole_line(name, by_name)
+            if is_total:
+                candidates.append(Candidate("revenue", name, self.values(name)))
+            else:
+                candidates.append(Candidate("price", name, self.values(name) * self.quantity))
+
+        def preference(candidate: Candidate) -> tuple[bool, bool, bool]:
+            name = candidate.name
+            return name in by_layout, name_suggests(name, "net"), not name_suggests(name, "gross")
+
+        return sorted(candidates, key=preference, reverse=True), order_totals
 
     def is_for_whole_line(self, name: str, by_name: bool) -> bool:
-        """Whether a SKU's amounts grow with its quantities. If unclear, the name says."""
+        """Return whether a SKU's amounts grow with its quantities; ``by_name`` if that is unclear.
+
+        The slope is that of log amount on log quantity, with a fixed effect for each SKU.
+        """
         used = self.values(name) > 0
         logs = pd.DataFrame(np.log([self.quantity[used], self.values(name)[used]]).T)
-        x, y = (logs - logs.groupby(self.sku[used]).transform("mean")).to_numpy().T
-        spare = used.sum() - len(np.unique(self.sku[used])) - 1
-        if x @ x < 1e-9 or spare < 1:
+        centred = logs - logs.groupby(self.sku[used]).transform("mean")
+        quantity, amount = centred.to_numpy().T
+        variation = quantity @ quantity
+        degrees_of_freedom = used.sum() - len(np.unique(self.sku[used])) - 1
+        if variation < 1e-9 or degrees_of_freedom < 1:
             return by_name
-        slope = x @ y / (x @ x)
-        error = np.sqrt(np.sum((y - slope * x) ** 2) / spare / (x @ x))
-        # A panel's takings grow more slowly than its units, since those are sold by price cuts.
-        return bool(slope > 0.4) if abs(slope - 0.4) > 2 * error else by_name
+        slope = quantity @ amount / variation
+        residuals = amount - slope * quantity
+        standard_error = np.sqrt(np.sum(residuals**2) / degrees_of_freedom / variation)
+        is_clear = abs(slope - LINE_TOTAL_SLOPE) > 2 * standard_error
+        return bool(slope > LINE_TOTAL_SLOPE) if is_clear else by_name
 
-    def is_for_whole_order(self, name: str, least: int) -> bool:
-        """Whether an order's lines all repeat the amount, or only the first has it."""
+    def is_for_whole_order(self, name: str, least_orders: int) -> bool:
+        """Return whether an order's lines all repeat the amount, or only the first has it.
+
+        With fewer than ``least_orders`` orders of several lines, the column's name decides.
+        """
         values = pd.Series(np.nan_to_num(np.abs(self.values(name))))
         orders = values.groupby(self.basket).agg(["size", "first", "sum", "nunique"])
         orders = orders[(orders["size"] > 1) & (orders["sum"] > 0)]
-        if len(orders) < least:
-            return hints(name, "whole_order")
-        once = (orders["nunique"] == 1) | (orders["first"] == orders["sum"])
-        return bool(once.mean() >= AGREEMENT and (len(orders) > 2 or hints(name, "whole_order")))
+        by_name = name_suggests(name, "whole_order")
+        if len(orders) < least_orders:
+            return by_name
+        is_stated_once = (orders["nunique"] == 1) | (orders["first"] == orders["sum"])
+        return bool(is_stated_once.mean() >= AGREEMENT and (len(orders) > 2 or by_name))
 
-    def readings_of_discount(self, name: str) -> Iterator[Reading]:
-        """Each way to read a discount, the likeliest first."""
+    def discount_candidates(self, name: str) -> Iterator[Candidate]:
+        """Yield each way to read a column of discounts, the likeliest first."""
         values = np.nan_to_num(np.abs(self.values(name)))
         cells = self.survey.sheet.columns[name]
         shares = np.nan_to_num(discount_shares(cells, self.survey.numbers(name))[self.rows])
-        share = Reading("discount_share", name, shares)
-        if hints(name, "share") or cells.matching("%$").any():
-            yield share
+        as_share = Candidate("discount_share", name, shares)
+        if name_suggests(name, "share") or cells.matching("%$").any():
+            yield as_share
             return
-        if 0 < values.max(initial=0) < 1 and len(np.unique(values)) <= 20:
-            yield share
-        amounts = [
-            Reading("discount", name, values),
-            Reading("unit_discount", name, values * self.quantity),
-        ]
-        yield from amounts[:: -1 if hints(name, "per_unit") else 1]
-        if values.max(initial=0) <= 100:
-            yield share
+        largest = values.max(initial=0)
+        if 0 < largest < 1 and len(np.unique(values)) <= 20:
+            yield as_share
+        per_line = Candidate("discount", name, values)
+        per_unit = Candidate("unit_discount", name, values * self.quantity)
+        yield from (per_unit, per_line) if name_suggests(name, "per_unit") else (per_line, per_unit)
+        if largest <= 100:
+            yield as_share
 
-    def choose(self, amounts: list[Reading], discounts: list[Reading]) -> tuple[Reading, bool]:
-        """The column that says what was paid, and whether the discounts are already off it."""
+    def choose(
+        self, amounts: list[Candidate], discounts: list[Candidate]
+    ) -> tuple[Candidate, bool]:
+        """Return the column that says what was paid, and whether the discounts are already off."""
         discounts = [each for each in discounts if each.values.any()]
-        if len(parts := [each.values for each in discounts if each.role == "discount"]) > 1:
-            discounts.append(Reading("discount", "all together", np.sum(parts, axis=0)))
+        per_line = [each.values for each in discounts if each.role == "discount"]
+        if len(per_line) > 1:
+            discounts.append(Candidate("discount", "all together", np.sum(per_line, axis=0)))
         for net, gross, discount in product(amounts, amounts, discounts):
-            meets = self.meets(discount.off(gross.values), net.values)
-            if net is not gross and _nearly_all(meets) and _nearly_all(meets[discount.values > 0]):
+            agrees = self.agree(discount.taken_off(gross.values), net.values)
+            is_discounted = discount.values > 0
+            if net is not gross and _nearly_all(agrees) and _nearly_all(agrees[is_discounted]):
                 return net, True
         best = amounts[0]
         totals = [each for each in amounts if each.role == "revenue"]
         if best.role == "price" and totals and not self.adds_up(best, totals, discounts):
             self.note_contradiction(best, totals[0])
             return totals[0], True
-        # A net price scatters about its SKU's usual one, until its discounts are put back.
-        steadier = (self.scatter(each.back_on(best.values)) for each in discounts)
-        is_net = any(each < 0.5 * self.scatter(best.values) for each in steadier)
-        return best, is_net or (hints(best.name, "net") and self.scatter(best.values) > 0)
+        return best, self.looks_net(best, discounts)
 
-    def adds_up(self, price: Reading, totals: list[Reading], discounts: list[Reading]) -> bool:
-        """Whether some total is the price's, but for a rate of tax or other columns' charges."""
-        survey = self.survey
-        others = [name for name in survey.free if survey.is_numeric(name)]
+    def looks_net(self, amount: Candidate, discounts: list[Candidate]) -> bool:
+        """Return whether an amount has the discounts off already, where no other column shows."""
+        # A net price scatters about its SKU's usual one, until its discounts are put back.
+        scatter = self.scatter(amount.values)
+        if any(self.scatter(each.put_back_on(amount.values)) < 0.5 * scatter for each in discounts):
+            return True
+        return name_suggests(amount.name, "net") and scatter > 0
+
+    def adds_up(
+        self, price: Candidate, totals: list[Candidate], discounts: list[Candidate]
+    ) -> bool:
+        """Return whether some total is the price's, but for tax or for other columns' charges."""
+        others = [name for name in self.survey.free if self.survey.is_numeric(name)]
         charges = [np.nan_to_num(self.values(name)) for name in others[:30]]
-        extras = [0, *charges, *(a + b for a, b in combinations(charges, 2))]
-        for total, net in product(
-            totals, [price.values, *(d.off(price.values) for d in discounts)]
-        ):
-            if any(_nearly_all(self.meets(net + extra, total.values)) for extra in extras):
+        pairs = (first + second for first, second in combinations(charges, 2))
+        extras = [0, *charges, *pairs]
+        nets = [price.values, *(each.taken_off(price.values) for each in discounts)]
+        for total, net in product(totals, nets):
+            if any(_nearly_all(self.agree(net + extra, total.values)) for extra in extras):
                 return True
-            stated = pd.Series(total.values).ffill()  # An order's total, where orders have no ID.
-            summed = pd.Series(net).groupby((stated != stated.shift()).cumsum()).transform("sum")
-            if _nearly_all(self.meets(summed.to_numpy(), stated.to_numpy())):
-                return True
-            ratios = pd.Series(total.values / np.where(net > 0, net, np.nan))
-            rate = ratios.groupby(self.sku).transform("median").to_numpy()
-            if _nearly_all(self.meets(net * rate, total.values) & (rate > 1.02) & (rate < 1.3)):
+            if self.is_sum_of_lines(total.values, net) or self.is_with_tax(total.values, net):
                 return True
         return False
 
-    def note_contradiction(self, price: Reading, total: Reading) -> None:
+    def is_sum_of_lines(self, total: Floats, net: Floats) -> bool:
+        """Return whether each run of equal totals is the sum of its lines, as an order's is."""
+        stated = pd.Series(total).ffill()
+        run = (stated != stated.shift()).cumsum()
+        summed = pd.Series(net).groupby(run).transform("sum")
+        return _nearly_all(self.agree(summed.to_numpy(), stated.to_numpy()))
+
+    def is_with_tax(self, total: Floats, net: Floats) -> bool:
+        """Return whether the total is the net amount with a likely rate of tax for each SKU."""
+        ratios = pd.Series(total / np.where(net > 0, net, np.nan))
+        factor = ratios.groupby(self.sku).transform("median").to_numpy()
+        is_likely = (factor > 1.02) & (factor < 1.3)
+        return _nearly_all(self.agree(net * factor, total) & is_likely)
+
+    def note_contradiction(self, price: Candidate, total: Candidate) -> None:
         sheet = self.survey.sheet
-        wrong = self.rows[~self.meets(price.values, total.values)]
+        wrong = self.rows[~self.agree(price.values, total.values)]
         self.survey.notes.append(
             f"The file contradicts itself: quantity × {price.name} is not {total.name} on "
             f"{len(wrong):,} of {len(self.rows):,} lines, such as line {sheet.line[wrong[0]]}: "
@@ -205,28 +245,31 @@ class _Lines:
         )
 
     def role_of_discount(
-        self, name: str, readings: list[Reading], gross: Reading, order_totals: list[str]
+        self, name: str, candidates: list[Candidate], gross: Candidate, order_totals: list[str]
     ) -> str:
-        """The reading that meets the orders' totals; else the likeliest that leaves a price."""
-        for total, reading in product(order_totals, readings):
-            net = pd.Series(reading.off(gross.values)).groupby(self.basket).transform("sum")
+        """Return the role that gives the orders' totals, or the likeliest that leaves a price."""
+        for total, candidate in product(order_totals, candidates):
+            net = pd.Series(candidate.taken_off(gross.values)).groupby(self.basket).transform("sum")
             stated = pd.Series(self.values(total)).groupby(self.basket).transform("first")
-            if _nearly_all(self.meets(net.to_numpy(), stated.to_numpy())):
-                return reading.role
-        possible = (each for each in readings if _nearly_all(~(each.off(gross.values) < 0)))
-        role = next(possible, readings[0]).role
-        if role == "discount" and name != self.survey.known("discount"):
-            return "order_discount" if self.is_for_whole_order(name, least=5) else role
+            if _nearly_all(self.agree(net.to_numpy(), stated.to_numpy())):
+                return candidate.role
+        possible = (each for each in candidates if _nearly_all(~(each.taken_off(gross.values) < 0)))
+        role = next(possible, candidates[0]).role
+        may_be_of_order = role == "discount" and name != self.survey.by_layout("discount")
+        if may_be_of_order and self.is_for_whole_order(name, least_orders=5):
+            return "order_discount"
         return role
 
-    def meets(self, computed: Floats, stated: Floats) -> Flags:
-        """Equal but for rounding each unit to the cent. An empty cell contradicts nothing."""
-        return ~(np.abs(computed - stated) > CENT * np.maximum(self.quantity, 1))
+    def agree(self, computed: Floats, stated: Floats) -> Flags:
+        """Return which lines are equal to within a cent a unit. NaN contradicts nothing."""
+        differs = np.abs(computed - stated) > CENT * np.maximum(self.quantity, 1)
+        return ~differs
 
     def scatter(self, amounts: Floats) -> float:
-        """How far unit prices lie from their SKU's usual one."""
+        """Return the mean absolute deviation of log unit prices from their SKU's median."""
         logs = pd.Series(np.log(np.where(amounts > 0, amounts, np.nan) / self.quantity))
-        return round((logs - logs.groupby(self.sku).transform("median")).abs().mean(), 4)
+        deviations = logs - logs.groupby(self.sku).transform("median")
+        return round(deviations.abs().mean(), 4)
 
 
 def _nearly_all(flags: Flags) -> bool:

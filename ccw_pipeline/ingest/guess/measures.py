@@ -8,30 +8,31 @@ from ccw_pipeline.ingest.formats.sheet import Floats
 from ccw_pipeline.ingest.guess.survey import Survey
 from ccw_pipeline.ingest.orders.amounts import read_rates
 from ccw_pipeline.ingest.orders.tax import included_rates
-from ccw_pipeline.ingest.vocabulary import hints
+from ccw_pipeline.ingest.vocabulary import name_suggests
 
 
 def guess_unit(survey: Survey) -> None:
     """Have boxes counted as their pieces: by a factor, a column in pieces, or the unit's name."""
-    factor = next(filter(survey.is_numeric, survey.named("factor")), None)
-    unit = survey.take(next(survey.named("unit"), None))
+    factor = survey.best("factor", survey.is_numeric)
+    unit = survey.take(survey.best("unit"))
     # Beside a unit, "Stock Qty" is the line in the unit of stock, and not what is left.
-    pieces = next(filter(survey.is_numeric, survey.named("pieces")), None)
-    pieces = survey.take(pieces) if factor or unit else None
+    pieces = survey.take(survey.best("pieces", survey.is_numeric)) if factor or unit else None
     if factor:
         survey.assign("unit", factor)
-    elif pieces and any(map(survey.is_numeric, survey.named("total", "money"))):
+    elif pieces and survey.numeric("total", never="money"):
         survey.assign("quantity", pieces)
-        for role in ("quantity", "price"):  # Those are by the box.
-            for name in set(survey.named(role)) - set(survey.named("total", "money")):
-                survey.take(name)
+        by_the_box = {*survey.named("quantity"), *survey.named("price")}
+        for name in by_the_box - set(survey.named("total", never="money")):
+            survey.take(name)
     elif unit and _has_several_sizes(survey, unit):
         survey.columns["unit"] = unit
 
 
 def _has_several_sizes(survey: Survey, unit: str) -> bool:
+    """Return whether any product sells in units of different sizes."""
     cells = survey.sheet.columns
-    if (product := survey.columns["sku"][-1]) not in cells:
+    product = survey.columns["sku"][-1]
+    if product not in cells:
         return False
     sizes = pd.Series(pieces_in(cells[unit])).groupby(cells[product].codes)
     return bool((sizes.nunique() > 1).any())
@@ -40,8 +41,8 @@ def _has_several_sizes(survey: Survey, unit: str) -> bool:
 def guess_tax(survey: Survey, paid: Floats, baskets: np.ndarray) -> None:
     """Name the rate of tax if what was ``paid`` for each line includes it, or else say so."""
     amount = survey.columns.get("revenue") or survey.columns.get("price")
-    rate_name = next(filter(survey.is_numeric, survey.named("tax_rate")), None)
-    tax_name = next(filter(survey.is_numeric, survey.named("tax")), None)
+    rate_name = survey.best("tax_rate", survey.is_numeric)
+    tax_name = survey.best("tax", survey.is_numeric)
     if tax_name and survey.sheet.columns[tax_name].matching("%$").any():
         rate_name = rate_name or tax_name
         tax_name = None
@@ -52,8 +53,10 @@ def guess_tax(survey: Survey, paid: Floats, baskets: np.ndarray) -> None:
     is_included = None
     if tax_name:
         is_included, rates = included_rates(paid, survey.numbers(tax_name), rates, baskets)
-    if is_included is None and (hints(amount, "with_tax") or hints(amount, "without_tax")):
-        is_included = hints(amount, "with_tax")
+    if is_included is None and (
+        name_suggests(amount, "with_tax") or name_suggests(amount, "without_tax")
+    ):
+        is_included = name_suggests(amount, "with_tax")
 
     usual = pd.Series(rates, dtype=float).dropna().value_counts()
     if is_included and rate_name:

@@ -8,10 +8,10 @@ import pandas as pd
 from ccw_pipeline.config.data import Columns, Data
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.ingest.cells.dates import read_stamps
-from ccw_pipeline.ingest.cells.numbers import currencies, read_numbers
+from ccw_pipeline.ingest.cells.numbers import currency_signs, read_numbers
 from ccw_pipeline.ingest.guess.amounts import guess_amounts
 from ccw_pipeline.ingest.guess.measures import guess_tax, guess_unit
-from ccw_pipeline.ingest.guess.survey import Survey
+from ccw_pipeline.ingest.guess.survey import UNKNOWN, Survey
 from ccw_pipeline.ingest.orders.amounts import net_price
 from ccw_pipeline.ingest.orders.baskets import (
     is_cancelled,
@@ -22,70 +22,85 @@ from ccw_pipeline.ingest.orders.baskets import (
 )
 from ccw_pipeline.ingest.orders.lines import read_skus
 from ccw_pipeline.ingest.orders.rules import PANEL_LINES_PER_CELL, spacing
-from ccw_pipeline.ingest.vocabulary import VOCABULARY, hints, words
+from ccw_pipeline.ingest.vocabulary import VOCABULARY, matching_names, name_suggests, words
 
-UNKNOWN = "?"
-"""Written for a required column that nothing fits."""
 MAX_CATEGORIES = 100  # By judgement.
 RARE_GAPS = 0.2  # By judgement: a panel lacks a few rows, and a wholesaler's orders lack many.
 
 
-def guess_roles(survey: Survey, whole: bool) -> None:
-    """Fill in the survey. ``whole`` says that its sheet is all of the input."""
+def guess_roles(survey: Survey, is_only_export: bool) -> None:
+    """Fill in the survey's columns, settings and notes.
+
+    A column that one guess takes is closed to the later ones, so their order matters.
+    """
     _guess_date(survey)
-    order = survey.take(next(survey.named("order"), None))
+    order = survey.take(survey.best("order"))
     _guess_product(survey)
     _guess_statuses(survey)
     for role in ("sold_out", "in_stock", "gift"):
-        survey.assign(role, next(filter(survey.is_flag, survey.named(role)), None))
+        survey.assign(role, survey.best(role, survey.is_flag))
     guess_unit(survey)
-    survey.assign("stock", next(filter(survey.is_numeric, survey.named("stock")), None))
+    survey.assign("stock", survey.best("stock", survey.is_numeric))
     _guess_context(survey)
     _guess_quantity(survey)
-    columns = survey.columns
-    if UNKNOWN in (columns["date"], columns["quantity"], *columns["sku"]):
-        _note_open_readings(survey)
-        return
+    if not survey.lacks_a_required_column:
+        _guess_from_lines(survey, order, is_only_export)
+    _note_open_settings(survey)
 
-    undated = ~survey.filled(columns["date"]) & survey.filled(columns["sku"][-1])
-    continued = undated.sum() >= max(2, 0.02 * len(undated))  # Fewer are slips, or totals.
-    if continued and not order:
+
+def _guess_from_lines(survey: Survey, order: str | None, is_only_export: bool) -> None:
+    """Make the guesses that need each line's date, SKU and quantity."""
+    columns = survey.columns
+    has_product = survey.filled(columns["sku"][-1])
+    undated = ~survey.filled(columns["date"]) & has_product
+    # Fewer undated lines are typing errors, or totals.
+    dates_only_first_lines = undated.sum() >= max(2, 0.02 * len(undated))
+    if dates_only_first_lines and not order:
         order = columns["date"]
+
     lines = _lines(survey, order)
-    sold = lines[lines["sold"] & (lines["quantity"] > 0)]
-    guess_amounts(survey, sold)
+    guess_amounts(survey, lines[lines["sold"] & (lines["quantity"] > 0)])
     _guess_tax(survey, lines["basket"].to_numpy())
-    _guess_versions(survey, order, whole)
-    has_headings = order and (survey.filled(order) & ~survey.filled(columns["sku"][-1])).any()
-    needs_order = {"status", "cancelled", "order_discount", "line"} & set(columns)
-    if order and (continued or has_headings or needs_order or "overlap" in survey.settings):
-        columns["order"] = order
+    _guess_versions(survey, order, is_only_export)
+    if order:
+        has_heading_lines = (survey.filled(order) & ~has_product).any()
+        roles_need_it = {"status", "cancelled", "order_discount", "line"} & set(columns)
+        overlap_needs_it = "overlap" in survey.settings
+        if dates_only_first_lines or has_heading_lines or roles_need_it or overlap_needs_it:
+            columns["order"] = order
     _guess_attributes(survey, lines)
-    _guess_periods(survey, lines[lines["sold"]].dropna(), bool(order), whole)
-    _note_open_readings(survey)
+    sold = lines[lines["sold"]].dropna()
+    survey.settings["period"] = _guess_period(survey, sold, is_only_export)
+    survey.settings["gaps"] = "unknown" if not order and _has_unobserved_gaps(sold) else "zero"
 
 
 def _guess_date(survey: Survey) -> None:
-    """The order's own date, before those of its payment or shipping."""
-    names = sorted(survey.named("date"), key=lambda name: hints(name, "later_date"))
+    """Name the order's own date, in preference to that of its payment or shipping."""
+    names = sorted(survey.named("date"), key=lambda name: name_suggests(name, "later_date"))
     found = next(filter(survey.is_date, names), None)
-    survey.assign("date", found or _only([n for n in survey.free if survey.is_date(n)]))
+    survey.assign("date", found or _only([name for name in survey.free if survey.is_date(name)]))
 
 
 def _guess_product(survey: Survey) -> None:
-    """A code where there is one, and else the name with its variant. Each store is kept apart."""
-    codes = list(survey.named("sku"))
-    code = survey.take(next((n for n in codes if survey.filled(n).mean() > 0.5), None))
-    name = survey.take(next(survey.named("name"), None))
-    if not code and name:
-        code = survey.take(next(iter(codes), None))
-    stores = [n for n in survey.named("store") if survey.distinct(n) > 1]
-    stores = [n for n in stores if survey.filled(n).mean() > 0.5][:1]
-    survey.take(next(iter(stores), None))
-    variants = [n for n in survey.named("variant") if survey.distinct(n) > 1]
-    product = code or name or next(survey.named("last_resort_sku"), None)
-    product = product or _only([n for n in survey.free if not survey.is_numeric(n)])
-    survey.columns["sku"] = [*stores, survey.take(product)]
+    """Name the SKU: the store if there are several, and a code or else the name and variant."""
+
+    def is_mostly_filled(column: str) -> bool:
+        return survey.filled(column).mean() > 0.5
+
+    def is_store(column: str) -> bool:
+        return survey.distinct(column) > 1 and is_mostly_filled(column)
+
+    any_code = survey.best("sku")
+    code = survey.take(survey.best("sku", is_mostly_filled))
+    name = survey.take(survey.best("name"))
+    if name and not code:  # The name stands in where the code is empty.
+        code = survey.take(any_code)
+    store = survey.take(survey.best("store", is_store))
+    variants = [each for each in survey.named("variant") if survey.distinct(each) > 1]
+    product = code or name or survey.best("last_resort_sku")
+    product = product or _only([each for each in survey.free if not survey.is_numeric(each)])
+    survey.take(product)
+    survey.columns["sku"] = [store, product] if store else [product]
     if name and (code or variants):
         survey.columns["name"] = name
     if product != UNKNOWN and variants:
@@ -95,47 +110,51 @@ def _guess_product(survey: Survey) -> None:
 def _keep_variants_apart(
     survey: Survey, product: str, name: str | None, variants: list[str]
 ) -> None:
-    columns, cells = survey.columns, survey.sheet.columns
-    coded = survey.filled(product) & (product != name)
-    shared = [  # Such as sizes that have one code.
-        each
-        for each in variants
-        if pd.Series(cells[each].codes[coded]).groupby(cells[product].codes[coded]).nunique().max()
-        > 1
-    ]
-    if shared and all(survey.filled(each).all() for each in [product, *shared]):
-        columns["sku"] += shared
-    elif shared:  # A part of `sku` may not be empty, but a variant may.
-        columns["name"] = columns["sku"][-1] = name or product
+    """Make the variants part of the SKU wherever the product's code does not tell them apart."""
+    columns = survey.columns
+    cells = survey.sheet.columns
+    has_code = survey.filled(product) & (product != name)
+
+    def varies_within_a_code(variant: str) -> bool:
+        values = pd.Series(cells[variant].codes[has_code])
+        return values.groupby(cells[product].codes[has_code]).nunique().max() > 1
+
+    sharing_a_code = list(filter(varies_within_a_code, variants))
+    if sharing_a_code and all(survey.filled(each).all() for each in [product, *sharing_a_code]):
+        columns["sku"] += sharing_a_code
+    elif sharing_a_code:  # A part of `sku` may not be empty, but a variant may.
+        columns["name"] = name or product
+        columns["sku"][-1] = name or product
         columns["variant"] = variants
-    elif name and not coded.all():
+    elif name and not has_code.all():
         columns["variant"] = variants
     for each in variants:
         survey.take(each)
 
 
 def _guess_statuses(survey: Survey) -> None:
-    """A status is named even while all is well, since a later export will have a cancellation."""
-    sheet = survey.sheet
-    flags = [n for n in sheet.columns if re.search(VOCABULARY["columns"]["cancelled"][0], words(n))]
-    flags = [n for n in flags if not survey.filled(n).any() or _marks_few(survey, n)]
-    survey.assign("cancelled", next(iter(flags), None))
-    named = list(survey.named("status"))
-    statuses = [
-        name
-        for name in survey.free
-        if survey.distinct(name) <= MAX_CATEGORIES and not survey.is_numeric(name)
-        if _is_status(survey, name, name in named)
-    ]
+    """Name the columns that mark cancellations, even if this export has none: a later one will."""
+    for name in matching_names(survey.sheet.columns, VOCABULARY["columns"]["cancelled"]):
+        if not survey.filled(name).any() or _marks_few(survey, name):
+            survey.assign("cancelled", name)
+            break
+    named = survey.named("status")
+    statuses = [name for name in survey.free if _is_status(survey, name, name in named)]
     if statuses:
         survey.columns["status"] = [survey.take(name) for name in statuses]
     rules = survey.layout.get("include", {}).items()
-    if include := {survey.spelled(name): kept for name, kept in rules if survey.spelled(name)}:
+    include = {survey.spelled(name): kept for name, kept in rules if survey.spelled(name)}
+    if include:
         survey.settings["include"] = include
 
 
 def _is_status(survey: Survey, name: str, is_named_so: bool) -> bool:
-    """Under any other name, its words must tell of sales both that stood and that did not."""
+    """Return whether a column holds the orders' statuses.
+
+    One that is not named so must have words both for cancelled sales and for completed ones.
+    """
+    if survey.distinct(name) > MAX_CATEGORIES or survey.is_numeric(name):
+        return False
     cells = survey.sheet.columns[name]
     if not says_cancelled(cells).any():
         return "status" in words(name)
@@ -143,6 +162,7 @@ def _is_status(survey: Survey, name: str, is_named_so: bool) -> bool:
 
 
 def _marks_few(survey: Survey, name: str) -> bool:
+    """Return whether a column, read as ``cancelled``, would cancel under half of the lines."""
     data = Data(columns=Columns(cancelled=name))
     return is_cancelled(survey.sheet, data).mean() < 0.5
 
@@ -161,119 +181,143 @@ def _guess_context(survey: Survey) -> None:
 
 
 def _guess_quantity(survey: Survey) -> None:
+    """Name the units sold: by the column's name, by elimination, or else as 1 for each line."""
     if "quantity" in survey.columns:
         return
-    found = next(filter(survey.is_numeric, survey.named("quantity")), None)
-    totals = list(filter(survey.is_numeric, survey.named("total", "money")))
-    prices = list(filter(survey.is_numeric, survey.named("price", "money")))
+    if named := survey.best("quantity", survey.is_numeric):
+        survey.assign("quantity", named)
+        return
+    totals = survey.numeric("total", never="money")
+    prices = survey.numeric("price", never="money")
+    amounts = {*totals, *prices, *survey.named("cost")}
     others = [
         name
         for name in survey.free
-        if name not in totals + prices and name not in survey.named("cost")
-        if not re.search(VOCABULARY["never"]["quantity_by_elimination"], words(name))
-        if survey.is_numeric(name)
+        if name not in amounts
+        and not re.search(VOCABULARY["never"]["quantity_by_elimination"], words(name))
+        and survey.is_numeric(name)
     ]
     # "Sales" are units where nothing else could be, unless they are money.
-    counts = [name for name in totals if not _is_money(survey, name, bool(prices))]
-    if found or counts or others:
-        survey.assign("quantity", found or (counts[0] if counts else _only(others)))
-        if not found and survey.columns["quantity"] != UNKNOWN:
-            survey.notes.append(f"{survey.columns['quantity']} was taken for the units sold.")
-    else:
+    counts = [name for name in totals if not _is_money(survey, name, has_price=bool(prices))]
+    if not counts and not others:
         survey.columns["quantity"] = 1
         survey.notes.append("No column counts units, so each line was taken for one unit.")
+        return
+    guessed = counts[0] if counts else _only(others)
+    survey.assign("quantity", guessed)
+    if guessed != UNKNOWN:
+        survey.notes.append(f"{guessed} was taken for the units sold.")
 
 
 def _is_money(survey: Survey, name: str, has_price: bool) -> bool:
-    """It has a currency sign, or it is the same for most lines of a product, as a price is."""
-    if currencies(survey.sheet.columns[name]):
+    """Return whether a column has a currency sign, or is steady for each product as a price is."""
+    cells = survey.sheet.columns
+    if len(currency_signs(cells[name]).drop_null()):
         return True
-    product, values = survey.columns["sku"][-1], pd.Series(survey.numbers(name))
-    if has_price or product == UNKNOWN or (values == 0).mean() > 0.1 or values.max() <= 1:
+    product = survey.columns["sku"][-1]
+    values = pd.Series(survey.numbers(name))
+    looks_like_counts = (values == 0).mean() > 0.1 or values.max() <= 1
+    if has_price or product == UNKNOWN or looks_like_counts:
         return False
-    usual = values.groupby(survey.sheet.columns[product].codes).transform("median")
-    return bool((values == usual).mean() > 0.8 or ((values % 1 > 0).any() and hints(name, "net")))
+    usual = values.groupby(cells[product].codes).transform("median")
+    is_steady = (values == usual).mean() > 0.8
+    has_fractions = (values % 1 > 0).any()
+    return bool(is_steady or (has_fractions and name_suggests(name, "net")))
 
 
 def _only(names: list[str]) -> str:
-    """Where no name gave it away, a column is taken only if no other could be meant."""
+    """Return the one name, or ``UNKNOWN`` if there are several or none."""
     return names[0] if len(names) == 1 else UNKNOWN
 
 
 def _lines(survey: Survey, order: str | None) -> pd.DataFrame:
-    """Each row's date, SKU, units and order, and whether it is a sale that stands."""
+    """Return each row's ``date``, ``sku``, ``quantity`` and ``basket``, and whether it ``sold``."""
     data = Data.model_validate(survey.settings | {"columns": survey.columns})
-    columns, baskets = data.columns, read_baskets(survey.sheet, order)
-    sheet = with_order_cells(survey.sheet, data.order_cells, baskets) if order else survey.sheet
-    skus = read_skus(sheet, columns)
+    columns = data.columns
+    sheet = survey.sheet
+    baskets = read_baskets(sheet, order)
     dates = pd.Series(survey.stamps(columns.date).astype("M8[D]"))
+    if order:
+        sheet = with_order_cells(sheet, data.order_cells, baskets)
+        dates = dates.fillna(dates.groupby(baskets).transform("first"))
+    skus = read_skus(sheet, columns)
     return pd.DataFrame(
         {
-            "date": dates.fillna(dates.groupby(baskets).transform("first")) if order else dates,
+            "date": dates,
             "sku": skus.codes,
             "quantity": 1.0 if columns.quantity == 1 else survey.numbers(columns.quantity),
             "basket": baskets,
-            "sold": ~(is_cancelled(sheet, data) | is_filtered(sheet, data) | skus.matching("^$")),
+            "sold": ~(is_cancelled(sheet, data) | is_filtered(sheet, data) | skus.is_blank()),
         }
     )
 
 
 def _guess_tax(survey: Survey, baskets: np.ndarray) -> None:
+    sheet = survey.sheet
+    # An order's discount is valid only beside an order column, which is named later.
     columns = Columns.model_validate({"order": UNKNOWN} | survey.columns)
-    if columns.amount not in survey.sheet.columns:
+    if columns.amount not in sheet.columns:
         return
-    numbers = {
-        name: survey.numbers(name) for name in columns.numeric if name in survey.sheet.columns
-    }
+    numbers = {name: survey.numbers(name) for name in columns.numeric if name in sheet.columns}
     units = np.ones(len(baskets)) if columns.quantity == 1 else numbers[columns.quantity]
-    guess_tax(survey, net_price(survey.sheet, numbers, units, baskets, columns) * units, baskets)
+    paid = net_price(sheet, numbers, units, baskets, columns) * units
+    guess_tax(survey, paid, baskets)
 
 
-def _guess_versions(survey: Survey, order: str | None, whole: bool) -> None:
-    """An export that says when each order changed may have it again, or a later one may."""
-    if not any(map(survey.is_date, survey.named("changed"))):
+def _guess_versions(survey: Survey, order: str | None, is_only_export: bool) -> None:
+    """Let later lines and exports replace earlier ones, if the export says when orders changed."""
+    if not survey.best("changed", survey.is_date):
         return
-    if order and order != survey.columns["date"] and not whole:
+    if order and order != survey.columns["date"] and not is_only_export:
         survey.settings["overlap"] = "order"
-    survey.assign("line", next(survey.named("line"), None))
+    survey.assign("line", survey.best("line"))
 
 
 def _guess_attributes(survey: Survey, lines: pd.DataFrame) -> None:
-    """Groups that SKUs stay in, so that a new or slow one can learn from its own."""
+    """Name the columns that put SKUs in fixed groups, from which a new or slow one can learn."""
     names = []
     for name in survey.named("attributes"):
-        values = pd.Series(survey.sheet.columns[name].codes).groupby(lines["sku"]).nunique()
-        if 1 < survey.distinct(name) < len(values) and (values == 1).mean() > 0.9:
+        values_per_sku = pd.Series(survey.sheet.columns[name].codes).groupby(lines["sku"]).nunique()
+        forms_groups = 1 < survey.distinct(name) < len(values_per_sku)
+        if forms_groups and (values_per_sku == 1).mean() > 0.9:
             names.append(name)
     if names:
         survey.columns["attributes"] = names
 
 
-def _guess_periods(survey: Survey, rows: pd.DataFrame, has_orders: bool, whole: bool) -> None:
-    dates = pd.DatetimeIndex(rows["date"].unique())
-    period = spacing(dates, least=3)
-    if not whole and len(dates) < 3:  # One export of many can only be judged by its header.
-        said = words(survey.columns["date"])
-        period = next((each for each in ("week", "month") if each in said), period)
-
-    # A panel's gaps are not zeros if it writes its zeros down, or hardly ever sells as few as one.
-    cells = len(rows.drop_duplicates(["date", "sku"]))
-    absent = len(dates) * rows["sku"].nunique() - cells
-    is_panel = len(rows) <= PANEL_LINES_PER_CELL * cells and absent < cells and not has_orders
-    never_few = (rows["quantity"] <= 1).sum() < 0.2 * absent and absent < RARE_GAPS * cells
-    unknown = is_panel and ((rows["quantity"] == 0).any() or never_few)
-    survey.settings |= {"period": period, "gaps": "unknown" if unknown else "zero"}
+def _guess_period(survey: Survey, sold: pd.DataFrame, is_only_export: bool) -> str:
+    """Return "day", "week" or "month", by the spacing of the dates."""
+    dates = pd.DatetimeIndex(sold["date"].unique())
+    if not is_only_export and len(dates) < 3:  # One export of many has only its header to go by.
+        for period in ("week", "month"):
+            if period in words(survey.columns["date"]):
+                return period
+    return spacing(dates, least=3)
 
 
-def _note_open_readings(survey: Survey) -> None:
-    """Settings that the file leaves open are ``None``, until a person decides."""
-    sheet, columns = survey.sheet, survey.columns
+def _has_unobserved_gaps(sold: pd.DataFrame) -> bool:
+    """Return whether the rows are a panel in which an absent row does not mean zero sales.
+
+    That is so if the panel writes its zeros down, or hardly ever sells as few as one.
+    """
+    present = len(sold.drop_duplicates(["date", "sku"]))
+    absent = sold["date"].nunique() * sold["sku"].nunique() - present
+    is_panel = len(sold) <= PANEL_LINES_PER_CELL * present and absent < present
+    writes_zeros = (sold["quantity"] == 0).any()
+    rarely_sells_one = (sold["quantity"] <= 1).sum() < 0.2 * absent
+    gaps_are_rare = absent < RARE_GAPS * present
+    return bool(is_panel and (writes_zeros or (rarely_sells_one and gaps_are_rare)))
+
+
+def _note_open_settings(survey: Survey) -> None:
+    """Set the date order and the decimal mark to None if the file leaves them to a person."""
+    columns = survey.columns
     try:
         if columns["date"] != UNKNOWN:
-            read_stamps(sheet, columns["date"], Data())
+            read_stamps(survey.sheet, columns["date"], Data())
     except InputError:
         survey.settings["date_order"] = survey.layout.get("date_order")
     try:
-        read_numbers(sheet, Columns.model_validate(columns).numeric, None)
+        read_numbers(survey.sheet, Columns.model_validate(columns).numeric, None)
     except InputError:
         survey.settings["decimal"] = None

@@ -18,15 +18,14 @@ from ccw_pipeline.ingest.formats.files import find_files, read_bytes
 from ccw_pipeline.ingest.formats.header import Wanted
 from ccw_pipeline.ingest.formats.sheet import Sheet
 from ccw_pipeline.ingest.guess.files import Inputs
-from ccw_pipeline.ingest.guess.roles import UNKNOWN, guess_roles
-from ccw_pipeline.ingest.guess.survey import Survey
+from ccw_pipeline.ingest.guess.roles import guess_roles
+from ccw_pipeline.ingest.guess.survey import UNKNOWN, Survey
 from ccw_pipeline.ingest.orders.wide import date_columns, unpivot
 from ccw_pipeline.ingest.sources import files_of, jd_sku_table
 from ccw_pipeline.ingest.tables.ids import KnownSkus
 from ccw_pipeline.ingest.tables.kinds import own_sheets
 from ccw_pipeline.ingest.tables.reading import read_source
 from ccw_pipeline.ingest.tables.skus import read_sku_table
-from ccw_pipeline.periods import Period
 from ccw_pipeline.schemas import SKU_TERM_NAMES, SKUS
 
 USUAL_MARGIN = 0.4  # By judgement: between a grocer's and a gift shop's.
@@ -94,14 +93,14 @@ COLUMNS = {
     "attributes": "groups of similar SKUs",
 }
 EXAMPLES = {"cost": "unit_cost", "stock": "on_hand", "context": ["promotion"]}
-OPEN = {"date_order": "dmy", "decimal": ","}
+EXAMPLE_SETTINGS = {"date_order": "dmy", "decimal": ","}
 PERISHING = (
     "# salvage_share = 0.3  # in its place, for goods that perish: the share of cost left unsold\n"
 )
 NO_ORDERS = "# [replenishment]\n# lead_time = 2  # periods from an order until it can be sold\n"
 FREE_PRICES = "# [prices]\n# max_change = 0.15  # the largest move from today's price, as a share\n"
 HELD_PRICES = "[prices]\nmax_change = 0  # held until there is a real cost; 0.15 is usual\n"
-HELD = (
+HELD_PRICES_NOTE = (
     "Prices are held, since the file has no cost and the best price depends on it. Name a cost "
     "column or a SKU table, then remove prices.max_change."
 )
@@ -125,35 +124,28 @@ def suggest_config(
     inputs = Inputs({"orders": [inputs]}) if isinstance(inputs, Path) else inputs
     orders = inputs.sources["orders"][0].expanduser().resolve()
     survey = _survey_sales(orders, inputs)
-    columns = survey.columns
-    notes = [*survey.notes, *inputs.notes]
-    step = Period(survey.settings.get("period", "day"))
-    listed = _read_listed(inputs.sources.get("skus") or jd_sku_table(orders), survey, step)
+    catalogue = _read_catalogue(inputs.sources.get("skus") or jd_sku_table(orders), survey)
 
-    prices = FREE_PRICES
-    if not {"price", "revenue"} & set(columns):
-        notes.append("No price was found, so only stock is decided.")
-    elif not {"cost", "line_cost"} & set(columns) and listed["cost"].isna().all():
-        notes.append(HELD)
-        prices = HELD_PRICES
-    if UNKNOWN in (columns["date"], columns["quantity"], *columns["sku"]):
+    prices, price_notes = _price_section(survey, catalogue)
+    ordering, assumptions = _terms_of_ordering(inputs, catalogue, terms)
+    notes = [*survey.notes, *inputs.notes, *price_notes]
+    if survey.lacks_a_required_column:
         notes.append(f"The file's columns: {_toml(list(survey.sheet.columns))}")
-    ordering, assumed = _terms_of_ordering(inputs, listed, terms)
+    notes += assumptions
+    tax = f"tax_rate = {survey.tax_rate:g}  # included in the prices\n" if survey.tax_rate else ""
     text = TEMPLATE.format(
-        notes="".join(f"# {line}\n" for note in notes + assumed for line in _wrapped(note)),
+        notes="".join(f"# {line}\n" for note in notes for line in _wrapped(note)),
         orders=_toml(_seen_from(config_path, orders)),
         tables="".join(_table_line(key, inputs, config_path) for key in TABLES),
         settings="".join(_setting_line(key, survey.settings) for key in SETTINGS),
         columns="".join(_column_line(role, survey) for role in COLUMNS),
         cost_share=1 - (margin or USUAL_MARGIN),
-        tax=f"tax_rate = {survey.tax_rate:g}  # included in the prices\n"
-        if survey.tax_rate
-        else "",
+        tax=tax,
         perishing="" if ordering else PERISHING,
         prices=prices,
         replenishment=f"[replenishment]\n{ordering}" if ordering else NO_ORDERS,
     )
-    return Suggestion(text, notes + assumed)
+    return Suggestion(text, notes)
 
 
 def _survey_sales(orders: Path, inputs: Inputs) -> Survey:
@@ -163,14 +155,15 @@ def _survey_sales(orders: Path, inputs: Inputs) -> Survey:
     paths = find_files(orders, "--orders", skip=skipped)
     path = max(paths, key=lambda each: each.stat().st_size)
     sheets = own_sheets(read_sheets(path.name, read_bytes(path), Wanted(), None), "orders")
-    survey = _survey(max(sheets, key=lambda each: len(each.line)))
-    guess_roles(survey, whole=len(paths) == 1)
+    survey = _start_survey(max(sheets, key=lambda each: len(each.line)))
+    guess_roles(survey, is_only_export=len(paths) == 1)
     return survey
 
 
-def _read_listed(source: list[Path] | Path | None, survey: Survey, step: Period) -> pd.DataFrame:
+def _read_catalogue(source: list[Path] | Path | None, survey: Survey) -> pd.DataFrame:
     """Return the SKU table by itself; an empty one if it has a fault, which the preview names."""
-    data = Data(period=step.value, columns=Columns(sku=survey.columns["sku"]))
+    period = survey.settings.get("period", "day")
+    data = Data(period=period, columns=Columns(sku=survey.columns["sku"]))
     known = KnownSkus(data.columns)
     try:
         _, sheets = read_source(tuple(source) if isinstance(source, list) else source, "skus", data)
@@ -179,16 +172,26 @@ def _read_listed(source: list[Path] | Path | None, survey: Survey, step: Period)
         return SKUS.frame()
 
 
+def _price_section(survey: Survey, catalogue: pd.DataFrame) -> tuple[str, list[str]]:
+    """Return the text of ``[prices]``, and a note if no price will be moved."""
+    roles = set(survey.columns)
+    if not roles & {"price", "revenue"}:
+        return FREE_PRICES, ["No price was found, so only stock is decided."]
+    has_cost = roles & {"cost", "line_cost"} or catalogue["cost"].notna().any()
+    return (FREE_PRICES, []) if has_cost else (HELD_PRICES, [HELD_PRICES_NOTE])
+
+
 def _terms_of_ordering(
-    inputs: Inputs, listed: pd.DataFrame, terms: dict[str, int | None]
+    inputs: Inputs, catalogue: pd.DataFrame, terms: dict[str, int | None]
 ) -> tuple[str, list[str]]:
     """Return the lines of ``[replenishment]``, if there is cause to order, and what they assume."""
     lines = {key: f"{periods}  # periods" for key, periods in terms.items() if periods is not None}
-    has_terms = "skus" in inputs.sources and listed[list(SKU_TERM_NAMES)].notna().any(axis=None)
+    has_terms = "skus" in inputs.sources and catalogue[list(SKU_TERM_NAMES)].notna().any(axis=None)
+    has_supply_tables = {"suppliers", "inventory", "open_orders"} & set(inputs.sources)
     assumed = []
-    if has_terms or {"suppliers", "inventory", "open_orders"} & set(inputs.sources):
-        if "lead_time" not in lines and listed["lead_time"].notna().any():
-            usual = math.ceil(listed["lead_time"].median())
+    if has_terms or has_supply_tables:
+        if "lead_time" not in lines and catalogue["lead_time"].notna().any():
+            usual = math.ceil(catalogue["lead_time"].median())
             lines["lead_time"] = f"{usual}  # periods, for SKUs that the SKU table lacks"
         elif "lead_time" not in lines:
             lines["lead_time"] = '"1 week"  # assumed: from an order until it can be sold'
@@ -202,12 +205,12 @@ def _terms_of_ordering(
 def _table_line(key: str, inputs: Inputs, config_path: Path) -> str:
     example, meaning = TABLES[key]
     if paths := [_seen_from(config_path, path) for path in inputs.sources.get(key, ())]:
-        return f"{key} = {_toml(paths if paths[1:] else paths[0])}  # {meaning}\n"
+        return f"{key} = {_toml(paths if len(paths) > 1 else paths[0])}  # {meaning}\n"
     return f"# {key} = {_toml(example)}  # {meaning}\n" if example else ""
 
 
-def _survey(sheet: Sheet) -> Survey:
-    """A wide table is surveyed as the long one that it will be read as."""
+def _start_survey(sheet: Sheet) -> Survey:
+    """Return a new survey of a sheet; for a wide table, of the long one that it is read as."""
     data = Data(columns=Columns(sku=tuple(sheet.columns)[:1] or (UNKNOWN,)))
     try:
         dates = date_columns(sheet, data)
@@ -219,47 +222,56 @@ def _survey(sheet: Sheet) -> Survey:
     survey = Survey(unpivot(sheet, data))
     survey.settings["layout"] = "wide"
     survey.assign("quantity", str(data.columns.quantity))
-    for total in list(survey.named("total")):  # Of a row, and so of no date.
+    for total in survey.named("total"):  # Of a row, and so of no date.
         if total not in survey.named("price"):
             survey.take(total)
     return survey
 
 
-def _seen_from(config_path: Path, orders: Path) -> str:
+def _seen_from(config_path: Path, path: Path) -> str:
+    """Return a path relative to the configuration file, unless it lies two or more folders up."""
     try:
-        location = Path(os.path.relpath(orders, config_path.resolve().parent)).as_posix()
+        relative = Path(os.path.relpath(path, config_path.resolve().parent)).as_posix()
     except ValueError:  # Another drive.
-        return orders.as_posix()
-    return orders.as_posix() if "../.." in location else location
+        return path.as_posix()
+    return path.as_posix() if "../.." in relative else relative
 
 
 def _setting_line(key: str, settings: dict[str, Any]) -> str:
     if key not in settings:
         return ""
     if settings[key] is None:
-        return f"# {key} = {_toml(OPEN[key])}  # TO DO: {SETTINGS[key]}; say which\n"
+        return f"# {key} = {_toml(EXAMPLE_SETTINGS[key])}  # TO DO: {SETTINGS[key]}; say which\n"
     return f"{key} = {_toml(settings[key])}  # {SETTINGS[key]}\n"
 
 
 def _column_line(role: str, survey: Survey) -> str:
-    value, note = survey.columns.get(role), COLUMNS[role]
+    """Return a role's line, and a commented one if there is a column to suggest or an example."""
     if role in ("date", "quantity") and survey.settings.get("layout") == "wide":
         return ""
+    value = survey.columns.get(role)
     if isinstance(value, list) and len(value) == 1 and role != "context":
         (value,) = value
+    meaning = COLUMNS[role]
+    text = ""
+    if value:
+        to_do = "TO DO: name the column; " if value == UNKNOWN else ""
+        text += f"{role} = {_toml(value)}  # {to_do}{meaning}\n"
     example = survey.suggested.get(role) or (None if value else EXAMPLES.get(role))
-    comment = f"# {role} = {_toml(example)}  # {note}\n" if example else ""
-    if value == UNKNOWN:
-        note = f"TO DO: name the column; {note}"
-    return (f"{role} = {_toml(value)}  # {note}\n" if value else "") + comment
+    if example:
+        text += f"# {role} = {_toml(example)}  # {meaning}\n"
+    return text
 
 
 def _wrapped(note: str) -> list[str]:
-    return textwrap.wrap("".join(c if c.isprintable() else " " for c in note), 98)
+    printable = "".join(letter if letter.isprintable() else " " for letter in note)
+    return textwrap.wrap(printable, 98)
 
 
 def _toml(value: object) -> str:
-    """JSON spells strings and lists as TOML does, but for one control character."""
+    """Return a value as TOML."""
     if isinstance(value, dict):
-        return "{ " + ", ".join(f"{_toml(k)} = {_toml(v)}" for k, v in value.items()) + " }"
+        pairs = (f"{_toml(key)} = {_toml(each)}" for key, each in value.items())
+        return "{ " + ", ".join(pairs) + " }"
+    # JSON spells strings and lists as TOML does, but for one control character.
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")

@@ -1,4 +1,4 @@
-"""The units and currencies that lines are in, and signs that a file means more than was read."""
+"""The units of measure and the currencies that lines are in, and warnings where they are mixed."""
 
 import numpy as np
 import pandas as pd
@@ -6,9 +6,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from ccw_pipeline.config.data import Columns, Data
-from ccw_pipeline.ingest.cells.numbers import CURRENCY, read_numbers
+from ccw_pipeline.ingest.cells.numbers import currency_signs, read_numbers
 from ccw_pipeline.ingest.cells.units import pieces_in
-from ccw_pipeline.ingest.formats.sheet import MISSING, Cells, Flags, Floats, Sheet
+from ccw_pipeline.ingest.formats.sheet import Cells, Flags, Floats, Sheet
 
 CODES = {"€": "EUR", "£": "GBP", "US$": "USD", "元": "CNY", "RMB": "CNY", "円": "JPY", "ZŁ": "PLN"}
 UNNAMED_UNIT = "the unit of measure"
@@ -23,7 +23,7 @@ def pieces_per_line(sheet: Sheet, sku: Cells, used: Flags, data: Data) -> Floats
     name = data.columns.unit
     if name is None:
         if UNNAMED_UNIT in sheet.columns:
-            is_unconverted = ~sheet.columns[UNNAMED_UNIT].matching(MISSING)
+            is_unconverted = sheet.columns[UNNAMED_UNIT].has_value()
             _warn_of_mixed(sheet, UNNAMED_UNIT, sku, used & is_unconverted)
         return None
     factor = read_numbers(sheet, [name], data.decimal)[name]
@@ -33,11 +33,15 @@ def pieces_per_line(sheet: Sheet, sku: Cells, used: Flags, data: Data) -> Floats
 
 
 def _warn_of_mixed(sheet: Sheet, name: str, sku: Cells, unconverted: Flags) -> None:
-    """Units that all mean one piece, such as "each" and "pcs", are no mix."""
+    """Add a warning if a SKU's ``unconverted`` lines are in units of different sizes.
+
+    Units that all mean one piece, such as "each" and "pcs", are no mix.
+    """
     cells = sheet.columns[name]
     sizes = pd.Series(np.nan_to_num(pieces_in(cells))[unconverted])
     is_mixed = sizes.groupby(sku.codes[unconverted]).transform("nunique") > 1
-    if (is_odd := is_mixed & (sizes != 1)).any():
+    is_odd = is_mixed & (sizes != 1)
+    if is_odd.any():
         row = np.flatnonzero(unconverted)[is_odd.argmax()]
         sheet.warnings.append(
             f"{sheet.name}, line {sheet.line[row]}: {sku.column[row].as_py()!r} sells in several "
@@ -53,7 +57,7 @@ def read_currencies(sheet: Sheet, columns: Columns) -> pa.DictionaryArray:
         texts = cells.values
     elif columns.currency and columns.amount in sheet.columns:
         cells = sheet.columns[columns.amount]
-        texts = pc.struct_field(pc.extract_regex(cells.values, f"(?P<sign>{CURRENCY})"), "sign")
+        texts = currency_signs(cells)
     else:
         return pa.DictionaryArray.from_arrays(np.zeros(len(sheet.line), np.int32), [""])
     written = pc.dictionary_encode(texts.fill_null(""))

@@ -8,9 +8,12 @@ import pandas as pd
 
 from ccw_pipeline.config.data import Data
 
-STRAY_GAP_DAYS, FAR_GAP_DAYS = 90, 1000  # By judgement.
+STRAY_GAP_DAYS = 90  # By judgement.
+FAR_GAP_DAYS = 1000  # By judgement.
 EARLIEST_ZONE = "Pacific/Kiritimati"
-LEAST_DATES, FEW_LINES, LEAST_GAP_DAYS = 14, 4, 7  # By judgement.
+LEAST_DATES = 14  # By judgement.
+FEW_LINES = 4  # By judgement.
+LEAST_GAP_DAYS = 7  # By judgement.
 JUST_NOW_DAYS = 4  # By judgement.
 """A few lines that are this fresh are a shop's first after a break, and no pre-orders."""
 
@@ -22,13 +25,18 @@ def today(data: Data) -> dt.date:
 
 def stray_dates(counts: pd.Series) -> pd.Index:
     """Return the dates whose few lines lie months from all others. ``counts`` is lines by date."""
+    months_apart = _lines_in_stretch(counts, STRAY_GAP_DAYS)
+    years_apart = _lines_in_stretch(counts, FAR_GAP_DAYS)
+    is_stray = (months_apart < 0.01 * counts.sum()) & (months_apart < 0.5 * counts.median())
+    is_far = (years_apart < 0.1 * counts.sum()) & (years_apart <= 100)
+    return counts.index[is_stray | is_far]
+
+
+def _lines_in_stretch(counts: pd.Series, gap_days: int) -> pd.Series:
+    """Return the lines in each date's stretch of dates. A gap of over ``gap_days`` ends one."""
     gaps = counts.index.to_series().diff().dt.days
-    near, far = (
-        counts.groupby((gaps > days).cumsum()).transform("sum")
-        for days in (STRAY_GAP_DAYS, FAR_GAP_DAYS)
-    )
-    few = (near < 0.01 * counts.sum()) & (near < 0.5 * counts.median())
-    return counts.index[few | (far < 0.1 * counts.sum()) & (far <= 100)]
+    stretch = (gaps > gap_days).cumsum()
+    return counts.groupby(stretch).transform("sum")
 
 
 def dates_ahead(counts: pd.Series, now: dt.date) -> pd.Index:
@@ -38,11 +46,13 @@ def dates_ahead(counts: pd.Series, now: dt.date) -> pd.Index:
     """
     is_future = counts.index > pd.Timestamp(now)
     if is_future.any():
-        return counts.index[is_future & (counts[is_future].sum() < 0.1 * counts.sum())]
+        are_few = counts[is_future].sum() < 0.1 * counts.sum()
+        return counts.index[is_future] if are_few else counts.index[:0]
     if len(counts) <= LEAST_DATES or (now - counts.index[-1].date()).days < JUST_NOW_DAYS:
         return counts.index[:0]
     gaps = counts.index.to_series().diff().dt.days
     long_gap = max(LEAST_GAP_DAYS, 3 * gaps.quantile(0.9))
-    lines_from = counts[::-1].cumsum()[::-1]
-    begins = (gaps >= long_gap) & (lines_from <= max(FEW_LINES, 0.5 * counts.median()))
-    return counts.index[np.maximum.accumulate(begins.to_numpy())]
+    lines_from_here = counts[::-1].cumsum()[::-1]
+    few_are_left = lines_from_here <= max(FEW_LINES, 0.5 * counts.median())
+    begins_pre_orders = (gaps >= long_gap) & few_are_left
+    return counts.index[np.logical_or.accumulate(begins_pre_orders.to_numpy())]

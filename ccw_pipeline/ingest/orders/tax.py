@@ -1,5 +1,7 @@
 """Whether prices include their tax, as a column with each line's tax shows."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -8,17 +10,25 @@ from ccw_pipeline.config.data import Data
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.ingest.cells.numbers import read_numbers
 from ccw_pipeline.ingest.formats.sheet import Floats, Sheet
+from ccw_pipeline.ingest.limits import CENT
 from ccw_pipeline.ingest.orders.amounts import read_rates
 from ccw_pipeline.ingest.orders.baskets import read_baskets
 
-UNNAMED_TAX, UNNAMED_RATE = "the line's tax", "the rate of tax"
-"""These stand for columns that look like them, where no setting names any."""
-CENT = 0.0101
+UNNAMED_TAX = "the line's tax"
+UNNAMED_RATE = "the rate of tax"
+"""The names under which columns that look like these are read, where no setting names any."""
 ROUNDING = 0.0025
 """The mean error of an amount that is rounded to the cent."""
 AGREEMENT = 0.9  # By judgement: some orders have tax on their shipping too.
 RATE_STEP = 0.005
 """Rates of tax are multiples of this, nearly everywhere."""
+
+
+class _Fit(NamedTuple):
+    """How well one reading explains the tax: the mean ``error`` and the ``rates`` where it fits."""
+
+    error: float
+    rates: Floats
 
 
 def included_rates(
@@ -33,24 +43,34 @@ def included_rates(
     if lines["tax"].isna().any():
         lines = lines.groupby(baskets).agg({"paid": "sum", "tax": "sum", "rate": "max"})
     lines = lines[(lines["tax"] > 0) & (lines["paid"] > lines["tax"])]
-    bases = {True: lines["paid"] - lines["tax"], False: lines["paid"]}
-    errors = {}
-    found = {}
-    for is_included, net in bases.items():
-        nearest = ((lines["tax"] / net / RATE_STEP).round() * RATE_STEP).round(4)
-        rate = nearest if rates is None else lines["rate"]
-        error = (net * rate - lines["tax"]).abs()
-        fits = rate.isin(rate.value_counts().index[:3]) & (error <= CENT + 2e-4 * net)
-        if fits.mean() >= AGREEMENT:
-            errors[is_included] = max(error[fits].mean(), ROUNDING)
-            found[is_included] = rate[fits].to_numpy()
-    # Where both readings fit, one must fit clearly better.
-    closest = [each for each, error in errors.items() if error < 1.5 * min(errors.values())]
-    return (closest[0], found[closest[0]]) if len(closest) == 1 else (None, rates)
+    stated = None if rates is None else lines["rate"]
+    included = _fit(lines["paid"] - lines["tax"], lines["tax"], stated)
+    added = _fit(lines["paid"], lines["tax"], stated)
+    if included and _is_clearly_better(included, added):
+        return True, included.rates
+    if added and _is_clearly_better(added, included):
+        return False, added.rates
+    return None, rates
+
+
+def _fit(net: pd.Series, tax: pd.Series, rate: pd.Series | None) -> _Fit | None:
+    """Return the fit of tax = net · rate with up to three rates, or None if too few lines agree."""
+    if rate is None:
+        rate = ((tax / net / RATE_STEP).round() * RATE_STEP).round(4)
+    error = (net * rate - tax).abs()
+    is_common_rate = rate.isin(rate.value_counts().index[:3])
+    agrees = is_common_rate & (error <= CENT + 2e-4 * net)
+    if agrees.mean() >= AGREEMENT:
+        return _Fit(max(error[agrees].mean(), ROUNDING), rate[agrees].to_numpy())
+    return None
+
+
+def _is_clearly_better(fit: _Fit, rival: _Fit | None) -> bool:
+    return rival is None or rival.error >= 1.5 * fit.error
 
 
 def has_tax_inside(sheet: Sheet, lines: pa.Table, data: Data) -> bool:
-    """Return whether a sheet's columns of tax, which no setting names, show that prices hold it."""
+    """Return whether columns of tax that no setting names show that the prices include it."""
     if UNNAMED_TAX not in sheet.columns or data.columns.tax_rate:
         return False
     try:
@@ -59,4 +79,5 @@ def has_tax_inside(sheet: Sheet, lines: pa.Table, data: Data) -> bool:
         return False
     rates = read_rates(sheet.columns[UNNAMED_RATE]) if UNNAMED_RATE in sheet.columns else None
     paid = lines["price"].to_numpy() * lines["quantity"].to_numpy()
-    return bool(included_rates(paid, tax, rates, read_baskets(sheet, data.columns.order))[0])
+    is_included, _ = included_rates(paid, tax, rates, read_baskets(sheet, data.columns.order))
+    return bool(is_included)

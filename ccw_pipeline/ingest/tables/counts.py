@@ -6,9 +6,9 @@ import pyarrow as pa
 
 from ccw_pipeline.config.data import Data
 from ccw_pipeline.ingest.formats.sheet import Cells
-from ccw_pipeline.ingest.set_aside import Reason
-from ccw_pipeline.ingest.tables.reading import set_aside
-from ccw_pipeline.ingest.tables.roles import says
+from ccw_pipeline.ingest.set_aside import Reason, set_aside
+from ccw_pipeline.ingest.tables.reading import storeless_rows, unreadable_rows
+from ccw_pipeline.ingest.tables.roles import cells_say
 from ccw_pipeline.ingest.tables.snapshots import is_outdated, series_of
 from ccw_pipeline.schemas import INVENTORY
 from ccw_pipeline.tables import among
@@ -16,7 +16,8 @@ from ccw_pipeline.wording import counted
 
 IN_DOUBT = [Reason.BROKEN, Reason.QUANTITY, Reason.DATE]
 """A row with one of these faults leaves its SKU's stock unknown."""
-PLACE = ["series", "sku", "location", "lot", "expiry_date", "date"]
+SHELF_AND_DAY = ["series", "sku", "location", "lot", "expiry_date", "date"]
+"""Rows that agree in these columns count the same units."""
 
 
 def latest_counts(rows: pd.DataFrame, data: Data) -> tuple[pd.DataFrame, list[str]]:
@@ -25,37 +26,40 @@ def latest_counts(rows: pd.DataFrame, data: Data) -> tuple[pd.DataFrame, list[st
     _set_aside_totals(rows)
     _set_aside_recounts(rows)
     used = rows[rows["reason"].isna()]
-    warnings = [*_summed_files(used), *_summed_rows(used)]
-
     unsellable = rows[rows["reason"] == Reason.UNSELLABLE].assign(on_hand=0.0)
     counts = pd.concat([used, unsellable])
+
+    # An empty count leaves a SKU's stock unknown only if no other row counts it.
     blank = rows[(rows["reason"] == Reason.NO_COUNT) & ~among(rows["sku"], counts["sku"])]
-    warnings += _blank_counts(blank)
-    storeless = rows[rows["reason"] == Reason.NO_STORE].drop(columns="sku").explode("stores")
-    unknown = [
-        rows[rows["reason"].isin(IN_DOUBT) & (rows["sku"] != "")],
-        blank,
-        storeless.rename(columns={"stores": "sku"}).astype({"sku": "str"}),
-    ]
+    unknown = [unreadable_rows(rows, IN_DOUBT), blank, storeless_rows(rows)]
     counts = pd.concat([counts, *(each.assign(on_hand=np.nan) for each in unknown)])
 
     counts["location"] = _places(counts)
     keys = ["sku", "date", "location", "expiry_date"]
     table = counts.groupby(keys, dropna=False, as_index=False)["on_hand"].sum(skipna=False)
-    is_negative = table.groupby(["sku", "date"], dropna=False)["on_hand"].transform("sum") < 0
-    if len(negative := table.loc[is_negative, "sku"].unique()):
-        warnings.append(
-            f"The stock of {negative[0]!r} is negative ({counted(len(negative), 'such SKU')}), "
-            "and was taken as 0; count it again."
-        )
-    table.loc[is_negative & table["on_hand"].notna(), "on_hand"] = 0.0
+    warnings = [*_summed_files(used), *_summed_rows(used), *_blank_counts(blank)]
+    warnings += _zero_negative_stock(table)
     return INVENTORY.select(table), warnings
 
 
-def _set_aside_snapshots(rows: pd.DataFrame, data: Data) -> None:
-    """Give each row its file's ``series``. A row without a date of its own takes the file's.
+def _zero_negative_stock(table: pd.DataFrame) -> list[str]:
+    """Set a SKU's counts of a date to 0 if their sum is negative, and return any warning."""
+    is_negative = table.groupby(["sku", "date"], dropna=False)["on_hand"].transform("sum") < 0
+    table.loc[is_negative & table["on_hand"].notna(), "on_hand"] = 0.0
+    skus = table.loc[is_negative, "sku"].unique()
+    if not len(skus):
+        return []
+    return [
+        f"The stock of {skus[0]!r} is negative ({counted(len(skus), 'such SKU')}), "
+        "and was taken as 0; count it again."
+    ]
 
-    An older snapshot's rows stay only if they have dates, and so say what the stock was then.
+
+def _set_aside_snapshots(rows: pd.DataFrame, data: Data) -> None:
+    """Set aside older snapshots, and give each row its file's ``series`` and time ``taken``.
+
+    An older snapshot's rows stay if they have dates, and so say what the stock was then. A row
+    without a date of its own takes the file's.
     """
     files = series_of(list(rows["file"].unique()), data)
     files["outdated"] = is_outdated(files)
@@ -67,9 +71,9 @@ def _set_aside_snapshots(rows: pd.DataFrame, data: Data) -> None:
 
 
 def _set_aside_totals(rows: pd.DataFrame) -> None:
-    """A total is named so, or has no location and equals the sum of the rows that have one."""
+    """Set aside each row that is named a total, or has no location and sums those with one."""
     is_used = rows["reason"].isna()
-    is_named = says(Cells.of(pa.array(rows["location"], pa.string())), "total")
+    is_named = cells_say(Cells.of(pa.array(rows["location"], pa.string())), "total")
     is_located = (rows["location"].str.strip("/") != "") & ~is_named
     keys = [rows["file"], rows["sku"], rows["date"]]
     located = rows["on_hand"].where(is_located & is_used).groupby(keys, dropna=False)
@@ -79,11 +83,13 @@ def _set_aside_totals(rows: pd.DataFrame) -> None:
 
 
 def _set_aside_recounts(rows: pd.DataFrame) -> None:
-    """Of one shelf's counts on one day, the latest stands."""
+    """Set aside all but the latest of one shelf's counts on one day."""
     for time in ("stamp", "changed", "taken"):
         if rows[time].notna().any():
             times = rows[time].where(rows["reason"].isna())
-            latest = times.groupby([rows[key] for key in PLACE], dropna=False).transform("max")
+            latest = times.groupby([rows[key] for key in SHELF_AND_DAY], dropna=False).transform(
+                "max"
+            )
             set_aside(rows, times < latest, Reason.RECOUNTED)
 
 
@@ -97,15 +103,17 @@ def _places(counts: pd.DataFrame) -> pd.Series:
     if counts["series"].nunique() > 1:
         place = place.mask((place == "") & counts["taken"].notna(), counts["series"])
     lot = counts["lot"].mask(counts["lot"] == "", counts["expiry_date"].dt.strftime("%Y-%m-%d"))
-    dates = counts["date"].groupby([counts["sku"], place, lot]).nunique()
-    if (dates > 1).any() or counts["date"].nunique() < 2:
+    dates_per_lot = counts["date"].groupby([counts["sku"], place, lot]).nunique()
+    lists_lots_again = (dates_per_lot > 1).any()
+    if lists_lots_again or counts["date"].nunique() < 2:
         return place
     return place.mask(lot.notna(), place + "/" + lot)
 
 
 def _summed_files(used: pd.DataFrame) -> list[str]:
-    unlocated = used.drop_duplicates(["series", "sku", "location"])
-    again = unlocated[unlocated.duplicated(["sku", "location"], keep=False)]
+    """Return a warning if files of different series count one SKU in one location."""
+    per_series = used.drop_duplicates(["series", "sku", "location"])
+    again = per_series[per_series.duplicated(["sku", "location"], keep=False)]
     if again.empty:
         return []
     sku = again["sku"].iloc[0]
@@ -118,19 +126,26 @@ def _summed_files(used: pd.DataFrame) -> list[str]:
 
 
 def _summed_rows(used: pd.DataFrame) -> list[str]:
-    is_placed = (used["location"] != "") | used.duplicated(["file", "text"])
-    again = used[used.duplicated(["file", *PLACE]) & is_placed & (used["on_hand"] != 0)]
+    """Return a warning if a file counts one shelf twice on a day."""
+    # Different rows without a location may well be different shelves.
+    is_same_shelf = (used["location"] != "") | used.duplicated(["file", "text"])
+    again = used[used.duplicated(["file", *SHELF_AND_DAY]) & is_same_shelf & (used["on_hand"] != 0)]
+    if again.empty:
+        return []
+    row = again.iloc[0]
     return [
-        f"{row.file}, line {row.line}: {row.sku!r} is counted again in the same place "
+        f"{row['file']}, line {row['line']}: {row['sku']!r} is counted again in the same place "
         f"({counted(len(again), 'such line')}), and the counts were summed. If it is a recount, "
         "remove the first, or name the time's column in data.columns.inventory.date."
-        for row in again.head(1).itertuples()
     ]
 
 
 def _blank_counts(blank: pd.DataFrame) -> list[str]:
+    """Return a warning about the rows with an empty count, if there are any."""
+    if blank.empty:
+        return []
+    row = blank.iloc[0]
     return [
-        f"{row.file}, line {row.line}: the stock of {row.sku!r} is empty "
+        f"{row['file']}, line {row['line']}: the stock of {row['sku']!r} is empty "
         f"({counted(blank['sku'].nunique(), 'such SKU')}), so it gets no order; write 0 for none."
-        for row in blank.head(1).itertuples()
     ]

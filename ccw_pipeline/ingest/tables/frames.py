@@ -7,7 +7,7 @@ import pandas as pd
 
 from ccw_pipeline.config import Config
 from ccw_pipeline.config.data import Columns, Data
-from ccw_pipeline.ingest.formats import frame_sheet
+from ccw_pipeline.ingest.formats.typed import frame_sheet
 from ccw_pipeline.ingest.tables.ids import KnownSkus
 from ccw_pipeline.ingest.tables.open_orders import read_open_orders
 from ccw_pipeline.ingest.tables.plan import plan_rows
@@ -46,7 +46,8 @@ def read_frames(frames: Tables, demand: pd.DataFrame, config: Config) -> tuple[T
         tables["catalogue"] = with_supplier_terms(catalogue, _as_stored(SUPPLIERS, reading))
         warnings += reading.warnings
     for declared, read in [(INVENTORY, read_stock), (OPEN_ORDERS, read_open_orders)]:
-        if (name := declared.name) in frames:
+        name = declared.name
+        if name in frames:
             reading = read([frame_sheet(name, frames[name])], data, known)
             tables[name] = _as_stored(declared, reading)
             warnings += reading.warnings
@@ -57,14 +58,16 @@ def read_frames(frames: Tables, demand: pd.DataFrame, config: Config) -> tuple[T
 
 
 def _read_catalogue(frame: pd.DataFrame, data: Data, config: Config, known: KnownSkus) -> Reading:
-    """The attributes have their types already, so they are passed on as they are."""
+    """Return the reading of a SKU table, with its ``attribute_*`` columns."""
+    # The attributes have their types already, so they are passed on as they are.
     attributes = frame.filter(regex="^attribute_").reset_index(drop=True)
     own = {role: role for role in ("price_group", "tax_rate") if role in frame}
     data = data.model_copy(update={"columns": Columns.model_validate(dict(data.columns) | own)})
     sheet = frame_sheet("skus", frame.drop(columns=list(attributes)))
     reading = read_sku_table([sheet], data, config.replenishment, known, known.table[:0])
-    for name, typed in _typed(attributes).items():
-        reading.table[name] = reading.table["sku"].map(typed.groupby(reading.rows["sku"]).last())
+    for name, values in _floats_or_text(attributes).items():
+        by_sku = values.groupby(reading.rows["sku"]).last()
+        reading.table[name] = reading.table["sku"].map(by_sku)
     return reading
 
 
@@ -77,10 +80,10 @@ def _read_plan(
     rows = plan_rows(
         [sheet], data, demand.drop_duplicates("sku"), catalogue, must_say_something=False
     )
-    return rows.join(_typed(contexts)).reset_index(drop=True), sheet.warnings
+    return rows.join(_floats_or_text(contexts)).reset_index(drop=True), sheet.warnings
 
 
-def _typed(table: pd.DataFrame) -> pd.DataFrame:
+def _floats_or_text(table: pd.DataFrame) -> pd.DataFrame:
     is_numeric = pd.api.types.is_numeric_dtype
     return table.astype({name: float if is_numeric(table[name]) else "str" for name in table})
 

@@ -1,7 +1,7 @@
 """Finding each row's SKU among those that we know, however another system spells it."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import combinations, permutations
 
@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config.data import Columns
-from ccw_pipeline.ingest.formats.header import plain
-from ccw_pipeline.ingest.formats.sheet import Sheet
+from ccw_pipeline.ingest.formats.header import normalize_name
+from ccw_pipeline.ingest.formats.sheet import Flags, Floats, Sheet
 from ccw_pipeline.ingest.orders.lines import read_skus
 from ccw_pipeline.ingest.tables.roles import Roles
 from ccw_pipeline.tables import among
@@ -45,29 +45,39 @@ class KnownSkus:
         kept = self.table.reindex(columns=places).astype("str")
         return kept.fillna(split.reindex(columns=places).astype("str")).fillna("")
 
+    def values_at(self, place: int) -> pd.Index:
+        """Return the distinct values of one part of the IDs, such as the stores."""
+        return pd.Index(self.parts[place].unique())
+
+    def pack_sizes(self, skus: pd.Series) -> Floats:
+        """Return the SKU table's pack size for each of some SKUs, or NaN."""
+        return self.column("pack_size").reindex(skus).to_numpy(float)
+
     def column(self, name: str) -> pd.Series:
         """Return what is known of each SKU under a name; all missing, if nothing is."""
         return self.table[name] if name in self.table else pd.Series(np.nan, self.ids)
 
     def described_by(self, catalogue: pd.DataFrame) -> "KnownSkus":
         """Return these SKUs, their successors and new ones, with what a SKU table says of them."""
-        new = pd.concat([catalogue["replaced_by"], catalogue["sku"][catalogue["like"].notna()]])
-        ids = self.ids.union(pd.Index(new.dropna().unique(), "str"))
+        successors = catalogue["replaced_by"].dropna()
+        launches = catalogue.loc[catalogue["like"].notna(), "sku"]
+        ids = self.ids.union(pd.Index(pd.concat([successors, launches]).unique(), "str"))
         listed = catalogue.set_index("sku").reindex(ids)
         table = self.table.reindex(ids)
         names = self.column("name").reindex(ids).astype("str").fillna(listed["name"].astype("str"))
         return KnownSkus(self.columns, table.assign(name=names, pack_size=listed["pack_size"]))
 
-    def having(self, parts: pd.DataFrame) -> pd.Series:
+    def with_parts(self, parts: pd.DataFrame) -> pd.Series:
         """Return every ID that has the parts that a row gives, under that row's index.
 
         The columns of ``parts`` are places in the ID, and an empty cell stands for any value.
         """
         found = [pd.Series(dtype="str")]
-        for _, alike in parts.groupby([parts[place] != "" for place in parts]):
-            places = [place for place in alike if alike[place].iloc[0]]
+        # Rows that fill the same places are joined to the IDs together.
+        for _, rows in parts.groupby([parts[place] != "" for place in parts]):
+            places = [place for place in rows if rows[place].iloc[0]]
             if places:
-                given = {n: respelled(alike[n], pd.Index(self.parts[n].unique())) for n in places}
+                given = {place: match_ids(rows[place], self.values_at(place)) for place in places}
                 listed = self.parts[places].rename_axis("sku").reset_index().set_index(places)
                 found.append(pd.DataFrame(given).join(listed, on=places, how="inner")["sku"])
         return pd.concat(found)
@@ -87,6 +97,16 @@ class RowSkus:
     shared: pd.Series = field(default_factory=lambda: pd.Series(index=[], dtype="str"))
     places: Sequence[int] = ()
 
+    @property
+    def lacks_store(self) -> Flags:
+        """Which rows stand for several SKUs."""
+        return np.isin(np.arange(len(self.sku)), self.shared.index)
+
+    @property
+    def stores(self) -> pd.Series:
+        """The list of SKUs for each row that stands for several, and NaN for the others."""
+        return self.shared.astype(object).groupby(level=0).agg(list).reindex(self.sku.index)
+
 
 def own_id_columns(columns: Columns) -> list[str]:
     """Return every column that the settings, or our own layout, use for a SKU's ID."""
@@ -94,44 +114,45 @@ def own_id_columns(columns: Columns) -> list[str]:
 
 
 def identify(roles: Roles, known: KnownSkus, by_content: bool = True) -> RowSkus | None:
-    """Return the rows' SKUs, from the columns that match the known ones best; None if none may.
+    """Return the rows' SKUs from the columns that match the known ones best; None if none suits.
 
     If no header tells, a column is taken ``by_content`` when most of its cells are known IDs.
     """
     sheet = roles.sheet
-    spellings = list(_spellings(roles, known.columns))
-    found = _best_whole(sheet, spellings, known) or _best_part(sheet, spellings, known)
+    candidates = list(_candidates(roles, known.columns))
+    found = _match_whole_ids(sheet, candidates, known) or _match_parts(sheet, candidates, known)
     if not found and by_content and not roles.named.get("sku"):
-        found = _best_whole(sheet, [[name] for name in roles.free], known, least_share=GOOD_SHARE)
-    if found:
-        return found
-    if not spellings:
-        return None
-    return RowSkus(_written(sheet, spellings[0], known), spellings[0])
+        free_columns: list[Sequence[str]] = [[name] for name in roles.free]
+        found = _match_whole_ids(sheet, free_columns, known, least_share=GOOD_SHARE)
+    if not found and candidates:
+        found = RowSkus(_written(sheet, candidates[0], known), candidates[0])
+    return found
 
 
-def respelled(texts: pd.Series, ids: pd.Index, names: pd.Series | None = None) -> pd.Series:
-    """Return each text as the one ID that it stands for, or as it is.
+def match_ids(texts: pd.Series, ids: pd.Index, names: pd.Series | None = None) -> pd.Series:
+    """Return each text as the one ID that it stands for, or as it is. ``names`` is indexed by ID.
 
-    Letter case never matters. The other liberties are not taken for an ID that some text spells
-    out, since a table that has both "007" and "7" means two things.
+    Letter case never matters, and a label may begin with the ID. Lost zeros and products' names
+    match only IDs that no text spells out, since a table with both "007" and "7" means two things.
     """
     distinct = pd.Series(texts.unique(), dtype="str")
     unknown = distinct[~among(distinct, ids) & (distinct != "")]
     if unknown.empty or ids.empty:
         return texts
     known = ids.to_series()
-    unspelled = known[~among(known, distinct)]
+    unclaimed = known[~among(known, distinct)]
+    labels = unclaimed[unclaimed.str.startswith("[")]  # It may be the sales that have the label.
     code = unknown.str.extract(CODE_IN_LABEL).bfill(axis=1)[0].astype("str")
+
     found = _look_up(unknown, known, _folded)
-    found = found.fillna(code.where(among(code, ids))).fillna(_look_up(code, known, _folded))
-    found = found.fillna(_look_up(unknown, unspelled, _unpadded))
-    found = found.fillna(
-        _look_up(unknown, unspelled[unspelled.str.startswith("[")], _code_of_label)
-    )
+    found = found.fillna(code.where(among(code, ids)))
+    found = found.fillna(_look_up(code, known, _folded))
+    found = found.fillna(_look_up(unknown, unclaimed, _unpadded))
+    found = found.fillna(_look_up(unknown, labels, _code_of_label))
     if names is not None:
-        found = found.fillna(_look_up(unknown, names[unspelled].dropna().astype("str"), _folded))
-    return texts.map(found.set_axis(unknown).dropna()).astype("str").fillna(texts)
+        found = found.fillna(_look_up(unknown, names[unclaimed].dropna().astype("str"), _folded))
+    id_of_text = found.set_axis(unknown).dropna()
+    return texts.map(id_of_text).astype("str").fillna(texts)
 
 
 def _look_up(
@@ -147,30 +168,32 @@ def _folded(texts: pd.Series) -> pd.Series:
 
 
 def _unpadded(texts: pd.Series) -> pd.Series:
-    """A spreadsheet drops a number's zeros, adds ".0", or marks the cell as text."""
+    """Return IDs without what a spreadsheet adds or drops: a text mark, ".0" and leading zeros."""
     bare = texts.str.replace(r'^\'|^="|"$', "", regex=True)
     return bare.str.replace(r"(^|/)0*(\d+?)(\.0)?$", r"\1\2", regex=True)
 
 
 def _code_of_label(texts: pd.Series) -> pd.Series:
-    """It may be the sales that have the label."""
+    """Return the code of each "[CODE] Name", and other texts whole, in lower case."""
     return _folded(texts.str.replace(r"^\[([^\]]+)\].*", r"\1", regex=True))
 
 
-def _spellings(roles: Roles, columns: Columns) -> Iterator[Sequence[str]]:
+def _candidates(roles: Roles, columns: Columns) -> Iterator[Sequence[str]]:
     """Yield the sets of columns that may name a SKU, or a part of it, the likeliest first."""
     if roles.named.get("sku"):
-        items = [roles.all("sku")]
+        candidates = [roles.all("sku")]
     else:
-        own = [columns.table_sku, columns.sku, ("sku",)]
-        own += [(name,) for name in reversed(columns.sku)]
-        items = [roles.spelled(names) for names in own if len(roles.spelled(names)) == len(names)]
-        items += [[name] for name in roles.id_candidates()]
-    yield from filter(None, items)
-    if len(columns.sku) == 2:
-        singles = [names[0] for names in items if len(names) == 1]
+        configured = [columns.table_sku, columns.sku, ("sku",)]
+        configured += [(name,) for name in reversed(columns.sku)]
+        candidates = [
+            roles.spelled(names) for names in configured if len(roles.spelled(names)) == len(names)
+        ]
+        candidates += [[name] for name in roles.id_candidates()]
+    yield from filter(None, candidates)
+    if len(columns.sku) == 2:  # Any store's column with any product's, either way round.
+        products = [names[0] for names in candidates if len(names) == 1]
         stores = [*roles.spelled(columns.sku), *roles.all("location")]
-        pairs = ((store, item) for store in stores for item in singles if store != item)
+        pairs = ((store, product) for store in stores for product in products if store != product)
         yield from dict.fromkeys(each for pair in pairs for each in permutations(pair))
 
 
@@ -178,52 +201,56 @@ def _written(sheet: Sheet, names: Sequence[str], known: KnownSkus) -> pd.Series:
     return read_skus(sheet, known.columns, names).column.to_pandas().astype("str")
 
 
-def _quietly(sheet: Sheet) -> Sheet:
-    """Return the sheet for trying a column on, whose warnings are then nobody's concern."""
-    return replace(sheet, warnings=[])
-
-
-def _best_whole(
-    sheet: Sheet, spellings: list[Sequence[str]], known: KnownSkus, least_share: float = 0
+def _match_whole_ids(
+    sheet: Sheet, candidates: list[Sequence[str]], known: KnownSkus, least_share: float = 0
 ) -> RowSkus | None:
-    """Return the first spelling that finds a fair share of what the best one finds, if any does."""
+    """Return the SKUs of the first candidate that finds a good share of what the best one finds.
+
+    A candidate counts only if over ``least_share`` of its distinct values are known IDs.
+    """
     counts = []
-    for names in spellings:
-        distinct = _whole(_quietly(sheet), names, known).drop_duplicates()
+    for names in candidates:
+        distinct = _whole_ids(sheet.without_warnings(), names, known).drop_duplicates()
         count = int(among(distinct, known.ids).sum())
         counts.append(count if count > least_share * len(distinct) else 0)
-        if counts[-1] > GOOD_SHARE * len(known.ids):
+        if counts[-1] > GOOD_SHARE * len(known.ids):  # No later one can displace it.
             break
     if not any(counts):
         return None
-    names = spellings[int(np.argmax(np.array(counts) >= GOOD_SHARE * max(counts)))]
-    return RowSkus(_whole(sheet, names, known), names)
+    is_good = np.array(counts) >= GOOD_SHARE * max(counts)
+    names = candidates[int(is_good.argmax())]
+    return RowSkus(_whole_ids(sheet, names, known), names)
 
 
-def _whole(sheet: Sheet, names: Sequence[str], known: KnownSkus) -> pd.Series:
+def _whole_ids(sheet: Sheet, names: Sequence[str], known: KnownSkus) -> pd.Series:
+    """Return each row's known ID from some columns, or else what is written there."""
     written = _written(sheet, names, known)
     if len(names) != len(known.columns.sku) or len(names) == 1:
-        return respelled(written, known.ids, known.column("name"))
+        return match_ids(written, known.ids, known.column("name"))
     parts = _parts(sheet, names, range(len(names)))[written != ""]
-    found = known.having(parts[(parts != "").all(axis=1)])
+    found = known.with_parts(parts[(parts != "").all(axis=1)])
     return found[~found.index.duplicated()].reindex(written.index).fillna(written)
 
 
 def _parts(sheet: Sheet, names: Sequence[str], places: Sequence[int]) -> pd.DataFrame:
+    """Return the text of some columns, under the places in the ID that they give."""
     cells = (sheet.columns[name].column.to_pandas() for name in names)
     return pd.DataFrame(dict(zip(places, cells, strict=True)))
 
 
-def _best_part(sheet: Sheet, spellings: list[Sequence[str]], known: KnownSkus) -> RowSkus | None:
-    """Return the first spelling that names some parts of compound IDs, if any does."""
-    own = [plain(name) for name in known.columns.sku]
-    for names in spellings:
-        if len(names) >= len(own):
+def _match_parts(sheet: Sheet, candidates: list[Sequence[str]], known: KnownSkus) -> RowSkus | None:
+    """Return the SKUs of the first candidate that names some parts of compound IDs, if any does."""
+    part_names = [normalize_name(name) for name in known.columns.sku]
+    for names in candidates:
+        if len(names) >= len(part_names):
             continue
-        is_own = all(plain(name) in own for name in names)
-        by_name = [[own.index(plain(name)) for name in names]] if is_own else []
-        choices = by_name or list(map(list, combinations(range(len(own)), len(names))))
-        options = [(known.having(_parts(sheet, names, places)), places) for places in choices]
+        # Columns that are named as in the sales have their places. Others are tried in each.
+        keys = [normalize_name(name) for name in names]
+        if set(keys) <= set(part_names):
+            choices = [[part_names.index(key) for key in keys]]
+        else:
+            choices = [list(each) for each in combinations(range(len(part_names)), len(names))]
+        options = [(known.with_parts(_parts(sheet, names, places)), places) for places in choices]
         found, places = max(options, key=lambda option: option[0].index.nunique())
         if len(found):
             written = _written(sheet, names, known)

@@ -70,7 +70,8 @@ def known_skus(data: Data, home: Home) -> KnownSkus:
 
 
 def _sold(data: Data, ordered: pd.DataFrame) -> KnownSkus:
+    """Return the SKUs of the sales, with the parts of their IDs and their names where kept."""
     columns = data.columns
-    names = [*enumerate(columns.sku), ("name", columns.name)]
-    known = {key: ordered[name] for key, name in names if name in ordered}
+    kept_under = [*enumerate(columns.sku), ("name", columns.name)]
+    known = {key: ordered[name] for key, name in kept_under if name in ordered}
     return KnownSkus(columns, pd.DataFrame(known, ordered.index))

@@ -3,8 +3,14 @@
 import re
 
 from ccw_pipeline.ingest.formats.sheet import Sheet
-from ccw_pipeline.ingest.tables.roles import Roles, holds, is_filled, suits
-from ccw_pipeline.ingest.vocabulary import LAYOUTS, TABLE_VOCABULARY, VOCABULARY, words
+from ccw_pipeline.ingest.tables.roles import Roles, column_holds, name_suits
+from ccw_pipeline.ingest.vocabulary import (
+    LAYOUTS,
+    TABLE_VOCABULARY,
+    VOCABULARY,
+    matching_names,
+    words,
+)
 from ccw_pipeline.schemas import SKU_TERM_NAMES
 
 SALES_DATES = 7  # By judgement.
@@ -16,7 +22,8 @@ def kinds_of(sheet: Sheet) -> set[str]:
     named = named_kinds(sheet)
     if "plan" in named and Roles(sheet, "plan").all("date"):
         return {"plan"}
-    if _is_supplier_table(Roles(sheet, "skus"), named):
+    products = Roles(sheet, "skus")
+    if _is_supplier_table(products, named):
         return {"suppliers"}
     if _has_sales_layout(sheet):
         return {"orders"}
@@ -26,11 +33,11 @@ def kinds_of(sheet: Sheet) -> set[str]:
         return {"open_orders"}
     if _is_sales(sheet, stock, named):
         return {"orders"}
-    found = {
-        "inventory": _is_stock(stock, named),
-        "skus": _is_sku_table(Roles(sheet, "skus"), stock),
-    }
-    kinds = {kind for kind, is_so in found.items() if is_so}
+    kinds = set()
+    if _is_stock(stock, named):
+        kinds.add("inventory")
+    if _is_sku_table(products, stock):
+        kinds.add("skus")
     if not kinds and named == {"skus"} and stock.id_candidates():
         return named
     return kinds
@@ -39,15 +46,18 @@ def kinds_of(sheet: Sheet) -> set[str]:
 def named_kinds(sheet: Sheet) -> set[str]:
     """Return the kinds that a sheet's own name speaks of, or else that of its file or folder.
 
-    A folder may be named for anything, so it counts only if its name says one kind and no more.
+    A folder may be named for anything, so it counts only if its name is a single word.
     """
     *folders, own = sheet.name.split("/")
-    patterns = TABLE_VOCABULARY["files"].items()
-    found = {kind for kind, pattern in patterns if re.search(pattern, words(own))}
-    if found or not folders:
+    found = _kinds_in_name(own)
+    if found or not folders or " " in words(folders[-1]):
         return found
-    folder = words(folders[-1])
-    return {k for k, pattern in patterns if " " not in folder and re.search(pattern, folder)}
+    return _kinds_in_name(folders[-1])
+
+
+def _kinds_in_name(name: str) -> set[str]:
+    patterns = TABLE_VOCABULARY["files"]
+    return {kind for kind, pattern in patterns.items() if re.search(pattern, words(name))}
 
 
 def own_sheets(sheets: list[Sheet], table: str) -> list[Sheet]:
@@ -60,18 +70,25 @@ def own_sheets(sheets: list[Sheet], table: str) -> list[Sheet]:
     kinds = [kinds_of(sheet) for sheet in sheets]
     if not any(table in each for each in kinds):
         return sheets
-    own = [sheet for sheet, each in zip(sheets, kinds, strict=True) if table in each or not each]
-    others = [sheet.name for sheet in sheets if not any(sheet is each for each in own)]
+    own = []
+    others = []
+    for sheet, its_kinds in zip(sheets, kinds, strict=True):
+        if table in its_kinds or not its_kinds:
+            own.append(sheet)
+        else:
+            others.append(sheet.name)
     if others and not all(sheet.is_part for sheet in sheets):
         own[0].warnings.append(f"data.{table} leaves out {others[0]}, which is another table.")
     return own
 
 
 def _is_supplier_table(skus: Roles, named: set[str]) -> bool:
-    """It has terms and names no product."""
-    is_named = bool(skus.all("supplier")) or ("suppliers" in named and bool(skus.all("name")))
-    products = [n for n in skus.id_candidates() if n not in skus.all("name") and words(n) != "id"]
-    return is_named and not products and bool(_filled(skus, *SKU_TERM_NAMES))
+    """Return whether a sheet names suppliers and has their terms, but names no product."""
+    names_suppliers = bool(skus.all("supplier") or ("suppliers" in named and skus.all("name")))
+    names_products = any(
+        name not in skus.all("name") and words(name) != "id" for name in skus.id_candidates()
+    )
+    return names_suppliers and not names_products and bool(_filled(skus, *SKU_TERM_NAMES))
 
 
 def _has_sales_layout(sheet: Sheet) -> bool:
@@ -80,15 +97,17 @@ def _has_sales_layout(sheet: Sheet) -> bool:
 
 
 def _filled(roles: Roles, *wanted: str) -> list[str]:
+    """Return the columns of some roles that have a value; all of them if the sheet has no rows."""
     names = (name for role in wanted for name in roles.all(role))
     is_empty = not len(roles.sheet.line)
-    return [name for name in names if is_empty or is_filled(roles.sheet.columns[name]).any()]
+    return [name for name in names if is_empty or roles.sheet.columns[name].has_value().any()]
 
 
 def _stock_columns(stock: Roles) -> list[str]:
     """Return the columns that can only be stock, unlike a bare "Quantity"."""
-    bare = TABLE_VOCABULARY["inventory"]["on_hand"]["names"][-1]
-    return [n for n in _filled(stock, "available", "on_hand") if not re.search(bare, words(n))]
+    bare_quantity = TABLE_VOCABULARY["inventory"]["on_hand"]["names"][-1]
+    names = _filled(stock, "available", "on_hand")
+    return [name for name in names if not re.search(bare_quantity, words(name))]
 
 
 def _is_open_orders(orders: Roles, stock: Roles, named: set[str]) -> bool:
@@ -96,30 +115,37 @@ def _is_open_orders(orders: Roles, stock: Roles, named: set[str]) -> bool:
         return False
     if _stock_columns(stock) or stock.layout or named == {"orders"}:
         return False
-    has_own_id = any(re.search(r"^(po|p o|purchas)", words(n)) for n in orders.all("order_id"))
-    has_own_columns = bool(orders.all("received") or orders.all("outstanding"))
-    is_due = bool(orders.all("due_date") or orders.all("delivery_date"))
-    is_bought = bool(orders.all("supplier")) or not _has(orders.sheet, "price", "total")
-    is_known = bool(orders.layout) or "open_orders" in named
-    return is_known or has_own_id or ((is_due or has_own_columns) and is_bought)
+    if orders.layout or "open_orders" in named:
+        return True
+    if matching_names(orders.all("order_id"), ["^(po|p o|purchas)"]):
+        return True
+    # Sales may have delivery dates too, but then they have prices and no supplier.
+    tracks_delivery = any(map(orders.all, ["received", "outstanding", "due_date", "delivery_date"]))
+    is_bought = bool(orders.all("supplier")) or not _has_prices(orders.sheet)
+    return tracks_delivery and is_bought
 
 
 def _is_sales(sheet: Sheet, stock: Roles, named: set[str]) -> bool:
-    dated = [name for name in _named(sheet, "date") if holds(sheet, name, "dates")]
-    dated = [name for name in dated if name not in stock.all("changed")]
-    if "orders" in named and not named & {"inventory", "open_orders"}:
-        return not _stock_columns(stock) or bool(dated)
-    if not dated or stock.layout or named & {"inventory", "skus"}:
-        return False
-    sold = [n for n in _named(sheet, "quantity") if n not in _stock_columns(stock)]
-    sold = [
-        n for n in sold if not suits(n, "skus", "min_order") and not suits(n, "skus", "pack_size")
+    stock_columns = _stock_columns(stock)
+    dates = [
+        name
+        for name in _named_as_in_sales(sheet, "date")
+        if column_holds(sheet, name, "dates") and name not in stock.all("changed")
     ]
-    has_money = _has(sheet, "price", "total")
-    has_many_dates = len(sheet.columns[dated[0]].values) >= SALES_DATES
-    if _stock_columns(stock):
-        return bool(sold) and has_many_dates
-    return (bool(sold) and has_many_dates) or (has_money and bool(sold or has_many_dates))
+    if "orders" in named and not named & {"inventory", "open_orders"}:
+        return not stock_columns or bool(dates)
+    if not dates or stock.layout or named & {"inventory", "skus"}:
+        return False
+    has_units_sold = any(
+        name not in stock_columns
+        and not name_suits(name, "skus", "min_order")
+        and not name_suits(name, "skus", "pack_size")
+        for name in _named_as_in_sales(sheet, "quantity")
+    )
+    has_many_dates = len(sheet.columns[dates[0]].values) >= SALES_DATES
+    if has_units_sold and has_many_dates:
+        return True
+    return not stock_columns and _has_prices(sheet) and (has_units_sold or has_many_dates)
 
 
 def _is_stock(stock: Roles, named: set[str]) -> bool:
@@ -134,14 +160,12 @@ def _is_sku_table(skus: Roles, stock: Roles) -> bool:
     return bool(has_terms) or (bool(skus.layout) and not stock.all("location"))
 
 
-def _named(sheet: Sheet, role: str) -> list[str]:
+def _named_as_in_sales(sheet: Sheet, role: str) -> list[str]:
     """Return the columns whose names suit a role in the sales."""
-    never = VOCABULARY["never"].get(role, "$^")
-    allowed = [name for name in sheet.columns if not re.search(never, words(name))]
-    patterns = VOCABULARY["columns"][role]
-    return list(dict.fromkeys(n for p in patterns for n in allowed if re.search(p, words(n))))
+    return matching_names(sheet.columns, VOCABULARY["columns"][role], VOCABULARY["never"].get(role))
 
 
-def _has(sheet: Sheet, *roles: str) -> bool:
-    money = (name for role in roles for name in _named(sheet, role))
-    return any(not re.search(VOCABULARY["never"]["money"], words(name)) for name in money)
+def _has_prices(sheet: Sheet) -> bool:
+    """Return whether a column is named like a selling price or a line's total."""
+    patterns = [*VOCABULARY["columns"]["price"], *VOCABULARY["columns"]["total"]]
+    return bool(matching_names(sheet.columns, patterns, VOCABULARY["never"]["money"]))

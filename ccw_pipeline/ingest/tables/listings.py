@@ -2,36 +2,41 @@
 
 import pandas as pd
 
-from ccw_pipeline.ingest.set_aside import Reason
-from ccw_pipeline.ingest.tables.reading import set_aside
+from ccw_pipeline.ingest.set_aside import Reason, set_aside
+from ccw_pipeline.ingest.tables.reading import file_and_line
 from ccw_pipeline.wording import counted
 
 
-def merge_listings(rows: pd.DataFrame, numbers: list[str]) -> tuple[pd.DataFrame, list[str]]:
+def merge_listings(rows: pd.DataFrame, terms: list[str]) -> tuple[pd.DataFrame, list[str]]:
     """Set aside the rows that others overrule, and return each SKU's values with any warnings.
 
-    The ``numbers`` are those of the supplier with the lowest ``rank``. Of several values, the last
+    The ``terms`` are those of the supplier with the lowest ``rank``. Of several values, the last
     that is filled counts. A row with ``stores`` stands for each of them.
     """
-    is_used = rows["reason"].isna()
-    chosen, warnings = _first_suppliers(rows[is_used])
-    is_other = rows["supplier"].notna() & (rows["supplier"] != rows["sku"].map(chosen))
-    own = rows[is_used & ~is_other]
+    used = rows[rows["reason"].isna()]
+    chosen, warnings = _first_suppliers(used)
+    is_other_supplier = rows["supplier"].notna() & (rows["supplier"] != rows["sku"].map(chosen))
+    own = rows[rows["reason"].isna() & ~is_other_supplier]
+    warnings += _clashes(own, terms)
 
-    described = [name for name in rows if name.startswith(":") or name == "name"]
-    listed = own.groupby("sku")[[*numbers, "discontinued", "end_date", "supplier", "stores"]].last()
+    listed = own.groupby("sku")[[*terms, "discontinued", "end_date", "supplier", "stores"]].last()
     supplied = own[own["supplier"].notna()]
-    places = supplied["file"].astype("str") + ", line " + supplied["line"].astype("str")
-    listed["listed_at"] = places.groupby(supplied["sku"]).last()
-    listed = listed.join(rows[is_used].groupby("sku")[described].last())
-    warnings += _clashes(own, numbers)
-    set_aside(rows, is_other, Reason.OTHER_SUPPLIER)
+    listed["listed_at"] = file_and_line(supplied).groupby(supplied["sku"]).last()
+    # Any supplier's row may describe the product.
+    descriptions = [name for name in rows if name.startswith(":") or name == "name"]
+    listed = listed.join(used.groupby("sku")[descriptions].last())
+
+    set_aside(rows, is_other_supplier, Reason.OTHER_SUPPLIER)
     is_repeated = own.duplicated(["file", "sku"], keep="last")
     set_aside(rows, is_repeated.reindex(rows.index, fill_value=False), Reason.LISTED_AGAIN)
+    return _spread_over_stores(listed), warnings
 
-    shared = listed[listed["stores"].notna()].explode("stores").set_index("stores")
-    whole = listed[listed["stores"].isna()].drop(columns="stores")
-    return whole.combine_first(shared.set_axis(shared.index.astype("str"))), warnings
+
+def _spread_over_stores(listed: pd.DataFrame) -> pd.DataFrame:
+    """Return a row for each SKU. A product's row fills what a store's own row leaves empty."""
+    of_products = listed[listed["stores"].notna()].explode("stores").set_index("stores")
+    of_skus = listed[listed["stores"].isna()].drop(columns="stores")
+    return of_skus.combine_first(of_products.set_axis(of_products.index.astype("str")))
 
 
 def _first_suppliers(rows: pd.DataFrame) -> tuple[pd.Series, list[str]]:
@@ -50,9 +55,10 @@ def _first_suppliers(rows: pd.DataFrame) -> tuple[pd.Series, list[str]]:
     ]
 
 
-def _clashes(rows: pd.DataFrame, numbers: list[str]) -> list[str]:
+def _clashes(rows: pd.DataFrame, terms: list[str]) -> list[str]:
+    """Return a warning for each term in which the rows of one SKU disagree."""
     repeated = rows[rows["sku"].duplicated(keep=False)]
-    differs = repeated.groupby("sku")[numbers].nunique() > 1
+    differs = repeated.groupby("sku")[terms].nunique() > 1
     return [
         f"The SKU table gives {clash.idxmax()!r} different {name.replace('_', ' ')}s "
         f"({counted(clash.sum(), 'such SKU')}); the last was used."

@@ -11,8 +11,8 @@ import pyarrow as pa
 from ccw_pipeline.config.data import Data
 from ccw_pipeline.ingest.formats.sheet import Cells, Flags, Sheet
 from ccw_pipeline.ingest.orders.baskets import read_baskets, with_order_cells
-from ccw_pipeline.ingest.orders.lines import warn_of_unreadable
-from ccw_pipeline.ingest.set_aside import NO_ROWS, Reason, first_reason
+from ccw_pipeline.ingest.row_warnings import warn_of_rows, warn_of_unreadable
+from ccw_pipeline.ingest.set_aside import NO_ROWS, Reason, first_reason, set_aside
 from ccw_pipeline.ingest.tables.ids import KnownSkus, identify, own_id_columns
 from ccw_pipeline.ingest.tables.kinds import kinds_of
 from ccw_pipeline.ingest.tables.reading import (
@@ -20,20 +20,20 @@ from ccw_pipeline.ingest.tables.reading import (
     provenance,
     read_each,
     row_faults,
-    set_aside,
     skus_of_broken,
-    stores_of,
+    storeless_rows,
+    unreadable_rows,
+    warn_of_storeless,
     warnings_of,
 )
 from ccw_pipeline.ingest.tables.receipts import is_stock_list, read_progress
-from ccw_pipeline.ingest.tables.roles import Roles, holds, is_filled, suits
+from ccw_pipeline.ingest.tables.roles import Roles, column_holds, name_suits
 from ccw_pipeline.ingest.tables.snapshots import is_outdated, series_of
 from ccw_pipeline.ingest.tables.values import (
     any_filled,
     pieces_per_unit,
     read_dates,
     read_texts,
-    warn_of_rows,
 )
 from ccw_pipeline.schemas import OPEN_ORDERS
 
@@ -50,11 +50,7 @@ def read_open_orders(sheets: Sequence[Sheet], data: Data, known: KnownSkus) -> R
         return Reading(OPEN_ORDERS.frame(), NO_ROWS, [])
     rows = pd.concat(parts, ignore_index=True)
     warnings = _set_aside_older_exports(rows, data)
-    storeless = rows[rows["reason"] == Reason.NO_STORE].drop(columns="sku").explode("stores")
-    unknown = [
-        rows[rows["reason"].isin(IN_DOUBT) & (rows["sku"] != "")],
-        storeless.rename(columns={"stores": "sku"}).astype({"sku": "str"}),
-    ]
+    unknown = [unreadable_rows(rows, IN_DOUBT), storeless_rows(rows)]
     in_doubt = (each.assign(quantity=np.nan, status="open") for each in unknown)
     table = pd.concat([rows[rows["reason"].isna()], *in_doubt], ignore_index=True)
     return Reading(OPEN_ORDERS.select(table), rows, warnings_of(sheets) + warnings)
@@ -74,19 +70,15 @@ def order_roles(sheet: Sheet, data: Data) -> Roles:
     if "quantity" not in roles.listed and (is_stock_file or "inventory" in kinds_of(sheet)):
         _read_as_stock_list(roles)
     _settle_dates(roles)
-    if order_id := roles.first("order_id"):
+    order_id = roles.first("order_id")
+    if order_id and _states_orders_once(roles, order_id):
         shared = [name for role in (*ORDER_ROLES, "location") for name in roles.all(role)]
-        baskets = read_baskets(roles.sheet, order_id)
-        continued = roles.sheet.columns[order_id].matching("^$")
-        # Lines that each name their order keep their own empty cells, and so do those of no order.
-        is_nested = continued.any() and _is_blank_on(roles, continued)
-        if is_nested:
-            roles.sheet = with_order_cells(roles.sheet, shared, baskets)
+        roles.sheet = with_order_cells(roles.sheet, shared, read_baskets(roles.sheet, order_id))
     return roles
 
 
 def _read_as_stock_list(roles: Roles) -> None:
-    """In a stock file, one column says what is coming. Its other quantities and dates do not."""
+    """Read a stock file's column of incoming units as the quantity, and no other as an order's."""
     stock = Roles(roles.sheet, "inventory")
     if incoming := stock.all("incoming"):
         unread = ("outstanding", "received", "cancelled", "status", "date", "received_date")
@@ -102,10 +94,14 @@ def _is_older_count(roles: Roles, skus: pd.Series, data: Data) -> Flags:
     return (dates < dates.groupby(place).transform("max")).to_numpy()
 
 
-def _is_blank_on(roles: Roles, rows: Flags) -> bool:
-    """Return whether some rows leave the supplier and the order's date to the line above."""
-    names = [*roles.all("supplier"), *roles.all("order_date")]
-    return not any_filled(roles.sheet, names)[rows].any()
+def _states_orders_once(roles: Roles, order_id: str) -> bool:
+    """Return whether there are lines without an order's ID, which continue the order above.
+
+    They do not if any has a supplier or an order date of its own.
+    """
+    lacks_id = roles.sheet.columns[order_id].is_blank()
+    has_own_cells = any_filled(roles.sheet, [*roles.all("supplier"), *roles.all("order_date")])
+    return bool(lacks_id.any() and not has_own_cells[lacks_id].any())
 
 
 def _labelled_cells(roles: Roles) -> dict[str, Cells]:
@@ -116,13 +112,15 @@ def _labelled_cells(roles: Roles) -> dict[str, Cells]:
     found = {}
     for cells in csv.reader(lines, delimiter=sheet.delimiter or ","):
         filled = [cell.strip() for cell in cells if cell.strip()]
-        if len(filled) == 2 and any(suits(filled[0], roles.table, role) for role in ORDER_ROLES):
+        if len(filled) == 2 and any(
+            name_suits(filled[0], roles.table, role) for role in ORDER_ROLES
+        ):
             found[filled[0]] = Cells.of(pa.repeat(filled[1], len(sheet.line)))
     return {name: cells for name, cells in found.items() if name not in sheet.columns}
 
 
 def _settle_dates(roles: Roles) -> None:
-    """A bare "date" or "delivery date" is when an order is due, unless another column says that."""
+    """Give a bare "date" or "delivery date" its role: the due date, unless that has a column."""
     for role, otherwise in [("delivery_date", "received_date"), ("date", "order_date")]:
         is_due = not roles.all("due_date") and "due_date" not in roles.named
         target = "due_date" if is_due else otherwise
@@ -138,7 +136,9 @@ def _type_rows(sheet: Sheet, data: Data, known: KnownSkus) -> pd.DataFrame:
     amounts = [*roles.parts("quantity"), *roles.parts("outstanding")]
     skus = identify(roles, known, by_content=bool(amounts))
     missing = [role for role, found in {"sku": skus, "quantity": amounts}.items() if not found]
-    roles.require([*missing, *(["due_date"] if _lacks_a_date(roles, bool(missing)) else [])])
+    if _lacks_a_date(roles, lacks_more=bool(missing)):
+        missing.append("due_date")
+    roles.require(missing)
     assert skus
     roles.note(skus.columns)
 
@@ -148,8 +148,7 @@ def _type_rows(sheet: Sheet, data: Data, known: KnownSkus) -> pd.DataFrame:
         "received_date": read_dates(roles, roles.all("received_date"), data).astype("M8[D]"),
     }
     progress = read_progress(roles, ~np.isnat(dates["received_date"]), data)
-    pack = known.column("pack_size").reindex(skus.sku).to_numpy(float)
-    pieces = pieces_per_unit(roles, amounts[0], pack, data)
+    pieces = pieces_per_unit(roles, amounts[0], known.pack_sizes(skus.sku), data)
     is_open = progress.to_come != 0
     has_units = any_filled(sheet, amounts)
     faults = row_faults(sheet, skus, known, has_units) | {
@@ -158,7 +157,7 @@ def _type_rows(sheet: Sheet, data: Data, known: KnownSkus) -> pd.DataFrame:
         Reason.DRAFT: progress.is_draft,
         Reason.RETURN: progress.is_negative,
         Reason.ZERO: ~is_open & (progress.received == 0) & (has_units | is_stock_list(roles)),
-        Reason.NO_STORE: is_open & np.isin(np.arange(len(pieces)), skus.shared.index),
+        Reason.NO_STORE: is_open & skus.lacks_store,
         Reason.QUANTITY: np.isnan(progress.to_come) | ~has_units,
         Reason.UNIT: is_open & np.isnan(pieces),
     }
@@ -166,7 +165,7 @@ def _type_rows(sheet: Sheet, data: Data, known: KnownSkus) -> pd.DataFrame:
     _warn(roles, reason, is_open & np.isnat(dates["date"]), data)
     typed = {
         "sku": skus_of_broken(sheet, skus, known),
-        "stores": stores_of(skus),
+        "stores": skus.stores,
         "quantity": np.where(is_open, progress.to_come * pieces, 0),
         "received": progress.received * pieces,
         "status": np.where(is_open, "open", "received"),
@@ -177,21 +176,25 @@ def _type_rows(sheet: Sheet, data: Data, known: KnownSkus) -> pd.DataFrame:
 
 
 def _lacks_a_date(roles: Roles, lacks_more: bool) -> bool:
-    """A table may have no dates at all, but one under a name that we do not know must be named."""
-    if (
-        roles.all("due_date")
-        or roles.all("order_date")
-        or "due_date" in roles.named
-        or roles.layout
-    ):
+    """Return whether the user must name the due date's column.
+
+    A table may have no dates at all. It needs the setting if it has dates under a name that we do
+    not know, and the error asks for it too if the table ``lacks_more``.
+    """
+    has_dates = roles.all("due_date") or roles.all("order_date")
+    if has_dates or "due_date" in roles.named or roles.layout:
         return False
-    sheet = roles.sheet
-    filled = [name for name in roles.free if is_filled(sheet.columns[name]).any()]
-    dated = [n for n in filled if holds(sheet, n, "dates") and not holds(sheet, n, "numbers")]
-    unrelated = [
-        n for n in dated for role in ("changed", "expiry_date") if suits(n, "inventory", role)
-    ]
-    return lacks_more or bool(set(dated) - set(unrelated))
+    return lacks_more or any(_may_be_due_date(roles.sheet, name) for name in roles.free)
+
+
+def _may_be_due_date(sheet: Sheet, name: str) -> bool:
+    return bool(
+        sheet.columns[name].has_value().any()
+        and column_holds(sheet, name, "dates")
+        and not column_holds(sheet, name, "numbers")
+        and not name_suits(name, "inventory", "changed")
+        and not name_suits(name, "inventory", "expiry_date")
+    )
 
 
 def _warn(roles: Roles, reason: pd.Series, undated: Flags, data: Data) -> None:
@@ -208,14 +211,10 @@ def _warn(roles: Roles, reason: pd.Series, undated: Flags, data: Data) -> None:
             "Its SKU gets no order. Give it a pack_size in the SKU table, or if the shop sells "
             f'whole packs, set {roles.setting("unit")} = "".',
         ),
-        Reason.NO_STORE: (
-            "the product sells in several stores, and no store is named",
-            f"It gets no order. Add a column for each of {list(data.columns.sku)}, or name the "
-            f"store's column in {roles.setting('location')}.",
-        ),
     }
     for fault, (what, remedy) in remarks.items():
         warn_of_rows(sheet, (reason == fault).to_numpy(), what, remedy)
+    warn_of_storeless(roles, reason, data)
     warn_of_rows(
         sheet,
         undated & reason.isna().to_numpy(),
@@ -226,30 +225,37 @@ def _warn(roles: Roles, reason: pd.Series, undated: Flags, data: Data) -> None:
 
 
 def _set_aside_older_exports(rows: pd.DataFrame, data: Data) -> list[str]:
-    """Set aside what a later export has again, and return any warning.
-
-    Dated files are snapshots of all orders if any line is in two of them. Otherwise each has the
-    orders of its own day.
-    """
+    """Set aside what a later export has again, and return any warning."""
     names = list(rows["file"].unique())
     if len(names) < 2:
         return []
-    files = series_of(names, data).assign(place=range(len(names)))
-    of_row = files.loc[rows["file"]].set_axis(rows.index)
-    named = rows[rows["sku"] != ""]
-    line = named["order_id"].fillna(named["date"].astype("str")).fillna("")
-    copies = named["file"].groupby([of_row["series"], named["sku"], line]).transform("nunique")
-    repeating = of_row.loc[copies.index[copies > 1], "series"].unique()
-    is_older = is_outdated(files).loc[rows["file"]].to_numpy()
-    rows.loc[is_older & of_row["series"].isin(repeating), "reason"] = Reason.REPLACED.value
+    files = series_of(names, data)
+    files["outdated"] = is_outdated(files)
+    files["position"] = range(len(names))
+    file_of_row = files.loc[rows["file"]].set_axis(rows.index)
+    is_old_snapshot = file_of_row["outdated"] & _is_in_snapshots(rows, file_of_row["series"])
+    rows.loc[is_old_snapshot, "reason"] = Reason.REPLACED.value
 
-    place = of_row["place"].where(rows["reason"] != Reason.REPLACED)
-    last = place.groupby([rows["order_id"], rows["sku"]]).transform("max")
-    set_aside(rows, place < last, Reason.REPLACED)
-    coming = rows[rows["reason"].isna() & rows["order_id"].isna() & (rows["quantity"] > 0)]
-    if coming["file"].nunique() < 2:
+    # Of the other files that have one line of an order, the last counts.
+    position = file_of_row["position"].where(rows["reason"] != Reason.REPLACED)
+    last_position = position.groupby([rows["order_id"], rows["sku"]]).transform("max")
+    set_aside(rows, position < last_position, Reason.REPLACED)
+
+    without_id = rows[rows["reason"].isna() & rows["order_id"].isna() & (rows["quantity"] > 0)]
+    if without_id["file"].nunique() < 2:
         return []
     return [
-        f"The open orders of {' and '.join(coming['file'].unique()[:2])} were added up. If one "
+        f"The open orders of {' and '.join(without_id['file'].unique()[:2])} were added up. If one "
         "export is older, remove it, or narrow data.open_orders."
     ]
+
+
+def _is_in_snapshots(rows: pd.DataFrame, series: pd.Series) -> pd.Series:
+    """Return which rows are from a ``series`` of dated files that each list all open orders.
+
+    That is so if any line is in two of its files. Otherwise each has the orders of its own day.
+    """
+    lines = rows[rows["sku"] != ""]
+    order = lines["order_id"].fillna(lines["date"].astype("str")).fillna("")
+    file_count = lines["file"].groupby([series, lines["sku"], order]).transform("nunique")
+    return series.isin(series.loc[file_count.index[file_count > 1]].unique())

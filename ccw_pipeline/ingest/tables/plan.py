@@ -7,14 +7,15 @@ import pandas as pd
 
 from ccw_pipeline.config.data import Data
 from ccw_pipeline.exceptions import InputError
-from ccw_pipeline.ingest.cells.categories import typed
+from ccw_pipeline.ingest.cells.categories import numbers_or_words
 from ccw_pipeline.ingest.cells.numbers import read_numbers, read_shares
-from ccw_pipeline.ingest.formats.header import MissingColumnError, plain
-from ccw_pipeline.ingest.formats.sheet import Flags, Sheet
-from ccw_pipeline.ingest.tables.ids import KnownSkus, identify, own_id_columns
+from ccw_pipeline.ingest.formats.header import MissingColumnError, normalize_name
+from ccw_pipeline.ingest.formats.sheet import Flags, Floats, Sheet
+from ccw_pipeline.ingest.row_warnings import warn_of_rows
+from ccw_pipeline.ingest.tables.ids import KnownSkus, RowSkus, identify, own_id_columns
 from ccw_pipeline.ingest.tables.reading import read_each, read_source, warnings_of
-from ccw_pipeline.ingest.tables.roles import Roles, is_filled, listed_columns
-from ccw_pipeline.ingest.tables.values import any_filled, read_dates, read_texts, warn_of_rows
+from ccw_pipeline.ingest.tables.roles import Roles, listed_columns
+from ccw_pipeline.ingest.tables.values import any_filled, read_dates, read_texts
 from ccw_pipeline.schemas import OVERRIDES, SKUS
 
 LARGEST_UPLIFT = 10  # By judgement.
@@ -86,65 +87,77 @@ def _plan_roles(sheet: Sheet, data: Data, must_say_something: bool) -> Roles:
 def _values(roles: Roles, data: Data, demand: pd.DataFrame | None) -> pd.DataFrame:
     """Return each row's dates and values. Each changes a decision, so none may be unreadable."""
     sheet = roles.sheet
-    amounts = {role: name for role in ("price", *OVERRIDES) if (name := roles.first(role))}
+    amounts = {role: roles.all(role)[0] for role in ("price", *OVERRIDES) if roles.all(role)}
     numbers = read_numbers(sheet, [*data.columns.context, *amounts.values()], data.decimal)
     dates = {role: read_dates(roles, roles.all(role)[:1], data) for role in ("date", "until")}
     rows = pd.DataFrame({role: moments.astype("M8[D]") for role, moments in dates.items()})
     is_bad = rows["date"].isna() | (rows["until"].isna() & any_filled(sheet, roles.all("until")))
     _refuse(sheet, (rows["until"] < rows["date"]).to_numpy(), "it ends before it begins, in")
 
-    for name in filter(numbers.__contains__, data.columns.context):
-        column = f"context_{name}"
-        as_words = None if demand is None else demand[column].dtype.kind != "f"
-        rows[column] = typed(sheet.columns[name], numbers[name], as_words)
-        is_bad |= rows[column].isna() & is_filled(sheet.columns[name])
+    for name in data.columns.context:
+        if name in sheet.columns:
+            column = f"context_{name}"
+            as_words = None if demand is None else demand[column].dtype.kind != "f"
+            rows[column] = numbers_or_words(sheet.columns[name], numbers[name], as_words)
+            is_bad |= rows[column].isna() & sheet.columns[name].has_value()
     for role, name in amounts.items():
-        cells = sheet.columns[name]
-        rows[role] = numbers[name]
-        if role == "uplift":
-            rows[role] = np.where(cells.matching("%$"), 1 + read_shares(cells), numbers[name])
-            remedy = "It multiplies demand; for a third more, write 1.33 or 33%."
-            warn_of_rows(sheet, numbers[name] > LARGEST_UPLIFT, "the uplift is large", remedy)
+        rows[role] = _uplifts(sheet, name, numbers[name]) if role == "uplift" else numbers[name]
         is_usable = rows[role] > 0 if role == "price" else rows[role] >= 0
-        is_bad |= ~is_usable & is_filled(cells)
+        is_bad |= ~is_usable & sheet.columns[name].has_value()
     _refuse(sheet, is_bad.to_numpy(), "cannot read")
     return rows
 
 
+def _uplifts(sheet: Sheet, name: str, numbers: Floats) -> Floats:
+    """Return each row's factor on demand: a number as it is, and 33% as 1.33."""
+    remedy = "It multiplies demand; for a third more, write 1.33 or 33%."
+    warn_of_rows(sheet, numbers > LARGEST_UPLIFT, "the uplift is large", remedy)
+    cells = sheet.columns[name]
+    return np.where(cells.matching("%$"), 1 + read_shares(cells), numbers)
+
+
 def _for_each_sku(rows: pd.DataFrame, roles: Roles, known: KnownSkus) -> pd.DataFrame:
-    """Return the rows with their SKUs: one for each member where a row names a group."""
-    sheet = roles.sheet
+    """Return the rows with their SKUs: one for each member where a row names a group or a store."""
     groups = _group_columns(roles, known)
     roles.free = [name for name in roles.free if name not in groups]
-    sku, shared, id_columns = _skus(roles, known)
-    used = [
-        *id_columns,
-        *known.columns.context,
-        *(each for n in roles.columns.values() for each in n),
-    ]
-    for name in [name for name in roles.free if name not in used][:1]:
-        sheet.warnings.append(
-            f"{sheet.name}: the plan's column {name!r} is not known, and has no effect. A context "
-            "must be in data.columns.context, and a group in data.columns.attributes."
+    skus = _skus(roles, known)
+    _warn_of_unknown_column(roles, [*skus.columns, *known.columns.context, *roles.used])
+
+    members = _members(roles.sheet, skus, groups, known)
+    for_groups = rows.loc[members.index].assign(sku=members.to_numpy())
+    others = rows.assign(sku=skus.sku.mask(skus.sku == "")).drop(members.index.unique())
+    return pd.concat([for_groups, others])
+
+
+def _warn_of_unknown_column(roles: Roles, used: list[str]) -> None:
+    if unknown := [name for name in roles.free if name not in used]:
+        roles.sheet.warnings.append(
+            f"{roles.sheet.name}: the plan's column {unknown[0]!r} is not known, and has no "
+            "effect. A context must be in data.columns.context, and a group in "
+            "data.columns.attributes."
         )
 
-    names_a_group = any_filled(sheet, list(groups)) & ((sku == "") | sku.index.isin(shared.index))
-    members = [shared[~shared.index.isin(np.flatnonzero(names_a_group))]]
-    texts = {name: read_texts(sheet, [name]) for name in groups}
-    for row in np.flatnonzero(names_a_group):
-        ids = (
-            pd.Index(shared[[row]])
-            if row in shared.index
-            else known.ids[known.column("is_decided")]
-        )
+
+def _members(
+    sheet: Sheet, skus: RowSkus, groups: dict[str, pd.DataFrame], known: KnownSkus
+) -> pd.Series:
+    """Return the SKUs of the rows that name a group, a part of an ID or both, indexed by row."""
+    shared = skus.shared
+    may_be_several = (skus.sku == "").to_numpy() | skus.lacks_store
+    group_rows = np.flatnonzero(any_filled(sheet, list(groups)) & may_be_several)
+    members = [shared[~shared.index.isin(group_rows)]]
+    wanted = {name: read_texts(sheet, [name]) for name in groups}
+    decided = known.ids[known.column("is_decided")]
+    for row in group_rows:
+        ids = pd.Index(shared[[row]]) if row in shared.index else decided
         for name, described in groups.items():
-            if pd.notna(value := texts[name][row]):
-                ids = ids[(described.loc[ids] == value.casefold()).any(axis=1)]
-        _refuse(sheet, (sku.index == row) & ids.empty, "no SKU is in the group of")
+            value = wanted[name][row]
+            if pd.notna(value):
+                ids = ids[(described.loc[ids] == _group_key(value)).any(axis=1)]
+        if ids.empty:
+            _refuse(sheet, skus.sku.index == row, "no SKU is in the group of")
         members.append(pd.Series(ids, [row] * len(ids), "str"))
-    spread = pd.concat(members).sort_index(kind="stable")
-    single = rows.assign(sku=sku.mask(sku == "")).drop(spread.index.unique())
-    return pd.concat([rows.loc[spread.index].assign(sku=spread.to_numpy()), single])
+    return pd.concat(members).sort_index(kind="stable")
 
 
 def _group_columns(roles: Roles, known: KnownSkus) -> dict[str, pd.DataFrame]:
@@ -153,39 +166,52 @@ def _group_columns(roles: Roles, known: KnownSkus) -> dict[str, pd.DataFrame]:
     A column is named as an attribute, the supplier or the price group. "group" matches any.
     """
     described = known.table.filter(regex="^(attribute_|supplier$|price_group$)")
-    texts = described.map(lambda x: f"{x:g}" if isinstance(x, float) else x.casefold(), "ignore")
-    spellings = {plain(n): [n] for n in texts} | {
-        plain(n[10:]): [n] for n in texts.filter(like="attribute_")
+    keys = described.map(_group_key, na_action="ignore")
+    matched = {normalize_name(column): [column] for column in keys}
+    for column in keys.filter(like="attribute_"):
+        matched[normalize_name(column.removeprefix("attribute_"))] = [column]
+    matched.setdefault("group", list(keys))
+    return {
+        name: keys[matched[normalize_name(name)]]
+        for name in roles.free
+        if normalize_name(name) in matched
     }
-    spellings.setdefault("group", list(texts))
-    return {name: texts[spellings[plain(name)]] for name in roles.free if plain(name) in spellings}
 
 
-def _skus(roles: Roles, known: KnownSkus) -> tuple[pd.Series, pd.Series, Sequence[str]]:
-    """Return each row's SKU, the SKUs of rows that give only a part, and the columns of both.
+def _group_key(value: str | float) -> str:
+    """Return the text by which a group's name or number is matched."""
+    return f"{value:g}" if isinstance(value, float) else value.casefold()
+
+
+def _skus(roles: Roles, known: KnownSkus) -> RowSkus:
+    """Return each row's SKU, which may be empty, and the SKUs of the rows that give only a part.
 
     A part that no SKU has stays as the row's SKU, so that the row applies to none.
     """
     sheet = roles.sheet
     found = identify(roles, known)
     if found is None:
-        nothing = pd.Series("", range(len(sheet.line)), "str")
-        return nothing, nothing[:0], ()
-    places = {n: name for n, name in enumerate(known.columns.sku) if name in sheet.columns}
-    if len(found.columns) == len(known.columns.sku) and not set(found.columns) <= {"sku"}:
+        return RowSkus(pd.Series("", range(len(sheet.line)), "str"), ())
+    id_columns = known.columns.sku
+    if len(found.columns) == len(id_columns) and not set(found.columns) <= {"sku"}:
         places = dict(enumerate(found.columns))
+    else:
+        places = {place: name for place, name in enumerate(id_columns) if name in sheet.columns}
     cells = {place: sheet.columns[name].column.to_pandas() for place, name in places.items()}
     parts = pd.DataFrame(cells, found.sku.index, dtype="str")
     is_partial = (parts != "").any(axis=1) & (found.sku == "")
-    if known.ids.empty or len(known.columns.sku) == 1:
+    if not is_partial.any():
+        return found
+    if known.ids.empty or len(id_columns) == 1:
         _refuse(sheet, is_partial.to_numpy(), "cannot read")
     partial = parts[is_partial]
     written = pd.Series(map("/".join, partial.to_numpy()), partial.index, "str")
-    shared = pd.concat([found.shared, known.having(partial)] if len(partial) else [found.shared])
-    return found.sku.mask(is_partial, written), shared, found.columns
+    shared = pd.concat([found.shared, known.with_parts(partial)])
+    return RowSkus(found.sku.mask(is_partial, written), found.columns, shared)
 
 
 def _refuse(sheet: Sheet, rows: Flags, fault: str) -> None:
+    """Raise an error that shows the first of the flagged rows, if there are any."""
     if rows.any():
         row = int(rows.argmax())
         raise InputError(

@@ -4,7 +4,6 @@ import hashlib
 import os
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -18,15 +17,16 @@ from ccw_pipeline.ingest.formats.header import (
     MissingColumnError,
     UnrelatedTableError,
     Wanted,
-    plain,
+    normalize_name,
 )
 from ccw_pipeline.ingest.formats.sheet import Flags, Sheet, joined
 from ccw_pipeline.ingest.orders.lines import count_repeats
+from ccw_pipeline.ingest.row_warnings import warn_of_rows
 from ccw_pipeline.ingest.set_aside import Reason, account
 from ccw_pipeline.ingest.sources import content_of, files_of
 from ccw_pipeline.ingest.tables.ids import KnownSkus, RowSkus, own_id_columns
 from ccw_pipeline.ingest.tables.kinds import own_sheets
-from ccw_pipeline.ingest.tables.roles import is_familiar, says
+from ccw_pipeline.ingest.tables.roles import Roles, cells_say, looks_like_header
 from ccw_pipeline.schemas import SET_ASIDE
 from ccw_pipeline.store import Home, write_json
 from ccw_pipeline.tables import Table, among
@@ -34,6 +34,8 @@ from ccw_pipeline.tables import Table, among
 Result = TypeVar("Result")
 NARROW = 4
 """In a table of more columns than this, a line of two cells is a label with its value."""
+BEGINS_WITH_TOTAL = r'(?i)^[\s",;|]*(?:grand |sub-?)?(?:total|summe?\b|合计)'
+GAP_BETWEEN_CELLS = r'[^\s",;|]"?[,;|\t]+"?[^\s",;|]'
 
 
 @dataclass(frozen=True)
@@ -50,7 +52,9 @@ class Reading:
         """Write the table, the rows that were set aside and the summary, and return the last."""
         repeats = sum(map(count_repeats, sheets))
         summary = account(files, self.rows["reason"], repeats, self.warnings) | notes
-        summary["columns"] = {k: name for sheet in sheets for k, name in sheet.understood.items()}
+        summary["columns"] = {
+            role: name for sheet in sheets for role, name in sheet.understood.items()
+        }
         aside = self.rows[self.rows["reason"].notna()]
         with (
             home.replacing(home.raw / f"{declared.name}.json") as summary_draft,
@@ -72,21 +76,28 @@ def read_source(
     """
     columns = data.columns
     names = [*own_id_columns(columns), *filter(None, [columns.name]), *columns.variant, *own_names]
-    own = set(map(plain, names))
-    is_header = partial(is_familiar, "skus" if table == "suppliers" else table)
-    wanted = Wanted(optional=names, familiar=lambda cell: plain(cell) in own or is_header(cell))
+    own = set(map(normalize_name, names))
+    vocabulary = "skus" if table == "suppliers" else table
+
+    def is_familiar(cell: str) -> bool:
+        return normalize_name(cell) in own or looks_like_header(vocabulary, cell)
+
+    wanted = Wanted(optional=names, familiar=is_familiar)
     hashes: dict[str, str] = {}
     sheets: list[Sheet] = []
-    for name, each in _named(source, f"data.{table}").items():
+    for name, each in _by_name(source, f"data.{table}").items():
         content = content_of(each)
         hashes[name] = hashlib.sha256(content).hexdigest()
         sheets += read_sheets(name, content, wanted, data.encoding)
     return hashes, own_sheets(sheets, table)
 
 
-def _named(source: Sources | None, setting: str) -> dict[str, Path | Database]:
-    if source is None or isinstance(source, Database):
-        return {str(source): source} if source else {}
+def _by_name(source: Sources | None, setting: str) -> dict[str, Path | Database]:
+    """Return a source's files by their paths from their common folder, or its one database."""
+    if source is None:
+        return {}
+    if isinstance(source, Database):
+        return {str(source): source}
     paths = files_of(source, setting)
     root = Path(os.path.commonpath([path.parent for path in paths]))
     return {path.relative_to(root).as_posix(): path for path in paths}
@@ -107,38 +118,47 @@ def read_each(sheets: Sequence[Sheet], read: Callable[[Sheet], Result]) -> list[
             errors.append((sheet, error))
     errors.sort(key=lambda pair: isinstance(pair[1], UnrelatedTableError))
     for sheet, fault in errors:
-        if not results or not (sheet.is_part or isinstance(fault, UnrelatedTableError)):
+        may_be_skipped = sheet.is_part or isinstance(fault, UnrelatedTableError)
+        if not results or not may_be_skipped:
             raise fault
         sheet.warnings.append(f"Not read: {fault}")
     return results
 
 
 def warnings_of(sheets: Sequence[Sheet]) -> list[str]:
-    """Return what was said of each sheet."""
+    """Return the distinct warnings of some sheets."""
     return list(dict.fromkeys(text for sheet in sheets for text in sheet.warnings))
 
 
 def row_faults(
     sheet: Sheet, skus: RowSkus, known: KnownSkus, has_values: Flags
 ) -> dict[Reason, Flags]:
-    """Return the faults of any table's rows: totals and notes, broken lines, and no SKU."""
-    first = sheet.columns[skus.columns[0]]
-    is_known = among(skus.sku, known.ids)
-    unnamed = (skus.sku == "").to_numpy()
-    headers = np.array([plain(text) == plain(skus.columns[0]) for text in first.values.to_pylist()])
-    is_header = headers[first.codes] if len(headers) else unnamed
-    is_total = np.any([says(sheet.columns[name], "total") for name in skus.columns], axis=0)
+    """Return the faults that any table's rows may have: no data, a broken line, and no SKU."""
+    lacks_sku = (skus.sku == "").to_numpy()
     text = joined(sheet.original).to_pandas().astype("str")
-    begins_with_total = text.str.contains(r'(?i)^[\s",;|]*(?:grand |sub-?)?(?:total|summe?\b|合计)')
-    gaps = text[sheet.broken].str.count(r'[^\s",;|]"?[,;|\t]+"?[^\s",;|]').reindex(text.index)
-    is_remark = gaps <= (1 if len(sheet.columns) > NARROW else 0)  # Such as "Supplier, Acme".
+    is_total = np.any([cells_say(sheet.columns[name], "total") for name in skus.columns], axis=0)
+    is_total |= lacks_sku & text.str.contains(BEGINS_WITH_TOTAL).to_numpy(bool)
+
+    # A broken line of one or two cells, such as "Supplier, Acme", is a remark unless it has a SKU.
+    gaps = text[sheet.broken].str.count(GAP_BETWEEN_CELLS).reindex(text.index)
+    is_remark = gaps <= (1 if len(sheet.columns) > NARROW else 0)
     is_remark &= ~among(skus_of_broken(sheet, skus, known), known.ids)
-    is_note = np.where(sheet.broken, is_remark, unnamed & ~has_values)
+    is_note = np.where(sheet.broken, is_remark, lacks_sku & ~has_values)
+
+    is_extra = _repeats_header(sheet, skus.columns[0]) | is_total | is_note
     return {
-        Reason.NOT_DATA: ~is_known & (is_header | is_total | is_note | unnamed & begins_with_total),
+        Reason.NOT_DATA: is_extra & ~among(skus.sku, known.ids),
         Reason.BROKEN: sheet.broken,
-        Reason.SKU: unnamed,
+        Reason.SKU: lacks_sku,
     }
+
+
+def _repeats_header(sheet: Sheet, name: str) -> Flags:
+    """Return which rows hold a column's own name."""
+    cells = sheet.columns[name]
+    heading = normalize_name(name)
+    is_heading = [normalize_name(text) == heading for text in cells.values.to_pylist()]
+    return np.array(is_heading, bool)[cells.codes]
 
 
 def skus_of_broken(sheet: Sheet, skus: RowSkus, known: KnownSkus) -> pd.Series:
@@ -157,11 +177,28 @@ def provenance(sheet: Sheet, reason: pd.Series) -> dict[str, Any]:
     return {"file": sheet.name, "line": sheet.line, "reason": reason, "text": text}
 
 
-def set_aside(rows: pd.DataFrame, which: pd.Series, reason: Reason) -> None:
-    """Give a reason to those of some rows that have none yet."""
-    rows.loc[which & rows["reason"].isna(), "reason"] = reason.value
+def file_and_line(rows: pd.DataFrame) -> pd.Series:
+    """Return where each row was read, as "stock.csv, line 7"."""
+    return rows["file"].astype("str") + ", line " + rows["line"].astype("str")
 
 
-def stores_of(skus: RowSkus) -> pd.Series:
-    """Return the list of SKUs for each row that stands for several, and NaN for the others."""
-    return skus.shared.astype(object).groupby(level=0).agg(list).reindex(skus.sku.index)
+def unreadable_rows(rows: pd.DataFrame, reasons: Sequence[Reason]) -> pd.DataFrame:
+    """Return the rows that name a SKU and were set aside for one of some ``reasons``."""
+    return rows[rows["reason"].isin(reasons) & (rows["sku"] != "")]
+
+
+def storeless_rows(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return each row that names no store, once for every SKU that it may mean."""
+    storeless = rows[rows["reason"] == Reason.NO_STORE].drop(columns="sku").explode("stores")
+    return storeless.rename(columns={"stores": "sku"}).astype({"sku": "str"})
+
+
+def warn_of_storeless(roles: Roles, reason: pd.Series, data: Data) -> None:
+    """Add a warning if rows were set aside because they name no store."""
+    warn_of_rows(
+        roles.sheet,
+        (reason == Reason.NO_STORE).to_numpy(),
+        "the product sells in several stores, and no store is named",
+        f"It gets no order. Add a column for each of {list(data.columns.sku)}, or name the "
+        f"store's column in {roles.setting('location')}.",
+    )

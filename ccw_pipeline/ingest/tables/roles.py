@@ -1,6 +1,5 @@
 """Which column of a sheet plays which role: as the user names it, by layout, or by vocabulary."""
 
-import dataclasses
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -11,9 +10,20 @@ from ccw_pipeline.config.data import Data
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.ingest.cells.dates import read_stamps
 from ccw_pipeline.ingest.cells.numbers import NO, YES
-from ccw_pipeline.ingest.formats.header import MissingColumnError, UnrelatedTableError, plain
+from ccw_pipeline.ingest.formats.header import (
+    MissingColumnError,
+    UnrelatedTableError,
+    normalize_name,
+)
 from ccw_pipeline.ingest.formats.sheet import MISSING, Cells, Flags, Sheet, matches
-from ccw_pipeline.ingest.vocabulary import TABLE_LAYOUTS, TABLE_VOCABULARY, VOCABULARY, words
+from ccw_pipeline.ingest.vocabulary import (
+    TABLE_LAYOUTS,
+    TABLE_VOCABULARY,
+    VOCABULARY,
+    matching_names,
+    words,
+)
+from ccw_pipeline.wording import first_few
 
 ID_NAMES = [
     *VOCABULARY["columns"]["sku"],
@@ -41,28 +51,33 @@ class Roles:
         self.table = table
         self.named = dict(named or {})
         self.layout = layout_of(sheet, table)
-        self._spellings = {plain(name): name for name in sheet.columns}
+        self._spellings = {normalize_name(name): name for name in sheet.columns}
         self.columns = {role: self.spelled(names) for role, names in self.named.items()}
-
-        ignored = self.spelled(self.layout.get("ignore", ()))
-        used = {*ignored, *taken, *(name for names in self.columns.values() for name in names)}
-        self.free = [name for name in sheet.columns if name not in used]
+        """The columns of each role, best first."""
         self.listed: set[str] = set(self.named)
         """The roles whose columns were listed, by the user or a layout, and not guessed."""
-        for role, names in self.layout.get("columns", {}).items():
-            found = self.spelled([names] if isinstance(names, str) else names)
-            if role not in self.columns and (found or not names):
-                self._give(role, [name for name in found if name in self.free or role == "sku"])
-                self.listed.add(role)
+        used = {*self.spelled(self.layout.get("ignore", ())), *taken, *self.used}
+        self.free = [name for name in sheet.columns if name not in used]
+        """The columns without a role."""
+        self._give_by_layout()
         self._give_by_vocabulary()
+
+    @property
+    def used(self) -> list[str]:
+        """The columns that have a role."""
+        return [name for names in self.columns.values() for name in names]
 
     def all(self, role: str) -> list[str]:
         """Return the columns that play a role, best first."""
         return self.columns.get(role, [])
 
     def first(self, role: str) -> str | None:
-        """Return the best of them."""
+        """Return the best column for a role, or None."""
         return next(iter(self.all(role)), None)
+
+    def is_switched_off(self, role: str) -> bool:
+        """Return whether the user set a role to "", so that it is not read."""
+        return self.named.get(role) == ()
 
     def parts(self, role: str) -> list[str]:
         """Return the columns that add up to a role: all that were listed, or the best guess."""
@@ -75,11 +90,12 @@ class Roles:
 
     def spelled(self, names: Iterable[str]) -> list[str]:
         """Return the sheet's own spelling of those names that it has."""
-        return [self._spellings[plain(name)] for name in names if plain(name) in self._spellings]
+        keys = map(normalize_name, names)
+        return [self._spellings[key] for key in keys if key in self._spellings]
 
     def id_candidates(self) -> list[str]:
         """Return the columns whose names say that they may hold a SKU, best first."""
-        guessed = _matching(self.free, ID_NAMES, VOCABULARY["never"]["sku"])
+        guessed = matching_names(self.free, ID_NAMES, VOCABULARY["never"]["sku"])
         return list(dict.fromkeys([*self.all("sku"), *guessed, *self.all("name")]))
 
     def setting(self, role: str) -> str:
@@ -98,19 +114,19 @@ class Roles:
         if not faults:
             return
         has_a_role = any(self.columns.values()) or self.id_candidates()
-        raise (MissingColumnError if has_a_role else UnrelatedTableError)(
+        error = MissingColumnError if has_a_role else UnrelatedTableError
+        raise error(
             f"{self.sheet.name}: no column {', none '.join(faults)}. Under "
             f"[data.columns.{self.table}], set each to one of {listed_columns(self.sheet)}."
         )
 
     def note(self, id_columns: Sequence[str]) -> None:
-        """Note on the sheet which columns were read as what."""
-        summed = {"reserved", "status"}
-        read = {
-            role: self.all(role) if role in summed else self.parts(role) for role in self.columns
-        }
-        read.pop("sku", None)
-        for role, names in {"sku": list(id_columns), **read}.items():
+        """Note in ``sheet.understood`` which columns were read as what."""
+        read = {"sku": list(id_columns)}
+        for role in self.columns:
+            reads_every_column = role in ("reserved", "status")
+            read.setdefault(role, self.all(role) if reads_every_column else self.parts(role))
+        for role, names in read.items():
             if names:
                 self.sheet.understood[role] = " + ".join(names)
 
@@ -118,45 +134,59 @@ class Roles:
         self.columns[role] = names
         self.free = [name for name in self.free if name not in names]
 
+    def _give_by_layout(self) -> None:
+        """Give the roles that the known layout lists. An empty list there leaves a role unread."""
+        for role, names in self.layout.get("columns", {}).items():
+            found = self.spelled([names] if isinstance(names, str) else names)
+            if role not in self.columns and (found or not names):
+                self._give(role, [name for name in found if name in self.free or role == "sku"])
+                self.listed.add(role)
+
     def _give_by_vocabulary(self) -> None:
-        """A column that is named just like a role has that role, whatever it holds."""
+        """Give each open role the free columns whose names and cells suit it, filled ones first.
+
+        A column that is named just like a role has that role, whatever it holds.
+        """
         rules = TABLE_VOCABULARY[self.table]
-        exact = {role: self.spelled([role]) for role in rules}
+        namesakes = {name for role in rules for name in self.spelled([role])}
         for role, rule in rules.items():
-            others = {name for each in rules if each != role for name in exact[each]}
-            offered = [name for name in self.free if name not in others]
-            fitting = [
+            if role in self.columns:
+                continue
+            offered = [name for name in self.free if name not in namesakes]
+            found = [name for name in self.spelled([role]) if name in self.free]
+            found += [
                 name
-                for name in _matching(offered, rule["names"], rule.get("never"))
-                if holds(self.sheet, name, rule.get("hold"))
+                for name in matching_names(offered, rule["names"], rule.get("never"))
+                if column_holds(self.sheet, name, rule.get("hold"))
             ]
-            own = [name for name in exact[role] if name in self.free]
-            found = list(dict.fromkeys([*own, *fitting]))
-            found.sort(key=lambda name: not is_filled(self.sheet.columns[name]).any())
-            if role not in self.columns:
-                self._give(role, found)
+            found.sort(key=lambda name: not self.sheet.columns[name].has_value().any())
+            self._give(role, found)
 
 
 def layout_of(sheet: Sheet, table: str) -> dict[str, Any]:
     """Return the first well-known layout of that table which the sheet has, or an empty one."""
-    header = set(map(plain, sheet.columns))
-    layouts = TABLE_LAYOUTS.get(table, ())
-    return next((each for each in layouts if header >= set(map(plain, each["signature"]))), {})
+    header = set(map(normalize_name, sheet.columns))
+    for layout in TABLE_LAYOUTS.get(table, ()):
+        if header.issuperset(map(normalize_name, layout["signature"])):
+            return layout
+    return {}
 
 
-def is_familiar(table: str, name: str) -> bool:
+def looks_like_header(table: str, name: str) -> bool:
     """Return whether a cell reads like one of a table's headers."""
     patterns = [each for rule in TABLE_VOCABULARY[table].values() for each in rule["names"]]
-    return len(name) < 60 and bool(_matching([name], [*ID_NAMES, *patterns]))
+    return len(name) < 60 and bool(matching_names([name], [*ID_NAMES, *patterns]))
 
 
-def suits(name: str, table: str, role: str) -> bool:
+def name_suits(name: str, table: str, role: str) -> bool:
     """Return whether a column's name is one of those for a role."""
     rule = TABLE_VOCABULARY[table][role]
-    return plain(name) == plain(role) or bool(_matching([name], rule["names"], rule.get("never")))
+    return normalize_name(name) == normalize_name(role) or bool(
+        matching_names([name], rule["names"], rule.get("never"))
+    )
 
 
-def holds(sheet: Sheet, name: str, kind: str | None) -> bool:
+def column_holds(sheet: Sheet, name: str, kind: str | None) -> bool:
     """Return whether a column has "numbers", "dates" or "flags". An empty one may have any."""
     values = sheet.columns[name].values
     filled = values.filter(~matches(values, MISSING))
@@ -169,14 +199,13 @@ def holds(sheet: Sheet, name: str, kind: str | None) -> bool:
         is_digit = matches(filled, r"^[01](\.0+)?$")
         return bool(is_word.any() or is_digit.all())
     try:
-        return not np.isnat(
-            read_stamps(dataclasses.replace(sheet, warnings=[]), name, Data())
-        ).all()
+        stamps = read_stamps(sheet.without_warnings(), name, Data())
     except InputError:  # They are dates, in an order that is open.
         return True
+    return not np.isnat(stamps).all()
 
 
-def says(cells: Cells, meaning: str) -> Flags:
+def cells_say(cells: Cells, meaning: str) -> Flags:
     """Return which rows have words for a ``meaning`` that the vocabulary lists under [cells]."""
     pattern = re.compile(TABLE_VOCABULARY["cells"][meaning])
     has_letters = matches(cells.values, r"\pL")
@@ -187,22 +216,10 @@ def says(cells: Cells, meaning: str) -> Flags:
 
 
 def header_says(name: str, meaning: str) -> bool:
-    """Return the same of a column's name."""
+    """Return whether a column's name has words for a ``meaning`` listed under [cells]."""
     return bool(re.search(TABLE_VOCABULARY["cells"][meaning], words(name)))
-
-
-def is_filled(cells: Cells) -> Flags:
-    """Return which rows have a value."""
-    return ~cells.matching(MISSING)
 
 
 def listed_columns(sheet: Sheet) -> str:
     """Return a sheet's column names, for a message."""
-    names = [repr(name[:40]) for name in sheet.columns]
-    return ", ".join(names[:SHOWN_COLUMNS]) + (", ..." if len(names) > SHOWN_COLUMNS else "")
-
-
-def _matching(names: Sequence[str], patterns: Sequence[str], never: str | None = None) -> list[str]:
-    allowed = [name for name in names if not (never and re.search(never, words(name)))]
-    found = (name for pattern in patterns for name in allowed if re.search(pattern, words(name)))
-    return list(dict.fromkeys(found))
+    return first_few((name[:40] for name in sheet.columns), SHOWN_COLUMNS)

@@ -20,20 +20,17 @@ DATE_IN_NAME = re.compile(
 def series_of(names: Sequence[str], data: Data) -> pd.DataFrame:
     """Return each file's ``series``, which is its name without a date, and when it was ``taken``.
 
-    A file that is alone in its series has no such time.
+    The table is indexed by name. A file that is alone in its series has no such time.
     """
-    found = [DATE_IN_NAME.search(name) for name in names]
     series = pd.Series([DATE_IN_NAME.sub("", name, count=1) for name in names], names, "str")
-    is_snapshot = series.duplicated(keep=False).to_numpy()
-    moments = [
-        _moment(each) if each and is_one else ""
-        for each, is_one in zip(found, is_snapshot, strict=True)
-    ]
-    dates = {"the date in its name": Cells.of(pa.array(moments, pa.string()))}
-    sheet = Sheet.of(", ".join(names[:2]), dates, len(names))
-    taken = pd.Series(read_stamps(sheet, "the date in its name", data), names)
-    has_a_date = taken.notna().groupby(series).transform("sum") > 0
-    return pd.DataFrame({"series": series.where(has_a_date, series.index), "taken": taken})
+    has_siblings = series.duplicated(keep=False)
+    moments = [_moment_in(name) if has_siblings[name] else "" for name in names]
+    label = "the date in its name"
+    columns = {label: Cells.of(pa.array(moments, pa.string()))}
+    sheet = Sheet.of(", ".join(names[:2]), columns, len(names))
+    taken = pd.Series(read_stamps(sheet, label, data), names)
+    is_dated_series = taken.notna().groupby(series).transform("any")
+    return pd.DataFrame({"series": series.where(is_dated_series, series.index), "taken": taken})
 
 
 def is_outdated(files: pd.DataFrame) -> pd.Series:
@@ -45,6 +42,10 @@ def is_outdated(files: pd.DataFrame) -> pd.Series:
     return taken < taken.groupby(files["series"]).transform("max")
 
 
-def _moment(found: re.Match[str]) -> str:
+def _moment_in(name: str) -> str:
+    """Return the date and any time in a file's name, as a cell would spell them; "" if none."""
+    found = DATE_IN_NAME.search(name)
+    if not found:
+        return ""
     time = f" {found['hour']}:{found['minute']}" if found["hour"] else ""
     return found["day"].replace("_", "-") + time

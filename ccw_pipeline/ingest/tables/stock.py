@@ -8,9 +8,9 @@ import pandas as pd
 import pyarrow as pa
 
 from ccw_pipeline.config.data import Data
-from ccw_pipeline.ingest.formats.header import plain
+from ccw_pipeline.ingest.formats.header import normalize_name
 from ccw_pipeline.ingest.formats.sheet import Cells, Flags, Floats, Sheet
-from ccw_pipeline.ingest.orders.lines import warn_of_unreadable
+from ccw_pipeline.ingest.row_warnings import warn_of_rows, warn_of_unreadable
 from ccw_pipeline.ingest.set_aside import NO_ROWS, Reason, first_reason
 from ccw_pipeline.ingest.tables.counts import latest_counts
 from ccw_pipeline.ingest.tables.ids import KnownSkus, identify, own_id_columns
@@ -20,17 +20,16 @@ from ccw_pipeline.ingest.tables.reading import (
     read_each,
     row_faults,
     skus_of_broken,
-    stores_of,
+    warn_of_storeless,
     warnings_of,
 )
-from ccw_pipeline.ingest.tables.roles import Roles, header_says, holds, is_filled, says, suits
+from ccw_pipeline.ingest.tables.roles import Roles, cells_say, column_holds, header_says, name_suits
 from ccw_pipeline.ingest.tables.values import (
     any_filled,
     pieces_per_unit,
     read_dates,
     read_quantities,
     read_texts,
-    warn_of_rows,
 )
 from ccw_pipeline.schemas import INVENTORY
 
@@ -57,8 +56,9 @@ def stock_roles(sheet: Sheet, data: Data, known: KnownSkus) -> Roles:
     roles.fall_back("date", [columns.date])
     if roles.named.get("on_hand"):
         roles.columns["available"] = []
-        if all(suits(name, "inventory", "available") for name in roles.all("on_hand")):
-            roles.columns["reserved"] = roles.all("reserved") if "reserved" in named else []
+        is_net = all(name_suits(name, "inventory", "available") for name in roles.all("on_hand"))
+        if is_net and "reserved" not in named:
+            roles.columns["reserved"] = []
     if locations := _location_columns(roles, known):
         return _by_location(roles, locations)
     return roles
@@ -72,20 +72,31 @@ def _location_columns(roles: Roles, known: KnownSkus) -> dict[str, str]:
     if roles.named.get("on_hand"):
         return {}
     if prefix := roles.layout.get("location_prefix"):
-        return {n: n[len(prefix) :].strip() for n in header if plain(n).startswith(plain(prefix))}
+        key = normalize_name(prefix)
+        prefixed = [name for name in header if normalize_name(name).startswith(key)]
+        return {name: name[len(prefix) :].strip() for name in prefixed}
     if last := roles.spelled([roles.layout.get("locations_after", "")]):
         return {name: name for name in header[header.index(last[0]) + 1 :]}
 
-    stores = set(map(plain, known.parts[0].unique())) if len(known.columns.sku) > 1 else set()
-    of_stores = [n for n in header if plain(n) in stores and holds(roles.sheet, n, "numbers")]
+    of_stores = _store_columns(roles.sheet, known)
     if of_stores or roles.all("on_hand") or roles.all("available"):
         return {name: name for name in of_stores}
-    if found := roles.all("at_location"):
+    guessed = roles.all("at_location")
+    if guessed:
         roles.sheet.warnings.append(
-            f"{roles.sheet.name}: the stock was taken to be {' + '.join(map(repr, found))}; if it "
-            f"is not, set {roles.setting('on_hand')}."
+            f"{roles.sheet.name}: the stock was taken to be {' + '.join(map(repr, guessed))}; if "
+            f"it is not, set {roles.setting('on_hand')}."
         )
-    return {name: name for name in found}
+    return {name: name for name in guessed}
+
+
+def _store_columns(sheet: Sheet, known: KnownSkus) -> list[str]:
+    """Return the columns of numbers that are named after a store in the SKUs' IDs."""
+    if len(known.columns.sku) == 1:
+        return []
+    stores = set(map(normalize_name, known.values_at(0)))
+    named = [name for name in sheet.columns if normalize_name(name) in stores]
+    return [name for name in named if column_holds(sheet, name, "numbers")]
 
 
 def _by_location(roles: Roles, locations: dict[str, str]) -> Roles:
@@ -93,7 +104,7 @@ def _by_location(roles: Roles, locations: dict[str, str]) -> Roles:
     sheet = roles.sheet
     size = len(sheet.line)
     rows = np.tile(np.arange(size), len(locations))
-    columns = {name: Cells(c.values, c.codes[rows]) for name, c in sheet.columns.items()}
+    columns = {name: cells.take(rows) for name, cells in sheet.columns.items()}
     stock = pa.chunked_array([sheet.columns[name].column for name in locations], pa.string())
     together = " + ".join(locations)
     columns[together] = Cells.of(stock)
@@ -105,10 +116,11 @@ def _by_location(roles: Roles, locations: dict[str, str]) -> Roles:
         original=[part.take(rows) for part in sheet.original],
         broken=sheet.broken[rows],
     )
+    places = [*roles.all("location"), *roles.all("bin")]
     roles.columns |= {
         "on_hand": [together],
         "location": ["each column"],
-        "bin": [n for n in [*roles.all("location"), *roles.all("bin")] if n not in locations],
+        "bin": [name for name in places if name not in locations],
         "available": [],
         "reserved": [],
     }
@@ -126,32 +138,33 @@ def _type_rows(sheet: Sheet, data: Data, known: KnownSkus) -> pd.DataFrame:
     roles.note(skus.columns)
 
     has_count = any_filled(sheet, counts)
-    pack = known.column("pack_size").reindex(skus.sku).to_numpy(float)
-    units = _sellable(roles, data) * _pieces(roles, counts[0], pack, data)
+    units = _sellable(roles, data) * _pieces(roles, counts[0], known.pack_sizes(skus.sku), data)
     times = _times(roles, data)
     faults = row_faults(sheet, skus, known, has_count) | {
         Reason.UNSELLABLE: _is_unsellable(roles),
-        Reason.NO_STORE: np.isin(np.arange(len(units)), skus.shared.index),
+        Reason.NO_STORE: skus.lacks_store,
         Reason.NO_COUNT: ~has_count,
         Reason.QUANTITY: np.isnan(units),
         Reason.DATE: any_filled(sheet, roles.all("date")[:1]) & times["stamp"].isna().to_numpy(),
     }
     reason = first_reason(faults)
     _warn(roles, reason, data)
-
-    def joined(*wanted: str) -> pd.Series:
-        texts = [read_texts(sheet, [name]) for role in wanted for name in roles.all(role)]
-        first, *others = texts or [read_texts(sheet, [])]
-        return first.fillna("").str.cat(others or None, "/", "") if others else first.fillna("")
-
     typed = {
         "sku": skus_of_broken(sheet, skus, known),
-        "stores": stores_of(skus),
-        "location": joined("location", "bin"),
-        "lot": joined("lot"),
+        "stores": skus.stores,
+        "location": _joined(sheet, [*roles.all("location"), *roles.all("bin")]),
+        "lot": _joined(sheet, roles.all("lot")),
         "on_hand": units,
     }
     return times.assign(**typed, **provenance(sheet, reason))
+
+
+def _joined(sheet: Sheet, names: Sequence[str]) -> pd.Series:
+    """Return each row's cells of some columns, joined with slashes; "" if there is no column."""
+    joined = read_texts(sheet, names[:1]).fillna("")
+    for name in names[1:]:
+        joined = joined + "/" + read_texts(sheet, [name]).fillna("")
+    return joined
 
 
 def _sellable(roles: Roles, data: Data) -> Floats:
@@ -160,23 +173,24 @@ def _sellable(roles: Roles, data: Data) -> Floats:
     names = [name for role in ("available", "on_hand", "reserved") for name in roles.all(role)]
     numbers = read_quantities(sheet, names, data.decimal)
 
-    def counted(name: str | None) -> Floats:
+    def units_in(name: str | None) -> Floats:
         if name is None:
             return np.full(len(sheet.line), np.nan)
-        return np.where(says(sheet.columns[name], "not_stocked"), 0, numbers[name])
+        return np.where(cells_say(sheet.columns[name], "not_stocked"), 0, numbers[name])
 
-    on_hand = counted(roles.first("on_hand"))
-    available = counted(roles.first("available"))
-    is_a_flag = np.array_equal(available, on_hand > 0) and (on_hand > 1).any()
-    held = np.zeros(len(sheet.line))
+    on_hand = units_in(roles.first("on_hand"))
+    available = units_in(roles.first("available"))
+    reserved = np.zeros(len(sheet.line))
     for name in roles.all("reserved"):
-        held += np.where(is_filled(sheet.columns[name]), np.abs(counted(name)), 0)
+        reserved += np.where(sheet.columns[name].has_value(), np.abs(units_in(name)), 0)
+    available_is_a_flag = np.array_equal(available, on_hand > 0) and (on_hand > 1).any()
+    has_available = ~np.isnan(available) & (not available_is_a_flag)
     # Some systems count what is on order as available, so the stock on hand caps it.
-    return np.where(np.isnan(available) | is_a_flag, on_hand - held, np.fmin(available, on_hand))
+    return np.where(has_available, np.fmin(available, on_hand), on_hand - reserved)
 
 
 def _pieces(roles: Roles, quantity: str, pack: Floats, data: Data) -> Floats:
-    """Return the pieces in each row's unit. Stock is mostly kept in the unit in which it sells."""
+    """Return the pieces in each row's unit; 1, with a warning, for a pack of unknown size."""
     pieces = pieces_per_unit(roles, quantity, pack, data)
     warn_of_rows(
         roles.sheet,
@@ -188,10 +202,12 @@ def _pieces(roles: Roles, quantity: str, pack: Floats, data: Data) -> Floats:
 
 
 def _times(roles: Roles, data: Data) -> pd.DataFrame:
-    """Return each row's ``stamp``, the ``date`` that it opens, and its other two times."""
+    """Return each row's ``stamp``, the ``date`` that it opens, ``changed`` and ``expiry_date``."""
     stamp = read_dates(roles, roles.all("date")[:1], data)
     is_closing = any(header_says(name, "closing") for name in roles.all("on_hand")[:1])
-    until_midnight = np.timedelta64(24, "h") - (np.timedelta64(0, "h") if is_closing else EVENING)
+    # Adding this carries a closing count, and any count from the evening on, into the next day.
+    day = np.timedelta64(24, "h")
+    shift = day if is_closing else day - EVENING
     expiry = read_dates(roles, roles.all("expiry_date")[:1], data)
     warn_of_rows(
         roles.sheet,
@@ -201,7 +217,7 @@ def _times(roles: Roles, data: Data) -> pd.DataFrame:
     )
     times = {
         "stamp": stamp,
-        "date": (stamp + until_midnight).astype("M8[D]"),
+        "date": (stamp + shift).astype("M8[D]"),
         "changed": read_dates(roles, roles.all("changed"), data),
         "expiry_date": expiry.astype("M8[D]"),
     }
@@ -210,12 +226,11 @@ def _times(roles: Roles, data: Data) -> pd.DataFrame:
 
 def _is_unsellable(roles: Roles) -> Flags:
     """Return which rows are in a state or a place from which nothing sells."""
-    sheet = roles.sheet
-    names = [name for role in ("status", "location", "bin") for name in roles.all(role)]
-    if roles.named.get("status") == ():
-        names = []
-    flags = [says(sheet.columns[name], "unsellable") for name in names]
-    return np.any([np.zeros(len(sheet.line), bool), *flags], axis=0)
+    is_unsellable = np.zeros(len(roles.sheet.line), bool)
+    if not roles.is_switched_off("status"):
+        for name in [*roles.all("status"), *roles.all("location"), *roles.all("bin")]:
+            is_unsellable |= cells_say(roles.sheet.columns[name], "unsellable")
+    return is_unsellable
 
 
 def _warn(roles: Roles, reason: pd.Series, data: Data) -> None:
@@ -227,15 +242,9 @@ def _warn(roles: Roles, reason: pd.Series, data: Data) -> None:
         "the stock is not for sale",
         f'It was left out; to count it, set {roles.setting("status")} = "".',
     )
-    warn_of_rows(
-        sheet,
-        (reason == Reason.NO_STORE).to_numpy(),
-        "the product sells in several stores, and no store is named",
-        f"It gets no order. Add a column for each of {list(data.columns.sku)}, or name the "
-        f"store's column in {roles.setting('location')}.",
-    )
+    warn_of_storeless(roles, reason, data)
     on_hand = roles.first("on_hand") or ""
-    is_unfamiliar = roles.named.get("on_hand") and not suits(on_hand, "inventory", "on_hand")
+    is_unfamiliar = roles.named.get("on_hand") and not name_suits(on_hand, "inventory", "on_hand")
     if is_unfamiliar and roles.all("reserved") and "reserved" not in roles.named:
         sheet.warnings.append(
             f"{sheet.name}: {roles.first('reserved')!r} was taken off {on_hand!r}. If that is "

@@ -10,10 +10,10 @@ from ccw_pipeline.config.planning import Replenishment
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.ingest.formats.header import MissingColumnError
 from ccw_pipeline.ingest.formats.sheet import Sheet
-from ccw_pipeline.ingest.orders.lines import warn_of_unreadable
+from ccw_pipeline.ingest.row_warnings import warn_of_unreadable
 from ccw_pipeline.ingest.set_aside import NO_ROWS, Reason, first_reason
 from ccw_pipeline.ingest.tables.reading import Reading, provenance, read_each, warnings_of
-from ccw_pipeline.ingest.tables.roles import Roles, listed_columns, says
+from ccw_pipeline.ingest.tables.roles import Roles, cells_say, listed_columns
 from ccw_pipeline.ingest.tables.skus import sku_roles
 from ccw_pipeline.ingest.tables.terms import read_terms
 from ccw_pipeline.ingest.tables.values import read_texts
@@ -43,20 +43,25 @@ def read_suppliers(
 
     supplied = sold[sold["supplier"].notna()].drop_duplicates("supplier")
     keys = _key(supplied["supplier"])
-    for sku in supplied[~among(keys, used["key"])].head(1).itertuples():
+    unlisted = supplied[~among(keys, used["key"])]
+    if len(unlisted):
+        sku = unlisted.iloc[0]
         raise InputError(
-            f"{sku.listed_at}: {sku.sku!r} has the supplier {sku.supplier!r}, whom "
+            f"{sku['listed_at']}: {sku['sku']!r} has the supplier {sku['supplier']!r}, whom "
             f"{sheets[0].name} does not list; correct the name, or add a row, if only of the name."
         )
     listed = used.reindex(columns=["key", *SKU_TERM_NAMES]).groupby("key").last()
     table = listed.loc[keys].assign(supplier=supplied["supplier"].to_numpy())
+
+    warnings = warnings_of(sheets)
     idle = used[~among(used["key"], keys)]
-    warnings = [
-        f"{row.file}, line {row.line}: no SKU has the supplier {row.supplier!r} "
-        f"({counted(len(idle), 'such row')}), so its terms have no effect."
-        for row in idle.head(1).itertuples()
-    ]
-    return Reading(table.reset_index(drop=True), rows, warnings_of(sheets) + warnings)
+    if len(idle):
+        row = idle.iloc[0]
+        warnings.append(
+            f"{row['file']}, line {row['line']}: no SKU has the supplier {row['supplier']!r} "
+            f"({counted(len(idle), 'such row')}), so its terms have no effect."
+        )
+    return Reading(table.reset_index(drop=True), rows, warnings)
 
 
 def with_supplier_terms(catalogue: pd.DataFrame, suppliers: pd.DataFrame) -> pd.DataFrame:
@@ -66,6 +71,7 @@ def with_supplier_terms(catalogue: pd.DataFrame, suppliers: pd.DataFrame) -> pd.
 
 
 def _type_rows(sheet: Sheet, data: Data, terms: Replenishment) -> pd.DataFrame:
+    """Return each row's supplier and terms, and any reason to set it aside."""
     roles = sku_roles(sheet, data, terms)
     name = roles.first("supplier") or roles.first("name")
     if name is None:
@@ -78,7 +84,7 @@ def _type_rows(sheet: Sheet, data: Data, terms: Replenishment) -> pd.DataFrame:
     supplier = read_texts(sheet, [name])
     faults = {
         Reason.BROKEN: sheet.broken,
-        Reason.NOT_DATA: supplier.isna().to_numpy() | says(sheet.columns[name], "sum"),
+        Reason.NOT_DATA: supplier.isna().to_numpy() | cells_say(sheet.columns[name], "sum"),
     }
     reason = first_reason(faults)
     warn_of_unreadable(sheet, reason)
@@ -87,7 +93,7 @@ def _type_rows(sheet: Sheet, data: Data, terms: Replenishment) -> pd.DataFrame:
 
 
 def _take_minimum_for_money(roles: Roles) -> None:
-    """A supplier's bare "Minimum order" is an amount, unlike a SKU's."""
+    """Read a supplier's bare "Minimum order" as an amount of money, with a warning."""
     name = roles.first("min_order")
     in_units = TABLE_VOCABULARY["cells"]["in_units"]
     if name and not roles.all("min_value") and not re.search(in_units, words(name)):
@@ -99,6 +105,7 @@ def _take_minimum_for_money(roles: Roles) -> None:
 
 
 def _refuse_contradictions(rows: pd.DataFrame) -> None:
+    """Raise if two rows give one supplier different values of a term."""
     terms = [name for name in SKU_TERM_NAMES if name in rows]
     first = rows.groupby("key")[terms].transform("first")
     differs = rows[terms].notna() & (rows[terms] != first)

@@ -17,7 +17,7 @@ from ccw_pipeline.ingest.cells.numbers import read_numbers
 from ccw_pipeline.ingest.cells.units import pieces_in
 from ccw_pipeline.ingest.formats.sheet import Cells, Flags, Floats, Sheet
 from ccw_pipeline.ingest.limits import MAX_QUANTITY
-from ccw_pipeline.ingest.tables.roles import Roles, header_says, is_filled
+from ccw_pipeline.ingest.tables.roles import Roles, header_says
 from ccw_pipeline.ingest.vocabulary import TABLE_VOCABULARY
 
 WITH_UNIT = r"^(?P<number>[^\pL]*\d)\s*(?P<unit>(?:[^\PLeE]|[eE]\pL).*)$"
@@ -27,15 +27,18 @@ WITH_UNIT = r"^(?P<number>[^\pL]*\d)\s*(?P<unit>(?:[^\PLeE]|[eE]\pL).*)$"
 def read_texts(sheet: Sheet, names: Sequence[str]) -> pd.Series:
     """Return each row's first filled cell among some columns, or a missing value."""
     texts = pd.Series(None, range(len(sheet.line)), "str")
-    for cells in map(sheet.columns.__getitem__, names):
-        texts = texts.fillna(cells.column.to_pandas().where(~cells.matching("^-?$")))
+    for name in names:
+        cells = sheet.columns[name]
+        texts = texts.fillna(cells.column.to_pandas().mask(cells.matching("^-?$")))
     return texts
 
 
 def any_filled(sheet: Sheet, names: Sequence[str]) -> Flags:
     """Return which rows have a value in one of some columns."""
-    filled = [is_filled(sheet.columns[name]) for name in names]
-    return np.any([np.zeros(len(sheet.line), bool), *filled], axis=0)
+    is_filled = np.zeros(len(sheet.line), bool)
+    for name in names:
+        is_filled |= sheet.columns[name].has_value()
+    return is_filled
 
 
 def read_dates(roles: Roles, names: Sequence[str], data: Data) -> Dates:
@@ -47,20 +50,22 @@ def read_dates(roles: Roles, names: Sequence[str], data: Data) -> Dates:
 
 
 def _read_date(roles: Roles, name: str, data: Data) -> Dates:
-    """The table may come from another system than the sales, so its own dates have the first say.
+    """Return a column's moments, in the order of day and month that its table shows.
 
-    Where a column leaves day and month open, the table's other dates may show which is which.
+    The table may come from another system than the sales, so ``data.date_order`` counts only where
+    neither the column nor the table's other dates show which is which.
     """
     sheet = roles.sheet
-    unordered = data.model_copy(update={"date_order": None})
-    rules = TABLE_VOCABULARY[roles.table]
-    dated = [role for role in rules if rules[role].get("hold") == "dates"]
-    others = [each for role in dated for each in roles.all(role) if each != name]
-    for names in [] if data.date_order == "ymd" else [[name], [name, *others]]:
-        cells = Cells.of(pa.chunked_array([sheet.columns[each].column for each in names]))
-        together = replace(sheet, columns={name: cells}, line=np.tile(sheet.line, len(names)))
-        with suppress(InputError):
-            return read_stamps(together, name, unordered)[: len(sheet.line)]
+    if data.date_order != "ymd":
+        unordered = data.model_copy(update={"date_order": None})
+        rules = TABLE_VOCABULARY[roles.table]
+        date_roles = [role for role, rule in rules.items() if rule.get("hold") == "dates"]
+        others = [each for role in date_roles for each in roles.all(role) if each != name]
+        for names in ([name], [name, *others]):
+            cells = Cells.of(pa.chunked_array([sheet.columns[each].column for each in names]))
+            stacked = replace(sheet, columns={name: cells}, line=np.tile(sheet.line, len(names)))
+            with suppress(InputError):
+                return read_stamps(stacked, name, unordered)[: len(sheet.line)]
     order = data.date_order or roles.layout.get("date_order")
     return read_stamps(sheet, name, data.model_copy(update={"date_order": order}))
 
@@ -73,7 +78,10 @@ def read_quantities(sheet: Sheet, names: Sequence[str], decimal: str | None) -> 
         if name in names
     }
     numbers = read_numbers(replace(sheet, columns=bare), names, decimal)
-    return {name: np.where(np.abs(x) <= MAX_QUANTITY, x, np.nan) for name, x in numbers.items()}
+    return {
+        name: np.where(np.abs(values) <= MAX_QUANTITY, values, np.nan)
+        for name, values in numbers.items()
+    }
 
 
 def unit_names(sheet: Sheet, quantity: str, unit: str | None = None) -> Cells:
@@ -92,7 +100,7 @@ def pieces_per_unit(roles: Roles, quantity: str, known_pack: Floats, data: Data)
     table's, or else the ``known_pack`` of the SKU table.
     """
     sheet = roles.sheet
-    if roles.named.get("unit") == ():
+    if roles.is_switched_off("unit"):
         return np.ones(len(sheet.line))
     sizes = read_quantities(sheet, [*roles.all("factor"), *roles.all("pack_size")], data.decimal)
     unknown = np.full(len(sheet.line), np.nan)
@@ -103,7 +111,8 @@ def pieces_per_unit(roles: Roles, quantity: str, known_pack: Floats, data: Data)
     pieces = np.where(np.isnan(pieces) & (pack > 0), pack, pieces)
     pieces = np.where(np.isnan(pieces) & (known_pack > 1), known_pack, pieces)
     is_stated = factor > 0
-    if (converted := (pieces != 1) & ~np.isnan(pieces) & ~is_stated).any():
+    converted = (pieces != 1) & ~np.isnan(pieces) & ~is_stated
+    if converted.any():
         row = int(converted.argmax())
         sheet.warnings.append(
             f"{sheet.name}, line {sheet.line[row]}: each unit was counted as {pieces[row]:g} "
@@ -111,12 +120,3 @@ def pieces_per_unit(roles: Roles, quantity: str, known_pack: Floats, data: Data)
             f'{roles.setting("unit")} = "".'
         )
     return np.where(is_stated, factor, pieces)
-
-
-def warn_of_rows(sheet: Sheet, rows: Flags, fault: str, remedy: str) -> None:
-    """Add a warning that shows the first of some rows, if there are any."""
-    if rows.any():
-        row = int(rows.argmax())
-        more = f" and {rows.sum() - 1:,} more" if rows.sum() > 1 else ""
-        place = f"{sheet.name}, line {sheet.line[row]}{more}"
-        sheet.warnings.append(f"{place}: {fault}, in {sheet.excerpt(row)}. {remedy}")
