@@ -5,6 +5,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from ccw_pipeline.ingest.cells.names import single_spaced
 from ccw_pipeline.ingest.cells.numbers import CLEAR_MAJORITY, MIN_VOTES, NO, YES, read_shares
 from ccw_pipeline.ingest.formats.sheet import MISSING, Cells, Floats, matches
 
@@ -19,8 +20,9 @@ def read_levels(cells: Cells, numbers: Floats) -> Floats:
 
 
 def read_words(cells: Cells) -> pa.DictionaryArray:
-    """Return each row's text in lower case; null for an empty cell, though not for "none"."""
-    folded = pa.array([text.casefold() for text in cells.values.to_pylist()], pa.string())
+    """Return each row's text, single-spaced in lower case; null if empty, though not for "none"."""
+    texts = cells.values.to_pylist()
+    folded = pa.array([single_spaced(text).casefold() for text in texts], pa.string())
     empty = matches(cells.values, MISSING) & ~matches(cells.values, NO)
     return pc.dictionary_encode(pc.if_else(empty, None, folded)).take(cells.codes)
 

@@ -7,6 +7,7 @@ import pyarrow as pa
 from ccw_pipeline.config.data import Columns, Data
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.ingest.cells.categories import numbers_or_words
+from ccw_pipeline.ingest.cells.names import single_spaced_names
 from ccw_pipeline.ingest.cells.numbers import read_numbers
 from ccw_pipeline.ingest.descriptions import named_descriptions
 from ccw_pipeline.ingest.formats.sheet import Cells, Sheet
@@ -35,7 +36,7 @@ def describe(texts: pd.DataFrame, source: str, data: Data) -> pd.DataFrame:
     sheet = Sheet.of(source, cells, len(texts))
     described = {
         "name": _text(texts, columns.name),
-        "supplier": _text(texts, columns.supplier or "supplier"),
+        "supplier": single_spaced_names(_text(texts, columns.supplier or "supplier")),
         "price_group": _price_groups(texts, columns),
         "tax_rate": _tax_rates(sheet, texts.index, columns.tax_rate),
     }
@@ -58,7 +59,7 @@ def _price_groups(texts: pd.DataFrame, columns: Columns) -> pd.Series:
     """Return each SKU's cells of the price group, joined with slashes; missing if any one is."""
     if not columns.price_group:
         return _text(texts, None)
-    first, *others = (_text(texts, name) for name in columns.price_group)
+    first, *others = (single_spaced_names(_text(texts, name)) for name in columns.price_group)
     return first.str.cat(others, sep="/") if others else first
 
 

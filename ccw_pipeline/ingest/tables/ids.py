@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config.data import Columns
+from ccw_pipeline.ingest.cells.names import name_keys
 from ccw_pipeline.ingest.formats.header import normalize_name
 from ccw_pipeline.ingest.formats.sheet import Flags, Floats, Sheet
 from ccw_pipeline.ingest.orders.lines import read_skus
@@ -132,8 +133,9 @@ def identify(roles: Roles, known: KnownSkus, by_content: bool = True) -> RowSkus
 def match_ids(texts: pd.Series, ids: pd.Index, names: pd.Series | None = None) -> pd.Series:
     """Return each text as the one ID that it stands for, or as it is. ``names`` is indexed by ID.
 
-    Letter case never matters, and a label may begin with the ID. Lost zeros and products' names
-    match only IDs that no text spells out, since a table with both "007" and "7" means two things.
+    Letter case and spacing never matter, and a label may begin with the ID. Lost zeros and
+    products' names match only IDs that no text spells out, since a table with both "007" and "7"
+    means two things.
     """
     distinct = pd.Series(texts.unique(), dtype="str")
     unknown = distinct[~among(distinct, ids) & (distinct != "")]
@@ -144,13 +146,13 @@ def match_ids(texts: pd.Series, ids: pd.Index, names: pd.Series | None = None) -
     labels = unclaimed[unclaimed.str.startswith("[")]  # It may be the sales that have the label.
     code = unknown.str.extract(CODE_IN_LABEL).bfill(axis=1)[0].astype("str")
 
-    found = _look_up(unknown, known, _folded)
+    found = _look_up(unknown, known, name_keys)
     found = found.fillna(code.where(among(code, ids)))
-    found = found.fillna(_look_up(code, known, _folded))
+    found = found.fillna(_look_up(code, known, name_keys))
     found = found.fillna(_look_up(unknown, unclaimed, _unpadded))
     found = found.fillna(_look_up(unknown, labels, _code_of_label))
     if names is not None:
-        found = found.fillna(_look_up(unknown, names[unclaimed].dropna().astype("str"), _folded))
+        found = found.fillna(_look_up(unknown, names[unclaimed].dropna().astype("str"), name_keys))
     id_of_text = found.set_axis(unknown).dropna()
     return texts.map(id_of_text).astype("str").fillna(texts)
 
@@ -163,10 +165,6 @@ def _look_up(
     return key(texts).map(pd.Series(keys.index, keys.to_numpy())).astype("str")
 
 
-def _folded(texts: pd.Series) -> pd.Series:
-    return texts.str.lower().str.replace(r"\s+", " ", regex=True)
-
-
 def _unpadded(texts: pd.Series) -> pd.Series:
     """Return IDs without what a spreadsheet adds or drops: a text mark, ".0" and leading zeros."""
     bare = texts.str.replace(r'^\'|^="|"$', "", regex=True)
@@ -175,7 +173,7 @@ def _unpadded(texts: pd.Series) -> pd.Series:
 
 def _code_of_label(texts: pd.Series) -> pd.Series:
     """Return the code of each "[CODE] Name", and other texts whole, in lower case."""
-    return _folded(texts.str.replace(r"^\[([^\]]+)\].*", r"\1", regex=True))
+    return name_keys(texts.str.replace(r"^\[([^\]]+)\].*", r"\1", regex=True))
 
 
 def _candidates(roles: Roles, columns: Columns) -> Iterator[Sequence[str]]:

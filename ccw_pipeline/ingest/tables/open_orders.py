@@ -33,7 +33,7 @@ from ccw_pipeline.ingest.tables.values import (
     any_filled,
     pieces_per_unit,
     read_dates,
-    read_texts,
+    read_names,
 )
 from ccw_pipeline.schemas import OPEN_ORDERS
 
@@ -90,7 +90,7 @@ def _read_as_stock_list(roles: Roles) -> None:
 def _is_older_count(roles: Roles, skus: pd.Series, data: Data) -> Flags:
     """Return which rows of a stock file have a later count, which says anew what is coming."""
     dates = pd.Series(read_dates(roles, roles.all("counted"), data))
-    place = [skus, read_texts(roles.sheet, roles.all("location")).fillna("")]
+    place = [skus, read_names(roles.sheet, roles.all("location")).fillna("")]
     return (dates < dates.groupby(place).transform("max")).to_numpy()
 
 
@@ -169,8 +169,8 @@ def _type_rows(sheet: Sheet, data: Data, known: KnownSkus) -> pd.DataFrame:
         "quantity": np.where(is_open, progress.to_come * pieces, 0),
         "received": progress.received * pieces,
         "status": np.where(is_open, "open", "received"),
-        "order_id": read_texts(sheet, roles.all("order_id")[:1]),
-        "supplier": read_texts(sheet, roles.all("supplier")),
+        "order_id": read_names(sheet, roles.all("order_id")[:1]),
+        "supplier": read_names(sheet, roles.all("supplier")),
     }
     return pd.DataFrame(typed | dates | provenance(sheet, reason))
 

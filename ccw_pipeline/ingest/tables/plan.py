@@ -8,6 +8,7 @@ import pandas as pd
 from ccw_pipeline.config.data import Data
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.ingest.cells.categories import numbers_or_words
+from ccw_pipeline.ingest.cells.names import single_spaced
 from ccw_pipeline.ingest.cells.numbers import read_numbers, read_shares
 from ccw_pipeline.ingest.formats.header import MissingColumnError, normalize_name
 from ccw_pipeline.ingest.formats.sheet import Flags, Floats, Sheet
@@ -180,7 +181,7 @@ def _group_columns(roles: Roles, known: KnownSkus) -> dict[str, pd.DataFrame]:
 
 def _group_key(value: str | float) -> str:
     """Return the text by which a group's name or number is matched."""
-    return f"{value:g}" if isinstance(value, float) else value.casefold()
+    return f"{value:g}" if isinstance(value, float) else single_spaced(value).casefold()
 
 
 def _skus(roles: Roles, known: KnownSkus) -> RowSkus:

@@ -30,7 +30,7 @@ from ccw_pipeline.ingest.tables.reading import (
 )
 from ccw_pipeline.ingest.tables.roles import Roles, cells_say, listed_columns
 from ccw_pipeline.ingest.tables.terms import column_of, read_terms
-from ccw_pipeline.ingest.tables.values import any_filled, read_dates, read_texts
+from ccw_pipeline.ingest.tables.values import any_filled, read_dates, read_names, read_texts
 from ccw_pipeline.order_days import EXAMPLES, READERS
 from ccw_pipeline.schemas import SKU_TERM_NAMES
 from ccw_pipeline.tables import among
@@ -171,7 +171,7 @@ def _type_rows(
         **(read_terms(roles, terms, used, data) if terms else {}),
         "discontinued": discontinued,
         "name": read_texts(sheet, roles.all("name")[:1]),
-        "supplier": read_texts(sheet, roles.parts("supplier")),
+        "supplier": read_names(sheet, roles.parts("supplier")),
         "rank": _rank(roles, discontinued == 1, data),
         "end_date": _end_dates(roles, used, data),
         **{role: read_links(roles, role, skus, known) for role in LINKS},

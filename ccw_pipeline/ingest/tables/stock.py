@@ -28,8 +28,8 @@ from ccw_pipeline.ingest.tables.values import (
     any_filled,
     pieces_per_unit,
     read_dates,
+    read_names,
     read_quantities,
-    read_texts,
 )
 from ccw_pipeline.schemas import INVENTORY
 
@@ -161,9 +161,9 @@ def _type_rows(sheet: Sheet, data: Data, known: KnownSkus) -> pd.DataFrame:
 
 def _joined(sheet: Sheet, names: Sequence[str]) -> pd.Series:
     """Return each row's cells of some columns, joined with slashes; "" if there is no column."""
-    joined = read_texts(sheet, names[:1]).fillna("")
+    joined = read_names(sheet, names[:1]).fillna("")
     for name in names[1:]:
-        joined = joined + "/" + read_texts(sheet, [name]).fillna("")
+        joined = joined + "/" + read_names(sheet, [name]).fillna("")
     return joined
 
 

@@ -8,6 +8,7 @@ import pandas as pd
 from ccw_pipeline.config.data import Data
 from ccw_pipeline.config.planning import Replenishment
 from ccw_pipeline.exceptions import InputError
+from ccw_pipeline.ingest.cells.names import name_keys
 from ccw_pipeline.ingest.formats.header import MissingColumnError
 from ccw_pipeline.ingest.formats.sheet import Sheet
 from ccw_pipeline.ingest.row_warnings import warn_of_unreadable
@@ -16,7 +17,7 @@ from ccw_pipeline.ingest.tables.reading import Reading, provenance, read_each, w
 from ccw_pipeline.ingest.tables.roles import Roles, cells_say, listed_columns
 from ccw_pipeline.ingest.tables.skus import sku_roles
 from ccw_pipeline.ingest.tables.terms import read_terms
-from ccw_pipeline.ingest.tables.values import read_texts
+from ccw_pipeline.ingest.tables.values import read_names
 from ccw_pipeline.ingest.vocabulary import TABLE_VOCABULARY, words
 from ccw_pipeline.schemas import SKU_TERM_NAMES, SUPPLIERS
 from ccw_pipeline.tables import among
@@ -38,11 +39,11 @@ def read_suppliers(
         )
     parts = read_each(sheets, lambda sheet: _type_rows(sheet, data, terms))
     rows = pd.concat(parts, ignore_index=True)
-    used = rows[rows["reason"].isna()].assign(key=lambda each: _key(each["supplier"]))
+    used = rows[rows["reason"].isna()].assign(key=lambda each: name_keys(each["supplier"]))
     _refuse_contradictions(used)
 
     supplied = sold[sold["supplier"].notna()].drop_duplicates("supplier")
-    keys = _key(supplied["supplier"])
+    keys = name_keys(supplied["supplier"])
     unlisted = supplied[~among(keys, used["key"])]
     if len(unlisted):
         sku = unlisted.iloc[0]
@@ -81,7 +82,7 @@ def _type_rows(sheet: Sheet, data: Data, terms: Replenishment) -> pd.DataFrame:
     _take_minimum_for_money(roles)
     roles.columns = {"supplier": [name]} | {term: roles.all(term) for term in SKU_TERM_NAMES}
     roles.note([])
-    supplier = read_texts(sheet, [name])
+    supplier = read_names(sheet, [name])
     faults = {
         Reason.BROKEN: sheet.broken,
         Reason.NOT_DATA: supplier.isna().to_numpy() | cells_say(sheet.columns[name], "sum"),
@@ -115,7 +116,3 @@ def _refuse_contradictions(rows: pd.DataFrame) -> None:
             f"{row['file']}, line {row['line']}: {row['supplier']!r} is listed again with another "
             f"{differs.loc[row.name].idxmax()}; keep one row, with any lists in one cell."
         )
-
-
-def _key(names: pd.Series) -> pd.Series:
-    return names.astype("str").str.lower().str.replace(r"\s+", " ", regex=True)

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from ccw_pipeline.config.data import Data
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.ingest.cells.dates import Dates, read_stamps
+from ccw_pipeline.ingest.cells.names import single_spaced_names
 from ccw_pipeline.ingest.cells.numbers import read_numbers
 from ccw_pipeline.ingest.cells.units import pieces_in
 from ccw_pipeline.ingest.formats.sheet import Cells, Flags, Floats, Sheet
@@ -31,6 +32,11 @@ def read_texts(sheet: Sheet, names: Sequence[str]) -> pd.Series:
         cells = sheet.columns[name]
         texts = texts.fillna(cells.column.to_pandas().mask(cells.matching("^-?$")))
     return texts
+
+
+def read_names(sheet: Sheet, columns: Sequence[str]) -> pd.Series:
+    """Return ``read_texts``, single-spaced, for names by which rows or tables are joined."""
+    return single_spaced_names(read_texts(sheet, columns))
 
 
 def any_filled(sheet: Sheet, names: Sequence[str]) -> Flags:
