@@ -92,6 +92,7 @@ def test_a_table_or_query_reads_as_its_export_does(shop, url, monkeypatch):
     sales["price"] += 0.125
     load(url, 'the "sales"', sales, dtype={"price": sa.Numeric(9, 3)})
     expected = shop.read(sales.to_csv(index=False))
+    assert len(expected) == 30
     assert shop.read(Database(url=url, table='the "sales"')) == expected
 
     text = '''select * from "the ""sales""" where item like '50%' and item <> ':x' '''
@@ -187,6 +188,7 @@ def test_a_night_from_and_to_postgres_keeps_its_password_and_survives_an_outage(
     home, said = tmp_path / "ccw-home", ccw("run", cwd=tmp_path)
     names, before = ["sku", "price", "quantity"], contents(home / "published")
     expected = published(home, "2024-01-31")[names]
+    assert len(expected) == 3
     pd.testing.assert_frame_equal(stored(postgres.url, "policies")[names], expected)
 
     postgres.stop()

@@ -157,7 +157,7 @@ def test_the_encoding_setting_decides(shop):
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (lambda: "", "empty"),
+        (lambda: "", "empty, or without a header"),
         (lambda: b"\x89PNG\0\0\0\r" * 9, "not a table"),
         (lambda: CLEAN.replace("units", "unit"), "no column 'units'; set data.columns.quantity"),
         (lambda: "day,item,units,price,price\n", "2 columns are named 'price'"),

@@ -41,7 +41,8 @@ def test_the_last_version_of_a_line_counts_even_if_it_is_cancelled(shop):
     text += "1,1,sent,2024-03-01,a,4,2\n1,2,void,2024-03-01,b,5,2\n2,1,sent,2024-03-02,a,-1,2\n"
     columns = {"order": "order", "status": "status"}
     assert [line[1:3] for line in shop.read(text, columns=columns)] == [("a", 7), ("a", 4)]
-    assert len(shop.read(text, columns=columns | {"line": ""})) == 4
+    every_version = shop.read(text, columns=columns | {"line": ""})
+    assert [line[1:3] for line in every_version] == [("a", 5), ("b", 5), ("a", 7), ("a", 4)]
 
 
 def test_numbers_within_an_order_are_no_ids_of_lines(shop):
@@ -108,5 +109,8 @@ def test_init_finds_tax_in_the_price_or_says_that_it_cannot_tell(shop, header, t
     out = ccw("init", "--orders", orders, cwd=shop.folder).out
     config = load_config(shop.folder / "ccw.toml")
     assert (config.data.columns.tax_rate or config.economics.tax_rate) == rate
-    assert said in out if said else "tax" not in out.replace(str(shop.folder), "")
+    if said:
+        assert said in out
+    else:
+        assert "tax" not in out.replace(str(shop.folder), "")
     assert not config.data.columns.discounts

@@ -45,6 +45,7 @@ def expected_demand(lines):
 
 
 def assert_same_demand(demand, expected):
+    assert len(expected) > 0
     pd.testing.assert_frame_equal(demand[list(expected)], expected, check_dtype=False, rtol=1e-12)
 
 
@@ -74,6 +75,7 @@ def test_demand_follows_the_rules_whatever_the_order_split_or_future(new_shop):
     demand = demand_of(new_shop('it\'s {{ a }} "b" [c]* d=é '), lines)
     named = lines.rename(columns={"day": "date", "item": "sku", "units": "quantity"})
     assert_same_demand(demand, expected_demand(named))
+    assert set(demand["price_carried"]) == {False, True}
     assert (demand["price_carried"] == (demand["quantity"] == 0)).all()
     assert demand['context_de"al {{ x }}'].between(0, 1).all()
 
@@ -84,6 +86,7 @@ def test_demand_follows_the_rules_whatever_the_order_split_or_future(new_shop):
     past = shuffled[shuffled["day"] < cut]
     other = demand_of(new_shop(), past[::2], future[future["day"] >= cut], past[1::2])
     before, after = (rows[rows["date"] < cut].reset_index(drop=True) for rows in (demand, other))
+    assert before["date"].nunique() == 15
     pd.testing.assert_frame_equal(before, after, check_exact=True)
 
     cell = sales.query('price > 0 and units > 0 and day == @cut and item == "s\'1"')
@@ -121,7 +124,7 @@ def test_a_panel_of_zeros_is_a_closed_day(shop):
     demand = shop.demand(shop.data(orders, {"sold_out": "out"}, gaps="unknown"))
     assert demand["date"].dt.day.value_counts().to_dict() == {1: 10, 3: 10}
     assert list(demand.loc[demand["sold_out"], "quantity"]) == [0, 0]
-    assert demand["line_size"].isna().all()
+    assert demand["line_size"].isna().tolist() == [True] * 20
 
 
 def test_a_header_alone_gives_empty_marts(shop):

@@ -9,7 +9,6 @@ from ccw_pipeline.ingest import (
     ingest_orders,
     ingest_skus,
 )
-from ccw_pipeline.tables import read_table
 from tests.ingest.conftest import planned
 
 STORES = """day,store,item,units,price,title,dept
@@ -20,10 +19,6 @@ STORES = """day,store,item,units,price,title,dept
 2024-03-01,2,b,1,2,,Pots
 """
 COMPOUND = {"sku": ["store", "item"]}
-
-
-def raw(shop, name):
-    return read_table(shop.home.raw / f"{name}.parquet")
 
 
 def rows(table):
@@ -38,7 +33,7 @@ def test_sales_without_prices_keep_their_units_and_text_stays_text(shop):
     shop.write(f"day,item,units,event,rain,list\n{later}2024-03-03,b,1,lent,0,\n", "2.csv")
     columns = {"price": None, "context": ["event", "rain"], "regular_price": "list"}
     demand = shop.demand(shop.data(shop.folder, columns))
-    assert demand["price"].isna().all() and not demand["price_carried"].any()
+    assert rows(demand[["price", "price_carried"]]) == [[None, False]] * 6
     assert rows(demand[["sku", "quantity", "context_event", "context_rain", "regular_price"]]) == [
         ["a", 2, "none", 1, 5],
         ["a", 3, "easter", 7, 5],
@@ -56,7 +51,7 @@ def test_the_orders_describe_skus_and_a_product_table_serves_every_store(shop):
     ingest_orders(data, shop.home)
     ingest_skus(data, shop.home, Replenishment(pack_size="case"))
     names = ["sku", "cost", "name", "supplier", "price_group", "lead_time", "pack_size", "review"]
-    assert rows(raw(shop, "skus")[[*names, "attribute_dept"]]) == [
+    assert rows(shop.raw("skus")[[*names, "attribute_dept"]]) == [
         ["1/a", 1.5, "Apple", "Acme", "a", 3, 6, None, "tea"],
         ["2/a", 1.5, "Apple", "Acme", "a", 3, 6, None, "tea"],
         ["2/b", 1, None, None, "b", None, None, None, "pots"],

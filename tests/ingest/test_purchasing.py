@@ -67,10 +67,13 @@ FIGURES = {
 
 
 def assert_orders(policies, orders):
+    assert orders
     for sku, right in orders.items():
         order = policies.loc[sku, "order_quantity"]
-        near = pytest.approx(right, abs=13 if right else 0)
-        assert pd.isna(order) if right is NO_ORDER else order == near, sku
+        if right is NO_ORDER:
+            assert pd.isna(order), sku
+        else:
+            assert order == pytest.approx(right, abs=13 if right else 0), sku
 
 
 @pytest.fixture
@@ -81,6 +84,7 @@ def case(tmp_path):
         folder = shutil.copytree(CASES / name, tmp_path / name, dirs_exist_ok=True)
         if old:
             settings = folder / "ccw.toml"
+            assert old in settings.read_text()
             settings.write_text(settings.read_text().replace(old, new))
         return folder
 
@@ -162,9 +166,12 @@ def test_tax_in_the_price_is_no_margin(case):
     (folder / "ccw.toml").unlink()
     assert "price includes tax, at the rate in vat_rate" in ccw("init", ".", cwd=folder).out
     by_column, _ = decided(folder)
+    assert len(by_column) > 0
     assert by_column["price"].tolist() == by_column["current_price"].tolist()
 
-    settings = (folder / "ccw.toml").read_text().replace('tax_rate = "vat_rate"', "")
+    settings = (folder / "ccw.toml").read_text()
+    assert 'tax_rate = "vat_rate"' in settings
+    settings = settings.replace('tax_rate = "vat_rate"', "")
     (folder / "ccw.toml").write_text(settings.replace("[economics]", "[economics]\ntax_rate = 0.2"))
     pd.testing.assert_frame_equal(decided(folder)[0], by_column)
     margin = by_column["price"] / 1.2 - by_column["cost"]

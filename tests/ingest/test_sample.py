@@ -15,7 +15,9 @@ def test_a_seed_fixes_the_bytes(tmp_path):
         write_sample(tmp_path / name, skus=5, days=4, seed=seed)
         return {path.name: path.read_bytes() for path in (tmp_path / name).rglob("*.csv")}
 
-    assert files("a", 1) == files("b", 1) != files("c", 2)
+    first, again, other = files("a", 1), files("b", 1), files("c", 2)
+    assert len(first) == 4 and first == again
+    assert [name for name in first if first[name] == other[name]] == []
 
 
 def test_the_files_have_jds_dirt_and_the_worlds_sales(tmp_path):
@@ -42,5 +44,6 @@ def test_true_demand_has_the_stated_elasticity():
 
 @pytest.mark.parametrize("size", [{"skus": 0}, {"days": 10**5}, {"lines": 10**9}, {"seed": -1}])
 def test_impossible_sizes_are_refused(tmp_path, size):
-    with pytest.raises(InputError):
+    with pytest.raises(InputError, match=f"--{next(iter(size))}"):
         write_sample(tmp_path, **size)
+    assert list(tmp_path.iterdir()) == []

@@ -115,7 +115,9 @@ def test_ids_stay_text(shop):
     assert shop.warnings == ""
 
 
-@pytest.mark.parametrize(("ids", "word"), [(["4.99E+54"], "text"), (["007", "7"], "zeros")])
+@pytest.mark.parametrize(
+    ("ids", "word"), [(["4.99E+54"], "into a number"), (["007", "7"], "zeros")]
+)
 def test_ids_that_a_spreadsheet_changed_get_a_warning(shop, ids, word):
     shop.read(HEADER + "".join(f"2024-03-01,{sku},1,2\n" for sku in ids))
     assert ids[0] in shop.warnings and word in shop.warnings
