@@ -30,7 +30,8 @@ from ccw_pipeline.tables import read_batches, write_batches
 PACKAGE = Path(ccw_pipeline.__file__).parent
 PROJECT = PACKAGE / "_dbt" if (PACKAGE / "_dbt").is_dir() else PACKAGE.parent / "dbt"
 """A wheel carries the project inside the package; a checkout has it alongside."""
-MANIFEST, PARTIAL_PARSE = "manifest.json", "partial_parse.msgpack"
+MANIFEST = "manifest.json"
+PARTIAL_PARSE = "partial_parse.msgpack"
 MARTS = ("daily_demand", "sku_summary")
 
 
@@ -53,12 +54,19 @@ class MartsError(CCWError):
 
 
 def build_marts(data: Data, home: Home) -> list[Outcome]:
-    """Build and test the models if their input has changed. Replace ``marts/`` if all is well."""
+    """Build and test the models if their input has changed, and return each node's outcome.
+
+    ``marts/`` is replaced only if all of them pass.
+    """
     _check_raw(data, home)
     files = [home.raw / f"{name}.parquet" for name in ("orders", "skus")]
     files += [home.marts / f"{name}.parquet" for name in MARTS]
     key = [code_digest(), _project_digest(), data.gaps, data.columns.context]
-    outcomes = home.unless_unchanged("marts", key, files, lambda: [*map(vars, _build(data, home))])
+
+    def build() -> list[dict[str, Any]]:
+        return [vars(outcome) for outcome in _build(data, home)]
+
+    outcomes = home.unless_unchanged("marts", key, files, build)
     return [Outcome(**outcome) for outcome in outcomes]
 
 
@@ -91,7 +99,7 @@ def _build(data: Data, home: Home) -> list[Outcome]:
 
 
 def run_dbt(command: list[str], variables: dict[str, Any], target: Path) -> list[Outcome]:
-    """Run a dbt command on a fresh database, and report each node that was not skipped."""
+    """Run a dbt command on a fresh database, and return the outcome of each node that ran."""
     arguments = [*command, "--vars", json.dumps(variables, ensure_ascii=False), "--no-write-json"]
     return [
         Outcome(
@@ -155,11 +163,12 @@ def _project_digest() -> str:
 
 
 def _checksum(content: bytes) -> bytes:
-    """Tells a whole cache file from one that is cut off or still being written."""
+    """Return the hash that tells a whole cache file from one that is cut off."""
     return hashlib.sha256(content).hexdigest().encode()
 
 
 def _invoke(runner: dbtRunner, arguments: list[str], target: Path) -> Any:
+    """Run a dbt command on our project with our profile, and return its result."""
     options = {
         "--project-dir": PROJECT,
         "--profiles-dir": PROJECT,
@@ -185,6 +194,7 @@ def _invoke(runner: dbtRunner, arguments: list[str], target: Path) -> Any:
 
 
 def _check_raw(data: Data, home: Home) -> None:
+    """Raise if ``raw/`` is incomplete, or neither table has the cost column that was named."""
     summaries = [home.raw / "orders.json", home.raw / "skus.json"]
     if not all(path.exists() for path in summaries):
         raise InputError(f"{home.raw} is incomplete; materialize orders and skus first.")

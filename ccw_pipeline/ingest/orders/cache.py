@@ -49,14 +49,18 @@ class Export:
 
     @property
     def descriptions(self) -> Path:
-        """What it says about each SKU."""
+        """The file of what it says about each SKU."""
         return self.path.with_suffix(".skus")
 
     def batches(self, *patterns: str) -> Iterator[pa.RecordBatch]:
-        """The lines, some at a time, with the columns whose names match."""
+        """Yield the lines in batches, with the columns whose names match a pattern."""
         with self.path.open("rb") as file:
             names = pa.ipc.open_file(file).schema.names
-            wanted = [n for n, name in enumerate(names) if any(fnmatch(name, p) for p in patterns)]
+            wanted = [
+                place
+                for place, name in enumerate(names)
+                if any(fnmatch(name, pattern) for pattern in patterns)
+            ]
             reader = pa.ipc.open_file(file, options=pa.ipc.IpcReadOptions(included_fields=wanted))
             yield from map(reader.get_batch, range(reader.num_record_batches))
 
@@ -64,26 +68,30 @@ class Export:
 def read_exports(
     source: Path | Database, name: str, data: Data, home: Home
 ) -> tuple[str, list[Export]]:
-    """A file's SHA-256 and its tables. An untouched file is not even opened."""
+    """Return a file's SHA-256 and its tables. An untouched file is not even opened."""
     folder = _folder(name, home)
     entry = _stored(folder)
     settings = code_digest() + data.model_dump_json(include=READING_SETTINGS)
     state = _state(source) if isinstance(source, Path) else None
-    if entry.get("settings") != settings or state is None or entry["state"] != state:
+    has_same_settings = entry.get("settings") == settings
+    is_untouched = has_same_settings and state is not None and entry["state"] == state
+    if not is_untouched:
         content = content_of(source)
-        found = {"settings": settings, "sha256": hashlib.sha256(content).hexdigest()}
-        if found.items() <= entry.items():
+        sha256 = hashlib.sha256(content).hexdigest()
+        if has_same_settings and entry.get("sha256") == sha256:
             with home.replacing(folder / "entry.json") as draft:
                 write_json(draft, entry | {"state": state})
         else:
             with home.replacing(folder) as draft:
-                entry = found | {"state": state, "exports": _parse(name, content, data, draft)}
+                entry = {"settings": settings, "sha256": sha256, "state": state}
+                entry["exports"] = _parse(name, content, data, draft)
                 entry["files"] = checksums(draft)
                 write_json(draft / "entry.json", entry)
-    return entry["sha256"], [
-        Export(path=folder / f"{place}.lines", **export)
-        for place, export in enumerate(entry["exports"])
+    exports = [
+        Export(path=folder / f"{place}.lines", **fields)
+        for place, fields in enumerate(entry["exports"])
     ]
+    return entry["sha256"], exports
 
 
 def forget_others(names: list[str], home: Home) -> None:
@@ -93,6 +101,7 @@ def forget_others(names: list[str], home: Home) -> None:
 
 
 def _parse(name: str, content: bytes, data: Data, folder: Path) -> list[dict[str, Any]]:
+    """Write a file's tables into ``folder``, and return the fields of each one's ``Export``."""
     folder.mkdir()
     exports = []
     sheets = read_sheets(name, content, wanted_in_orders(data), data.encoding)
@@ -100,14 +109,7 @@ def _parse(name: str, content: bytes, data: Data, folder: Path) -> list[dict[str
         sheets = [unpivot(sheet, data) for sheet in sheets]
     for place, sheet in enumerate(sheets):
         table = type_lines(sheet, data)
-        options = pa.ipc.IpcWriteOptions(compression="zstd")
-        with (
-            (folder / f"{place}.lines").open("wb") as file,
-            pa.ipc.new_file(file, table.schema, options=options) as writer,
-        ):
-            for start in range(0, max(len(table), 1), BATCH_ROWS):
-                columns = [part.combine_chunks() for part in table.slice(start, BATCH_ROWS).columns]
-                writer.write_batch(pa.record_batch(columns, schema=table.schema))
+        _write_lines(folder / f"{place}.lines", table)
         described = latest_descriptions(sheet, table, data.columns)
         write_table(folder / f"{place}.skus", pa.Table.from_pandas(described))
         exports.append(
@@ -125,12 +127,21 @@ def _parse(name: str, content: bytes, data: Data, folder: Path) -> list[dict[str
     return exports
 
 
+def _write_lines(path: Path, table: pa.Table) -> None:
+    """Write typed lines as an Arrow file of one or more batches."""
+    options = pa.ipc.IpcWriteOptions(compression="zstd")
+    with path.open("wb") as file, pa.ipc.new_file(file, table.schema, options=options) as writer:
+        for start in range(0, max(len(table), 1), BATCH_ROWS):
+            columns = [part.combine_chunks() for part in table.slice(start, BATCH_ROWS).columns]
+            writer.write_batch(pa.record_batch(columns, schema=table.schema))
+
+
 def _folder(name: str, home: Home) -> Path:
     return home.raw / "cache" / hashlib.sha256(json.dumps(name).encode()).hexdigest()[:20]
 
 
 def _stored(folder: Path) -> dict[str, Any]:
-    """What is known about a file; nothing, if any of it is missing or damaged."""
+    """Return a file's cache entry; an empty one if any of its files is missing or damaged."""
     try:
         entry = read_json(folder / "entry.json")
         whole = is_intact(folder, entry["files"])
@@ -140,7 +151,7 @@ def _stored(folder: Path) -> dict[str, Any]:
 
 
 def _state(path: Path) -> list[int] | None:
-    """What any write would change, or ``None`` if the last write is too recent to tell."""
+    """Return the file's attributes that any write changes; None if one is too recent to tell."""
     stat = path.stat()
     if time.time_ns() - stat.st_ctime_ns < CLOCK_TICK_NS:
         return None

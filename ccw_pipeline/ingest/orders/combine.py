@@ -60,7 +60,7 @@ def ingest_orders(data: Data, home: Home) -> dict[str, Any]:
 
 
 def last_change(data: Data) -> dt.datetime | None:
-    """When an order file last changed or arrived; ``None`` if there is none."""
+    """Return when an order file last changed or arrived; ``None`` if there is none."""
     try:
         paths = _files(data.orders, data) if isinstance(data.orders, Path) else []
         # Unlike the time of saving, this one is not carried over by a copy.
@@ -87,6 +87,7 @@ def _files(orders: Path, data: Data) -> list[Path]:
 
 
 def _read_all(data: Data, home: Home) -> tuple[dict[str, str], list[Export], list[str]]:
+    """Return each order file's SHA-256, their tables from oldest to newest, and warnings."""
     if data.orders is None:
         raise InputError("No orders to read; give --orders or set data.orders.")
     if isinstance(data.orders, Database):
@@ -96,7 +97,9 @@ def _read_all(data: Data, home: Home) -> tuple[dict[str, str], list[Export], lis
         return {name: sha}, exports, exports[0].warnings
     paths = _files(data.orders, data)
     root = Path(os.path.commonpath([path.parent for path in paths]))
-    hashes, exports, unrelated = {}, [], []
+    hashes = {}
+    exports = []
+    unrelated = []
     for path in _oldest_first(paths) if data.overlap in ("newest", "order") else paths:
         name = os.fsencode(path.relative_to(root).as_posix()).decode(errors="backslashreplace")
         try:
@@ -113,16 +116,18 @@ def _read_all(data: Data, home: Home) -> tuple[dict[str, str], list[Export], lis
 
 
 def _oldest_first(paths: list[Path]) -> list[Path]:
-    """By the time of saving. Files saved together, as in a copy, keep the order of their names."""
+    """Return the files by their time of saving. Those saved together, as in a copy, keep order."""
     times = np.array([path.stat().st_mtime_ns for path in paths])
-    moments = np.sort(times)
-    breaks = moments[1:][np.diff(moments) > CLOCK_TICK_NS]
-    return [paths[i] for i in np.argsort(np.searchsorted(breaks, times, "right"), kind="stable")]
+    ordered = np.sort(times)
+    group_starts = ordered[1:][np.diff(ordered) > CLOCK_TICK_NS]
+    group = np.searchsorted(group_starts, times, "right")
+    return [paths[place] for place in np.argsort(group, kind="stable")]
 
 
 def _combine(
     hashes: dict[str, str], exports: list[Export], warnings: list[str], data: Data, home: Home
 ) -> dict[str, Any]:
+    """Apply the rules to all exports' lines, write the ``OUTPUTS`` and return the summary."""
     _check_prices(exports, data)
     lines = _load(exports)
     respelled, remarks = merge_spellings(lines)
@@ -133,8 +138,10 @@ def _combine(
     summary["tax_inside"] = next((each.name for each in exports if each.has_tax_inside), None)
     summary["unfinished_week"] = unfinished_period(lines, data)
     returns = returned_units(lines, data)
-    said = descriptions.merge_descriptions([read_table(e.descriptions) for e in exports], respelled)
-    sold = said[among(said["sku"], lines.loc[lines["reason"].isna(), "sku"].unique().astype(str))]
+    per_export = [read_table(export.descriptions) for export in exports]
+    latest = descriptions.merge_descriptions(per_export, respelled)
+    sold_skus = lines.loc[lines["reason"].isna(), "sku"].unique().astype(str)
+    sold = latest[among(latest["sku"], sold_skus)]
     lines = lines[["period", "panel", "foreign", "reason"]]
     with ExitStack() as stack:
         summary_draft, orders, aside, returned, described = (
@@ -154,7 +161,7 @@ def _columns(exports: list[Export], *names: str) -> pd.DataFrame:
 
 
 def _load(exports: list[Export]) -> pd.DataFrame:
-    """What the rules need of every line. The rest is read when it is written, a batch at a time."""
+    """Return what the rules need of every line. The rest is read in batches as it is written."""
     lines = _columns(exports, "line", "sku", "quantity", "price", "gift", "sold_out", "reason")
     lines["says_stock"] = lines.pop("sold_out") | _columns(exports, "stock")["stock"].notna()
     lines["currency"] = _columns(exports, "currency")["currency"]
@@ -170,7 +177,7 @@ def _load(exports: list[Export]) -> pd.DataFrame:
 
 
 def _check_prices(exports: list[Export], data: Data) -> None:
-    """Files without a price are for stock alone, but one such file among others is a mistake."""
+    """Raise if only some of the files have a price. If none has, they are for stock alone."""
     unpriced = [export.name for export in exports if not export.has_price]
     if 0 < len(unpriced) < len(exports):
         raise InputError(
@@ -182,41 +189,43 @@ def _check_prices(exports: list[Export], data: Data) -> None:
 def _used(
     lines: pd.DataFrame, exports: list[Export], contexts: int, respelled: dict[str, str]
 ) -> Iterator[pa.Table]:
-    """The lines that count, in batches. In context that is text, an empty cell means "none"."""
-    worded = []
-    for n in range(contexts):
-        context = _columns(exports, f"context_{n}", f"words_{n}")[lines["reason"].isna()]
-        if holds_words(context[f"context_{n}"], context[f"words_{n}"]):
-            worded.append(n)
-    for name, batch, ruled in _batches(lines, exports, *ORDERS.columns, "words_*"):
+    """Yield the lines that count, in batches of ``schemas.ORDERS``."""
+    text_contexts = [place for place in range(contexts) if _is_text(place, lines, exports)]
+    for file, batch, verdicts in _batches(lines, exports, *ORDERS.columns, "words_*"):
         columns = {name: batch[name] for name in batch.schema.names if "words_" not in name}
-        columns |= {
-            f"context_{n}": batch[f"words_{n}"].cast(TEXT).fill_null("none") for n in worded
-        }
-        columns |= {name: pa.array(ruled[name]) for name in ("period", "panel")}
+        for place in text_contexts:
+            columns[f"context_{place}"] = batch[f"words_{place}"].cast(TEXT).fill_null("none")
+        columns |= {name: pa.array(verdicts[name]) for name in ("period", "panel")}
         if respelled:
             spellings = batch["sku"].dictionary.to_pandas().replace(respelled)
             columns["sku"] = pa.array(spellings).take(batch["sku"].indices)
-        if (is_foreign := ruled["foreign"].to_numpy()).any():
+        is_foreign = verdicts["foreign"].to_numpy()
+        if is_foreign.any():
             for money in ("price", "regular_price", "cost"):
                 columns[money] = pc.if_else(is_foreign, None, batch[money])
-        columns["file"] = pa.DictionaryArray.from_arrays(np.zeros(len(batch), np.int32), [name])
-        used = ruled["reason"].isna().to_numpy()
+        columns["file"] = pa.DictionaryArray.from_arrays(np.zeros(len(batch), np.int32), [file])
+        used = verdicts["reason"].isna().to_numpy()
         yield ORDERS.check(pa.table(columns) if used.all() else pa.table(columns).filter(used))
 
 
+def _is_text(place: int, lines: pd.DataFrame, exports: list[Export]) -> bool:
+    """Return whether a context holds words, judged by the used lines of all exports."""
+    context = _columns(exports, f"context_{place}", f"words_{place}")[lines["reason"].isna()]
+    return holds_words(context[f"context_{place}"], context[f"words_{place}"])
+
+
 def _set_aside(lines: pd.DataFrame, exports: list[Export]) -> Iterator[pa.Table]:
-    """The lines that have a reason, with their text, in batches."""
+    """Yield the lines that have a reason, with their text, in batches."""
     yield SET_ASIDE.check(SET_ASIDE.frame())
     if lines["reason"].isna().all():
         return
-    for name, batch, ruled in _batches(lines, exports, "line", "text_*"):
-        rows = np.flatnonzero(ruled["reason"].notna())
+    for name, batch, verdicts in _batches(lines, exports, "line", "text_*"):
+        rows = np.flatnonzero(verdicts["reason"].notna())
         line, *text = batch.take(rows).columns
         columns = {
             "file": pa.repeat(name, len(rows)),
             "line": line,
-            "reason": pa.array(ruled["reason"].iloc[rows]),
+            "reason": pa.array(verdicts["reason"].iloc[rows]),
             "text": joined(text),
         }
         yield SET_ASIDE.check(pa.table(columns))
@@ -225,9 +234,10 @@ def _set_aside(lines: pd.DataFrame, exports: list[Export]) -> Iterator[pa.Table]
 def _batches(
     lines: pd.DataFrame, exports: list[Export], *columns: str
 ) -> Iterator[tuple[str, pa.RecordBatch, pd.DataFrame]]:
-    """Each batch of the exports, after its export's name and before its part of ``lines``."""
+    """Yield each batch of the exports as its export's name, the batch, and its ``lines``."""
     end = 0
     for export in exports:
         for batch in export.batches(*columns):
-            start, end = end, end + len(batch)
+            start = end
+            end += len(batch)
             yield export.name, batch, lines.iloc[start:end]
