@@ -62,4 +62,5 @@ def test_a_later_export_replaces_an_order_whose_id_is_spaced_otherwise(shop):
 
 
 def test_a_table_finds_a_sku_whose_id_it_spaces_otherwise(shop):
-    assert shop.stock("sku,on_hand\nGreen\u00a0tea,70\n", sold=["Green tea"]) == {"Green tea": 70}
+    text = "sku,on_hand\nGreen\u00a0tea\u200b,70\n"
+    assert shop.stock(text, sold=["Green tea"]) == {"Green tea": 70}

@@ -13,7 +13,6 @@ def single_spaced(name: str) -> str:
     >>> single_spaced("Acme\xa0 Trading\tLtd\u200b")
     'Acme Trading Ltd'
     """
-    # Unlike \s in the regular expressions of Arrow, and so of pandas, this knows all of Unicode.
     return " ".join(ZERO_WIDTH.sub("", name).split())
 
 
