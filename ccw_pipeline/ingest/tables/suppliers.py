@@ -8,15 +8,16 @@ import pandas as pd
 from ccw_pipeline.config.data import Data
 from ccw_pipeline.config.planning import Replenishment
 from ccw_pipeline.exceptions import InputError
+from ccw_pipeline.ingest.cells.names import name_keys
 from ccw_pipeline.ingest.formats.header import MissingColumnError
 from ccw_pipeline.ingest.formats.sheet import Sheet
-from ccw_pipeline.ingest.orders.lines import warn_of_unreadable
+from ccw_pipeline.ingest.row_warnings import warn_of_unreadable
 from ccw_pipeline.ingest.set_aside import NO_ROWS, Reason, first_reason
 from ccw_pipeline.ingest.tables.reading import Reading, provenance, read_each, warnings_of
-from ccw_pipeline.ingest.tables.roles import Roles, listed_columns, says
+from ccw_pipeline.ingest.tables.roles import Roles, cells_say, listed_columns
 from ccw_pipeline.ingest.tables.skus import sku_roles
 from ccw_pipeline.ingest.tables.terms import read_terms
-from ccw_pipeline.ingest.tables.values import read_texts
+from ccw_pipeline.ingest.tables.values import read_names
 from ccw_pipeline.ingest.vocabulary import TABLE_VOCABULARY, words
 from ccw_pipeline.schemas import SKU_TERM_NAMES, SUPPLIERS
 from ccw_pipeline.tables import among
@@ -38,25 +39,30 @@ def read_suppliers(
         )
     parts = read_each(sheets, lambda sheet: _type_rows(sheet, data, terms))
     rows = pd.concat(parts, ignore_index=True)
-    used = rows[rows["reason"].isna()].assign(key=lambda each: _key(each["supplier"]))
+    used = rows[rows["reason"].isna()].assign(key=lambda each: name_keys(each["supplier"]))
     _refuse_contradictions(used)
 
     supplied = sold[sold["supplier"].notna()].drop_duplicates("supplier")
-    keys = _key(supplied["supplier"])
-    for sku in supplied[~among(keys, used["key"])].head(1).itertuples():
+    keys = name_keys(supplied["supplier"])
+    unlisted = supplied[~among(keys, used["key"])]
+    if len(unlisted):
+        sku = unlisted.iloc[0]
         raise InputError(
-            f"{sku.listed_at}: {sku.sku!r} has the supplier {sku.supplier!r}, whom "
+            f"{sku['listed_at']}: {sku['sku']!r} has the supplier {sku['supplier']!r}, whom "
             f"{sheets[0].name} does not list; correct the name, or add a row, if only of the name."
         )
     listed = used.reindex(columns=["key", *SKU_TERM_NAMES]).groupby("key").last()
     table = listed.loc[keys].assign(supplier=supplied["supplier"].to_numpy())
+
+    warnings = warnings_of(sheets)
     idle = used[~among(used["key"], keys)]
-    warnings = [
-        f"{row.file}, line {row.line}: no SKU has the supplier {row.supplier!r} "
-        f"({counted(len(idle), 'such row')}), so its terms have no effect."
-        for row in idle.head(1).itertuples()
-    ]
-    return Reading(table.reset_index(drop=True), rows, warnings_of(sheets) + warnings)
+    if len(idle):
+        row = idle.iloc[0]
+        warnings.append(
+            f"{row['file']}, line {row['line']}: no SKU has the supplier {row['supplier']!r} "
+            f"({counted(len(idle), 'such row')}), so its terms have no effect."
+        )
+    return Reading(table.reset_index(drop=True), rows, warnings)
 
 
 def with_supplier_terms(catalogue: pd.DataFrame, suppliers: pd.DataFrame) -> pd.DataFrame:
@@ -66,6 +72,7 @@ def with_supplier_terms(catalogue: pd.DataFrame, suppliers: pd.DataFrame) -> pd.
 
 
 def _type_rows(sheet: Sheet, data: Data, terms: Replenishment) -> pd.DataFrame:
+    """Return each row's supplier and terms, and any reason to set it aside."""
     roles = sku_roles(sheet, data, terms)
     name = roles.first("supplier") or roles.first("name")
     if name is None:
@@ -75,10 +82,10 @@ def _type_rows(sheet: Sheet, data: Data, terms: Replenishment) -> pd.DataFrame:
     _take_minimum_for_money(roles)
     roles.columns = {"supplier": [name]} | {term: roles.all(term) for term in SKU_TERM_NAMES}
     roles.note([])
-    supplier = read_texts(sheet, [name])
+    supplier = read_names(sheet, [name])
     faults = {
         Reason.BROKEN: sheet.broken,
-        Reason.NOT_DATA: supplier.isna().to_numpy() | says(sheet.columns[name], "sum"),
+        Reason.NOT_DATA: supplier.isna().to_numpy() | cells_say(sheet.columns[name], "sum"),
     }
     reason = first_reason(faults)
     warn_of_unreadable(sheet, reason)
@@ -87,7 +94,7 @@ def _type_rows(sheet: Sheet, data: Data, terms: Replenishment) -> pd.DataFrame:
 
 
 def _take_minimum_for_money(roles: Roles) -> None:
-    """A supplier's bare "Minimum order" is an amount, unlike a SKU's."""
+    """Read a supplier's bare "Minimum order" as an amount of money, with a warning."""
     name = roles.first("min_order")
     in_units = TABLE_VOCABULARY["cells"]["in_units"]
     if name and not roles.all("min_value") and not re.search(in_units, words(name)):
@@ -99,6 +106,7 @@ def _take_minimum_for_money(roles: Roles) -> None:
 
 
 def _refuse_contradictions(rows: pd.DataFrame) -> None:
+    """Raise if two rows give one supplier different values of a term."""
     terms = [name for name in SKU_TERM_NAMES if name in rows]
     first = rows.groupby("key")[terms].transform("first")
     differs = rows[terms].notna() & (rows[terms] != first)
@@ -108,7 +116,3 @@ def _refuse_contradictions(rows: pd.DataFrame) -> None:
             f"{row['file']}, line {row['line']}: {row['supplier']!r} is listed again with another "
             f"{differs.loc[row.name].idxmax()}; keep one row, with any lists in one cell."
         )
-
-
-def _key(names: pd.Series) -> pd.Series:
-    return names.astype("str").str.lower().str.replace(r"\s+", " ", regex=True)
