@@ -144,7 +144,8 @@ def match_ids(texts: pd.Series, ids: pd.Index, names: pd.Series | None = None) -
     known = ids.to_series()
     unclaimed = known[~among(known, distinct)]
     labels = unclaimed[unclaimed.str.startswith("[")]  # It may be the sales that have the label.
-    code = unknown.str.extract(CODE_IN_LABEL).bfill(axis=1)[0].astype("str")
+    codes = unknown.str.extract(CODE_IN_LABEL)
+    code = codes[0].fillna(codes[1]).astype("str")
 
     found = _look_up(unknown, known, name_keys)
     found = found.fillna(code.where(among(code, ids)))
