@@ -35,6 +35,11 @@ def test_odd_white_space_does_not_split_a_supplier(shop, space):
     assert shop.raw("open_orders")["supplier"].tolist() == ["Acme Ltd"]
 
 
+def test_letter_case_does_not_split_a_supplier(shop):
+    listed = shop.listed("sku,supplier\nA,ACME\nB,Acme\nC,Acme\n")
+    assert [listed[sku]["supplier"] for sku in "ABC"] == ["Acme"] * 3
+
+
 def test_odd_white_space_does_not_split_a_group(shop):
     text = "sku,range,dept\nA,Big mugs,Hot drinks\nB,Big\u00a0mugs,Hot  drinks\n"
     listed = shop.listed(text, columns={"price_group": "range", "attributes": "dept"})

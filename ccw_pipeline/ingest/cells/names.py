@@ -25,3 +25,14 @@ def single_spaced_names(names: pd.Series) -> pd.Series:
 def name_keys(names: pd.Series) -> pd.Series:
     """Return keys that are equal for names that differ only in letter case and white space."""
     return single_spaced_names(names).str.lower()
+
+
+def in_one_spelling(names: pd.Series) -> pd.Series:
+    """Return each name in the commonest of the spellings that share its key; of equals, the first.
+
+    >>> in_one_spelling(pd.Series(["ACME", "Acme", "Bolt", "Acme"])).tolist()
+    ['Acme', 'Acme', 'Bolt', 'Acme']
+    """
+    spellings = names.value_counts().sort_index().sort_values(ascending=False, kind="stable").index
+    usual = pd.Series(spellings, name_keys(spellings.to_series()).to_numpy())
+    return name_keys(names).map(usual[~usual.index.duplicated()]).astype("str")

@@ -10,6 +10,7 @@ from ccw_pipeline.config.planning import Replenishment
 from ccw_pipeline.durations import TIME_TERMS, periods_in
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.ingest.cells.dates import Dates
+from ccw_pipeline.ingest.cells.names import in_one_spelling
 from ccw_pipeline.ingest.cells.numbers import read_flags, read_numbers
 from ccw_pipeline.ingest.formats.header import MissingColumnError
 from ccw_pipeline.ingest.formats.sheet import Flags, Floats, Sheet
@@ -82,7 +83,7 @@ def _with_descriptions(
     table = listed[[*TERMS, "discontinued", "end_date", "listed_at"]].join(described, how="outer")
     table["name"] = table["name"].fillna(listed["name"].astype("str"))
     listed_supplier = listed["supplier"].astype("str").reindex(table.index)
-    table["supplier"] = listed_supplier.fillna(table["supplier"])
+    table["supplier"] = in_one_spelling(listed_supplier.fillna(table["supplier"]))
     return table
 
 
