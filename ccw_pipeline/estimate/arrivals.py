@@ -10,10 +10,12 @@ from ccw_pipeline.wording import about_skus
 FORGOTTEN_DAYS = 90  # By judgement.
 """An order that is this much overdue was most likely received or dropped, and never closed."""
 RETURN_PERIODS = {Period.DAY: 56, Period.WEEK: 13, Period.MONTH: 6}  # By judgement.
-ODD_RETURNS = 2  # By judgement.
-"""A SKU's largest periods of returns are cut down to the next largest: they may not recur."""
-LEAST_RETURNED, MOST_RETURNED = 0.05, 0.9  # By judgement.
-"""The shares of its sales between which a SKU's returns are counted on."""
+CAPPED_PERIODS = 2  # By judgement.
+"""So many of a SKU's largest returns are cut down to the next largest: they may not recur."""
+LEAST_RETURNED = 0.05  # By judgement.
+"""Returns of less than this share of a SKU's sales are ignored."""
+MOST_RETURNED = 0.9  # By judgement.
+"""Returns of more than this share are counted on only up to it."""
 
 
 def orders_to_come(
@@ -30,15 +32,16 @@ def orders_to_come(
 
     # Nothing is placed in the future, so such a date is when the order is due.
     due = orders["date"].fillna(orders["order_date"].where(orders["order_date"] > day))
-    days = (lead_time[orders["sku"]].to_numpy() * step.days).round()
-    due = due.fillna(orders["order_date"].fillna(day) + pd.to_timedelta(days, "D"))
+    lead_days = (lead_time[orders["sku"]].to_numpy() * step.days).round()
+    due = due.fillna(orders["order_date"].fillna(day) + pd.to_timedelta(lead_days, "D"))
     is_forgotten = (day - due).dt.days > FORGOTTEN_DAYS
     is_unknown = orders["quantity"].isna() & ~is_forgotten
+    is_counted_on = ~is_forgotten & ~is_unknown
     concerns = {
         "The open orders name {} without sales, to no effect": unsold,
         "Open orders of {} are overdue, and are still counted on; if their dates say when they "
         "were placed, set data.columns.open_orders.order_date": (
-            orders.loc[(due < day) & ~is_forgotten & ~is_unknown, "sku"]
+            orders.loc[(due < day) & is_counted_on, "sku"]
         ),
         f"Open orders of {{}} are over {FORGOTTEN_DAYS} days overdue, and were left out; close "
         "them, or give a new date": orders.loc[is_forgotten, "sku"],
@@ -46,7 +49,7 @@ def orders_to_come(
     }
     coming = orders[["sku", "quantity"]].assign(date=due)
     in_doubt = pd.Index(orders.loc[is_unknown, "sku"].unique())
-    return coming[~is_forgotten & ~is_unknown], in_doubt, about_skus(concerns)
+    return coming[is_counted_on], in_doubt, about_skus(concerns)
 
 
 def usual_returns(
@@ -58,10 +61,9 @@ def usual_returns(
     """
     recent = dates[-RETURN_PERIODS[step] :]
     rows = returns[returns["date"].isin(recent)]
-    by_sku = rows.groupby("sku")["quantity"]
-    is_odd = by_sku.rank("first", ascending=False) <= ODD_RETURNS
-    usual_most = rows["quantity"].mask(is_odd, 0).groupby(rows["sku"]).transform("max")
-    returned = rows["quantity"].clip(upper=usual_most).groupby(rows["sku"]).sum()
+    is_outlier = rows.groupby("sku")["quantity"].rank("first", ascending=False) <= CAPPED_PERIODS
+    next_largest = rows["quantity"].mask(is_outlier, 0).groupby(rows["sku"]).transform("max")
+    returned = rows["quantity"].clip(upper=next_largest).groupby(rows["sku"]).sum()
     returned = returned.reindex(recent_sales.index, fill_value=0)
     returned = np.minimum(returned, MOST_RETURNED * recent_sales)
     periods = step.between(recent.min(), recent.max()) + 1 if len(recent) else 1

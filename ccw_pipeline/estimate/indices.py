@@ -44,37 +44,47 @@ def cluster_indices(
 
 
 def scenarios_of(indices: Tables) -> Scenarios:
-    """The scenarios that the tables describe."""
-    candidates, runs = indices["candidates"], indices["runs"]
-    numbers = [candidates["cluster"], runs["outcome"], runs["first"], runs["last"]]
+    """Return the scenarios that the tables of ``cluster_indices`` describe."""
+    candidates = indices["candidates"]
+    runs = indices["runs"]
+    clusters = Clusters(
+        cluster=np.array(candidates["cluster"]),
+        row=np.array(runs["outcome"]),
+        first=np.array(runs["first"]),
+        last=np.array(runs["last"]),
+    )
     return Scenarios(
-        clusters=Clusters(*(np.array(column) for column in numbers)),
+        clusters=clusters,
         outcomes=np.array(indices["outcomes"]["value"]),
         **{name: np.array(candidates[name]) for name in PER_CANDIDATE},
     )
 
 
 def cluster_days(indices: Tables, chosen: pd.Series) -> pd.DataFrame:
-    """Some past periods in each chosen candidate's cluster: the SKU's own first, the latest first.
+    """Return some past periods in each chosen candidate's cluster, as rows of sales.
 
-    ``chosen`` gives a row of ``candidates`` for each SKU.
+    ``chosen`` gives a row of ``candidates`` for each SKU. The SKU's own periods come before those
+    of other SKUs, and the latest come first.
     """
     wanted = pd.DataFrame(
         {"sku": chosen.index, "cluster": indices["candidates"]["cluster"].to_numpy()[chosen]}
     )
     members = _members(indices, np.unique(wanted["cluster"]))
-    members = members.join(indices["outcomes"], on="row").sort_values(
-        "date", ascending=False, kind="stable"
-    )
+    members = members.join(indices["outcomes"], on="row")
+    members = members.sort_values("date", ascending=False, kind="stable")
     own = members.merge(wanted, left_on=["source_sku", "cluster"], right_on=["sku", "cluster"])
     others = wanted.merge(members.groupby("cluster").head(DAYS_SHOWN), on="cluster")
-    shown = pd.concat([own, others]).drop_duplicates(["sku", "row"]).groupby("sku").head(DAYS_SHOWN)
-    shown = shown.sort_values("sku", kind="stable", ignore_index=True)
+    distinct = pd.concat([own, others]).drop_duplicates(["sku", "row"])
+    shown = (
+        distinct.groupby("sku")
+        .head(DAYS_SHOWN)
+        .sort_values("sku", kind="stable", ignore_index=True)
+    )
     return shown[["sku", "source_sku", "date", "price", "quantity"]]
 
 
 def _members(indices: Tables, clusters: np.ndarray) -> pd.DataFrame:
-    """The outcomes in each of some clusters, whose numbers ascend."""
+    """Return each ``cluster`` with the ``row`` of each outcome in it. The clusters must ascend."""
     runs = indices["runs"]
     first = np.searchsorted(clusters, runs["first"])
     end = np.searchsorted(clusters, runs["last"], side="right")

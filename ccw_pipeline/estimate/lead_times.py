@@ -14,11 +14,12 @@ from ccw_pipeline.schemas import LEAD_TIMES
 
 QUANTILES = 50  # By judgement: the last is the 99th percentile.
 QUOTE_WEIGHT = 1.0  # By judgement.
-"""The quote counts as so many orders that came on time,"""
+"""The quote counts as so many orders that came on time."""
 SURPRISE_WEIGHT = 1.0
-"""and so many are later than any so far: of n orders, the next is the latest one time in n + 1.
+"""So many imagined orders are later than any so far.
 
-That is less likely once the longest delay has recurred, so it falls with the square of its count.
+After n orders, the next is the latest one time in n + 1. That is less likely once the longest delay
+has recurred, so the weight falls with the square of its count.
 """
 HALF_LIFE_DAYS = 365  # By judgement.
 LONGEST_DELAY_DAYS = 366
@@ -34,15 +35,17 @@ def learn_delays(
     """
     supplier = skus["supplier"].astype("str").fillna("")
     quotes = skus["quoted"].groupby(supplier).median()
-    seen = _observations(orders, skus.assign(supplier=supplier), day, step)
+    seen = _past_deliveries(orders, skus.assign(supplier=supplier), day, step)
     learned = {}
     rows = []
-    for name, own in seen.groupby("supplier"):
-        weight = 0.5 ** (own["age"].to_numpy() / HALF_LIFE_DAYS)
-        delays = delay_quantiles(own["delay"].to_numpy(), own["came"].to_numpy(), weight)
+    for name, deliveries in seen.groupby("supplier"):
+        came = deliveries["came"].to_numpy()
+        weight = 0.5 ** (deliveries["age"].to_numpy() / HALF_LIFE_DAYS)
+        delays = delay_quantiles(deliveries["delay"].to_numpy(), came, weight)
         learned[name] = delays.astype(np.int16) if delays.any() else None
-        usual, long = np.maximum(quotes[name] + np.quantile(delays, [0.5, 0.9], method="lower"), 0)
-        rows.append((name, quotes[name], own["came"].sum(), (~own["came"]).sum(), usual, long))
+        lead_times = np.maximum(quotes[name] + delays, 0)
+        usual, long = np.quantile(lead_times, [0.5, 0.9], method="lower")
+        rows.append((name, quotes[name], came.sum(), (~came).sum(), usual, long))
     by_sku = pd.Series([learned.get(name) for name in supplier], skus.index, object)
     return by_sku, LEAD_TIMES.frame(rows)
 
@@ -50,7 +53,7 @@ def learn_delays(
 def delay_quantiles(delay: Floats, came: Flags, weight: Floats) -> Ints:
     """Return equally likely delays, by Kaplan and Meier's estimate from weighted orders.
 
-    An order that has not ``came`` passes its weight on to those that were at least as late.
+    Unless an order ``came``, it is censored: its weight passes to those that were at least as late.
 
     >>> delay_quantiles(np.repeat([0.0, 7], 50), np.ones(100, bool), np.ones(100))[[0, 24, 26, 48]]
     array([0, 0, 7, 7])
@@ -58,14 +61,15 @@ def delay_quantiles(delay: Floats, came: Flags, weight: Floats) -> Ints:
     latest = max(delay.max(), 0)
     repeats = max((delay[came] == latest).sum(), 1)
     surprise = latest + np.std(np.append(delay[came | (delay > 0)], 0))
+    # Two imagined orders join the real ones: one as quoted, and one later than any.
     delay = np.append(delay, [0, surprise])
     came = np.append(came, [True, True])
     weight = np.append(weight, [QUOTE_WEIGHT, SURPRISE_WEIGHT / repeats**2])
     order = np.lexsort([came, delay])
     at_risk = weight[order][::-1].cumsum()[::-1]
-    still_out = np.cumprod(1 - came[order] * weight[order] / at_risk)
+    survival = np.cumprod(1 - came[order] * weight[order] / at_risk)
     levels = (np.arange(QUANTILES) + 0.5) / QUANTILES
-    return delay[order][np.searchsorted(1 - still_out, levels)].round().astype(int)
+    return delay[order][np.searchsorted(1 - survival, levels)].round().astype(int)
 
 
 def delay_table(skus: pd.DataFrame) -> Ints:
@@ -86,12 +90,14 @@ def drawn(delays: Ints, paths: int, order: int, at_least: Ints | None = None) ->
         return delays
     shares = (np.random.default_rng(order).permutation(paths) + 0.5) / paths
     least = delays[:, 0] if at_least is None else at_least
-    first = (delays < least[:, None]).sum(axis=1, keepdims=True)
-    places = np.minimum(first + shares * (delays.shape[1] - first), delays.shape[1] - 1)
-    return np.maximum(np.take_along_axis(delays, places.astype(int), axis=1), least[:, None])
+    quantiles = delays.shape[1]
+    first_possible = (delays < least[:, None]).sum(axis=1, keepdims=True)
+    places = np.minimum(first_possible + shares * (quantiles - first_possible), quantiles - 1)
+    draws = np.take_along_axis(delays, places.astype(int), axis=1)
+    return np.maximum(draws, least[:, None])
 
 
-def _observations(
+def _past_deliveries(
     orders: pd.DataFrame, skus: pd.DataFrame, day: pd.Timestamp, step: Period
 ) -> pd.DataFrame:
     """Return each past delivery's ``supplier``, ``delay`` and ``age``, and whether it ``came``.
@@ -99,20 +105,24 @@ def _observations(
     The lines of one delivery are late together, so they count once. A line from another supplier
     than its SKU's present one says nothing of that one.
     """
-    placed = orders[orders["order_date"] < day].rename(columns={"supplier": "supplier_po"})
+    placed = orders[orders["order_date"] < day].rename(columns={"supplier": "ordered_from"})
     lines = placed.join(skus[["supplier", "quoted"]], on="sku", how="inner")
-    named = lines["supplier_po"].astype("str").str.lower()
-    is_own = named.isna() | (lines["supplier"] == "") | (named == lines["supplier"].str.lower())
+    ordered_from = lines["ordered_from"].astype("str").str.lower()
+    present = lines["supplier"].str.lower()
+    is_same_supplier = ordered_from.isna() | (present == "") | (ordered_from == present)
+
     came = lines["received_date"] < day
     was_open = ~came & ((lines["quantity"] > 0) | lines["received_date"].notna())
     days = (lines["received_date"].where(came, day) - lines["order_date"]).dt.days
     late_days = days - lines["quoted"] * step.days
-    is_usable = (days >= 0) & (late_days <= np.where(came, LONGEST_DELAY_DAYS, FORGOTTEN_DAYS))
+    longest_delay = np.where(came, LONGEST_DELAY_DAYS, FORGOTTEN_DAYS)
+    is_plausible = (days >= 0) & (late_days <= longest_delay)
     lines = lines.assign(
         came=came,
         days=days,
         delay=np.ceil((days / step.days).round(1)) - lines["quoted"],
         age=(day - lines["order_date"]).dt.days,
-    )[is_own & is_usable & (came | was_open)]
+    )
+    lines = lines[is_same_supplier & is_plausible & (came | was_open)]
     deliveries = lines.groupby(["supplier", "age", "days", "came"], as_index=False)
     return deliveries["delay"].median()

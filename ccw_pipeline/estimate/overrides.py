@@ -27,13 +27,17 @@ def by_period(plan: pd.DataFrame, date: dt.date, step: Period) -> pd.DataFrame:
     first = plan["date"].to_numpy("M8[D]")
     until = pd.to_datetime(plan["until"]).to_numpy("M8[D]")
     last = np.where(np.isnat(until), first, until)
-    begins = np.maximum(np.searchsorted(starts, first, "right") - 1, 0)
-    ends = np.maximum(np.searchsorted(starts[:-1], last, "right") * (first < starts[-1]), begins)
-    row = np.repeat(np.arange(len(plan)), ends - begins)
-    period = spans(begins, ends)
+    first_period = np.maximum(np.searchsorted(starts, first, "right") - 1, 0)
+    end_period = np.searchsorted(starts[:-1], last, "right")
+    is_in_reach = first < starts[-1]
+    end_period = np.where(is_in_reach, np.maximum(end_period, first_period), first_period)
+    row = np.repeat(np.arange(len(plan)), end_period - first_period)
+    period = spans(first_period, end_period)
 
-    days = np.minimum(last[row] + 1, starts[period + 1]) - np.maximum(first[row], starts[period])
-    share = np.where(np.isnat(until[row]), 1, days / np.diff(starts)[period])
+    overlap_start = np.maximum(first[row], starts[period])
+    overlap_end = np.minimum(last[row] + 1, starts[period + 1])
+    share = (overlap_end - overlap_start) / np.diff(starts)[period]
+    share = np.where(np.isnat(until[row]), 1, share)  # A lone date stands for its whole period.
     rows = plan.iloc[row].drop(columns="until").reset_index(drop=True)
     uplift = 1 + (rows["uplift"].astype(float) - 1) * share
     return rows.assign(date=starts[period], uplift=uplift)
@@ -52,22 +56,25 @@ def overridden(training: TrainingSet, dates: np.ndarray, expected: Floats) -> Fl
 def booked(training: TrainingSet, dates: np.ndarray) -> Floats:
     """Return the certain units by SKU and date. Rows for one SKU and date add up."""
     units = np.zeros((len(training.skus), len(dates)))
-    if training.has_overrides:
-        rows = training.plan.dropna(subset="booked")
-        date = pd.DatetimeIndex(dates).get_indexer(rows["date"])
-        sku = training.skus.index.get_indexer(rows["sku"])
-        for_all = rows["sku"].isna().to_numpy() & (date >= 0)
-        for_one = (sku >= 0) & (date >= 0)
-        np.add.at(units.T, date[for_all], rows[["booked"]].to_numpy()[for_all])
-        np.add.at(units, (sku[for_one], date[for_one]), rows["booked"].to_numpy()[for_one])
+    if not training.has_overrides:
+        return units
+    rows = training.plan.dropna(subset="booked")
+    quantity = rows["booked"].to_numpy()
+    date = pd.DatetimeIndex(dates).get_indexer(rows["date"])
+    sku = training.skus.index.get_indexer(rows["sku"])
+    for_all_skus = rows["sku"].isna().to_numpy() & (date >= 0)
+    for_one_sku = (sku >= 0) & (date >= 0)
+    np.add.at(units.T, date[for_all_skus], quantity[for_all_skus, None])
+    np.add.at(units, (sku[for_one_sku], date[for_one_sku]), quantity[for_one_sku])
     return units
 
 
 def is_planned(training: TrainingSet, dates: np.ndarray, *names: str) -> Flags:
     """Return where the plan has any of some overrides, by SKU and date."""
     found = np.zeros((len(training.skus), len(dates)), bool)
-    for name in names if training.has_overrides else ():
-        found |= ~np.isnan(training.planned(name, dates, usual=np.nan).T)
+    if training.has_overrides:
+        for name in names:
+            found |= ~np.isnan(training.planned(name, dates, usual=np.nan).T)
     return found
 
 
@@ -77,7 +84,7 @@ def _is_open(training: TrainingSet, dates: np.ndarray) -> Flags:
 
 
 def _share_before_end(training: TrainingSet, dates: np.ndarray) -> Floats | float:
-    """Return the share of each period in which each SKU still sells."""
+    """Return the share of each period in which each SKU still sells, by SKU and date."""
     end = training.skus["end_date"].to_numpy("M8[D]")
     if np.isnat(end).all():
         return 1.0

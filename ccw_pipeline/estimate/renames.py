@@ -14,11 +14,11 @@ def under_successors(table: pd.DataFrame, catalogue: pd.DataFrame) -> pd.DataFra
     successors = catalogue.set_index("sku")["replaced_by"].dropna()
     if successors.empty:
         return table
-    replaced = table["sku"].map(successors).astype("str")
+    successor = table["sku"].map(successors).astype("str")
     if "location" in table:  # The old ID's count stands beside the new one's.
         own_place = table["location"].fillna("") + "/" + table["sku"]
-        table = table.assign(location=table["location"].mask(replaced.notna(), own_place))
-    return table.assign(sku=replaced.fillna(table["sku"]))
+        table = table.assign(location=table["location"].mask(successor.notna(), own_place))
+    return table.assign(sku=successor.fillna(table["sku"]))
 
 
 def likely_renames(skus: pd.DataFrame, day: pd.Timestamp) -> list[str]:
@@ -28,21 +28,26 @@ def likely_renames(skus: pd.DataFrame, day: pd.Timestamp) -> list[str]:
     """
     stores = list(skus.filter(regex="^part_"))[:-1]
     named = skus[["name", "first_sale", "last_sale", "discontinued", *stores]].dropna()
-    keys = [named["name"].astype("str").str.lower(), *(named[part] for part in stores)]
-    in_turn = named.assign(sku=named.index).sort_values("first_sale")
-    before = in_turn.groupby(keys)[["sku", "first_sale", "last_sale", "discontinued"]].shift()
-    is_renamed = (
-        (before["last_sale"] <= in_turn["first_sale"])
-        & (before["first_sale"] < in_turn["first_sale"])
-        & ((day - before["last_sale"]).dt.days < RECENT_DAYS)
-        & before["discontinued"].eq(False)
-        & (in_turn.groupby(keys)["sku"].transform("size") == 2)
+    name_and_store = [named["name"].astype("str").str.lower(), *(named[part] for part in stores)]
+    later = named.assign(sku=named.index).sort_values("first_sale")
+    namesakes = later.groupby(name_and_store)
+    earlier = namesakes[["sku", "first_sale", "last_sale", "discontinued"]].shift()
+
+    took_over = (earlier["last_sale"] <= later["first_sale"]) & (
+        earlier["first_sale"] < later["first_sale"]
     )
-    pairs = [f"{old!r} to {new!r}" for new, old in before.loc[is_renamed, "sku"].items()]
-    if not pairs:
+    sold_lately = (day - earlier["last_sale"]).dt.days < RECENT_DAYS
+    is_still_ordered = sold_lately & earlier["discontinued"].eq(False)
+    is_only_pair = namesakes["sku"].transform("size") == 2
+    old_ids = earlier.loc[took_over & is_still_ordered & is_only_pair, "sku"]
+    if old_ids.empty:
         return []
+
+    shown = [f"{old!r} to {new!r}" for new, old in old_ids.head(SHOWN_PAIRS).items()]
+    if len(old_ids) > SHOWN_PAIRS:
+        shown.append("...")
     return [
-        f"{counted(len(pairs), 'SKU')} may have been renamed: {', '.join(pairs[:SHOWN_PAIRS])}"
-        f"{', ...' if pairs[SHOWN_PAIRS:] else ''}. Until the SKU table gives the old ID in the "
-        "new one's column 'replaces', each is ordered on its own sales."
+        f"{counted(len(old_ids), 'SKU')} may have been renamed: {', '.join(shown)}. Until the SKU "
+        "table gives the old ID in the new one's column 'replaces', each is ordered on its own "
+        "sales."
     ]

@@ -16,12 +16,13 @@ from ccw_pipeline.periods import Period
 def own_term(settings: Replenishment, skus: pd.DataFrame, name: str) -> Floats:
     """Return a term of each SKU: from the SKU table, or else the settings, or else NaN."""
     usual = getattr(settings, name)
-    usual = Replenishment.model_fields[name].default if isinstance(usual, str) else usual
+    if isinstance(usual, str):  # The setting names a column.
+        usual = Replenishment.model_fields[name].default
     return np.array(skus[name].astype(float).fillna(np.nan if usual is None else usual), float)
 
 
-def own_text(settings: Replenishment, skus: pd.DataFrame, name: str) -> pd.Series:
-    """Return the same for a term that is text, with "" for none."""
+def _own_text(settings: Replenishment, skus: pd.DataFrame, name: str) -> pd.Series:
+    """Return a term that is text: from the SKU table, or else the settings, or else ""."""
     usual = getattr(settings, name)
     is_a_value = usual and READERS[name](usual)  # It may name a column.
     return skus[name].astype("str").fillna(usual if is_a_value else "")
@@ -37,18 +38,24 @@ def order_periods(training: TrainingSet, settings: Replenishment) -> tuple[Flags
     review = own_term(settings, skus, "review").astype(int)
     is_order_day = np.ones(len(skus), bool)
     following = training.first_open(review)
-    if not any(getattr(settings, name) or skus[name].count() for name in READERS):
+    has_calendars = any(getattr(settings, name) or skus[name].count() for name in READERS)
+    if not has_calendars:
         return is_order_day, following
+
     shut = tuple(training.step.closed_weekdays(training.past.dates))
-    texts = (own_text(settings, skus, name).tolist() for name in READERS)
-    calendar, calendars = pd.factorize(pd.Series(list(zip(*texts, strict=True)), dtype=object))
+    order_days = _own_text(settings, skus, "order_days").tolist()
+    closures = _own_text(settings, skus, "closed").tolist()
+    pairs = pd.Series(list(zip(order_days, closures, strict=True)), dtype=object)
+    calendar, calendars = pd.factorize(pairs)
     for number, (days, closed) in enumerate(calendars):
-        if days or closed:
-            rows = calendar == number
-            allowed = _allowed_periods(training.date, training.step, days, closed, shut)
-            is_order_day[rows] = allowed[0] == 0
-            earliest = 1 if days or allowed[0] else review[rows]
-            following[rows] = np.minimum(allowed[np.searchsorted(allowed, earliest)], MAX_PERIODS)
+        if not (days or closed):
+            continue
+        rows = calendar == number
+        allowed = _allowed_periods(training.date, training.step, days, closed, shut)
+        takes_orders_today = allowed[0] == 0
+        is_order_day[rows] = takes_orders_today
+        earliest = review[rows] if takes_orders_today and not days else 1
+        following[rows] = np.minimum(allowed[np.searchsorted(allowed, earliest)], MAX_PERIODS)
     return is_order_day, following
 
 
@@ -81,11 +88,17 @@ def _allowed_periods(
     """
     starts = step.shifted(date, np.arange(2 * MAX_PERIODS))
     dates = np.arange(starts[0], min(starts[-1], starts[0] + 4 * MAX_PERIODS))
-    opens = [day for day in range(14) if day % 7 not in shut]
-    weekdays = [min(n for n in opens if n >= day) % 7 for day in read_weekdays(days) or range(7)]
-    is_taken = np.isin((dates.astype(int) + 3) % 7, weekdays)
-    is_taken[0] |= not days  # A night that is run on a closed day is meant to order.
+    weekdays = [_next_open_weekday(day, shut) for day in read_weekdays(days) or range(7)]
+    weekday = (dates.astype(int) + 3) % 7  # NumPy's day 0 is a Thursday.
+    takes_orders = np.isin(weekday, weekdays)
+    takes_orders[0] |= not days  # A night that is run on a closed day is meant to order.
     for first, last in read_closures(closed) or ():
-        is_taken &= (dates < np.datetime64(first)) | (dates > np.datetime64(last))
-    periods = np.unique(np.searchsorted(starts, dates[is_taken], "right") - 1)
+        takes_orders &= (dates < np.datetime64(first)) | (dates > np.datetime64(last))
+    periods = np.unique(np.searchsorted(starts, dates[takes_orders], "right") - 1)
     return np.append(periods, 2 * MAX_PERIODS)
+
+
+def _next_open_weekday(weekday: int, shut: tuple[int, ...]) -> int:
+    """Return the first weekday from this one on which the shop opens. Monday is 0."""
+    week = [(weekday + ahead) % 7 for ahead in range(7)]
+    return next(day for day in week if day not in shut)

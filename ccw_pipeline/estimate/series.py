@@ -13,6 +13,7 @@ from ccw_pipeline.method.weights.clusters import Clusters
 
 WEIGHTS: dict[str, Weights] = {"knn": KNN(), "lsa": LSA(), "cart": CART()}
 RECENT_PERIODS = 7
+SATURDAY = 5
 
 
 class SeriesModel:
@@ -26,51 +27,59 @@ class SeriesModel:
         self, training: TrainingSet, weights: Weights, demand: Floats | None = None
     ) -> None:
         rows = training.rows if demand is None else training.rows.assign(quantity=demand)
-        demand = rows["quantity"].to_numpy(float, copy=True)
-        self._training, self._weights = training, weights
         by_sku = rows.groupby("sku", sort=False)
-        self._rows = by_sku.indices
-        self._price, self._demand = np.nan_to_num(rows["price"].to_numpy(float)), demand
-        recent = by_sku["quantity"].rolling(RECENT_PERIODS, min_periods=1).mean().droplevel(0)
-        recent = recent.groupby(rows["sku"], sort=False)
-        self._recent = recent.last()
-        numbers = [name for name in training.context if not is_text(rows[name])]
-        today = {
-            name: training.planned(name, np.array([training.date], "M8[D]"))[0] for name in numbers
-        }
-        self._today = pd.DataFrame(today, training.skus.index)
-        past = rows[numbers].assign(weekend=rows["date"].dt.day_of_week >= 5, recent=recent.shift())
-        past = past.astype(float).groupby(rows["sku"], sort=False)
-        self._centre = past.mean()
-        price_spread = by_sku["price"].std(ddof=0).where(lambda spread: spread > 1e-9, 1.0)
-        spread = past.std(ddof=0)
-        self._stretch = spread.where(spread > 1e-9).rdiv(price_spread, axis=0)
-        self._past = self._rescale(past.obj, rows["sku"])
+        self._training = training
+        self._weights = weights
+        self._rows_of_sku = by_sku.indices
+        self._price = np.nan_to_num(rows["price"].to_numpy(float))
+        self._demand = rows["quantity"].to_numpy(float, copy=True)
+
+        rolling_mean = by_sku["quantity"].rolling(RECENT_PERIODS, min_periods=1).mean().droplevel(0)
+        recent_by_sku = rolling_mean.groupby(rows["sku"], sort=False)
+        numeric = [name for name in training.context if not is_text(rows[name])]
+        date = np.array([training.date], "M8[D]")
+        planned = {name: training.planned(name, date)[0] for name in numeric}
+        self._todays_context = pd.DataFrame(planned, training.skus.index).assign(
+            weekend=training.date.weekday() >= SATURDAY, recent=recent_by_sku.last()
+        )
+        past_context = rows[numeric].assign(
+            weekend=rows["date"].dt.day_of_week >= SATURDAY, recent=recent_by_sku.shift()
+        )
+        past_context = past_context.astype(float)
+
+        context_by_sku = past_context.groupby(rows["sku"], sort=False)
+        context_spread = context_by_sku.std(ddof=0)
+        price_spread = by_sku["price"].std(ddof=0)
+        price_spread = price_spread.where(price_spread > 1e-9, 1.0)
+        self._centre = context_by_sku.mean()
+        self._stretch = context_spread.where(context_spread > 1e-9).rdiv(price_spread, axis=0)
+        self._past_context = self._rescale(past_context, rows["sku"])
 
     def scenarios(self, queries: pd.DataFrame) -> Scenarios:
-        """A candidate for each row of ``queries``, whose SKUs are consecutive."""
-        prices, contexts = np.nan_to_num(queries["price"].to_numpy(float)), self.contexts(queries)
-        groups = queries.groupby("sku", sort=False).indices
+        """Return a candidate for each row of ``queries``, whose SKUs are consecutive."""
+        prices = np.nan_to_num(queries["price"].to_numpy(float))
+        contexts = self.contexts(queries)
+        queries_of_sku = queries.groupby("sku", sort=False).indices
         parts = [
-            self.estimator(sku).scenarios(prices[at], contexts[at[:1]]).clusters
-            for sku, at in groups.items()
+            self.estimator(sku).scenarios(prices[own], contexts[own[:1]]).clusters
+            for sku, own in queries_of_sku.items()
         ]
-        clusters = Clusters.concatenate(parts, [self._rows[sku][0] for sku in groups])
-        return Scenarios.plain(clusters, self._demand)
+        first_rows = [self._rows_of_sku[sku][0] for sku in queries_of_sku]
+        return Scenarios.plain(Clusters.concatenate(parts, first_rows), self._demand)
 
     def estimator(self, sku: str) -> PlainEstimator:
-        """One SKU's fitted weights."""
-        rows = self._rows[sku]
+        """Return the weights fitted to one SKU's history."""
+        rows = self._rows_of_sku[sku]
         return PlainEstimator(
-            self._weights, self._price[rows, None], self._past[rows], self._demand[rows, None]
+            self._weights,
+            self._price[rows, None],
+            self._past_context[rows],
+            self._demand[rows, None],
         )
 
     def contexts(self, queries: pd.DataFrame) -> Floats:
-        """The context of each query, on the scale of its SKU's history."""
-        context = self._today.reindex(queries["sku"]).assign(
-            weekend=self._training.date.weekday() >= 5,
-            recent=self._recent.reindex(queries["sku"]).to_numpy(),
-        )
+        """Return the context by query and column, on the scale of each SKU's history."""
+        context = self._todays_context.reindex(queries["sku"])
         return self._rescale(context.astype(float), queries["sku"])
 
     def _rescale(self, context: pd.DataFrame, skus: pd.Series) -> Floats:

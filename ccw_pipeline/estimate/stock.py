@@ -11,6 +11,7 @@ from ccw_pipeline.tables import among
 from ccw_pipeline.wording import about_skus
 
 COUNTED = ""
+"""The ``stock_note`` of a count that needs no remark."""
 LEAST_MATCHED = 0.2  # By judgement.
 """If stock and sales each have less than this share of the other's SKUs, their IDs differ."""
 STALE_DAYS = 31  # By judgement.
@@ -24,8 +25,11 @@ def counts_known(
     Counts without a date describe today, so only the ``current`` decision date knows them. It also
     takes a count that is dated ahead, for want of an earlier one. That is marked ``ahead``.
     """
-    dates = inventory["date"].fillna(day) if current else inventory["date"]
-    last_known = pd.Timestamp(step.after(day.date())) - pd.Timedelta(days=1) if current else day
+    dates = inventory["date"]
+    last_known = day
+    if current:
+        dates = dates.fillna(day)
+        last_known = pd.Timestamp(step.after(day.date())) - pd.Timedelta(days=1)
     place = [inventory["sku"], inventory["location"].fillna("")]
     latest = dates.where(dates <= last_known).groupby(place).transform("max")
     if current:
@@ -51,37 +55,47 @@ def stock_counted(counts: pd.DataFrame, orders: pd.DataFrame, day: pd.Timestamp)
 
 
 def run_down(rows: pd.DataFrame, counted: pd.DataFrame, step: Period) -> pd.DataFrame:
-    """Return each SKU's latest count, from the stock file or the sales, less what has sold since.
+    """Return each SKU's ``stock``, its latest count less what has sold since, and ``stock_note``.
 
-    Of the week or month in which it was counted, the part after the count is taken off.
+    The count is from the stock file, or from the column of stock in the ``rows`` of sales.
     """
     rows = rows[["sku", "date", "stock", "quantity"]]
-    noted = rows[rows["stock"].notna()].drop_duplicates("sku", keep="last")
-    noted = noted.assign(date=step.shifted(noted["date"], 1), on_hand=noted["stock"].astype(float))
-    latest = pd.concat([noted, counted]).sort_values("date", kind="stable")
+    in_sales = rows[rows["stock"].notna()].drop_duplicates("sku", keep="last")
+    # A row's stock is what was left as the next period began.
+    in_sales = in_sales.assign(
+        date=step.shifted(in_sales["date"], 1), on_hand=in_sales["stock"].astype(float)
+    )
+    latest = pd.concat([in_sales, counted]).sort_values("date", kind="stable")
     latest = latest.drop_duplicates("sku", keep="last").set_index("sku")
 
-    earliest = latest["date"].min() - pd.Timedelta(days=np.ceil(step.days))
-    since = rows[rows["date"] >= earliest] if len(latest) else rows[:0]
-    starts = since["date"].to_numpy("M8[D]")
-    ends = step.shifted(starts, 1)
-    counted_on = latest["date"].reindex(since["sku"]).to_numpy("M8[D]")
-    share_after = np.clip((ends - counted_on) / (ends - starts), 0, 1)
-    sold_after = since["quantity"] * share_after
-    is_whole = since["quantity"] % 1 == 0
-    sold = sold_after.mask(is_whole, sold_after.round()).groupby(since["sku"]).sum()
-    sold = sold.reindex(latest.index, fill_value=0)
-
+    sold = _sold_since(rows, latest["date"], step)
     left = (latest["on_hand"].astype(float) - sold).round(9)
     notes = {
-        Reason.COUNT_IN_DOUBT: left.isna(),
-        Reason.STOCK_UNKNOWN: left < 0,
-        Reason.STOCK_RUN_DOWN: sold > 0,
+        Reason.COUNT_IN_DOUBT.code: left.isna(),
+        Reason.STOCK_UNKNOWN.code: left < 0,
+        Reason.STOCK_RUN_DOWN.code: sold > 0,
     }
-    note = np.select(list(notes.values()), [reason.code for reason in notes], COUNTED)
+    note = np.select(list(notes.values()), list(notes), COUNTED)
     return pd.DataFrame(
         {"stock": left.where(left >= 0), "stock_note": note.astype(object)}, latest.index
     )
+
+
+def _sold_since(rows: pd.DataFrame, count_dates: pd.Series, step: Period) -> pd.Series:
+    """Return the units that each SKU has sold since its count.
+
+    Of the week or month in which it was counted, that is the part after the count.
+    """
+    earliest = count_dates.min() - pd.Timedelta(days=np.ceil(step.days))
+    rows = rows[rows["date"] >= earliest] if len(count_dates) else rows[:0]
+    starts = rows["date"].to_numpy("M8[D]")
+    ends = step.shifted(starts, 1)
+    counted_on = count_dates.reindex(rows["sku"]).to_numpy("M8[D]")
+    share_after = np.clip((ends - counted_on) / (ends - starts), 0, 1)
+    sold_after = rows["quantity"] * share_after
+    is_whole = rows["quantity"] % 1 == 0
+    sold = sold_after.mask(is_whole, sold_after.round()).groupby(rows["sku"]).sum()
+    return sold.reindex(count_dates.index, fill_value=0)
 
 
 def stock_on_hand(
@@ -95,8 +109,10 @@ def stock_on_hand(
     listed = counts["sku"].drop_duplicates()
     is_sold = among(listed, skus.index)
     ids_differ = is_sold.sum() < LEAST_MATCHED * min(len(listed), len(skus))
-    unlisted = stock["stock_note"].isna() & (current and len(counts) > 0)
-    stock.loc[unlisted & (not ids_differ), "stock"] = 0.0
+    has_todays_file = current and len(counts) > 0
+    unlisted = stock["stock_note"].isna() & has_todays_file
+    if not ids_differ:
+        stock.loc[unlisted, "stock"] = 0.0
     stock["stock_note"] = stock["stock_note"].fillna(COUNTED)
 
     lots = _lots_left(counts[among(counts["sku"], skus.index)], stock["stock"])

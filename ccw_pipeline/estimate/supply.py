@@ -14,6 +14,7 @@ from ccw_pipeline.estimate.stock import counts_known, stock_counted, stock_on_ha
 from ccw_pipeline.periods import Period
 from ccw_pipeline.reasons import Reason
 from ccw_pipeline.schemas import ARRIVALS, INVENTORY, OPEN_ORDERS, RETURNS
+from ccw_pipeline.tables import Table
 from ccw_pipeline.wording import about_skus
 
 
@@ -43,14 +44,14 @@ class Supply:
         step: Period,
     ) -> Self:
         """Return the supply of some stored tables. A replaced SKU's counts for its successor."""
-        given = [(inventory, INVENTORY), (open_orders, OPEN_ORDERS), (returns, RETURNS)]
-        stock, orders, returned = (
-            under_successors(declared.frame() if table is None else table, catalogue)
-            for table, declared in given
-        )
-        counts = counts_known(stock, day, current, step)
+
+        def renamed(table: pd.DataFrame | None, declared: Table) -> pd.DataFrame:
+            return under_successors(declared.frame() if table is None else table, catalogue)
+
+        orders = renamed(open_orders, OPEN_ORDERS)
+        counts = counts_known(renamed(inventory, INVENTORY), day, current, step)
         counted = stock_counted(counts, orders, day)
-        return cls(counts, counted, orders, returned, day, current)
+        return cls(counts, counted, orders, renamed(returns, RETURNS), day, current)
 
     def delays(self, skus: pd.DataFrame, config: Config) -> tuple[pd.Series, pd.DataFrame]:
         """Return how late each SKU's supplier may be, and the table ``schemas.LEAD_TIMES``."""
@@ -69,7 +70,7 @@ class Supply:
         stock, lots, warnings = stock_on_hand(skus, self.counts, self.day, self.current)
         lead_time = pd.Series(own_term(config.order_terms, skus, "lead_time"), skus.index)
         orders = self.orders if self.current else self.orders[:0]
-        coming, in_doubt, remarks = orders_to_come(orders, lead_time, self.day, step)
+        coming, in_doubt, order_warnings = orders_to_come(orders, lead_time, self.day, step)
         stock.loc[in_doubt, ["stock", "stock_note"]] = [None, Reason.ORDERS_IN_DOUBT.code]
         arrivals = pd.concat([coming, lots], ignore_index=True)
 
@@ -81,5 +82,5 @@ class Supply:
             "Returns of {} are taken to go back on the shelf, which lowers the orders; set "
             'data.returns to "restock" if they do, or to "discard"'
         )
-        warnings += remarks + about_skus({assumed: unconfirmed})
+        warnings += order_warnings + about_skus({assumed: unconfirmed})
         return stock, ARRIVALS.select(arrivals), warnings

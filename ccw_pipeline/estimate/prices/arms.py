@@ -30,34 +30,38 @@ def assign_arms(training: TrainingSet, config: Config) -> pd.DataFrame:
     The draw comes from the seed, the unit and the calendar alone, so no sales steer it.
     """
     skus = training.skus
-    unit = skus["price_group"].fillna(skus.index.to_series())
+    unit = _group_or_sku(skus)
     arms = pd.DataFrame(
         {"test_unit": unit, "arm": pd.Series(None, skus.index, "str"), "test_price": np.nan}
     )
-    if not (tests := config.experiments):
+    tests = config.experiments
+    if not tests:
         return arms
     shelves = _whole_shelves(training, unit)
     if shelves is not None:
         unit = shelves
 
-    third = tests.share / 3
-    holdout_luck = _draw(unit, tests.seed, HOLDOUT)
-    is_held = holdout_luck < third
+    arm_share = tests.share / 3
+    holdout_draw = _draw(unit, tests.seed, HOLDOUT)
+    is_held = holdout_draw < arm_share
     if shelves is not None:
-        is_held |= holdout_luck < np.unique(holdout_luck)[LEAST_HELD_SHELVES]
-    luck = _draw(unit, tests.seed, _turn(training.date, config)) * (1 - third)
-    arm = np.select([is_held, luck < third, luck < 2 * third], [HOLDOUT, UP, DOWN], "")
+        is_held |= holdout_draw < np.unique(holdout_draw)[LEAST_HELD_SHELVES]
+    # The draw is scaled so that each arm gets its share of all units, holdout included.
+    test_draw = _draw(unit, tests.seed, _turn(training.date, config)) * (1 - arm_share)
+    is_drawn = [is_held, test_draw < arm_share, test_draw < 2 * arm_share]
+    arm = np.select(is_drawn, [HOLDOUT, UP, DOWN], "")
     takes_part = (
         skus["usual_price"].notna() & skus["fixed_price"].isna() & (skus["undecidable"] == "")
     )
 
     usual = skus["usual_price"].to_numpy()
-    sign = np.select([arm == UP, arm == DOWN], [1, -1], np.nan)
-    price = _rounded(usual * (1 + sign * tests.size), config.prices)
+    direction = np.select([arm == UP, arm == DOWN], [1, -1], np.nan)
+    price = _rounded(usual * (1 + direction * tests.size), config.prices)
     is_allowed = takes_part & within(price, skus["low"], skus["high"]) & ~skus["locked"]
-    is_allowed &= sign * (price - usual) > 0
-    if (limit := config.limits.price_changes) is not None:
-        is_allowed &= _labels_so_far(skus, luck, is_allowed) <= limit // 2
+    is_allowed &= direction * (price - usual) > 0  # Rounding may have undone the move.
+    limit = config.limits.price_changes
+    if limit is not None:
+        is_allowed &= _changes_so_far(skus, test_draw, is_allowed) <= limit // 2
     return arms.assign(
         test_unit=unit,
         arm=arms["arm"].mask(takes_part & (arm != ""), arm),
@@ -65,23 +69,28 @@ def assign_arms(training: TrainingSet, config: Config) -> pd.DataFrame:
     )
 
 
+def _group_or_sku(skus: pd.DataFrame) -> pd.Series:
+    """Return the name of what each SKU shares a price with: its price group, or else itself."""
+    return skus["price_group"].fillna(skus.index.to_series())
+
+
 def _whole_shelves(training: TrainingSet, unit: pd.Series) -> pd.Series | None:
     """Return units that hold whole shelves, if there are enough. A running test keeps its units."""
+    candidates = [(shelf, _joined(unit, shelf)) for shelf in groupings(training.skus)]
+    usable = [joined for _, joined in candidates if _are_enough(joined, unit)]
+    if not usable:
+        return None
     moves = training.past.moves
     last_arms = moves[moves["date"] == moves["date"].max()].set_index("sku")["arm"]
-    candidates = [_joined(unit, shelf) for shelf in groupings(training.skus)]
-    candidates = [each for each in candidates if _are_enough(each, unit)]
-    if not candidates:
-        return None
     if last_arms.notna().any():
-        agreeing = [each for each in candidates if _agreement(last_arms, each) >= AGREEMENT]
+        agreeing = [joined for joined in usable if _agreement(last_arms, joined) >= AGREEMENT]
         return min(agreeing, key=pd.Series.nunique, default=None)
 
+    # A new test takes the grouping that has most of the shelves which history shows.
     found = pd.concat(price_history(pool)["shelf"] for pool in training.batches(MAX_SKUS))
-    names = set(found.dropna())
-    for shelf in groupings(training.skus):
-        if 2 * len(names & set(shelf.dropna())) > len(names):
-            joined = _joined(unit, shelf)
+    found_names = set(found.dropna())
+    for shelf, joined in candidates:
+        if len(found_names & set(shelf.dropna())) > len(found_names) / 2:
             return joined if _are_enough(joined, unit) else None
     return None
 
@@ -91,6 +100,7 @@ def _joined(unit: pd.Series, shelf: pd.Series) -> pd.Series:
     name = shelf.astype(object).fillna(unit)
     unit_code, units = pd.factorize(unit)
     name_code, names = pd.factorize(name, sort=True)
+    # Each SKU links its unit with its shelf, in a graph whose nodes are the units and the shelves.
     size = len(units) + len(names)
     links = coo_array((np.ones(len(unit)), (unit_code, len(units) + name_code)), (size, size))
     _, component = connected_components(links, directed=False)
@@ -108,6 +118,7 @@ def _agreement(arms: pd.Series, unit: pd.Series) -> float:
     rows = pd.DataFrame({"unit": unit.reindex(arms.index), "arm": arms}).dropna(subset="unit")
     commonest = rows.value_counts().groupby("unit").max()
     sizes = rows["unit"].value_counts()[commonest.index]
+    # One SKU in each unit agrees with itself, which shows nothing.
     return float((commonest - 1).sum() / max((sizes - 1).sum(), 1))
 
 
@@ -118,15 +129,16 @@ def _draw(unit: pd.Series, seed: int, turn: object) -> Floats:
 
 
 def _turn(date: dt.date, config: Config) -> int:
+    """Return the number of the test that runs on a date."""
     step = config.data.step
     return int(step.number(date) // max(TEST_PERIODS[step], config.prices.min_interval))
 
 
-def _labels_so_far(skus: pd.DataFrame, luck: Floats, is_allowed: pd.Series) -> pd.Series:
+def _changes_so_far(skus: pd.DataFrame, draw: Floats, is_allowed: pd.Series) -> pd.Series:
     """Return how many prices the allowed tests change, up to each SKU's own in the order drawn."""
-    label = skus["price_group"].fillna(skus.index.to_series())
-    drawn = pd.Series(luck, skus.index).where(is_allowed)
-    return drawn.map(label.groupby(drawn).nunique().cumsum())
+    allowed_draw = pd.Series(draw, skus.index).where(is_allowed)
+    changes_by_draw = _group_or_sku(skus).groupby(allowed_draw).nunique()
+    return allowed_draw.map(changes_by_draw.cumsum())
 
 
 def _rounded(price: Floats, rules: Prices) -> Floats:
@@ -134,6 +146,6 @@ def _rounded(price: Floats, rules: Prices) -> Floats:
     if not rules.endings:
         step = rules.step or np.where(price < 1, 0.001, 0.01)
         return np.round(np.rint(price / step) * step, 8)
-    near = np.array([np.rint(price - ending) + ending for ending in rules.endings])
-    nearest = np.nan_to_num(np.abs(near - price)).argmin(axis=0)
-    return np.round(near[nearest, np.arange(len(price))], 8)
+    by_ending = np.array([np.rint(price - ending) + ending for ending in rules.endings])
+    nearest = np.nan_to_num(np.abs(by_ending - price)).argmin(axis=0)
+    return np.round(by_ending[nearest, np.arange(len(price))], 8)

@@ -8,8 +8,11 @@ from ccw_pipeline.estimate.prices.response import CLEAR
 from ccw_pipeline.estimate.prices.rules import net_of_tax
 from ccw_pipeline.method.arrays import Floats
 
-ROUNDS, SETTLED = 50, 1e-4  # By judgement.
-"""Prices are revised so often, or until none moves by this share."""
+MAX_ROUNDS = 50  # By judgement.
+SETTLED_CHANGE = 1e-4  # By judgement.
+"""A shelf's prices have settled once a round moves none of them by this share."""
+MAX_LOG_FACTOR = 4
+"""No price move changes the log of demand by more than this."""
 
 
 def own_factor(evidence: pd.DataFrame, move: Floats, pessimistic: bool = False) -> Floats:
@@ -17,15 +20,20 @@ def own_factor(evidence: pd.DataFrame, move: Floats, pessimistic: bool = False) 
 
     A ``pessimistic`` elasticity is at the end of its interval that is worst for the move.
     """
-    doubt = pessimistic * CLEAR * np.sign(move) * evidence["elasticity_error"].to_numpy()
-    elasticity = np.maximum(evidence["elasticity"].to_numpy() + doubt, 0)
-    return np.exp(np.clip(-elasticity * move, -4, 4))
+    standard_errors = CLEAR if pessimistic else 0.0
+    shift = standard_errors * np.sign(move) * evidence["elasticity_error"].to_numpy()
+    elasticity = np.maximum(evidence["elasticity"].to_numpy() + shift, 0)
+    return _bounded_factor(-elasticity * move)
 
 
 def demand_factors(evidence: pd.DataFrame, move: Floats) -> tuple[Floats, Floats]:
-    """Return what each SKU's own move does to its demand, and what its neighbours' moves do."""
-    cross = evidence["cross_elasticity"].to_numpy() * Neighbours.of(evidence).mean(move)
-    return own_factor(evidence, move), np.exp(np.clip(cross, -4, 4))
+    """Return the factors on each SKU's demand from its own move, and from its neighbours' moves."""
+    cross_effect = evidence["cross_elasticity"].to_numpy() * Neighbours.of(evidence).mean(move)
+    return own_factor(evidence, move), _bounded_factor(cross_effect)
+
+
+def _bounded_factor(log_factor: Floats) -> Floats:
+    return np.exp(np.clip(log_factor, -MAX_LOG_FACTOR, MAX_LOG_FACTOR))
 
 
 def starting_price(skus: pd.DataFrame) -> Floats:
@@ -61,21 +69,25 @@ def neighbours_margin(
     start = starting_price(skus)
 
     price = start
-    for _ in range(ROUNDS):
+    for _ in range(MAX_ROUNDS):
         own, lift = demand_factors(evidence, np.nan_to_num(np.log(price / start)))
         units = usual * own * lift
         margin = np.nan_to_num(net_of_tax(price, skus) - cost)
-        lost = elasticity * units
-        won = neighbours.passed_on(cross * units)
-        earned = neighbours.passed_on(cross * units * margin)
-        forgone = earned / np.maximum(np.maximum(lost, won), 1e-12)
+        # These three are per unit of a rise in the SKU's log price.
+        units_lost = elasticity * units
+        units_diverted = neighbours.passed_on(cross * units)
+        margin_diverted = neighbours.passed_on(cross * units * margin)
+        opportunity_cost = margin_diverted / np.maximum(
+            np.maximum(units_lost, units_diverted), 1e-12
+        )
 
-        best = np.maximum(markup, 1) * (cost + forgone) * (1 + skus["tax_rate"].to_numpy())
-        revised = np.where(np.isfinite(best) & (high > low), np.clip(best, low, high), start)
-        if not (np.abs(revised / price - 1) > SETTLED).any():
+        best = np.maximum(markup, 1) * (cost + opportunity_cost) * (1 + skus["tax_rate"].to_numpy())
+        can_move = np.isfinite(best) & (high > low)
+        revised = np.where(can_move, np.clip(best, low, high), start)
+        if not (np.abs(revised / price - 1) > SETTLED_CHANGE).any():
             break
         price = np.sqrt(price * revised)  # Halfway, so that neighbours do not overshoot in turn.
-    return forgone
+    return opportunity_cost
 
 
 def neighbours_gain(evidence: pd.DataFrame, move: Floats, pessimistic: bool) -> Floats:
@@ -89,5 +101,5 @@ def neighbours_gain(evidence: pd.DataFrame, move: Floats, pessimistic: bool) -> 
     if not pessimistic:
         return gain
     cross = np.maximum(evidence["cross_elasticity"].to_numpy(), 1e-9)
-    doubt = np.minimum(CLEAR * evidence["cross_error"].to_numpy() / cross, 1)
-    return gain - doubt * np.abs(gain)
+    relative_error = np.minimum(CLEAR * evidence["cross_error"].to_numpy() / cross, 1)
+    return gain - relative_error * np.abs(gain)

@@ -12,8 +12,10 @@ from ccw_pipeline.method.arrays import Floats
 from ccw_pipeline.reasons import Reason
 from ccw_pipeline.tables import Tables
 
-DISAGREEMENT, SELECTION_ERROR = 3.0, 0.15  # By judgement: the test is repeated every night.
-"""Our moves overrule history beyond so many standard errors, of which the second is the least."""
+DISAGREEMENT = 3.0  # By judgement: the test is repeated every night.
+"""Our own moves overrule history if the two differ by more than so many standard errors."""
+SELECTION_ERROR = 0.15  # By judgement.
+"""The least standard error of the elasticity that our own moves show."""
 
 
 def price_evidence(
@@ -22,15 +24,15 @@ def price_evidence(
     """How demand responds to each SKU's price and its neighbours', or the reason to hold it."""
     evidence = past_evidence
     warnings = []
-    is_telling = evidence["hold_reason"].isin(["", Reason.WEAK_EVIDENCE.code])
-    usual = evidence["elasticity"][is_telling].mean()
+    has_estimate = evidence["hold_reason"].isin(["", Reason.WEAK_EVIDENCE.code])
+    historical = evidence["elasticity"][has_estimate].mean()
     own, error = own_elasticity.iloc[0] if len(own_elasticity) else (np.nan, np.nan)
-    disagree = abs(own - usual) > DISAGREEMENT * np.hypot(error, SELECTION_ERROR)
+    disagree = abs(own - historical) > DISAGREEMENT * np.hypot(error, SELECTION_ERROR)
     if disagree:
         warnings.append(
             f"Our own price moves show an elasticity of {own:.1f} (± {2 * error:.1f}), and the "
-            f"rest of history {usual:.1f}. Something unrecorded, such as advertising, probably "
-            "came with past prices, so the moves are believed."
+            f"rest of history {historical:.1f}. Something unrecorded, such as advertising, "
+            "probably came with past prices, so the moves are believed."
         )
     elif evidence["suspect_cuts"].any() and not config.experiments:
         warnings.append(
@@ -39,8 +41,9 @@ def price_evidence(
             "median price. Give a regular price, or a column that marks promotions."
         )
     if disagree or config.experiments:
-        apart = 0 if disagree else (evidence["elasticity"] - usual).where(is_telling, 0)
-        evidence = _overruled(evidence, own + apart, error, tests=bool(config.experiments))
+        # Where the two agree on the mean, history still says how the SKUs differ from it.
+        deviation = 0 if disagree else (evidence["elasticity"] - historical).where(has_estimate, 0)
+        evidence = _overruled(evidence, own + deviation, error, tests=bool(config.experiments))
     if config.model.estimator != "auto":  # The paper's estimators know one SKU at a time.
         evidence = evidence.assign(cross_elasticity=0.0)
     evidence = evidence.assign(neighbours_margin=_neighbours_margin(training, evidence, config))
@@ -79,6 +82,7 @@ def _neighbours_margin(training: TrainingSet, evidence: pd.DataFrame, config: Co
         return np.zeros(len(skus))
     low, high = supported_range(skus, config)
     is_free = (hold_reasons(training, evidence, config) == "") & (skus["undecidable"] == "")
-    is_unknown = skus["assumed_cost"] & config.kind.needs_real_cost
-    costed = skus.assign(cost=skus["cost"].mask(is_unknown))
-    return neighbours_margin(costed, evidence, low, np.where(is_free, high, low))
+    high = np.where(is_free, high, low)  # An empty range holds the price.
+    lacks_cost = skus["assumed_cost"] & config.kind.needs_real_cost
+    with_real_costs = skus.assign(cost=skus["cost"].mask(lacks_cost))
+    return neighbours_margin(with_real_costs, evidence, low, high)

@@ -5,7 +5,7 @@ import pandas as pd
 
 from ccw_pipeline.config import Config, Prices
 from ccw_pipeline.estimate.prices.diversion import neighbours_gain, own_factor
-from ccw_pipeline.estimate.prices.rules import HOLDOUT, break_even, net_of_tax, reach, within
+from ccw_pipeline.estimate.prices.rules import HOLDOUT, break_even, largest_move, net_of_tax, within
 from ccw_pipeline.estimate.training import TrainingSet
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.method.arrays import Flags, Floats, Ints, ceil, differs, floor, spans
@@ -19,33 +19,53 @@ CENT = 0.01
 def price_grids(training: TrainingSet, evidence: pd.DataFrame, config: Config) -> pd.DataFrame:
     """The prices that each SKU may take: inside its guardrails, and supported by history."""
     skus = training.skus[training.skus["undecidable"] == ""]
-    usual = skus["fixed_price"].fillna(skus["usual_price"]).to_numpy()
+    is_held = (hold_reasons(training, evidence, config)[skus.index] != "").to_numpy()
+    owner, price = _candidate_prices(skus, is_held, config)
+    grid = skus[["current_price", "tax_rate"]].assign(cost=break_even(skus))
+    grid = grid.iloc[owner].reset_index().assign(price=price)
+
+    usual = _usual_price(skus)[owner]
+    is_supported = ~is_held[owner]
+    if config.model.estimator == "auto":
+        # On paths, what a move gains depends on the stock, and is judged with the order.
+        if not config.kind.uses_paths:
+            is_supported &= worth_moving(evidence, grid)
+        # A change is seen to work before another is stacked on it.
+        is_supported &= np.sign(price - usual) != skus["fresh_change"].to_numpy()[owner]
+    grid["supported"] = is_supported | ~differs(price, usual)
+    return grid[["sku", "price", "supported"]]
+
+
+def _usual_price(skus: pd.DataFrame) -> Floats:
+    """Return the price that each SKU has unless it is moved: the plan's, its group's or its own."""
+    return skus["fixed_price"].fillna(skus["usual_price"]).to_numpy()
+
+
+def _candidate_prices(skus: pd.DataFrame, is_held: Flags, config: Config) -> tuple[Ints, Floats]:
+    """Return each candidate's row in ``skus`` and its price, sorted by both.
+
+    The candidates are a SKU's usual price, that of its test, and the round prices of its range.
+    """
+    usual = _usual_price(skus)
     may_stay = within(usual, skus["low"].to_numpy(), skus["high"].to_numpy())
     may_stay |= np.isnan(usual) | skus["fixed_price"].notna().to_numpy()
-    plain = config.model.estimator != "auto"
-    low, high = supported_range(skus, config)
-    held = (hold_reasons(training, evidence, config)[skus.index] != "").to_numpy()
     # A SKU without evidence goes along with its group.
-    stuck = np.array(held & skus["price_group"].isna() | skus["locked"] | skus["arm"].notna())
-    # A price that breaks a guardrail has to move, however weak the evidence.
-    high = np.where(stuck & may_stay, -np.inf, high)
-    owner, price = _moves(np.nan_to_num(usual), np.nan_to_num(low), high, config.prices)
-    keep = ~stuck[owner] | _nearest_only(owner, np.abs(price - usual[owner]))
+    is_held_alone = is_held & skus["price_group"].isna()
+    should_stay = np.array(is_held_alone | skus["locked"] | skus["arm"].notna())
 
-    stays, tested = np.flatnonzero(may_stay), np.flatnonzero(skus["test_price"].notna() & may_stay)
-    owner = np.concatenate([owner[keep], stays, tested])
-    price = np.concatenate([price[keep], usual[stays], skus["test_price"].to_numpy()[tested]])
+    low, high = supported_range(skus, config)
+    high = np.where(should_stay & may_stay, -np.inf, high)  # An empty range has no moves.
+    mover, moved_price = _moves(np.nan_to_num(usual), np.nan_to_num(low), high, config.prices)
+    # A price that breaks a guardrail has to move, however weak the evidence, but no further.
+    is_offered = ~should_stay[mover] | _is_nearest(mover, np.abs(moved_price - usual[mover]))
+
+    staying = np.flatnonzero(may_stay)
+    tested = np.flatnonzero(skus["test_price"].notna() & may_stay)
+    test_price = skus["test_price"].to_numpy()
+    owner = np.concatenate([mover[is_offered], staying, tested])
+    price = np.concatenate([moved_price[is_offered], usual[staying], test_price[tested]])
     order = np.lexsort([price, owner])
-    owner, price = owner[order], price[order]
-    grid = skus[["current_price", "tax_rate"]].assign(cost=break_even(skus))
-    grid = grid.iloc[owner].reset_index()
-    grid["price"] = price
-    # On paths, what a move gains depends on the stock, and is judged with the order.
-    backed = ~held[owner] & (plain or config.kind.uses_paths or worth_moving(evidence, grid))
-    if not plain:  # A change is seen to work before another is stacked on it.
-        backed &= np.sign(price - usual[owner]) != skus["fresh_change"].to_numpy()[owner]
-    grid["supported"] = backed | ~differs(price, usual[owner])
-    return grid[["sku", "price", "supported"]]
+    return owner[order], price[order]
 
 
 def supported_range(skus: pd.DataFrame, config: Config) -> tuple[Floats, Floats]:
@@ -57,7 +77,7 @@ def supported_range(skus: pd.DataFrame, config: Config) -> tuple[Floats, Floats]
     lowest = skus["lowest_price"].to_numpy()
     highest = skus["highest_price"].to_numpy()
     if tests := config.experiments:  # Tests have been a step beyond the current price.
-        usual = skus["fixed_price"].fillna(skus["usual_price"]).to_numpy()
+        usual = _usual_price(skus)
         lowest = np.minimum(lowest, usual * (1 - tests.size))
         highest = np.maximum(highest, usual * (1 + tests.size))
     return np.maximum(low, lowest), np.minimum(high, highest)
@@ -80,38 +100,45 @@ def worth_moving(evidence: pd.DataFrame, queries: pd.DataFrame) -> Flags:
 
 
 def hold_reasons(training: TrainingSet, evidence: pd.DataFrame, config: Config) -> pd.Series:
-    """Why each SKU's price is not ours to choose, or an empty string."""
-    skus, reasons = training.skus, evidence["hold_reason"]
+    """Return the code of why each SKU's price is not ours to choose, or an empty string."""
+    skus = training.skus
+    from_evidence = evidence["hold_reason"]
     if config.model.estimator != "auto" and not config.kind.uses_paths and training.priced:
-        varied = training.rows.groupby("sku", sort=False)["price"].nunique() > 1
-        reasons = varied.map({True: "", False: Reason.PRICE_NEVER_VARIED.code})  # All they ask.
+        # The paper's estimators ask only that the price has varied.
+        has_varied = training.rows.groupby("sku", sort=False)["price"].nunique() > 1
+        from_evidence = has_varied.map({True: "", False: Reason.PRICE_NEVER_VARIED.code})
     rules = {
-        Reason.PLANNED_PRICE: skus["fixed_price"].notna(),
-        Reason.HOLDOUT: skus["arm"] == HOLDOUT,
-        Reason.TEST_BLOCKED: skus["arm"].notna(),
-        Reason.CHANGED_RECENTLY: skus["locked"],
-        Reason.COST_UNKNOWN: skus["assumed_cost"] & config.kind.needs_real_cost,
+        Reason.PLANNED_PRICE.code: skus["fixed_price"].notna(),
+        Reason.HOLDOUT.code: skus["arm"] == HOLDOUT,
+        Reason.TEST_BLOCKED.code: skus["arm"].notna(),
+        Reason.CHANGED_RECENTLY.code: skus["locked"],
+        Reason.COST_UNKNOWN.code: skus["assumed_cost"] & config.kind.needs_real_cost,
     }
-    return pd.Series(np.select(list(rules.values()), [r.code for r in rules], reasons), skus.index)
+    return pd.Series(np.select(list(rules.values()), list(rules), from_evidence), skus.index)
 
 
 def _moves(current: Floats, low: Floats, high: Floats, rules: Prices) -> tuple[Ints, Floats]:
-    """The round prices between the bounds, apart from the current one, and whose they are."""
-    width = 2 * reach(current, rules)
+    """Return the SKU and the price of each round price in the bounds, but for the current ones."""
+    width = 2 * largest_move(current, rules)
     if rules.endings:
         step = np.maximum(_round_step(width * len(rules.endings) / USUAL_STEPS), 1.0)
+    elif rules.step:
+        step = np.full_like(width, rules.step)
     else:
-        step = np.full_like(width, rules.step) if rules.step else _round_step(width / USUAL_STEPS)
-    parts = [_multiples(step, ending, low, high) for ending in set(rules.endings or [0.0])]
-    owner, price = (np.concatenate(column) for column in zip(*parts, strict=True))
+        step = _round_step(width / USUAL_STEPS)
+    by_ending = [_multiples(step, ending, low, high) for ending in set(rules.endings or [0.0])]
+    owner = np.concatenate([owners for owners, _ in by_ending])
+    price = np.concatenate([prices for _, prices in by_ending])
     least_move = CENT / 2 if rules.endings else step[owner] / 2
-    moves = (price > 0) & (np.abs(price - current[owner]) > least_move)
-    return owner[moves], price[moves]
+    is_move = (price > 0) & (np.abs(price - current[owner]) > least_move)
+    return owner[is_move], price[is_move]
 
 
 def _multiples(step: Floats, ending: float, low: Floats, high: Floats) -> tuple[Ints, Floats]:
+    """Return the SKU and the price of each multiple of its step, plus an ending, in its bounds."""
     first = ceil((low - ending) / step)
-    counts = np.where(high >= low, floor((np.maximum(high, low) - ending) / step) - first + 1, 0)
+    last = floor((np.maximum(high, low) - ending) / step)
+    counts = np.where(high >= low, last - first + 1, 0)
     if counts.max(initial=0) > MAX_GRID:
         raise InputError(
             f"prices.step gives a grid of {counts.max():,.0f} prices, over the limit of "
@@ -119,17 +146,18 @@ def _multiples(step: Floats, ending: float, low: Floats, high: Floats) -> tuple[
         )
     counts = counts.astype(np.int64)
     owner = np.repeat(np.arange(len(step)), counts)
-    place = spans(0 * counts, counts)
+    place = spans(np.zeros_like(counts), counts)
     return owner, np.round((first[owner] + place) * step[owner] + ending, 8)
 
 
 def _round_step(least: Floats) -> Floats:
-    """The next of 0.01, 0.02, 0.05, 0.1 and so on."""
+    """Return each ``least`` step rounded up to 0.01, 0.02, 0.05, 0.1 and so on."""
     least = np.maximum(least, CENT)
     decade = 10.0 ** floor(np.log10(least))
     multiples = np.array([1, 2, 5, 10])
     return decade * multiples[np.searchsorted(multiples, least / decade - 1e-9)]
 
 
-def _nearest_only(owner: Ints, distance: Floats) -> Flags:
+def _is_nearest(owner: Ints, distance: Floats) -> Flags:
+    """Return which one of each SKU's candidates has the least distance."""
     return (pd.Series(distance).groupby(owner).rank(method="first") == 1).to_numpy()

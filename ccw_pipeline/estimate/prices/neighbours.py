@@ -21,7 +21,7 @@ class Neighbours:
 
     @classmethod
     def of(cls, evidence: pd.DataFrame) -> "Neighbours":
-        """Return those of a table with the columns ``shelf`` and ``shelf_weight``."""
+        """Return the neighbours in a table with the columns ``shelf`` and ``shelf_weight``."""
         shelf, names = pd.factorize(evidence["shelf"])
         is_alone = shelf < 0
         shelf[is_alone] = len(names) + np.arange(is_alone.sum())
@@ -42,20 +42,21 @@ class Neighbours:
         The values are by SKU, or by SKU and period.
         """
         if values.ndim == 1:
-            return self.total(self.weight * values) * self._scale
+            return self.total(self.weight * values) * self._inverse_weight
         weighted = self.weight[:, None].astype(np.float32) * values
         others = sum_by(self.shelf, weighted)[self.shelf] - weighted
-        return others * self._scale[:, None].astype(np.float32)
+        return others * self._inverse_weight[:, None].astype(np.float32)
 
     def passed_on(self, gains: Floats) -> Floats:
         """Return what each SKU's neighbours gain together, per unit of its log price.
 
         Each one's ``gains`` are per unit of the ``mean`` of its own neighbours' log prices.
         """
-        return self.weight * self.total(gains * self._scale)
+        return self.weight * self.total(gains * self._inverse_weight)
 
     @cached
-    def _scale(self) -> Floats:
+    def _inverse_weight(self) -> Floats:
+        """One over the total weight of each SKU's neighbours, or 0 without any."""
         total = self.total(self.weight)
         return np.divide(1, total, out=np.zeros(len(total)), where=self.exist & (total > 0))
 
@@ -73,13 +74,19 @@ def seen_by_neighbours(regular: Floats, price: Floats) -> dict[str, Floats]:
 
 
 def groupings(skus: pd.DataFrame) -> list[pd.Series]:
-    """Return the ways in which SKUs may form shelves, each as a name by SKU, if it has one.
+    """Return the ways in which SKUs may form shelves, each as the name of every SKU's shelf.
 
-    They are each attribute, each part of a compound ID, and each part with each attribute.
+    They are each attribute, each part of a compound ID, and each part with each attribute. A SKU
+    that would be alone on its shelf has no name.
     """
     parts = list(skus.filter(regex="^part_"))
     attributes = list(skus.filter(regex="^attribute_"))
     names = {column: f"{column}=" + skus[column].astype("string") for column in parts + attributes}
-    pairs = [names[part] + ", " + names[each] for part in parts for each in attributes]
-    shared = [name.where(name.duplicated(keep=False)) for name in [*names.values(), *pairs]]
-    return [name for name in shared if name.nunique() + name.isna().any() > 1 and name.count()]
+    pairs = [names[part] + ", " + names[attribute] for part in parts for attribute in attributes]
+    found = []
+    for name in [*names.values(), *pairs]:
+        shelf = name.where(name.duplicated(keep=False))
+        splits_the_catalogue = shelf.nunique(dropna=False) > 1
+        if splits_the_catalogue:
+            found.append(shelf)
+    return found

@@ -22,6 +22,9 @@ class Finding(NamedTuple):
     """The fall in the weighted sum of squared residuals."""
 
 
+NO_FINDING = Finding(effect=0.0, error=np.inf, is_clear=False, gain=0.0)
+
+
 class Screen:
     """Score tests on the residuals of a ``fitted`` panel."""
 
@@ -38,24 +41,24 @@ class Screen:
         weighted = self.weight * new
         information = float(weighted @ new)
         if not information > 1e-9:
-            return Finding(0.0, np.inf, False, 0.0)
+            return NO_FINDING
         effect = float(weighted @ self.residual / information)
         scores = np.bincount(cluster, weighted * (self.residual - effect * new))
         # Clusters that hold little of the information count as part of one.
         shares = np.bincount(cluster, weighted * new) / information
         clusters = 1 / (shares @ shares)
         if clusters < LEAST_CLUSTERS:
-            return Finding(0.0, np.inf, False, 0.0)
+            return NO_FINDING
         error = float(np.sqrt(scores @ scores * clusters / (clusters - 1))) / information
         is_clear = abs(effect) > stdtrit(clusters - 1, CONFIDENCE) * error
         return Finding(effect, error, bool(is_clear), effect**2 * information)
 
     def new_part(self, cause: Floats) -> Floats:
-        """Return what spells, periods and each SKU's own covariates leave of a cause."""
+        """Return a cause's residual by row, after spells, periods and each SKU's own covariates."""
         panel = self.panel
-        (left,) = panel.own_parts(self.weight, cause[None])
-        moments = panel.by_sku(self.own * (self.weight * left)).T
+        (unexplained,) = panel.own_parts(self.weight, cause[None])
+        moments = panel.by_sku(self.own * (self.weight * unexplained)).T
         slopes = np.einsum("sij,sj->is", self._inverse, moments)
         for covariate, slope in zip(self.own, slopes, strict=True):
-            left -= covariate * panel.by_row(slope)
-        return left
+            unexplained -= covariate * panel.by_row(slope)
+        return unexplained

@@ -89,8 +89,9 @@ def find_shelves(
     alone = pd.DataFrame({"shelf": pd.Series(None, skus.index, "str"), "shelf_weight": 0.0})
     best = Shelves(alone, {}, panel)
     candidates = groupings(skus)
+    prices_vary = panel.covariates[: 1 + panel.promotions].any()
     is_small = 1 < len(skus) <= SMALL_SHOP
-    if not (candidates or is_small) or not panel.covariates[: 1 + panel.promotions].any():
+    if not (candidates or is_small) or not prices_vary:
         return best
 
     search = _Search(training, used, is_posted)
@@ -99,7 +100,8 @@ def find_shelves(
         # The level of a date would take up all that the one shelf's prices do together.
         weekday = training.rows["date"].dt.day_of_week.to_numpy(int)[used]
         undated = replace(panel, period=weekday)
-        screen = Screen(undated, fit_effects(undated, demand, np.zeros(len(demand), bool)))
+        none_held_out = np.zeros(len(demand), bool)
+        screen = Screen(undated, fit_effects(undated, demand, none_held_out))
         best = search.best_of([pd.Series("all", skus.index)], screen) or best
     return best
 
@@ -110,6 +112,7 @@ class _Search:
     def __init__(self, training: TrainingSet, used: Flags, is_posted: Flags) -> None:
         rows = training.rows
         period, dates = pd.factorize(rows["date"], sort=True)
+        # The regular price and the price paid, each by SKU and period.
         prices = np.full((2, len(training.skus), len(dates)), np.nan, np.float32)
         prices[:, training.owner, period] = rows[["regular_price", "price"]].to_numpy().T
         self._causes = seen_by_neighbours(*prices)
@@ -122,26 +125,27 @@ class _Search:
 
     def best_of(self, candidates: list[pd.Series], screen: Screen) -> Shelves | None:
         """Return the best of some groupings with its best weights, if any has a clear finding."""
-        first, *others = POWERS
+        first_power, *other_powers = POWERS
         best = None
         for names in candidates:
-            tried = self._tried(names, first, screen)
+            tried = self._try_grouping(names, first_power, screen)
             if tried.gain > (best.gain if best else 0):
                 best = tried
         if best is None:
             return None
-        reweighted = [self._tried(best.table["shelf"], power, screen) for power in others]
+        reweighted = [
+            self._try_grouping(best.table["shelf"], power, screen) for power in other_powers
+        ]
         return max([best, *reweighted], key=lambda shelves: shelves.gain)
 
-    def _tried(self, names: pd.Series, power: float, screen: Screen) -> Shelves:
-        """Return one grouping with one power, and what is clear in it."""
+    def _try_grouping(self, names: pd.Series, power: float, screen: Screen) -> Shelves:
+        """Return the shelves of some ``names``, with weights of one power, and their findings."""
         names = names.astype(object).where(names.notna() & self._is_posted, None)
         weight = (self._sales**power).where(names.notna() & (self._sales > 0), 0)
         table = pd.DataFrame({"shelf": names, "shelf_weight": weight})
         neighbours = Neighbours.of(table)
         shelf = neighbours.shelf[self._sku]
-        spell = np.clip(self._periods * names.nunique() // CLUSTERS, 1, SPELL)
-        cluster = shelf * (self._periods // spell + 1) + self._period // spell
+        cluster = self._error_clusters(shelf, names.nunique())
 
         causes = {
             cause: neighbours.mean(self._causes[cause])[self._sku, self._period].astype(float)
@@ -151,10 +155,14 @@ class _Search:
         safe_effect = 0.0
         for place, (cause, values) in enumerate(causes.items()):
             new = screen.new_part(values)
-            if _shows_substitutes(finding := screen.test(new, cluster)):
-                findings[cause] = finding
-                guarded = screen.test(new * self._moved_apart(screen.own[place], shelf), cluster)
-                safe_effect = max(safe_effect, guarded.effect * _shows_substitutes(guarded))
+            finding = screen.test(new, cluster)
+            if not _shows_substitutes(finding):
+                continue
+            findings[cause] = finding
+            moved_apart = self._moved_apart(screen.own[place], shelf)
+            safe_finding = screen.test(new * moved_apart, cluster)
+            if _shows_substitutes(safe_finding):
+                safe_effect = max(safe_effect, safe_finding.effect)
         if not safe_effect:
             return Shelves(table, {}, screen.panel)
 
@@ -163,6 +171,12 @@ class _Search:
             panel = panel.with_cause(cause, causes[cause], subtracted_from=CAUSES.index(cause))
         return Shelves(table, findings, panel, safe_effect)
 
+    def _error_clusters(self, shelf: Ints, shelves: int) -> Ints:
+        """Return a number for each row, which is the same within one shelf and spell."""
+        spell_length = np.clip(self._periods * shelves // CLUSTERS, 1, SPELL)
+        spells = self._periods // spell_length + 1
+        return shelf * spells + self._period // spell_length
+
     def _moved_apart(self, price: Floats, shelf: Ints) -> Flags:
         """Return the rows of the spells in which a shelf's log prices did not move together.
 
@@ -170,13 +184,15 @@ class _Search:
         """
         price = price * ~self._is_advised[self._period]
         spells = max(round(self._periods / SPELL), 1)
-        block = shelf * spells + self._period * spells // self._periods
-        day = shelf * self._periods + self._period
-        variance_of_sum = np.bincount(block, price * np.bincount(day, price)[day])
-        sum_of_variances = np.bincount(block, price**2)
-        is_apart = (variance_of_sum <= MOST_COMOVEMENT * sum_of_variances)[block]
-        on_a_shelf = np.bincount(day)[day] > 1
-        return is_apart & (is_apart[on_a_shelf].mean() >= LEAST_APART)
+        shelf_spell = shelf * spells + self._period * spells // self._periods
+        shelf_period = shelf * self._periods + self._period
+        sum_of_prices = np.bincount(shelf_period, price)[shelf_period]
+        variance_of_sum = np.bincount(shelf_spell, price * sum_of_prices)
+        sum_of_variances = np.bincount(shelf_spell, price**2)
+        is_apart = (variance_of_sum <= MOST_COMOVEMENT * sum_of_variances)[shelf_spell]
+        has_neighbours = np.bincount(shelf_period)[shelf_period] > 1
+        is_often_apart = is_apart[has_neighbours].mean() >= LEAST_APART
+        return is_apart & is_often_apart
 
 
 def _shows_substitutes(finding: Finding) -> bool:
