@@ -38,26 +38,33 @@ def catalogue_choice(
     is_held = pd.Series(False, skus.index)
     while True:
         offered = at_group_prices(without_changes(options, skus.index[is_held]), training, config)
-        chosen, used = _within_limits(offered, training, config.limits, config)
+        chosen, usage = _within_limits(offered, training, config.limits, config)
         effects = price_effects(skus, evidence, price_moves(skus, chosen))
         lifted = problems.lifted(effects["lift"].to_numpy())
         if not lifted.demand.is_lifted:
             break
         first = chosen
-        offered, chosen, used = _with_lifted_demand(lifted, first, used, config.limits, map_tasks)
+        offered, chosen, usage = _with_lifted_demand(lifted, first, usage, config.limits, map_tasks)
         # New prices that break a promise or the budget are taken back, a whole shelf at a time.
-        broken = first["sku"][~among(first["sku"], chosen["sku"])]
-        is_concerned = evidence["shelf"].isin(evidence["shelf"][broken].dropna())
-        has_moved = effects["move"] != 0
-        to_hold = is_concerned & has_moved.groupby(evidence["shelf"]).transform("any").eq(True)
+        dropped = first["sku"][~among(first["sku"], chosen["sku"])]
+        to_hold = _on_repriced_shelves(dropped, evidence["shelf"], effects["move"])
         if not (to_hold & ~is_held).any():
             break
         is_held |= to_hold
 
-    tables = _with_whole_orders([lifted], training, offered, chosen, used, config.limits, map_tasks)
+    tables = _with_whole_orders(
+        [lifted], training, offered, chosen, usage, config.limits, map_tasks
+    )
     if tables["chosen"].empty:
         effects = price_effects(skus, evidence, np.zeros(len(skus)))
     return tables | {"price_effects": effects.assign(held=is_held)}
+
+
+def _on_repriced_shelves(skus: pd.Series, shelf: pd.Series, move: pd.Series) -> pd.Series:
+    """Return which SKUs share a shelf with one of some ``skus``, if a price there has moved."""
+    shares_a_shelf = shelf.isin(shelf[skus].dropna())
+    is_repriced = (move != 0).groupby(shelf).transform("any").eq(True)
+    return shares_a_shelf & is_repriced
 
 
 def lifted_problems(problems: Problems, price_effects: pd.DataFrame) -> Problems:
@@ -66,20 +73,18 @@ def lifted_problems(problems: Problems, price_effects: pd.DataFrame) -> Problems
 
 
 def _with_lifted_demand(
-    lifted: Problems, first: pd.DataFrame, used: pd.DataFrame, limits: Limits, map_tasks: Map
+    lifted: Problems, first: pd.DataFrame, usage: pd.DataFrame, limits: Limits, map_tasks: Map
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     """Return the options at the prices of a ``first`` choice, those chosen now, and the limits."""
     options = options_at_chosen_prices(lifted, first, map_tasks)
     budget_alone = Limits(budget=limits.budget)
-    chosen, of_budget = _within_limits(options, lifted.training, budget_alone, lifted.config)
+    chosen, budget_usage = _within_limits(options, lifted.training, budget_alone, lifted.config)
     # A price that gave way to a limit is still not the SKU's own best.
     was_best = first.set_index("sku")["best"]
-    options, chosen = (
-        table.assign(best=table["best"] & was_best[table["sku"]].to_numpy())
-        for table in (options, chosen)
-    )
-    used = pd.concat([of_budget, used[used["limit"] != "budget"]], ignore_index=True)
-    return options, chosen, used
+    options = options.assign(best=options["best"] & was_best[options["sku"]].to_numpy())
+    chosen = chosen.assign(best=chosen["best"] & was_best[chosen["sku"]].to_numpy())
+    usage = pd.concat([budget_usage, usage[usage["limit"] != "budget"]], ignore_index=True)
+    return options, chosen, usage
 
 
 def choose_together(
@@ -92,8 +97,8 @@ def choose_together(
     """Return the tables ``chosen`` and ``limits`` for some batches' ``options`` at held prices."""
     config = batches[0].config
     options = at_group_prices(options, training, config)
-    chosen, used = _within_limits(options, training, limits, config)
-    return _with_whole_orders(batches, training, options, chosen, used, limits, map_tasks)
+    chosen, usage = _within_limits(options, training, limits, config)
+    return _with_whole_orders(batches, training, options, chosen, usage, limits, map_tasks)
 
 
 def _with_whole_orders(
@@ -101,7 +106,7 @@ def _with_whole_orders(
     training: TrainingSet,
     options: pd.DataFrame,
     chosen: pd.DataFrame,
-    used: pd.DataFrame,
+    usage: pd.DataFrame,
     limits: Limits,
     map_tasks: Map,
 ) -> Tables:
@@ -113,9 +118,9 @@ def _with_whole_orders(
     config = batches[0].config
     options = options.assign(added=0.0)
     chosen = chosen.assign(added=0.0)
-    parts = [part for each in batches for part in each.supplier_lines(chosen, map_tasks)]
+    parts = [part for batch in batches for part in batch.supplier_lines(chosen, map_tasks)]
     if not parts:
-        return {"chosen": chosen, "limits": used}
+        return {"chosen": chosen, "limits": usage}
 
     lines = Lines.joined(parts)
     offers = offers_of(lines)
@@ -123,85 +128,107 @@ def _with_whole_orders(
     is_line = among(chosen["sku"], lines.terms.index)
     others = chosen[~is_line]
     if limits.budget is not None:
-        price = others.set_index("sku")["price"]
-        rest = options[among(options["sku"], price.index)]
-        rest = rest[~differs(rest["price"], price[rest["sku"]].to_numpy())]
-        picks, others, used = _share_budget(offers, rest, used, training, config)
+        other_options = _at_prices_of(others, options)
+        picks, others, usage = _share_budget(offers, other_options, usage, training, config)
     if picks is None:
-        return {"chosen": chosen[:0], "limits": used}
-    whole = chosen[is_line].set_index("sku").assign(**as_options(lines, offers, picks))
-    together = pd.concat([whole.reset_index(), others]).sort_values("sku", kind="stable")
-    return {"chosen": together, "limits": used}
+        return {"chosen": chosen[:0], "limits": usage}
+    chosen_lines = chosen[is_line].set_index("sku").assign(**as_options(lines, offers, picks))
+    together = pd.concat([chosen_lines.reset_index(), others]).sort_values("sku", kind="stable")
+    return {"chosen": together, "limits": usage}
+
+
+def _at_prices_of(chosen: pd.DataFrame, options: pd.DataFrame) -> pd.DataFrame:
+    """Return the options of the ``chosen`` SKUs that have the chosen price."""
+    price = chosen.set_index("sku")["price"]
+    options = options[among(options["sku"], price.index)]
+    return options[~differs(options["price"], price[options["sku"]].to_numpy())]
 
 
 def _within_limits(
     options: pd.DataFrame, training: TrainingSet, limits: Limits, config: Config
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return each SKU's best option or, by MILP, the best within the limits; and their table."""
+    """Return each SKU's best option within the limits, by MILP, and ``schemas.LIMITS``."""
     if options.empty or (limits.budget is None and limits.price_changes is None):
         return options[options["best"]], schemas.LIMITS.frame()
+    owner, _ = pd.factorize(options["sku"])
     spend = _spend(options, training)
     changed = options["changed"].to_numpy()
-    arrays = pd.factorize(options["sku"])[0], worth(options).to_numpy(), spend, changed
-    solve = partial(choose, *arrays, solver=config.model.solver, time_limit=config.model.time_limit)
+    solve = partial(
+        choose,
+        owner,
+        worth(options).to_numpy(),
+        spend,
+        changed,
+        solver=config.model.solver,
+        time_limit=config.model.time_limit,
+    )
     choice = solve(budget=limits.budget, max_changes=limits.price_changes)
+    is_feasible = choice.rows is not None
     rows = np.empty(0, int) if choice.rows is None else choice.rows
-    budget, changes = choice.smallest_budget, choice.fewest_changes
-    if budget is None and changes is None:  # Neither would do alone, so both have to give.
-        changes = choice.forced_changes
-        budget = solve(max_changes=changes).smallest_budget
-    figures = [
-        ("budget", limits.budget, spend[rows].sum(), choice.budget_cost, budget),
-        ("price_changes", limits.price_changes, changed[rows].sum(), choice.changes_cost, changes),
-    ]
-    bought = options.iloc[rows].query("order > 0")
-    uncosted = {"budget": training.skus["cost"][bought["sku"]].isna().sum(), "price_changes": 0}
-    given = [
-        (*row, choice.rows is not None and not uncosted[row[0]], choice.gap, uncosted[row[0]])
-        for row in figures
-        if row[1] is not None
-    ]
-    return options.iloc[rows], schemas.LIMITS.frame(given)
+    chosen = options.iloc[rows]
+
+    least_budget = choice.smallest_budget
+    least_changes = choice.fewest_changes
+    if least_budget is None and least_changes is None:  # Neither would do alone, so both give.
+        least_changes = choice.forced_changes
+        least_budget = solve(max_changes=least_changes).smallest_budget
+
+    usage = []
+    if limits.budget is not None:
+        bought = chosen.loc[chosen["order"] > 0, "sku"]
+        uncosted = training.skus["cost"][bought].isna().sum()
+        is_met = is_feasible and not uncosted
+        figures = (limits.budget, spend[rows].sum(), choice.budget_cost, least_budget)
+        usage.append(("budget", *figures, is_met, choice.gap, uncosted))
+    if limits.price_changes is not None:
+        figures = (limits.price_changes, changed[rows].sum(), choice.changes_cost, least_changes)
+        usage.append(("price_changes", *figures, is_feasible, choice.gap, 0))
+    return chosen, schemas.LIMITS.frame(usage)
 
 
 def _share_budget(
     offers: list[Offer],
-    rest: pd.DataFrame,
-    used: pd.DataFrame,
+    options: pd.DataFrame,
+    usage: pd.DataFrame,
     training: TrainingSet,
     config: Config,
 ) -> tuple[list[int] | None, pd.DataFrame, pd.DataFrame]:
-    """Return each supplier's pick, the other SKUs' options, and the limits. No picks may do.
+    """Return each supplier's pick, the other SKUs' chosen ``options``, and ``schemas.LIMITS``.
 
-    To the MILP, a supplier is one more SKU, whose options are its whole orders.
+    The picks are None if no choice is within the budget.
     """
+    # To the MILP, a supplier is one more SKU, whose options are its whole orders. Those come first.
     sizes = [len(offer.worth) for offer in offers]
-    owner = np.append(
-        np.repeat(np.arange(len(offers)), sizes), pd.factorize(rest["sku"])[0] + len(offers)
-    )
-    values = np.concatenate([*(offer.worth for offer in offers), rest["expected_profit"]])
-    spend = np.concatenate([*(offer.spend for offer in offers), _spend(rest, training)])
-    is_budget = used["limit"] == "budget"
+    supplier = np.repeat(np.arange(len(offers)), sizes)
+    sku, _ = pd.factorize(options["sku"])
+    owner = np.append(supplier, sku + len(offers))
+    values = np.concatenate([*(offer.worth for offer in offers), options["expected_profit"]])
+    spend = np.concatenate([*(offer.spend for offer in offers), _spend(options, training)])
+    is_budget = usage["limit"] == "budget"
     choice = choose(
         owner,
         values,
         spend,
-        np.zeros(len(owner), bool),
-        budget=used.loc[is_budget, "allowed"].item(),
+        changed=np.zeros(len(owner), bool),
+        budget=usage.loc[is_budget, "allowed"].item(),
         solver=config.model.solver,
         time_limit=config.model.time_limit,
     )
-    rows = np.empty(0, int) if choice.rows is None else choice.rows
-    figures = [spend[rows].sum(), choice.budget_cost, choice.smallest_budget, choice.gap]
-    used = used.copy()
-    used.loc[is_budget, ["used", "cost", "smallest", "gap"]] = figures
+    spent = 0.0 if choice.rows is None else spend[choice.rows].sum()
+    figures = [spent, choice.budget_cost, choice.smallest_budget, choice.gap]
+    usage = usage.copy()
+    usage.loc[is_budget, ["used", "cost", "smallest", "gap"]] = figures
     if choice.rows is None:
-        return None, rest[:0], used.assign(met=False, uncosted=0)
-    picks = rows[: len(offers)] - np.cumsum([0, *sizes[:-1]])
-    return picks.tolist(), rest.iloc[rows[len(offers) :] - sum(sizes)], used
+        return None, options[:0], usage.assign(met=False, uncosted=0)
+
+    supplier_rows, sku_rows = np.split(choice.rows, [len(offers)])
+    first_rows = np.cumsum([0, *sizes[:-1]])
+    picks = supplier_rows - first_rows
+    return picks.tolist(), options.iloc[sku_rows - sum(sizes)], usage
 
 
 def _spend(options: pd.DataFrame, training: TrainingSet) -> Floats:
+    """Return what each option's order costs. A SKU without a cost counts as free."""
     return training.skus["cost"].fillna(0)[options["sku"]].to_numpy() * options["order"].to_numpy()
 
 
@@ -211,7 +238,7 @@ def are_out_of_reach(limits: pd.DataFrame) -> bool:
 
 
 def smallest_limits(limits: pd.DataFrame) -> str:
-    """The end of a sentence about limits that cannot be met: those that would do."""
+    """Return the end of a sentence about limits that cannot be met, naming those that would do."""
     wording = {"budget": "a budget of {:,.2f}", "price_changes": "{:,.0f} price changes"}
     short = limits[np.isfinite(limits["smallest"]) & (limits["smallest"] > limits["allowed"])]
     cures = [

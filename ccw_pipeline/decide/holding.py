@@ -7,9 +7,10 @@ from ccw_pipeline.config import Config
 from ccw_pipeline.estimate import TrainingSet, own_term
 from ccw_pipeline.method.arrays import Floats
 
-LEAST_RATE, MOST_RATE = 0.01, 1.5  # By judgement: 0.15 to 0.4 is usual.
+LEAST_RATE = 0.01  # By judgement: 0.15 to 0.4 is usual.
+MOST_RATE = 1.5
 """Holding a unit for a year plausibly costs between these shares of its cost."""
-USUAL = "Goods that keep usually cost 15% to 40%"
+USUAL_RATES = "Goods that keep usually cost 15% to 40%"
 
 
 def implausible_rate(rate: float | None) -> list[str]:
@@ -18,7 +19,7 @@ def implausible_rate(rate: float | None) -> list[str]:
         return []
     return [
         f"economics.holding_rate = {rate:g} means that holding a unit costs {_share(rate)} of its "
-        f"cost a year. {USUAL}; for 25%, write 0.25."
+        f"cost a year. {USUAL_RATES}; for 25%, write 0.25."
     ]
 
 
@@ -35,9 +36,11 @@ def implausible_holding(training: TrainingSet, config: Config) -> list[str]:
         warnings.append(
             f"replenishment.holding_cost is for one unit and one {step}. For {len(odd):,} of the "
             f"SKUs, such as {odd.index[0]!r}, that comes to about {_share(odd.median())} of the "
-            f"unit's cost a year. {USUAL}: check it, or set economics.holding_rate in its place."
+            f"unit's cost a year. {USUAL_RATES}: check it, or set economics.holding_rate in its "
+            "place."
         )
-    if not (np.isnan(given) & cost.notna()).any():
+    follows_from_cost = np.isnan(given) & cost.notna()
+    if not follows_from_cost.any():
         return warnings
 
     economics = config.economics
@@ -45,8 +48,9 @@ def implausible_holding(training: TrainingSet, config: Config) -> list[str]:
     if economics.holding_rate is None and _is_implausible(rate):
         warnings.append(
             f"economics.salvage_share = {economics.salvage_share:g} is for each {step}, so holding "
-            f"a unit costs {_share(rate)} of its cost a year. {USUAL}: set economics.holding_rate "
-            "= 0.25 in its place, and replenishment.shelf_life for goods that perish."
+            f"a unit costs {_share(rate)} of its cost a year. {USUAL_RATES}: set "
+            "economics.holding_rate = 0.25 in its place, and replenishment.shelf_life for goods "
+            "that perish."
         )
     return warnings + implausible_rate(economics.holding_rate)
 

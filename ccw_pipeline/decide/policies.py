@@ -30,11 +30,9 @@ def policies(
     config: Config,
 ) -> pd.DataFrame:
     """A price, a stock, a status and a plain reason for every SKU."""
-    curves = curves.join(training.skus["current_price"], on="sku")
-    staying = curves[~differs(curves["price"], curves["current_price"])].set_index("sku")
     decided = ["price", "quantity", "quantity_set_by", "order", "expected_profit", "best"]
     chosen = chosen.set_index("sku")[decided]
-    found = [
+    results = [
         statuses.set_index("sku"),
         chosen,
         price_effects,
@@ -44,28 +42,32 @@ def policies(
     ]
     # The order's figures have these terms, with the settings filled in.
     skus = training.skus.drop(columns=["lead_time", "pack_size", "min_order"])
-    table = skus.join(found).assign(
+    table = skus.join([*results, _from_curves(curves, training.skus)]).assign(
         planned_price=training.skus["fixed_price"].notna(),
         on_hand=training.skus["stock"],
         date=pd.Timestamp(training.date),
         hold_reason=hold_reasons(training, evidence, config),
-        profit_if_staying=staying["expected_profit"].where(staying["feasible"]),
-        serves=config.constraints.fear_high_demand,
-        may_stay=among(training.skus.index, staying.index),
-        has_cluster=curves.groupby("sku")["cluster_size"].max() > 0,
+        promises_service=config.constraints.fear_high_demand,
         is_chosen=among(training.skus.index, chosen.index),
         limits_met=not are_out_of_reach(limits),
     )
     table = table.rename_axis("sku").reset_index()
     table["order_reason"] = table["order_reason"].fillna("")
-    promise = " and the ".join(name.replace("_", " ") for name in config.constraints.risks)
-    shared = {"least": MIN_PERIODS, "absence": MAX_ABSENCE, "cure": smallest_limits(limits)}
-    shared["enough"] = " enough" if config.prices.min_gain else ""
-    shared["period"] = training.step.value
-    shared["knows_elasticity"] = config.model.estimator == "auto" or config.kind.uses_paths
-    said = [_said(sku, promise=promise, **shared) for sku in table.itertuples()]
+
+    # These fill the gaps in the reasons' sentences, alike for every SKU.
+    figures = {
+        "promise": " and the ".join(name.replace("_", " ") for name in config.constraints.risks),
+        "least": MIN_PERIODS,
+        "absence": MAX_ABSENCE,
+        "cure": smallest_limits(limits),
+        "enough": " enough" if config.prices.min_gain else "",
+        "period": training.step.value,
+    }
+    uses_elasticity = config.model.estimator == "auto" or config.kind.uses_paths
+    answers = [_answer(sku, figures, uses_elasticity) for sku in table.itertuples()]
     names = ["status", "reason_code", "reason"]
-    table[names] = pd.DataFrame(said, columns=names, dtype=str)
+    table[names] = pd.DataFrame(answers, columns=names, dtype=str)
+
     table["order_quantity"] = table["order"].where(table["stock"].notna())
     is_set = table["arrival_date"].notna() & table["quantity_set_by"].ne("")
     table["quantity_set_by"] = table["quantity_set_by"].where(is_set)
@@ -73,14 +75,29 @@ def policies(
     return schemas.POLICIES.select(table)
 
 
-def _said(sku: Any, **figures: Any) -> tuple[str, str, str]:
-    """The status, the code and the sentences. A reason about the stock outranks the price's."""
+def _from_curves(curves: pd.DataFrame, skus: pd.DataFrame) -> pd.DataFrame:
+    """Return by SKU whether its price ``may_stay``, its profit then, and if it ``has_cluster``."""
+    curves = curves.join(skus["current_price"], on="sku")
+    staying = curves[~differs(curves["price"], curves["current_price"])].set_index("sku")
+    return skus[[]].assign(
+        may_stay=among(skus.index, staying.index),
+        profit_if_staying=staying["expected_profit"].where(staying["feasible"]),
+        has_cluster=curves.groupby("sku")["cluster_size"].max() > 0,
+    )
+
+
+def _answer(sku: Any, figures: dict[str, Any], uses_elasticity: bool) -> tuple[str, str, str]:
+    """Return the status, reason code and reason of a ``sku``, which is a row of all its columns.
+
+    The code of a reason about the stock outranks that about the price.
+    """
     if unanswered := _unanswered(sku):
         status, reason = unanswered
         sentence = reason.say(failure=sku.failure, **figures)
         return status, reason.code, f"{sentence} {sku.order_reason}".strip()
+
     change = np.nan_to_num(sku.price / sku.current_price - 1)
-    figures |= {
+    figures = figures | {
         "move": f"{'Raise' if change > 0 else 'Cut'} the price by {abs(change):.1%}",
         "span": _span(sku, figures["period"]),
         "last_price": sku.last_price,
@@ -89,18 +106,24 @@ def _said(sku: Any, **figures: Any) -> tuple[str, str, str]:
         "after": sku.expected_profit,
         "so": "" if sku.quantity else ", so stock nothing",
     }
-    price = _about_price(sku)
-    stock = None if sku.order_reason else _about_stock(sku)
-    note = sku.stock_note and Reason[sku.stock_note.upper()]
-    guessed = change and sku.assumed_cost and not sku.planned_price and Reason.ASSUMED_COST
-    ended = sku.on_promotion and not sku.planned_price and Reason.PROMOTION_ENDS
-    sentences = [price.say(**figures)]
-    if sku.move and price is not Reason.PRICE_TEST and figures["knows_elasticity"]:
+    price_reason = _price_reason(sku)
+    stock_reason = None if sku.order_reason else _stock_reason(sku)
+
+    sentences = [price_reason.say(**figures)]
+    if sku.move and price_reason is not Reason.PRICE_TEST and uses_elasticity:
         sentences.append(_effect(sku, figures["period"]))
     sentences += _remarks(sku)
-    sentences += [reason.say(**figures) for reason in (guessed, ended, stock) if reason]
-    sentences += [sku.order_reason, note and note.say()]
-    return RECOMMENDED, (stock or price).code, " ".join(filter(None, sentences))
+    if change and sku.assumed_cost and not sku.planned_price:
+        sentences.append(Reason.ASSUMED_COST.say(**figures))
+    if sku.on_promotion and not sku.planned_price:
+        sentences.append(Reason.PROMOTION_ENDS.say(**figures))
+    if stock_reason:
+        sentences.append(stock_reason.say(**figures))
+    if sku.order_reason:
+        sentences.append(sku.order_reason)
+    if sku.stock_note:
+        sentences.append(Reason[sku.stock_note.upper()].say())
+    return RECOMMENDED, (stock_reason or price_reason).code, " ".join(sentences)
 
 
 def _span(sku: Any, period: str) -> str:
@@ -115,7 +138,7 @@ def _effect(sku: Any, period: str) -> str:
     gain = sku.own_gain + sku.neighbours_gain
     parts = Remark.NEIGHBOURS.say(own_gain=sku.own_gain, neighbours_gain=sku.neighbours_gain)
     units = abs(sku.units)
-    reach = Z_95 * sku.elasticity_error
+    half_width = Z_95 * sku.elasticity_error
     return Remark.EFFECT.say(
         period=period,
         wins="wins" if sku.move < 0 else "loses",
@@ -124,8 +147,8 @@ def _effect(sku: Any, period: str) -> str:
         gain=abs(gain),
         neighbours=parts if sku.neighbours_gain else "",
         elasticity=sku.elasticity,
-        least=sku.elasticity - reach,
-        most=sku.elasticity + reach,
+        least=sku.elasticity - half_width,
+        most=sku.elasticity + half_width,
     )
 
 
@@ -141,6 +164,7 @@ def _remarks(sku: Any) -> list[str]:
 
 
 def _unanswered(sku: Any) -> tuple[str, Reason] | None:
+    """Return the status and reason of a SKU that gets no recommendation, or else None."""
     if sku.undecidable:
         return INSUFFICIENT_DATA, Reason[sku.undecidable.upper()]
     if pd.isna(sku.status):
@@ -157,7 +181,8 @@ def _unanswered(sku: Any) -> tuple[str, Reason] | None:
     return None if sku.is_chosen else (INFEASIBLE, Reason.PROMISE_UNREACHABLE)
 
 
-def _about_price(sku: Any) -> Reason:
+def _price_reason(sku: Any) -> Reason:
+    """Return why a SKU's price is held or moved."""
     if sku.planned_price or not differs(sku.price, sku.current_price):
         if sku.hold_reason:
             return Reason[sku.hold_reason.upper()]
@@ -177,11 +202,12 @@ def _about_price(sku: Any) -> Reason:
     return Reason.EARNS_MORE if sku.best else Reason.BEST_WITHIN_LIMITS
 
 
-def _about_stock(sku: Any) -> Reason | None:
+def _stock_reason(sku: Any) -> Reason | None:
+    """Return what needs saying about one period's stock, if anything."""
     if sku.price <= sku.cost * (1 + sku.tax_rate):
         return Reason.BELOW_COST
     if sku.quantity:
         return Reason.PROMISE_WAIVED if sku.waived else None
     if not sku.best:
         return Reason.BUDGET_SPENT
-    return Reason.NOT_SELLING if sku.serves else Reason.TOO_SLOW
+    return Reason.NOT_SELLING if sku.promises_service else Reason.TOO_SLOW

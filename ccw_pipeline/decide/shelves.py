@@ -24,11 +24,11 @@ def price_moves(skus: pd.DataFrame, chosen: pd.DataFrame) -> Floats:
     """Return the change in the log of each SKU's price. One without a policy keeps its price."""
     price = chosen.set_index("sku")["price"].reindex(skus.index).to_numpy(float)
     start = starting_price(skus)
-    return np.nan_to_num(np.log(price / start)) * differs(price, start)
+    return np.where(differs(price, start), np.nan_to_num(np.log(price / start)), 0.0)
 
 
 def price_effects(skus: pd.DataFrame, evidence: pd.DataFrame, move: Floats) -> pd.DataFrame:
-    """Return ``schemas.PRICE_EFFECTS`` without its flag, by SKU.
+    """Return ``schemas.PRICE_EFFECTS`` by SKU, but for the column ``held``.
 
     What a SKU gains from its neighbours' moves is credited to them, in proportion to their part in
     the mean of its neighbours' prices. So the gains add up to the change in the shelf's margin.
@@ -38,17 +38,19 @@ def price_effects(skus: pd.DataFrame, evidence: pd.DataFrame, move: Floats) -> p
     start = starting_price(skus)
     cost = skus["cost"].to_numpy()
     usual = usual_sales(skus, evidence)
-    before = np.nan_to_num(usual * (net_of_tax(start, skus) - cost))
-    alone = np.nan_to_num(usual * own_factor * (net_of_tax(start * np.exp(move), skus) - cost))
-    # This is alone * (lift - 1), per unit of the neighbours' mean move.
-    response = alone * evidence["cross_elasticity"].to_numpy() * exprel(np.log(lift))
+    new_price = start * np.exp(move)
+    margin_before = np.nan_to_num(usual * (net_of_tax(start, skus) - cost))
+    # The margin after a SKU's own move, had its neighbours stayed.
+    margin_alone = np.nan_to_num(usual * own_factor * (net_of_tax(new_price, skus) - cost))
+    # This is margin_alone * (lift - 1), per unit of the neighbours' mean move.
+    response = margin_alone * evidence["cross_elasticity"].to_numpy() * exprel(np.log(lift))
     effects = {
         "move": move,
         "lift": lift,
         "units": usual * (own_factor - 1),
-        "own_gain": alone - before,
+        "own_gain": margin_alone - margin_before,
         "neighbours_gain": move * neighbours.passed_on(response),
-        "margin": alone * lift,
+        "margin": margin_alone * lift,
     }
     return pd.DataFrame(effects, skus.index)
 
@@ -73,6 +75,6 @@ def without_changes(options: pd.DataFrame, skus: pd.Index) -> pd.DataFrame:
         return options
     can_stay = ~options["changed"].groupby(options["sku"]).transform("all")
     is_held = among(options["sku"], skus) & can_stay
-    left = options[~(is_held & options["changed"])]
-    rank = worth(left).groupby(left["sku"]).rank(method="first", ascending=False)
-    return left.assign(best=left["best"].mask(is_held[left.index], rank == 1))
+    remaining = options[~(is_held & options["changed"])]
+    rank = worth(remaining).groupby(remaining["sku"]).rank(method="first", ascending=False)
+    return remaining.assign(best=remaining["best"].mask(is_held[remaining.index], rank == 1))

@@ -75,6 +75,7 @@ class StockProblems(Problems):
     ) -> pd.DataFrame:
         current = self.training.skus["current_price"][candidates["sku"]].to_numpy()
         distance = (candidates["price"] - current).abs().fillna(0)
+        # A SKU without a chosen price shows the candidate nearest to its current one.
         shown = distance.groupby(candidates["sku"]).idxmin()
         shown.update(chosen["candidate"])
         days = cluster_days(indices, shown.astype(int))

@@ -19,15 +19,15 @@ Risks = dict[str, float]
 def terms_of(
     candidates: pd.DataFrame, training: TrainingSet, config: Config, risks: Risks
 ) -> Terms:
-    """The newsvendor problem at each row of ``candidates``, which has ``sku`` and ``price``.
+    """Return the newsvendor's terms at each row of ``candidates``, which has ``sku`` and ``price``.
 
     Without a price nothing is earned, so the least stock that keeps the promises is best.
     """
     skus = training.skus[["cost", "usual_profit", "whole", "tax_rate"]].reindex(candidates["sku"])
     cost = np.nan_to_num(np.array(skus["cost"], float))
-    usual = np.array(skus["usual_profit"])
+    usual_profit = np.array(skus["usual_profit"])
     promises = (
-        PROMISES[name].configured(dict(settings) | {"risk": risks[name]}, usual)
+        PROMISES[name].configured(dict(settings) | {"risk": risks[name]}, usual_profit)
         for name, settings in config.constraints
         if settings
     )
@@ -44,5 +44,5 @@ def terms_of(
 
 
 def sku_starts(candidates: pd.DataFrame) -> Ints:
-    """Where each SKU's consecutive rows begin."""
+    """Return the row at which each SKU's consecutive candidates begin."""
     return np.flatnonzero(~candidates["sku"].duplicated())

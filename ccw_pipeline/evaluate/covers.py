@@ -2,6 +2,8 @@
 
 import datetime as dt
 import math
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -27,31 +29,43 @@ def tally_covers(
 
     A SKU that got no policy made no promise: it counts as eligible, and as no decision.
     """
-    rows = []
-    eligible = max(map(len, ended.values()))
-    for method, covers in ended.items():
-        periods = step.between(covers["arrival_date"], covers["next_arrival_date"])
-        is_judged = covers["order"].notna().to_numpy() & (periods > 0)
-        judged = covers[is_judged]
-        ordered = judged["order"].to_numpy() > 0
-        results = periods[is_judged], judged["lost"].to_numpy(), judged["profit"].to_numpy()
-        for name, settings in config.constraints:
-            if not (settings and len(judged)):
-                continue
-            made = PROMISES[name].configured(dict(settings), judged["usual_profit"].to_numpy())
-            met = made.held(*results)
-            counts = {
-                "met": met.sum(),
-                "decisions": len(judged),
-                "shared": len(judged),
-                "eligible": eligible,
-                "stocked": ordered.sum(),
-                "stocked_met": (met & ordered).sum(),
-            }
-            promise = {"constraint": name, "required": 1 - settings.risk}
-            scores = {"profit": judged["profit"].sum(), "pinball": np.nan}
-            rows.append({"date": pd.Timestamp(date), "method": method} | promise | counts | scores)
-    return TRACK_RECORD.select(pd.DataFrame(rows)) if rows else TRACK_RECORD.frame()
+    rows = [
+        {"method": method, **tally}
+        for method, covers in ended.items()
+        for tally in _tallies(covers, step, config)
+    ]
+    if not rows:
+        return TRACK_RECORD.frame()
+    eligible = max(len(covers) for covers in ended.values())
+    record = pd.DataFrame(rows).assign(date=pd.Timestamp(date), eligible=eligible, pinball=np.nan)
+    return TRACK_RECORD.select(record)
+
+
+def _tallies(covers: pd.DataFrame, step: Period, config: Config) -> Iterator[dict[str, Any]]:
+    """Yield one method's counts for each promise, if it made any decision."""
+    periods = step.between(covers["arrival_date"], covers["next_arrival_date"])
+    is_judged = covers["order"].notna().to_numpy() & (periods > 0)
+    judged = covers[is_judged]
+    if judged.empty:
+        return
+    has_ordered = judged["order"].to_numpy() > 0
+    for name, settings in config.constraints:
+        if not settings:
+            continue
+        promise = PROMISES[name].configured(dict(settings), judged["usual_profit"].to_numpy())
+        met = promise.held(
+            periods[is_judged], judged["lost"].to_numpy(), judged["profit"].to_numpy()
+        )
+        yield {
+            "constraint": name,
+            "required": 1 - settings.risk,
+            "met": met.sum(),
+            "decisions": len(judged),
+            "shared": len(judged),
+            "stocked": has_ordered.sum(),
+            "stocked_met": (met & has_ordered).sum(),
+            "profit": judged["profit"].sum(),
+        }
 
 
 def published_covers(periods: pd.DataFrame, training: TrainingSet, config: Config) -> pd.DataFrame:
@@ -69,6 +83,7 @@ def published_covers(periods: pd.DataFrame, training: TrainingSet, config: Confi
     terms = order_terms(training, config).loc[covers["sku"]]
 
     def by_order(values: pd.Series) -> Floats:
+        """Return a column of ``periods`` by order, and by period since that was placed."""
         table = np.zeros((len(covers), period.max() + 1))
         table[order, period] = values.fillna(0)
         return table
@@ -83,7 +98,9 @@ def published_covers(periods: pd.DataFrame, training: TrainingSet, config: Confi
 
     # A shelf that sold its last unit did so halfway through the period, on average.
     time_empty = (stock + waste <= TOLERANCE) * np.where(sold > 0, 0.5, 1)
-    unseen = (time_empty * by_order(periods["mean"]) * covered).sum(axis=1)
+    expected_while_empty = (time_empty * by_order(periods["mean"]) * covered).sum(axis=1)
+    unrecorded_loss = np.where(expected_while_empty > LIKELY_MISSED, expected_while_empty, 0)
+
     takings = net_of_tax(periods["price"], training.skus[["tax_rate"]].loc[periods["sku"]])
     margin = by_order(takings - periods["cost"])
     carrying = terms[["holding_cost"]].to_numpy() * stock + terms[["waste_cost"]].to_numpy() * waste
@@ -91,7 +108,7 @@ def published_covers(periods: pd.DataFrame, training: TrainingSet, config: Confi
         covers.assign(
             due_date=covers["arrival_date"],
             usual_profit=training.skus["usual_profit"][covers["sku"]].to_numpy(),
-            lost=(lost * covered).sum(axis=1) + np.where(unseen > LIKELY_MISSED, unseen, 0),
+            lost=(lost * covered).sum(axis=1) + unrecorded_loss,
             profit=((margin * sold - carrying) * covered).sum(axis=1),
         )
     )

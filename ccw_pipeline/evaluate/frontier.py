@@ -10,7 +10,8 @@ from ccw_pipeline.evaluate.rules import Rule
 from ccw_pipeline.method.arrays import Floats, at_least
 from ccw_pipeline.schemas import BACKTEST, OURS
 
-BLOCKS, DRAWS = 8, 1_000  # By judgement.
+DRAWS = 1_000  # By judgement.
+BLOCKS = 8  # By judgement.
 """The interval resamples SKUs and, since they share their shocks, so many blocks of dates."""
 
 
@@ -41,16 +42,16 @@ class Scores:
         """Whether every SKU has a cost. Otherwise stock is counted in units."""
         self.assumed_costs = 0
         self._dates = dates
-        self._seen = 0
+        self._dates_added = 0
         self._totals = {
             name: np.zeros((1 + len(rules), 0, BLOCKS))
             for name in ("demand", "lost", "units", "money", "waste", "cost")
         }
 
     def add(self, date: pd.Timestamp, outcome: Outcome) -> None:
-        """Count the next date."""
-        block = self._seen * BLOCKS // self._dates
-        self._seen += 1
+        """Add the next date's outcome to the totals."""
+        block = self._dates_added * BLOCKS // self._dates
+        self._dates_added += 1
         scored = (outcome.skus["first_arrival"] <= date).to_numpy()
         self.scored_dates += bool(scored.any())
         self.scored_cells += int(scored.sum())
@@ -67,8 +68,9 @@ class Scores:
             "cost": outcome.cost,
         }
         for name, values in figures.items():
-            if newcomers := len(scored) - self._totals[name].shape[1]:
-                self._totals[name] = np.pad(self._totals[name], ((0, 0), (0, newcomers), (0, 0)))
+            new_skus = len(scored) - self._totals[name].shape[1]
+            if new_skus:
+                self._totals[name] = np.pad(self._totals[name], ((0, 0), (0, new_skus), (0, 0)))
             self._totals[name][:, :, block] += values * scored
 
     @property
@@ -95,18 +97,20 @@ class Scores:
     def savings(self) -> list[Saving]:
         """Return our saving against each rival, the better rival first."""
         demand, lost, stock = self._resampled()
-        is_informed = demand[:, 0] > 0
-        fill_rate = 1 - lost[is_informed] / demand[is_informed]
-        stock = stock[is_informed]
+        has_demand = demand[:, 0] > 0
+        fill_rate = 1 - lost[has_demand] / demand[has_demand]
+        stock = stock[has_demand]
+        our_fill_rate = fill_rate[:, 0]
+        our_stock = stock[:, 0]
+        tiny = 1e-9 * (1 + stock.max())  # Two empty shelves are alike.
         methods = np.array([OURS, *(rule.method for rule in self.rules)])
         savings = []
         for rival in pd.unique(methods[1:]):
-            own = methods == rival
-            needed = stock_needed(fill_rate[:, own], stock[:, own], fill_rate[:, 0])
-            tiny = 1e-9 * (1 + stock.max())  # Two empty shelves are alike.
-            saved = 1 - (stock[:, 0] + tiny) / (needed + tiny)
+            is_rival = methods == rival
+            needed = stock_needed(fill_rate[:, is_rival], stock[:, is_rival], our_fill_rate)
+            saved = 1 - (our_stock + tiny) / (needed + tiny)  # By draw. The first is the data.
             low, high = np.quantile(saved[1:], [0.025, 0.975])
-            reached = bool(at_least(fill_rate[0, own].max(), fill_rate[0, 0]))
+            reached = bool(at_least(fill_rate[0, is_rival].max(), our_fill_rate[0]))
             savings.append(Saving(str(rival), float(saved[0]), float(low), float(high), reached))
         return sorted(savings, key=lambda saving: (not saving.reached, saving.estimate))
 
@@ -115,15 +119,17 @@ class Scores:
         rng = np.random.default_rng(0)
 
         def weights(count: int) -> Floats:
-            return np.vstack([np.ones(count), rng.multinomial(count, [1 / count] * count, DRAWS)])
+            """Return how often each of so many items is drawn, by draw and item."""
+            resamples = rng.multinomial(count, [1 / count] * count, DRAWS)
+            return np.vstack([np.ones(count), resamples])
 
         blocks = np.flatnonzero(self._totals["demand"].any(axis=(0, 1)))
-        of_skus = weights(self._totals["demand"].shape[1])
-        of_blocks = weights(len(blocks))
+        sku_weights = weights(self._totals["demand"].shape[1])
+        block_weights = weights(len(blocks))
 
         def total(name: str) -> Floats:
-            by_block = np.tensordot(of_skus, self._totals[name][:, :, blocks], axes=(1, 1))
-            return (by_block * of_blocks[:, None]).sum(axis=2)
+            by_block = np.tensordot(sku_weights, self._totals[name][:, :, blocks], axes=(1, 1))
+            return (by_block * block_weights[:, None]).sum(axis=2)
 
         return total("demand"), total("lost"), total("money" if self.in_money else "units")
 
@@ -140,6 +146,7 @@ def stock_needed(fill_rate: Floats, stock: Floats, target: Floats) -> Floats:
     fill_rate = np.pad(fill_rate, ((0, 0), (1, 0)))
     stock = np.pad(stock, ((0, 0), (1, 0)))
     target = np.minimum(target, fill_rate.max(axis=1))[:, None, None]
+    # By draw and pair of settings: the mix of the two that just reaches the target.
     lower = fill_rate[:, :, None]
     upper = fill_rate[:, None, :]
     share = np.clip((target - lower) / np.maximum(upper - lower, 1e-12), 0, 1)

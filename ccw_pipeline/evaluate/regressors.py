@@ -22,7 +22,7 @@ USUAL = ("lasso", "random_forest", "lightgbm")
 
 
 def boosted_trees(rows: int, **objective: Any) -> LGBMRegressor:
-    """LightGBM, with trees that grow with the data."""
+    """Return an unfitted LightGBM model, whose size suits so many rows."""
     return LGBMRegressor(
         n_estimators=60 if rows < 20_000 else 150,
         learning_rate=0.1,
@@ -39,18 +39,19 @@ def boosted_trees(rows: int, **objective: Any) -> LGBMRegressor:
 
 
 def _forest(kind: Any, rows: int) -> Any:
-    """Each tree of a large forest sees only part of the rows, which keeps the night short."""
+    """Return an unfitted forest of some kind, for so many rows."""
     return kind(
         n_estimators=30,
         min_samples_leaf=10,
         max_features=0.4,
         bootstrap=True,
-        max_samples=min(rows, 1_500 + rows // 20),
+        max_samples=min(rows, 1_500 + rows // 20),  # This keeps a large forest fast.
         random_state=0,
     )
 
 
 def _scaled(model: Any) -> Any:
+    """Return a model that is fitted to standardised features and targets."""
     pipeline = make_pipeline(StandardScaler(), model)
     return TransformedTargetRegressor(pipeline, transformer=StandardScaler(), check_inverse=False)
 
@@ -82,10 +83,12 @@ REGRESSORS: dict[str, Callable[[int], Any]] = {
     ),
     "mean": lambda rows: DummyRegressor(),
 }
+"""For each name, a function from the number of rows to an unfitted model."""
 
 
 def fit_regressor(name: str, features: Floats, target: Floats) -> Any:
-    """Fit one of ``REGRESSORS``. A fit that stops short shows in its score, not as a warning."""
+    """Return one of ``REGRESSORS``, fitted."""
+    # A fit that stops short shows in its score, and needs no warning.
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
         warnings.simplefilter("ignore", RuntimeWarning)

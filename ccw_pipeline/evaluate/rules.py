@@ -27,11 +27,12 @@ from ccw_pipeline.estimate import (
     overridden,
 )
 from ccw_pipeline.evaluate.suppliers import topped_up, without_short_orders
-from ccw_pipeline.method.arrays import Floats
+from ccw_pipeline.method.arrays import Flags, Floats
 from ccw_pipeline.method.newsvendor.lots import Lots
 from ccw_pipeline.periods import Period
 
-COVER, REORDER_POINT = "weeks_of_cover", "reorder_point"
+COVER = "weeks_of_cover"
+REORDER_POINT = "reorder_point"
 USUAL_WINDOW = {Period.DAY: 56, Period.WEEK: 8, Period.MONTH: 8}  # Common practice.
 USUAL_SAFETY_DAYS = 7  # Common practice.
 WINDOWS = {Period.DAY: (21, 56, 182), Period.WEEK: (4, 10, 26), Period.MONTH: (3, 8, 24)}
@@ -71,43 +72,56 @@ def recent_sales(training: TrainingSet, windows: set[int]) -> dict[int, pd.DataF
     figures = {}
     for window in windows:
         sales = rows[age < window]
-        is_whole = ~sales["sold_out"] | sales.groupby("sku")["sold_out"].transform("all")
-        found = sales[is_whole].groupby("sku")["quantity"].agg(["mean", "std"])
-        figures[window] = found.reindex(training.skus.index).fillna(0)
+        always_sold_out = sales.groupby("sku")["sold_out"].transform("all")
+        usable = sales[~sales["sold_out"] | always_sold_out]
+        moments = usable.groupby("sku")["quantity"].agg(["mean", "std"])
+        figures[window] = moments.reindex(training.skus.index).fillna(0)
     return figures
 
 
 def levels(rules: list[Rule], problems: OrderProblems, recent: dict[int, pd.DataFrame]) -> Floats:
-    """Return the level to order up to, by rule and SKU."""
+    """Return the level to order up to, by rule and SKU. ``recent`` is from ``recent_sales``."""
     training = problems.training
-    delay = delay_table(training.skus).mean(axis=1, keepdims=True).round().astype(int)
-    next_arrival = arrival_periods(training, problems.config.order_terms, delay, delay)[1]
+    step = training.step
+    mean_delay = delay_table(training.skus).mean(axis=1, keepdims=True).round().astype(int)
+    _, next_arrival = arrival_periods(training, problems.config.order_terms, mean_delay, mean_delay)
     ahead = np.arange(next_arrival.max())
-    dates = training.step.shifted(training.date, ahead)
-    is_covered = (training.first_open(ahead) == ahead) & (ahead < next_arrival)
+    is_open = training.first_open(ahead) == ahead
+    is_covered = is_open & (ahead < next_arrival)
     periods = is_covered.sum(axis=1)
-    certain = (booked(training, dates) * is_covered).sum(axis=1)
-    # What the plan makes of a mean is linear in it.
-    given, scaled = (
-        (overridden(training, dates, np.full(is_covered.shape, mean)) * is_covered).sum(axis=1)
-        for mean in (0.0, 1.0)
-    )
-    has_ended = training.skus["end_date"].to_numpy("M8[D]") < training.step.shifted(
-        training.date, next_arrival[:, 0]
-    )
-    usual = {
-        COVER: USUAL_SAFETY_DAYS / training.step.days,
+    fixed_demand, demand_per_mean = _planned_demand(training, is_covered)
+    next_arrival_date = step.shifted(training.date, next_arrival[:, 0])
+    has_ended = training.skus["end_date"].to_numpy("M8[D]") < next_arrival_date
+
+    usual_setting = {
+        COVER: USUAL_SAFETY_DAYS / step.days,
         REORDER_POINT: _usual_safety_factor(problems),
     }
-    found = []
+    by_rule = []
     for rule in rules:
         mean = recent[rule.window]["mean"].to_numpy()
         deviation = recent[rule.window]["std"].to_numpy()
-        setting = usual[rule.method] if rule.setting is None else rule.setting
+        setting = usual_setting[rule.method] if rule.setting is None else rule.setting
         per_setting = mean if rule.method == COVER else deviation * np.sqrt(periods)
-        expected = certain + given + mean * (scaled - given)
-        found.append(expected + setting * per_setting * ~has_ended)
-    return np.array(found)
+        safety_stock = setting * per_setting * ~has_ended
+        by_rule.append(fixed_demand + mean * demand_per_mean + safety_stock)
+    return np.array(by_rule)
+
+
+def _planned_demand(training: TrainingSet, is_covered: Flags) -> tuple[Floats, Floats]:
+    """Return the intercept and slope of each SKU's covered demand, as a line in its mean sales.
+
+    The plan's overrides are linear in the mean. ``is_covered`` is by SKU and period.
+    """
+    dates = training.step.shifted(training.date, np.arange(is_covered.shape[1]))
+
+    def covered_demand(mean: float) -> Floats:
+        demand = overridden(training, dates, np.full(is_covered.shape, mean))
+        return (demand * is_covered).sum(axis=1)
+
+    certain = (booked(training, dates) * is_covered).sum(axis=1)
+    given = covered_demand(0.0)
+    return certain + given, covered_demand(1.0) - given
 
 
 def within_limits(shortfall: Floats, terms: pd.DataFrame, config: Config) -> Floats:
@@ -126,16 +140,21 @@ def within_limits(shortfall: Floats, terms: pd.DataFrame, config: Config) -> Flo
 
 
 def _within_budget(orders: Floats, lots: Lots, cost: Floats, budget: float) -> Floats:
-    """Return orders cut in proportion, and down to lots. What that saves rounds the nearest up."""
+    """Return each rule's orders cut in proportion to the budget, in whole lots.
+
+    All are rounded down. The money that this leaves rounds up those nearest to their next lot.
+    """
     share = np.minimum(budget / np.maximum(orders @ cost, 1e-12), 1)
     cut = np.where(cost > 0, orders * share[:, None], orders)
-    below = lots.down(cut)
-    step = lots.up(cut) - below
-    nearest_first = np.argsort((below - cut) / np.maximum(step, 1e-12), axis=1)
-    spent = np.take_along_axis(step * cost, nearest_first, axis=1).cumsum(axis=1)
+    rounded_down = lots.down(cut)
+    next_lot = lots.up(cut) - rounded_down
+    share_of_lot = (cut - rounded_down) / np.maximum(next_lot, 1e-12)
+    nearest_first = np.argsort(-share_of_lot, axis=1)
+    spent = np.take_along_axis(next_lot * cost, nearest_first, axis=1).cumsum(axis=1)
+    money_left = budget - rounded_down @ cost[:, None]
     is_affordable = np.empty(cut.shape, bool)
-    np.put_along_axis(is_affordable, nearest_first, spent <= budget - below @ cost[:, None], axis=1)
-    return below + step * is_affordable
+    np.put_along_axis(is_affordable, nearest_first, spent <= money_left, axis=1)
+    return rounded_down + next_lot * is_affordable
 
 
 def _usual_safety_factor(problems: OrderProblems) -> Floats:

@@ -17,18 +17,21 @@ def real_arrivals(training: TrainingSet, settings: Replenishment) -> tuple[Ints,
     delays = delay_table(training.skus)
     supplier, names = pd.factorize(training.skus["supplier"].fillna(""))
     today = training.step.number(training.date)
-    following = today + order_periods(training, settings)[1]
-    places = (
-        (luck(names, supplier, day) * delays.shape[1]).astype(int) for day in (today, following)
-    )
-    own, next_one = (np.take_along_axis(delays, place[:, None], axis=1) for place in places)
-    arrival, next_arrival = arrival_periods(training, settings, own, next_one)
+    _, next_order = order_periods(training, settings)
+
+    def delay_on(period: Ints) -> Ints:
+        quantile = (luck(names, supplier, period) * delays.shape[1]).astype(int)
+        return np.take_along_axis(delays, quantile[:, None], axis=1)
+
+    delay = delay_on(today)
+    next_delay = delay_on(today + next_order)
+    arrival, next_arrival = arrival_periods(training, settings, delay, next_delay)
     return arrival[:, 0], next_arrival[:, 0]
 
 
 def shares_of_order_cost(orders: Floats, terms: pd.DataFrame) -> Floats:
     """Return each line's even share of what its supplier's order costs, by method and SKU."""
-    order_cost = terms.groupby("supplier")["order_cost"].transform("max").to_numpy()
+    order_cost = _supplier_term(terms, "order_cost")
     is_line = orders > 0
     return order_cost * is_line / np.maximum(_supplier_totals(is_line, terms), 1)
 
@@ -36,21 +39,26 @@ def shares_of_order_cost(orders: Floats, terms: pd.DataFrame) -> Floats:
 def topped_up(orders: Floats, terms: pd.DataFrame) -> Floats:
     """Return a rule's orders, with each supplier's lines raised in proportion to its minimum."""
     spend = _supplier_totals(orders * terms["cost"].to_numpy(), terms)
-    factor = np.divide(_minimums(terms), spend, out=np.ones(orders.shape), where=spend > 0)
+    minimum = _supplier_term(terms, "min_value")
+    factor = np.divide(minimum, spend, out=np.ones(orders.shape), where=spend > 0)
     return lots_of(terms).up(orders * np.maximum(factor, 1))
 
 
 def without_short_orders(orders: Floats, terms: pd.DataFrame) -> Floats:
     """Return the orders without those that limits have cut below their supplier's minimum."""
     spend = _supplier_totals(orders * terms["cost"].to_numpy(), terms)
-    return orders * (at_least(spend, _minimums(terms)) | (spend == 0))
+    reaches_minimum = at_least(spend, _supplier_term(terms, "min_value"))
+    is_uncosted = spend == 0
+    return orders * (reaches_minimum | is_uncosted)
 
 
-def _minimums(terms: pd.DataFrame) -> Floats:
-    return terms.groupby("supplier")["min_value"].transform("max").to_numpy()
+def _supplier_term(terms: pd.DataFrame, name: str) -> Floats:
+    """Return a term of each SKU's supplier: the largest that any of its SKUs has."""
+    return terms.groupby("supplier")[name].transform("max").to_numpy()
 
 
 def _supplier_totals(values: np.ndarray, terms: pd.DataFrame) -> Floats:
     """Return the total of each SKU's supplier, by method and SKU."""
-    supplier = pd.factorize(terms["supplier"])[0]
-    return np.array([np.bincount(supplier, row)[supplier] for row in values]).reshape(values.shape)
+    supplier, _ = pd.factorize(terms["supplier"])
+    totals = [np.bincount(supplier, of_method)[supplier] for of_method in values]
+    return np.array(totals).reshape(values.shape)

@@ -1,4 +1,7 @@
-"""What each line of a supplier's order would be worth at other quantities than its own best."""
+"""What each line of a supplier's order would be worth at other quantities than its own best.
+
+A line's *ladder* is an ascending list of such quantities, and each of them is a *rung*.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,6 +12,7 @@ from scipy.special import ndtri
 
 from ccw_pipeline.decide.orders.problem import OrderProblem
 from ccw_pipeline.method.arrays import Floats
+from ccw_pipeline.method.newsvendor.closed_form import Options
 from ccw_pipeline.method.newsvendor.value import WELL_STOCKED
 from ccw_pipeline.periods import Period
 
@@ -42,23 +46,20 @@ class Lines:
         """
         solved = problem.solve(problem.terms)
         best = solved.quantity
+        # Arrays are by rung and SKU until they are returned.
         lots = problem.value.lots
-        rate = problem.value.mean_rate
-        cost = terms["cost"].to_numpy()
-        may_grow = (cost > 0) & ~problem.value.is_dormant & (rate > 0)
-        ceiling = np.where(may_grow, np.maximum(solved.high, best), best)
-
         smaller = [lots.up(solved.low + share * (best - solved.low)) for share in SMALLER]
-        extras = [rate * days / step.days for days in EXTRA_DAYS]
-        extras.append(terms["min_value"].to_numpy() / np.where(cost > 0, cost, np.inf))
-        larger = np.sort([np.minimum(lots.up(best + extra), ceiling) for extra in extras], axis=0)
+        larger = _larger_orders(problem, solved, terms, step)
 
-        own = np.array([problem.profit(each) for each in [*smaller, best]])
-        profits, carrying = np.array([problem.profit_and_carrying(q) for q in larger]).swapaxes(
-            0, 1
-        )
-        added = carrying - problem.profit_and_carrying(best)[1]
-        extra_carrying = _for_buying_early(added, larger - best, problem, terms, step)
+        smaller_profit = [problem.profit(quantity) for quantity in smaller]
+        best_profit = problem.profit(best)
+        _, best_carrying = problem.profit_and_carrying(best)
+        larger_results = [problem.profit_and_carrying(quantity) for quantity in larger]
+        larger_profit = [profit for profit, _ in larger_results]
+        added_carrying = np.array([carrying for _, carrying in larger_results]) - best_carrying
+        early_cost = _cost_of_buying_early(added_carrying, larger - best, problem, terms, step)
+
+        rate = problem.value.mean_rate
         deviation = problem.value.usual_safety / ndtri(WELL_STOCKED)
         return cls(
             terms=terms.assign(
@@ -70,20 +71,37 @@ class Lines:
                 variance=np.maximum(deviation**2 / problem.value.schedule.last, rate),
             ),
             quantity=np.vstack([*smaller, best, larger]).T,
-            value=np.vstack([own, own[-1] - extra_carrying]).T,
-            profit=np.vstack([own, profits]).T,
+            value=np.vstack([*smaller_profit, best_profit, best_profit - early_cost]).T,
+            profit=np.vstack([*smaller_profit, best_profit, *larger_profit]).T,
         )
 
     @classmethod
     def joined(cls, parts: Sequence["Lines"]) -> "Lines":
         """Return several parts' lines as one."""
-        ladders = (
-            np.vstack([vars(p)[name] for p in parts]) for name in ("quantity", "value", "profit")
+        return cls(
+            terms=pd.concat(part.terms for part in parts),
+            quantity=np.vstack([part.quantity for part in parts]),
+            value=np.vstack([part.value for part in parts]),
+            profit=np.vstack([part.profit for part in parts]),
         )
-        return cls(pd.concat(part.terms for part in parts), *ladders)
 
 
-def _for_buying_early(
+def _larger_orders(
+    problem: OrderProblem, solved: Options, terms: pd.DataFrame, step: Period
+) -> Floats:
+    """Return the rungs above the best order, by rung and SKU. None exceeds what promises allow."""
+    best = solved.quantity
+    rate = problem.value.mean_rate
+    cost = terms["cost"].to_numpy()
+    may_grow = (cost > 0) & ~problem.value.is_dormant & (rate > 0)
+    ceiling = np.where(may_grow, np.maximum(solved.high, best), best)
+    whole_minimum = terms["min_value"].to_numpy() / np.where(cost > 0, cost, np.inf)
+    extras = [*(rate * days / step.days for days in EXTRA_DAYS), whole_minimum]
+    orders = [np.minimum(problem.value.lots.up(best + extra), ceiling) for extra in extras]
+    return np.sort(orders, axis=0)
+
+
+def _cost_of_buying_early(
     carrying: Floats, extra: Floats, problem: OrderProblem, terms: pd.DataFrame, step: Period
 ) -> Floats:
     """Return the part of some ``extra`` units' ``carrying`` that buying them later would save.

@@ -24,7 +24,7 @@ from ccw_pipeline.method.arrays import Floats, Ints, at_least
 from ccw_pipeline.method.general.minimums import Ladders, on_ladders
 from ccw_pipeline.reasons import SetBy
 
-ALONE = 0.3  # By judgement.
+SOLE_CAUSE = 0.3  # By judgement.
 """The chance that no other SKU would call for the next order early anyway."""
 
 
@@ -32,7 +32,8 @@ ALONE = 0.3  # By judgement.
 class Offer:
     """A supplier's possible ``orders`` of some ``rows`` of the lines, with each one's figures.
 
-    It ``falls_short`` if the promises need an order, and none can reach the minimum.
+    ``orders`` is by order and line, and ``worth`` and ``spend`` are by order. It ``falls_short``
+    if the promises need an order, and none can reach the minimum.
     """
 
     rows: Ints
@@ -45,7 +46,8 @@ class Offer:
     @property
     def best(self) -> int:
         """The most valuable order. Of equals, the one that costs least."""
-        return int(np.where(at_least(self.worth, self.worth.max()), self.spend, np.inf).argmin())
+        is_most_valuable = at_least(self.worth, self.worth.max())
+        return int(np.where(is_most_valuable, self.spend, np.inf).argmin())
 
 
 def offers_of(lines: Lines) -> list[Offer]:
@@ -54,6 +56,7 @@ def offers_of(lines: Lines) -> list[Offer]:
 
 
 def _offer(lines: Lines, rows: Ints) -> Offer:
+    """Return the possible orders of the supplier that has some ``rows`` of the lines."""
     terms = lines.terms.iloc[rows]
     cost = terms["cost"].fillna(0).to_numpy()
     minimum = terms["min_value"].max() if cost.any() else 0.0
@@ -64,13 +67,10 @@ def _offer(lines: Lines, rows: Ints) -> Offer:
     value = lines.value[rows] + saving * quantity * cost[:, None]
     ladders = Ladders(quantity, value, cost, lots_of(terms))
     orders = ladders.orders(minimum)
-    wanted = ladders.best
-    if len(orders) and not at_least(wanted @ cost, minimum):
-        from_wanted = np.maximum(quantity, wanted[:, None])
-        lasting = ladders.worth(from_wanted.T).T + _worth_of_lasting(terms, from_wanted, minimum)
-        orders = Ladders(from_wanted, lasting, cost, ladders.lots).cheapest_at(minimum)[None]
+    if len(orders) and not at_least(ladders.best @ cost, minimum):
+        orders = _filled_to_minimum(ladders, terms, minimum)[None]
     orders = orders[orders.any(axis=1)]
-    may_wait = not quantity[:, 0].any()
+    may_wait = not quantity[:, 0].any()  # The first rung is the least that keeps the promises.
     falls_short = not may_wait and not len(orders)
     if may_wait or falls_short:
         orders = np.vstack([np.zeros(len(rows)), orders])
@@ -78,14 +78,22 @@ def _offer(lines: Lines, rows: Ints) -> Offer:
     return Offer(rows, orders, worth, orders @ cost, minimum, falls_short)
 
 
+def _filled_to_minimum(ladders: Ladders, terms: pd.DataFrame, minimum: float) -> Floats:
+    """Return the lines of the best order that reaches the minimum, with none below its own best."""
+    quantity = np.maximum(ladders.quantity, ladders.best[:, None])
+    value = ladders.worth(quantity.T).T + _worth_of_lasting(terms, quantity, minimum)
+    return Ladders(quantity, value, ladders.unit_cost, ladders.lots).cheapest_at(minimum)
+
+
 def _saving_per_money(terms: pd.DataFrame, cost: Floats, order_cost: float) -> float:
     """Return the λ of the module's equation."""
     turnover = terms["rate"] @ cost
     if not (order_cost and turnover):
         return 0.0
-    holding = terms["holding_cost"]
-    waiting = terms["rate"] * terms["review"] / 2
-    return (np.sqrt(2 * order_cost * (terms["rate"] @ holding)) + waiting @ holding) / turnover
+    holding = terms["rate"] @ terms["holding_cost"]  # H
+    half_a_review = terms["rate"] * terms["review"] / 2
+    waiting = half_a_review @ terms["holding_cost"]  # W
+    return (np.sqrt(2 * order_cost * holding) + waiting) / turnover
 
 
 def _worth_of_lasting(terms: pd.DataFrame, quantity: Floats, minimum: float) -> Floats:
@@ -94,7 +102,7 @@ def _worth_of_lasting(terms: pd.DataFrame, quantity: Floats, minimum: float) -> 
     A minimum M lasts T = M / D periods. One SKU that reaches its reorder point sooner brings the
     whole next order forward, by T / 2 on average. So a line is worth
 
-        P(it stays above its reorder point for T) × the cost of holding M for T / 2 × ALONE
+        P(it stays above its reorder point for T) × the cost of holding M for T / 2 × SOLE_CAUSE
     """
     turnover = terms["rate"] @ terms["cost"].fillna(0)
     cycle = minimum / max(turnover, 1e-9)
@@ -103,12 +111,11 @@ def _worth_of_lasting(terms: pd.DataFrame, quantity: Floats, minimum: float) -> 
     slack = quantity + (terms["position"] - terms["reorder_point"]).to_numpy()[:, None]
     expected = terms[["rate"]].to_numpy() * periods
     deviation = np.sqrt(terms[["variance"]].to_numpy() * periods) + 1
-    return ALONE * holding * ndtr((slack - expected) / deviation)
+    return SOLE_CAUSE * holding * ndtr((slack - expected) / deviation)
 
 
 def as_options(lines: Lines, offers: list[Offer], picks: list[int]) -> pd.DataFrame:
     """Return what the picked orders change of the SKUs' options, by SKU."""
-
     order = np.zeros(len(lines.terms))
     set_by = np.full(len(order), None)
     best = lines.terms["best"].to_numpy()
@@ -116,12 +123,10 @@ def as_options(lines: Lines, offers: list[Offer], picks: list[int]) -> pd.DataFr
     for offer, pick in zip(offers, picks, strict=True):
         rows = offer.rows
         order[rows] = offer.orders[pick]
-        is_minimum = not at_least(best[rows] @ cost[rows], offer.minimum)
-        fewer = SetBy.SUPPLIER_WAITS if pick == offer.best else SetBy.BUDGET
-        fewer = SetBy.MINIMUM_UNREACHABLE if offer.falls_short else fewer
-        more = SetBy.SUPPLIER_MINIMUM if is_minimum else SetBy.ORDER_COST
-        set_by[rows[order[rows] < best[rows]]] = fewer.code
-        set_by[rows[order[rows] > best[rows]]] = more.code
+        reaches_minimum = at_least(best[rows] @ cost[rows], offer.minimum)
+        why_more = SetBy.ORDER_COST if reaches_minimum else SetBy.SUPPLIER_MINIMUM
+        set_by[rows[order[rows] < best[rows]]] = _why_fewer(offer, pick).code
+        set_by[rows[order[rows] > best[rows]]] = why_more.code
     changes = {
         "order": order,
         "added": np.maximum(order - best, 0),
@@ -130,3 +135,10 @@ def as_options(lines: Lines, offers: list[Offer], picks: list[int]) -> pd.DataFr
         "quantity_set_by": pd.array(set_by, "str").fillna(lines.terms["set_by"].array),
     }
     return pd.DataFrame(changes, lines.terms.index)
+
+
+def _why_fewer(offer: Offer, pick: int) -> SetBy:
+    """Return why a line of the picked order would have less than its own best."""
+    if offer.falls_short:
+        return SetBy.MINIMUM_UNREACHABLE
+    return SetBy.SUPPLIER_WAITS if pick == offer.best else SetBy.BUDGET

@@ -31,15 +31,16 @@ def order_terms(training: TrainingSet, config: Config) -> pd.DataFrame:
     )
     usual_ratio = SHORTAGE_PER_HOLDING * terms["review"]
 
-    of_cost = (1 - config.economics.kept_share(training.step)) * skus["cost"]
-    of_shortage = terms["shortage_cost"] / usual_ratio
-    holding = terms["holding_cost"].fillna(of_cost).fillna(of_shortage).fillna(1)
+    holding_by_cost = (1 - config.economics.kept_share(training.step)) * skus["cost"]
+    holding_by_shortage = terms["shortage_cost"] / usual_ratio
+    holding = terms["holding_cost"].fillna(holding_by_cost).fillna(holding_by_shortage).fillna(1)
 
     # An assumed margin only stands in for a shortage cost that nobody gave.
     is_overruled = skus["assumed_cost"] & terms["shortage_cost"].notna()
     loses_margin = skus["current_price"].notna() & ~is_overruled
     has_reason_to_order = loses_margin | config.constraints.fear_high_demand
-    shortage = terms["shortage_cost"].fillna((usual_ratio * holding).mask(has_reason_to_order, 0))
+    default_shortage = (usual_ratio * holding).mask(has_reason_to_order, 0)
+    shortage = terms["shortage_cost"].fillna(default_shortage)
 
     return terms.astype({"lead_time": int, "review": int}).assign(
         holding_cost=holding,
@@ -66,14 +67,16 @@ def lots_of(terms: pd.DataFrame) -> Lots:
 def schedule(training: TrainingSet, settings: Replenishment, paths: int = 0) -> Schedule:
     """Return when each SKU's order and the next one arrive: on so many ``paths``, or as quoted."""
     delays = delay_table(training.skus) if paths else np.zeros((len(training.skus), 1), int)
-    own, following = (drawn(delays, paths, order) for order in range(2))
-    return Schedule(*arrival_periods(training, settings, own, following))
+    delay = drawn(delays, paths, order=0)
+    next_delay = drawn(delays, paths, order=1)
+    return Schedule(*arrival_periods(training, settings, delay, next_delay))
 
 
 def open_orders_of(training: TrainingSet, arrivals: pd.DataFrame) -> pd.DataFrame:
-    """Return the open orders, with each one's SKU's ``row``, and the ``period`` when it is due.
+    """Return the open orders, with their SKU's ``row`` and two periods from the decision date.
 
-    That is 0 for an order that is overdue, whose ``due`` lies before it.
+    ``period`` is the first in which an order can be sold. ``due`` is when it was promised, which
+    is negative for one that is overdue.
     """
     orders = _by_period(arrivals.dropna(subset="date"), "date", training)
     overdue = (pd.Timestamp(training.date) - orders["date"]).dt.days / training.step.days
@@ -85,23 +88,25 @@ def open_orders_of(training: TrainingSet, arrivals: pd.DataFrame) -> pd.DataFram
 
 
 def with_real_lead_times(
-    shelf: Shelf, ends: Ints, orders: pd.DataFrame, skus: TrainingSet, life: Floats, paths: int
+    shelf: Shelf, ends: Ints, orders: pd.DataFrame, training: TrainingSet, life: Floats, paths: int
 ) -> Shelf:
     """Return shelves over stretches, with each open order as late as its supplier may be.
 
-    ``skus`` has a row for each shelf, and ``orders`` is what ``open_orders_of`` gives.
+    ``training`` has a SKU for each shelf, and ``orders`` is what ``open_orders_of`` gives.
     """
-    uncertain = orders[among(orders["sku"], skus.skus.index[skus.skus["delays"].notna()])]
-    delays = delay_table(skus.skus)
-    for number, layer in uncertain.groupby(uncertain.groupby("sku").cumcount()):
-        own = layer.set_index("sku")[["quantity", "period", "due"]].reindex(
-            skus.skus.index, fill_value=0
-        )
-        due = own["due"].to_numpy()
-        delay = drawn(delays, paths, 2 + number, at_least=-due)
-        arrival = skus.first_open(due[:, None] + delay)
-        listed = own["period"].to_numpy()
-        shelf = shelf.with_order_moved(own["quantity"].to_numpy(float), listed, arrival, life, ends)
+    skus = training.skus
+    uncertain = orders[among(orders["sku"], skus.index[skus["delays"].notna()])]
+    delays = delay_table(skus)
+    # Every SKU's first open order is moved at once, then every second one, and so on.
+    for number, nth_orders in uncertain.groupby(uncertain.groupby("sku").cumcount()):
+        by_sku = nth_orders.set_index("sku")[["quantity", "period", "due"]]
+        by_sku = by_sku.reindex(skus.index, fill_value=0)
+        due = by_sku["due"].to_numpy()
+        # The draws 0 and 1 are those of today's order and the next.
+        delay = drawn(delays, paths, order=2 + number, at_least=-due)
+        arrival = training.first_open(due[:, None] + delay)
+        quantity = by_sku["quantity"].to_numpy(float)
+        shelf = shelf.with_order_moved(quantity, by_sku["period"].to_numpy(), arrival, life, ends)
     return shelf
 
 
@@ -121,14 +126,14 @@ def shelf_of(training: TrainingSet, arrivals: pd.DataFrame, terms: pd.DataFrame)
     last_expiry = lots["period"].to_numpy().max(initial=0)
     periods = max(last_arrival + longest_life(terms, training), last_expiry) + 1
 
-    def units(rows: pd.DataFrame) -> Floats:
+    def by_sku_and_period(rows: pd.DataFrame) -> Floats:
         table = np.zeros((len(terms), periods))
         np.add.at(table, (terms.index.get_indexer(rows["sku"]), rows["period"]), rows["quantity"])
         return table
 
-    expiring = units(lots).cumsum(axis=1)
+    expiring = by_sku_and_period(lots).cumsum(axis=1)
     in_lots = expiring[:, -1]
-    deliveries = units(orders)
+    deliveries = by_sku_and_period(orders)
     deliveries[:, 0] += np.maximum(training.skus["stock"].fillna(0) - in_lots, 0)
     fresh = Shelf.receiving(deliveries, life)
     return Shelf(fresh.arrived + in_lots[:, None, None], fresh.expired + expiring[:, None])
