@@ -17,16 +17,23 @@ from ccw_pipeline.store import write_json
 from ccw_pipeline.tables import FORMAT_VERSION, write_csv
 from ccw_pipeline.wording import counted
 
-WIN, LOSS, UNDECIDED = "win", "loss", "too_early"
-LEAST_REVIEWS, LEAST_DATES = 4, 8  # By judgement.
+WIN = "win"
+LOSS = "loss"
+UNDECIDED = "too_early"
+LEAST_REVIEWS = 4  # By judgement.
+LEAST_DATES = 8  # By judgement.
 """A verdict needs this many reviews after the first deliveries, and this many dates."""
-OFTEN = 0.1  # By judgement.
+OFTEN_REPRICED = 0.1  # By judgement.
+"""The notes mention other prices than ours if they were charged in this share of the periods."""
 RIVALS = {"reorder_point": "reorder point", "weeks_of_cover": "weeks-of-cover rule"}
 
 
 @dataclass(frozen=True)
 class BacktestResult:
-    """The ``scores`` of all methods, and the ``record`` of our promise. ``review`` is the usual."""
+    """The ``scores`` of all methods over some ``dates``, and the ``record`` of our promise.
+
+    ``review`` is the usual number of periods between a SKU's orders.
+    """
 
     dates: list[dt.date]
     config: Config
@@ -54,7 +61,7 @@ class BacktestResult:
         }
 
     def write(self, folder: Path) -> None:
-        """Write every file."""
+        """Create the folder, with ``frontier.csv``, ``verdict.json`` and ``report.html``."""
         from ccw_pipeline.publish.frontier import draw_frontier  # Matplotlib is slow to import.
 
         folder.mkdir()
@@ -70,7 +77,7 @@ class BacktestResult:
 
     @cached_property
     def _savings(self) -> list[Saving]:
-        """Empty if the replay is too short to compare anything."""
+        """Our saving against each rival, or none if the replay is too short to compare."""
         step = self.config.data.step
         scored = self.dates[len(self.dates) - self.scores.scored_dates :]
         if len(scored) < LEAST_DATES or not self.scores.has_demand:
@@ -112,9 +119,9 @@ class BacktestResult:
             f"{percent(row.low)} to {percent(row.high)}), against {percent(row.promised)} promised."
             for row in summarise(self.record).itertuples()
         ]
-        return findings + [
-            f"Against the weaker rule: {_compared(each)}" for each in self._savings[1:]
-        ]
+        for saving in self._savings[1:]:
+            findings.append(f"Against the weaker rule: {_compared(saving)}")
+        return findings
 
     def _notes(self) -> list[str]:
         """Return how the replay treated what the sales cannot show."""
@@ -123,18 +130,29 @@ class BacktestResult:
         notes = [
             "Each SKU is scored from its first delivery on. CCW holds its prices, and the rivals' "
             "settings are picked in hindsight.",
-            f"{percent(scores.sold_out_cells / scores.scored_cells)} of the SKUs' {step}s were "
-            "sold out. Demand there is taken as the sales or the SKU's recent mean, the larger."
-            if scores.sold_out_cells
-            else f"No {step} is marked as sold out, so the sales stand for demand. Any that an "
-            "empty shelf lost are missing for all methods alike.",
         ]
-        if scores.repriced_cells > OFTEN * scores.scored_cells:
+        if scores.sold_out_cells:
+            notes.append(
+                f"{percent(scores.sold_out_cells / scores.scored_cells)} of the SKUs' {step}s were "
+                "sold out. Demand there is taken as the sales or the SKU's recent mean, the larger."
+            )
+        else:
+            notes.append(
+                f"No {step} is marked as sold out, so the sales stand for demand. Any that an "
+                "empty shelf lost are missing for all methods alike."
+            )
+        if scores.repriced_cells > OFTEN_REPRICED * scores.scored_cells:
             notes.append(
                 f"On {percent(scores.repriced_cells / scores.scored_cells)} of the SKUs' {step}s, "
                 "the price charged was not the one that CCW ordered for. That counts against it: "
                 "a real night sets the price, or reads it in the plan."
             )
+        return notes + self._notes_on_money()
+
+    def _notes_on_money(self) -> list[str]:
+        """Return how the replay treated missing costs and the budget."""
+        scores = self.scores
+        notes = []
         if not scores.in_money:
             notes.append("Some SKUs have no cost, so stock is counted in units.")
         elif scores.assumed_costs:

@@ -24,9 +24,9 @@ def write_policies(database: Database, date: dt.date, policies: pa.Table) -> Non
     """Replace the date's rows in one transaction. A table that exists gets the columns it has."""
     types = {field.name: TYPES.get(field.type, sa.UnicodeText) for field in policies.schema}
     with connect(database, create=True) as connection:
-        whole = table_of(database, *(sa.Column(name, kind) for name, kind in types.items()))
-        whole.create(connection, checkfirst=True)
-        present = sa.inspect(connection).get_columns(whole.name, whole.schema)
+        full_table = table_of(database, *(sa.Column(name, kind) for name, kind in types.items()))
+        full_table.create(connection, checkfirst=True)
+        present = sa.inspect(connection).get_columns(full_table.name, full_table.schema)
         theirs = _their_names(types, [column["name"] for column in present])
         if not {"date", "sku"} <= set(theirs):
             raise InputError(f"{database}: no columns date and sku; name a table of its own.")
@@ -50,4 +50,5 @@ def _their_names(ours: Iterable[str], present: list[str]) -> dict[str, str]:
 
 
 def _letters(name: str) -> str:
+    """Return a column's name without case or separators, for comparing it with another."""
     return re.sub(r"[\s_-]", "", name).casefold()

@@ -2,8 +2,10 @@
 
 import datetime as dt
 import difflib
+import math
 import textwrap
 import unicodedata
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,14 +13,15 @@ import pandas as pd
 
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.publish.report import wording
+from ccw_pipeline.publish.report.by_sku import Columns
 from ccw_pipeline.publish.report.sheets import (
     CAPTIONS,
-    DRAWN,
-    PROJECTED,
+    DEMAND_COLUMNS,
+    STOCK_COLUMNS,
     TABLES,
-    Columns,
     Sheet,
     Sheets,
+    with_headings,
 )
 from ccw_pipeline.publish.report.wording import money, percent, price, units
 from ccw_pipeline.schemas import PUBLISHED
@@ -27,26 +30,26 @@ from ccw_pipeline.tables import read_table
 from ccw_pipeline.wording import counted
 
 WIDTH = 96
-PRICES_SHOWN, PERIODS_SHOWN = 15, 14
-BAR = 24
+PRICES_SHOWN = 15
+PERIODS_SHOWN = 14
+LONGEST_BAR = 24
+"""In characters."""
 
 
 def explain(folder: Path, sku: str, history: pd.DataFrame) -> str:
-    """Why the publication in ``folder`` says what it does of a SKU, whose rows are ``history``."""
+    """Return why the publication in ``folder`` says what it does of a SKU.
+
+    ``history`` has the SKU's rows of daily demand.
+    """
     manifest = read_json(folder / "manifest.json")
     known = read_table(folder / "policies.parquet", ["sku"])["sku"].tolist()
     if sku not in known:
-        raise InputError(_unknown(sku, known, manifest["date"]))
+        raise InputError(_no_such_sku(sku, known, manifest["date"]))
     tables = {name: _rows_of(sku, folder, name) for name in TABLES}
     (sheet,) = Sheets(manifest, tables, history)[:]
     policy = tables["policies"].iloc[0]
-    name = f" ({policy['name']})" if isinstance(policy["name"], str) else ""
     sections = [
-        [
-            f"SKU {sku}{name} on {manifest['date']}: {wording.STATUSES[policy['status']].lower()}",
-            *_wrap(" ".join([policy["reason"], *sheet["cautions"]])),
-            *(f"{label}: {text}" for label, text in wording.provenance(manifest).items()),
-        ],
+        _opening(policy, sheet, manifest),
         _table([list(fact) for fact in sheet["facts"].items()]),
         _section("The order (model-based)", CAPTIONS["order"], sheet["order"]),
         _section(
@@ -71,60 +74,97 @@ def explain(folder: Path, sku: str, history: pd.DataFrame) -> str:
     return "\n\n".join("\n".join(map(printable, lines)) for lines in sections if lines)
 
 
+def _opening(policy: pd.Series, sheet: Sheet, manifest: dict[str, Any]) -> list[str]:
+    """Return the lines that name the SKU, and give its status and reason."""
+    name = f" ({policy['name']})" if isinstance(policy["name"], str) else ""
+    status = wording.STATUSES[policy["status"]].lower()
+    return [
+        f"SKU {policy['sku']}{name} on {manifest['date']}: {status}",
+        *_wrap(" ".join([policy["reason"], *sheet["cautions"]])),
+        *(f"{label}: {text}" for label, text in wording.provenance(manifest).items()),
+    ]
+
+
 def _rows_of(sku: str, folder: Path, name: str) -> pd.DataFrame:
-    """A SKU's rows of a table. What an earlier release did not publish is empty."""
-    path, declared = folder / f"{name}.parquet", PUBLISHED[name].frame()
+    """Return a SKU's rows of a table. What an earlier release did not publish is empty."""
+    path = folder / f"{name}.parquet"
+    empty = PUBLISHED[name].frame()
     if not path.exists():
-        return declared.assign(**dict.fromkeys(DRAWN[2:] + PROJECTED, 0.0))
+        return empty.assign(**dict.fromkeys(DEMAND_COLUMNS + STOCK_COLUMNS, 0.0))
     rows = read_table(path, only=("sku", sku))
-    return rows.assign(**{column: None for column in declared if column not in rows})
+    return rows.assign(**{column: None for column in empty if column not in rows})
 
 
 def printable(text: str) -> str:
-    """Text that cannot steer a terminal: control and formatting characters become escapes."""
-    return "".join(
-        c if c.isprintable() or unicodedata.category(c) == "Zs" else ascii(c)[1:-1] for c in text
-    )
+    """Return text that cannot steer a terminal: control and formatting characters are escaped."""
+
+    def escaped(character: str) -> str:
+        is_space = unicodedata.category(character) == "Zs"
+        return character if character.isprintable() or is_space else ascii(character)[1:-1]
+
+    return "".join(map(escaped, text))
 
 
-def _unknown(sku: str, known: list[str], date: str) -> str:
+def _no_such_sku(sku: str, known: list[str], date: str) -> str:
+    """Return the message for an unknown SKU, with the nearest ``known`` ones."""
     wanted = sku.strip().casefold()
-    holding = sorted((name for name in known if wanted in name.casefold()), key=len)
-    close = holding[:3] or difflib.get_close_matches(sku, known, 3)
+    containing = sorted((name for name in known if wanted in name.casefold()), key=len)
+    close = containing[:3] or difflib.get_close_matches(sku, known, 3)
     fix = f"did you mean {' or '.join(map(repr, close))}?" if close else "policies.csv lists them."
     return f"The publication of {date} has no SKU {sku!r}; {fix}"
 
 
 def _curve(sheet: Sheet) -> list[str]:
-    curve, policy = sheet["curve"], sheet["policy"]
-    prices, feasible = curve["price"], curve["feasible"]
+    """Return the section with the stock, profit and reliability at some of the prices."""
+    curve = sheet["curve"]
     promises = [name.removesuffix("_estimated") for name in curve if name.endswith("_estimated")]
-    every = -(-len(prices) // PRICES_SHOWN)
     rows = []
-    for at, value in enumerate(prices):
-        marks = {
-            "current": value == policy["current_price"],
-            "recommended": value == policy["price"],
-            "infeasible": not feasible[at],
-            "unsupported": feasible[at] and not curve["supported"][at],
-        }
-        at_a_border = len(set(feasible[max(at - 1, 0) : at + 2])) > 1 or at == len(prices) - 1
-        if at % every and not (at_a_border or marks["current"] or marks["recommended"]):
-            continue
-        chances = (
+    for at in _places_shown(sheet):
+        chances = [
             f"{percent(curve[f'{name}_estimated'][at])} "
             f"({percent(curve[f'{name}_lower_bound'][at])})"
             for name in promises
-        )
-        figures = [price(value), units(curve["quantity"][at]), money(curve["expected_profit"][at])]
-        rows.append([*figures, *chances, ", ".join(mark for mark, on in marks.items() if on)])
-    headings = ["Price", "Stock", "Profit", *(f"{wording.title(n)} (bound)" for n in promises), ""]
-    note = f"Showing {len(rows)} of {len(prices):,} prices." if len(rows) < len(prices) else ""
-    title = "Profit against price (model-based)"
-    return _section(title, CAPTIONS["curve"], rows and [headings, *rows], note)
+        ]
+        figures = [
+            price(curve["price"][at]),
+            units(curve["quantity"][at]),
+            money(curve["expected_profit"][at]),
+        ]
+        rows.append([*figures, *chances, _price_marks(sheet, at)])
+    bounds = [f"{wording.title(name)} (bound)" for name in promises]
+    table = with_headings(["Price", "Stock", "Profit", *bounds, ""], rows)
+    count = len(curve["price"])
+    note = f"Showing {len(rows)} of {count:,} prices." if len(rows) < count else ""
+    return _section("Profit against price (model-based)", CAPTIONS["curve"], table, note)
+
+
+def _places_shown(sheet: Sheet) -> Iterator[int]:
+    """Yield evenly spaced places on the curve, the policy's, and those where feasibility turns."""
+    prices = sheet["curve"]["price"]
+    feasible = sheet["curve"]["feasible"]
+    policy_prices = (sheet["policy"]["current_price"], sheet["policy"]["price"])
+    spacing = math.ceil(len(prices) / PRICES_SHOWN)
+    for at, value in enumerate(prices):
+        is_at_a_turn = len(set(feasible[max(at - 1, 0) : at + 2])) > 1
+        is_last = at == len(prices) - 1
+        if at % spacing == 0 or is_last or is_at_a_turn or value in policy_prices:
+            yield at
+
+
+def _price_marks(sheet: Sheet, at: int) -> str:
+    """Return the words that stand beside one price of the curve."""
+    curve = sheet["curve"]
+    marks = {
+        "current": curve["price"][at] == sheet["policy"]["current_price"],
+        "recommended": curve["price"][at] == sheet["policy"]["price"],
+        "infeasible": not curve["feasible"][at],
+        "unsupported": curve["feasible"][at] and not curve["supported"][at],
+    }
+    return ", ".join(mark for mark, applies in marks.items() if applies)
 
 
 def _forecast(forecast: Columns, manifest: dict[str, Any]) -> list[str]:
+    """Return the section with the demand and stock of the first periods ahead."""
     date = dt.date.fromisoformat(manifest["date"])
     titles = {"mean": "Mean", "q10": "10%", "q90": "90%", "arriving": "Arriving", "stock": "Stock"}
     shown = [name for name in titles if name in forecast]
@@ -135,62 +175,70 @@ def _forecast(forecast: Columns, manifest: dict[str, Any]) -> list[str]:
         ]
         for at, ahead in enumerate(forecast["days_ahead"][:PERIODS_SHOWN])
     ]
-    caption = "The demand to expect, and its quantiles."
-    return _section(
-        "Forecast (model-based)",
-        caption,
-        rows and [["Date", *(titles[name] for name in shown)], *rows],
-    )
+    table = with_headings(["Date", *(titles[name] for name in shown)], rows)
+    return _section("Forecast (model-based)", "The demand to expect, and its quantiles.", table)
 
 
 def _history(history: Columns, manifest: dict[str, Any]) -> list[str]:
-    sold, date = history["quantity"], dt.date.fromisoformat(manifest["date"])
+    """Return the section with the last periods' prices and sales, each with a bar."""
+    sold = history["quantity"]
     if not sold:
         return []
+    date = dt.date.fromisoformat(manifest["date"])
     most = max(sold[-PERIODS_SHOWN:]) or 1
-    rows = [
-        [
-            str(date - dt.timedelta(days=history["days_ago"][at])),
-            price(history["price"][at]),
-            units(sold[at]),
-            "#" * round(BAR * sold[at] / most)
-            + " sold out" * history["sold_out"][at]
-            + " price carried forward" * history["price_carried"][at],
-        ]
-        for at in range(len(sold))[-PERIODS_SHOWN:]
-    ]
-    period, prices = manifest["configuration"]["data"]["period"], history["price"]
-    mean = sum(sold) / len(sold)
-    caption = f"Over its last {counted(len(sold), period)} it sold {mean:,.1f} a {period}"
-    if None not in prices:
-        low, high = price(min(prices)), price(max(prices))
-        caption += f", at {low if low == high else f'prices from {low} to {high}'}"
-    caption += "."
+    rows = []
+    for at in range(len(sold))[-PERIODS_SHOWN:]:
+        bar = "#" * round(LONGEST_BAR * sold[at] / most)
+        if history["sold_out"][at]:
+            bar += " sold out"
+        if history["price_carried"][at]:
+            bar += " price carried forward"
+        day = date - dt.timedelta(days=history["days_ago"][at])
+        rows.append([str(day), price(history["price"][at]), units(sold[at]), bar])
+    caption = _history_caption(sold, history["price"], manifest["configuration"]["data"]["period"])
     return _section("History (observed)", caption, [["Date", "Price", "Sold", ""], *rows])
 
 
+def _history_caption(sold: list[float], prices: list[Any], period: str) -> str:
+    mean = sum(sold) / len(sold)
+    sales = f"Over its last {counted(len(sold), period)} it sold {mean:,.1f} a {period}"
+    if None in prices:
+        return f"{sales}."
+    low = price(min(prices))
+    high = price(max(prices))
+    return f"{sales}, at {low}." if low == high else f"{sales}, at prices from {low} to {high}."
+
+
 def _section(title: str, caption: str, table: list[list[str]], *notes: str) -> list[str]:
+    """Return the lines of a section, or none if its table is empty."""
     if not table:
         return []
-    after = [line for note in notes for line in _wrap(note)]
-    return [title, "-" * len(title), *_wrap(caption), "", *_table(table), *(after and ["", *after])]
+    lines = [title, "-" * len(title), *_wrap(caption), "", *_table(table)]
+    note_lines = [line for note in notes for line in _wrap(note)]
+    return [*lines, "", *note_lines] if note_lines else lines
 
 
 def _table(rows: list[list[str]]) -> list[str]:
-    """Aligned columns: text to the left, and numbers to the right."""
-    rows = [[printable(cell) for cell in row] for row in rows]
-    widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
-    text = [any(map(str.isalpha, "".join(column[1:]))) for column in zip(*rows, strict=True)]
+    """Return a table's lines, in aligned columns."""
+    columns = [_aligned(list(map(printable, column))) for column in zip(*rows, strict=True)]
+    return ["  " + "  ".join(row).rstrip() for row in zip(*columns, strict=True)]
 
-    def padded(at: int, cell: str) -> str:
-        space = " " * (widths[at] - _width(cell))
-        return cell + space if text[at] else space + cell
 
-    return ["  " + "  ".join(padded(*cell) for cell in enumerate(row)).rstrip() for row in rows]
+def _aligned(column: list[str]) -> list[str]:
+    """Return a heading and its cells at one width: text to the left, and numbers to the right."""
+    width = max(map(_width, column))
+    is_text = any(character.isalpha() for cell in column[1:] for character in cell)
+
+    def padded(cell: str) -> str:
+        space = " " * (width - _width(cell))
+        return cell + space if is_text else space + cell
+
+    return [padded(cell) for cell in column]
 
 
 def _width(text: str) -> int:
-    return sum(1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
+    """Return the terminal columns that text takes. A wide East Asian character takes two."""
+    return sum(2 if unicodedata.east_asian_width(character) in "WF" else 1 for character in text)
 
 
 def _wrap(text: str) -> list[str]:

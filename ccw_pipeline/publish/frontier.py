@@ -14,7 +14,7 @@ COLOURS = {"reorder_point": "#d55e00", "weeks_of_cover": "#009e73"}
 
 
 def draw_frontier(table: pd.DataFrame) -> str:
-    """Return the plot of ``schemas.BACKTEST``, as the address of an inline image."""
+    """Return the plot of ``schemas.BACKTEST`` as a PNG image in a ``data:`` URL."""
     plot = rival_curves(table)
     figure = Figure(figsize=(8, 4.6), layout="constrained")
     axes = figure.subplots()

@@ -16,9 +16,11 @@ def unknown_price_cuts(
     """Return a warning with the SKUs concerned, if there are any within their forecasts."""
     skus = training.skus
     dates = np.unique(forecast["date"])
-    last = forecast.groupby("sku")["date"].max().reindex(skus.index).to_numpy()
+    last_date = forecast.groupby("sku")["date"].max().reindex(skus.index).to_numpy()
+    # These are by date and SKU.
+    is_forecast = dates[:, None] <= last_date
     planned = training.planned("price", dates)
-    is_cut = (planned < PROMOTION * skus["current_price"].to_numpy()) & (dates[:, None] <= last)
+    is_cut = is_forecast & (planned < PROMOTION * skus["current_price"].to_numpy())
 
     regular_is_known = evidence["elasticity"] > CLEAR * evidence["elasticity_error"]
     has_promotions = evidence["effect_promotion"] != evidence["effect_regular_price"]

@@ -43,6 +43,8 @@ FILES = {
     "manifest.json": "The settings, inputs, warnings and headline figures.",
 }
 """What each file of a publication holds."""
+LINE_COUNTS = ("lines_read", "lines_used", "set_aside", "repeated")
+"""What the manifest keeps of the reading of the sales."""
 
 
 @dataclass(frozen=True)
@@ -62,13 +64,17 @@ class Publication:
     backtest: dict[str, Any] | None
 
     def report(self) -> str:
-        """The page, which takes far longer to make than the rest takes to write."""
-        tables = {n: PUBLISHED[n].read(PUBLISHED[n].typed(rows)) for n, rows in self.tables.items()}
+        """Return the HTML page. It is slow to make, so callers make it before they ``write``."""
+        # The page shows the tables as they will be read back from their files.
+        tables = {
+            name: PUBLISHED[name].read(PUBLISHED[name].typed(rows))
+            for name, rows in self.tables.items()
+        }
         shown = tables | self.purchasing | self.unpublished
         return render_report(self.manifest, shown, self.training, self.kind, self.backtest)
 
     def write(self, folder: Path, report: str) -> None:
-        """Write every file."""
+        """Create the folder, with the ``FILES`` that this kind of decision publishes."""
         folder.mkdir()
         for name, table in self.tables.items():
             PUBLISHED[name].write(folder / f"{name}.parquet", table)
@@ -115,65 +121,79 @@ def publication(
     config: Config,
 ) -> Publication:
     """Policies, feasibility, manifest and report, published whole or not at all."""
-    tables = [
-        policies,
-        feasibility,
-        curves,
-        cluster_days,
-        track_record,
-        leaderboard,
-        forecast,
-        order_record,
-        promise_record,
-    ]
+    tables = {
+        "policies": policies,
+        "feasibility": feasibility,
+        "curves": curves,
+        "cluster_days": cluster_days,
+        "track_record": track_record,
+        "baselines": leaderboard,
+        "forecast": forecast,
+        "order_record": order_record,
+        "promise_record": promise_record,
+    }
     purchasing = {
         "purchase_orders": supplier_orders["purchase_orders"],
         "purchase_plan": purchase_plan,
         "stock_actions": stock_actions,
     }
-    counts = ("lines_read", "lines_used", "set_aside", "repeated")
+    unpublished = {
+        "details": _details(price_effects, evidence, order_figures, config),
+        "last_orders": last_orders,
+    }
+    all_warnings = [
+        *supplier_orders["supplier_warnings"]["text"],
+        *doubtful_settings(training, config),
+        *untaxed_prices(readings["orders"], config.economics),
+        *price_warnings["text"].drop_duplicates(),
+        *promise_is_kept(promise_record, config),
+        *cautions(policies, feasibility, limits, training.skus),
+        *unseen_season(policies, training),
+        *unknown_price_cuts(training, evidence, forecast),
+        *warnings["text"],
+        *plan_warnings,
+        *_failed_baselines(rivals),
+        *(text for reading in readings.values() for text in reading["warnings"]),
+    ]
     manifest = {
         "format_version": FORMAT_VERSION,
         "package_version": __version__,
         "date": training.date.isoformat(),
         "created_at": dt.datetime.now(dt.UTC).isoformat(timespec="seconds"),
         "summary": headline(policies),
-        "warnings": [
-            *supplier_orders["supplier_warnings"]["text"],
-            *doubtful_settings(training, config),
-            *untaxed_prices(readings["orders"], config.economics),
-            *price_warnings["text"].drop_duplicates(),
-            *promise_is_kept(promise_record, config),
-            *cautions(policies, feasibility, limits, training.skus),
-            *unseen_season(policies, training),
-            *unknown_price_cuts(training, evidence, forecast),
-            *warnings["text"],
-            *plan_warnings,
-            *([f"The baselines could not be fitted ({rivals.failure})."] if rivals.failure else []),
-            *(text for reading in readings.values() for text in reading["warnings"]),
-        ],
-        "estimated_gain": next(iter(_records(gain)), None),
-        "observed_gain": next(iter(_records(observed_gain)), None),
+        "warnings": all_warnings,
+        "estimated_gain": _only_record(gain),
+        "observed_gain": _only_record(observed_gain),
         "limits": _records(limits),
         "suppliers": _records(supplier_orders["supplier_totals"]),
         "planned_amount": round(float(purchase_plan["amount"].sum()), 2),
         "stock_actions": len(stock_actions),
         "overrides": int(forecast["unadjusted"].count()),
-        "override_record": next(iter(_records(override_record)), None),
+        "override_record": _only_record(override_record),
         "risks": risks,
         "input_hashes": {name: reading["files"] for name, reading in readings.items()},
-        "lines": {key: readings["orders"][key] for key in counts},
+        "lines": {key: readings["orders"][key] for key in LINE_COUNTS},
         "configuration": configuration,
     }
+    return Publication(
+        tables, purchasing, manifest, training, config.kind, unpublished, last_backtest
+    )
+
+
+def _details(
+    price_effects: pd.DataFrame, evidence: pd.DataFrame, order_figures: pd.DataFrame, config: Config
+) -> pd.DataFrame:
+    """Return by SKU what the report shows and no published table has."""
     elasticities = evidence[["elasticity", "elasticity_error"]]
     if config.model.estimator != "auto" and not config.kind.uses_paths:
-        elasticities = elasticities * np.nan  # The paper's estimators choose without them.
-    details = price_effects.join([elasticities, order_figures.set_index("sku")[["order_reason"]]])
-    unpublished = {"details": details, "last_orders": last_orders}
-    published = dict(zip(PUBLISHED, tables, strict=True))
-    return Publication(
-        published, purchasing, manifest, training, config.kind, unpublished, last_backtest
-    )
+        # The paper's estimators choose without them.
+        elasticities = elasticities.assign(elasticity=np.nan, elasticity_error=np.nan)
+    order_reasons = order_figures.set_index("sku")[["order_reason"]]
+    return price_effects.join([elasticities, order_reasons])
+
+
+def _failed_baselines(rivals: Baselines) -> list[str]:
+    return [f"The baselines could not be fitted ({rivals.failure})."] if rivals.failure else []
 
 
 def _with_cents(table: pd.DataFrame) -> pd.DataFrame:
@@ -187,5 +207,10 @@ def _with_cents(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _records(table: pd.DataFrame) -> list[dict[str, Any]]:
-    """Rows for JSON, which has null where a table has NaN or infinity."""
+    """Return a table's rows for JSON, which has null where a table has NaN or infinity."""
     return json.loads(table.to_json(orient="records"))
+
+
+def _only_record(table: pd.DataFrame) -> dict[str, Any] | None:
+    """Return the row of a table that has at most one, for JSON."""
+    return _records(table)[0] if len(table) else None

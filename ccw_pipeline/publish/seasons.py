@@ -15,15 +15,17 @@ SAME_SEASON_DAYS = 21  # By judgement.
 
 def unseen_season(policies: pd.DataFrame, training: TrainingSet) -> list[str]:
     """Return a warning with the SKUs and money concerned, if there are any."""
-    if (lines := purchase_orders(policies)).empty:
+    lines = purchase_orders(policies)
+    if lines.empty:
         return []
     dates = policies.loc[lines.index]
-    arrives = training.step.between(training.date, dates["arrival_date"])
-    ends = training.step.between(training.date, dates["next_arrival_date"])
-    ahead = training.step.shifted(training.date, np.arange(ends.max()))
+    arrival = training.step.between(training.date, dates["arrival_date"])
+    next_arrival = training.step.between(training.date, dates["next_arrival_date"])
+    ahead = training.step.shifted(training.date, np.arange(next_arrival.max()))
     unseen = _is_unseen(pd.DatetimeIndex(ahead), training)
     unseen_before = np.append(0, unseen.cumsum())
-    concerned = lines[unseen_before[ends] > unseen_before[arrives]]
+    unseen_in_cover = unseen_before[next_arrival] - unseen_before[arrival]
+    concerned = lines[unseen_in_cover > 0]
     if concerned.empty:
         return []
     dearest = concerned.sort_values("amount", ascending=False, kind="stable")["sku"].iloc[0]

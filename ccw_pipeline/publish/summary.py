@@ -43,55 +43,64 @@ UNSOLVED = "Solving failed unexpectedly for {}; the reason column says why."
 
 
 def headline(policies: pd.DataFrame) -> dict[str, float | None]:
-    """The counts by status and by price change, and the total expected profit."""
+    """Return the counts by status and by price change, and the total expected profit."""
     change = (policies["price"] - policies["current_price"]).mask(policies["planned_price"])
-    counts = {
+    statuses = (RECOMMENDED, INFEASIBLE, INSUFFICIENT_DATA)
+    is_priced = policies["current_price"].notna().any()
+    profit = round(float(policies["expected_profit"].sum()), 2)
+    return {
         "skus": len(policies),
-        **{
-            s: (policies["status"] == s).sum() for s in (RECOMMENDED, INFEASIBLE, INSUFFICIENT_DATA)
-        },
-        "prices_raised": (change > 0).sum(),
-        "prices_cut": (change < 0).sum(),
-        "orders": (policies["order_quantity"] > 0).sum(),
+        **{status: int((policies["status"] == status).sum()) for status in statuses},
+        "prices_raised": int((change > 0).sum()),
+        "prices_cut": int((change < 0).sum()),
+        "orders": int((policies["order_quantity"] > 0).sum()),
+        "expected_profit": profit if is_priced else None,
     }
-    priced = policies["current_price"].notna().any()
-    profit = round(float(policies["expected_profit"].sum()), 2) if priced else None
-    return {**{name: int(count) for name, count in counts.items()}, "expected_profit": profit}
 
 
 def cautions(
     policies: pd.DataFrame, feasibility: pd.DataFrame, limits: pd.DataFrame, skus: pd.DataFrame
 ) -> list[str]:
-    """What a buyer should know before acting on the policies."""
-    answered = policies[policies["status"] == RECOMMENDED]
-    moved = answered[differs(answered["price"], answered["current_price"]) & answered["arm"].isna()]
-    most_sold = skus["most_sold"].reindex(answered["sku"]).to_numpy()
-    is_forced = answered["quantity_set_by"].isin([SetBy.PROMISE.code, SetBy.MINIMUM.code])
-    is_promised = is_forced | answered["arrival_date"].isna()
-    concerns = {
-        UNCOUNTED: answered["arrival_date"].notna() & policies["on_hand"].isna().all(),
-        ASSUMED_COST: policies["assumed_cost"],
-        ASSUMED_CONTEXT: answered["assumed_context"],
-        AT_THE_EDGE: moved["sku"].isin(feasibility.loc[feasibility["grid_edge"], "sku"]),
-        UNSTOCKED: answered["reason_code"] == Reason.TOO_SLOW.code,
-        WAIVED: answered["reason_code"] == Reason.PROMISE_WAIVED.code,
-        OVERSTOCKED: (answered["quantity"] > 2 * most_sold) & answered["arrival_date"].isna(),
-        LOSING: (answered["expected_profit"] < 0) & is_promised,
-        UNSOLVED: policies["reason_code"] == Reason.SOLVE_FAILED.code,
-    }
-    found = [
-        text.format(counted(some.sum(), "SKU")) for text, some in concerns.items() if some.any()
-    ]
+    """Return what a buyer should know before acting on the policies, the gravest first."""
+    is_out_of_reach = are_out_of_reach(limits)
+    found = []
+    if is_out_of_reach:
+        found.append(Reason.LIMITS_UNMET.say(cure=smallest_limits(limits)))
     if uncosted := limits["uncosted"].sum():
-        found.insert(0, UNBUDGETED.format(counted(uncosted, "SKU")))
-    cure = smallest_limits(limits)
-    unmet = [Reason.LIMITS_UNMET.say(cure=cure)] if are_out_of_reach(limits) else []
-    if (gap := limits["gap"].max()) > GAP and not unmet:
+        found.append(UNBUDGETED.format(counted(uncosted, "SKU")))
+    for text, applies in _concerns(policies, feasibility, skus).items():
+        if applies.any():
+            found.append(text.format(counted(applies.sum(), "SKU")))
+    gap = limits["gap"].max()
+    if gap > GAP and not is_out_of_reach:
         found.append(
             f"model.time_limit ended the choice within the limits, which may earn up to {gap:.1%} "
             "less than the best."
         )
-    return unmet + found
+    return found
+
+
+def _concerns(
+    policies: pd.DataFrame, feasibility: pd.DataFrame, skus: pd.DataFrame
+) -> dict[str, pd.Series]:
+    """Return each sentence about some SKUs, with the policies that it applies to."""
+    answered = policies[policies["status"] == RECOMMENDED]
+    is_order = answered["arrival_date"].notna()
+    is_moved = differs(answered["price"], answered["current_price"]) & answered["arm"].isna()
+    at_grid_edge = answered["sku"].isin(feasibility.loc[feasibility["grid_edge"], "sku"])
+    most_sold = skus["most_sold"].reindex(answered["sku"]).to_numpy()
+    is_forced = answered["quantity_set_by"].isin([SetBy.PROMISE.code, SetBy.MINIMUM.code])
+    return {
+        UNCOUNTED: is_order & policies["on_hand"].isna().all(),
+        ASSUMED_COST: policies["assumed_cost"],
+        ASSUMED_CONTEXT: answered["assumed_context"],
+        AT_THE_EDGE: is_moved & at_grid_edge,
+        UNSTOCKED: answered["reason_code"] == Reason.TOO_SLOW.code,
+        WAIVED: answered["reason_code"] == Reason.PROMISE_WAIVED.code,
+        OVERSTOCKED: (answered["quantity"] > 2 * most_sold) & ~is_order,
+        LOSING: (answered["expected_profit"] < 0) & (is_forced | ~is_order),
+        UNSOLVED: policies["reason_code"] == Reason.SOLVE_FAILED.code,
+    }
 
 
 def untaxed_prices(reading: dict[str, Any], economics: Economics) -> list[str]:

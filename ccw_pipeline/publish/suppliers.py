@@ -13,7 +13,8 @@ from ccw_pipeline.wording import about_skus, counted
 SAME_ORDER_DAYS = 7  # By judgement.
 """An open order of a SKU that is due this near to one that we listed is taken to be that one."""
 LITTLE_NEEDED = 0.1  # By judgement.
-SHOWN = 3
+"""An order that is filled to a minimum gets a warning if less than this share of it is needed."""
+LATE_SUPPLIERS_SHOWN = 3
 
 
 def supplier_orders(
@@ -46,27 +47,29 @@ def _by_supplier(
 ) -> pd.DataFrame:
     """Return the table ``schemas.SUPPLIER_TOTALS``."""
     supplier = policies["supplier"].fillna("").to_numpy()
-    own = terms.groupby(supplier).agg(
+    agreed = terms.groupby(supplier).agg(
         min_value=("min_value", "max"), quoted=("lead_time", "median")
     )
-    own["order_date"] = policies.groupby(supplier)["order_date"].min().dt.strftime("%Y-%m-%d")
+    order_date = policies.groupby(supplier)["order_date"].min()
+    agreed["order_date"] = order_date.dt.strftime("%Y-%m-%d")
     lines = orders.groupby(orders["supplier"].fillna(""))
     tonight = lines.agg(order_id=("order_id", "first"), lines=("sku", "size"))
     tonight["amount"] = lines["amount"].sum(min_count=1)
     real = lead_times.set_index("supplier").drop(columns="quoted")
-    table = own.join(tonight).join(real).fillna({"lines": 0})
+    table = agreed.join(tonight).join(real).fillna({"lines": 0})
     return table[table["order_date"].notna()].rename_axis("supplier").reset_index()
 
 
 def _late_suppliers(lead_times: pd.DataFrame, step: Period) -> list[str]:
     """Return a warning for the suppliers whose orders often take longer than they quote."""
     late = lead_times[lead_times["long"] > lead_times["quoted"]]
-    late = late.loc[(late["quoted"] - late["long"]).sort_values().index]
+    latest_first = (late["quoted"] - late["long"]).sort_values().index
+    late = late.loc[latest_first]
     return [
         f"{row.supplier or 'The supplier'} quotes {counted(row.quoted, step)}. By "
         f"{counted(row.received + row.open, 'order')}, half take {row.usual:g} or less, and nine "
         f"in ten {row.long:g}; the orders allow for that."
-        for row in late.head(SHOWN).itertuples()
+        for row in late.head(LATE_SUPPLIERS_SHOWN).itertuples()
     ]
 
 
@@ -91,20 +94,22 @@ def _cautions(policies: pd.DataFrame, terms: pd.DataFrame) -> list[str]:
 def _mostly_filled(chosen: pd.DataFrame, skus: pd.DataFrame) -> list[str]:
     """Return a warning for each order whose own needs are a small part of its minimum."""
     lines = chosen[chosen["order"] > 0].join(skus[["supplier", "cost"]], on="sku")
-    lines = lines.assign(
-        amount=lines["order"] * lines["cost"],
-        needed=(lines["order"] - lines["added"]) * lines["cost"],
-        is_filled=lines["quantity_set_by"] == SetBy.SUPPLIER_MINIMUM.code,
-    )
-    return [
-        f"{name or 'The supplier'}'s order is {own['amount'].sum():,.2f} for its minimum, and only "
-        f"{own['needed'].sum():,.2f} is needed now, most of it for "
-        f"{own.loc[own['needed'].idxmax(), 'sku']!r}. Ask for less, or wait at that risk."
-        for name, own in lines.reset_index(drop=True).groupby(
-            lines["supplier"].fillna("").to_numpy()
-        )
-        if own["is_filled"].any() and own["needed"].sum() < LITTLE_NEEDED * own["amount"].sum()
-    ]
+    lines = lines.reset_index(drop=True)
+    lines["amount"] = lines["order"] * lines["cost"]
+    lines["needed"] = (lines["order"] - lines["added"]) * lines["cost"]
+    lines["is_filled"] = lines["quantity_set_by"] == SetBy.SUPPLIER_MINIMUM.code
+    warnings = []
+    for supplier, order in lines.groupby(lines["supplier"].fillna("")):
+        amount = order["amount"].sum()
+        needed = order["needed"].sum()
+        if order["is_filled"].any() and needed < LITTLE_NEEDED * amount:
+            main_sku = order.loc[order["needed"].idxmax(), "sku"]
+            warnings.append(
+                f"{supplier or 'The supplier'}'s order is {amount:,.2f} for its minimum, and only "
+                f"{needed:,.2f} is needed now, most of it for {main_sku!r}. Ask for less, or wait "
+                "at that risk."
+            )
+    return warnings
 
 
 def _missing_orders(
@@ -119,9 +124,9 @@ def _missing_orders(
         pairs = awaited.merge(open_orders, on="sku", suffixes=("", "_open"))
         is_near = (pairs["date_open"] - pairs["arrival_date"]).dt.days.abs() < SAME_ORDER_DAYS
         is_placed_since = pairs["order_date"] >= pairs["date"]
-        may_be_it = pairs["order_date"].isna() & (is_near | pairs["date_open"].isna())
-        is_it = is_placed_since | may_be_it
-        awaited = awaited[~awaited["sku"].isin(pairs.loc[is_it, "sku"])]
+        may_be_the_same = pairs["order_date"].isna() & (is_near | pairs["date_open"].isna())
+        found = pairs.loc[is_placed_since | may_be_the_same, "sku"]
+        awaited = awaited[~awaited["sku"].isin(found)]
     if awaited.empty:
         return []
     warning = (

@@ -9,6 +9,7 @@ import pandas as pd
 from xlsxwriter import Workbook
 from xlsxwriter.worksheet import Worksheet
 
+from ccw_pipeline.publish.report.wording import NO_SUPPLIER
 from ccw_pipeline.wording import counted
 
 LONGEST_NAME = 31
@@ -16,6 +17,7 @@ LONGEST_NAME = 31
 HEADINGS = {"SKU": 20, "Product": 44, "Quantity": 11, "Unit cost": 11, "Amount": 13, "Due": 12}
 """Each with its column's width."""
 FIRST_LINE = 6
+"""The row of an order's first line, counted from 0."""
 LINE_HEIGHT = 15
 """In points."""
 STYLES: dict[str, dict[str, object]] = {
@@ -42,7 +44,7 @@ def write_workbook(path: Path, orders: pd.DataFrame, date: dt.date) -> None:
         taken: set[str] = set()
         for _, lines in orders.groupby("order_id", sort=False):
             supplier = lines["supplier"].fillna("").iloc[0]
-            sheet = book.add_worksheet(_sheet_name(supplier or "No supplier", taken))
+            sheet = book.add_worksheet(_sheet_name(supplier or NO_SUPPLIER, taken))
             _write_order(sheet, lines, supplier, styles)
         if orders.empty:
             book.add_worksheet("No orders").write_string(0, 0, f"Nothing to order on {date}.")
@@ -63,13 +65,25 @@ def _sheet_name(supplier: str, taken: set[str]) -> str:
 
 
 def _lines_needed(sku: str, name: str) -> int:
-    """Return a row's lines of text, which LibreOffice does not work out. Capitals are wide."""
-    widths = [(sku, HEADINGS["SKU"]), (name, HEADINGS["Product"])]
-    return max(1, *(len(textwrap.wrap(text, int(0.8 * width))) for text, width in widths))
+    """Return how many lines of text a row takes, which LibreOffice does not work out itself."""
+    share = 0.8  # Capitals are wide, so fewer characters fit than a column's width says.
+    sku_lines = textwrap.wrap(sku, int(share * HEADINGS["SKU"]))
+    name_lines = textwrap.wrap(name, int(share * HEADINGS["Product"]))
+    return max(1, len(sku_lines), len(name_lines))
 
 
 def _write_order(sheet: Worksheet, lines: pd.DataFrame, supplier: str, styles: dict) -> None:
-    first = lines.iloc[0]
+    _write_heading(sheet, lines.iloc[0], supplier, styles)
+    _write_lines(sheet, lines, styles)
+    if lines["amount"].notna().any():
+        _write_total(sheet, lines["amount"], styles)
+    sheet.hide_gridlines(2)
+    sheet.repeat_rows(FIRST_LINE - 1)
+    sheet.fit_to_pages(1, 0)
+
+
+def _write_heading(sheet: Worksheet, first: pd.Series, supplier: str, styles: dict) -> None:
+    """Write all that stands above an order's ``first`` line."""
     sheet.write_string(0, 0, "Purchase order", styles["title"])
     for row, label in enumerate(["Order", "Supplier", "Date"], start=1):
         sheet.write_string(row, 0, label)
@@ -81,6 +95,8 @@ def _write_order(sheet: Worksheet, lines: pd.DataFrame, supplier: str, styles: d
         sheet.write_string(FIRST_LINE - 1, column, heading, style)
         sheet.set_column(column, column, width)
 
+
+def _write_lines(sheet: Worksheet, lines: pd.DataFrame, styles: dict) -> None:
     for row, line in enumerate(lines.fillna({"name": ""}).itertuples(), start=FIRST_LINE):
         sheet.set_row(row, LINE_HEIGHT * _lines_needed(line.sku, line.name))
         sheet.write_string(row, 0, line.sku, styles["text"])
@@ -92,14 +108,12 @@ def _write_order(sheet: Worksheet, lines: pd.DataFrame, supplier: str, styles: d
             sheet.write_formula(row, 4, formula, styles["amount"], line.amount)
         sheet.write_datetime(row, 5, line.arrival_date, styles["due"])
 
-    end = FIRST_LINE + len(lines)
-    if lines["amount"].notna().any():
-        uncosted = lines["amount"].isna().sum()
-        label = f"Total, without {counted(uncosted, 'unpriced line')}" if uncosted else "Total"
-        sheet.write_row(end, 0, [None] * len(HEADINGS), styles["total"])
-        sheet.write_string(end, 1, label, styles["total"])
-        total = round(lines["amount"].sum(), 2)
-        sheet.write_formula(end, 4, f"=SUM(E{FIRST_LINE + 1}:E{end})", styles["total"], total)
-    sheet.hide_gridlines(2)
-    sheet.repeat_rows(FIRST_LINE - 1)
-    sheet.fit_to_pages(1, 0)
+
+def _write_total(sheet: Worksheet, amounts: pd.Series, styles: dict) -> None:
+    row = FIRST_LINE + len(amounts)
+    uncosted = amounts.isna().sum()
+    label = f"Total, without {counted(uncosted, 'unpriced line')}" if uncosted else "Total"
+    sheet.write_row(row, 0, [None] * len(HEADINGS), styles["total"])
+    sheet.write_string(row, 1, label, styles["total"])
+    formula = f"=SUM(E{FIRST_LINE + 1}:E{row})"
+    sheet.write_formula(row, 4, formula, styles["total"], round(amounts.sum(), 2))

@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from ccw_pipeline.publish.report.lists import LIKELY
+from ccw_pipeline.publish.report.wording import NO_SUPPLIER
 
-NO_SUPPLIER = "No supplier"
 LOOKS_SHOWN = 4
 SUPPLIERS_DRAWN = 7
 """As many as there are colours, but one for all the others."""
@@ -18,21 +18,10 @@ def todays_orders(
 ) -> dict[str, Any]:
     """Return the orders to send, the dearest first, with the counts of the first screen."""
     minimums = {each["supplier"]: each["min_value"] for each in suppliers}
+    by_order = lines.fillna({"supplier": ""}).groupby(["order_id", "supplier"])
     orders = [
-        {
-            "id": order_id,
-            "supplier": supplier or NO_SUPPLIER,
-            "addressee": supplier,
-            "date": f"{own['order_date'].iloc[0]:%Y-%m-%d}",
-            "lines": len(own),
-            "amount": round(own["amount"].sum(), 2) if own["amount"].notna().any() else None,
-            "uncosted": int(own["amount"].isna().sum()),
-            "minimum": minimums.get(supplier) or None,
-            "arrives": _span(own["arrival_date"]),
-        }
-        for (order_id, supplier), own in lines.fillna({"supplier": ""}).groupby(
-            ["order_id", "supplier"]
-        )
+        _order(order_id, supplier, own_lines, minimums.get(supplier))
+        for (order_id, supplier), own_lines in by_order
     ]
     looks = lines[lines["second_look"].notna()].sort_values("amount", ascending=False)
     return {
@@ -46,6 +35,24 @@ def todays_orders(
         "likely_out": int((ranked["stockout_risk"] >= LIKELY).sum()),
         "counted": int(ranked["on_hand"].notna().sum()),
         "uncounted": int((ranked["quantity"].notna() & ranked["on_hand"].isna()).sum()),
+    }
+
+
+def _order(
+    order_id: str, supplier: str, lines: pd.DataFrame, minimum: float | None
+) -> dict[str, Any]:
+    """Return what the page says of one order as a whole."""
+    amounts = lines["amount"]
+    return {
+        "id": order_id,
+        "supplier": supplier or NO_SUPPLIER,
+        "addressee": supplier,
+        "date": f"{lines['order_date'].iloc[0]:%Y-%m-%d}",
+        "lines": len(lines),
+        "amount": round(amounts.sum(), 2) if amounts.notna().any() else None,
+        "uncosted": int(amounts.isna().sum()),
+        "minimum": minimum or None,
+        "arrives": _span(lines["arrival_date"]),
     }
 
 

@@ -4,6 +4,7 @@ A list has ``rows``, which are places in the table of SKUs, ``columns`` of cells
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,8 +18,11 @@ from ccw_pipeline.tables import Tables
 from ccw_pipeline.wording import counted
 
 Listing = dict[str, Any]
-LIKELY, POSSIBLE = 0.5, 0.1  # By judgement.
-"""The chances of running out from which a SKU is counted, and listed."""
+Column = dict[str, Any]
+POSSIBLE = 0.1  # By judgement.
+"""A SKU with this chance of running out is listed."""
+LIKELY = 0.5  # By judgement.
+"""One with this chance is also counted on the first screen."""
 SUPPLIER = {"heading": "Supplier", "kind": "supplier"}
 STATUS = {"heading": "Status", "kind": "status"}
 REASON = {"heading": "Reason", "kind": "reason"}
@@ -39,8 +43,8 @@ def by_importance(tables: Tables, revenue: pd.Series) -> pd.DataFrame:
         changed=is_changed,
         gain=(table["own_gain"] + table["neighbours_gain"]).where(is_changed),
     )
-    stake = np.where(is_changed, table["gain"], revenue.reindex(table["sku"]))
-    return table.take(np.lexsort([-stake, ~is_changed])).reset_index(drop=True)
+    importance = np.where(is_changed, table["gain"], revenue.reindex(table["sku"]))
+    return table.take(np.lexsort([-importance, ~is_changed])).reset_index(drop=True)
 
 
 def catalogue(ranked: pd.DataFrame) -> dict[str, Any]:
@@ -81,9 +85,9 @@ def _order_lines(skus: pd.DataFrame, orders: pd.DataFrame, training: TrainingSet
     lines = lines.sort_values(["amount", "order_quantity"], ascending=False)
     recent = counted(RETURN_PERIODS[training.step], training.step)
     packs = pd.Series(map(_packs, lines["order_quantity"], lines["pack_size"]), dtype=object)
-    why = (
-        lines["order_reason"].astype("str").str.replace(r"^Order .*?\d\d-\d\d\. ?", "", regex=True)
-    )
+    first_sentence = r"^Order .*?\d\d-\d\d\. ?"  # It repeats the quantity and the date.
+    why = lines["order_reason"].astype("str").str.replace(first_sentence, "", regex=True)
+    arrives = _dates("Arrives", lines["arrival_date"])
     columns = [
         _figures("On hand", lines["on_hand"], units),
         _figures("On order", lines["on_order"], units),
@@ -92,13 +96,13 @@ def _order_lines(skus: pd.DataFrame, orders: pd.DataFrame, training: TrainingSet
         _figures("To order", lines["order_quantity"], units) | {"kind": "quantity"},
         _figures("Unit cost", lines["unit_cost"], price),
         _figures("Amount", lines["amount"], money) | {"kind": "amount"},
-        _dates("Arrives", lines["arrival_date"]),
+        arrives,
         _texts("Why", why, "long") | {"alerts": lines["second_look"].fillna("").tolist()},
     ]
-    figures = ["order_id", "order_quantity", "unit_cost", "amount", "pack_size", "min_order"]
-    exact = lines[figures].astype(object).where(lines[figures].notna(), None).to_dict("list")
-    exact["arrival_date"] = _dates("", lines["arrival_date"])["cells"]
-    return _listing("Orders by supplier", "", lines, columns) | {"figures": exact}
+    exact = lines[["order_id", "order_quantity", "unit_cost", "amount", "pack_size", "min_order"]]
+    figures = exact.astype(object).where(exact.notna(), None).to_dict("list")
+    figures["arrival_date"] = arrives["cells"]
+    return _listing("Orders by supplier", "", lines, columns) | {"figures": figures}
 
 
 def _packs(quantity: float, size: float) -> str | None:
@@ -123,9 +127,9 @@ def _second_looks(skus: pd.DataFrame) -> Listing:
 def _running_out(skus: pd.DataFrame, forecast: pd.DataFrame) -> Listing:
     short = skus[skus["stockout_risk"] >= POSSIBLE]
     ahead = forecast[forecast["sku"].isin(short.index)]
-    change = (ahead["arriving"] - ahead["mean"]).groupby(ahead["sku"]).cumsum()
-    is_empty = short["on_hand"].reindex(ahead["sku"]).to_numpy() + change < 0
-    short = short.assign(runs_out=ahead[is_empty].groupby("sku")["date"].min())
+    net_inflow = (ahead["arriving"] - ahead["mean"]).groupby(ahead["sku"]).cumsum()
+    projected_stock = short["on_hand"].reindex(ahead["sku"]).to_numpy() + net_inflow
+    short = short.assign(runs_out=ahead[projected_stock < 0].groupby("sku")["date"].min())
     short["runs_out"] = short["runs_out"].where(short["runs_out"] < short["arrival_date"])
     short = short.sort_values(["runs_out", "demand_to_cover"], ascending=[True, False])
     columns = [
@@ -160,8 +164,8 @@ def _actions(skus: pd.DataFrame, actions: pd.DataFrame) -> Listing:
     return _listing("Stock actions", note, rows, columns, kinds)
 
 
-def _since_last_order(skus: pd.DataFrame, last_orders: pd.DataFrame) -> Listing:
-    """Return the lines that differ between tonight's orders and their suppliers' last ones."""
+def _changed_lines(skus: pd.DataFrame, last_orders: pd.DataFrame) -> pd.DataFrame:
+    """Return the SKUs whose order differs from their supplier's last one, the most money first."""
     supplier = skus["supplier"].fillna("")
     earlier = last_orders.join(supplier, on="sku", how="inner")
     last_date = earlier.groupby("supplier")["date"].max()
@@ -176,7 +180,12 @@ def _since_last_order(skus: pd.DataFrame, last_orders: pd.DataFrame) -> Listing:
     )
     lines["change"] = lines["ordered"] - lines["ordered_then"]
     lines = lines[orders_tonight & lines["then"].notna() & (lines["change"] != 0)]
-    lines = lines.iloc[np.argsort(-(lines["change"].abs() * lines["cost"].fillna(1)).to_numpy())]
+    money_changed = lines["change"].abs() * lines["cost"].fillna(1)
+    return lines.iloc[np.argsort(-money_changed.to_numpy())]
+
+
+def _since_last_order(skus: pd.DataFrame, last_orders: pd.DataFrame) -> Listing:
+    lines = _changed_lines(skus, last_orders)
     columns = [
         SUPPLIER,
         _dates("Last order", lines["then"]),
@@ -198,15 +207,15 @@ def _since_last_order(skus: pd.DataFrame, last_orders: pd.DataFrame) -> Listing:
 
 def _price_changes(skus: pd.DataFrame, training: TrainingSet) -> Listing:
     rows = skus[skus["changed"]]
-    reach = Z_95 * rows["elasticity_error"]
-    least = (rows["elasticity"] - reach).map("{:.1f}".format).astype(str)
-    most = (rows["elasticity"] + reach).map("{:.1f}".format).astype(str)
+    half_width = Z_95 * rows["elasticity_error"]
+    least = (rows["elasticity"] - half_width).map("{:.1f}".format).astype(str)
+    most = (rows["elasticity"] + half_width).map("{:.1f}".format).astype(str)
     columns = [
         _figures("Now", rows["current_price"], price),
         _figures("Price", rows["price"], price),
         _figures("Change", rows["move"], wording.move),
-        _figures("Elasticity", rows["elasticity"], lambda value: wording.written(value, ".1f")),
-        _texts("95% interval", (least + " to " + most).where(reach.notna()), "span"),
+        _figures("Elasticity", rows["elasticity"], partial(wording.written, spec=".1f")),
+        _texts("95% interval", (least + " to " + most).where(half_width.notna()), "span"),
         _figures("Units", rows["units"].round(1), wording.signed_units),
         _figures("Gain", rows["gain"], gain),
         _figures("On neighbours", rows["neighbours_gain"].replace(0, np.nan), gain),
@@ -253,7 +262,7 @@ def _listing(
     title: str,
     note: str,
     rows: pd.DataFrame,
-    columns: list[dict[str, Any]],
+    columns: list[Column],
     filters: dict[str, tuple[str, pd.Series]] | None = None,
 ) -> Listing:
     """Return a list without the columns and filters that have nothing to show."""
@@ -261,7 +270,7 @@ def _listing(
         "title": title,
         "note": note,
         "rows": rows["row"].tolist(),
-        "columns": [each for each in columns if set(each.get("cells", ())) != {wording.MISSING}],
+        "columns": [column for column in columns if not _is_blank(column)],
         "filters": [
             {"name": name, "label": label, "shown": shown.astype(int).tolist()}
             for name, (label, shown) in (filters or {}).items()
@@ -270,14 +279,18 @@ def _listing(
     }
 
 
-def _figures(heading: str, values: pd.Series, write: Callable[[float], str]) -> dict[str, Any]:
+def _is_blank(column: Column) -> bool:
+    return set(column.get("cells", ())) == {wording.MISSING}
+
+
+def _figures(heading: str, values: pd.Series, write: Callable[[float], str]) -> Column:
     return {"heading": heading, "kind": "figure", "cells": list(map(write, values.tolist()))}
 
 
-def _texts(heading: str, values: pd.Series, kind: str = "text") -> dict[str, Any]:
+def _texts(heading: str, values: pd.Series, kind: str = "text") -> Column:
     cells = values.astype(object).where(values.notna(), wording.MISSING)
     return {"heading": heading, "kind": kind, "cells": cells.tolist()}
 
 
-def _dates(heading: str, values: pd.Series) -> dict[str, Any]:
+def _dates(heading: str, values: pd.Series) -> Column:
     return _texts(heading, pd.to_datetime(values).dt.strftime("%Y-%m-%d"), "date")

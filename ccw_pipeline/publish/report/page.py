@@ -18,7 +18,7 @@ from ccw_pipeline.estimate import TrainingSet
 from ccw_pipeline.evaluate import summarise_orders
 from ccw_pipeline.publish.report import wording
 from ccw_pipeline.publish.report.buying import cash_by_week, todays_orders
-from ccw_pipeline.publish.report.lists import by_importance, catalogue, lists
+from ccw_pipeline.publish.report.lists import Listing, by_importance, catalogue, lists
 from ccw_pipeline.publish.report.rivals import rival_curves
 from ccw_pipeline.publish.report.sheets import CAPTIONS, HISTORY_PERIODS, Sheets
 from ccw_pipeline.publish.report.track import backfill_command, track_record
@@ -41,8 +41,10 @@ SCRIPTS = (
     "main",
 )
 CHANGES_SHOWN = 8
-BUDGET, LEAST_FOR_SHEETS = 4_500_000, 1_000_000
-"""Bytes for the table and the sheets together, and for the sheets however long the table is."""
+BUDGET = 4_500_000
+"""Bytes for the lists and the sheets together."""
+LEAST_FOR_SHEETS = 1_000_000
+"""Bytes that the sheets get however long the lists are."""
 SHEETS_PER_PACK = 100
 MOST_POINTS = 2_000_000
 """No more periods of history than this fit in the budget, so no more are read."""
@@ -62,17 +64,9 @@ def render_report(
     buying = None
     if ranked["arrival_date"].notna().any():
         buying = todays_orders(ranked, tables["purchase_orders"], manifest["suppliers"])
-    content = {
-        "skus": catalogue(ranked),
-        "lists": listings,
-        "orders": buying["orders"] if buying else [],
-    }
-    policies = htmlsafe_json_dumps(content, separators=(",", ":"), ensure_ascii=False)
-    room = max(BUDGET - len(policies.encode()), LEAST_FOR_SHEETS)
-    recent = training.recent(HISTORY_PERIODS)
-    drawn = ranked[(recent.skus["periods"][ranked["sku"]].cumsum() <= MOST_POINTS).to_numpy()]
-    history = recent.take(among(recent.skus.index, drawn["sku"])).rows
-    packs = _packs(Sheets(manifest, tables | {"policies": POLICIES.select(drawn)}, history), room)
+    lists_json = _lists_json(ranked, listings, buying["orders"] if buying else [])
+    room = max(BUDGET - len(lists_json.encode()), LEAST_FOR_SHEETS)
+    packs = _packs(_leading_sheets(manifest, tables, ranked, training), room)
     return template("report.html").render(
         manifest=manifest,
         date=date,
@@ -84,27 +78,60 @@ def render_report(
         orders=buying,
         lists=listings,
         cash=cash_by_week(tables["purchase_plan"], date),
-        backtest=backtest,
-        backtest_plot=_backtest_plot(backtest),
         priced=tables["policies"]["current_price"].notna().any(),
-        order_record=summarise_orders(tables["order_record"]).to_dict("records"),
         last_sale=training.past.dates.max(),
-        record=track_record(tables["promise_record"], kind),
-        backfill=backfill_command(training.past.dates),
-        leaderboard=tables["baselines"].to_dict("records"),
-        policies=policies,
+        policies=lists_json,
         sheets={"date": manifest["date"], "per_pack": SHEETS_PER_PACK, "packs": packs},
+        **_track_record_view(tables, training, kind, backtest),
     )
+
+
+def _lists_json(
+    ranked: pd.DataFrame, listings: dict[str, Listing], orders: list[dict[str, Any]]
+) -> Markup:
+    """Return the table of SKUs, the lists and the orders, as JSON that is safe inside HTML."""
+    content = {"skus": catalogue(ranked), "lists": listings, "orders": orders}
+    return htmlsafe_json_dumps(content, separators=(",", ":"), ensure_ascii=False)
+
+
+def _leading_sheets(
+    manifest: dict[str, Any], tables: Tables, ranked: pd.DataFrame, training: TrainingSet
+) -> Sheets:
+    """Return the sheets of the first ``ranked`` SKUs, whose history is within ``MOST_POINTS``."""
+    recent = training.recent(HISTORY_PERIODS)
+    points_so_far = recent.skus["periods"][ranked["sku"]].cumsum().to_numpy()
+    leading = ranked[points_so_far <= MOST_POINTS]
+    history = recent.take(among(recent.skus.index, leading["sku"])).rows
+    return Sheets(manifest, tables | {"policies": POLICIES.select(leading)}, history)
+
+
+def _track_record_view(
+    tables: Tables, training: TrainingSet, kind: Kind, backtest: dict[str, Any] | None
+) -> dict[str, Any]:
+    """Return the templates' variables about past decisions and the backtest."""
+    return {
+        "backtest": backtest,
+        "backtest_plot": _backtest_plot(backtest),
+        "order_record": summarise_orders(tables["order_record"]).to_dict("records"),
+        "record": track_record(tables["promise_record"], kind),
+        "backfill": backfill_command(training.past.dates),
+        "leaderboard": tables["baselines"].to_dict("records"),
+    }
 
 
 def _backtest_plot(backtest: dict[str, Any] | None) -> dict[str, Any] | None:
     """Return what the page draws of a backtest, if that had any demand."""
-    scores = pd.DataFrame(backtest["scores"] if backtest else {"fill_rate": []})
+    if not backtest:
+        return None
+    scores = pd.DataFrame(backtest["scores"])
     return rival_curves(scores) if scores["fill_rate"].notna().any() else None
 
 
 def _packs(sheets: Sheets, room: int) -> list[str]:
-    """The first SKUs' sheets, as many as fit. The page unpacks only the pack that it needs."""
+    """Return as many sheets as fit in ``room`` bytes, in packs of gzipped JSON in Base64.
+
+    The page unpacks only the pack that it needs.
+    """
     packs = []
     for start in range(0, len(sheets.skus), SHEETS_PER_PACK):
         content = to_json(sheets[start : start + SHEETS_PER_PACK])  # Far faster than json.dumps.

@@ -12,7 +12,11 @@ POINTS = 200
 
 
 def rival_curves(table: pd.DataFrame) -> dict[str, Any]:
-    """Return the plot of ``schemas.BACKTEST``: fill rate against the stock that is ``held``."""
+    """Return the plot of ``schemas.BACKTEST``: fill rate against the stock held.
+
+    ``ours`` is a point, and each rival's ``curve`` and ``settings`` are a list of stocks and one of
+    fill rates. ``held`` and ``fill_rates`` are the ranges of the two axes.
+    """
     in_money = table["money_in_stock"].notna().all()
     table = table.assign(held=table["money_in_stock" if in_money else "stock"])
     ours = table.iloc[0]
@@ -20,7 +24,8 @@ def rival_curves(table: pd.DataFrame) -> dict[str, Any]:
     for method, settings in table.iloc[1:].groupby("method"):
         fill_rates = np.linspace(settings["fill_rate"].min(), settings["fill_rate"].max(), POINTS)
         reached = np.tile(settings["fill_rate"], (POINTS, 1))
-        least = stock_needed(reached, np.tile(settings["held"], (POINTS, 1)), fill_rates)
+        held = np.tile(settings["held"], (POINTS, 1))
+        least = stock_needed(reached, held, fill_rates)
         rivals.append(
             {
                 "method": method,

@@ -5,26 +5,25 @@ and ``forecast`` are columns of numbers, with None for a missing one.
 """
 
 import datetime as dt
+import math
 from collections.abc import Iterator
-from itertools import pairwise
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ccw_pipeline.method.arrays import spans
 from ccw_pipeline.publish.report import wording
+from ccw_pipeline.publish.report.by_sku import BySku, Columns, as_rows
 from ccw_pipeline.publish.report.wording import is_known, money, percent, price, rounded_up, units
 from ccw_pipeline.reasons import SetBy
 from ccw_pipeline.schemas import PATHS
 from ccw_pipeline.wording import counted
 
 Sheet = dict[str, Any]
-Columns = dict[str, list[Any]]
 
 TABLES = ("policies", "feasibility", "curves", "cluster_days", "forecast")
-DRAWN = ["sku", "mean", "q10", "q25", "q75", "q90"]
-PROJECTED = ["arriving", "stock", "stock_q10", "stock_q90"]
+DEMAND_COLUMNS = ["mean", "q10", "q25", "q75", "q90"]
+STOCK_COLUMNS = ["arriving", "stock", "stock_q10", "stock_q90"]
+"""The columns of the forecast that a sheet has."""
 HISTORY_PERIODS = 180
 ALL_SIMULATED = "No past situation is like this one, so all its paths of demand are simulated."
 CAPTIONS = {
@@ -53,28 +52,28 @@ class Sheets:
         self._date = dt.date.fromisoformat(manifest["date"])
         self._budgeted = manifest["configuration"]["limits"]["budget"] is not None
         self.skus = pd.Index(tables["policies"]["sku"])
-        days = tables["cluster_days"]
-        past = history[["sku", "quantity", "price", "price_carried", "sold_out"]].assign(
-            days_ago=(pd.Timestamp(manifest["date"]) - history["date"]).dt.days
-        )
-        ahead = tables["forecast"]
-        ahead = (
-            ahead[DRAWN + PROJECTED * bool(ahead["stock"].notna().any())]
-            .round(2)
-            .assign(days_ahead=(ahead["date"] - pd.Timestamp(manifest["date"])).dt.days)
-        )
+
+        day = pd.Timestamp(self._date)
+        past = history[["sku", "quantity", "price", "price_carried", "sold_out"]]
+        past = past.assign(days_ago=(day - history["date"]).dt.days)
+        forecast = tables["forecast"]
+        stock_columns = STOCK_COLUMNS if forecast["stock"].notna().any() else []
+        ahead = forecast[["sku", *DEMAND_COLUMNS, *stock_columns]].round(2)
+        ahead = ahead.assign(days_ahead=(forecast["date"] - day).dt.days)
+        # In the order of the arguments of _sheet.
         self._tables = [
-            _BySku(tables["policies"].drop(columns="date"), self.skus),
-            _BySku(tables["feasibility"], self.skus),
-            _BySku(tables["curves"], self.skus),
-            _BySku(days, self.skus),
-            _BySku(past, self.skus, most=HISTORY_PERIODS),
-            _BySku(ahead, self.skus),
+            BySku(tables["policies"].drop(columns="date"), self.skus),
+            BySku(tables["feasibility"], self.skus),
+            BySku(tables["curves"], self.skus),
+            BySku(tables["cluster_days"], self.skus),
+            BySku(past, self.skus, last=HISTORY_PERIODS),
+            BySku(ahead, self.skus),
         ]
 
     def __getitem__(self, places: slice) -> list[Sheet]:
-        parts = (table.columns(places) for table in self._tables)
-        return [self._sheet(*own) for own in zip(self.skus[places].tolist(), *parts, strict=True)]
+        skus = self.skus[places].tolist()
+        tables = [table.columns(places) for table in self._tables]
+        return [self._sheet(sku, *columns) for sku, *columns in zip(skus, *tables, strict=True)]
 
     def _sheet(
         self,
@@ -86,22 +85,19 @@ class Sheets:
         history: Columns,
         forecast: Columns,
     ) -> Sheet:
-        (policy,), promises = _rows(policies), _rows(feasibility)
-        promises = [promise for promise in promises if is_known(promise["estimated"])]
+        (policy,) = as_rows(policies)
+        promises = [promise for promise in as_rows(feasibility) if is_known(promise["estimated"])]
         has_paths = any(map(is_known, days["past_paths"]))
+        cautions = list(_budget_cut(policy, curve)) if self._budgeted else []
+        cautions += _cautions(policy, promises)
+        is_solved_order = policy["arrival_date"] and curve["price"]
+        if is_solved_order and not days["date"]:
+            cautions.append(ALL_SIMULATED)
         return {
             "policy": {
                 name: policy[name] for name in ("current_price", "price", "expected_profit")
             },
-            "cautions": [
-                *(_budget_cut(policy, curve) if self._budgeted else ()),
-                *_cautions(policy, promises),
-                *(
-                    [ALL_SIMULATED]
-                    if policy["arrival_date"] and curve["price"] and not days["date"]
-                    else ()
-                ),
-            ],
+            "cautions": cautions,
             "facts": _facts(policy, self._period),
             "promises": _promises(promises),
             "required": [
@@ -114,64 +110,28 @@ class Sheets:
             "forecast": forecast,
             "order": _order(policy, forecast, self._date),
             "cluster": [] if has_paths else _cluster(sku, days),
-            "cluster_note": self._cluster_note(policy, curve, len(days["date"]) * (not has_paths)),
+            "cluster_note": "" if has_paths else self._cluster_note(policy, curve, days),
             "paths": _paths(sku, days, self._period) if has_paths else [],
             "paths_note": _paths_note(days) if has_paths else "",
         }
 
-    def _cluster_note(self, policy: dict[str, Any], curve: Columns, shown: int) -> str:
+    def _cluster_note(self, policy: dict[str, Any], curve: Columns, days: Columns) -> str:
+        """Return the sentence on how much of the cluster the ``days`` are."""
+        shown = len(days["date"])
         if not shown:
             return ""
-        if (wanted := policy["price"] or policy["current_price"]) is None:
+        wanted = policy["price"] or policy["current_price"]
+        if wanted is None:
             return f"Showing {shown} of {curve['cluster_size'][0]:,} in the cluster."
-        at = min(range(len(curve["price"])), key=lambda row: abs(curve["price"][row] - wanted))
-        size = counted(curve["cluster_size"][at], f"past {self._period}")
-        return f"Showing {shown} of {size} in the cluster at the price {price(curve['price'][at])}."
+        prices = curve["price"]
+        nearest = min(range(len(prices)), key=lambda row: abs(prices[row] - wanted))
+        size = counted(curve["cluster_size"][nearest], f"past {self._period}")
+        return f"Showing {shown} of {size} in the cluster at the price {price(prices[nearest])}."
 
 
-def places_of(table: pd.DataFrame, skus: pd.Index) -> np.ndarray:
-    """Where each row's SKU stands in ``skus``, or -1."""
-    codes, names = pd.factorize(table["sku"])
-    return skus.get_indexer(names)[codes]
-
-
-class _BySku:
-    """A table whose rows are fetched a few SKUs at a time, as plain Python values."""
-
-    def __init__(self, table: pd.DataFrame, skus: pd.Index, most: int | None = None) -> None:
-        place = places_of(table, skus)
-        self._columns = {name: table[name].to_numpy() for name in table if name != "sku"}
-        self._order = np.argsort(place, kind="stable")
-        edges = np.searchsorted(place[self._order], np.arange(len(skus) + 1))
-        self._starts, self._ends = edges[:-1], edges[1:]
-        if most:
-            self._starts = np.maximum(self._starts, self._ends - most)
-
-    def columns(self, places: slice) -> Iterator[Columns]:
-        """Each SKU's rows, or its last ``most``, for a stretch of the SKUs."""
-        starts, ends = self._starts[places], self._ends[places]
-        rows = self._order[spans(starts, ends)]
-        columns = {name: _plain(values[rows]) for name, values in self._columns.items()}
-        for start, end in pairwise([0, *(ends - starts).cumsum().tolist()]):
-            yield {name: values[start:end] for name, values in columns.items()}
-
-
-def _plain(values: np.ndarray) -> list[Any]:
-    """Values that JSON holds, and briefly."""
-    if values.dtype.kind == "b":
-        return values.astype(int).tolist()
-    if values.dtype.kind == "M":
-        return [day and str(day) for day in values.astype("datetime64[D]").tolist()]
-    if values.dtype.kind == "O":
-        return np.where(pd.isna(values), np.array(None), values).tolist()
-    if values.dtype.kind != "f":
-        return values.tolist()
-    rounded, known = values.astype(float).round(6), np.isfinite(values)
-    return (rounded if known.all() else np.where(known, rounded, np.array(None))).tolist()
-
-
-def _rows(columns: Columns) -> list[dict[str, Any]]:
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+def with_headings(headings: list[str], rows: list[list[str]]) -> list[list[str]]:
+    """Return a table of text, which is empty if it has no rows."""
+    return [headings, *rows] if rows else []
 
 
 def _facts(policy: dict[str, Any], period: str) -> dict[str, str]:
@@ -226,45 +186,43 @@ def _order(policy: dict[str, Any], forecast: Columns, date: dt.date) -> list[lis
         "− On order": policy["on_order"] if is_counted else None,
         "= Needed": policy["order_quantity"] - added if is_counted and additions else None,
         **additions,
-        "= To order" if is_counted else "= To order up to": (
-            policy["order_quantity"] if is_counted or not additions else policy["quantity"]
-        ),
     }
     decimals = 1 if demand >= 1 else 3
-    return [
-        ["", "Units"],
-        *(
-            [label, units(value if label.startswith("= To") else round(value, decimals))]
-            for label, value in lines.items()
-            if is_known(value)
-        ),
+    rows = [
+        [label, units(round(value, decimals))] for label, value in lines.items() if is_known(value)
     ]
+    total = policy["order_quantity"] if is_counted or not additions else policy["quantity"]
+    if is_known(total):
+        rows.append(["= To order" if is_counted else "= To order up to", units(total)])
+    return [["", "Units"], *rows]
 
 
 def _demand_after_arrival(policy: dict[str, Any], forecast: Columns, date: dt.date) -> float:
     """Return the mean demand from an order's arrival until the next one's, if that is known."""
-    arrival, following = (
-        (dt.date.fromisoformat(policy[name] or str(dt.date.max)) - date).days
-        for name in ("arrival_date", "next_arrival_date")
-    )
+
+    def days_until(day: str | None) -> float:
+        return (dt.date.fromisoformat(day) - date).days if day else math.inf
+
+    arrival = days_until(policy["arrival_date"])
+    next_arrival = days_until(policy["next_arrival_date"])
     periods = zip(forecast["days_ahead"], forecast["mean"], strict=True)
-    return sum(mean for ahead, mean in periods if arrival <= ahead < following)
+    return sum(mean for ahead, mean in periods if arrival <= ahead < next_arrival)
 
 
 def _promises(promises: list[dict[str, Any]]) -> list[list[str]]:
-    rows = [
-        [
-            wording.title(promise["constraint"])
-            + (f" of {money(promise['target'])}" if is_known(promise["target"]) else ""),
-            *(percent(promise[name]) for name in ("required", "estimated", "lower_bound")),
-            "yes" if promise["binding"] else "no",
-        ]
-        for promise in promises
-    ]
-    return rows and [["Promise", "Required", "Estimated", "Lower bound", "Binding"], *rows]
+    """Return the table of each promise's required and estimated chance."""
+    rows = []
+    for promise in promises:
+        name = wording.title(promise["constraint"])
+        if is_known(promise["target"]):
+            name += f" of {money(promise['target'])}"
+        chances = [percent(promise[column]) for column in ("required", "estimated", "lower_bound")]
+        rows.append([name, *chances, "yes" if promise["binding"] else "no"])
+    return with_headings(["Promise", "Required", "Estimated", "Lower bound", "Binding"], rows)
 
 
 def _notes(policy: dict[str, Any], promises: list[dict[str, Any]]) -> Iterator[str]:
+    """Yield the sentences under the table of promises."""
     answered = policy["status"] == "recommended"
     if remark := policy.get("second_look"):
         yield f"Take a second look at this order. {remark}"
@@ -277,14 +235,15 @@ def _notes(policy: dict[str, Any], promises: list[dict[str, Any]]) -> Iterator[s
         if answered or promise["lower_bound"] >= promise["enforced"]:
             continue
         if is_known(promise["largest_target"]):
-            target = money(-rounded_up(-promise["largest_target"], 2))
-            yield f"The largest target that it could keep at this risk is {target}."
+            rounded_down = -rounded_up(-promise["largest_target"], 2)
+            yield f"The largest target that it could keep at this risk is {money(rounded_down)}."
         if promise["smallest_risk"] < 1:
             risk = percent(rounded_up(promise["smallest_risk"], 3))
             yield f"The {name} could be kept at a risk of {risk}."
 
 
 def _budget_cut(policy: dict[str, Any], curve: Columns) -> Iterator[str]:
+    """Yield a sentence if the budget left the SKU less than its best stock."""
     best = dict(zip(curve["price"], curve["quantity"], strict=True)).get(policy["price"])
     is_cut = not policy["arrival_date"] or policy["quantity_set_by"] == SetBy.BUDGET.code
     if best and is_cut and policy["quantity"] < best:
@@ -292,6 +251,7 @@ def _budget_cut(policy: dict[str, Any], curve: Columns) -> Iterator[str]:
 
 
 def _cautions(policy: dict[str, Any], promises: list[dict[str, Any]]) -> Iterator[str]:
+    """Yield the sentences that follow the policy's reason."""
     moved = policy["price"] not in (None, policy["current_price"]) and not policy["planned_price"]
     if moved and any(promise["grid_edge"] for promise in promises):
         yield "The new price is at the edge of its grid, so a larger move might earn more."
@@ -300,15 +260,17 @@ def _cautions(policy: dict[str, Any], promises: list[dict[str, Any]]) -> Iterato
 
 
 def _cluster(sku: str, days: Columns) -> list[list[str]]:
+    """Return the table of some past periods behind one period's stock."""
     columns = (days[name] for name in ("date", "source_sku", "price", "quantity"))
     rows = [
         [date, "this SKU" if source == sku else source, price(charged), units(sold)]
         for date, source, charged, sold in zip(*columns, strict=True)
     ]
-    return rows and [["Date", "SKU", "Price", "Sold"], *rows]
+    return with_headings(["Date", "SKU", "Price", "Sold"], rows)
 
 
 def _paths(sku: str, days: Columns, period: str) -> list[list[str]]:
+    """Return the table of some past paths behind an order."""
     columns = (days[name] for name in ("date", "source_sku", "periods", "ratio"))
     rows = [
         [date, "this SKU" if source == sku else source, units(seen), wording.written(ratio, ".0%")]
