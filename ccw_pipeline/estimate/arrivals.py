@@ -25,6 +25,8 @@ def orders_to_come(
 
     ``lead_time`` has each SKU's, in periods. It dates an order that has no due date.
     """
+    if open_orders.empty:
+        return open_orders[["sku", "quantity", "date"]], lead_time.index[:0], []
     orders = open_orders[open_orders["quantity"] != 0]
     is_sold = among(orders["sku"], lead_time.index)
     unsold = orders.loc[~is_sold, "sku"]
@@ -59,6 +61,8 @@ def usual_returns(
 
     ``recent_sales`` has each SKU's units in the last ``RETURN_PERIODS`` of the ``dates``.
     """
+    if returns.empty:
+        return pd.Series(0.0, recent_sales.index)
     recent = dates[-RETURN_PERIODS[step] :]
     rows = returns[returns["date"].isin(recent)]
     is_outlier = rows.groupby("sku")["quantity"].rank("first", ascending=False) <= CAPPED_PERIODS

@@ -33,6 +33,8 @@ def learn_delays(
     ``skus`` has each one's ``supplier`` and ``quoted`` lead time. Only what happened before the
     ``day`` is known, and an order that was open then counts as at least that late.
     """
+    if orders.empty:
+        return pd.Series([None] * len(skus), skus.index, object), LEAD_TIMES.frame()
     supplier = skus["supplier"].astype("str").fillna("")
     quotes = skus["quoted"].groupby(supplier).median()
     seen = _past_deliveries(orders, skus.assign(supplier=supplier), day, step)

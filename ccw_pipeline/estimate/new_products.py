@@ -24,6 +24,8 @@ def borrowed_rows(
     A SKU that is ``like`` another gets that one's, scaled by how the two have sold side by side.
     One that has only the plan's ``demand`` or ``booked`` gets a single row of its first demand.
     """
+    if catalogue.empty:
+        return BORROWED.select(sales.no_rows)
     listed = catalogue.set_index("sku")
     models = listed["like"].dropna().astype("str")
     has_a_past = sales.skus.index[sales.skus["first"] <= dates.max()].union(models.index)

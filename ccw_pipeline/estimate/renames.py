@@ -11,9 +11,9 @@ SHOWN_PAIRS = 5
 
 def under_successors(table: pd.DataFrame, catalogue: pd.DataFrame) -> pd.DataFrame:
     """Return a table with each replaced SKU's rows under the SKU that replaces it."""
-    successors = catalogue.set_index("sku")["replaced_by"].dropna()
-    if successors.empty:
+    if catalogue["replaced_by"].isna().all():
         return table
+    successors = catalogue.set_index("sku")["replaced_by"].dropna()
     successor = table["sku"].map(successors).astype("str")
     if "location" in table:  # The old ID's count stands beside the new one's.
         own_place = table["location"].fillna("") + "/" + table["sku"]
@@ -26,6 +26,8 @@ def likely_renames(skus: pd.DataFrame, day: pd.Timestamp) -> list[str]:
 
     ``skus`` has each one's ``name``, ``first_sale`` and ``last_sale``, and any parts of its ID.
     """
+    if skus["name"].isna().all():
+        return []
     stores = list(skus.filter(regex="^part_"))[:-1]
     named = skus[["name", "first_sale", "last_sale", "discontinued", *stores]].dropna()
     name_and_store = [named["name"].astype("str").str.lower(), *(named[part] for part in stores)]

@@ -25,6 +25,8 @@ def counts_known(
     Counts without a date describe today, so only the ``current`` decision date knows them. It also
     takes a count that is dated ahead, for want of an earlier one. That is marked ``ahead``.
     """
+    if inventory.empty:
+        return inventory.assign(ahead=False, expired=False)
     dates = inventory["date"]
     last_known = day
     if current:
@@ -44,6 +46,8 @@ def stock_counted(counts: pd.DataFrame, orders: pd.DataFrame, day: pd.Timestamp)
 
     Its ``date`` is that of the newest count. A count in doubt leaves the sum unknown.
     """
+    if counts.empty:
+        return counts[["sku", "date", "on_hand"]]
     by_sku = counts.groupby("sku")
     totals = by_sku["date"].max().to_frame()
     counted_on = totals["date"].reindex(orders["sku"]).to_numpy()
@@ -59,6 +63,8 @@ def run_down(rows: pd.DataFrame, counted: pd.DataFrame, step: Period) -> pd.Data
 
     The count is from the stock file, or from the column of stock in the ``rows`` of sales.
     """
+    if counted.empty and rows["stock"].isna().all():
+        return pd.DataFrame(columns=["stock", "stock_note"]).astype({"stock": float})
     rows = rows[["sku", "date", "stock", "quantity"]]
     in_sales = rows[rows["stock"].notna()].drop_duplicates("sku", keep="last")
     # A row's stock is what was left as the next period began.
@@ -106,11 +112,15 @@ def stock_on_hand(
     ``skus`` has what ``run_down`` gave. A SKU that today's stock file lacks has none.
     """
     stock = skus[["stock", "stock_note"]].copy()
+    if counts.empty:
+        stock["stock_note"] = stock["stock_note"].fillna(COUNTED)
+        no_lots = counts[["sku", "expiry_date"]].assign(quantity=0.0)
+        return stock, no_lots, _doubtful_stock(stock["stock_note"])
+
     listed = counts["sku"].drop_duplicates()
     is_sold = among(listed, skus.index)
     ids_differ = is_sold.sum() < LEAST_MATCHED * min(len(listed), len(skus))
-    has_todays_file = current and len(counts) > 0
-    unlisted = stock["stock_note"].isna() & has_todays_file
+    unlisted = stock["stock_note"].isna() & current
     if not ids_differ:
         stock.loc[unlisted, "stock"] = 0.0
     stock["stock_note"] = stock["stock_note"].fillna(COUNTED)
@@ -133,12 +143,14 @@ def stock_on_hand(
             [*counts.loc[counts["expired"], "sku"], *expired.index]
         ),
     }
-    warnings = about_skus(concerns) + _doubtful_counts(counts, stock["stock_note"])
+    warnings = (
+        about_skus(concerns) + _doubtful_counts(counts) + _doubtful_stock(stock["stock_note"])
+    )
     return stock, lots[~is_expired], warnings
 
 
-def _doubtful_counts(counts: pd.DataFrame, notes: pd.Series) -> list[str]:
-    """Return warnings of counts that are early, old or in doubt. ``notes`` has each SKU's."""
+def _doubtful_counts(counts: pd.DataFrame) -> list[str]:
+    """Return warnings of counts that are dated ahead, or far behind another location's."""
     newest = counts.groupby("sku")["date"].transform("max")
     is_stale = ((newest - counts["date"]).dt.days > STALE_DAYS) & (counts["on_hand"] > 0)
     concerns = {
@@ -148,6 +160,13 @@ def _doubtful_counts(counts: pd.DataFrame, notes: pd.Series) -> list[str]:
         "One location's count of {} is over a month older than another's, and was added": (
             counts.loc[is_stale, "sku"]
         ),
+    }
+    return about_skus(concerns)
+
+
+def _doubtful_stock(notes: pd.Series) -> list[str]:
+    """Return a warning for each kind of ``stock_note`` that some SKU has."""
+    concerns = {
         "The stock count of {} is old, and was run down by the sales since": (
             notes.index[notes == Reason.STOCK_RUN_DOWN.code]
         ),

@@ -45,10 +45,11 @@ def price_rules(
         locked=skus["locked"] & ~testing,
     )
     group = skus["price_group"].where(fixed.isna() & (skus["undecidable"] == ""))
-    shared = _group_bounds(bounds, group)
-    group = group.where(group.isin(shared.index))
-    members = group.dropna()
-    bounds.loc[group.notna(), list(shared)] = shared.loc[members].set_axis(members.index)
+    if group.notna().any():
+        shared = _group_bounds(bounds, group)
+        group = group.where(group.isin(shared.index))
+        members = group.dropna()
+        bounds.loc[group.notna(), list(shared)] = shared.loc[members].set_axis(members.index)
     return bounds.assign(
         current_price=current,
         fixed_price=fixed,
