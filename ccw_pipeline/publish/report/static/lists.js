@@ -31,7 +31,7 @@ function textOf(list, column, line) {
 
 function rowOf(list, line) {
   const row = list.rows[line];
-  const follow = () => columnsOf(list).forEach((column, at) => {
+  const followQuantity = () => columnsOf(list).forEach((column, at) => {
     if (column.kind === "amount" || column.heading === "Packs") cells[at].textContent = textOf(list, column, line);
   });
   const cells = columnsOf(list).map((column) => {
@@ -43,7 +43,7 @@ function rowOf(list, line) {
     }
     if (column.kind === "status") return html("td", attributes, statusTag(row));
     if (column.kind === "reason") return html("td", attributes, html("span", { title: text }, text));
-    if (column.kind === "quantity") return html("td", attributes, quantityField(line, follow));
+    if (column.kind === "quantity") return html("td", attributes, quantityField(line, followQuantity));
     const alert = column.alerts?.[line] && html("strong", { class: "alert" }, `Second look: ${column.alerts[line]} `);
     return html("td", attributes, alert, text);
   });
@@ -84,7 +84,12 @@ function linesShown(list, { show, search, sort }) {
   return order ? sorted(list, order.column, order.sign, shown) : shown;
 }
 
-const pageOf = ({ page }, count) => Math.min(Math.max(parseInt(page) || 1, 1), Math.ceil(count / PAGE) || 1);
+/** The page that the address asks for, or the nearest that a list of `count` lines has. */
+function pageOf({ page }, count) {
+  const asked = parseInt(page) || 1;
+  const last = Math.ceil(count / PAGE) || 1;
+  return Math.min(Math.max(asked, 1), last);
+}
 
 function drawRows() {
   const here = place();
@@ -115,7 +120,9 @@ function change(parts) {
 }
 
 function headingOf({ heading, kind }) {
-  const [first, second] = FIGURES.includes(kind) ? [`-${heading}`, heading] : [heading, `-${heading}`];
+  // Figures fall on the first click, and text rises.
+  const first = FIGURES.includes(kind) ? `-${heading}` : heading;
+  const second = FIGURES.includes(kind) ? heading : `-${heading}`;
   const button = html("button", {}, heading);
   button.onclick = () => change({ sort: place().sort === first ? second : first });
   return html("th", { class: kind, scope: "col" }, button);
@@ -130,9 +137,12 @@ function showList() {
   byId("list-title").textContent = list.title;
   byId("list-note").textContent = list.note;
   byId("order").hidden = !isOrder;
-  byId("list-heading").hidden = byId("download").hidden = isOrder;
+  byId("list-heading").hidden = isOrder;
+  byId("download").hidden = isOrder;
   byId("search").value = here.search;
-  byId("show").replaceChildren(...(isOrder ? [] : [option("", "All")]), ...list.filters.map(({ name, label }) => option(name, label)));
+  const filters = list.filters.map(({ name, label }) => option(name, label));
+  if (!isOrder) filters.unshift(option("", "All"));
+  byId("show").replaceChildren(...filters);
   byId("show").value = filterOf(list, here.show)?.name ?? "";
   byId("show").ariaLabel = isOrder ? "Supplier" : "Which rows to show";
   byId("show").hidden = !list.filters.length;
@@ -145,12 +155,16 @@ function showList() {
 function downloadList() {
   const here = place();
   const list = lists[here.view];
-  const cell = (line) => (column) => {
+  const cell = (column, line) => {
     const text = textOf(list, column, line);
     if (text === MISSING) return "";
     return column.kind === "figure" ? text.replace(/[,+]/g, "") : asText(text);
   };
-  const row = (line) => [asText(skus.sku[list.rows[line]]), asText(skus.name[list.rows[line]]), ...list.columns.map(cell(line))];
+  const row = (line) => [
+    asText(skus.sku[list.rows[line]]),
+    asText(skus.name[list.rows[line]]),
+    ...list.columns.map((column) => cell(column, line)),
+  ];
   const headings = ["SKU", "Name", ...list.columns.map(({ heading }) => heading)];
   download(`${here.view}-${sheets.date}`, [headings, ...linesShown(list, here).map(row)]);
 }
@@ -165,7 +179,8 @@ function startLists() {
   };
   byId("search").oninput = ({ target }) => change({ search: target.value });
   byId("search").onkeydown = ({ key }) => {
-    const [line] = key === "Enter" ? shown() : [];
+    if (key !== "Enter") return;
+    const [line] = shown();
     if (line !== undefined) location.hash = linkTo({ sku: skus.sku[lists[place().view].rows[line]] });
   };
   byId("show").onchange = ({ target }) => change({ show: target.value });

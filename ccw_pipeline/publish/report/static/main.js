@@ -5,9 +5,11 @@ let cameFrom = "";
 async function followAddress(isNavigation) {
   const { view: asked, sku } = place();
   const sections = [...document.querySelectorAll("main > [data-view]")];
-  const isKnown = Object.hasOwn(lists, asked) || (asked !== "list" && sections.some(({ dataset }) => dataset.view === asked));
-  const view = isKnown ? asked : "today";
-  const kind = Object.hasOwn(lists, view) ? "list" : view;
+  // All lists share one section, whose own name is no view.
+  const isList = Object.hasOwn(lists, asked);
+  const isSection = asked !== "list" && sections.some(({ dataset }) => dataset.view === asked);
+  const view = isList || isSection ? asked : "today";
+  const kind = isList ? "list" : view;
   document.body.dataset.view = view;
   for (const section of sections) section.hidden = section.dataset.view !== kind;
   for (const link of document.querySelectorAll("nav a")) link.ariaCurrent = link.hash === linkTo({ view }) ? "page" : null;

@@ -57,7 +57,9 @@ function totalOf(order) {
 function remarkOn(line) {
   if (unreadable.has(line)) return "Enter a number, 0 or more";
   if (!edits.has(line)) return "";
-  const [quantity, pack, least] = [edits.get(line), lines.pack_size[line], lines.min_order[line]];
+  const quantity = edits.get(line);
+  const pack = lines.pack_size[line];
+  const least = lines.min_order[line];
   const remarks = [`Was ${units(lines.order_quantity[line])}`];
   if (pack && Math.abs(quantity / pack - Math.round(quantity / pack)) > 1e-6) remarks.push("not whole packs");
   if (quantity > 0 && quantity < least) remarks.push(`under the minimum of ${units(least)}`);
@@ -87,10 +89,24 @@ function quantityField(line, changed) {
   return [field, remark];
 }
 
+/** The sentences on an order's total: whether it misses the minimum, and what it leaves out. */
+function remarksOnTotal(order, { ordered, amount, uncosted }) {
+  const remarks = [];
+  const shortfall = order.minimum - amount;
+  const rounding = 0.005 * ordered.length; // Each line was rounded to the cent.
+  if (amount !== null && ordered.length && shortfall > rounding) {
+    remarks.push(`The total is ${money(shortfall)} short of the supplier's minimum.`);
+  }
+  if (uncosted) {
+    const effect = amount === null ? "" : ", which the total leaves out";
+    remarks.push(`No cost is known for ${counted(uncosted, "line")}${effect}.`);
+  }
+  return remarks.join(" ");
+}
+
 function showOrder(order) {
-  const { ordered, amount, uncosted } = totalOf(order);
-  // Each line was rounded to the cent.
-  const shortfall = order.minimum - amount > 0.005 * ordered.length && amount !== null ? order.minimum - amount : 0;
+  const total = totalOf(order);
+  const { ordered, amount } = total;
   const facts = {
     Order: order.id,
     Lines: units(ordered.length),
@@ -100,10 +116,7 @@ function showOrder(order) {
   };
   byId("order-supplier").textContent = order.supplier;
   byId("order-facts").replaceChildren(...factsOf(Object.entries(facts).filter(([, text]) => text)));
-  byId("order-remarks").textContent = [
-    shortfall && ordered.length && `The total is ${money(shortfall)} short of the supplier's minimum.`,
-    uncosted && `No cost is known for ${counted(uncosted, "line")}${amount === null ? "" : ", which the total leaves out"}.`,
-  ].filter(Boolean).join(" ");
+  byId("order-remarks").textContent = remarksOnTotal(order, total);
   byId("order-reset").hidden = !linesOf(order).some((line) => edits.has(line));
   for (const id of ["order-download", "order-print"]) byId(id).disabled = unreadable.size > 0 || !ordered.length;
 }

@@ -15,6 +15,7 @@ function explainCommand(sku) {
   return `ccw explain --date ${sheets.date} ${sku.startsWith("-") ? "-- " : ""}${quoted}`;
 }
 
+/** The values at the places to `keep`, with null at the others. */
 const only = (values, keep) => values.map((value, at) => (keep(at) ? value : null));
 const note = (text) => html("p", { class: "note" }, text);
 
@@ -122,7 +123,7 @@ const PANELS = {
 async function showSku(sku) {
   const row = skus.sku.indexOf(sku);
   const sheet = row < 0 ? null : await sheetOf(row);
-  if (sku !== place().sku) return;
+  if (sku !== place().sku) return; // The reader went elsewhere while the sheet was unpacked.
   byId("sku-id").textContent = sku;
   byId("sku-name").textContent = skus.name[row] ?? "";
   byId("sku-status").replaceChildren(row < 0 ? "" : statusTag(row));
@@ -132,13 +133,15 @@ async function showSku(sku) {
   if (row < 0) return;
 
   const figures = lists.skus.columns.filter(({ kind }) => ["figure", "supplier"].includes(kind));
-  const facts = sheet ? Object.entries(sheet.facts) : figures.map((each) => [each.heading, textOf(lists.skus, each, row)]);
+  const factsInList = figures.map((column) => [column.heading, textOf(lists.skus, column, row)]);
+  const facts = sheet ? Object.entries(sheet.facts) : factsInList;
   byId("sku-reason").textContent = [reasonOf(row), ...(sheet?.cautions ?? [])].join(" ");
   byId("sku-command").textContent = explainCommand(sku);
   byId("sku-facts").replaceChildren(...factsOf(facts));
   byId("sku-absent").hidden = Boolean(sheet);
   for (const [name, draw] of Object.entries(PANELS)) {
-    const [panel, content] = [byId(`sku-${name}`), sheet ? draw(sheet) : []];
+    const panel = byId(`sku-${name}`);
+    const content = sheet ? draw(sheet) : [];
     panel.querySelector(".content").replaceChildren(...content);
     panel.hidden = !content.length;
   }
