@@ -11,11 +11,14 @@ from benchmarks.long_orders import SHOPS, judged
 from ccw_pipeline import forecast, recommend
 from ccw_pipeline.config import Calendar
 from ccw_pipeline.estimate.demand.calendar import public_holidays
+from tests.estimate.nights import night_of, policies_of
 from tests.estimate.shops import shop
 
 CASES = Path(__file__).parent / "cases"
 PROMISE = {"constraints": {"service_level": {"risk": 0.1}}}
 WEEKLY = PROMISE | {"replenishment": {"lead_time": 7, "review": 7}}
+FEW_PRICES = WEEKLY | {"prices": {"step": 1.0}}
+"""An order is solved at every price of the grid, so a coarse one saves most of the time."""
 
 
 def orders(sales, settings, on_hand, **tables):
@@ -58,7 +61,8 @@ def test_a_week_flagged_as_context_counts_in_every_year(easter):
 def daily(mean, last, seed=0):
     """Poisson sales of A, at a ``mean`` by day with NaN before its launch, beside steady SKUs."""
     means = np.column_stack([mean, *(np.full(len(mean), usual) for usual in (10, 6, 15, 20))])
-    units = np.random.default_rng(seed).poisson(np.nan_to_num(means)) + 0 * means
+    units = np.random.default_rng(seed).poisson(np.nan_to_num(means))
+    units = np.where(np.isnan(means), np.nan, units)
     table = pd.DataFrame(units, pd.date_range(end=last, periods=len(mean)), ["A", "CTRL", *"XYZ"])
     return table.stack().dropna().rename_axis(["date", "sku"]).reset_index(name="quantity")
 
@@ -143,21 +147,25 @@ def company():
     sales = shop(skus=24, days=100, level=np.geomspace(1, 60, 24), season=0.2)
     sales["sold_out"] = np.random.default_rng(0).random(len(sales)) < 0.05
     skus = pd.DataFrame({"sku": sales["sku"].unique(), "attribute_aisle": ["a", "b", "c"] * 8})
-    return sales, skus, orders(sales, WEEKLY, 30, skus=skus)
+    found = orders(sales, FEW_PRICES, 30, skus=skus)
+    assert (found > 0).sum() > 12
+    return sales, skus, found
 
 
 def test_an_order_does_not_depend_on_its_batch_or_its_rows_place(company):
     sales, skus, found = company
-    assert orders(sales, WEEKLY | {"model": {"batch_size": 5}}, 30, skus=skus).equals(found)
-    assert orders(sales.iloc[::-1], WEEKLY, 30, skus=skus.iloc[::-1]).equals(found)
+    assert orders(sales, FEW_PRICES | {"model": {"batch_size": 5}}, 30, skus=skus).equals(found)
+    assert orders(sales.iloc[::-1], FEW_PRICES, 30, skus=skus.iloc[::-1]).equals(found)
 
 
 def test_another_skus_lead_time_changes_only_its_own_order_and_horizon(company):
     sales, skus, found = company
     skus = skus.assign(lead_time=np.where(skus["sku"] == "s05", 200, np.nan))
-    changed = orders(sales, WEEKLY, 30, skus=skus) != found
+    stock = skus[["sku"]].assign(on_hand=30)
+    night = night_of(sales, catalogue=skus, inventory=stock, **FEW_PRICES)
+    changed = night["policies"].set_index("sku")["order_quantity"] != found
     assert changed.index[changed].tolist() == ["s05"]
-    horizons = forecast(sales, WEEKLY, skus=skus).groupby("sku")["horizon"].max()
+    horizons = night["forecast"].groupby("sku")["horizon"].max()
     assert horizons["s05"] == 209 and set(horizons.drop("s05")) == {16}
 
 
@@ -171,7 +179,12 @@ def test_one_freak_order_changes_no_order_by_much():
 def test_cheap_holding_causes_no_top_up_of_a_well_stocked_shelf():
     sales = daily(np.full(120, 10), "2025-06-30").assign(price=3.0, cost=1.5)
     settings = PROMISE | {"replenishment": {"lead_time": 0, "review": 7, "holding_cost": 1e-6}}
-    full = orders(sales, settings, 0)["CTRL"]
+
+    def order(on_hand):
+        stock = {"sku": sales["sku"].unique(), "on_hand": on_hand}
+        return policies_of(sales, inventory=stock, **settings).loc["CTRL", "order_quantity"]
+
+    full = order(0)
     assert 82 <= full <= 97
-    assert orders(sales, settings, full - 1)["CTRL"] == 0
-    assert orders(sales, settings, full - 12)["CTRL"] == 12
+    assert order(full - 1) == 0
+    assert order(full - 12) == 12

@@ -7,7 +7,7 @@ from ccw_pipeline.decide.checks import within_guardrails
 from ccw_pipeline.evaluate.backtest import evaluations
 from ccw_pipeline.evaluate.record import summarise, tally
 from tests.support import shop_sales
-from tests.tables import feasibility_of, night_of
+from tests.tables import night_of
 
 
 def odd_catalogue(rng):
@@ -43,32 +43,32 @@ def odd_catalogue(rng):
     return sales[rng.random(size) < pick(1, 1, 0.7)], settings
 
 
-@pytest.mark.parametrize("seed", range(36))
+# Between them, these seeds make every choice of odd_catalogue, and most pairs of choices.
+FILL_THEIR_TABLES = [0, 7, 11, 12, 13, 15, 17, 21, 22, 23, 29, 30, 31]
+LEAVE_SOME_EMPTY = [4, 16, 18, 25, 34]
+
+
+@pytest.mark.parametrize("seed", FILL_THEIR_TABLES + LEAVE_SOME_EMPTY)
 def test_a_night_ends_with_sound_tables(seed):
     sales, settings = odd_catalogue(np.random.default_rng(seed))
     last = sales["day"] == sales["day"].max()
     night = night_of(sales, sales["day"].max().date() if (~last).any() else None, **settings)
-    training, config = night["training"], night.config
+    config = night.config
+    policies = night["policies"]
 
-    assert within_guardrails(night["policies"], training, config) == []
-    assert (
-        not night["policies"]
-        .set_index("sku")["reason"]
-        .str.contains("could not be solved|nan")
-        .any()
-    )
-    answered = (
-        night["policies"]
-        .set_index("sku")
-        .index[night["policies"].set_index("sku")["status"] == "recommended"]
-    )
-    figures = feasibility_of(night)[feasibility_of(night).index.isin(answered, level="sku")]
-    assert np.isfinite(night["forecast"][["mean", "q05", "q95"]]).all(axis=None)
-    assert not night["rivals"].failure
+    assert within_guardrails(policies, night["training"], config) == []
+    assert len(policies) and not policies["reason"].str.contains("could not be solved|nan").any()
+    answered = policies.loc[policies["status"] == "recommended", "sku"]
+    figures = night["feasibility"].set_index("sku").loc[answered]
     most_shown = 0.994 if config.replenishment else 1
     assert (figures["lower_bound"] >= figures["required"].clip(upper=most_shown) - 1e-9).all()
+    forecast = night["forecast"]
+    assert np.isfinite(forecast[["mean", "q05", "q95"]]).all(axis=None)
+    assert not night["rivals"].failure
     assert np.isfinite(night["gain"]).all(axis=None)
 
     rows = night.call(evaluations).evaluations(config.constraints.risks)
     assert np.isfinite(rows[["quantity", "profit"]]).all(axis=None)
     assert summarise(tally(rows, last.sum()))["answered"].between(0, 1).all()
+    if seed in FILL_THEIR_TABLES:
+        assert len(figures) and len(forecast) and len(rows)

@@ -8,7 +8,7 @@ from ccw_pipeline.config import parse_config
 from ccw_pipeline.decide import doubtful_settings
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.publish.summary import cautions
-from tests.tables import night_of
+from tests.estimate.nights import night_of
 
 YEARLY = {"holding_rate": 0.25}
 
@@ -112,6 +112,7 @@ def test_an_implausible_holding_cost_is_named_by_its_key(economics, terms, key):
 
 def test_the_holding_rate_is_a_yearly_salvage_share_and_excludes_it():
     by_day = policies(shop(a=10), 70, {"salvage_share": 1 - 0.25 / 365.25})
+    assert by_day["order_quantity"].item() > 0
     pd.testing.assert_frame_equal(policies(shop(a=10), 70), by_day)
     with pytest.raises(InputError, match="either holding_rate or salvage_share"):
         parse_config({"economics": YEARLY | {"salvage_share": 0.9}}, "ccw.toml")

@@ -1,5 +1,5 @@
 import itertools
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -11,11 +11,21 @@ from ccw_pipeline.estimate.indices import scenarios_of
 from ccw_pipeline.pipeline.steps import STEPS
 from ccw_pipeline.pipeline.workspace import gather
 from ccw_pipeline.publish.summary import cautions
+from tests.estimate.nights import night_of, policies_of
 from tests.support import shop_sales
-from tests.tables import feasibility_of, night_of, policies_of
+from tests.tables import feasibility_of
 
 PERISHABLE = {"salvage_share": 0.3}
 BOTH = {"profit_target": {"share": 0.55, "risk": 0.1}, "service_level": {"risk": 0.3}}
+
+
+def best_profit(price, demand, target):
+    """The most that any stock earns while it keeps ``BOTH``, on equally likely demands."""
+    stock = np.arange(250)[:, None]
+    profit = price * np.minimum(stock, demand) + 1.8 * np.maximum(stock - demand, 0) - 6 * stock
+    earns_enough = (profit >= target).mean(axis=1) >= 0.9 - 1e-9
+    serves_enough = (stock >= demand).mean(axis=1) >= 0.7 - 1e-9
+    return profit.mean(axis=1)[earns_enough & serves_enough].max(initial=-np.inf)
 
 
 @pytest.mark.parametrize("estimator", ["knn", "lsa", "cart"])
@@ -23,39 +33,31 @@ def test_plain_policies_are_the_brute_force_optimum_of_the_stored_clusters(estim
     night = night_of(
         shop_sales(skus=4), economics=PERISHABLE, constraints=BOTH, model={"estimator": estimator}
     )
-    scenarios, stock = scenarios_of(night["cluster_indices"]), np.arange(250)[:, None]
-    for sku, prices in night["grid"].groupby("sku")["price"]:
-        target, best = 0.55 * night["training"].skus.loc[sku, "usual_profit"], -np.inf
-        for candidate, price in prices.items():
-            demand = (
-                night["training"].rows["quantity"].to_numpy()[scenarios.clusters.members(candidate)]
+    clusters = scenarios_of(night["cluster_indices"]).clusters
+    training = night["training"]
+    sold = training.rows["quantity"].to_numpy()
+    best = dict.fromkeys(training.skus.index, -np.inf)
+    for candidate in night["grid"].itertuples():
+        demand = sold[clusters.members(candidate.Index)]
+        if len(demand):
+            target = 0.55 * training.skus["usual_profit"][candidate.sku]
+            best[candidate.sku] = max(
+                best[candidate.sku], best_profit(candidate.price, demand, target)
             )
-            if len(demand):
-                profit = (
-                    price * np.minimum(stock, demand)
-                    + 1.8 * np.maximum(stock - demand, 0)
-                    - 6 * stock
-                )
-                keeps = ((profit >= target).mean(1) >= 0.9 - 1e-9) & (
-                    (stock >= demand).mean(1) >= 0.7 - 1e-9
-                )
-                best = max(best, profit.mean(1)[keeps].max(initial=-np.inf))
-        assert np.nan_to_num(
-            night["policies"].set_index("sku").loc[sku, "expected_profit"],
-            nan=-np.inf,
-            neginf=-np.inf,
-        ) == pytest.approx(best)
-    assert (night["policies"].set_index("sku")["status"] == "recommended").any()
+    found = night["policies"].set_index("sku")["expected_profit"]
+    assert len(found) == 4 and found.notna().any()
+    assert found.fillna(-np.inf).to_dict() == pytest.approx(best)
 
 
 def test_the_default_moves_prices_towards_the_true_optimum():
     night = night_of(shop_sales(), economics=PERISHABLE)
     rows = night["policies"].set_index("sku")
     optimum = 6 * 2.2 / 1.2
-    before, after = (rows["current_price"] - optimum).abs(), (rows["price"] - optimum).abs()
-    assert after.sum() < 0.7 * before.sum()
-    assert (feasibility_of(night)["lower_bound"] >= feasibility_of(night)["required"]).all()
-    assert (feasibility_of(night)["estimated"] >= feasibility_of(night)["lower_bound"]).all()
+    before = (rows["current_price"] - optimum).abs()
+    after = (rows["price"] - optimum).abs()
+    assert after.count() == 8 and after.sum() < 0.7 * before.sum()
+    figures = night["feasibility"]
+    assert figures["lower_bound"].between(figures["required"], figures["estimated"]).sum() == 8
 
 
 def test_a_price_that_never_varied_is_held_and_still_gets_a_stock():
@@ -82,30 +84,31 @@ def test_a_catalogue_that_is_all_new_gets_rows_too():
 
 @pytest.mark.parametrize("estimator", ["auto", "knn"])
 def test_the_largest_target_and_smallest_risk_can_really_be_had(estimator):
-    def outcome(value, risk=0.1):
+    def under(value, risk=0.1):
         promise = {"profit_target": {"value": value, "risk": risk}}
-        night = night_of(shop_sales(), constraints=promise, model={"estimator": estimator})
-        return night["policies"].set_index("sku").loc["item 0", "status"], feasibility_of(
-            night
-        ).iloc[0]
+        return night_of(shop_sales(), constraints=promise, model={"estimator": estimator})
 
-    status, figures = outcome(10_000)
-    assert status == "infeasible" and figures["binding"]
+    def status(night):
+        return night["policies"]["status"][0]
+
+    absurd = under(10_000)
+    figures = absurd["feasibility"].iloc[0]
+    assert status(absurd) == "infeasible" and figures["binding"]
     largest = figures["largest_target"]
-    assert outcome(largest - 0.01)[0] == "recommended"
-    status, figures = outcome(1.06 * largest)
-    assert status != "recommended"
-    assert outcome(1.06 * largest, figures["smallest_risk"] + 0.001)[0] == "recommended"
-    assert outcome(1.06 * largest, figures["smallest_risk"] - 0.01)[0] != "recommended"
+    assert status(under(largest - 0.01)) == "recommended"
+    beyond = under(1.06 * largest)
+    assert status(beyond) != "recommended"
+    smallest_risk = beyond["feasibility"]["smallest_risk"][0]
+    assert status(under(1.06 * largest, smallest_risk + 0.001)) == "recommended"
+    assert status(under(1.06 * largest, smallest_risk - 0.01)) != "recommended"
 
 
 def test_a_promise_binds_only_if_it_costs_profit():
     promises = {"profit_target": {"value": -1e6}, "service_level": {"risk": 0.05}}
-    binding = feasibility_of(night_of(shop_sales(), economics=PERISHABLE, constraints=promises))[
-        "binding"
-    ]
-    assert binding["service_level"].all()
-    assert not binding["profit_target"].any()
+    night = night_of(shop_sales(), economics=PERISHABLE, constraints=promises)
+    binding = feasibility_of(night)["binding"]
+    assert binding["service_level"].tolist() == [True] * 8
+    assert binding["profit_target"].tolist() == [False] * 8
 
 
 def test_an_assumed_cost_and_the_edge_of_the_grid_are_flagged():
@@ -116,8 +119,8 @@ def test_an_assumed_cost_and_the_edge_of_the_grid_are_flagged():
     np.testing.assert_allclose(
         night["policies"].set_index("sku")["cost"], sales.groupby("item")["price"].mean() / 1.021
     )
-    assert feasibility_of(night)[["assumed_cost", "grid_edge"]].all(axis=None)
-    assert night["policies"].set_index("sku")["reason"].str.contains("assumed cost").all()
+    assert night["feasibility"][["assumed_cost", "grid_edge"]].sum().tolist() == [8, 8]
+    assert night["policies"]["reason"].str.contains("assumed cost").sum() == 8
 
 
 def test_guardrails_that_history_cannot_support_are_infeasible():
@@ -128,6 +131,7 @@ def test_guardrails_that_history_cannot_support_are_infeasible():
 
 def test_stock_on_hand_is_taken_off_the_order():
     rows = policies_of(shop_sales().assign(stock=60.0), economics=PERISHABLE)
+    assert (rows["order_quantity"] > 0).any()
     assert rows["order_quantity"].tolist() == (rows["quantity"] - 60).clip(lower=0).tolist()
 
 
@@ -174,19 +178,23 @@ def test_absurd_numbers_in_one_sku_leave_the_others_answered():
     sales.loc[150, "price"] = 1e14
     rows = policies_of(sales, economics=PERISHABLE)
     assert rows.loc["item 1", "status"] == "insufficient_data"
+    assert usual["expected_profit"].count() == 5
     np.testing.assert_allclose(
         rows["expected_profit"].iloc[3:], usual["expected_profit"], rtol=0.25
     )
 
 
+@cache
+def profits_by(strategy):
+    model = {"estimator": "knn", "strategy": strategy, "solver": "highs"}
+    night = night_of(shop_sales(2, 20), economics=PERISHABLE, prices={"step": 0.5}, model=model)
+    return night["policies"]["expected_profit"]
+
+
 @pytest.mark.parametrize("strategy", ["direct", "reformulated", "benders", "benders_analytic"])
 def test_every_strategy_publishes_the_closed_forms_profit(strategy):
-    def profits(strategy):
-        model = {"estimator": "knn", "strategy": strategy, "solver": "highs"}
-        night = night_of(shop_sales(2, 20), economics=PERISHABLE, prices={"step": 0.5}, model=model)
-        return night["policies"].set_index("sku")["expected_profit"]
-
-    np.testing.assert_allclose(profits(strategy), profits("closed_form"), rtol=1e-6)
+    assert profits_by(strategy).count() == 2
+    np.testing.assert_allclose(profits_by(strategy), profits_by("closed_form"), rtol=1e-6)
 
 
 def test_limits_take_the_best_combination_of_options():
@@ -220,6 +228,11 @@ def test_a_budget_that_is_too_small_names_one_that_would_do():
     assert set(under(smallest - 1)["policies"]["status"]) == {"infeasible"}
 
 
+@pytest.fixture(scope="module")
+def small_night():
+    return night_of(shop_sales(3, 30))
+
+
 @pytest.mark.parametrize(
     ("column", "value", "fault"),
     [
@@ -230,16 +243,16 @@ def test_a_budget_that_is_too_small_names_one_that_would_do():
         ("sku", "item 1", "exactly once"),
     ],
 )
-def test_the_guardrail_check_catches_a_bad_policy(column, value, fault):
-    night = night_of(shop_sales(3, 30))
-    rows = night["policies"]
+def test_the_guardrail_check_catches_a_bad_policy(small_night, column, value, fault):
+    rows = small_night["policies"].copy()
     rows.loc[0, column] = value
-    assert fault in within_guardrails(rows, night["training"], night.config)[0]
+    assert fault in within_guardrails(rows, small_night["training"], small_night.config)[0]
 
 
 def test_cluster_days_are_members_of_the_chosen_cluster():
     night = night_of(shop_sales(3), model={"estimator": "knn"})
     clusters = scenarios_of(night["cluster_indices"]).clusters
+    assert len(night["chosen"]) == 3 and len(night["cluster_days"])
     for option in night["chosen"].itertuples():
         members = night["training"].rows.iloc[clusters.members(option.candidate)]
         shown = night["cluster_days"][night["cluster_days"]["sku"] == option.sku]
@@ -261,9 +274,9 @@ def test_a_last_day_that_looks_cut_off_is_left_out():
     sales = shop_sales().assign(lines=40)
     assert night_of(sales)["warnings"].empty
     sales.loc[sales["day"] == "2024-03-10", "lines"] = 9
-    training = night_of(sales)["training"]
-    assert training.rows["date"].max() == pd.Timestamp("2024-03-09")
-    assert "2024-03-10" in night_of(sales)["warnings"]["text"][0]
+    night = night_of(sales)
+    assert night["training"].rows["date"].max() == pd.Timestamp("2024-03-09")
+    assert "2024-03-10" in night["warnings"]["text"][0]
 
 
 @pytest.mark.parametrize(("salvage", "warned"), [(0.999, True), (0.3, False)])
@@ -283,11 +296,7 @@ def test_a_sku_that_stopped_selling_needs_no_stock_for_a_service_level():
     sales["units"] = rng.negative_binomial(0.3, 0.03, len(sales)) * season
     sales.loc[stopped, "units"] = 1 * (sales["day"] == sales["day"].min())
     night = night_of(sales, economics=PERISHABLE, constraints={"service_level": {}})
-    dead = night["policies"].set_index("sku").index > "item 15"
-    assert (night["policies"].set_index("sku")["quantity"] == 0).tolist() == dead.tolist()
-    assert (
-        night["policies"]
-        .set_index("sku")["reason"][dead]
-        .str.endswith("holds without stock.")
-        .all()
-    )
+    rows = night["policies"]
+    unstocked = rows[rows["quantity"] == 0]
+    assert set(unstocked["sku"]) == set(sales["item"][stopped])
+    assert unstocked["reason"].str.endswith("holds without stock.").sum() == 12

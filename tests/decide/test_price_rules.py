@@ -9,9 +9,9 @@ import pytest
 from ccw_pipeline.decide.checks import within_guardrails
 from ccw_pipeline.schemas import MOVES
 from ccw_pipeline.studies.prices import SHOPS, Shop
+from tests.estimate.nights import night_of, policies_of
 from tests.estimate.shops import shop
 from tests.support import shop_sales
-from tests.tables import night_of, policies_of
 
 SERVICE = {"constraints": {"service_level": {}}, "economics": {"salvage_share": 0}}
 TESTS = {"share": 0.6, "size": 0.05}
@@ -28,9 +28,8 @@ def test_a_promotion_ends(marked):
         promoted_on_the_last_day()[["date", "sku", "quantity", "price", *marked]], **SERVICE
     )
     assert set(rows["price"]) == set(rows["current_price"]) == {10}
-    assert rows["quantity"].between(55, 68).all() and set(rows["reason_code"]) == {
-        "only_promotions"
-    }
+    assert set(rows["reason_code"]) == {"only_promotions"}
+    assert rows["quantity"].between(55, 68).all()
 
 
 def test_a_planned_price_is_fixed_and_gets_stock_to_match():
@@ -42,9 +41,8 @@ def test_a_planned_price_is_fixed_and_gets_stock_to_match():
         **SERVICE,
     )
     row = night["policies"].iloc[0]
-    assert (row["price"], row["reason_code"]) == (6, "planned_price") and 140 < row[
-        "quantity"
-    ] < 200
+    assert (row["price"], row["reason_code"]) == (6, "planned_price")
+    assert 140 < row["quantity"] < 200
     assert within_guardrails(night["policies"], night["training"], night.config) == []
 
 
@@ -69,10 +67,8 @@ def test_a_given_regular_price_is_believed_and_its_effect_is_told_from_promotion
     sales = sales.assign(regular_price=sales["price"], price=sales["price"] * np.where(on, 0.8, 1))
     night = night_of(sales.assign(units=sales["units"] * np.where(on, 4, 1)))
     assert night["evidence"]["elasticity"].mean() == pytest.approx(2.2, abs=0.15)
-    assert (
-        night["policies"]["current_price"].tolist()
-        == sales.groupby("item")["regular_price"].last().tolist()
-    )
+    last_regular = sales.groupby("item")["regular_price"].last()
+    assert night["policies"]["current_price"].tolist() == last_regular.tolist()
 
 
 def test_a_cut_that_we_recommended_is_no_promotion():
@@ -130,13 +126,10 @@ def test_tests_that_are_half_ignored_still_show_the_true_elasticity():
     moves = sales.assign(
         sku=sales["item"], date=sales["day"], current_price=10.0, price=advised, arm=arm
     )
-    found = night_of(sales, experiments=TESTS, moves=MOVES.select(moves[later]))[
-        "own_elasticity"
-    ].iloc[0]
-    assert (
-        found["elasticity"] == pytest.approx(1.5, abs=3 * found["error"] + 0.2)
-        and found["error"] < 0.2
-    )
+    night = night_of(sales, experiments=TESTS, moves=MOVES.select(moves[later]))
+    found = night["own_elasticity"].iloc[0]
+    assert found["error"] < 0.2
+    assert found["elasticity"] == pytest.approx(1.5, abs=3 * found["error"] + 0.2)
 
 
 def test_hidden_advertising_costs_no_margin_even_without_a_steady_price():
@@ -196,7 +189,7 @@ def test_a_fresh_rise_is_seen_to_work_before_another_is_added():
         return policies_of(sales.assign(price=price, regular_price=price, units=units, cost=7.5))
 
     assert set(policies(3)["reason_code"]) == {"fresh_change"}
-    assert (policies(20)["price"] > 10).all()
+    assert (policies(20)["price"] > 10).sum() == 6
 
 
 def test_prices_that_we_only_held_are_not_taken_for_our_moves():

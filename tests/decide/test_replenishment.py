@@ -12,8 +12,9 @@ from ccw_pipeline.decide import purchase_orders
 from ccw_pipeline.decide.checks import within_guardrails
 from ccw_pipeline.publish.seasons import unseen_season
 from ccw_pipeline.publish.summary import cautions
+from tests.estimate.nights import night_of, policies_of
 from tests.support import shop_sales
-from tests.tables import daily_demand, night_of, policies_of
+from tests.tables import daily_demand
 
 pytestmark = pytest.mark.filterwarnings("ignore:replenishment.holding_cost")
 ITEMS = [f"item {n}" for n in range(4)]
@@ -56,14 +57,14 @@ def test_each_sku_has_its_own_terms_and_keeps_its_promise_in_whole_packs():
     rows = night["policies"]
     assert (rows["arrival_date"] - rows["date"]).dt.days.tolist() == [0, 20, 3, 3]
     assert not (rows["order_quantity"] % [50, 6, 6, 6]).any() and rows["order_quantity"][2] == 900
-    assert (night["feasibility"]["lower_bound"] >= 0.9).all()
+    assert (night["feasibility"]["lower_bound"] >= 0.9).sum() == 4
     assert purchase_orders(rows)["sku"].tolist() == ["item 1", "item 2", "item 0", "item 3"]
     rows.loc[0, "order_quantity"] += 1
     assert "whole packs" in within_guardrails(rows, night["training"], night.config)[0]
 
 
 def test_budget_and_capacity_apply_to_the_order():
-    given = {"replenishment": TERMS, "inventory": stock(0, 0, 0, 5000)}
+    given = {"replenishment": TERMS, "inventory": stock(0, 0, 0, 5000), "prices": {"step": 0.5}}
     free = policies_of(shop_sales(4), **given)["order_quantity"]
     tight = policies_of(shop_sales(4), limits={"budget": 3 * free.sum()}, **given)
     assert 0 < 6 * tight["order_quantity"].sum() <= 3 * free.sum()
@@ -90,7 +91,7 @@ def test_without_a_real_cost_prices_are_held_and_the_costs_decide():
         assert rows["price"].equals(rows["current_price"].rename("price"))
         return rows["order_quantity"]
 
-    assert (orders(5.0) > orders(0.3)).all()
+    assert (orders(5.0) > orders(0.3)).sum() == 4
 
 
 def test_goods_that_expire_before_the_next_order_cannot_keep_a_service_level():
@@ -103,7 +104,7 @@ def test_goods_that_expire_before_the_next_order_cannot_keep_a_service_level():
 def test_without_a_stock_count_it_gives_a_level_to_order_up_to():
     rows = policies_of(steady(), replenishment=TERMS)
     assert rows["reason"].str.contains("order up to").all() and rows["order_quantity"].isna().all()
-    assert rows["quantity"].between(50, 52).all()
+    assert rows["quantity"].between(50, 52).sum() == 4
 
 
 @pytest.mark.parametrize("counts", [{}, {"inventory": stock(90, 90, 90, 90)}])
@@ -147,7 +148,8 @@ def test_doubtful_stock_gets_warnings_with_counts():
 def test_an_old_count_in_the_sales_is_not_believed():
     (path,) = Path(__file__).parents[1].rglob("old_stock_count.csv")
     rows = policies_of(pd.read_csv(path).rename(columns={"on_hand": "stock"}))
-    assert rows["on_hand"].isna().all() and rows["reason"].str.contains("unknown").all()
+    assert len(rows) and rows["on_hand"].isna().all()
+    assert rows["reason"].str.contains("unknown").all()
 
 
 def test_todays_stock_files_are_never_used_for_a_past_date():
@@ -155,7 +157,7 @@ def test_todays_stock_files_are_never_used_for_a_past_date():
     rows = policies_of(
         steady(), date="2024-03-10", replenishment=TERMS, inventory=stock(9), open_orders=coming
     )
-    assert rows["on_hand"].isna().all() and not rows["on_order"].any()
+    assert rows["on_hand"].isna().sum() == 4 and rows["on_order"].tolist() == [0] * 4
 
 
 @pytest.mark.parametrize(("lead_time", "review"), [(0, 1), (9, 5)])

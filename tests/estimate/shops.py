@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from tests.tables import night_of
+from tests.estimate.nights import night_of
 
 DISPERSION = 20
 

@@ -18,7 +18,7 @@ def test_elasticities_are_found_within_their_errors():
     misses = (evidence["elasticity"] - truth) / evidence["elasticity_error"]
     assert abs(misses.mean()) < 0.4
     assert 0.7 < misses.std() < 1.3
-    assert (evidence["hold_reason"] == "").all()
+    assert evidence["hold_reason"].tolist() == [""] * 80
 
 
 def test_a_season_that_lifts_prices_and_sales_does_not_fool_it():

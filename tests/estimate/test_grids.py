@@ -20,7 +20,7 @@ def test_default_grid_stays_within_the_largest_change():
 
 
 def test_grid_stops_where_history_does():
-    assert (grid(11.0).min(), grid(11.0).max()) == (9.4, 12.0)
+    assert grid(11.0)[[0, -1]].tolist() == [9.4, 12.0]
 
 
 def test_the_papers_grid_is_a_setting():

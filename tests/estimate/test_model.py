@@ -16,8 +16,8 @@ from ccw_pipeline.estimate.demand.guess import Guess
 from ccw_pipeline.estimate.demand.history import Cells, History
 from ccw_pipeline.estimate.fit import refit_date
 from ccw_pipeline.periods import Period
+from tests.estimate.nights import night_of, policies_of
 from tests.estimate.shops import DISPERSION, forecast_of, means, scenarios, shop
-from tests.tables import night_of, policies_of
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -35,6 +35,7 @@ def test_features_use_earlier_rows_only_and_agree_with_those_of_the_decision_dat
         tables.append(
             Features(guess, Cells(np.arange(6), day, day), whole["evidence"]["posted"]).table()
         )
+    assert len(tables[0]) == 6
     pd.testing.assert_frame_equal(*tables, atol=2e-3)
 
 
@@ -85,8 +86,10 @@ def test_weather_that_all_skus_share_comes_from_a_plan_without_skus(kind):
     hot = np.tile(np.random.default_rng(1).random(150) < 0.4, 30)
     rows = rows.assign(context_sky=list(map(kind, hot)), quantity=rows["quantity"] * (1 + hot))
     plan = {"date": ["2024-05-30", "2024-05-31"], "context_sky": [kind(True), kind(False)]}
-    assert forecast_of(rows, plan=plan).mean()[[1, 2]].tolist() == pytest.approx([60, 30], rel=0.12)
-    assert not policies_of(rows, plan=plan)["assumed_context"].any()
+    night = night_of(rows, plan=plan)
+    found = night["forecast"].groupby("horizon")["mean"].mean()
+    assert found[[1, 2]].tolist() == pytest.approx([60, 30], rel=0.12)
+    assert night["policies"]["assumed_context"].tolist() == [False] * 30
 
 
 def test_a_passing_event_is_not_assumed_to_go_on():

@@ -14,8 +14,8 @@ from ccw_pipeline.estimate.paths.steps import means_since_steps
 from ccw_pipeline.estimate.paths.windows import centred_means
 from ccw_pipeline.periods import Period
 from ccw_pipeline.publish.price_cuts import unknown_price_cuts
+from tests.estimate.nights import night_of
 from tests.estimate.shops import forecast_of, shop
-from tests.tables import night_of
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 
@@ -148,9 +148,11 @@ def test_a_planned_cut_never_lowers_the_forecast_and_an_unknown_effect_is_told(e
     days = pd.date_range("2024-03-31", periods=14)
     cells = pd.MultiIndex.from_product([days, rows["sku"].unique()], names=["date", "sku"])
     plans = [cells.to_frame(index=False).assign(price=price) for price in (10.0, 7.0)]
-    kept, cut = (night_of(rows, plan=plan) for plan in plans)
-    before, after = (night["forecast"].groupby("horizon")["mean"].sum() for night in (kept, cut))
-    assert (after >= before).all()
+    kept = night_of(rows, plan=plans[0])
+    before = kept["forecast"].groupby("horizon")["mean"].sum()
+    cut = night_of(rows, plan=plans[1])
+    after = cut["forecast"].groupby("horizon")["mean"].sum()
+    assert (after >= before).sum() == 14
     is_known = elasticity > 0 and own > 0
     assert (after > 1.5 * before).all() == is_known
     assert bool(cut.call(unknown_price_cuts)) != is_known and not kept.call(unknown_price_cuts)

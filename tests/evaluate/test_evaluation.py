@@ -17,11 +17,32 @@ SERVICE = {"constraints": {"service_level": {"risk": 0.1}}, "economics": {"salva
 METHODS = {"ccw", "knn", "own_history", "lasso", "lightgbm", "lightgbm_quantile"}
 
 
-def evaluate(sales, risk=0.1, **given):
-    last = sales["day"].max()
-    night = night_of(sales, date=last.date(), **SERVICE, **given)
-    tried = night.call(evaluations)
-    return tried.evaluations({"service_level": risk})
+def last_night(sales, **given):
+    """The night of the last date with sales, which judge it."""
+    return night_of(sales, date=sales["day"].max().date(), **SERVICE, **given)
+
+
+def judged(night, risk=0.1):
+    return night.call(evaluations).evaluations({"service_level": risk})
+
+
+def evaluate(sales, **given):
+    return judged(last_night(sales, **given))
+
+
+@pytest.fixture(scope="module")
+def usual_night():
+    """The usual shop's night, with its models fitted so that it can lend them."""
+    night = last_night(shop_sales())
+    assert night["model"] and not night["rivals"].failure
+    return night
+
+
+@pytest.fixture(scope="module")
+def usual(usual_night):
+    rows = judged(usual_night)
+    assert len(rows) == 8 * len(METHODS)
+    return rows
 
 
 def test_every_method_is_judged_by_real_demand_and_is_fairly_calibrated():
@@ -36,36 +57,37 @@ def test_every_method_is_judged_by_real_demand_and_is_fairly_calibrated():
     assert (pinball.drop("own_history") < pinball["own_history"]).all()
 
 
-def test_a_date_is_judged_at_its_own_price_whether_or_not_that_was_foreseen():
+def test_a_date_is_judged_at_its_own_price_whether_or_not_that_was_foreseen(usual_night):
     sales = shop_sales()
     last, foreseen = sales["day"] == sales["day"].max(), sales.groupby("item")["price"].shift()
 
     def quantiles(change):
-        rows = evaluate(sales.assign(price=sales["price"].mask(last, change * foreseen)))
+        price = sales["price"].mask(last, change * foreseen)  # No fit sees these.
+        rows = evaluate(sales.assign(price=price), earlier=usual_night)
         return rows.query("method == 'ccw'")["quantile"].to_numpy()
 
     kept = quantiles(1)
-    assert kept == pytest.approx(quantiles(1 + 1e-9)) and (quantiles(1.1) < kept).all()
+    assert kept == pytest.approx(quantiles(1 + 1e-9)) and (quantiles(1.1) < kept).sum() == 8
 
 
-def test_no_method_sees_the_demand_that_judges_it():
+def test_no_method_sees_the_demand_that_judges_it(usual):
     sales = shop_sales()
     tripled = sales.assign(units=sales["units"] * np.where(sales["day"] == "2024-03-10", 3, 1))
-    assert evaluate(sales)["quantity"].tolist() == evaluate(tripled)["quantity"].tolist()
+    assert usual["quantity"].tolist() == evaluate(tripled)["quantity"].tolist()
 
 
-def test_a_tighter_risk_moves_only_our_stock():
-    usual, tight = evaluate(shop_sales()), evaluate(shop_sales(), risk=0.03)
+def test_a_tighter_risk_moves_only_our_stock(usual_night, usual):
+    tight = judged(usual_night, risk=0.03)
     extra = (tight["quantity"] - usual["quantity"]).groupby(usual["method"]).sum()
     assert extra["ccw"] > 0 and not extra.drop("ccw").any()
     assert set(tight["required"]) == {0.9}
 
 
-def test_an_empty_shelf_never_counts_as_demand_served():
+def test_an_empty_shelf_never_counts_as_demand_served(usual_night):
     sales = shop_sales()
     last = sales["day"] == "2024-03-10"
     sales.loc[last, "units"] = [1, 1, 1, 1, 900, 900, 900, 900]
-    rows = evaluate(sales.assign(sold_out=last))
+    rows = evaluate(sales.assign(sold_out=last), earlier=usual_night)
     assert set(rows["demand"]) == {900} and not rows["met"].any()
 
 
@@ -96,11 +118,10 @@ def test_what_was_published_is_scored_only_where_its_price_was_charged():
     assert set(tally(rows, 3).query("method != 'published'")["shared"]) == {3}
 
 
-def test_pinball_loss_scores_the_forecast_and_unstocked_skus_are_shown_apart():
-    rows = evaluate(shop_sales()).query("method == 'ccw'")
-    assert (rows["quantile"] <= rows["quantity"]).all() and (
-        rows["quantile"] < rows["quantity"]
-    ).any()
+def test_pinball_loss_scores_the_forecast_and_unstocked_skus_are_shown_apart(usual):
+    rows = usual.query("method == 'ccw'")
+    assert (rows["quantile"] <= rows["quantity"]).all()
+    assert (rows["quantile"] < rows["quantity"]).any()
     rows = rows.assign(
         quantile=rows["demand"] - 10, quantity=[0] * 6 + [5, 5], met=[True] * 7 + [False]
     )
@@ -115,13 +136,15 @@ def test_baselines_do_not_take_sold_out_sales_for_demand():
     demand = np.random.default_rng(0).poisson(30, len(sales))
     out = (demand >= 30) & (sales["day"] < sales["day"].max())
     rows = evaluate(sales.assign(units=np.where(out, 30, demand), sold_out=out))
-    assert rows.groupby("method")["quantile"].mean().between(34, 41).all()
+    means = rows.groupby("method")["quantile"].mean()
+    assert set(means.index[means.between(34, 41)]) == METHODS
 
 
 def test_baselines_that_fail_stop_nothing(monkeypatch):
     monkeypatch.setitem(REGRESSORS, "lasso", lambda rows: 1 / 0)
-    assert "ZeroDivisionError" in night_of(shop_sales())["rivals"].failure
-    assert set(evaluate(shop_sales())["method"]) == {"ccw", "knn", "own_history"}
+    night = last_night(shop_sales())
+    assert "ZeroDivisionError" in night["rivals"].failure
+    assert set(judged(night)["method"]) == {"ccw", "knn", "own_history"}
 
 
 def test_the_wide_leaderboard_scores_every_regressor_on_later_dates():
@@ -181,10 +204,8 @@ def test_the_estimated_gain_is_close_to_the_true_one():
         old, new = (
             (p - 6) * size * (p / 10) ** -2.2 for p in (rows["current_price"], rows["price"])
         )
-        gain, truth = (
-            night["gain"].iloc[0],
-            (new - old).sum(),
-        )
+        gain = night["gain"].iloc[0]
+        truth = (new - old).sum()
         assert gain["estimate"] == pytest.approx(truth, rel=0.3)
         covered += gain["low"] <= truth <= gain["high"]
     assert covered >= 5

@@ -15,8 +15,9 @@ from ccw_pipeline.evaluate.rules import Rule, usual_rules, within_limits
 from ccw_pipeline.periods import Period
 from ccw_pipeline.publish.backtest import BacktestResult
 from ccw_pipeline.schemas import COVERS, TRACK_RECORD
+from tests.estimate.nights import night_of
 from tests.support import shop_sales
-from tests.tables import daily_demand, night_of
+from tests.tables import daily_demand
 
 TERMS = {"lead_time": 3, "review": 2, "holding_cost": 0.1}
 SERVICE = {"service_level": {"risk": 0.1}}
@@ -29,13 +30,13 @@ def steady():
 
 
 def replayed(sales, stored=False, **settings):
-    """Each date's totals, and our covers that ended. One night's model serves all dates."""
+    """Each date's totals, our covers that ended, and the dates on which anything was ordered."""
     demand = daily_demand(sales)
     replay = Replay(usual_rules(Period.DAY), Period.DAY, FIRST)
     totals, covers, nights = [], [], []
 
     def problems():
-        nights.append(night_of(sales, day, earlier=nights[-1] if nights else None, **settings))
+        nights.append(night_of(sales, day, **settings))
         return [nights[-1]["problems"]]
 
     for day, rows in demand[demand["date"] >= pd.Timestamp(FIRST)].groupby("date"):
@@ -52,7 +53,8 @@ def replayed(sales, stored=False, **settings):
 def test_each_method_carries_its_stock_forward_in_memory_or_through_its_tables():
     totals, covers, _ = replayed(steady(), replenishment=TERMS | {"shelf_life": 4})
     record = summarise_orders(totals).set_index("method")
-    assert (record["fill_rate"] == 1).all() and not covers["lost"].any()
+    assert record["fill_rate"].tolist() == [1, 1, 1]
+    assert len(covers) and not covers["lost"].any()
     assert record.loc["reorder_point", ["stock", "waste"]].tolist() == [3 * 10 * 5 / 13, 0]
     assert record.loc["weeks_of_cover", "waste"] > 0 == record.loc["ccw", "waste"]
     assert record.loc["ccw", "cost"] < record.loc["weeks_of_cover", "cost"]
@@ -78,7 +80,7 @@ def test_the_replay_orders_what_a_night_would_within_packs_and_the_budget():
     assert "budget" in set(night["policies"]["quantity_set_by"])
     first = totals[totals["date"] == pd.Timestamp(FIRST)]
     bought = first["stock"] + first["demand"] - first["lost"]
-    assert (bought % 12 == 0).all() and (6 * bought).between(1500, 2000).all()
+    assert (bought % 12 == 0).all() and (6 * bought).between(1500, 2000).sum() == 3
 
 
 def test_a_budget_cuts_a_rule_in_proportion_and_is_spent():

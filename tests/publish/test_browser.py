@@ -170,7 +170,7 @@ def test_the_overview_leads_to_the_skus_that_it_counts(visit, hostile, hostile_h
     assert set(listed(page)) == set(policies[policies["status"] == "infeasible"]["sku"])
     page.select_option("#show", "changes")
     moved = (policies["price"] - policies["current_price"]).abs() > 0
-    assert set(listed(page)) == set(policies[moved]["sku"])
+    assert moved.any() and set(listed(page)) == set(policies[moved]["sku"])
 
 
 def test_sorting_is_by_value(visit, sample, sample_home):
@@ -178,12 +178,13 @@ def test_sorting_is_by_value(visit, sample, sample_home):
     profit = published(sample_home, SAMPLE_DATE).set_index("sku")["expected_profit"].round(2)
     for expected in (profit.nlargest(25), profit.nsmallest(25)):
         page.get_by_role("button", name="Expected profit").click()
-        assert profit[listed(page)].tolist() == expected.tolist()
+        assert len(expected) == 25 and profit[listed(page)].tolist() == expected.tolist()
 
 
 def test_rows_without_a_number_sort_last_either_way(visit, hostile, hostile_home):
     page = visit(hostile, fragment=ALL)
     quantity = published(hostile_home, SHOP_DATE).set_index("sku")["quantity"]
+    assert 0 < quantity.count() < len(quantity)
     for _ in range(2):
         page.get_by_role("button", name="Stock to hold").click()
         assert quantity[listed(page)].isna().tolist() == sorted(quantity.isna())
@@ -208,8 +209,9 @@ def test_the_keyboard_alone_reaches_a_sku_and_its_charts(visit, sample):
 def test_exactly_the_infeasible_prices_are_shaded(visit, hostile, hostile_home):
     page, curves = visit(hostile), published(hostile_home, SHOP_DATE, "curves")
     infeasible = (~curves["feasible"]).groupby(curves["sku"]).agg(["sum", "size"])
-    assert infeasible["sum"].any()
-    for sku, count in infeasible[infeasible["size"] > 1]["sum"].items():
+    shaded = infeasible.loc[infeasible["size"] > 1, "sum"]
+    assert shaded.any()
+    for sku, count in shaded.items():
         choose(page, sku)
         page.wait_for_selector("#sku-curve svg")
         assert page.locator("#sku-curve g.shade rect").count() == count
@@ -232,7 +234,9 @@ def test_hostile_ids_stay_text_and_their_commands_work(visit, hostile, hostile_h
         choose(page, sku)
         _, command, *arguments = shlex.split(page.text_content("#sku-command"))
         terminal = " ".join(ccw(command, "--home", hostile_home, *arguments).out.split())
-        for fact in page.locator("#sku-facts div").all_inner_texts():
+        facts = page.locator("#sku-facts div").all_inner_texts()
+        assert facts
+        for fact in facts:
             assert " ".join(fact.split()) in terminal
     assert page.evaluate("window.hacked") is None
     assert page.locator("img, b").count() == 0
@@ -271,7 +275,9 @@ def test_nothing_overflows_or_shows_a_missing_value(
     for path, sku in [(orders, "0012"), (hostile, HOSTILE_IDS[-1]), (unaffordable, "item 0")]:
         page = visit(path, width, f"#sku={quote(sku)}")
         assert_fits(page, width)
-        for link in page.locator("nav a").all():
+        links = page.locator("nav a").all()
+        assert len(links) >= 4
+        for link in links:
             link.click()
             page.wait_for_selector(f'nav a[aria-current][href="{link.get_attribute("href")}"]')
             assert_fits(page, width)

@@ -50,9 +50,9 @@ def test_each_sheet_holds_its_own_skus_rows(sample_home):
     report = report_of(sample_home, SAMPLE_DATE)
     history = publication(sample_home, SAMPLE_DATE)[2].rows
     curves = published(sample_home, SAMPLE_DATE, "curves")
-    for sku, sheet in zip(
-        embedded(report, "policies")["skus"]["sku"], sheets_in(report), strict=True
-    ):
+    skus = embedded(report, "policies")["skus"]["sku"]
+    assert len(curves) and set(skus) == set(history["sku"])
+    for sku, sheet in zip(skus, sheets_in(report), strict=True):
         assert sheet["history"]["quantity"] == history[history["sku"] == sku]["quantity"].tolist()
         profits = curves[curves["sku"] == sku]["expected_profit"]
         assert sheet["curve"]["expected_profit"] == pytest.approx(profits.tolist(), abs=1e-3)
