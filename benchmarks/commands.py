@@ -22,14 +22,15 @@ class Cost:
 
 
 def ccw(*arguments: object) -> Cost:
-    """Run one command to its end."""
+    """Return what one ``ccw`` command costs. If it fails, exit with its output."""
     return measured(sys.executable, "-m", "ccw_pipeline", *arguments)
 
 
 def measured(*words: object) -> Cost:
-    """Run any program to its end."""
+    """Return the same for any program."""
     command = list(map(str, words))
-    start, peak = time.perf_counter(), 0
+    start = time.perf_counter()
+    peak = 0
     process = psutil.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True)
     while True:
         try:
@@ -50,7 +51,7 @@ def _resident(process: psutil.Process) -> int:
 
 
 def daily_demand(folder: Path) -> pd.DataFrame:
-    """The mart of the sample in a folder, by the pipeline's own ingestion."""
+    """Return the mart of the sample in a folder, by the pipeline's own ingestion."""
     from ccw_pipeline.defs.instance import open_instance
     from ccw_pipeline.defs.runs import Runner
 

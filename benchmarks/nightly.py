@@ -6,11 +6,12 @@ from pathlib import Path
 
 from benchmarks.commands import Cost, ccw
 
+SAMPLE = Path(__file__).parent.parent / "data" / "sample.toml"
 JD = {"skus": 9_159, "lines": 550_000}
 
 
 def night(folder: Path, scale: int) -> Cost:
-    """A first night at a multiple of JD's size, from CSV files to the report."""
+    """Return the cost of a first night at a multiple of JD's size, from files to report."""
     sizes = [part for name, count in JD.items() for part in (f"--{name}", scale * count)]
     ccw("sample", "--out", folder, "--days", 31, *sizes)
     cost = ccw("run", "--orders", folder / "JD_order_data.csv", "--home", folder / "home")
@@ -36,6 +37,8 @@ def main() -> None:
         show("ccw --help", ccw("--help"))
         one = ccw("run", "--home", folder / "one")
         show("the default sample", one)
+        with_orders = ccw("run", "--config", SAMPLE, "--home", folder / "orders")
+        show("the same with orders", with_orders)
         thirty = ccw(
             "backfill", "--home", folder / "thirty", "--from", "2018-05-30", "--to", "2018-06-28"
         )

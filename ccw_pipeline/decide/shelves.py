@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import exprel
 
-from ccw_pipeline.decide.options import price_options, worth
+from ccw_pipeline.decide.options import options_of, worth
 from ccw_pipeline.decide.problems import Problems
 from ccw_pipeline.estimate import (
     Neighbours,
@@ -63,7 +63,7 @@ def options_at_chosen_prices(
     A SKU that can then no longer keep its promises has none.
     """
     candidates = chosen[["sku", "price"]].assign(supported=True).reset_index(drop=True)
-    options = price_options(lifted, {"candidates": candidates}, map_tasks)["options"]
+    options = options_of(lifted, candidates, map_tasks)
     earlier = chosen.set_index("sku").loc[options["sku"]]
     kept = {name: earlier[name].to_numpy() for name in ABOUT_THE_PRICE}
     return options.assign(**kept).reset_index(drop=True)
