@@ -1,6 +1,7 @@
 """A positive quantity as a multiple of a first guess: a log-linear model, then boosted trees.
 
-The lines carry a small history, and reach beyond the prices seen. The trees find what is left.
+The linear model serves a small history, and extrapolates beyond the prices seen. The trees fit what
+it leaves.
 """
 
 from dataclasses import dataclass
@@ -16,14 +17,20 @@ from ccw_pipeline.method.auto import ridge
 # These were chosen on the real panels, before their scored dates. Nearby values do as well.
 VARIANCE_POWER = 1.3
 """A ratio's variance grows as this power of its mean, between a count's and a gamma's."""
-STRICTNESS, FEW_ROWS_STRICTNESS, MOST_CLUSTERING = 2.0, 6.0, 30.0
-"""A line needs this squared t-statistic, times the design effect of dates up to a limit."""
+STRICTNESS = 2.0
+"""A linear term needs this squared t-statistic, times the design effect of dates."""
+FEW_ROWS_STRICTNESS = 6.0
+MAX_DESIGN_EFFECT = 30.0
 LEAST_PENALTY = 2.0
 """A factor is not expected to count more than about once over."""
-NEWTON_STEPS, MAX_LOG_FACTOR = 3, 2.5
-MIN_ROWS_FOR_TREES, ROWS_PER_LEAF = 5_000, 2_000
-ROUND, PATIENCE = 4, 12
-"""Trees are judged a round at a time, and stop when this many more have gained nothing."""
+NEWTON_STEPS = 3
+MAX_LOG_FACTOR = 2.5
+MIN_ROWS_FOR_TREES = 5_000
+ROWS_PER_LEAF = 2_000
+TREES_PER_ROUND = 4
+"""The held-out loss is measured after so many trees."""
+PATIENCE = 12
+"""Boosting stops when this many more trees have gained nothing."""
 TREES = {
     "objective": "tweedie",
     "tweedie_variance_power": VARIANCE_POWER,
@@ -55,7 +62,7 @@ class Trees:
     text: str
 
     def predict(self, values: Floats) -> Floats:
-        """The sum of the trees, before any link."""
+        """Return the sum of the trees for each row of ``values``, before any link function."""
         return np.array(_parsed(self.text).predict(values, raw_score=True, num_threads=1))
 
 
@@ -79,8 +86,11 @@ class Multiplier:
 
     names: list[str]
     bounds: np.ndarray
+    """The lowest and the highest value that counts, by linear term."""
     coefficients: Floats
+    """By fold and linear term."""
     trees: list[Trees]
+    """By fold. It is empty if the rows were too few."""
 
     @classmethod
     def fit(
@@ -89,80 +99,115 @@ class Multiplier:
         ratio: Floats,
         rows: Folds,
         categories: list[str],
-        trees: int,
+        max_trees: int,
         map_tasks: Map,
     ) -> tuple["Multiplier", Floats]:
-        """The model, and each row's ratio as predicted without its fold."""
-        sample = _lines(columns.iloc[:: 1 + len(columns) // 20_000])
+        """Return the model, and each row's ratio as predicted without its fold."""
+        sample = _design_matrix(columns.iloc[:: 1 + len(columns) // 20_000])
         bounds = np.quantile(sample, [0.001, 0.999], axis=0).astype(np.float32)
-        design, weight = _lines(columns, bounds), rows.weight / rows.weight.mean()
+        design = _design_matrix(columns, bounds)
+        weight = rows.weight / rows.weight.mean()
         folds = [rows.fold == number for number in np.unique(rows.fold)]
         coefficients, data = side_by_side(
             map_tasks,
-            partial(_log_linear, design, ratio, weight, folds, rows.date),
+            partial(_fit_log_linear, design, ratio, weight, folds, rows.date),
             partial(_binned, columns, ratio, weight, folds, categories),
         )
-        start = _bounded(design @ coefficients.T)
-        boosters: list[Trees] = []
-        held_out = np.select(folds, list(start.T)).astype(float)
-        if data is not None:
-            boosters, held_out = _boosted(data, ratio, weight, folds, start, trees, map_tasks)
-        return cls(list(columns), bounds, coefficients, boosters), np.exp(held_out)
+        linear = _bounded(design @ coefficients.T)
+        trees: list[Trees] = []
+        if data is None:
+            held_out = np.select(folds, list(linear.T)).astype(float)
+        else:
+            trees, held_out = _fit_trees(data, ratio, weight, folds, linear, max_trees, map_tasks)
+        return cls(list(columns), bounds, coefficients, trees), np.exp(held_out)
 
     def predict(self, columns: pd.DataFrame, map_tasks: Map) -> Floats:
-        """The ratio of new rows. A column that was fitted and is not there counts as unknown."""
+        """Return each new row's ratio. A fitted column that is not there counts as unknown."""
         columns = columns.reindex(columns=self.names).astype(np.float32)
-        logs = _bounded(_lines(columns, self.bounds) @ self.coefficients.T).mean(
-            axis=1, dtype=float
-        )
+        linear_by_fold = _bounded(_design_matrix(columns, self.bounds) @ self.coefficients.T)
+        log_ratio = linear_by_fold.mean(axis=1, dtype=float)
         values = columns.to_numpy()
-        for part in map_tasks(lambda trees: trees.predict(values), self.trees):
-            logs += part / len(self.trees)
-        return np.exp(logs)
+        for correction in map_tasks(lambda trees: trees.predict(values), self.trees):
+            log_ratio += correction / len(self.trees)
+        return np.exp(log_ratio)
 
 
-def _lines(columns: pd.DataFrame, bounds: np.ndarray | None = None) -> Floats:
-    """A constant, and the columns that are logs of factors."""
-    design = np.column_stack([np.ones(len(columns), np.float32), columns.filter(regex="^log_")])
-    return design if bounds is None else np.nan_to_num(design, copy=False).clip(*bounds, out=design)
+def _design_matrix(columns: pd.DataFrame, bounds: np.ndarray | None = None) -> Floats:
+    """Return a constant and the ``log_*`` columns, by row and term, within any ``bounds``."""
+    constant = np.ones(len(columns), np.float32)
+    design = np.column_stack([constant, columns.filter(regex="^log_")])
+    if bounds is not None:
+        np.nan_to_num(design, copy=False)
+        design.clip(*bounds, out=design)
+    return design
 
 
 def _bounded(logs: Floats) -> Floats:
     return np.clip(logs, -MAX_LOG_FACTOR, MAX_LOG_FACTOR)
 
 
-def _log_linear(
+def _fit_log_linear(
     design: Floats, ratio: Floats, weight: Floats, folds: list[Flags], date: Ints
 ) -> Floats:
-    """The coefficients without each fold, by Fisher scoring with a penalty learned per column."""
-    linear, width = np.zeros(len(ratio)), design.shape[1]
-    strict = STRICTNESS if len(ratio) >= MIN_ROWS_FOR_TREES else FEW_ROWS_STRICTNESS
-    penalty, strictness = np.ones(width), np.full(width, strict)
+    """Return the coefficients by held-out fold and term.
+
+    They come from Fisher scoring, with a ridge penalty that is learned for each term.
+    """
+    terms = design.shape[1]
+    least_strictness = STRICTNESS if len(ratio) >= MIN_ROWS_FOR_TREES else FEW_ROWS_STRICTNESS
+    strictness = np.full(terms, least_strictness)
     strictness[0] = ridge.FIXED
+    penalty = np.ones(terms)
+    log_mean = np.zeros(len(ratio))
     for _ in range(NEWTON_STEPS):
-        residual = np.minimum(ratio / np.exp(linear) - 1, 30)
-        precision = weight * np.exp((2 - VARIANCE_POWER) * linear)
+        residual = np.minimum(ratio / np.exp(log_mean) - 1, 30)
+        precision = weight * np.exp((2 - VARIANCE_POWER) * log_mean)
         precision /= np.average(precision * residual**2, weights=precision) + 1e-9
-        grams, moments = np.zeros((len(folds), width, width)), np.zeros((len(folds), width))
-        for number, fold in enumerate(folds):
-            for rows in np.array_split(np.flatnonzero(fold), 1 + len(ratio) // 20_000):
-                block = design[rows].astype(float)
-                weighted = block.T * precision[rows]
-                grams[number] += weighted @ block
-                moments[number] += weighted @ (linear + residual)[rows]
-        gram, moment = grams.sum(axis=0), moments.sum(axis=0)
-        if linear.any():  # The SKUs of a date share their luck, and so tell less than they seem to.
-            scores = np.array([np.bincount(date, precision * residual * x) for x in design.T])
-            scores -= np.outer(gram[0] / gram[0, 0], scores[0])
-            effect = (scores**2).sum(axis=1) / (np.diag(gram) - gram[0] ** 2 / gram[0, 0] + 1e-9)
-            strictness[1:] = strict * np.clip(effect[1:], 1, MOST_CLUSTERING)
-        penalty = ridge.tune(gram, moment, np.arange(width), penalty, strictness)
+        grams, moments = _normal_equations(design, log_mean + residual, precision, folds)
+        gram = grams.sum(axis=0)
+        moment = moments.sum(axis=0)
+        if log_mean.any():
+            design_effect = _design_effect(design, precision * residual, date, gram)
+            strictness[1:] = least_strictness * np.clip(design_effect[1:], 1, MAX_DESIGN_EFFECT)
+        penalty = ridge.tune(gram, moment, np.arange(terms), penalty, strictness)
         penalty[1:] = np.maximum(penalty[1:], LEAST_PENALTY)
-        linear = _bounded(
-            design @ (ridge.invert(gram, penalty) @ moment).astype(np.float32)
-        ).astype(float)
-    others = zip(gram - grams, moment - moments, strict=True)
-    return np.array([ridge.invert(gram, penalty) @ moment for gram, moment in others], np.float32)
+        coefficients = (ridge.invert(gram, penalty) @ moment).astype(np.float32)
+        log_mean = _bounded(design @ coefficients).astype(float)
+    without_each_fold = [
+        ridge.invert(gram - fold_gram, penalty) @ (moment - fold_moment)
+        for fold_gram, fold_moment in zip(grams, moments, strict=True)
+    ]
+    return np.array(without_each_fold, np.float32)
+
+
+def _normal_equations(
+    design: Floats, response: Floats, precision: Floats, folds: list[Flags]
+) -> tuple[Floats, Floats]:
+    """Return X'WX by fold, term and term, and X'Wy by fold and term."""
+    terms = design.shape[1]
+    grams = np.zeros((len(folds), terms, terms))
+    moments = np.zeros((len(folds), terms))
+    for number, fold in enumerate(folds):
+        # Only a block of rows at a time is held in double precision.
+        for rows in np.array_split(np.flatnonzero(fold), 1 + len(design) // 20_000):
+            block = design[rows].astype(float)
+            weighted = block.T * precision[rows]
+            grams[number] += weighted @ block
+            moments[number] += weighted @ response[rows]
+    return grams, moments
+
+
+def _design_effect(design: Floats, weighted_residual: Floats, date: Ints, gram: Floats) -> Floats:
+    """Return each term's variance with errors clustered by date, over that with independent ones.
+
+    The SKUs of a date share their errors, and so tell less than they seem to. Both variances are
+    net of the constant, which is the first term.
+    """
+    scores = np.array([np.bincount(date, weighted_residual * term) for term in design.T])
+    scores -= np.outer(gram[0] / gram[0, 0], scores[0])
+    clustered = (scores**2).sum(axis=1)
+    independent = np.diag(gram) - gram[0] ** 2 / gram[0, 0]
+    return clustered / (independent + 1e-9)
 
 
 def _binned(
@@ -178,62 +223,84 @@ def _binned(
     ).construct()
 
 
-def _boosted(
+def _fit_trees(
     data: lgb.Dataset,
     ratio: Floats,
     weight: Floats,
     folds: list[Flags],
-    start: Floats,
-    most: int,
+    linear: Floats,
+    max_trees: int,
     map_tasks: Map,
 ) -> tuple[list[Trees], Floats]:
-    """Grow the folds' trees in step until held-out rows stop gaining, and give those rows' logs."""
-    leaves = int(np.clip(len(start) // ROWS_PER_LEAF, 4, 31))
-    boosters = []
+    """Return each fold's trees, and each row's log ratio as predicted without its fold.
+
+    The trees start from the ``linear`` model's log ratio, by row and fold. All folds grow in step,
+    until the held-out rows stop gaining.
+    """
     _silence()
-    for number, fold in enumerate(folds):
-        used, held = (
-            data.subset(np.flatnonzero(rows).tolist())
-            .construct()
-            .set_init_score(start[rows, number])
-            for rows in (~fold, fold)
-        )
-        boosters.append(lgb.Booster(TREES | REPEATABLE | {"num_leaves": leaves}, used))
-        boosters[-1].add_valid(held, "held out")
-    losses: dict[int, float] = {}
-    held_out, latest = np.empty(0), np.empty(len(start))
+    boosters = [_booster(data, fold, linear[:, number]) for number, fold in enumerate(folds)]
+    latest_ratio = np.empty(len(ratio))
 
-    def grow(trees: int, booster: lgb.Booster, fold: Flags) -> float:
+    def grow(count: int, booster: lgb.Booster, fold: Flags) -> float:
+        """Add so many trees, and return the deviance of the fold that they have not seen."""
         _silence()
-        for _ in range(trees):
+        for _ in range(count):
             booster.update()
-        booster.eval_valid(lambda fitted, _: _noted(latest, fold, fitted))
-        return deviance(ratio[fold], latest[fold], weight[fold])
+        latest_ratio[fold] = _held_out_predictions(booster)
+        return deviance(ratio[fold], latest_ratio[fold], weight[fold])
 
-    for size in range(1, most + 1, ROUND):
-        losses[size] = sum(map_tasks(partial(grow, min(size, ROUND)), boosters, folds))
-        if (best := min(losses, key=losses.__getitem__)) == size:
-            held_out = latest.copy()
-        if size - best >= PATIENCE:
+    losses: dict[int, float] = {}
+    best_ratio = np.empty(0)
+    for size in range(1, max_trees + 1, TREES_PER_ROUND):
+        added = min(size, TREES_PER_ROUND)
+        losses[size] = sum(map_tasks(partial(grow, added), boosters, folds))
+        best_size = min(losses, key=losses.__getitem__)
+        if best_size == size:
+            best_ratio = latest_ratio.copy()
+        if size - best_size >= PATIENCE:
             break
-    trees = [Trees(each.model_to_string(num_iteration=best)) for each in boosters]
-    return trees, np.log(held_out)
+    trees = [Trees(booster.model_to_string(num_iteration=best_size)) for booster in boosters]
+    return trees, np.log(best_ratio)
+
+
+def _booster(data: lgb.Dataset, held_out: Flags, start: Floats) -> lgb.Booster:
+    """Return a booster without trees, which corrects ``start`` on the rows not ``held_out``."""
+
+    def subset(rows: Flags) -> lgb.Dataset:
+        binned = data.subset(np.flatnonzero(rows).tolist()).construct()
+        return binned.set_init_score(start[rows])
+
+    leaves = int(np.clip(len(start) // ROWS_PER_LEAF, 4, 31))
+    booster = lgb.Booster(TREES | REPEATABLE | {"num_leaves": leaves}, subset(~held_out))
+    return booster.add_valid(subset(held_out), "held out")
+
+
+def _held_out_predictions(booster: lgb.Booster) -> Floats:
+    """Return the ratio that the trees so far predict for each of the booster's held-out rows."""
+    shown = []
+
+    # LightGBM keeps running predictions, but shows them only to a metric.
+    def metric(predictions: Floats, _: lgb.Dataset) -> list:
+        shown.append(predictions)
+        return []
+
+    booster.eval_valid(metric)
+    return shown[0]
 
 
 def deviance(ratio: Floats, fitted: Floats, weight: Floats) -> float:
-    """Tweedie's, which is 0 for a perfect fit. Single precision makes its powers fast."""
-    seen, mean = ratio.astype(np.float32), fitted.astype(np.float32)
-    low, high = 1 - VARIANCE_POWER, 2 - VARIANCE_POWER
-    terms = seen**high / (low * high) + mean**low * (mean / high - seen / low)
-    return float((terms * weight).sum())
+    """Return half the weighted sum of Tweedie deviances, which is 0 for a perfect fit."""
+    # Powers are much faster in single precision.
+    seen = ratio.astype(np.float32)
+    mean = fitted.astype(np.float32)
+    low_power = 1 - VARIANCE_POWER
+    high_power = 2 - VARIANCE_POWER
+    of_seen = seen**high_power / (low_power * high_power)
+    of_mean = mean**low_power * (mean / high_power - seen / low_power)
+    return float(((of_seen + of_mean) * weight).sum())
 
 
 def _silence() -> None:
-    """LightGBM keeps its verbosity by thread, and takes it from any call with parameters."""
+    """Stop LightGBM's messages in this thread."""
+    # It keeps its verbosity by thread, and takes it from any call with parameters.
     lgb.Dataset(np.zeros((2, 1)), params=REPEATABLE).construct()
-
-
-def _noted(predictions: Floats, fold: Flags, ratio: Floats) -> list:
-    """A metric of no value, since only metrics are shown LightGBM's running predictions."""
-    predictions[fold] = ratio
-    return []

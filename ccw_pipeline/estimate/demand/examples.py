@@ -14,16 +14,19 @@ from ccw_pipeline.periods import Period
 
 MAX_ROWS = 200_000  # By timing.
 # The next two were chosen on the real panels, before their scored dates.
-SIZE_WEIGHT, RECENCY = 0.8, 200
-"""A row weighs its guess to this power, as large errors cost more. It has this half-life."""
-MANY_DATES, MANY_ROWS = 250, 120_000  # By judgement, and by timing.
-SETTLED = 3
-"""A SKU's first periods are not learned from."""
+SIZE_WEIGHT = 0.8
+"""A row weighs its guess to this power, as large errors cost more."""
+RECENCY = 200
+"""The half-life of a row's weight, in periods."""
+MANY_DATES = 250  # By judgement.
+MANY_ROWS = 120_000  # By timing.
+WARM_UP_PERIODS = 3
+"""So many of a SKU's first periods are not learned from."""
 
 
 @dataclass(frozen=True)
 class Sample:
-    """Some cells as the model sees them."""
+    """Some cells' features and first ``guess``. ``unit`` and ``whole`` are their SKUs'."""
 
     columns: pd.DataFrame
     guess: Floats
@@ -32,19 +35,23 @@ class Sample:
 
     @classmethod
     def of(cls, guess: Guess, cells: Cells, evidence: pd.DataFrame) -> "Sample":
-        """Work out the cells' features."""
-        columns, whole = Features(guess, cells, evidence["posted"]).table(), guess.history.whole
-        return cls(columns, guess.at(cells), guess.unit[cells.sku], whole[cells.sku])
+        """Return the cells with their features."""
+        return cls(
+            columns=Features(guess, cells, evidence["posted"]).table(),
+            guess=guess.at(cells),
+            unit=guess.unit[cells.sku],
+            whole=guess.history.whole[cells.sku],
+        )
 
 
 @dataclass(frozen=True)
 class Observed:
-    """Past ``cells``, with the ``demand`` that came in them, and each one's own ``luck``."""
+    """Past ``cells``, with the ``demand`` that came in them, and a uniform draw for each."""
 
     cells: Cells
     sample: Sample
     demand: Floats
-    luck: Floats
+    uniform: Floats
     folds: Folds
 
     @classmethod
@@ -54,16 +61,16 @@ class Observed:
         Folds take turns by the calendar, so each has every weekday however the shop opens.
         """
         history = guess.history
-        cells, weight = _weighted_sample(guess, history.past(SETTLED))
+        cells, weight = _weighted_sample(guess, history.past(WARM_UP_PERIODS))
         number = history.step.number(history.dates)[cells.target]
         block = 3 if history.step == Period.DAY and history.now >= 28 else 1
-        count = _fold_count(history.now, len(cells))
+        fold = number // block % _fold_count(history.now, len(cells))
         return cls(
             cells,
             Sample.of(guess, cells, evidence),
             history.demand[cells.sku, cells.target].astype(float),
             history.luck(cells, 1),
-            Folds(weight, number // block % count, cells.target),
+            Folds(weight, fold, cells.target),
         )
 
 
@@ -75,7 +82,10 @@ def _fold_count(dates: int, rows: int) -> int:
 
 
 def _weighted_sample(guess: Guess, cells: Cells) -> tuple[Cells, Floats]:
-    """At most about ``MAX_ROWS`` cells, weighty ones more often, and the weights that undo that."""
+    """Return at most about ``MAX_ROWS`` of the cells, and their weights.
+
+    Weighty cells are drawn more often, and their weights are lowered to make up for it.
+    """
     history = guess.history
     size = guess.at(cells)
     largest = np.quantile(size[:: 1 + len(size) // 10**5], 0.999)

@@ -45,17 +45,24 @@ class History:
     def __init__(
         self, training: TrainingSet, demand: Floats, periods: int = 1, labels: Labels | None = None
     ) -> None:
-        self.skus, self.whole, self.step = training.skus, training.whole, training.step
-        place, past = pd.factorize(training.rows["date"].to_numpy(), sort=True)
+        self.skus = training.skus
+        self.whole = training.whole
+        self.step = training.step
+
+        period_of_row, past = pd.factorize(training.rows["date"].to_numpy(), sort=True)
         past = past.astype("M8[D]")
         ahead = self.step.shifted(training.date, np.arange(periods))
-        closed = np.isin(pd.DatetimeIndex(ahead).day_of_week, self.step.closed_weekdays(past))
-        closed[0] = False
-        self.open_ahead = np.flatnonzero(~closed)
-        self.now, self.dates = len(past), np.append(past, ahead[self.open_ahead])
-        self._cell = training.owner * len(self.dates) + place
+        is_closed = np.isin(pd.DatetimeIndex(ahead).day_of_week, self.step.closed_weekdays(past))
+        is_closed[0] = False  # The date that is decided for counts as open.
+        self.open_ahead = np.flatnonzero(~is_closed)
+        """Which of the ``periods`` to come have a column."""
+        self.now = len(past)
+        self.dates = np.append(past, ahead[self.open_ahead])
+        self._cell = training.owner * len(self.dates) + period_of_row
+        """Each training row's place in a flattened matrix."""
         self.weekday = pd.DatetimeIndex(self.dates).day_of_week.to_numpy()
         self.latest_weekday = latest_by_key(self.weekday, self.now)
+
         self.labels = labels if labels is not None else labels_of(training)
         self.demand = np.ascontiguousarray(self._matrix(demand)[:, : self.now])
         self.price = self._known_ahead(training, "price")
@@ -63,13 +70,15 @@ class History:
         self.as_planned = (self.regular_price, self.price)
         """The same two, which each SKU's neighbours see whatever is tried for the SKU itself."""
         self.context = {name: self._known_ahead(training, name) for name in training.context}
-        self.attributes = {n: self._numbers(n, training.skus[n]) for n in training.attributes}
+        self.attributes = {
+            name: self._numbers(name, self.skus[name]) for name in training.attributes
+        }
 
     @cached_property
     def groups(self) -> dict[str, Ints]:
         """Each SKU's group by each attribute that makes groups. Those without one form a group."""
-        codes = {n: pd.factorize(self.skus[n], use_na_sentinel=False)[0] for n in self.attributes}
-        return {name: code for name, code in codes.items() if name in self.labels}
+        names = [name for name in self.attributes if name in self.labels]
+        return {name: pd.factorize(self.skus[name], use_na_sentinel=False)[0] for name in names}
 
     def __getitem__(self, rows: slice) -> "History":
         """Return some SKUs' matrices. Their neighbours, groups and rows are not among them."""
@@ -84,17 +93,20 @@ class History:
         return part
 
     def ahead(self, periods: slice) -> Cells:
-        """Every SKU in some of the open periods to come, SKU by SKU."""
+        """Return the cells of every SKU in some of the open periods to come, SKU by SKU."""
         targets = np.arange(self.now, len(self.dates))[periods]
         sku, target = np.meshgrid(np.arange(len(self.demand)), targets, indexing="ij")
         return Cells(sku.ravel(), np.full(sku.size, self.now), target.ravel())
 
     def past(self, least_age: int) -> Cells:
-        """The periods seen after so many earlier ones, each forecast one period ahead."""
-        seen = np.isfinite(self.demand)
-        age = seen.cumsum(axis=1, dtype=np.int16)
-        is_counted = seen & (age > min(least_age, age.max() - 1))
-        sku, period = (each[is_counted] for each in np.indices(seen.shape, np.int32))
+        """Return the cells seen after ``least_age`` earlier ones, each forecast one period ahead.
+
+        If no SKU is that old, the oldest cells are returned.
+        """
+        is_seen = np.isfinite(self.demand)
+        age = is_seen.cumsum(axis=1, dtype=np.int16)
+        is_counted = is_seen & (age > min(least_age, age.max() - 1))
+        sku, period = (axis[is_counted] for axis in np.indices(is_seen.shape, np.int32))
         return Cells(sku, origin=period, target=period)
 
     def luck(self, cells: Cells, *numbers: int) -> Floats:
@@ -116,38 +128,44 @@ class History:
         return changed
 
     def row_of(self, cells: Cells) -> Ints:
-        """The training set's row behind each past cell."""
+        """Return the position of each past cell among the training set's rows."""
         return np.searchsorted(self._cell, cells.sku.astype(int) * len(self.dates) + cells.target)
 
     def _matrix(self, values: Floats) -> np.ndarray:
+        """Return a value of each training row as a matrix by SKU and period, with NaN elsewhere."""
         matrix = np.full((len(self.skus), len(self.dates)), np.nan, np.float32)
         matrix.ravel()[self._cell] = np.asarray(values, np.float32)
         return matrix
 
     def _regular_price(self, past: Floats) -> Floats:
-        """A planned price below the current one is a promotion, for a SKU that has any."""
-        skus, planned = self.skus, self.price[:, self.now :]
-        matrix, current = self._matrix(past), skus[["current_price"]].to_numpy()
-        promoted = skus[["promotes"]].to_numpy() & (planned < PROMOTION * current)
-        matrix[:, self.now :] = np.where(promoted, current, planned)
+        """Return the regular price by SKU and period, given that of each ``past`` training row."""
+        matrix = self._matrix(past)
+        planned = self.price[:, self.now :]
+        current = self.skus[["current_price"]].to_numpy()
+        # A planned price below the current one is a promotion, for a SKU that has any.
+        is_promotion = self.skus[["promotes"]].to_numpy() & (planned < PROMOTION * current)
+        matrix[:, self.now :] = np.where(is_promotion, current, planned)
         return matrix
 
     def _known_ahead(self, training: TrainingSet, name: str) -> Floats:
+        """Return the price or some context by SKU and period: as recorded, and then as planned."""
         matrix = self._matrix(self._numbers(name, training.rows[name]))
         planned = training.planned(name, self.dates[self.now :])
         matrix[:, self.now :] = self._numbers(name, planned.ravel()).reshape(planned.shape).T
         return matrix
 
     def _numbers(self, name: str, values: pd.Series | np.ndarray) -> Floats:
+        """Return a column's numbers, or the codes of its labels; NaN where missing or unknown."""
         if name not in self.labels:
             return pd.Series(values).to_numpy(np.float32, na_value=np.nan)
-        codes, seen = pd.factorize(values)
-        known = np.append(self.labels[name].get_indexer(seen), -1).astype(np.float32)
-        return np.where(known < 0, np.nan, known)[codes]
+        place, distinct = pd.factorize(values)
+        # A missing value has the place -1, and so reads the code that is appended here.
+        codes = np.append(self.labels[name].get_indexer(distinct), -1).astype(np.float32)
+        return np.where(codes < 0, np.nan, codes)[place]
 
 
 def labels_of(training: TrainingSet) -> Labels:
-    """Text is categorical, and so is a number that puts SKUs into groups."""
+    """Return the sorted values of each categorical column: text, or a number that groups SKUs."""
     columns = {name: training.rows[name] for name in training.context}
     labels = {name: column for name, column in columns.items() if is_text(column)}
     for name in training.attributes:
@@ -160,34 +178,42 @@ def labels_of(training: TrainingSet) -> Labels:
 
 
 def is_text(column: pd.Series) -> bool:
-    """Whether a column of the user's holds categories."""
+    """Return whether a column of the user's holds categories."""
     return not pd.api.types.is_numeric_dtype(column)
 
 
 def latest_by_key(key: Ints, known: int) -> Ints:
-    """For each origin and key, the column of ``fading_sums`` that has the key's latest sums."""
+    """Return the column of ``fading_sums`` that has a key's latest sums, by origin and key.
+
+    ``key`` is by period, and the first ``known`` periods are past.
+    """
+    origins = np.arange(1, known + 1)
     columns = np.zeros((known + 1, key.max() + 1), int)
-    columns[np.arange(1, known + 1), key[:known]] = np.arange(1, known + 1)
+    columns[origins, key[:known]] = origins
     return np.maximum.accumulate(columns)
 
 
 def sum_by(group: Ints, values: np.ndarray) -> Floats:
-    """The sums of each group's rows."""
-    members = np.ones(len(group), np.float32), (group, np.arange(len(group)))
-    return csr_array(members) @ values.astype(np.float32, copy=False)
+    """Return the sum of each group's rows of ``values``, by group and column."""
+    rows = np.arange(len(group))
+    membership = csr_array((np.ones(len(group), np.float32), (group, rows)))
+    return membership @ values.astype(np.float32, copy=False)
 
 
 def fading_sums(values: Floats, half_life: float, key: Ints | None = None) -> tuple[Floats, Floats]:
-    """Exponentially weighted sums along each row, and the sums of their weights, skipping NaN.
+    """Return exponentially weighted sums and the sums of their weights, both by row and origin.
 
-    Column t + 1 sums the columns up to t that have t's ``key``. Column 0 is empty.
+    Column t + 1 sums the columns up to t that have t's ``key``, skipping NaN. Column 0 is empty.
     """
     key = np.zeros(values.shape[1], np.int64) if key is None else key.astype(np.int64)
     return _fading_sums(np.ascontiguousarray(values, np.float32), key, 0.5 ** (1 / half_life))
 
 
 def fading_mean(values: Floats, half_life: float) -> Floats:
-    """In column t, the exponentially weighted mean of the columns before t; NaN without any."""
+    """Return exponentially weighted means by row and origin, skipping NaN.
+
+    Column t has the mean of the columns before t, or NaN without any. So there is one more column.
+    """
     means = np.empty((len(values), values.shape[1] + 1), np.float32)
     _fading_mean(np.ascontiguousarray(values, np.float32), 0.5 ** (1 / half_life), means)
     return means
@@ -196,13 +222,15 @@ def fading_mean(values: Floats, half_life: float) -> Floats:
 @compiled
 def _fading_mean(values: Floats, keep: float, means: Floats) -> None:
     for row in range(len(values)):
-        total = weight = 0.0
+        total = 0.0
+        weight = 0.0
         mean = np.nan
         means[row, 0] = mean
         for column in range(values.shape[1]):
             value = values[row, column]
             if not np.isnan(value):
-                total, weight = keep * total + value, keep * weight + 1
+                total = keep * total + value
+                weight = keep * weight + 1
                 mean = total / weight
             means[row, column + 1] = mean
 
@@ -213,10 +241,14 @@ def _fading_sums(values: Floats, key: Ints, keep: float) -> tuple[Floats, Floats
     totals = np.zeros((rows, columns + 1), np.float32)
     weights = np.zeros((rows, columns + 1), np.float32)
     for row in range(rows):
-        total, weight = np.zeros(key.max() + 1), np.zeros(key.max() + 1)
+        total = np.zeros(key.max() + 1)
+        weight = np.zeros(key.max() + 1)
         for column in range(columns):
-            at, value = key[column], values[row, column]
+            own_key = key[column]
+            value = values[row, column]
             if not np.isnan(value):
-                total[at], weight[at] = keep * total[at] + value, keep * weight[at] + 1
-            totals[row, column + 1], weights[row, column + 1] = total[at], weight[at]
+                total[own_key] = keep * total[own_key] + value
+                weight[own_key] = keep * weight[own_key] + 1
+            totals[row, column + 1] = total[own_key]
+            weights[row, column + 1] = weight[own_key]
     return totals, weights

@@ -1,6 +1,7 @@
 """The next period: a boosted mean and scale for all SKUs, and clusters of held-out errors."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -8,7 +9,7 @@ import pandas as pd
 from ccw_pipeline.config import Calendar, Config
 from ccw_pipeline.estimate.demand.boosting import Multiplier
 from ccw_pipeline.estimate.demand.examples import Observed, Sample
-from ccw_pipeline.estimate.demand.guess import FREAK_ORDER, LEVEL, Guess
+from ccw_pipeline.estimate.demand.guess import FREAK_ORDER, LEVEL_HALF_LIFE, Guess
 from ccw_pipeline.estimate.demand.history import History, Labels, fading_mean
 from ccw_pipeline.estimate.paths.outliers import GAP, Silences, still_selling
 from ccw_pipeline.method.arrays import Flags, Floats, Map
@@ -16,9 +17,19 @@ from ccw_pipeline.method.auto.residuals import Residuals
 
 MAX_CLUSTER = 2_000  # By judgement.
 LONG_GAP = 3 * GAP  # By judgement: about nine days, for a SKU that sold on every day.
-MEAN_TREES, SCALE_TREES = 250, 60  # Chosen on the real panels, before their scored dates.
+# The next two were chosen on the real panels, before their scored dates.
+MEAN_TREES = 250
+SCALE_TREES = 60
 JITTER = 0.25
 """The mean distance by which a count is spread over the unit around it. No scale is smaller."""
+
+
+class HeldOut(NamedTuple):
+    """Each training row's mean and scale as predicted without its fold, and its error in scales."""
+
+    mean: Floats
+    scale: Floats
+    errors: Floats
 
 
 @dataclass(frozen=True)
@@ -31,35 +42,41 @@ class LocationScale:
     """The squared coefficient of variation beyond a count's own noise."""
 
     @classmethod
-    def fit(
-        cls, past: Observed, labels: Labels, map_tasks: Map
-    ) -> tuple["LocationScale", Floats, Floats, Floats]:
-        """The model, and each row's held-out mean, scale and standardised error."""
-        sample, demand, rows = past.sample, past.demand, past.folds
-        guess, unit, categories = sample.guess, sample.unit, list(labels)
-        ratio = np.minimum(demand, FREAK_ORDER * (guess + 2 * unit)) / guess
-        centre, factor = Multiplier.fit(
-            sample.columns, ratio, rows, categories, MEAN_TREES, map_tasks
+    def fit(cls, past: Observed, labels: Labels, map_tasks: Map) -> tuple["LocationScale", HeldOut]:
+        """Return the model, and what it predicts for the rows that it was fitted to."""
+        sample = past.sample
+        categories = list(labels)
+        cap = FREAK_ORDER * (sample.guess + 2 * sample.unit)
+        ratio = np.minimum(past.demand, cap) / sample.guess
+        mean_model, mean_factor = Multiplier.fit(
+            sample.columns, ratio, past.folds, categories, MEAN_TREES, map_tasks
         )
-        mean = guess * factor
-        excess = np.minimum((demand / mean - 1) ** 2, 9) - unit / np.maximum(mean, unit)
-        variation = max(np.average(excess, weights=np.minimum(mean, np.quantile(mean, 0.99))), 1e-3)
-        error = demand - mean + sample.whole * (past.luck - 0.5)
-        usual = noise(mean, unit, sample.whole, variation)
-        columns, size = _scale_columns(sample, mean, usual), np.clip(np.abs(error) / usual, 1e-3, 8)
-        spread, factor = Multiplier.fit(columns, size, rows, categories, SCALE_TREES, map_tasks)
-        scale = np.maximum(usual * factor, JITTER * sample.whole)
-        return cls(centre, spread, variation), mean, scale, error / scale
+        mean = sample.guess * mean_factor
+
+        variation = _excess_variation(past.demand, mean, sample.unit)
+        deviation = noise(mean, sample.unit, sample.whole, variation)
+        jitter = np.where(sample.whole, past.uniform - 0.5, 0)
+        error = past.demand - mean + jitter
+        error_size = np.clip(np.abs(error) / deviation, 1e-3, 8)
+        columns = _scale_columns(sample, mean, deviation)
+        scale_model, scale_factor = Multiplier.fit(
+            columns, error_size, past.folds, categories, SCALE_TREES, map_tasks
+        )
+        scale = np.maximum(deviation * scale_factor, JITTER * sample.whole)
+        return cls(mean_model, scale_model, variation), HeldOut(mean, scale, error / scale)
 
     def predict(self, sample: Sample, map_tasks: Map) -> tuple[Floats, Floats]:
-        """The mean and scale of new cells."""
+        """Return each new cell's mean and scale."""
         mean = sample.guess * self.mean.predict(sample.columns, map_tasks)
-        usual = noise(mean, sample.unit, sample.whole, self.variation)
-        scale = usual * self.scale.predict(_scale_columns(sample, mean, usual), map_tasks)
+        deviation = noise(mean, sample.unit, sample.whole, self.variation)
+        scale = deviation * self.scale.predict(_scale_columns(sample, mean, deviation), map_tasks)
         return mean, np.maximum(scale, JITTER * sample.whole)
 
     def points(self, sample: Sample, mean: Floats, scale: Floats) -> Floats:
-        """What clusters may differ in: the planned price is among it, but no candidate's."""
+        """Return the coordinates by which errors are clustered, by cell and coordinate.
+
+        They depend on the planned price, but on no candidate's.
+        """
         spread = scale / noise(mean, sample.unit, sample.whole, self.variation)
         known = sample.columns[["zeros", "log_lift"]].fillna(0)
         return np.column_stack([np.log(mean / sample.unit), np.log(spread), known])
@@ -89,16 +106,16 @@ class NextPeriodModel:
     ) -> "NextPeriodModel":
         """Return the model of a history, whose rows' price and quantity are ``recorded``."""
         past = Observed.draw(Guess(history, evidence, config.calendar, map_tasks), evidence)
-        moments, mean, scale, error = LocationScale.fit(past, history.labels, map_tasks)
-        points = moments.points(past.sample, mean, scale)
+        moments, held_out = LocationScale.fit(past, history.labels, map_tasks)
+        points = moments.points(past.sample, held_out.mean, held_out.scale)
         dates = history.dates[past.cells.target]
-        turn = history.step.number(dates) // 3
-        errors = Residuals(error, points, turn, config.model.confidence, MAX_CLUSTER)
+        block = history.step.number(dates) // 3
+        errors = Residuals(held_out.errors, points, block, config.model.confidence, MAX_CLUSTER)
         kept = past.cells[errors.rows]
         sources = pd.DataFrame({"sku": history.skus.index[kept.sku], "date": dates[errors.rows]})
         sales = recorded.iloc[history.row_of(kept)].reset_index(drop=True)
         effects = evidence.filter(regex="^effect_context_")
-        return cls(len(error), moments, errors, sources.join(sales), effects)
+        return cls(len(past.cells), moments, errors, sources.join(sales), effects)
 
     def predict(
         self, history: History, evidence: pd.DataFrame, calendar: Calendar, map_tasks: Map
@@ -131,25 +148,36 @@ def _most_if_stopped(history: History) -> Floats:
     """
     silences = Silences.of(history.demand)
     surprise = silences.surprise[:, -1]
-    before = fading_mean(history.demand, LEVEL)[np.arange(len(surprise)), silences.since[:, -1]]
-    return np.where(surprise > LONG_GAP, before * still_selling(surprise), np.inf)
+    at_last_sale = (np.arange(len(surprise)), silences.since[:, -1])
+    level_before = fading_mean(history.demand, LEVEL_HALF_LIFE)[at_last_sale]
+    return np.where(surprise > LONG_GAP, level_before * still_selling(surprise), np.inf)
 
 
 def noise(mean: Floats, unit: Floats, whole: Flags, variation: float) -> Floats:
-    """A first guess at the standard deviation: a count's, and a share of the mean."""
+    """Return a first guess at demand's standard deviation.
+
+    Its variance is a count's, plus the jitter's for ``whole`` units, plus ``variation`` · mean².
+    """
     return np.sqrt(unit * mean + whole / 12 + variation * mean**2)
 
 
-def _scale_columns(sample: Sample, mean: Floats, usual: Floats) -> pd.DataFrame:
-    columns, correction = sample.columns, np.log(mean / sample.guess)
-    more = {
-        "log_noise": np.log(usual / mean),
-        "log_correction": correction,
-        "log_correction_size": np.abs(correction),
-        "log_lift_size": columns["log_lift"].abs(),
-        **{
-            f"log_{name}": np.log(columns[name].fillna(0.3) + 0.1)
-            for name in ("volatility", "recent_volatility")
-        },
-    }
-    return columns.assign(**more).astype(np.float32)
+def _excess_variation(demand: Floats, mean: Floats, unit: Floats) -> float:
+    """Return the squared coefficient of variation of all rows, beyond a count's own."""
+    squared_error = np.minimum((demand / mean - 1) ** 2, 9)
+    of_a_count = unit / np.maximum(mean, unit)
+    weight = np.minimum(mean, np.quantile(mean, 0.99))
+    return max(np.average(squared_error - of_a_count, weights=weight), 1e-3)
+
+
+def _scale_columns(sample: Sample, mean: Floats, deviation: Floats) -> pd.DataFrame:
+    """Return the features of the scale: those of the mean, and some that tell of errors."""
+    columns = sample.columns
+    correction = np.log(mean / sample.guess)
+    return columns.assign(
+        log_noise=np.log(deviation / mean),
+        log_correction=correction,
+        log_correction_size=np.abs(correction),
+        log_lift_size=columns["log_lift"].abs(),
+        log_volatility=np.log(columns["volatility"].fillna(0.3) + 0.1),
+        log_recent_volatility=np.log(columns["recent_volatility"].fillna(0.3) + 0.1),
+    ).astype(np.float32)

@@ -17,11 +17,12 @@ from ccw_pipeline.periods import Period
 
 # Chosen on the real panels, before their scored dates. Nearby values do as well.
 SPANS = {Period.DAY: (3, 14, 56), Period.WEEK: (1, 4, 13), Period.MONTH: (1, 3, 12)}
-"""The outcomes are a path's totals over so many periods,"""
+"""The outcomes are a path's totals over so many periods."""
 QUANTILES = np.array([0.1, 0.3, 0.5, 0.7, 0.9, 0.97])
-"""each against these quantiles of all paths."""
-DIMENSIONS, RIDGE = 3, 0.02
-ALWAYS = {"size": 0.5, "variation": 0.5, "mean_1": 2.0, "mean_3": 2.0}  # On ordering games.
+"""Each outcome is compared with these quantiles of all paths."""
+DIMENSIONS = 3
+RIDGE = 0.02
+FIXED_WEIGHTS = {"size": 0.5, "variation": 0.5, "mean_1": 2.0, "mean_3": 2.0}  # On ordering games.
 """These traits count by these weights in any case, as a path must fit the SKU that borrows it.
 
 The last two say how a quick and a slow mean stand to the level, and so which way it may be wrong.
@@ -29,7 +30,7 @@ The last two say how a quick and a slow mean stand to the level, and so which wa
 
 
 def traits_of(levels: Levels, unit: Floats, step: Period) -> pd.DataFrame:
-    """Return what tells situations apart, in terms that all SKUs share."""
+    """Return a row of traits for each origin of the ``levels``, in terms that all SKUs share."""
     level = levels.level
     traits = {
         "size": np.log(level / unit),
@@ -67,16 +68,19 @@ class Space:
         penalty = (RIDGE * len(design) + 100) * np.eye(design.shape[1])
         coefficients = np.linalg.solve(design.T @ design + penalty, design.T @ outcomes)
         explained = design @ coefficients
-        axes = np.linalg.eigh(explained.T @ explained)[1][:, -DIMENSIONS:]
-        return cls(centre, spread, coefficients @ axes)
+        _, axes = np.linalg.eigh(explained.T @ explained)  # The largest come last.
+        return cls(centre, spread, coefficients @ axes[:, -DIMENSIONS:])
 
     def points(self, traits: pd.DataFrame) -> Floats:
         """Return a point for each row of ``traits``."""
         learned = _standard(traits, self.centre, self.spread) @ self.directions
-        return np.column_stack([learned, traits[list(ALWAYS)] * list(ALWAYS.values())])
+        return np.column_stack(
+            [learned, traits[list(FIXED_WEIGHTS)] * list(FIXED_WEIGHTS.values())]
+        )
 
 
 def _standard(traits: pd.DataFrame, centre: Floats, spread: Floats) -> Floats:
+    """Return the standard scores by situation and trait, within four standard deviations."""
     return np.clip((traits.to_numpy() - centre) / spread, -4, 4)
 
 

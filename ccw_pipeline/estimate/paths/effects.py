@@ -16,9 +16,13 @@ from ccw_pipeline.periods import Period
 WEEKDAY = "weekday"
 SURROUNDINGS = {Period.DAY: 35, Period.WEEK: 13, Period.MONTH: 7}  # By judgement.
 """A period is compared with the mean of this many around it."""
-WEEKDAY_MEMORY, CONTEXT_MEMORY = 365, 730  # On the real panels' earlier dates.
+WEEKDAY_MEMORY = 365  # On the real panels' earlier dates, as is the next.
+CONTEXT_MEMORY = 730
 """The half-lives, in days, of what a SKU's own sales show of an effect."""
-BANDS, ROUNDS = 5, 2  # By judgement.
+BANDS = 5  # By judgement.
+"""Context with many values is cut into so many kinds."""
+ROUNDS = 2  # By judgement.
+"""Backfitting goes through the causes this often."""
 REPETITION = 2.0  # By judgement.
 """Context lasts, and so does luck: it takes this many periods to tell what one would alone."""
 
@@ -76,7 +80,7 @@ class Comparison:
 
 def fit_effects(history: History, demand: Floats, base: Floats) -> list[Effect]:
     """Return the effects that explain what ``base`` leaves of ``demand``, by backfitting."""
-    names = [WEEKDAY] * (history.step == Period.DAY) + list(history.context)
+    names = [WEEKDAY, *history.context] if history.step == Period.DAY else list(history.context)
     effects = [_unfitted(history, name) for name in names]
     base = base.copy()
     for _ in range(ROUNDS):
@@ -118,8 +122,9 @@ def _own_factors(effect: Effect, kinds: Ints, demand: Floats, base: Floats, step
         expected /= own
         noise = _repetition(effect) * comparison.noise[:, None]
         # A SKU that plainly differs from the others is believed, however alike those are.
-        plainly = (quotient(seen, expected, 1) - 1) ** 2 - 9 * quotient(noise, expected, np.inf)
-        prior = noise / np.maximum(effect.spread, plainly)
+        squared_deviation = (quotient(seen, expected, 1) - 1) ** 2
+        beyond_noise = squared_deviation - 9 * quotient(noise, expected, np.inf)
+        prior = noise / np.maximum(effect.spread, beyond_noise)
         own = (seen + prior) / (expected + prior)
     return own
 
@@ -130,6 +135,7 @@ def _values(history: History, name: str) -> Floats:
 
 
 def _repetition(effect: Effect) -> float:
+    """Return how many periods of a cause tell as much as one independent period."""
     return 1.0 if effect.name == WEEKDAY else REPETITION
 
 
@@ -151,16 +157,17 @@ def _shared_factors(effect: Effect, kinds: Ints, comparison: Comparison) -> Floa
     dates = np.arange(comparison.demand.shape[1])
     seen, expected = weighted.by_kind(kinds, len(effect.shared), dates)
     factors = np.ones(len(effect.shared))
-    if not (shown := expected.any(axis=0)).any():
+    shown = expected.any(axis=0)
+    if not shown.any():
         return factors
     seen = seen[:, shown]
     expected = expected[:, shown]
     total = expected.sum(axis=0)
-    further = seen.sum(axis=0) / total
-    scatter = ((seen - further * expected) ** 2).sum() / (expected**2).sum()
+    correction = seen.sum(axis=0) / total
+    scatter = ((seen - correction * expected) ** 2).sum() / (expected**2).sum()
     by_date = scatter * (expected**2).sum(axis=0) / total**2
     variance = _repetition(effect) * np.maximum(by_date, 1 / total)
-    deviation = effect.shared[shown] * further - 1
+    deviation = effect.shared[shown] * correction - 1
     usual = max(np.mean(deviation**2 - 2 * variance), 0)
     signal = np.maximum(usual, deviation**2 - 4 * variance)
     factors[shown] = np.maximum(1 + deviation * signal / (signal + variance), 0.01)
@@ -175,5 +182,5 @@ def _spread(effect: Effect, history: History, comparison: Comparison) -> float:
     others = expected < expected.max(axis=1, keepdims=True)
     information = (expected / (_repetition(effect) * comparison.noise[:, None]))[others]
     excess = information * (quotient(seen, expected, 1)[others] - 1) ** 2 - (information > 0)
-    clear = excess.sum() - np.sqrt(2 * len(excess))
-    return max(clear, 0) / max(information.sum(), 1e-9)
+    beyond_chance = excess.sum() - np.sqrt(2 * len(excess))
+    return max(beyond_chance, 0) / max(information.sum(), 1e-9)

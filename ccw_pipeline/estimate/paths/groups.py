@@ -13,7 +13,8 @@ from ccw_pipeline.method.arrays import Floats, Ints
 
 SHOP = "shop"
 LEAST_GROUP = 4  # By judgement.
-SHOP_BELIEF, GROUP_BELIEF = (0.5, 0.3), (0.3, 0.15)  # On the real panels' earlier dates.
+SHOP_BELIEF = (0.5, 0.3)  # On the real panels' earlier dates, as is the next.
+GROUP_BELIEF = (0.3, 0.15)
 """The shares of a broad season, and of its detail, that are expected to come back."""
 INDEX_UNIT = 1e-4
 """Stands in for the smallest sale of an index, which has none."""
@@ -45,7 +46,7 @@ class Grouping:
         sold = sum_by(group, weight * known)
         index = years.spread(quotient(sold, sum_by(group, weight * mean * seen)))
         index[np.bincount(group) < LEAST_GROUP] = np.nan
-        index[0] = np.nan
+        index[0] = np.nan  # The SKUs without a group share nothing.
         repeats = years.repeats(index, np.full(len(index), INDEX_UNIT), alone=False)
         grouping = cls(name, years.first, index, years.recurrence(repeats))
 

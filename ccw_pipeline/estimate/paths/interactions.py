@@ -14,7 +14,8 @@ from ccw_pipeline.estimate.paths.effects import Comparison
 from ccw_pipeline.method.arrays import Floats, Ints, Map
 from ccw_pipeline.periods import Period
 
-MAX_ROWS, TREES = 100_000, 80  # By timing.
+MAX_ROWS = 100_000  # By timing.
+MAX_TREES = 80  # By timing.
 MEMORY = {Period.DAY: 730, Period.WEEK: 156, Period.MONTH: 60}  # By timing.
 """Only so many past periods are learned from, and corrected."""
 FOLD_LENGTH = {Period.DAY: 28, Period.WEEK: 8, Period.MONTH: 4}  # By judgement.
@@ -43,12 +44,14 @@ def fit_interactions(
     sku = sku[drawn]
     period = period[drawn]
     ratio = comparison.demand[sku, period] / comparison.expected[sku, period]
-    turn = number[drawn] // min(FOLD_LENGTH[history.step], max(history.now // 6, 1)) % 2
-    folds = Folds((weight / chance)[drawn], turn, period)
+    fold_length = min(FOLD_LENGTH[history.step], max(history.now // 6, 1))
+    folds = Folds((weight / chance)[drawn], fold=number[drawn] // fold_length % 2, date=period)
     columns = _columns(history, effects, sku, period)
-    model, held_out = Multiplier.fit(columns, ratio, folds, list(history.labels), TREES, map_tasks)
+    categories = list(history.labels)
+    model, held_out = Multiplier.fit(columns, ratio, folds, categories, MAX_TREES, map_tasks)
     before = deviance(ratio, np.ones_like(ratio), folds.weight)
-    return model if deviance(ratio, held_out, folds.weight) < (1 - LEAST_GAIN) * before else None
+    after = deviance(ratio, held_out, folds.weight)
+    return model if after < (1 - LEAST_GAIN) * before else None
 
 
 def interactions(model: Multiplier, history: History, effects: Floats) -> Floats:

@@ -42,12 +42,12 @@ LEARNING_RATE = 0.25
 
 @dataclass(frozen=True)
 class Levels:
-    """One entry for each origin."""
+    """What is known of a SKU's level at some origins. Each array is by origin."""
 
     flat: Floats
-    """The blend of the fading means,"""
+    """The blend of the fading means."""
     flat_worth: Floats
-    """which is as exact as a plain mean of this many periods."""
+    """That blend is as exact as a plain mean of this many periods."""
     least: Floats
     """The level of what has never sold: half a sale in all the time that it was watched."""
     trend: Trend
@@ -96,6 +96,7 @@ class Levels:
 
     @cached
     def _belief(self) -> Floats:
+        """The weight of the trend against the flat level. It is 0 during a silence."""
         return np.where(self.silence < GAP / 3, self.trend.belief(self.clear_trend), 0)
 
     @property
@@ -154,12 +155,14 @@ def levels_at(
 
 
 def _levels_at(plain: Floats, unit: Floats, step: Period, sku: Ints, origin: Ints) -> Levels:
+    """Return ``levels_at`` for one part of the SKUs."""
     silences = Silences.of(plain)
     ages = running_totals(np.isfinite(plain))
     plain = np.where(silences.in_gap, np.nan, plain).astype(np.float32)
     silence = silences.surprise[sku, origin].astype(float)
     since = silences.since[sku, origin]
-    last = LastSales(sku, since, np.where(silence > GAP, 0, ages[sku, origin] - ages[sku, since]))
+    zeros_since = ages[sku, origin] - ages[sku, since]
+    last = LastSales(sku, since, zeros=np.where(silence > GAP, 0, zeros_since))
 
     noise = noise_of(plain, unit, step)
     lasting = lasting_noise(plain, unit, step, noise)
@@ -167,7 +170,9 @@ def _levels_at(plain: Floats, unit: Floats, step: Period, sku: Ints, origin: Int
 
     def of_all_the_past(values: Floats, half_life: float) -> Floats:
         no_steps = np.zeros(noise.shape, np.int32)
-        return last.fade(*means_since_steps(values, no_steps, half_life), half_life)[0]
+        means, weights = means_since_steps(values, no_steps, half_life)
+        mean, _ = last.fade(means, weights, half_life)
+        return mean
 
     return Levels(
         flat=level,
@@ -190,8 +195,10 @@ def _blend(
     starts = step_starts(plain, noise, step)
     # A mean's record begins once the step is known to it, or the quickest would always win.
     origins = np.arange(starts.shape[1], dtype=np.int32)
-    told = np.maximum.accumulate(origins * (np.diff(starts, prepend=0) != 0), axis=1)
-    record_starts = np.where(told > 0, np.minimum(told + WEEK[step], origins), 0).astype(np.int32)
+    is_new_step = np.diff(starts, prepend=0) != 0
+    found_at = np.maximum.accumulate(np.where(is_new_step, origins, 0), axis=1)
+    record_starts = np.where(found_at > 0, np.minimum(found_at + WEEK[step], origins), 0)
+    record_starts = record_starts.astype(np.int32)
     means = []
     worths = []
     losses = []
@@ -204,7 +211,9 @@ def _blend(
         miss, periods = means_since_steps(misses, record_starts, RECORD[step])
         losses.append(last.read(miss) * last.read(periods) / last.read(noise))
     trust = softmax(np.log(PRIOR)[:, None] - LEARNING_RATE * np.array(losses), axis=0)
-    return (trust * means).sum(axis=0), 1 / (trust / np.sqrt(worths)).sum(axis=0) ** 2
+    # The means share their periods, so their standard errors add up, and not their variances.
+    relative_error = (trust / np.sqrt(worths)).sum(axis=0)
+    return (trust * means).sum(axis=0), 1 / relative_error**2
 
 
 def _deviance(plain: Floats, means: Floats, unit: Floats, lag: int) -> Floats:

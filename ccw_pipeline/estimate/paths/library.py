@@ -28,12 +28,16 @@ CLUSTER_SHARE = 1 / 4  # By judgement.
 """A cluster has at most this share of all weeks of all SKUs, so that it is near its SKU."""
 LEAST_BASE = 0.1  # By judgement.
 """A period that was expected to sell less than this share of the usual lends nothing."""
-CLEAR_TRENDS, TREND_PRIOR = (4.0, 6.0, 9.0, 14.0), (0.55, 0.25, 0.15, 0.05)  # By judgement.
-"""The clarities from which a trend may count. A level that merely wanders often reaches 4."""
+TREND_THRESHOLDS = (4.0, 6.0, 9.0, 14.0)  # By judgement.
+"""The t-statistics from which a trend may count. A level that merely wanders often reaches 4."""
+TREND_PRIOR = (0.55, 0.25, 0.15, 0.05)  # By judgement.
+"""The weight of each of those before any data."""
 TREND_REPETITION = {Period.DAY: 2.0, Period.WEEK: 1.5, Period.MONTH: 1.5}  # By judgement.
 """Paths overlap, so that their losses count the same luck several times."""
-WEEKLY_DRIFT, DRIFT_PRIOR = 0.04, 1  # By judgement.
-"""Levels are believed to wander by this share a week, a belief worth so many whole paths."""
+WEEKLY_DRIFT = 0.04  # By judgement.
+"""Levels are believed to wander by this share a week."""
+DRIFT_PRIOR = 1  # By judgement.
+"""That belief is worth so many whole paths."""
 
 
 @dataclass(frozen=True)
@@ -92,8 +96,10 @@ def draw_origins(history: History) -> Cells:
     """
     cells = history.past(1)
     draw = history.luck(cells)
-    is_daily = history.step == Period.DAY
-    eligible = np.flatnonzero((draw < DAILY_SHARE) | (not is_daily) | (draw == draw.min()))
+    if history.step == Period.DAY:
+        eligible = np.flatnonzero((draw < DAILY_SHARE) | (draw == draw.min()))  # At least one.
+    else:
+        eligible = np.arange(len(cells))
     number = history.step.number(history.dates)
     age = (number[cells.origin.max()] - number[cells.origin[eligible]]) * history.step.days
     rank = draw[eligible] * 2 ** (age / RECENCY_DAYS)
@@ -117,12 +123,12 @@ def _clear_trend(plain: Floats, levels: Levels, step: Period) -> float:
     seen = np.isfinite(span)
     total = np.nansum(span, axis=1)
     losses = []
-    for threshold in CLEAR_TRENDS:
+    for threshold in TREND_THRESHOLDS:
         guess = (replace(levels, clear_trend=threshold).ahead(span.shape[1]) * seen).sum(axis=1)
         losses.append(quotient(np.abs(total - guess), total + guess, 0).sum())
     evidence = np.array(losses) / TREND_REPETITION[step]
     weights = softmax(np.log(TREND_PRIOR) - evidence)
-    return float(np.exp(weights @ np.log(CLEAR_TRENDS)))
+    return float(np.exp(weights @ np.log(TREND_THRESHOLDS)))
 
 
 def _drift(ratios: Floats, levels: Levels, periods: float, step: Period) -> float:
@@ -141,6 +147,6 @@ def _drift(ratios: Floats, levels: Levels, periods: float, step: Period) -> floa
     # A random walk's mean over n periods has the variance of n / 3 of its steps.
     needed = 3 * ((error / ndtri(7 / 8)) ** 2 - of_noise)[telling] / seen[telling]
     paths = periods / SPANS[step][-1] * telling.mean()
-    clear_share = max(0.75 - np.sqrt(0.75 * 0.25 / paths), 0.5)  # One standard error less.
-    found = np.clip(np.quantile(needed, clear_share), 0, 25 * believed)
+    cautious_share = max(0.75 - np.sqrt(0.75 * 0.25 / paths), 0.5)  # One standard error less.
+    found = np.clip(np.quantile(needed, cautious_share), 0, 25 * believed)
     return float((paths * found + DRIFT_PRIOR * believed) / (paths + DRIFT_PRIOR))

@@ -9,7 +9,8 @@ from ccw_pipeline.estimate.paths.windows import quotient
 from ccw_pipeline.estimate.paths.years import Years
 from ccw_pipeline.method.arrays import Floats
 
-LEAST_SPREAD, MOST_SPREAD = 0.1, 3.0  # By judgement.
+LEAST_SPREAD = 0.1  # By judgement.
+MOST_SPREAD = 3.0  # By judgement.
 """The bounds on the standard deviation of the SKUs' loadings."""
 LEVEL_DOUBT = 1.5  # By judgement.
 """The level that a pattern is measured against is in doubt too, which multiplies the noise so."""

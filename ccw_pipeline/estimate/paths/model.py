@@ -12,7 +12,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from ccw_pipeline.config import Calendar
-from ccw_pipeline.estimate.demand.guess import likest_grouping
+from ccw_pipeline.estimate.demand.guess import tightest_grouping
 from ccw_pipeline.estimate.demand.history import History
 from ccw_pipeline.estimate.demand.parts import Parts
 from ccw_pipeline.estimate.paths.clusters import Space, traits_of
@@ -32,9 +32,11 @@ EVEN_DRAWS = (0.5 + GOLDEN * np.arange(PATHS)) % 1
 """A number in (0, 1) for each path. Any stretch of them is evenly spread."""
 MOST_UNLIKE = {"variation": 0.6, "doubt": 0.8}  # By judgement.
 """A neighbour lends nothing if the log of one of these traits differs by more."""
-LAUNCH_DOUBT, LAUNCH_DAYS = 0.16, 28  # By judgement.
+LAUNCH_DOUBT = 0.16  # By judgement.
+LAUNCH_DAYS = 28  # By judgement.
 """A new SKU's level has this much more relative variance, which is gone after so many days."""
 MOST_OVER_RECORD = 1.5  # By judgement.
+"""A SKU's own peak is guessed at no more than this many times the most that it has sold."""
 FEW_SALES_DAYS = 28  # On the real panels' earlier dates.
 """Levels below one sale in so many days hardly differ, and lend their units as they are."""
 
@@ -110,6 +112,7 @@ class PathModel:
         noise = outlook[["noise"]].to_numpy(float) / unit
         lenders_size = np.exp(self.library.traits["size"].to_numpy())[lender]
         few = self.step.days / FEW_SALES_DAYS
+        # This is about 1, except between slow sellers: there it keeps the lender's units.
         factor = np.minimum((size + few) / (lenders_size + few) * lenders_size / size, 10)
         seed = self._seeds(lender, stride)
         mean = guess / unit
@@ -158,11 +161,11 @@ class PathModel:
             return traits[name].to_numpy()[:, None], past[name].to_numpy()[nearest]
 
         own, lent = own_and_lenders("stopped")
-        is_alike = (own > 0) == (lent > 0)
+        is_similar = (own > 0) == (lent > 0)
         for name, most in MOST_UNLIKE.items():
             own, lent = own_and_lenders(name)
-            is_alike &= np.abs(own - lent) <= most
-        lenders[:, :count] = np.where(is_alike, nearest, SIMULATED)
+            is_similar &= np.abs(own - lent) <= most
+        lenders[:, :count] = np.where(is_similar, nearest, SIMULATED)
         return lenders
 
     def _with_peers(self, levels: Levels, history: History) -> Levels:
@@ -194,14 +197,15 @@ def _guess(levels: Levels, base: Base, now: int) -> Floats:
 
 
 def _peers(history: History, base: Base) -> Peers | None:
-    """Return the levels of the grouping whose grown SKUs are most alike, if there is one."""
+    """Return the groups' levels in the grouping where they tell the most, if there is one."""
     plain = base.plain
     age = np.isfinite(plain).sum(axis=1)
     level = (np.nansum(plain, axis=1) + base.unit / 4) / np.maximum(age, 1)
     grown = age >= MIN_PERIODS
-    if (likest := likest_grouping(history.groups, level, grown)) is None:
+    tightest = tightest_grouping(history.groups, level, grown)
+    if tightest is None:
         return None
-    name, worth = likest
+    name, worth = tightest
     group = group_of(history, name)
     members = np.bincount(group, grown)
     usual = np.exp(np.bincount(group, np.log(level) * grown) / np.maximum(members, 1))

@@ -7,16 +7,22 @@ from scipy.special import expit
 
 from ccw_pipeline.method.arrays import Flags, Floats, Ints, compiled
 
-FREAK, NEIGHBOURS, RANK = 5.0, 15, 3  # By judgement.
-"""A freak is this many times the third largest of the fifteen sales on either side of it."""
+FREAK = 5.0  # By judgement, as are the next two.
+NEIGHBOURS = 15
+RANK = 3
+"""A freak is ``FREAK`` times the ``RANK``-th largest of the ``NEIGHBOURS`` sales on either side."""
 GAP = 9.0  # By judgement: a chance of about 1 in 8,000.
 """A run of zeros is a gap if minus the log of its chance exceeds this."""
 COMEBACKS = 0.3  # By judgement.
 """The share of gaps that are believed to end. It falls as they grow longer."""
 SALES_MEMORY = 60.0  # By judgement.
 """The half-life, in periods, of how often a SKU sells."""
-BRISK, SIDE_WEEKS, LONGEST_WEEKS = 6.0, 3, 17  # By judgement.
-"""A stockout has this many sales a week, over so many weeks on either side, and is no longer."""
+BRISK = 6.0  # By judgement, as are the next two.
+"""A stockout interrupts more than this many sales a week."""
+SIDE_WEEKS = 3
+"""Those are measured over so many weeks on either side of it."""
+LONGEST_WEEKS = 17
+"""A longer run without a sale is no stockout."""
 
 
 def without_freaks(demand: Floats, number: Ints, per_year: int) -> Floats:
@@ -46,9 +52,10 @@ def _without_freaks(demand: Floats, number: Ints, per_year: int) -> Floats:
                 continue
             apart = np.abs(number[columns] - number[columns[at]]) + leeway
             anniversary = (apart >= per_year) & (apart % per_year <= 2 * leeway)
-            alike = 3 * sales >= sale
+            is_comparable = 3 * sales >= sale
             adjacent = np.abs(columns - columns[at]) == 1
-            if alike.sum() <= RANK and not ((anniversary | adjacent) & alike).any():
+            has_recurred = ((anniversary | adjacent) & is_comparable).any()
+            if is_comparable.sum() <= RANK and not has_recurred:
                 cleaned[sku, columns[at]] = np.sort(nearby)[-RANK - 1]
     return cleaned
 
@@ -110,23 +117,26 @@ def _silences(demand: Floats) -> tuple[Ints, Floats, Flags]:
     in_gap = np.zeros((skus, periods), np.bool_)
     keep = 0.5 ** (1 / SALES_MEMORY)
     for sku in range(skus):
-        sales = seen = 0.0  # Both as of the last sale.
-        start = zeros = 0
-        chance = 0.0  # Minus its log.
+        # The next two are as of the last sale.
+        sales = 0.0
+        seen = 0.0
+        start = 0
+        zeros = 0
+        run_surprise = 0.0
         for period in range(periods):
             if demand[sku, period] > 0:
-                counted = 0 if chance > GAP else zeros
-                in_gap[sku, start:period] = chance > GAP
+                counted = 0 if run_surprise > GAP else zeros
+                in_gap[sku, start:period] = run_surprise > GAP
                 sales = keep ** (counted + 1) * sales + 1
                 seen = keep ** (counted + 1) * seen + (1 - keep ** (counted + 1)) / (1 - keep)
                 start = period + 1
                 zeros = 0
-                chance = 0.0
+                run_surprise = 0.0
             elif demand[sku, period] == 0:
                 # Laplace's rule of succession, which allows for a rate that is itself uncertain.
-                chance -= np.log1p(-sales / (seen + zeros + 1))
+                run_surprise -= np.log1p(-sales / (seen + zeros + 1))
                 zeros += 1
             since[sku, period + 1] = start
-            surprise[sku, period + 1] = chance
-        in_gap[sku, start:] = chance > GAP
+            surprise[sku, period + 1] = run_surprise
+        in_gap[sku, start:] = run_surprise > GAP
     return since, surprise, in_gap

@@ -24,7 +24,8 @@ from ccw_pipeline.estimate.paths.years import Years
 from ccw_pipeline.method.arrays import Floats, Map
 
 MAX_GROUPINGS = 2  # By timing.
-LARGE_LIFT, OFTEN = 1.3, 0.05  # By judgement.
+LARGE_LIFT = 1.3  # By judgement.
+OFTEN = 0.05  # By judgement.
 """A shop ``promotes`` if prices lift demand by this factor in this share of its periods."""
 LEAST_BASE = 0.25  # By judgement.
 """A period that is expected to sell less than this share of the usual says little of the level."""
@@ -76,9 +77,8 @@ class Patterns:
         if trees:
             factor *= parts.stacked(partial(interactions, trees), history, unpriced)
 
-        past = priced[:, : history.now]
-        promotes = (past > LARGE_LIFT * np.median(past, axis=1, keepdims=True)).mean() > OFTEN
-        del priced, past, unpriced
+        promotes = _promotes_often(priced[:, : history.now])
+        del priced, unpriced
         unit = units_of(history)
         years = Years(history, history.dates[0], calendar, promotes)
         groupings = []
@@ -110,6 +110,7 @@ class Patterns:
         def complete(
             part: History, factor: Floats, ordinary: Floats, unit: Floats, own: Floats
         ) -> None:
+            """Fill in one part of the base. Its ``factor`` comes with that of the prices alone."""
             priced = factor.copy()
             ordinary[:] = _without_freaks(part, priced)
             demand = _without_gaps(part, ordinary)
@@ -135,7 +136,14 @@ def _priced(history: History, evidence: pd.DataFrame) -> Floats:
     return np.exp(price_response(history, evidence), dtype=float)
 
 
+def _promotes_often(priced: Floats) -> bool:
+    """Return whether the prices' factor, by SKU and past period, is often far above its median."""
+    usual = np.median(priced, axis=1, keepdims=True)
+    return bool((priced > LARGE_LIFT * usual).mean() > OFTEN)
+
+
 def _plain(demand: Floats, factor: Floats) -> Floats:
+    """Return demand over its factor, by SKU and past period; NaN where that is too small."""
     past = factor[:, : demand.shape[1]]
     return np.where(past < LEAST_BASE, np.nan, demand / past)
 
@@ -172,5 +180,6 @@ def _without_gaps(history: History, demand: Floats) -> Floats:
     comes_back = np.zeros_like(in_gap)
     for apart in (-history.step.per_year, history.step.per_year):
         other = np.minimum(np.searchsorted(number, number + apart), len(number) - 1)
-        comes_back |= in_gap[:, other] & (np.abs(number[other] - number - apart) <= 3)
+        is_anniversary = np.abs(number[other] - number - apart) <= 3
+        comes_back |= in_gap[:, other] & is_anniversary
     return np.where(in_gap & ~comes_back, np.nan, demand)

@@ -24,13 +24,17 @@ WIDTHS = {
     Period.WEEK: (1, 2, 3, 4, 5, 6, 7, 9),
     Period.MONTH: (1, 2, 3),
 }
-BEFORE_HOLIDAY, AFTER_HOLIDAY = 35, 10
+BEFORE_HOLIDAY = 35
+AFTER_HOLIDAY = 10
 """The days around a moving holiday that may move with it."""
-FAINT, CLEAR = 4.0, 5.5
-"""A peak counts from the first number of standard errors, and in full from the second."""
+LEAST_SCORE = 4.0
+"""A peak begins to count from this many standard errors."""
+FULL_SCORE = 5.5
+"""From this many, it counts in full."""
 ONCE_ALONE = 2.0  # On ordering games, where most such peaks did not come back.
 """One SKU's peak that was seen in one year needs this many times as many."""
-MOST_PEAKS, LEAST_FACTOR = 12, 0.02
+MOST_PEAKS = 12
+LEAST_FACTOR = 0.02
 BASELINE_DAYS = {Period.DAY: 91, Period.WEEK: 91, Period.MONTH: 153}
 """The baseline is the median of the four-week means within this many days on either side."""
 NO_COLUMN = 10**6
@@ -75,7 +79,8 @@ class Occasions:
         longest = np.array([lasting for _, lasting in occasions], int)
         # Occasions that the sales cannot tell apart count once.
         shown = np.column_stack([np.clip(starts, -1, past), longest])
-        distinct = np.sort(np.unique(shown, axis=0, return_index=True)[1])
+        _, first_of_each = np.unique(shown, axis=0, return_index=True)
+        distinct = np.sort(first_of_each)
         return cls(starts[distinct], longest[distinct])
 
 
@@ -105,14 +110,15 @@ def find_peaks(
     again, once = np.zeros((2, len(demand), periods))
     has_half_a_year = np.isfinite(evidence).sum(axis=1) >= step.per_year // 2
     for row in np.flatnonzero(has_half_a_year):
-        rows = (evidence[row], demand[row], usual[row], unit[row])
-        for peak in _pursue(*rows, occasions, step, alone):
+        peaks = _pursue(evidence[row], demand[row], usual[row], unit[row], occasions, step, alone)
+        for peak in peaks:
             if peak.years == 1 and peak.width <= occasions.promotion_length:
                 continue
             columns = peak.columns[peak.columns < periods]
             score = peak.score / (ONCE_ALONE if alone and peak.years == 1 else 1)
-            belief = np.clip((score - FAINT) / (CLEAR - FAINT), 0, 1)
-            (again if peak.years > 1 else once)[row, columns] += belief * np.log(peak.factor)
+            belief = np.clip((score - LEAST_SCORE) / (FULL_SCORE - LEAST_SCORE), 0, 1)
+            log_factors = again if peak.years > 1 else once
+            log_factors[row, columns] += belief * np.log(peak.factor)
     return Peaks(again, once)
 
 
@@ -146,7 +152,7 @@ def _pursue(
         score, occasion, width, years = _clearest(
             seen, expected, unit, occasions.starts, occasions.longest, widths, alone
         )
-        if score <= FAINT:
+        if score <= LEAST_SCORE:
             break
         columns = (occasions.starts[occasion, :, None] + np.arange(width)).ravel()
         peaks.append(Peak(columns[columns >= 0], width, years, score))
@@ -231,7 +237,7 @@ def _clearest(
     expected_before = np.append(0.0, np.cumsum(expected))
     shown_before = np.append(0, np.cumsum(expected > 0))
     best = (0.0, 0, 0, 0)
-    least_gain = FAINT**2 * unit
+    least_gain = LEAST_SCORE**2 * unit
     # By each window's first column: its excess, and running sums of squares and windows shown.
     excess = np.empty(len(seen))
     squares_before = np.zeros(len(seen) + 1)
@@ -251,7 +257,8 @@ def _clearest(
             if longest[occasion] < width:
                 continue
             years = 0
-            total = own_squares = 0.0
+            total = 0.0
+            own_squares = 0.0
             other_squares = squares_before[windows]
             others = windows_before[windows]
             for year in range(starts.shape[1]):
@@ -265,7 +272,7 @@ def _clearest(
                     other_squares -= squares_before[end] - squares_before[first_overlap]
                     others -= windows_before[end] - windows_before[first_overlap]
             # Most stretches fail this, which is the test below without its divisions.
-            if total**2 * others < FAINT**2 * other_squares * years or others < 3 * width:
+            if total**2 * others < LEAST_SCORE**2 * other_squares * years or others < 3 * width:
                 continue
             gain = total**2 / max(years, 1)
             may_be_chance = alone and years == 1 and (total < 0 or width == 1)
@@ -275,7 +282,7 @@ def _clearest(
             elsewhere = other_squares / others
             between_years = (own_squares - gain + elsewhere) / years
             score = np.sqrt(gain / max(elsewhere, between_years, unit))
-            if score > FAINT:
+            if score > LEAST_SCORE:
                 best = (score, occasion, width, years)
                 least_gain = gain
     return best

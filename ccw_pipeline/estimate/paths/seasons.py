@@ -12,14 +12,14 @@ from ccw_pipeline.periods import Period
 BROAD = {Period.DAY: 43, Period.WEEK: 7, Period.MONTH: 3}  # By judgement.
 FINE = {Period.DAY: 7, Period.WEEK: 1, Period.MONTH: 1}
 """A season is a broad swing and fine detail, each smoothed over this many periods."""
-PRIOR_YEARS, DOUBT = 0.75, 0.5  # On the real panels' earlier dates.
-"""The belief in how much of a season comes back is worth this many years of agreement.
-
-Where none is expected, the share that is found is lowered by this many standard errors.
-"""
-LARGE_SWING, LARGE_BELIEF = 0.35, 0.85  # By judgement.
+PRIOR_YEARS = 0.75  # On the real panels' earlier dates, as is the next.
+"""The belief in how much of a season comes back is worth this many years of agreement."""
+DOUBT = 0.5
+"""Where none is expected, the share that is found is lowered by this many standard errors."""
+LARGE_SWING = 0.35  # By judgement.
+LARGE_BELIEF = 0.85  # By judgement.
 """A group's swing of this standard deviation is halfway to being believed by this share."""
-CLEAR = 2.5  # By judgement.
+AGREEMENT_THRESHOLD = 2.5  # By judgement.
 """From this many standard errors on, the years' agreement begins to overrule the belief."""
 LEAST_YEARS = 0.9
 """A shorter history cannot tell a season from a trend."""
@@ -80,6 +80,7 @@ def _growth(values: Floats, compared: int, apart: int) -> float:
 
 
 def _mean(values: Floats) -> float:
+    """Return the mean of what was seen, or 0 if nothing was."""
     return np.nansum(values) / max(np.isfinite(values).sum(), 1)
 
 
@@ -117,7 +118,7 @@ def _recurring_share(
     largeness = variance / (variance + LARGE_SWING**2) if belief else 0.0
     believed = np.arctanh(belief + (LARGE_BELIEF - belief) * largeness)
     surprise = found - believed
-    clarity = np.clip(surprise * np.sqrt(independent) - CLEAR, 0, 1)
+    clarity = np.clip(surprise * np.sqrt(independent) - AGREEMENT_THRESHOLD, 0, 1)
     if not belief:
         surprise -= (1 - clarity) * DOUBT / np.sqrt(independent + 1)
     weight = pairs.sum(axis=1) / (pairs.sum(axis=1) + 2 * PRIOR_YEARS * year)

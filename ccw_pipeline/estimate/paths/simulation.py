@@ -68,6 +68,7 @@ def _fill_paths(
     uniform: Floats,
     normal: Floats,
 ) -> None:
+    """Fill ``ratios`` with the result of ``completed_paths``, from tables of random draws."""
     skus, paths = lender.shape
     for sku in range(skus):
         periods = np.flatnonzero(mean[sku] > 0)
@@ -111,6 +112,7 @@ class _Counts(NamedTuple):
 
 @partial(compiled, error_model="numpy")
 def _counts(dispersion: float) -> _Counts:
+    """Return the terms of counts whose variance is ``dispersion`` times their mean."""
     size = max(dispersion / LARGEST_COUNT, 1.0)
     failure = 1 - size / max(dispersion, 1 + 1e-6)
     return _Counts(dispersion, size, failure, np.log1p(-failure), (1 - failure) / (failure * size))

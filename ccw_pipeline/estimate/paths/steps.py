@@ -12,8 +12,10 @@ from ccw_pipeline.periods import Period
 WEEK = {Period.DAY: 7, Period.WEEK: 1, Period.MONTH: 1}
 """The periods within which luck tends to last."""
 NOISE_MEMORY = {Period.DAY: 280, Period.WEEK: 40, Period.MONTH: 24}
-CLEAR_STEP, LEAST_STEP = 4.25, 1.25
-"""A step is clear beyond this many standard errors, if it is at least this factor."""
+STEP_THRESHOLD = 4.25
+"""A step is clear beyond this many standard errors."""
+LEAST_STEP = 1.25
+"""A smaller factor is no step, however clear."""
 PASSING_WEEKS = 3
 """A step that is undone within this time was a passing event, and the past counts again."""
 
@@ -34,7 +36,9 @@ def _noise(totals: Floats, counts: Floats, unit: Floats, width: int, keep: float
     for sku in range(len(totals)):
         sold = totals[sku]
         seen = counts[sku]
-        squares = sizes = differences = 0.0
+        squares = 0.0
+        sizes = 0.0
+        differences = 0.0
         for end in range(len(sold)):
             middle = end - width
             begin = middle - width
@@ -75,12 +79,14 @@ def _means_since_steps(plain: Floats, starts: Ints, keep: float) -> tuple[Floats
     means: np.ndarray = np.zeros(starts.shape, np.float32)
     weights: np.ndarray = np.zeros(starts.shape, np.float32)
     for sku in range(len(plain)):
-        total = weight = 0.0
+        total = 0.0
+        weight = 0.0
         for origin in range(1, starts.shape[1]):
             first = origin - 1
             if starts[sku, origin] != starts[sku, origin - 1]:
                 first = starts[sku, origin]
-                total = weight = 0.0
+                total = 0.0
+                weight = 0.0
             for period in range(first, origin):
                 if not np.isnan(plain[sku, period]):
                     total = keep * total + plain[sku, period]
@@ -99,8 +105,8 @@ def _step_starts(plain: Floats, noise: Floats, week: int) -> Ints:
         own_noise = noise[sku][columns]
         totals = np.append(0.0, np.cumsum(values))
         jumps = np.append(0.0, np.cumsum(np.diff(values) ** 2))
-        first = 0  # Where the present level began,
-        earlier = 0  # and the one before it.
+        first = 0  # Where the present level began.
+        earlier = 0  # Where the one before it began.
         latest = 0  # The latest step, even if it only undid another.
         for end in np.flatnonzero(values > 0) + 1:
             split = _clearest_split(totals, jumps, own_noise, latest, end, week)
@@ -128,9 +134,10 @@ def _clearest_split(
 
     ``totals`` are their running sums, and ``jumps`` those of their squared differences.
     """
-    clearest = CLEAR_STEP**2
+    clearest = STEP_THRESHOLD**2
     split = first
-    width = shortest = 4 if week > 1 else 2
+    shortest = 4 if week > 1 else 2
+    width = shortest
     while width <= min(end - first - shortest, 16 * week):
         middle = end - width
         begin = max(middle - max(2 * width, 8 * week), first)

@@ -13,6 +13,7 @@ WIDTHS = {Period.DAY: (7, 14, 28, 56), Period.WEEK: (1, 2, 4, 8), Period.MONTH: 
 COMPOUNDING_HANDICAP = 1.25  # By judgement.
 """Growth is taken to compound only where that is this much clearer than a straight line."""
 TIME = np.arange(BLOCKS) - (BLOCKS - 1) / 2
+"""Each block's middle, in blocks from the middle of all."""
 
 
 class Trend(NamedTuple):
@@ -43,7 +44,7 @@ def trend_at(plain: Floats, noise: Floats, step: Period, sku: Ints, origin: Ints
         edges = np.maximum(origin[:, None] - width * np.arange(BLOCKS, -1, -1), 0)
         seen = np.diff(counts[sku[:, None], edges])
         means = quotient(np.diff(totals[sku[:, None], edges]), seen, 0)
-        is_whole = (2 * seen >= width).all(axis=1)
+        has_every_block = (2 * seen >= width).all(axis=1)
         centre = means.mean(axis=1)
         slope = means @ TIME / (TIME @ TIME)
         end = (BLOCKS + 1 / width) / 2
@@ -53,7 +54,7 @@ def trend_at(plain: Floats, noise: Floats, step: Period, sku: Ints, origin: Ints
             variance = np.maximum(misses / (BLOCKS - 2), noise * centre / width)
             clarity = np.sqrt(quotient(slope**2 * (TIME @ TIME), variance, 0)) / handicap
             curve = Trend(
-                clarity=np.where(is_whole, np.minimum(clarity, 1e3), 0),
+                clarity=np.where(has_every_block, np.minimum(clarity, 1e3), 0),
                 height=np.clip(fit.height, means[:, -1] / 2, 2 * means[:, -1]),
                 slope=fit.slope / width,
                 lasting=np.full(len(sku), BLOCKS * width / 2),

@@ -24,7 +24,7 @@ def _running_totals(values: Floats) -> Floats:
 
 def centred_sums(values: Floats, width: int) -> Floats:
     """Return the sum of the ``width`` periods around each, or of those that there are."""
-    return _windows(running_totals(values), width)
+    return _centred_differences(running_totals(values), width)
 
 
 def centred_means(values: Floats, width: int) -> Floats:
@@ -33,7 +33,8 @@ def centred_means(values: Floats, width: int) -> Floats:
 
 
 @compiled
-def _windows(totals: Floats, width: int) -> Floats:
+def _centred_differences(totals: Floats, width: int) -> Floats:
+    """Return the sums of centred windows by row and period, from running ``totals``."""
     periods = totals.shape[1] - 1
     sums = np.empty((len(totals), periods))
     for row in range(len(totals)):

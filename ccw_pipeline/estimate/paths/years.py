@@ -75,7 +75,8 @@ class Years:
         def repeated_and_foretold(log_peaks: Floats) -> tuple[float, float]:
             rise = np.where(np.isnan(came), 0, np.expm1(log_peaks[has_peaks, hidden:]))
             weight = np.sign(rise) / (1 + np.abs(rise))
-            return np.nansum(weight * np.minimum(came, 2 * np.abs(rise))), (weight * rise).sum()
+            repeated = np.nansum(weight * np.minimum(came, 2 * np.abs(rise)))
+            return repeated, (weight * rise).sum()
 
         return np.array([repeated_and_foretold(peaks.again), repeated_and_foretold(peaks.once)])
 
