@@ -23,13 +23,16 @@ from ccw_pipeline.schemas import PATHS
 from ccw_pipeline.tables import Tables
 
 # These are by experiment on simulated shops and on the real panels' earlier dates.
-LEVEL_ERROR, MODEL_ERROR = 1.0, 20.0
-"""The errors of a tail, in scales: times the root of the SKU's age, and of the model's rows."""
+LEVEL_ERROR = 1.0
+"""The level's error moves a tail by this many scales, over the root of the SKU's age."""
+MODEL_ERROR = 20.0
+"""The model's error moves it by this many, over the root of the number of the model's rows."""
 MOST_ERROR = {Period.DAY: (2.8, 2.0), Period.WEEK: (1.2, 1.2), Period.MONTH: (1.0, 1.0)}
+"""Both together are at most this over the root of the age, since a small model stays simple."""
 AGES = (30, 120)
-"""At these ages, both together are at most that over the age's root: a small model stays simple."""
+"""The ages at which those two limits apply. Between them, the limit is interpolated."""
 LOWER_TAIL = 0.5
-"""They move the lower tail by about this share of what they move the upper."""
+"""The errors move the lower tail by about this share of what they move the upper."""
 PRICE_ERROR = 0.25
 """The share of the elasticity's error that widens the margin. Past errors show the rest."""
 PATHS_SHOWN = 10
@@ -45,7 +48,7 @@ class Demand:
     """
 
     stride = 1
-    """Every so many'th path is played."""
+    """One path in so many is played."""
 
     def __init__(
         self,
@@ -94,33 +97,31 @@ class Demand:
         return PATHS // self.stride
 
     def scenarios(self, candidates: pd.DataFrame, config: Config) -> Scenarios:
-        """The first period's demands, with a margin for the errors of level and elasticity."""
+        """Return the first period's demands, with a margin for errors of level and elasticity."""
         sku = self._places(candidates)
-        known = self._tables["next_period"].iloc[sku]
-        age, unit = (known[name].to_numpy() for name in ("age", "unit"))
+        planned = self._tables["next_period"].iloc[sku]
+        age = planned["age"].to_numpy()
+        unit = planned["unit"].to_numpy()
         whole = self._training.whole[sku]
         model = self._model.next_period
         variation = model.moments.variation
 
         mean = self._uncertain_mean(candidates)
-        usual = noise(mean, unit, whole, variation)
-        as_planned = noise(known["mean"].to_numpy(), unit, whole, variation)
-        scale = np.maximum(known["scale"].to_numpy() * usual / as_planned, JITTER * whole)
+        deviation = noise(mean, unit, whole, variation)
+        planned_deviation = noise(planned["mean"].to_numpy(), unit, whole, variation)
+        scale = planned["scale"].to_numpy() * deviation / planned_deviation
+        scale = np.maximum(scale, JITTER * whole)
 
-        error = np.hypot(LEVEL_ERROR / np.sqrt(age + 1), MODEL_ERROR / np.sqrt(model.rows))
-        most = np.interp(age, AGES, MOST_ERROR[self._training.step])
-        error = np.minimum(error, most / np.sqrt(age + 1))
-        if not config.constraints.fear_high_demand:
-            error *= LOWER_TAIL
         # The jitter is in no doubt. Otherwise a SKU that never sells would get a unit.
-        real = noise(mean, unit, np.zeros_like(whole), variation) / usual
-        of_level = scale * real * error
-        of_price = PRICE_ERROR * mean * self._evidence["elasticity_error"].to_numpy()[sku]
+        share_without_jitter = noise(mean, unit, np.zeros_like(whole), variation) / deviation
+        level_error = scale * share_without_jitter * self._tail_error(age, config)
+        elasticity_error = self._evidence["elasticity_error"].to_numpy()[sku]
+        price_error = PRICE_ERROR * mean * elasticity_error * self._move(candidates)
         return model.errors.scenarios(
-            known["cluster"].to_numpy(),
+            planned["cluster"].to_numpy(),
             mean + self._booked(sku, 1)[:, 0],
             scale,
-            np.hypot(of_level, of_price * self._move(candidates)),
+            np.hypot(level_error, price_error),
             known=age > 0,
             search=sku,
             whole=whole,
@@ -138,15 +139,17 @@ class Demand:
 
     def guesses(self, periods: int) -> Floats:
         """Return the guess by SKU and period. Beyond the later year, that year comes again."""
-        year = self._training.step.per_year
-        ahead = np.arange(periods)
-        after = ahead - self.horizons[:, None]
-        first = (self.horizons.cumsum() - self.horizons)[:, None]
-        near = self._tables["moments"]["guess"].to_numpy()[first + np.where(after < 0, ahead, 0)]
-        later = np.array([*self._tables["outlook"]["later"]], float)
-        guesses = np.where(after < 0, near, np.take_along_axis(later, after % year, axis=1))
-        dates = self._dates(periods)
-        return guesses * ~(dates > self._training.skus["end_date"].to_numpy("M8[D]")[:, None])
+        period = np.arange(periods)
+        after_horizon = period - self.horizons[:, None]
+        in_horizon = after_horizon < 0
+        guess = self._tables["moments"]["guess"].to_numpy()
+        near = guess[self._first_moments()[:, None] + np.where(in_horizon, period, 0)]
+        later_year = np.array([*self._tables["outlook"]["later"]], float)
+        far = np.take_along_axis(later_year, after_horizon % self._training.step.per_year, axis=1)
+        guesses = np.where(in_horizon, near, far)
+        end_date = self._training.skus["end_date"].to_numpy("M8[D]")
+        guesses[self._dates(periods) > end_date[:, None]] = 0
+        return guesses
 
     def means(self, forecast: pd.DataFrame, periods: int) -> Floats:
         """Return the mean demand by SKU and period: the ``forecast``, and later the guess.
@@ -186,12 +189,12 @@ class Demand:
         sku = self._places(candidates)
         if not len(sku):
             return np.zeros((0, self.path_count, 1))
-        distinct, own = np.unique(sku, return_inverse=True)
+        distinct, place = np.unique(sku, return_inverse=True)
         ratios = self._around_given(self._ratios(distinct), distinct)
         guess = self._guess(candidates, lasting, pessimistic)
         dither = np.ascontiguousarray(EVEN_DRAWS[:: self.stride])
         paths = np.empty((len(sku), *ratios.shape[1:]))
-        _fill_in_units(paths, ratios, own, guess, self._training.whole[sku], dither)
+        _fill_in_units(paths, ratios, place, guess, self._training.whole[sku], dither)
         if self._training.has_overrides:
             paths += self._booked(sku, paths.shape[2])[:, None]
         return paths
@@ -251,6 +254,14 @@ class Demand:
             past_paths=is_real.sum(axis=1)[sku],
         )
 
+    def _tail_error(self, age: Floats, config: Config) -> Floats:
+        """Return how far a tail of demand may be off, in scales, for SKUs of these ages."""
+        rows = self._model.next_period.rows
+        error = np.hypot(LEVEL_ERROR / np.sqrt(age + 1), MODEL_ERROR / np.sqrt(rows))
+        limit = np.interp(age, AGES, MOST_ERROR[self._training.step]) / np.sqrt(age + 1)
+        error = np.minimum(error, limit)
+        return error if config.constraints.fear_high_demand else error * LOWER_TAIL
+
     def _uncertain_mean(self, candidates: pd.DataFrame) -> Floats:
         """Return the first period's mean without what is booked."""
         sku = self._places(candidates)
@@ -285,19 +296,25 @@ class Demand:
         return ratios
 
     def _booked(self, sku: Ints, periods: int) -> Floats:
+        """Return the demand that the plan has as certain, by entry of ``sku`` and period."""
         if not self._training.has_overrides:
             return np.zeros((len(sku), periods))
-        distinct, own = np.unique(sku, return_inverse=True)
-        return booked(self._training.take(distinct), self._dates(periods))[own]
+        distinct, place = np.unique(sku, return_inverse=True)
+        return booked(self._training.take(distinct), self._dates(periods))[place]
 
     def _dates(self, periods: int) -> np.ndarray:
+        """Return the dates of so many periods, from the one that is decided for."""
         return self._training.step.shifted(self._training.date, np.arange(periods))
 
     def _ahead(self, column: str, sku: Ints) -> Floats:
         """Return a column of the moments by SKU and period, for SKUs of one horizon."""
         (periods,) = np.unique(self.horizons[sku])
-        first = (self.horizons.cumsum() - self.horizons)[sku]
-        return self._tables["moments"][column].to_numpy()[first[:, None] + np.arange(periods)]
+        rows = self._first_moments()[sku, None] + np.arange(periods)
+        return self._tables["moments"][column].to_numpy()[rows]
+
+    def _first_moments(self) -> Ints:
+        """Return each SKU's first row in the table of moments."""
+        return self.horizons.cumsum() - self.horizons
 
     def _guess(self, candidates: pd.DataFrame, lasting: Ints | None, pessimistic: bool) -> Floats:
         """Return the guess by candidate and period, at the new prices for as long as they last."""
@@ -319,9 +336,11 @@ class Demand:
         return own_factor(evidence, self._move(candidates), pessimistic)
 
     def _places(self, candidates: pd.DataFrame) -> Ints:
+        """Return the place of each candidate's SKU in the training set."""
         return self._training.skus.index.get_indexer(candidates["sku"])
 
     def _move(self, candidates: pd.DataFrame) -> Floats:
+        """Return the log of each candidate's price over the planned one; 0 without either."""
         planned = self._next_price[self._places(candidates)]
         return np.nan_to_num(np.log(candidates["price"].to_numpy(float) / planned))
 
@@ -333,14 +352,15 @@ def _within(periods: int, lasting: Ints | None) -> Flags:
 
 @compiled
 def _fill_in_units(
-    demand: Floats, ratios: Floats, own: Ints, guess: Floats, whole: Flags, dither: Floats
+    demand: Floats, ratios: Floats, place: Ints, guess: Floats, whole: Flags, dither: Floats
 ) -> None:
-    """Fill ``demand`` with each candidate's ``guess`` times its ``own`` SKU's ``ratios``.
+    """Fill ``demand``, by candidate, path and period, with the ``guess`` times the ``ratios``.
 
-    Whole units are rounded along each path, from its ``dither``, so that no fraction is lost.
+    Each candidate's SKU has its ``place`` among the ratios. Whole units are rounded along each
+    path, from its ``dither``, so that no fraction is lost.
     """
     _, paths, periods = ratios.shape
-    for candidate, sku in enumerate(own):
+    for candidate, sku in enumerate(place):
         is_whole = whole[candidate]
         for path in range(paths):
             total = dither[path]

@@ -46,6 +46,8 @@ def demand_model(refit_sample: TrainingSet, config: Config, map_tasks: Map) -> D
 
 
 def refit_date(date: dt.date, periods: int, step: Period) -> dt.date:
-    """The date whose model serves ``date``, which has so many ``periods`` of history."""
-    every = max(n for n in REFIT_EVERY[step] if n == 1 or n <= STALE_SHARE * periods)
-    return step.after(date, -int(step.number(date) % every))
+    """Return the date whose model serves ``date``, which has so many ``periods`` of history."""
+    longest_allowed = max(STALE_SHARE * periods, 1)
+    interval = max(each for each in REFIT_EVERY[step] if each <= longest_allowed)
+    periods_since_refit = int(step.number(date) % interval)
+    return step.after(date, -periods_since_refit)

@@ -8,7 +8,7 @@ from ccw_pipeline.estimate.schedule import arrival_periods, own_term
 from ccw_pipeline.estimate.training import TrainingSet
 from ccw_pipeline.method.arrays import Ints
 
-LATER = 2  # On ordering games, where 0 and 11 cost the same to within 1%.
+PERIODS_AFTER_ARRIVAL = 2  # On ordering games, where 0 and 11 cost the same to within 1%.
 """Paths go on for this many periods after the next order arrives. Then each keeps its own pace."""
 LONGEST_LIFE = 28  # By judgement.
 """They go on until an order expires, if that is no more than this after its review periods."""
@@ -20,7 +20,8 @@ def horizons(training: TrainingSet, config: Config) -> Ints:
         return np.full(len(training.skus), config.horizon)
     review = own_term(config.order_terms, training.skus, "review")
     life = own_term(config.order_terms, training.skus, "shelf_life")
-    longest = np.maximum(delay_table(training.skus)[:, -1:], 0)
-    arrival, next_arrival = arrival_periods(training, config.order_terms, longest, longest)
+    worst_delay = np.maximum(delay_table(training.skus)[:, -1:], 0)
+    arrival, next_arrival = arrival_periods(training, config.order_terms, worst_delay, worst_delay)
     expiry = arrival[:, 0] + np.where(life <= review + LONGEST_LIFE, life, 0)
-    return np.maximum(np.maximum(next_arrival[:, 0] + LATER, expiry), config.horizon).astype(int)
+    needed = np.maximum(next_arrival[:, 0] + PERIODS_AFTER_ARRIVAL, expiry)
+    return np.maximum(needed, config.horizon).astype(int)

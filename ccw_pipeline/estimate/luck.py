@@ -19,4 +19,5 @@ def luck(skus: pd.Index, sku: Ints, *numbers: Ints | int) -> Floats:
     for number in numbers:
         salt = np.atleast_1d(number).astype(np.uint64) * STRIDE
         hashes = pd.util.hash_array(hashes + salt)
+    # A float holds the highest 52 bits exactly, with the half that keeps it from 0.
     return ((hashes >> np.uint64(12)) + 0.5) / 2.0**52

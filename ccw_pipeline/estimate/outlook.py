@@ -21,9 +21,9 @@ from ccw_pipeline.tables import Tables
 LONGEST_STOCKOUT = {Period.DAY: 21, Period.WEEK: 3, Period.MONTH: 1}  # By judgement.
 """An empty shelf explains so many periods without a sale. After that, the SKU may have stopped."""
 DORMANT_AFTER = {Period.DAY: 182, Period.WEEK: 26, Period.MONTH: 12}  # By judgement.
-"""A SKU is dormant after so many periods without a sale,"""
-SEASON = 3.0  # By judgement.
-"""unless some period of its horizon is expected to sell this many times its level."""
+"""A SKU is dormant after so many periods without a sale, unless it has a season ahead."""
+SEASON_FACTOR = 3.0  # By judgement.
+"""A season is ahead if some period of the horizon is expected to sell this many times the level."""
 
 
 def demand_paths(
@@ -34,39 +34,40 @@ def demand_paths(
     map_tasks: Map,
 ) -> Tables:
     """Each SKU's expected demand in its periods ahead, and the past that lends it errors."""
-    periods = horizons(training, config)
-    later = config.kind.years_after_horizon * training.step.per_year
-    dates = training.step.shifted(training.date, np.arange(periods.max(initial=1) + later))
+    horizon = horizons(training, config)
+    longest = horizon.max(initial=1)
+    later_periods = config.kind.years_after_horizon * training.step.per_year
+    dates = training.step.shifted(training.date, np.arange(longest + later_periods))
     history = _history(training, evidence, model, len(dates))
-    first, (guess, situation) = side_by_side(
+    first, (guess, outlook) = side_by_side(
         map_tasks,
         partial(_first_period, training, history, evidence, model, config, map_tasks),
         partial(model.paths.outlook, history, evidence, map_tasks),
     )
 
-    expected = np.zeros((len(periods), len(dates)))  # A closed day has no demand.
+    expected = np.zeros((len(horizon), len(dates)))  # A closed day has no demand.
     expected[:, history.open_ahead] = guess
     # The boosted model knows the next period best. It would count a silence twice, though.
-    expected[:, 0] = np.where(situation["silence"] < GAP / 2, first["mean"], expected[:, 0])
+    expected[:, 0] = np.where(outlook["silence"] < GAP / 2, first["mean"], expected[:, 0])
     unadjusted = np.where(is_planned(training, dates, *OVERRIDES), expected, np.nan)
     expected = overridden(training, dates, expected)
-    year_after = np.take_along_axis(expected, periods[:, None] + np.arange(later), axis=1)
-    situation["later"] = list(year_after.astype(np.float32))
+    later = np.take_along_axis(expected, horizon[:, None] + np.arange(later_periods), axis=1)
+    outlook["later"] = list(later.astype(np.float32))
 
-    dates = dates[: periods.max(initial=1)]
-    needed = np.arange(len(dates)) < periods[:, None]
-    expected = expected[:, : len(dates)]
-    has_season = (expected * needed).max(axis=1) >= SEASON * situation["level"]
-    is_told = (is_planned(training, dates, "demand", "booked") & needed).any(axis=1)
-    situation["dormant"] = _has_long_been_idle(history) & ~has_season & ~is_told
+    dates = dates[:longest]
+    expected = expected[:, :longest]
+    in_horizon = np.arange(longest) < horizon[:, None]
+    has_season = (expected * in_horizon).max(axis=1) >= SEASON_FACTOR * outlook["level"]
+    has_planned_demand = (is_planned(training, dates, "demand", "booked") & in_horizon).any(axis=1)
+    outlook["dormant"] = _has_long_been_idle(history) & ~has_season & ~has_planned_demand
     moments = {
-        "sku": training.skus.index.repeat(periods),
-        "date": np.broadcast_to(dates, needed.shape)[needed],
-        "price": training.planned("price", dates).T[needed],
-        "guess": expected[needed],
-        "unadjusted": unadjusted[:, : len(dates)][needed],
+        "sku": training.skus.index.repeat(horizon),
+        "date": np.broadcast_to(dates, in_horizon.shape)[in_horizon],
+        "price": training.planned("price", dates).T[in_horizon],
+        "guess": expected[in_horizon],
+        "unadjusted": unadjusted[:, :longest][in_horizon],
     }
-    return {"next_period": first, "outlook": situation, "moments": pd.DataFrame(moments)}
+    return {"next_period": first, "outlook": outlook, "moments": pd.DataFrame(moments)}
 
 
 def next_period(
@@ -82,12 +83,14 @@ def next_period(
 
 
 def _has_long_been_idle(history: History) -> Flags:
-    """Return which SKUs were seen to sell nothing for ``DORMANT_AFTER`` periods, and since."""
+    """Return which SKUs were seen to sell nothing in the last ``DORMANT_AFTER`` periods."""
     age = history.step.between(history.dates[: history.now], history.dates[history.now])
     is_recent = age <= DORMANT_AFTER[history.step]
     recent = history.demand[:, is_recent]
     was_known = np.isfinite(history.demand[:, ~is_recent]).any(axis=1)
-    return was_known & ~(recent > 0).any(axis=1) & ((recent == 0).mean(axis=1) > 0.5)
+    has_sold = (recent > 0).any(axis=1)
+    was_mostly_seen = (recent == 0).mean(axis=1) > 0.5
+    return was_known & ~has_sold & was_mostly_seen
 
 
 def _history(

@@ -42,15 +42,20 @@ class Past:
     def places(self, skus: pd.Index) -> tuple[pd.DataFrame, Ints, Ints]:
         """Return a table, and where each SKU's rows start and end in it."""
         table, starts, ends = self.sales.places(skus, self.dates.min(), self.dates.max())
-        if self.borrowed is None or not (is_own := among(self.borrowed["sku"], skus)).any():
+        if self.borrowed is None:
             return table, starts, ends
-        borrowed = self.borrowed[is_own]
-        owner = np.append(
-            skus.get_indexer(borrowed["sku"]), np.repeat(range(len(skus)), ends - starts)
-        )
+        borrowed = self.borrowed[among(self.borrowed["sku"], skus)]
+        if borrowed.empty:
+            return table, starts, ends
+
         rows = pd.concat([borrowed, gathered(table, spans(starts, ends))], ignore_index=True)
+        owner = np.append(
+            skus.get_indexer(borrowed["sku"]), np.repeat(np.arange(len(skus)), ends - starts)
+        )
         sizes = np.bincount(owner, minlength=len(skus))
-        return rows.take(np.argsort(owner, kind="stable")), sizes.cumsum() - sizes, sizes.cumsum()
+        ends = sizes.cumsum()
+        # A stable sort keeps each SKU's borrowed rows before its own.
+        return rows.take(np.argsort(owner, kind="stable")), ends - sizes, ends
 
 
 @dataclass(frozen=True)
@@ -74,7 +79,9 @@ class TrainingSet:
         They lack the cost and the stock, which are known from ``skus`` alone.
         """
         table, starts, ends = self.past.places(self.skus.index)
-        sizes, periods = ends - starts, self.skus["periods"].to_numpy()
+        sizes = ends - starts
+        periods = self.skus["periods"].to_numpy()
+        # The regular price is followed through all of a SKU's past, however few rows are kept.
         prices = gathered(table[["date", "price"]], spans(starts, ends))
         owner = np.repeat(np.arange(len(sizes)), sizes)
         regular, _ = inferred_prices(prices, self.skus.index, owner, self.past.moves, self.step)
@@ -83,7 +90,7 @@ class TrainingSet:
         return with_regular_prices(rows, regular, self.skus["promotes"].to_numpy()[self.owner])
 
     def only(self, *columns: str) -> pd.DataFrame:
-        """Some columns of the rows. The others leave memory, until they are asked for again."""
+        """Return some columns of the rows. The others leave memory, until they are used again."""
         kept = self.rows[list(columns)].copy()
         del vars(self)["rows"]
         release_freed_memory()
@@ -115,16 +122,17 @@ class TrainingSet:
         return bool(self.skus["current_price"].notna().any())
 
     def first_open(self, periods: Ints) -> Ints:
-        """Return the first period from each of these in which the shop opens. Today's 0 is one."""
+        """Return the first open period from each of these on. Period 0, today, counts as open."""
         closed = self.step.closed_weekdays(self.past.dates)
         if not closed:
             return periods
-        opens = [weekday not in closed for weekday in range(7)]
-        days = np.busday_offset(self.step.shifted(self.date, periods), 0, "forward", opens)
-        return np.where(periods > 0, self.step.between(self.date, days), 0)
+        is_open = [weekday not in closed for weekday in range(7)]
+        days = self.step.shifted(self.date, periods)
+        open_days = np.busday_offset(days, 0, roll="forward", weekmask=is_open)
+        return np.where(periods > 0, self.step.between(self.date, open_days), 0)
 
     def charging(self, sales: pd.DataFrame) -> "TrainingSet":
-        """The same, with the prices and context of the date's ``sales`` as its plan."""
+        """Return a copy whose plan is the prices and context of the date's ``sales``."""
         plans = [sales[["date", "sku", "price", *self.context]]]
         if self.has_overrides:
             plans.append(self.plan[["date", "sku", *OVERRIDES]])
@@ -136,52 +144,60 @@ class TrainingSet:
         return bool(self.plan.reindex(columns=list(OVERRIDES)).notna().any(axis=None))
 
     def planned(self, name: str, dates: np.ndarray, usual: float | None = None) -> np.ndarray:
-        """Return a column of the plan, by date and SKU. Where it is silent, what is ``usual``."""
+        """Return a column of the plan, by date and SKU.
+
+        Where the plan is silent, the value is ``usual`` or else the SKU's own in ``skus``.
+        """
         if usual is None:
             own = self.skus["current_price" if name == "price" else name].to_numpy()
         else:
             own = np.full(len(self.skus), usual)
         values = np.tile(own, (len(dates), 1))
         rows = self.plan.dropna(subset=name) if name in self.plan else self.plan[:0]
-        at = pd.DatetimeIndex(dates).get_indexer(rows["date"])
-        sku, shared = self.skus.index.get_indexer(rows["sku"]), rows["sku"].isna().to_numpy()
-        if (given := (at >= 0) & shared).any():
-            values[at[given]] = rows[name].to_numpy()[given, None]
-        if (given := (at >= 0) & (sku >= 0)).any():
-            values[at[given], sku[given]] = rows[name].to_numpy()[given]
+        period = pd.DatetimeIndex(dates).get_indexer(rows["date"])
+        sku = self.skus.index.get_indexer(rows["sku"])
+        # A row without a SKU is for all of them, and a SKU's own row overrides it.
+        for_all = (period >= 0) & rows["sku"].isna().to_numpy()
+        if for_all.any():
+            values[period[for_all]] = rows[name].to_numpy()[for_all, None]
+        for_one = (period >= 0) & (sku >= 0)
+        if for_one.any():
+            values[period[for_one], sku[for_one]] = rows[name].to_numpy()[for_one]
         return values
 
     def take(self, skus: slice | Flags | Ints) -> "TrainingSet":
-        """Some of the SKUs, with all their rows."""
+        """Return some of the SKUs, with all their rows."""
         return replace(self, skus=self.skus.iloc[skus])
 
     def recent(self, periods: int) -> "TrainingSet":
-        """Each SKU's last rows alone."""
+        """Return a training set of each SKU's last so many rows."""
         counts = self.skus["periods"].to_numpy()
         if counts.max(initial=0) <= periods:
             return self
         return replace(self, skus=self.skus.assign(periods=np.minimum(counts, periods)))
 
     def detached(self, with_rows: bool) -> "TrainingSet":
-        """The same for a machine that cannot read the home: with its rows in memory, or none."""
-        table, starts, ends = self.past.places(self.skus.index[: None if with_rows else 0])
+        """Return a copy for a machine that cannot read the home: with its rows, or with none."""
+        skus = self.skus.index if with_rows else self.skus.index[:0]
+        table, starts, ends = self.past.places(skus)
         sales = Sales(gathered(table, spans(starts, ends)))
         return replace(self, past=replace(self.past, sales=sales, borrowed=None))
 
     def sample(self, size: int) -> "TrainingSet":
-        """At most ``size`` SKUs, drawn from all of the catalogue."""
+        """Return at most ``size`` SKUs, drawn from all of the catalogue."""
         if len(self.skus) <= size:
             return self
         draws = luck(self.skus.index, np.arange(len(self.skus)))
         return self.take(draws < np.sort(draws)[size])
 
     def batches(self, size: int) -> Iterator["TrainingSet"]:
-        """Even slices of the catalogue, each of at most ``size`` SKUs."""
+        """Return even slices of the catalogue, each of at most ``size`` SKUs."""
         parts = slices(len(self.skus), size)
         return map(self.take, parts) if len(parts) > 1 else iter([self])
 
 
 def slices(count: int, size: int) -> list[slice]:
-    """Even parts of so many places, each of at most ``size``."""
-    cuts = np.linspace(0, count, max(math.ceil(count / size), 1) + 1).astype(int)
-    return [slice(*ends) for ends in pairwise(cuts)]
+    """Return even slices of ``count`` places, each of at most ``size``. There is at least one."""
+    parts = max(math.ceil(count / size), 1)
+    cuts = np.linspace(0, count, parts + 1).astype(int)
+    return [slice(start, end) for start, end in pairwise(cuts)]

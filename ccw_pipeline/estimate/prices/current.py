@@ -10,7 +10,8 @@ from ccw_pipeline.estimate.training import USUAL_PERIODS
 from ccw_pipeline.method.arrays import Flags, Floats, Ints
 from ccw_pipeline.periods import Period
 
-SUPPORT_PERIODS, SUPPORT_DAYS = 104, 365  # By judgement.
+SUPPORT_PERIODS = 104  # By judgement.
+SUPPORT_DAYS = 365  # By judgement.
 """A price supports a move if it is among so many latest ones, and no older than this."""
 ODD_SHARE = 0.025  # By judgement.
 """So large a share of those prices, at each end, is too odd to support a move."""
@@ -45,6 +46,7 @@ class RecentPrices:
         self._owner = np.repeat(np.arange(len(sizes)), sizes)
         self._last = sizes.cumsum() - 1
         self._age = self._last[self._owner] - np.arange(len(rows))
+        """How many of its SKU's rows follow each row."""
         self._price = rows["price"].to_numpy()
         self._regular = rows["regular_price"].to_numpy()
         self._units = rows["quantity"].to_numpy()
@@ -88,13 +90,21 @@ class RecentPrices:
         is_new = (current > before.max() * (1 + CHANGE)) | (current < before.min() * (1 - CHANGE))
         is_change = is_new.to_numpy() | (np.abs(step) > np.log1p(LARGE_STEP))
 
+        is_unproven = (lasted < wait) | self._has_margin_fallen(periods_before, break_even)
+        return np.where(is_change & (lasted > 0) & is_unproven, np.sign(step), 0)
+
+    def _has_margin_fallen(self, periods_before: Floats, break_even: Floats) -> Flags:
+        """Return which SKUs have earned clearly less since a change of price.
+
+        ``periods_before`` is by row: 0 in the last at the old price, and negative after it.
+        """
+        wait = TO_BE_SEEN[self._step]
         margin = (self._price - break_even[self._owner]) * self._units
         is_plain = ~on_promotion(self._rows).to_numpy() & ~self._rows["sold_out"].to_numpy()
         earlier = self._grouped(margin, is_plain & (periods_before >= 0) & (self._age < 12 * wait))
         since = self._grouped(margin, is_plain & (periods_before < 0))
         error = earlier.std() * np.sqrt(1 / earlier.count() + 1 / since.count())
-        has_failed = (since.mean() < earlier.mean() - WORSE * error).to_numpy()
-        return np.where(is_change & (lasted > 0) & ((lasted < wait) | has_failed), np.sign(step), 0)
+        return (since.mean() < earlier.mean() - WORSE * error).to_numpy()
 
     def usual(self) -> tuple[Floats, Floats]:
         """Return the mean units of recent periods without a promotion, and the price that sells so.

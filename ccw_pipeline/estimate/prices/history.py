@@ -15,8 +15,12 @@ from ccw_pipeline.method.arrays import Flags, Floats
 from ccw_pipeline.reasons import Reason
 
 MIN_RANGE = 0.02  # By judgement.
+"""A price has varied if its highest exceeds its lowest by this share."""
 MIN_VARIATION = 0.005  # By judgement.
-MIN_SELLING_PERIODS, MIN_SELLING_SHARE = 10, 0.5  # By judgement.
+"""The least standard deviation of a log price that can show anything."""
+MIN_SELLING_PERIODS = 10  # By judgement.
+MIN_RECORDED_SHARE = 0.5  # By judgement.
+"""A SKU needs so many periods with a sale, and a recorded price in this share of its periods."""
 TIER_SHARE = 0.05  # By judgement.
 """Order sizes that explain this share of a price's variance are volume tiers."""
 TIERED_CATALOGUE = 0.5  # By judgement.
@@ -37,58 +41,24 @@ KINK = 0.25  # By judgement.
 def price_history(training: TrainingSet) -> pd.DataFrame:
     """What past prices show of each SKU's elasticity, and of the SKUs that it shares sales with."""
     training = training.recent(EVIDENCE_PERIODS)
-    skus = training.skus
     rows = training.rows
     panel = Panel.of(training)
-    sales = rows["quantity"].to_numpy(float)
-    selling = panel.by_sku(sales > 0)
+    periods = training.skus["periods"].to_numpy()
+    selling = panel.by_sku(rows["quantity"].to_numpy(float) > 0)
     recorded = panel.by_sku(~rows["price_carried"].to_numpy(bool))
-    is_sparse = (selling < MIN_SELLING_PERIODS) | (
-        recorded < MIN_SELLING_SHARE * skus["periods"].to_numpy()
-    )
+    is_sparse = (selling < MIN_SELLING_PERIODS) | (recorded < MIN_RECORDED_SHARE * periods)
     is_tiered = _volume_tiers(rows, panel)
     # A tiered price is an outcome of demand, not a cause.
-    panel.covariates[: 1 + panel.promotions, is_tiered[panel.sku]] = 0
+    panel.covariates[: panel.price_count, is_tiered[panel.sku]] = 0
     fits = _fit(training, panel, is_sparse, is_tiered)
-    fitted = fits.fitted
-    believed = fits.believed
 
-    elasticity = -believed.chosen
-    is_runaway = np.abs(fitted.effects[:, 0]) > MOST_ELASTICITY
-    has_promoted = panel.by_sku(on_promotion(rows).to_numpy()) > 0
-    is_steady = ~(skus["highest_price"] > (1 + MIN_RANGE) * skus["lowest_price"])
-    reasons = {
-        Reason.NO_PRICE: skus["current_price"].isna(),
-        Reason.ONLY_PROMOTIONS: is_steady & has_promoted,
-        Reason.PRICE_NEVER_VARIED: is_steady,
-        Reason.VOLUME_TIERS: is_tiered,
-        Reason.FEW_SALES: is_sparse,
-        Reason.SEASONAL_PRICE: fits.own_variation < MIN_VARIATION,
-        Reason.WRONG_SIGN: (elasticity < -believed.error)
-        | (fitted.own_effect > CLEAR * fitted.own_error),
-        Reason.WEAK_EVIDENCE: (elasticity < CLEAR * believed.error) | is_runaway,
-    }
-    of_price = {
-        "elasticity": elasticity,
-        "elasticity_error": believed.error,
-        "held_out_elasticity": -believed.held_out,
-        "held_out_error": believed.held_out_error,
-        "effect_regular_price": fitted.effects[:, 0],
-        "effect_promotion": fitted.effects[:, int(panel.promotions)],
-    }
-    for name in ("elasticity", "held_out_elasticity", "effect_regular_price"):
-        of_price[name] = np.where(is_runaway, 0.0, of_price[name])
-    of_context = {
-        f"effect_{name}": fitted.effects[:, panel.place_of(name)] / unit
-        for name, unit in zip(panel.context, panel.units, strict=True)
-    }
-    evidence = fits.shelves.columns(fitted).assign(
-        hold_reason=np.select(list(reasons.values()), [each.code for each in reasons], ""),
-        posted=~is_tiered & (recorded >= POSTED_SHARE * skus["periods"]),
+    evidence = fits.shelves.columns(fits.fitted).assign(
+        hold_reason=_hold_reasons(training, panel, fits, is_sparse, is_tiered),
+        posted=~is_tiered & (recorded >= POSTED_SHARE * periods),
         shared_error=0.0,
-        suspect_cuts=believed is not fitted,
-        **{name: np.where(is_tiered, 0.0, values) for name, values in of_price.items()},
-        **{f"effect_{name}": 0.0 for name in training.context} | of_context,
+        suspect_cuts=fits.believed is not fits.fitted,
+        **_price_columns(panel, fits, is_tiered),
+        **_context_columns(training, panel, fits.fitted),
     )
     return evidence.assign(cross_elasticity=cross_within(evidence, evidence["elasticity"]))
 
@@ -100,6 +70,60 @@ class _Fits(NamedTuple):
     fitted: Effects
     believed: Effects
     own_variation: Floats
+
+    @property
+    def is_too_steep(self) -> Flags:
+        """Which SKUs' fitted response to price is beyond belief."""
+        return np.abs(self.fitted.effects[:, 0]) > MOST_ELASTICITY
+
+
+def _hold_reasons(
+    training: TrainingSet, panel: Panel, fits: _Fits, is_sparse: Flags, is_tiered: Flags
+) -> np.ndarray:
+    """Return the code of the first reason why each SKU's history supports no move, if any."""
+    skus = training.skus
+    elasticity = -fits.believed.chosen
+    error = fits.believed.error
+    has_promoted = panel.by_sku(on_promotion(training.rows).to_numpy()) > 0
+    has_varied = skus["highest_price"] > (1 + MIN_RANGE) * skus["lowest_price"]
+    rises_with_own_price = fits.fitted.own_effect > CLEAR * fits.fitted.own_error
+    reasons = {
+        Reason.NO_PRICE: skus["current_price"].isna(),
+        Reason.ONLY_PROMOTIONS: ~has_varied & has_promoted,
+        Reason.PRICE_NEVER_VARIED: ~has_varied,
+        Reason.VOLUME_TIERS: is_tiered,
+        Reason.FEW_SALES: is_sparse,
+        Reason.SEASONAL_PRICE: fits.own_variation < MIN_VARIATION,
+        Reason.WRONG_SIGN: (elasticity < -error) | rises_with_own_price,
+        Reason.WEAK_EVIDENCE: (elasticity < CLEAR * error) | fits.is_too_steep,
+    }
+    return np.select(list(reasons.values()), [reason.code for reason in reasons], "")
+
+
+def _price_columns(panel: Panel, fits: _Fits, is_tiered: Flags) -> dict[str, Floats]:
+    """Return the evidence's columns on each SKU's own price. They are 0 where it has tiers."""
+    believed = fits.believed
+    effects = fits.fitted.effects
+    columns = {
+        "elasticity": np.where(fits.is_too_steep, 0.0, -believed.chosen),
+        "elasticity_error": believed.error,
+        "held_out_elasticity": np.where(fits.is_too_steep, 0.0, -believed.held_out),
+        "held_out_error": believed.held_out_error,
+        "effect_regular_price": np.where(fits.is_too_steep, 0.0, effects[:, 0]),
+        # Where none was seen, a promotion is taken to act as the regular price does.
+        "effect_promotion": effects[:, 1 if panel.promotions else 0],
+    }
+    return {name: np.where(is_tiered, 0.0, values) for name, values in columns.items()}
+
+
+def _context_columns(
+    training: TrainingSet, panel: Panel, fitted: Effects
+) -> dict[str, Floats | float]:
+    """Return the effect of one unit of each column of context by SKU; 0 if it was not fitted."""
+    columns: dict[str, Floats | float] = {f"effect_{name}": 0.0 for name in training.context}
+    for name, unit in zip(panel.context, panel.units, strict=True):
+        columns[f"effect_{name}"] = fitted.effects[:, panel.place_of(name)] / unit
+    return columns
 
 
 def _fit(training: TrainingSet, panel: Panel, is_sparse: Flags, is_tiered: Flags) -> _Fits:
@@ -113,9 +137,10 @@ def _fit(training: TrainingSet, panel: Panel, is_sparse: Flags, is_tiered: Flags
     fitting = panel.take(used)
     demand = sales[used]
     fitted = fit_effects(fitting, demand, held_out)
-    for _ in range(REFITS if rows["sold_out"].any() and panel.covariates.any() else 0):
-        demand = full_demand(training, panel, fitted.effects)[used]
-        fitted = fit_effects(fitting, demand, held_out)
+    if rows["sold_out"].any() and panel.covariates.any():
+        for _ in range(REFITS):
+            demand = full_demand(training, panel, fitted.effects)[used]
+            fitted = fit_effects(fitting, demand, held_out)
     shelves = find_shelves(training, used, fitting, demand, fitted, ~is_tiered)
     if shelves.findings:
         fitted = fit_effects(shelves.panel, demand, held_out)
@@ -157,7 +182,7 @@ def _own_variation(panel: Panel, fitted: Effects) -> Floats:
 
 
 def _volume_tiers(rows: pd.DataFrame, panel: Panel) -> Flags:
-    """Where bigger lines of one period paid less, by enough to move the period's mean price."""
+    """Return the SKUs whose bigger lines paid less, by enough to move a period's mean price."""
     if rows["size_spread"].isna().all():  # A panel shows no single orders.
         return np.zeros(panel.skus, bool)
 
@@ -168,16 +193,20 @@ def _volume_tiers(rows: pd.DataFrame, panel: Panel) -> Flags:
         count = np.maximum(total(np.isfinite(values)), 1)
         return total(values**2) / count - (total(values) / count) ** 2
 
-    size, spread, cross = (
-        rows[name].to_numpy(float, na_value=np.nan)
-        for name in ("line_size", "size_spread", "size_price_spread")
-    )
-    size = np.log(np.where(size > 0, size, np.nan))
-    price = np.where(np.isnan(size), np.nan, panel.covariates[0])
-    slope = total(cross) / (total(spread) + 1e-9)
-    clear = total(cross) < -CLEAR * np.sqrt(total(cross**2)) - 1e-9
-    tiered = clear & (slope**2 * variance(size) > TIER_SHARE * variance(price))
-    tested = (total(spread > 0) >= MIN_SELLING_PERIODS) & (variance(price) > MIN_VARIATION**2)
-    if tiered[tested].sum() > TIERED_CATALOGUE * tested.sum():
-        return tiered | ~tested | (slope < 0)
-    return tiered
+    # These two are sums over the lines of one period, of log size and log price.
+    squares = rows["size_spread"].to_numpy(float, na_value=np.nan)
+    products = rows["size_price_spread"].to_numpy(float, na_value=np.nan)
+    slope = total(products) / (total(squares) + 1e-9)
+    is_clearly_negative = total(products) < -CLEAR * np.sqrt(total(products**2)) - 1e-9
+
+    size = rows["line_size"].to_numpy(float, na_value=np.nan)
+    log_size = np.log(np.where(size > 0, size, np.nan))
+    price_variance = variance(np.where(np.isnan(log_size), np.nan, panel.covariates[0]))
+    moves_the_price = slope**2 * variance(log_size) > TIER_SHARE * price_variance
+    is_tiered = is_clearly_negative & moves_the_price
+
+    has_mixed_sizes = total(squares > 0) >= MIN_SELLING_PERIODS
+    is_testable = has_mixed_sizes & (price_variance > MIN_VARIATION**2)
+    if is_tiered[is_testable].sum() > TIERED_CATALOGUE * is_testable.sum():
+        return is_tiered | ~is_testable | (slope < 0)
+    return is_tiered

@@ -17,10 +17,13 @@ SPELL = 32  # By judgement.
 """A SKU gets a level of its own for each stretch of about this many periods."""
 CROWD = 5  # By judgement.
 """With this many SKUs on a date, what they share can be told from what each does."""
-STEPS, SETTLED = 8, 0.1  # By judgement.
-"""A fit takes so many steps, or ends once no effect moves by this share of its standard error."""
-PRIOR_SPREAD, PRIOR_SKUS = 0.7, 3  # By judgement.
-"""Before any data, effects differ between SKUs by this much; a belief worth this many SKUs."""
+MAX_STEPS = 8  # By judgement.
+CONVERGED = 0.1  # By judgement.
+"""A fit ends once no effect moves by this share of its standard error."""
+PRIOR_SPREAD = 0.7  # By judgement.
+"""Before any data, effects are believed to differ between SKUs by this standard deviation."""
+PRIOR_SKUS = 3  # By judgement.
+"""That belief is worth this many SKUs."""
 LEAST_SPREAD = 0.2  # By judgement.
 FARTHEST = 2.0  # By judgement.
 """A log price counts as at most this far from the current one, lest one slip mislead the pool."""
@@ -30,10 +33,13 @@ OWN_SHARE = 0.3  # By judgement.
 
 @dataclass(frozen=True)
 class Panel:
-    """Rows by SKU and date.
+    """Rows of so many ``skus``, in order of SKU and date.
 
-    The ``covariates`` come one after another: the log of the regular price, the log of the price
-    over it if there are ``promotions``, the ``context`` in its ``units``, and ``further`` ones.
+    Each row has the number of its ``sku``, and of its two fixed effects: ``spell`` and ``period``.
+
+    ``covariates`` is by covariate and row. They are, in order: the log of the regular price, the
+    log of the price over it if there are ``promotions``, the ``context`` in its ``units``, and
+    ``further`` ones.
     """
 
     skus: int
@@ -48,37 +54,28 @@ class Panel:
 
     @classmethod
     def of(cls, training: TrainingSet) -> "Panel":
-        """Number the training set's SKUs, spells and periods.
-
-        Context that a date's SKUs share cannot be told from the date, and is left to the demand
-        model, as is text.
-        """
-        rows, sku = training.rows, training.owner
-        sizes = np.bincount(sku)
-        spells = np.maximum(np.rint(sizes / SPELL), 1).astype(int)
-        place = spans(0 * sizes, sizes)
-        spell = (spells.cumsum() - spells)[sku] + place * spells[sku] // sizes[sku]
-        date, dates = pd.factorize(rows["date"])
-        crowded = np.bincount(date) >= CROWD
-        period = np.where(crowded, 7 + np.arange(len(dates)), dates.day_of_week)[date]
-        current = np.log(training.skus["current_price"].to_numpy(float))[sku]
-        price, regular = (
-            np.nan_to_num(np.clip(np.log(prices), current - FARTHEST, current + FARTHEST))
-            for prices in rows[["price", "regular_price"]].to_numpy(float).T
+        """Return the panel of a training set's rows."""
+        period = _periods(training.rows["date"])
+        prices = _price_covariates(training)
+        context, units = _context_covariates(training, period)
+        return cls(
+            skus=len(training.skus),
+            sku=training.owner,
+            spell=_spells(training.owner),
+            period=period,
+            covariates=np.array([*prices, *context]),
+            promotions=len(prices) > 1,
+            context=tuple(units),
+            units=tuple(units.values()),
         )
-        promotions = bool((price != regular).any())
-        columns, units = [regular, price - regular][: 1 + promotions], {}
-        for name in training.context:
-            if not is_text(rows[name]) and (unit := rows[name].std(ddof=0)) > 0:
-                standard = ((rows[name] - rows[name].mean()) / unit).fillna(0).to_numpy(float)
-                if np.var(standard - mean_by(period, standard)) > OWN_SHARE:
-                    columns.append(standard)
-                    units[name] = unit
-        covariates, skus = np.array(columns), len(training.skus)
-        return cls(skus, sku, spell, period, covariates, promotions, (*units,), (*units.values(),))
+
+    @property
+    def price_count(self) -> int:
+        """How many of the first covariates are the SKU's own prices."""
+        return 2 if self.promotions else 1
 
     def take(self, rows: Flags) -> "Panel":
-        """Some of the rows."""
+        """Return the panel of some of the rows."""
         fields = ("sku", "spell", "period", "covariates")
         return replace(self, **{name: getattr(self, name).compress(rows, -1) for name in fields})
 
@@ -91,15 +88,22 @@ class Panel:
 
     def place_of(self, name: str) -> int:
         """Return where a column of the context, or a further cause, is among the covariates."""
-        return 1 + self.promotions + (*self.context, *self.further).index(name)
+        return self.price_count + (*self.context, *self.further).index(name)
 
     def response(self, effects: Floats) -> Floats:
-        """The log of what price and context do to each row's demand, given each SKU's effects."""
-        return np.clip(sum(map(np.multiply, map(self.by_row, effects.T), self._centred)), -6, 6)
+        """Return the log of what the covariates do to each row's demand.
+
+        ``effects`` is by SKU and covariate.
+        """
+        total = np.zeros(len(self.sku))
+        for effect, covariate in zip(effects.T, self._centred, strict=True):
+            total += self.by_row(effect) * covariate
+        return np.clip(total, -6, 6)
 
     def levelled(self, mean: Floats, demand: Floats, noise: Floats) -> Floats:
-        """``mean``, scaled to fit the demand of each spell and of each period."""
-        mean, demand = np.maximum(mean, 1e-9), demand.astype(float)
+        """Return each row's ``mean``, scaled to fit the demand of its spell and of its period."""
+        mean = np.maximum(mean, 1e-9)
+        demand = demand.astype(float)
         for group in (self.spell, self.period, self.spell):
             # A spell has one SKU, whose precision cancels out.
             precision = self._precision(mean, noise) if group is self.period else noise
@@ -107,29 +111,34 @@ class Panel:
         return mean
 
     def weights(self, mean: Floats, noise: Floats) -> Floats:
-        """One over each row's relative variance: between a count's and a constant one."""
+        """Return one over each row's relative variance: between a count's and a constant one."""
         return np.sqrt(mean) * self.by_row(self._precision(mean, noise))
 
     def noise(self, mean: Floats, demand: Floats) -> Floats:
-        """The relative variance of each SKU at its usual level."""
+        """Return each SKU's relative variance at its usual level."""
         squares = self.by_sku((demand / mean - 1) ** 2 * np.sqrt(mean)) * self._precision(mean, 1)
         return np.maximum(squares / np.maximum(self.sizes - 3, 1), 1e-4)
 
     def own_parts(self, weight: Floats, columns: Floats | None = None) -> Floats:
-        """Return what spells and periods leave of each covariate, or of other ``columns``."""
+        """Return the covariates, or other ``columns``, net of the fixed effects.
+
+        The result is by column and row. Spells and periods are taken out in turn, twice over.
+        """
         parts = (self.covariates if columns is None else columns).copy()
         for group in (self.spell, self.period) * 2:
             _centre(parts, group, weight)
         return parts
 
     def by_sku(self, values: Floats) -> Floats:
-        """Each SKU's sum, along the last axis."""
-        sums, held = np.zeros((*values.shape[:-1], self.skus)), self.sizes > 0
-        sums[..., held] = np.add.reduceat(values, (self.sizes.cumsum() - self.sizes)[held], -1)
+        """Return each SKU's sum of ``values``, whose last axis is by row."""
+        starts = self.sizes.cumsum() - self.sizes
+        has_rows = self.sizes > 0
+        sums = np.zeros((*values.shape[:-1], self.skus))
+        sums[..., has_rows] = np.add.reduceat(values, starts[has_rows], axis=-1)
         return sums
 
     def by_row(self, values: Floats) -> Floats:
-        """Each SKU's value in all of its rows."""
+        """Return each SKU's value in all of its rows."""
         return np.repeat(values, self.sizes)
 
     @cached
@@ -139,19 +148,76 @@ class Panel:
 
     @cached
     def _centred(self) -> list[Floats]:
-        return [x - mean_by(self.sku, x) for x in self.covariates]
+        """Each covariate less its SKU's mean."""
+        return [covariate - mean_by(self.sku, covariate) for covariate in self.covariates]
 
     def _precision(self, mean: Floats, noise: Floats | float) -> Floats:
+        """Return each SKU's factor that turns the root of a row's mean into the row's weight."""
         return np.sqrt(self.sizes / (self.by_sku(mean) + 1e-300)) / noise
+
+
+def _spells(sku: Ints) -> Ints:
+    """Return the number of each row's spell. A SKU's rows are cut into even ones."""
+    sizes = np.bincount(sku)
+    spell_count = np.maximum(np.rint(sizes / SPELL), 1).astype(int)
+    first_spell = spell_count.cumsum() - spell_count
+    place_in_sku = spans(np.zeros_like(sizes), sizes)
+    return first_spell[sku] + place_in_sku * spell_count[sku] // sizes[sku]
+
+
+def _periods(dates: pd.Series) -> Ints:
+    """Return the number of each row's period: its date's own or, with few SKUs, its weekday."""
+    place, distinct = pd.factorize(dates)
+    is_crowded = np.bincount(place) >= CROWD
+    own_number = 7 + np.arange(len(distinct))  # They follow the weekdays' numbers.
+    return np.where(is_crowded, own_number, distinct.day_of_week)[place]
+
+
+def _price_covariates(training: TrainingSet) -> list[Floats]:
+    """Return each row's log regular price and, if any differs, its log price over that."""
+    current = np.log(training.skus["current_price"].to_numpy(float))[training.owner]
+
+    def bounded_log(name: str) -> Floats:
+        logs = np.log(training.rows[name].to_numpy(float))
+        return np.nan_to_num(np.clip(logs, current - FARTHEST, current + FARTHEST))
+
+    regular = bounded_log("regular_price")
+    promotion = bounded_log("price") - regular
+    return [regular, promotion] if promotion.any() else [regular]
+
+
+def _context_covariates(
+    training: TrainingSet, period: Ints
+) -> tuple[list[Floats], dict[str, float]]:
+    """Return the standardised columns of context, and each one's standard deviation by name.
+
+    Context that a date's SKUs share cannot be told from the date. It is left to the demand model,
+    as is text.
+    """
+    covariates = []
+    deviations = {}
+    for name in training.context:
+        column = training.rows[name]
+        if is_text(column):
+            continue
+        deviation = column.std(ddof=0)
+        if deviation > 0:
+            standard = ((column - column.mean()) / deviation).fillna(0).to_numpy(float)
+            if np.var(standard - mean_by(period, standard)) > OWN_SHARE:
+                covariates.append(standard)
+                deviations[name] = deviation
+    return covariates, deviations
 
 
 @dataclass(frozen=True)
 class Effects:
-    """Per SKU: each cause's effect on log demand, and what is known of the price's."""
+    """The effects on log demand, and what is known of the price's. Most arrays are by SKU."""
 
     effects: Floats
+    """By SKU and covariate, shrunk to the pool."""
     error: Floats
     own_effect: Floats
+    """The price's effect by the SKU's rows alone, not shrunk. ``own_error`` is its error."""
     own_error: Floats
     chosen: Floats
     """The price's effect by the rows that choose prices, whose standard error is ``error``."""
@@ -164,46 +230,58 @@ class Effects:
 
 
 def fit_effects(panel: Panel, demand: Floats, held_out: Flags) -> Effects:
-    """A quasi-Poisson regression for each SKU, shrunk to the pool. Absent SKUs get the pool's."""
-    width = len(panel.covariates)
-    effects, noise = np.zeros((panel.skus, width)), np.ones(panel.skus)
-    spread = np.full(width, PRIOR_SPREAD**2)
-    spread[[panel.place_of(name) for name in panel.context]] = LEAST_SPREAD**2
-    prior, response, mean = spread, np.zeros(len(demand)), np.ones(len(demand))
-    for step in range(STEPS):
-        before, response = response, panel.response(effects)
-        mean = panel.levelled(mean * np.exp(response - before), demand, noise)
+    """Return a quasi-Poisson regression for each SKU, shrunk to the pool.
+
+    ``demand`` and ``held_out`` are by row. A SKU without rows gets the pool's effects.
+    """
+    prior = np.full(len(panel.covariates), PRIOR_SPREAD**2)
+    prior[[panel.place_of(name) for name in panel.context]] = LEAST_SPREAD**2
+    spread = prior
+    effects = np.zeros((panel.skus, len(panel.covariates)))
+    noise = np.ones(panel.skus)
+    response = np.zeros(len(demand))
+    mean = np.ones(len(demand))
+    for step in range(MAX_STEPS):
+        earlier_response = response
+        response = panel.response(effects)
+        mean = panel.levelled(mean * np.exp(response - earlier_response), demand, noise)
         noise = panel.noise(mean, demand)
-        weight, residual = panel.weights(mean, noise), demand / mean - 1
-        own = panel.own_parts(weight)
-        weight /= _repetition(own[0] * residual * weight)
-        gram, slope = normal_equations(panel, own, weight, residual)
-        moment = slope + (gram @ effects[..., None])[..., 0]
+        weight = panel.weights(mean, noise)
+        residual = demand / mean - 1
+        covariates = panel.own_parts(weight)
+        weight /= _variance_inflation(covariates[0] * residual * weight)
+
+        # A Newton step starts from the effects so far.
+        start = effects
+        gram, score = normal_equations(panel, covariates, weight, residual)
+        moment = score + _times(gram, start)
         for _ in range(4):
             shrunk, variance, spread = _shrink(gram, moment, spread, prior)
-        start, effects = effects, effects + np.clip(shrunk - effects, -2, 2)
-        if step and (np.abs(effects - start) <= SETTLED * np.sqrt(variance)).all():
+        effects = start + np.clip(shrunk - start, -2, 2)
+        if step and (np.abs(effects - start) <= CONVERGED * np.sqrt(variance)).all():
             break
+
+    # The last step is taken again, by the held-out rows and by the others apart.
+    held_gram, held_score = normal_equations(panel, covariates, weight * held_out, residual)
+    held_moment = held_score + _times(held_gram, start)
+    chosen, variance, _ = _shrink(gram - held_gram, moment - held_moment, spread, prior)
     information = gram[:, 0, 0] + 1e-12
-    out_gram, out_slope = normal_equations(panel, own, weight * held_out, residual)
-    out_moment = out_slope + (out_gram @ start[..., None])[..., 0]
-    chosen, variance, _ = _shrink(gram - out_gram, moment - out_moment, spread, prior)
-    out_information = out_gram[:, 0, 0] + 1e-12
+    held_information = held_gram[:, 0, 0] + 1e-12
     return Effects(
         effects,
         error=np.sqrt(variance[:, 0]),
-        own_effect=effects[:, 0] + slope[:, 0] / information,
+        own_effect=effects[:, 0] + score[:, 0] / information,
         own_error=information**-0.5,
         chosen=chosen[:, 0],
-        held_out=start[:, 0] + out_slope[:, 0] / out_information,
-        held_out_error=out_information**-0.5,
+        held_out=start[:, 0] + held_score[:, 0] / held_information,
+        held_out_error=held_information**-0.5,
         weight=weight,
         residual=residual,
     )
 
 
 def mean_by(group: Ints, values: Floats, weight: Floats | None = None) -> Floats:
-    """Each row's group mean."""
+    """Return the mean of each row's group, by row."""
     weighted = values if weight is None else values * weight
     return (np.bincount(group, weighted) / (np.bincount(group, weight) + 1e-300))[group]
 
@@ -211,21 +289,30 @@ def mean_by(group: Ints, values: Floats, weight: Floats | None = None) -> Floats
 def normal_equations(
     panel: Panel, columns: Floats, weight: Floats, residual: Floats
 ) -> tuple[Floats, Floats]:
-    """Return each SKU's weighted products of the columns with each other, and with the residual."""
+    """Return X'WX by SKU, column and column, and X'W · residual by SKU and column."""
     width = len(columns)
-    gram, slope = np.empty((panel.skus, width, width)), np.empty((panel.skus, width))
-    for n, column in enumerate(columns):
+    gram = np.empty((panel.skus, width, width))
+    score = np.empty((panel.skus, width))
+    for place, column in enumerate(columns):
         weighted = weight * column
-        gram[:, n, n:] = gram[:, n:, n] = panel.by_sku(weighted * columns[n:]).T
-        slope[:, n] = panel.by_sku(weighted * residual)
-    return gram, slope
+        products = panel.by_sku(weighted * columns[place:]).T
+        gram[:, place, place:] = products
+        gram[:, place:, place] = products
+        score[:, place] = panel.by_sku(weighted * residual)
+    return gram, score
+
+
+def _times(matrices: np.ndarray, vectors: Floats) -> Floats:
+    """Return each SKU's matrix times its vector."""
+    return (matrices @ vectors[..., None])[..., 0]
 
 
 @compiled
 def _level(mean: Floats, demand: Floats, group: Ints, sku: Ints, precision: Floats) -> None:
     """Scale ``mean`` by each group's weighted mean of demand over it."""
     size = group.max() + 1 if len(group) else 0
-    seen, expected = np.zeros(size), np.zeros(size)
+    seen = np.zeros(size)
+    expected = np.zeros(size)
     for row in range(len(mean)):
         weight = np.sqrt(mean[row]) * precision[sku[row]]
         seen[group[row]] += weight * demand[row] / mean[row]
@@ -238,10 +325,12 @@ def _level(mean: Floats, demand: Floats, group: Ints, sku: Ints, precision: Floa
 
 @compiled
 def _centre(columns: Floats, group: Ints, weight: Floats) -> None:
-    """Take each group's weighted mean from the values."""
+    """Subtract each group's weighted mean from the ``columns``, which are by column and row."""
     size = group.max() + 1 if len(group) else 0
     for column in range(len(columns)):
-        values, sums, weights = columns[column], np.zeros(size), np.zeros(size)
+        values = columns[column]
+        sums = np.zeros(size)
+        weights = np.zeros(size)
         for row in range(len(values)):
             sums[group[row]] += weight[row] * values[row]
             weights[group[row]] += weight[row]
@@ -251,8 +340,11 @@ def _centre(columns: Floats, group: Ints, weight: Floats) -> None:
             values[row] -= sums[group[row]]
 
 
-def _repetition(scores: Floats) -> float:
-    """How many times over the rows tell the same story, because prices and luck both persist."""
+def _variance_inflation(scores: Floats) -> float:
+    """Return the factor by which the scores' autocorrelation raises the variance of their sum.
+
+    Prices and errors both persist, so successive rows partly repeat each other.
+    """
     correlation = np.clip(scores[1:] @ scores[:-1] / (scores @ scores + 1e-300), 0, 0.8)
     return float((1 + correlation) / (1 - correlation))
 
@@ -260,18 +352,25 @@ def _repetition(scores: Floats) -> float:
 def _shrink(
     gram: Floats, moment: Floats, spread: Floats, prior: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    """Empirical Bayes: each SKU's effects, their variances, and a better ``spread`` of them."""
+    """Return the effects and their variances by SKU and covariate, and a better ``spread``.
+
+    This is one step of empirical Bayes. ``spread`` is the variance of each covariate's effect
+    between SKUs, and ``prior`` is what that is believed to be before any data.
+    """
+    identity = np.eye(len(spread))
     covariance = np.linalg.inv(gram + np.diag(1 / spread))
-    own = (covariance @ moment[..., None])[..., 0]
-    borrowed = covariance / spread  # How much of the pool's effects each SKU takes on.
-    learned = np.eye(len(spread)) - borrowed
-    pool_covariance = np.linalg.inv(
-        (learned.sum(axis=0) + 0.02 * np.eye(len(spread))) / spread[:, None]
-    )
-    pool = pool_covariance @ (own.sum(axis=0) / spread)
-    effects = own + borrowed @ pool
-    variance = covariance + borrowed @ pool_covariance @ borrowed.transpose(0, 2, 1)
+    shrunk_to_zero = _times(covariance, moment)
+    from_pool = covariance / spread  # How much of the pool's effects each SKU takes on.
+    from_data = identity - from_pool
+
+    pool_precision = (from_data.sum(axis=0) + 0.02 * identity) / spread[:, None]
+    pool_covariance = np.linalg.inv(pool_precision)
+    pool = pool_covariance @ (shrunk_to_zero.sum(axis=0) / spread)
+    effects = shrunk_to_zero + from_pool @ pool
+    covariance = covariance + from_pool @ pool_covariance @ from_pool.transpose(0, 2, 1)
+
     squares = ((effects - pool) ** 2).sum(axis=0) + PRIOR_SKUS * prior
-    spread = squares / (np.einsum("sii->i", learned) + PRIOR_SKUS)
-    least = prior * (LEAST_SPREAD / PRIOR_SPREAD) ** 2
-    return effects, np.einsum("sii->si", variance), np.maximum(spread, least)
+    degrees_of_freedom = np.einsum("sii->i", from_data) + PRIOR_SKUS
+    least_spread = prior * (LEAST_SPREAD / PRIOR_SPREAD) ** 2
+    spread = np.maximum(squares / degrees_of_freedom, least_spread)
+    return effects, np.einsum("sii->si", covariance), spread
