@@ -84,7 +84,10 @@ def simulated(mean, variance, periods=1, doubt=0.0, drift=0.0, library=None):
     library = np.ones((1, 1), np.float32) if library is None else library
     moments = (np.full((1, periods), float(value)) for value in (mean, variance))
     factor = np.ones(seeds.shape)
-    return mean * completed_paths(library, lender, factor, seeds, *moments, [doubt], drift)[0]
+    return (
+        mean
+        * completed_paths(library, lender, factor, seeds, *moments, np.array([doubt]), drift)[0]
+    )
 
 
 @pytest.mark.parametrize(("mean", "variance"), [(0.05, 0.06), (5, 5.01), (4, 40), (200, 900)])
