@@ -40,7 +40,8 @@ def mail_server(refused):
         def handle(self):
             self.wfile.write(b"220 ready\r\n")
             for line in self.rfile:
-                command, reply = line.decode().lower(), b"250 ok"
+                command = line.decode().lower()
+                reply = b"250 ok"
                 if command.startswith("rcpt") and any(name in command for name in refused):
                     reply = b"550 no such mailbox"
                 elif command.startswith("data"):

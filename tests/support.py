@@ -35,7 +35,8 @@ class Outcome:
 
 def ccw(*arguments, expect=0, cwd=None):
     """Run a command in this process, away from any ccw.toml in the checkout."""
-    out, err = io.StringIO(), io.StringIO()
+    out = io.StringIO()
+    err = io.StringIO()
     with (
         tempfile.TemporaryDirectory() as empty,
         contextlib.chdir(cwd or empty),

@@ -20,9 +20,14 @@ def night_of(sales, date=None, earlier=None, **more):
     ``more`` holds tables, or dictionaries of their columns, and sections of the configuration.
     """
     shapes = {"plan": PLAN, "catalogue": SKUS, "inventory": INVENTORY, "open_orders": OPEN_ORDERS}
-    given = {n: declared(pd.DataFrame(more.pop(n)), n, shapes[n]) for n in shapes if n in more}
+    given = {
+        name: declared(pd.DataFrame(more.pop(name)), name, shape)
+        for name, shape in shapes.items()
+        if name in more
+    }
     given |= {name: more.pop(name) for name in ("moves", "published") if name in more}
-    config, demand = Config.model_validate(more), daily_demand(sales)
+    config = Config.model_validate(more)
+    demand = daily_demand(sales)
     date = pd.Timestamp(date).date() if date else config.data.step.next_open(demand["date"])
     judged = demand[demand["date"] == pd.Timestamp(date)]
     return Workspace(date, config, earlier, demand=demand, sales=judged, **given)

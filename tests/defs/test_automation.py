@@ -26,7 +26,9 @@ class Daemon:
     """Ticks the real sensors and launches their runs, just before midnight."""
 
     def __init__(self, folder, instance, address):
-        self.folder, self.home, self.instance = folder, folder / "home", instance
+        self.folder = folder
+        self.home = folder / "home"
+        self.instance = instance
         self.settings = f'[alerts]\nurls = "{address}"\n[run]\nworkers = 1\n[schedule]\n'
 
     def export(self, sales, settle=0):
@@ -52,7 +54,8 @@ class Daemon:
 def daemon(tmp_path, monkeypatch):
     with listening() as (address, alerts), dg.instance_for_test() as instance:
         daemon = Daemon(tmp_path, instance, address)
-        daemon.alerts, daemon.now = alerts, dt.datetime.combine(TODAY, dt.time.max, dt.UTC)
+        daemon.alerts = alerts
+        daemon.now = dt.datetime.combine(TODAY, dt.time.max, dt.UTC)
         monkeypatch.setattr(Schedule, "now", lambda self: daemon.now)
         yield daemon
 

@@ -55,7 +55,8 @@ print(json.dumps([ccw_pipeline.__file__, parents]))
 
 
 def test_two_shops_run_side_by_side_from_an_installed_wheel(tmp_path):
-    uv, site = [sys.executable, "-m", "uv", "--quiet"], tmp_path / "site"
+    uv = [sys.executable, "-m", "uv", "--quiet"]
+    site = tmp_path / "site"
     subprocess.run([*uv, "build", "--wheel", "--out-dir", tmp_path, ROOT], check=True)
     (wheel,) = tmp_path.glob("*.whl")
     install = ["pip", "install", "--python", sys.executable, "--no-deps", "--target", site, wheel]
@@ -64,7 +65,8 @@ def test_two_shops_run_side_by_side_from_an_installed_wheel(tmp_path):
 
     write_shop(tmp_path / "north", shop_sales(3, 20), "[run]\nworkers = 1")
     (tmp_path / "south.toml").write_text(f"{COLUMNS}[run]\nworkers = 1")
-    (folder := tmp_path / "theirs" / "defs" / "north").mkdir(parents=True)
+    folder = tmp_path / "theirs" / "defs" / "north"
+    folder.mkdir(parents=True)
     (folder / "defs.yaml").write_text(COMPONENT)
     (folder.parent / "__init__.py").touch()
     theirs = {"DBT_EMPTY": "true", "DBT_TARGET": "prod", "DBT_SELECTOR": "x", "DBT_DEFER": "true"}

@@ -13,7 +13,8 @@ class Shop:
     """Its tables and ``settings`` are written out before each command. ``today`` is undecided."""
 
     def __init__(self, folder, days=60, seed=0):
-        self.folder, self.home = folder, folder / "home"
+        self.folder = folder
+        self.home = folder / "home"
         self.rng = np.random.default_rng(seed)
         sales = shop_sales(3, days, seed).drop(columns="cost")
         self.sales = sales.assign(advert=self.rng.integers(0, 2, len(sales)))

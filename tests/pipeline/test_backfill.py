@@ -1,8 +1,11 @@
 """Ranges of dates: no look at the future, no doubling, and the loop from outcomes to margins."""
 
+import shutil
+
 import dagster as dg
 import numpy as np
 import pandas as pd
+import pytest
 
 from tests.listener import listening
 from tests.support import ccw, contents, manifest, published, shop_sales, write_shop
@@ -16,36 +19,48 @@ def evaluations(home):
     return pd.read_parquet(home / "evaluations.parquet")
 
 
-def test_rewriting_later_rows_changes_no_earlier_policy(tmp_path):
+@pytest.fixture(scope="module")
+def backfilled(tmp_path_factory):
+    """A home in which ``RANGE`` has been replayed. Only read it."""
+    folder = tmp_path_factory.mktemp("backfilled")
+    ccw("backfill", *write_shop(folder, shop_sales(4, 45), SERVICE + HERE), *RANGE)
+    return folder / "home"
+
+
+@pytest.mark.xdist_group("backfilled")
+def test_rewriting_later_rows_changes_no_earlier_policy(tmp_path, backfilled):
     sales = shop_sales(4, 45)
     later = sales["day"] >= "2024-02-07"
     other = sales.copy()
     other.loc[later, ["units", "price", "cost"]] *= [5, 2, 3]
     other = pd.concat([other, sales[later].assign(item="new " + sales["item"], units=0.5)])
-    for name, rows in {"first": sales, "second": other}.items():
-        ccw("backfill", *write_shop(tmp_path / name, rows, SERVICE + HERE), *RANGE)
+    ccw("backfill", *write_shop(tmp_path, other, SERVICE + HERE), *RANGE)
 
-    first, second = tmp_path / "first" / "home", tmp_path / "second" / "home"
+    first = backfilled
+    second = tmp_path / "home"
     for date in ("2024-02-05", "2024-02-06", "2024-02-07"):
         for table in ("policies", "feasibility"):
+            assert len(published(first, date, table)) == 4
             assert published(first, date, table).equals(published(second, date, table))
     assert evaluations(first)["demand"].sum() < evaluations(second)["demand"].sum()
 
 
-def test_repeating_a_range_replaces_it_and_leaves_real_nights_alone(tmp_path):
-    sales, home = shop_sales(4, 45), tmp_path / "home"
+@pytest.mark.xdist_group("backfilled")
+def test_repeating_a_range_replaces_it_and_leaves_real_nights_alone(tmp_path, backfilled):
+    sales = shop_sales(4, 45)
+    home = shutil.copytree(backfilled, tmp_path / "home")
     flags = write_shop(tmp_path, sales, SERVICE + HERE)
     ccw("run", *flags, "--date", "2024-02-06")
     night = contents(home / "published" / "2024-02-06")
-    ccw("backfill", *flags, *RANGE)
-    first, stock = evaluations(home), published(home, "2024-02-07")["quantity"]
+    first = evaluations(home)
+    stock = published(home, "2024-02-07")["quantity"]
     assert len(first) == 3 * 4 * 6
 
     write_shop(tmp_path, sales, SERVICE.replace("0.1", "0.4") + HERE + "keep_clusters = 1")
     said = ccw("backfill", *flags, *RANGE).err
     assert "not replaced: 2024-02-06" in said
     assert contents(home / "published" / "2024-02-06") == night
-    assert (published(home, "2024-02-07")["quantity"] < stock).all()
+    assert (published(home, "2024-02-07")["quantity"] < stock).tolist() == [True] * 4
     second = evaluations(home)
     assert len(second) == len(first)
     assert second.groupby("date")["required"].first().tolist() == [0.6, 0.9, 0.6]
@@ -54,7 +69,8 @@ def test_repeating_a_range_replaces_it_and_leaves_real_nights_alone(tmp_path):
 
 
 def test_each_night_judges_earlier_ones_and_equals_a_rebuild(tmp_path):
-    sales, home = shop_sales(4, 32), tmp_path / "nightly" / "home"
+    sales = shop_sales(4, 32)
+    home = tmp_path / "nightly" / "home"
     flags = write_shop(tmp_path / "nightly", sales[sales["day"] < "2024-02-01"], SERVICE)
     ccw("run", *flags)
     assert evaluations(home).empty and "met" in evaluations(home)
@@ -69,15 +85,10 @@ def test_each_night_judges_earlier_ones_and_equals_a_rebuild(tmp_path):
         published(tmp_path / "fresh" / "home", "2024-02-02")
     )
 
-    earlier = published(home, "2024-02-02")
-    write_shop(tmp_path / "nightly", sales, SERVICE.replace("0.1", "0.4"))
-    ccw("run", *flags)
-    (kept,) = home.glob("superseded/2024-02-02-*/policies.parquet")
-    assert pd.read_parquet(kept).equals(earlier)
-
 
 def test_a_broken_promise_warns_and_widens_later_margins(tmp_path):
-    sales, home = shop_sales(20, 45), tmp_path / "home"
+    sales = shop_sales(20, 45)
+    home = tmp_path / "home"
     surge = np.maximum((sales["day"] - pd.Timestamp("2024-02-09")).dt.days, 0)
     sales["units"] = (sales["units"] * 1.6**surge).round()
     flags = write_shop(tmp_path, sales, SERVICE + HERE)

@@ -29,7 +29,8 @@ def test_a_backtest_publishes_no_date_and_ends_with_its_verdict(tmp_path):
     assert "The service level held after" in outcome.out
 
     frontier = pd.read_csv(folder / "frontier.csv").set_index("method")
-    ours, rule = frontier.loc["ccw"], frontier.loc["reorder_point"]
+    ours = frontier.loc["ccw"]
+    rule = frontier.loc["reorder_point"]
     assert 0.9 < ours["fill_rate"] <= rule["fill_rate"].max()
     assert rule["money_in_stock"].min() < ours["money_in_stock"] < rule["money_in_stock"].max()
     assert 'src="data:image/png' in (folder / "report.html").read_text()

@@ -66,7 +66,7 @@ def plain():
 
 def test_an_order_covers_the_time_until_the_next_order_day_and_none_comes_between():
     monday = Night(terms={"order_days": "Mon, Thu"})
-    assert (monday.policies["next_arrival_date"] == day(3 + 7)).all()
+    assert monday.policies["next_arrival_date"].tolist() == [day(3 + 7)] * 4
     tuesday = Night(stock=0, terms={"order_days": "Mon, Thu"}, date=day(1))
     assert tuesday.orders.tolist() == [0] * 4
     assert (tuesday.policies["status"] == "recommended").all()
@@ -78,6 +78,7 @@ def test_an_order_grows_before_a_closure_and_none_is_placed_in_it(plain):
     before = Night(suppliers={"supplier": ["acme"], "closed": ["2025-07-05/2025-07-20"]})
     assert before.orders["A"] - plain.orders["A"] == pytest.approx(14 * 10, rel=0.25)
     plan = before.tables["purchase_plan"]
+    assert plan["order_date"].max() > day(20)
     assert not plan["order_date"].between(day(5), day(20)).any()
     assert Night(terms={"closed": ["2025-06-30/2025-07-02"]}).orders.tolist() == [0] * 4
 
@@ -98,7 +99,7 @@ def test_a_supplier_waits_only_while_the_promises_allow():
     nearly_enough = (900, 900, 400, 17)
     assert Night(nearly_enough, lenient).orders["D"] > 0
     waiting = Night(nearly_enough, lenient, terms)
-    assert waiting.orders.sum() == 0
+    assert waiting.orders.tolist() == [0] * 4
     assert waiting.policies.loc["D", "quantity_set_by"] == "supplier_waits"
     assert Night((900, 900, 400, 0), terms=terms).orders.sum() * COST >= 30_000
 
@@ -121,6 +122,31 @@ def test_minimums_and_the_budget_hold_together():
     assert spend["Near"] >= 1200 and spend["Far"] >= 100 and spend.sum() <= free - 30
     too_small = Night(settings={"limits": {"budget": 1500}}, **given).policies
     assert (too_small["status"] == "infeasible").all() and "would do" in too_small["reason"].iloc[0]
+
+
+def shares_of_paths_served(night):
+    """Return, by SKU, the share of demand paths whose requirement its order meets."""
+    tables = night.tables
+    chosen = tables["chosen"].set_index("sku").loc[list(RATES)].reset_index()
+    requirement = tables["problems"].of(chosen[["sku", "price"]], {}).value.requirement
+    return (requirement <= night.orders.to_numpy()[:, None] + 1e-9).mean(axis=1)
+
+
+@pytest.mark.parametrize("cause", ["supplier_minimum", "budget"])
+def test_feasibility_is_that_of_the_chosen_order_and_not_of_the_skus_own_best(plain, cause):
+    if cause == "budget":
+        own = plain
+        tied = Night(settings={"limits": {"budget": 0.85 * COST * plain.orders.sum()}})
+    else:  # Goods that expire get no more than the promise needs, which leaves room above.
+        own = Night(terms={"shelf_life": 7})
+        tied = Night(terms={"shelf_life": 7, "min_value": 1.3 * COST * own.orders.sum()})
+    estimated, own_estimated = (
+        night.tables["feasibility"].set_index("sku")["estimated"] for night in (tied, own)
+    )
+    assert estimated.tolist() == pytest.approx(shares_of_paths_served(tied))
+    assert tied.policies.loc["A", "quantity_set_by"] == cause
+    change = estimated["A"] - own_estimated["A"]
+    assert change < 0 if cause == "budget" else change > 0
 
 
 def receipts(lead_times):
@@ -248,7 +274,7 @@ def test_stock_actions_name_the_money_at_stake():
 def test_a_line_far_above_the_sales_is_marked(plain):
     night = Night(catalogue={"sku": ["D"], "min_order": [200]})
     assert "over twice the most ever sold in 14 days" in night.policies.loc["D", "second_look"]
-    assert plain.policies["second_look"].isna().all()
+    assert plain.policies["second_look"].isna().tolist() == [True] * 4
 
 
 def test_a_line_that_follows_a_clearance_is_marked():
@@ -256,7 +282,11 @@ def test_a_line_that_follows_a_clearance_is_marked():
     sales.loc[(sales["sku"] == "A") & (sales["date"] >= day(-3)), ["price", "quantity"]] = [2, 90]
     empty = pd.DataFrame({"sku": list(RATES), "on_hand": 0})
     remarks = recommend(sales, SETTINGS, inventory=empty)["second_look"]
-    assert "2.00 was under half the regular one" in remarks[0] and remarks[1:].isna().all()
+    assert (
+        "2.00 was under half the regular one" in remarks[0]
+        and remarks.count() == 1
+        and len(remarks) == 4
+    )
 
 
 def test_a_line_that_a_minimum_fills_for_over_a_year_is_marked():

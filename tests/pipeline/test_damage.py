@@ -56,7 +56,8 @@ def test_working_files_are_rebuilt(sound, home, damage, patterns):
             published(home, sound.today, table), published(sound.home, sound.today, table)
         )
     assert contents(home / "latest") == contents(home / "published" / str(sound.today))
-    assert contents(home / "evaluations.parquet") == contents(sound.home / "evaluations.parquet")
+    for folder in ("evaluations.parquet", "marts"):
+        assert contents(home / folder) == contents(sound.home / folder) != {}
 
 
 @pytest.mark.parametrize(

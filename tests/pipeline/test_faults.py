@@ -25,12 +25,30 @@ from tests.support import (
 FILES = {"policies.parquet", "policies.csv", "feasibility.parquet", "manifest.json", "report.html"}
 HERE = "[run]\nworkers = 1\n"
 RANGE = ["--from", "2024-01-29", "--to", "2024-01-31"]
+shares_calm_home = pytest.mark.xdist_group("calm")
 
 
-def assert_whole(home):
-    for folder in home.glob("published/*"):
+def assert_whole(home, at_least):
+    folders = list(home.glob("published/*"))
+    assert len(folders) >= at_least
+    for folder in folders:
         assert {path.name for path in folder.iterdir()} >= FILES
         assert len(pd.read_parquet(folder / "policies.parquet")) == 3
+
+
+@pytest.fixture(scope="module")
+def calm(tmp_path_factory):
+    """A home whose backfill was not killed, and what a night said that started meanwhile."""
+    folder = tmp_path_factory.mktemp("calm")
+    home = folder / "home"
+    flags = write_shop(folder, shop_sales(3, 30), HERE)
+    backfill = start_ccw("backfill", *flags, *RANGE)
+    while backfill.poll() is None and not (home / "format.json").exists():
+        time.sleep(0.01)
+    said = ccw("run", *flags).err
+    complaint = backfill.communicate()[1]
+    assert backfill.returncode == 0, complaint
+    return home, said
 
 
 def kill_when(process, home, patterns):
@@ -41,8 +59,10 @@ def kill_when(process, home, patterns):
     assert process.returncode == -signal.SIGKILL, complaint
 
 
-def test_a_backfill_that_is_killed_again_and_again_resumes(tmp_path):
-    sales, home = shop_sales(3, 30), tmp_path / "killed" / "home"
+@shares_calm_home
+def test_a_backfill_that_is_killed_again_and_again_resumes(tmp_path, calm):
+    sales = shop_sales(3, 30)
+    home = tmp_path / "killed" / "home"
     flags = write_shop(tmp_path / "killed", sales, HERE)
     moments = [
         [".scratch/*/dagster"],
@@ -53,26 +73,45 @@ def test_a_backfill_that_is_killed_again_and_again_resumes(tmp_path):
     ]
     for patterns in moments:
         kill_when(start_ccw("backfill", *flags, *RANGE), home, patterns)
-        assert_whole(home)
+        assert_whole(home, at_least=patterns is moments[-1])
     done = home / "published" / "2024-01-29" / "manifest.json"
     written = done.stat().st_mtime_ns
 
     ccw("backfill", *flags, *RANGE)
-    ccw("backfill", *write_shop(tmp_path / "calm", sales, HERE), *RANGE)
-    calm = tmp_path / "calm" / "home"
+    calm_home, _ = calm
     assert done.stat().st_mtime_ns == written
-    assert published(home, "2024-01-31").equals(published(calm, "2024-01-31"))
-    assert contents(home / "evaluations.parquet") == contents(calm / "evaluations.parquet")
+    for date in ("2024-01-30", "2024-01-31"):
+        assert published(home, date).equals(published(calm_home, date))
+    assert contents(home / "evaluations.parquet") == contents(calm_home / "evaluations.parquet")
     assert not any(home.glob(".scratch/*"))
 
 
-def test_a_write_that_fails_midway_leaves_the_earlier_publication(tmp_path):
-    sales, home = shop_sales(3, 30), tmp_path / "home"
+@shares_calm_home
+def test_bad_nights_leave_the_last_good_policies_in_place(tmp_path, calm):
+    home = shutil.copytree(calm[0], tmp_path / "home")
+    sales = shop_sales(3, 30)
     flags = write_shop(tmp_path, sales)
-    ccw("run", *flags)
+    good = contents(home / "published")
+
+    assert "stale for 2024-03-01" in ccw("run", *flags, "--date", "2024-03-01", expect=2).err
+    garbled = sales.assign(units=sales["units"].astype(str).mask(sales.index % 4 == 0, "many"))
+    write_shop(tmp_path, garbled)
+    assert "23 of 90 lines are unreadable" in ccw("run", *flags, expect=2).err
+    write_shop(tmp_path, sales.iloc[:0])
+    assert "no usable sales" in ccw("run", *flags, expect=2).err
+    write_shop(tmp_path, sales.drop(columns="units"))
+    complaint = ccw("run", *flags, expect=2).err.splitlines()[-1]
+    assert "sales.csv" in complaint and "units" in complaint
+    assert contents(home / "published") == good
+
+
+@shares_calm_home
+def test_a_write_that_fails_midway_leaves_the_earlier_publication(tmp_path, calm):
+    home = shutil.copytree(calm[0], tmp_path / "home")
+    sales = shop_sales(3, 30)
     before = contents(home / "published")
 
-    write_shop(tmp_path, sales, "[economics]\nsalvage_share = 0.1")
+    flags = write_shop(tmp_path, sales, "[economics]\nsalvage_share = 0.1")
     (home / "superseded").write_text(
         "A file, where the last write of a publication needs a folder."
     )
@@ -86,8 +125,10 @@ def test_a_write_that_fails_midway_leaves_the_earlier_publication(tmp_path):
     assert contents(home / "published") == before
 
     ccw("run", *flags)
-    assert_whole(home)
+    assert_whole(home, at_least=3)
     assert contents(home / "published") != before
+    (superseded,) = home.glob("superseded/2024-01-31-*/policies.parquet")
+    assert superseded.read_bytes() == before["2024-01-31/policies.parquet"]
 
 
 @pytest.mark.parametrize("moment", [".running", "work/*/training_set"])
@@ -107,21 +148,18 @@ def test_a_night_stopped_by_sigterm_alerts_and_leaves_nothing_running(tmp_path, 
     assert psutil.wait_procs(children, timeout=60)[1] == [] and not Home(home).is_locked()
 
 
-def test_a_night_during_a_backfill_waits_its_turn(tmp_path):
-    flags, home = write_shop(tmp_path, shop_sales(3, 30), HERE), tmp_path / "home"
-    backfill = start_ccw("backfill", *flags, *RANGE)
-    while backfill.poll() is None and not (home / "format.json").exists():
-        time.sleep(0.01)
-    assert "Waiting for another run" in ccw("run", *flags).err
-    backfill.communicate()
-    assert backfill.returncode == 0
-    assert_whole(home)
+@shares_calm_home
+def test_a_night_during_a_backfill_waits_its_turn(calm):
+    home, said = calm
+    assert "Waiting for another run" in said
+    assert_whole(home, at_least=3)
     judged = pd.read_parquet(home / "evaluations.parquet")
     assert len(judged) and not judged.duplicated(["date", "sku", "method"]).any()
 
 
 def test_a_folder_is_replaced_whole_or_put_back(tmp_path):
-    home, target = Home(tmp_path), tmp_path / "published" / "today"
+    home = Home(tmp_path)
+    target = tmp_path / "published" / "today"
     for text in ("old", "new"):
         with home.replacing(target) as draft:
             draft.mkdir()

@@ -1,4 +1,4 @@
-"""The library's answers are the night's, and a replay shares its fits."""
+"""The library's answers are the night's, and a night keeps what has not changed."""
 
 import pandas as pd
 import pytest
@@ -8,25 +8,41 @@ from tests.support import ccw, published, shop_sales, write_shop
 
 SETTINGS = "[constraints]\nservice_level = { risk = 0.1 }\n[run]\nworkers = 1\n"
 DATE = "2024-03-11"
+MODELS = ("work/*/demand_model/*", "work/*/baselines/*")
+
+
+def inodes(home, *patterns):
+    """Return what tells whether the folders of these patterns have been written again."""
+    return {path: path.stat().st_ino for pattern in patterns for path in home.glob(pattern)}
 
 
 def test_the_library_equals_the_night_whose_stock_is_then_judged(tmp_path):
-    sales, home = shop_sales(skus=4, days=71), tmp_path / "home"
+    sales = shop_sales(skus=4, days=71)
+    home = tmp_path / "home"
     flags = write_shop(tmp_path, sales[sales["day"] < DATE], SETTINGS)
     ccw("run", *flags)
-    demand, policies = pd.read_parquet(home / "marts/daily_demand.parquet"), published(home, DATE)
-    for door, table in ((recommend, policies), (forecast, published(home, DATE, "forecast"))):
-        answer = door(demand, tmp_path / "shop.toml")
+    demand = pd.read_parquet(home / "marts/daily_demand.parquet")
+    policies = published(home, DATE)
+    assert policies["quantity"].count() == 4
+    for function, table in ((recommend, policies), (forecast, published(home, DATE, "forecast"))):
+        answer = function(demand, tmp_path / "shop.toml")
         pd.testing.assert_frame_equal(
             *(rows.select_dtypes("number") for rows in (answer, table)), check_exact=True
         )
 
+    models = inodes(home, *MODELS)
+    marts = inodes(home, "marts")
     followed = policies["price"] + [0, 0, 0, 1]
     sales.loc[sales["day"] == DATE, "price"] = followed.to_numpy()
     ccw("run", *write_shop(tmp_path, sales, SETTINGS))
     judged = pd.read_parquet(home / "evaluations.parquet").query("method == 'published'")
     assert judged["quantity"].tolist() == policies["quantity"][:3].tolist()
-    assert len(list(home.glob("work/*/demand_model/*"))) == 1
+    # The following night kept the models, and a repeated one keeps the marts too.
+    assert len(models) == 2 and inodes(home, *MODELS) == models
+    assert inodes(home, "marts") != marts
+    built = inodes(home, "marts", *MODELS)
+    ccw("run", *write_shop(tmp_path, sales, SETTINGS))
+    assert inodes(home, "marts", *MODELS) == built
 
 
 @pytest.mark.parametrize(

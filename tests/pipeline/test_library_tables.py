@@ -33,7 +33,7 @@ def test_values_that_a_night_would_not_use_get_its_warnings(sales):
     for text in ("line 1: lead_time '-3'", "line 2: review '0'", "an order is negative"):
         assert text in said
     figures = policies[["on_hand", "on_order", "order_quantity", "next_arrival_date"]]
-    assert len(figures.drop_duplicates()) == 1 and figures["order_quantity"].gt(0).all()
+    assert len(figures.drop_duplicates()) == 1 and figures["order_quantity"].gt(0).sum() == 3
 
 
 def test_a_count_within_a_week_is_run_down_and_receipts_since_are_added(sales):
@@ -61,7 +61,7 @@ def test_an_order_due_on_sunday_serves_the_week_after(sales):
 
 def test_stock_under_other_ids_gives_no_order_and_doubt_spares_the_others(sales):
     policies, said = decided(sales, inventory={"sku": ["X", "Y", "Z"], "on_hand": 500})
-    assert policies["order_quantity"].isna().all() and "hardly match" in said
+    assert policies["order_quantity"].isna().tolist() == [True] * 3 and "hardly match" in said
     policies, said = decided(
         sales,
         inventory={"sku": ["A", "B", "C"], "on_hand": 100},

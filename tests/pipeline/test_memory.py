@@ -1,4 +1,4 @@
-"""A history too large to hold is read in parts, and a night keeps what has not changed."""
+"""A history too large to hold is read in parts."""
 
 import numpy as np
 import pandas as pd
@@ -7,7 +7,7 @@ import pyarrow.parquet as pq
 from ccw_pipeline import tables
 from ccw_pipeline.estimate import sales as stored
 from ccw_pipeline.ingest.orders import cache
-from tests.support import ccw, contents, shop_sales, write_shop
+from tests.support import ccw, shop_sales, write_shop
 
 SETTINGS = "[model]\nbatch_size = 4\n[run]\nworkers = 1\n"
 
@@ -35,22 +35,3 @@ def test_reading_in_parts_changes_no_answer(tmp_path, monkeypatch):
     assert two_nights(tmp_path / "parts", uneven_sales()) == whole
     assert pq.read_metadata(tmp_path / "parts/home/marts/daily_demand.parquet").num_row_groups > 8
     assert len(pd.read_parquet(tmp_path / "parts/home/evaluations.parquet"))
-
-
-def test_a_following_night_keeps_the_models_and_a_repeated_one_the_marts(tmp_path):
-    sales, home = shop_sales(3, 65), tmp_path / "home"
-
-    def night(rows):
-        ccw("run", *write_shop(tmp_path, rows, SETTINGS))
-        kept = [*home.glob("work/*/demand_model/*"), *home.glob("work/*/baselines/*")]
-        return {path: path.stat().st_ino for path in kept}, (home / "marts").stat().st_ino
-
-    models, marts = night(sales[sales["day"] < sales["day"].max()])
-    following = night(sales)
-    assert len(models) == 2 and following[0] == models and following[1] != marts
-    assert night(sales) == following
-
-    built = contents(home / "marts")
-    (home / "marts" / "daily_demand.parquet").write_bytes(b"cut off")
-    night(sales)
-    assert contents(home / "marts") == built

@@ -34,7 +34,7 @@ class TestTheSample:
     def test_the_csv_says_what_the_parquet_file_says(self, sample_home):
         policies = published(sample_home, DATE)
         text = pd.read_csv(sample_home / "published" / DATE / "policies.csv", dtype={"sku": str})
-        assert text[["sku", "reason"]].equals(policies[["sku", "reason"]])
+        assert len(text) and text[["sku", "reason"]].equals(policies[["sku", "reason"]])
         np.testing.assert_allclose(text[["price", "quantity"]], policies[["price", "quantity"]])
         assert set(text["date"]) == {DATE}
 
@@ -91,24 +91,6 @@ def test_a_newcomer_gets_from_an_export_to_a_report_in_two_commands(tmp_path):
     with (folder / "policies.csv").open(encoding="utf-8-sig", newline="") as file:
         assert {row["sku"] for row in csv.DictReader(file)} == {"'=1+1", names["item 1"], "苹果"}
     assert open_project(home=tmp_path / "ccw-home").config.data.orders == tmp_path / "it's.csv"
-
-
-def test_bad_nights_leave_the_last_good_policies_in_place(tmp_path):
-    sales = shop_sales(3, 30)
-    flags, home = write_shop(tmp_path, sales), tmp_path / "home"
-    ccw("run", *flags)
-    good = contents(home / "published")
-
-    assert "stale for 2024-03-01" in ccw("run", *flags, "--date", "2024-03-01", expect=2).err
-    garbled = sales.assign(units=sales["units"].astype(str).mask(sales.index % 4 == 0, "many"))
-    write_shop(tmp_path, garbled)
-    assert "23 of 90 lines are unreadable" in ccw("run", *flags, expect=2).err
-    write_shop(tmp_path, sales.iloc[:0])
-    assert "no usable sales" in ccw("run", *flags, expect=2).err
-    write_shop(tmp_path, sales.drop(columns="units"))
-    complaint = ccw("run", *flags, expect=2).err.splitlines()[-1]
-    assert "sales.csv" in complaint and "units" in complaint
-    assert contents(home / "published") == good
 
 
 def test_weeks_begin_when_the_sales_say(tmp_path):

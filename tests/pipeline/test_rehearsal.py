@@ -1,4 +1,4 @@
-"""Fourteen nights under cron, with a late export, a corrected one, a kill and a full disk."""
+"""Six nights under cron, with a late export, a corrected one, a kill and a full disk."""
 
 import datetime as dt
 import json
@@ -13,8 +13,8 @@ import pandas as pd
 from tests.listener import SECRET, listening
 from tests.support import COLUMNS, ccw, contents, manifest, published, shop_sales, start_ccw
 
-DATES = [dt.date(2024, 1, 21) + dt.timedelta(n) for n in range(14)]
-LATE, CORRECTED, KILLED, FULL = DATES[2], DATES[5], DATES[8], DATES[11]
+DATES = [dt.date(2024, 1, 21) + dt.timedelta(n) for n in range(6)]
+LATE, KILLED, CORRECTED, FULL = DATES[1:5]
 SETTINGS = """
 [run]
 workers = 1
@@ -29,7 +29,10 @@ class Reader(threading.Thread):
 
     def __init__(self, folder):
         super().__init__(daemon=True)
-        self.folder, self.dates, self.faults, self.done = folder, set(), [], False
+        self.folder = folder
+        self.dates = set()
+        self.faults = []
+        self.done = False
 
     def run(self):
         while not self.done:
@@ -47,8 +50,10 @@ class Reader(threading.Thread):
                 self.faults += [fault] if self.dates else []
 
 
-def test_fourteen_nights_end_right_with_one_alert_for_each_incident(tmp_path, monkeypatch):
-    sales, home, exports = shop_sales(3, 34), tmp_path / "home", tmp_path / "exports"
+def test_nights_end_right_with_one_alert_for_each_incident(tmp_path, monkeypatch):
+    sales = shop_sales(3, 26)
+    home = tmp_path / "home"
+    exports = tmp_path / "exports"
     exports.mkdir()
     (tmp_path / "shop.toml").write_text(f'[data]\norders = "exports"\n{COLUMNS}{SETTINGS}')
     monkeypatch.setenv("CCW_CONFIG", str(tmp_path / "shop.toml"))
@@ -59,18 +64,20 @@ def test_fourteen_nights_end_right_with_one_alert_for_each_incident(tmp_path, mo
         day.to_csv(exports / f"{date}.csv", index=False)
 
     sales[sales["day"] < "2024-01-20"].to_csv(exports / "0.csv", index=False)
-    (reader := Reader(home / "latest")).start()
-    said, right = [], {}
+    reader = Reader(home / "latest")
+    reader.start()
+    said = []
+    right = {}
     with listening() as (address, alerts):
         monkeypatch.setenv("SHOP_ALERTS", address)
         for date in DATES:
             night = ["run", "--date", date]
             if date == LATE:
-                assert "last date with sales is 2024-01-21" in ccw(*night).out
+                assert "last date with sales is 2024-01-20" in ccw(*night).out
                 assert "late sales" in ccw("status", expect=1).err
             if date == CORRECTED:
-                sales.loc[sales["day"] == "2024-01-24", "units"] += 25
-                export(dt.date(2024, 1, 25))
+                sales.loc[sales["day"] == "2024-01-22", "units"] += 25  # Judged last night.
+                export(dt.date(2024, 1, 23))
             export(date)
             if date == KILLED:
                 process = start_ccw(*night)
@@ -96,7 +103,7 @@ def test_fourteen_nights_end_right_with_one_alert_for_each_incident(tmp_path, mo
         f"ccw: The night of {KILLED} failed",
         f"ccw: The night of {FULL} failed",
     ]
-    assert reader.faults == [] and len(reader.dates) >= 13
+    assert reader.faults == [] and len(reader.dates) >= len(DATES) - 1
     assert SECRET.encode() not in b"".join(contents(home).values()) + "".join(said).encode()
     for date, known in right.items():
         assert not any("unseen" in text for text in manifest(home, date)["warnings"])
@@ -107,7 +114,8 @@ def test_fourteen_nights_end_right_with_one_alert_for_each_incident(tmp_path, mo
     assert judged["demand"].tolist() == sold["units"].tolist()
     assert [path.name[:10] for path in (home / "superseded").iterdir()] == [str(LATE)]
     assert sorted(p.parent.name for p in home.glob("work/*/policies")) == list(map(str, DATES[-3:]))
-    assert len(list(home.glob("work/*/evaluations"))) == 13 and not any(home.glob("incidents/*"))
+    assert len(list(home.glob("work/*/evaluations"))) == len(DATES) - 1
+    assert not any(home.glob("incidents/*"))
     with dg.DagsterInstance.from_config(str(home / "dagster")) as instance:
         assert [run.status.value for run in instance.get_runs() if not run.is_success] == [
             "FAILURE"

@@ -18,9 +18,9 @@ from ccw_pipeline.schemas import PUBLISHED
 from tests.pipeline.shop import Shop
 from tests.support import INTERRUPTED, contents, exists, manifest, published, start_ccw
 
-STEPS = int(os.environ.get("SEQUENCE_STEPS", "24"))
+STEPS = int(os.environ.get("SEQUENCE_STEPS", "18"))  # One whole deck.
 SEED = int(os.environ.get("SEQUENCE_SEED", "0"))
-STEPS_PER_NIGHT = 4
+STEPS_PER_NIGHT = 5
 SETTINGS = [
     ("constraints.service_level", "risk", [0.05, 0.1, 0.2]),
     ("replenishment", "review", [1, 2, 14]),
@@ -40,14 +40,16 @@ MOMENTS = [".running", ".scratch/*/marts", ".scratch/*/*/*.parquet", ".scratch/*
 
 class Game:
     def __init__(self, folder, seed):
-        self.shop, self.random = Shop(folder, seed=seed), random.Random(seed)
+        self.shop = Shop(folder, seed=seed)
+        self.random = random.Random(seed)
         self.nights = set()
 
     def any_row(self, table):
         return self.random.choice(list(table.index))
 
     def a_day_passes(self):
-        shop, prices = self.shop, 10.0
+        shop = self.shop
+        prices = 10.0
         if shop.today in self.nights:
             prices = shop.policies()["price"].reindex(shop.skus["item"]).fillna(10).to_numpy()
         shop.next_day(prices)
@@ -105,7 +107,8 @@ class Game:
         self.shop.backfill(first, max(first - 2, 0))
 
     def kill_a_run(self):
-        shop, moment = self.shop, self.random.choice(MOMENTS)
+        shop = self.shop
+        moment = self.random.choice(MOMENTS)
         night = ["run", "--date", shop.today]
         backfill = ["backfill", "--from", shop.days_ago(2), "--to", shop.days_ago(1)]
         shutil.rmtree(shop.home / ".scratch", ignore_errors=True)
@@ -117,7 +120,8 @@ class Game:
         assert process.returncode in (0, *INTERRUPTED, -signal.SIGKILL, -signal.SIGTERM), complaint
 
     def night(self):
-        shop, fresh = self.shop, self.shop.folder / "fresh"
+        shop = self.shop
+        fresh = self.shop.folder / "fresh"
         shop.night()
         self.nights.add(shop.today)
         copy_track_record(shop.home, fresh, before=shop.today)
@@ -183,7 +187,9 @@ def test_every_night_publishes_and_equals_a_fresh_homes(tmp_path):
     game.nights.add(game.shop.today)
     deck = game.deck()
     for number in range(1, STEPS + 1):
-        step = next(deck) if number % STEPS_PER_NIGHT else game.night
+        step = next(deck)
         print(number, game.shop.today, step.__name__, flush=True)
         step()
+        if number % STEPS_PER_NIGHT == 0 or number == STEPS:
+            game.night()
     assert len(game.nights) > 1

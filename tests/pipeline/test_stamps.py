@@ -27,7 +27,8 @@ def stamps(shop):
     """Each step's stamp for today, after reading the shop's files."""
     shop.flags()
     project = open_project(shop.folder / "shop.toml", home=shop.home)
-    data, home = project.config.data, project.home
+    data = project.config.data
+    home = project.home
     for read in (ingest_orders, ingest_skus, ingest_inventory, ingest_open_orders, build_marts):
         read(data, home)
     night = Night(Ledger(project), Workers(project.config.run), shop.today, project.config)
@@ -44,7 +45,8 @@ def test_a_change_outdates_the_steps_that_read_it_and_no_others(tmp_path):
 
     def changed():
         nonlocal before
-        earlier, before = before, stamps(shop)
+        earlier = before
+        before = stamps(shop)
         return {name for name in STEPS if before[name] != earlier[name]}
 
     shop.settings["run"] = {"workers": 1}
@@ -97,7 +99,8 @@ def test_nights_go_on_after_a_new_lead_time_a_new_risk_and_a_corrected_sale(tmp_
 
 def test_a_longer_backfill_carries_its_shelves_through_dates_that_were_judged(tmp_path):
     """A real night among them keeps its publication, but not the shelves that it started from."""
-    pieces, whole = Shop(tmp_path / "pieces", days=30), Shop(tmp_path / "whole", days=30)
+    pieces = Shop(tmp_path / "pieces", days=30)
+    whole = Shop(tmp_path / "whole", days=30)
     pieces.today = pieces.days_ago(3)
     pieces.night()
     pieces.today = whole.today

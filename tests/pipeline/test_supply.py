@@ -29,7 +29,7 @@ def test_early_sales_and_pre_orders_leave_the_open_orders_standing(tmp_path, mon
     shop.next_day()
     shop.today = date
     assert "the open orders and the stock counts without a date were left out" in shop.night().out
-    assert shop.policies()["order_quantity"].isna().all()
+    assert shop.policies()["order_quantity"].isna().tolist() == [True] * 3
 
     # By the shop's clock the date is today, so all later lines are dated ahead.
     now = dt.datetime.combine(date, dt.time(9), dt.UTC)

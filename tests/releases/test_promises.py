@@ -11,7 +11,8 @@ from tests.releases.surface import pinned, surface
 from tests.support import ccw, contents, published
 
 pytestmark = pytest.mark.xdist_group("homes")
-PLAIN, WITH_ORDERS = "format-1", "format-1-with-orders"
+PLAIN = "format-1"
+WITH_ORDERS = "format-1-with-orders"
 """Simulated homes, without Dagster's run history, as 2ae8f44 and 46c3ab9 wrote them.
 
 Each has a backfill from 2018-04-02 and a night for 2018-04-05, whose sales are in ``next_day.csv``.
@@ -31,7 +32,8 @@ class Released:
 def released(tmp_path_factory):
     homes = {}
     for name in (PLAIN, WITH_ORDERS):
-        old, new = tmp_path_factory.mktemp(name), tmp_path_factory.mktemp(name)
+        old = tmp_path_factory.mktemp(name)
+        new = tmp_path_factory.mktemp(name)
         for folder in (old, new):
             with tarfile.open(Path(__file__).with_name(f"{name}.tar.gz")) as packed:
                 packed.extractall(folder, filter="data")
@@ -50,24 +52,29 @@ def test_the_public_surface_never_shrinks_and_all_of_it_is_pinned(sample_home, r
 
 @pytest.mark.parametrize("name", [PLAIN, WITH_ORDERS])
 def test_a_released_home_opens_whole_and_goes_on(released, name):
-    old, new = released[name].as_written, released[name].continued
+    old = released[name].as_written
+    new = released[name].continued
     policy = published(old, "2018-04-03").iloc[0]
     said = ccw("explain", policy["sku"], "--home", old, "--date", "2018-04-03").out
     assert policy["reason"] in " ".join(said.split())
 
+    assert contents(old / "published")
     assert contents(old / "published").items() < contents(new / "published").items()
     judged = pd.read_parquet(old / "evaluations.parquet")
+    assert judged["date"].nunique() == 3
     evaluations = pd.read_parquet(new / "evaluations.parquet")
     assert evaluations["date"].nunique() == 4
     pd.testing.assert_frame_equal(evaluations.loc[: len(judged) - 1, list(judged)], judged)
     record = published(old, "2018-04-05", "track_record")
+    assert record["date"].nunique() == 3
     now = published(new, "2018-04-06", "track_record")
     assert now["date"].nunique() == 4
     pd.testing.assert_frame_equal(now.loc[: len(record) - 1, list(record)], record)
 
 
 def test_released_orders_and_price_tests_are_carried_on(released):
-    old, new = released[WITH_ORDERS].as_written, released[WITH_ORDERS].continued
+    old = released[WITH_ORDERS].as_written
+    new = released[WITH_ORDERS].continued
     replayed = published(old, "2018-04-05", "order_record")
     now = published(new, "2018-04-06", "order_record")
     assert (len(replayed), len(now)) == (3 * 3, 4 * 3)
