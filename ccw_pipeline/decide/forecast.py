@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.decide.problems import Problems, in_order_of_sku
-from ccw_pipeline.method.arrays import Map
+from ccw_pipeline.method.arrays import Floats, Map
+from ccw_pipeline.method.scenarios import Scenarios
 from ccw_pipeline.schemas import FORECAST, ORDER_FIGURES, QUANTILES
 from ccw_pipeline.tables import Tables
 
@@ -36,13 +37,7 @@ def _forecast(problems: Problems, skus: pd.DataFrame) -> Tables:
     mean = paths.mean(axis=1)
     mean[:, 0] = demand.next_mean(skus)
     columns = {"price": demand.prices(skus), "mean": mean, "unadjusted": demand.unadjusted(skus)}
-    first = demand.scenarios(skus, problems.config)
-    ordered = np.sort(paths, axis=1)
-    for name, level in QUANTILES.items():
-        quantile = ordered[:, int(level * paths.shape[1])]
-        own = first.quantile(level)
-        quantile[:, 0] = np.where(np.isnan(own), quantile[:, 0], own)
-        columns[name] = quantile
+    columns |= _quantiles(paths, demand.scenarios(skus, problems.config))
 
     figures, stock = problems.projection(skus, paths, mean)
     projection = dict.fromkeys(PROJECTED, np.full(mean.shape, np.nan)) | stock
@@ -54,3 +49,15 @@ def _forecast(problems: Problems, skus: pd.DataFrame) -> Tables:
         **{name: values.ravel() for name, values in (columns | projection).items()},
     }
     return {"forecast": FORECAST.select(pd.DataFrame(table)), "order_figures": figures}
+
+
+def _quantiles(paths: Floats, first_period: Scenarios) -> dict[str, Floats]:
+    """Return each quantile by SKU and period, of ``paths`` that are by SKU, path and period."""
+    ascending = np.sort(paths, axis=1)
+    quantiles = {}
+    for name, level in QUANTILES.items():
+        quantile = ascending[:, int(level * paths.shape[1])]
+        first = first_period.quantile(level)
+        quantile[:, 0] = np.where(np.isnan(first), quantile[:, 0], first)
+        quantiles[name] = quantile
+    return quantiles

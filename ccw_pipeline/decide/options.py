@@ -96,7 +96,7 @@ def _solve(problems: Problems, candidates: pd.DataFrame, problem: Problem) -> _S
     solved = problem.solve(terms)
     waived = np.zeros(len(candidates), bool)
     if problems.may_waive:
-        terms, waived = _waiving(candidates, terms, problem.scenarios, solved)
+        terms, waived = _waive_default_promise(candidates, terms, problem.scenarios, solved)
         solved = problem.solve(terms) if waived.any() else solved
     if not np.isfinite(solved.expected_profit[solved.feasible]).all():
         raise OverflowError("the expected profit is not a finite number")
@@ -150,45 +150,46 @@ def _offers(
     return options.drop_duplicates(["candidate", "quantity"])
 
 
-def _waiving(
+def _waive_default_promise(
     candidates: pd.DataFrame, terms: Terms, scenarios: Scenarios, solved: Options
 ) -> tuple[Terms, Flags]:
-    """Drop the default promise, never to lose money, where only that keeps a SKU unstocked."""
+    """Return the terms without the default promise where only it leaves a SKU unstocked.
+
+    That promise is never to lose money. The flags say for which candidates it is waived.
+    """
 
     def stocked(options: Options) -> pd.Series:
-        some = candidates["supported"] & (options.quantity > 0)
-        return some.groupby(candidates["sku"], sort=False).transform("any")
+        has_stock = candidates["supported"] & (options.quantity > 0)
+        return has_stock.groupby(candidates["sku"], sort=False).transform("any")
 
     free = closed_form.solve(replace(terms, promises=()), scenarios)
     waived = np.array(stocked(free) & ~stocked(solved), bool)
-    worst = -terms.cost * (np.nan_to_num(free.quantity) + 1)
-    promises = (each.changed(value=np.where(waived, worst, 0.0)) for each in terms.promises)
+    # A target below the loss of the whole stock is always met.
+    below_any_loss = -terms.cost * (np.nan_to_num(free.quantity) + 1)
+    target = np.where(waived, below_any_loss, 0.0)
+    promises = (each.changed(value=target) for each in terms.promises)
     return replace(terms, promises=tuple(promises)), waived
 
 
 def _eligible(table: pd.DataFrame, known: pd.DataFrame, config: Config) -> Flags:
-    """Of each SKU's feasible prices: its test's, or else the supported ones, or else any.
+    """Return which feasible prices a SKU may take: its test's, or else those supported, or any.
 
     A price group decides later, and together, what is supported and worth a label.
     """
     profit = worth(table)
-    alone = known["price_group"].isna().to_numpy()
-    staying = profit.where(~table["changed"]).groupby(table["sku"], sort=False).transform("max")
-    too_small = table["changed"] & (profit - staying < config.prices.min_gain)
-    rank = np.select(
-        [
-            table["price"].to_numpy() == known["test_price"].to_numpy(),
-            table["supported"] & ~too_small,
-        ],
-        [2, 1],
-        0,
-    )
-    rank = pd.Series(rank * alone, table.index).where(profit.notna())
-    return np.array(rank == rank.groupby(table["sku"], sort=False).transform("max"), bool)
+    at_current = profit.where(~table["changed"]).groupby(table["sku"], sort=False).transform("max")
+    gains_too_little = table["changed"] & (profit - at_current < config.prices.min_gain)
+    is_test_price = table["price"].to_numpy() == known["test_price"].to_numpy()
+    is_worthwhile = table["supported"] & ~gains_too_little
+    is_grouped = known["price_group"].notna().to_numpy()
+    ranks = np.select([is_grouped, is_test_price, is_worthwhile], [0, 2, 1], default=0)
+    rank = pd.Series(ranks, table.index).where(profit.notna())
+    top_rank = rank.groupby(table["sku"], sort=False).transform("max")
+    return np.array(rank == top_rank, bool)
 
 
 def _best(table: pd.DataFrame, eligible: Flags) -> Flags:
-    """Each SKU's most profitable option. Of equals, the current price wins, then the lowest."""
+    """Return which option is each SKU's best. A tie goes to the current price, then the lowest."""
     value = worth(table).where(eligible)
     top = value.groupby(table["sku"], sort=False).transform("max")
     winners = table[at_least(value, top)].sort_values("changed", kind="stable")
@@ -206,8 +207,8 @@ def _solve_by_strategy(
     """Have the configured strategy choose each SKU's price and stock, marked in ``table``."""
     model = config.model
     series = SeriesModel(training, WEIGHTS[model.estimator]) if model.strategy == "direct" else None
-    for sku, among in table[eligible].groupby("sku", sort=False).indices.items():
-        rows = np.flatnonzero(eligible)[among]
+    for sku, own_rows in table[eligible].groupby("sku", sort=False).indices.items():
+        rows = np.flatnonzero(eligible)[own_rows]
         history: dict[str, Any] = {}
         if series:
             context = series.contexts(table.iloc[rows[:1]])[0]
@@ -222,17 +223,17 @@ def _solve_by_strategy(
         )
         if found.candidate is None:
             raise ArithmeticError(f"strategy {model.strategy} found no feasible price")
-        stay = rows[~table["changed"].to_numpy()[rows]]
-        if at_least(table["expected_profit"].to_numpy()[stay], found.expected_profit).any():
-            table.loc[table.index[stay], "best"] = True
+        current = rows[~table["changed"].to_numpy()[rows]]
+        if at_least(table["expected_profit"].to_numpy()[current], found.expected_profit).any():
+            table.loc[table.index[current], "best"] = True
         else:
+            winner = table.index[rows[found.candidate]]
             chosen = [True, found.quantity, found.expected_profit]
-            table.loc[
-                table.index[rows[found.candidate]], ["best", "quantity", "expected_profit"]
-            ] = chosen
+            table.loc[winner, ["best", "quantity", "expected_profit"]] = chosen
 
 
 def _smaller(table: pd.DataFrame, level: float, problem: Problem, solved: Options) -> pd.DataFrame:
+    """Return the options with quantities this share of the way from the least to the best."""
     quantity = problem.up(solved.low + level * (solved.quantity - solved.low))
     return table.assign(
         quantity=quantity,
@@ -243,23 +244,31 @@ def _smaller(table: pd.DataFrame, level: float, problem: Problem, solved: Option
 
 
 def _curves(candidates: pd.DataFrame, problem: Problem, solved: Options) -> pd.DataFrame:
-    """At an infeasible price: the profit without any promise, and the best reliability."""
-    terms, scenarios, feasible = problem.terms, problem.scenarios, solved.feasible
-    rest, profit = np.flatnonzero(~feasible), solved.expected_profit
-    rest_terms, rest_scenarios = terms.take(rest), scenarios.take(rest)
-    if len(rest):
-        profit = np.where(
-            feasible, profit, problem.solve(replace(terms, promises=())).expected_profit
-        )
+    """Return the table ``schemas.CURVES``: each candidate's quantity, profit and reliability.
+
+    An infeasible price has the profit without any promise, and the best reliability to be had.
+    """
+    terms = problem.terms
+    scenarios = problem.scenarios
+    feasible = solved.feasible
+    infeasible = np.flatnonzero(~feasible)
+    profit = solved.expected_profit
+    if len(infeasible):
+        without_promises = problem.solve(replace(terms, promises=()))
+        profit = np.where(feasible, profit, without_promises.expected_profit)
     curves = candidates[["sku", "price", "supported"]].assign(
         feasible=feasible,
         quantity=solved.quantity + problem.position,
         expected_profit=np.where(candidates["price"].notna(), profit, np.nan),
         cluster_size=scenarios.size,
     )
-    for promise, of_rest in zip(terms.promises, rest_terms.promises, strict=True):
+    failed_terms = terms.take(infeasible)
+    failed_scenarios = scenarios.take(infeasible)
+    for promise, failed_promise in zip(terms.promises, failed_terms.promises, strict=True):
         estimated, bound = closed_form.reliability(promise, terms, scenarios, solved.quantity)
-        estimated[rest], bound[rest] = best_reliability(of_rest, rest_terms, rest_scenarios)
+        estimated[infeasible], bound[infeasible] = best_reliability(
+            failed_promise, failed_terms, failed_scenarios
+        )
         curves[f"{promise.name}_estimated"] = estimated
         curves[f"{promise.name}_lower_bound"] = bound
     return curves

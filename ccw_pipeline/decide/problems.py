@@ -46,7 +46,7 @@ class Problem(ABC):
 
     @abstractmethod
     def up(self, quantity: Floats) -> Floats:
-        """Return the next quantity that can be had."""
+        """Return each quantity rounded up to one that can be had, such as whole packs."""
 
     def set_by(self, solved: Options) -> np.ndarray:
         """Return what set each quantity, as a value of the policies' ``quantity_set_by``."""
@@ -145,10 +145,12 @@ class Problems(ABC):
         horizons = self.demand.horizons[self.places(candidates)]
         for periods in np.unique(horizons):
             alike = candidates[horizons == periods]
-            size = max(CELLS_AT_ONCE // (self.demand.path_count * periods), 1)
+            rows_at_once = max(CELLS_AT_ONCE // (self.demand.path_count * periods), 1)
             starts = sku_starts(alike)
-            cuts = starts[np.unique(starts // size, return_index=True)[1]][1:]
-            yield from (alike.iloc[rows] for rows in np.split(np.arange(len(alike)), cuts))
+            _, first_sku_of_part = np.unique(starts // rows_at_once, return_index=True)
+            cuts = starts[first_sku_of_part[1:]]
+            for rows in np.split(np.arange(len(alike)), cuts):
+                yield alike.iloc[rows]
 
 
 def in_order_of_sku(parts: Iterable[Tables]) -> Tables:

@@ -54,7 +54,10 @@ def order_id(supplier: str, date: pd.Timestamp) -> str:
     letters = unicodedata.normalize("NFKD", supplier).encode("ascii", "ignore").decode().upper()
     word = re.findall("[A-Z0-9]{1,8}", letters)[:1]
     mark = hashlib.sha256(supplier.encode()).hexdigest()[:4].upper()  # Names may begin alike.
-    return "-".join(["PO", f"{date:%Y%m%d}", *word, *([mark] if supplier else [])])
+    parts = ["PO", f"{date:%Y%m%d}", *word]
+    if supplier:
+        parts.append(mark)
+    return "-".join(parts)
 
 
 def purchase_plan(
@@ -99,17 +102,21 @@ def _stepped_forward(
     orders = np.zeros((periods, len(tonight)))
     orders[0] = np.nan_to_num(tonight)
     is_planned = ~np.isnan(tonight) & ~training.skus["discontinued"].to_numpy()
-    next_order = np.where(is_planned, order_periods(training, config.order_terms)[1], periods)
+    _, until_next_order = order_periods(training, config.order_terms)
+    next_order = np.where(is_planned, until_next_order, periods)
     shelf = _with_orders(problems.shelf, orders[0], problems, training)
     for period, night in enumerate(nights[1:], start=1):
-        shelf = shelf.step(np.maximum(mean[:, period - 1], 0))[1]
-        if (is_due := next_order == period).any():
-            later = problems.on(night, demand.on(night), shelf)
-            due = night.skus.index[is_due]
-            chosen = orders_at_held_prices([later], due, Limits(), map_tasks)["chosen"]
-            orders[period] = chosen.set_index("sku")["order"].reindex(night.skus.index).fillna(0)
-            shelf = _with_orders(shelf, orders[period], problems, night)
-            next_order[is_due] += order_periods(night, config.order_terms)[1][is_due]
+        _, shelf = shelf.step(np.maximum(mean[:, period - 1], 0))
+        is_due = next_order == period
+        if not is_due.any():
+            continue
+        later = problems.on(night, demand.on(night), shelf)
+        due = night.skus.index[is_due]
+        chosen = orders_at_held_prices([later], due, Limits(), map_tasks)["chosen"]
+        orders[period] = chosen.set_index("sku")["order"].reindex(night.skus.index).fillna(0)
+        shelf = _with_orders(shelf, orders[period], problems, night)
+        _, until_next_order = order_periods(night, config.order_terms)
+        next_order[is_due] += until_next_order[is_due]
     return orders
 
 
@@ -126,10 +133,12 @@ def _ordered_at_most_weekly(problems: OrderProblems) -> TrainingSet:
 
 
 def _longest_horizons(nights: list[TrainingSet], config: Config) -> Ints:
-    """Return the most periods that each SKU's order needs on any night. Few nights can differ."""
+    """Return the most periods that each SKU's order needs on any of the nights."""
     week = max(int(7 // nights[0].step.days), 1)
     has_closures = config.order_terms.closed or nights[0].skus["closed"].notna().any()
-    return np.max([horizons(each, config) for each in nights[: None if has_closures else week]], 0)
+    # Without closures, every week repeats the first.
+    distinct = nights if has_closures else nights[:week]
+    return np.max([horizons(night, config) for night in distinct], axis=0)
 
 
 def _with_orders(

@@ -39,32 +39,34 @@ class Judge:
     sufficed: Flags
 
     def solved(self, method: str, scenarios: Scenarios, risks: Risks | None = None) -> pd.DataFrame:
-        """The rows of a method that solves for the promised risks, or for others."""
+        """Return the rows of a method that solves for the promised risks, or for ``risks``."""
         scenarios = replace(scenarios, whole=self.terms.integer)
-        tight = (p.changed(risk=risks[p.name]) if risks else p for p in self.terms.promises)
-        stock = closed_form.solve(replace(self.terms, promises=tuple(tight)), scenarios).quantity
+        promises = self.terms.promises
+        if risks:
+            promises = tuple(promise.changed(risk=risks[promise.name]) for promise in promises)
+        stock = closed_form.solve(replace(self.terms, promises=promises), scenarios).quantity
         return self.rows(method, stock, scenarios)
 
     def rows(self, method: str, stock: Floats, scenarios: Scenarios | None = None) -> pd.DataFrame:
-        """A row per promise and SKU that has a stock."""
-        sales, terms = self.sales, self.terms
-        demand, sold_out = sales["quantity"].to_numpy(float), sales["sold_out"].to_numpy(bool)
+        """Return a row per promise and SKU that has a stock."""
+        sales = self.sales
+        terms = self.terms
+        demand = sales["quantity"].to_numpy(float)
+        sold_out = sales["sold_out"].to_numpy(bool)
         profit = np.where(sales["price"].notna(), terms.profit(stock, demand), np.nan)
         table = sales.assign(method=method, quantity=stock, demand=demand, profit=profit)
         # An empty shelf judges no stock above the sales, and none at all if nothing sold.
-        judged = ~np.isnan(stock) & ~(sold_out & ((stock > demand) | (demand == 0)))
-        short = sold_out & ~self.sufficed
-        rows = [
-            table.assign(
-                constraint=promise.name,
-                required=1 - promise.risk,
-                met=promise.met(terms, stock, demand) & ~(short & promise.fears_high_demand),
-                quantile=scenarios.quantile(promise.level_at(promise.risk))
-                if scenarios
-                else np.nan,
-            )[judged]
-            for promise in terms.promises
-        ]
+        is_unseen = sold_out & ((stock > demand) | (demand == 0))
+        is_judged = ~np.isnan(stock) & ~is_unseen
+        fell_short = sold_out & ~self.sufficed
+        rows = []
+        for promise in terms.promises:
+            met = promise.met(terms, stock, demand) & ~(fell_short & promise.fears_high_demand)
+            quantile = scenarios.quantile(promise.level_at(promise.risk)) if scenarios else np.nan
+            of_promise = table.assign(
+                constraint=promise.name, required=1 - promise.risk, met=met, quantile=quantile
+            )
+            rows.append(of_promise[is_judged])
         return EVALUATIONS.select(pd.concat(rows))
 
 
@@ -79,7 +81,7 @@ class Backtest:
     ours: tuple[Judge, Scenarios] | None = None
 
     def evaluations(self, risks: Risks) -> pd.DataFrame:
-        """A row per SKU, method and promise. A method without an answer for a SKU has no row."""
+        """Return a row per SKU, method and promise, where the method has an answer."""
         if self.ours is None:
             return EVALUATIONS.frame()
         judge, scenarios = self.ours
@@ -121,17 +123,19 @@ def evaluations(
     judge = Judge(sales, terms, _sufficed(ours, sales) & terms.integer)
     others = [judge.solved(*rival) for rival in theirs.items()]
     if published is not None:
-        policy = published.set_index("sku").reindex(sales["sku"])
-        ours_charged = (
-            same_price(policy["price"].to_numpy(), sales["price"]) | sales["price"].isna()
-        )
-        stock = np.where(ours_charged, policy["quantity"], np.nan)
-        others.append(judge.rows(PUBLISHED_POLICY, stock))
+        others.append(judge.rows(PUBLISHED_POLICY, _published_stock(published, sales)))
     return Backtest(others, (judge, ours))
 
 
+def _published_stock(published: pd.DataFrame, sales: pd.DataFrame) -> Floats:
+    """Return the published stock for each row of the sales; NaN if another price was charged."""
+    policy = published.set_index("sku").reindex(sales["sku"])
+    was_followed = same_price(policy["price"].to_numpy(), sales["price"]) | sales["price"].isna()
+    return np.where(was_followed, policy["quantity"], np.nan)
+
+
 def _same_plan(first: TrainingSet, second: TrainingSet) -> bool:
-    """Whether both expect the same prices and context on their date."""
+    """Return whether both expect the same prices and context on their date."""
     date = np.array([first.date], "M8[D]")
     return all(
         pd.Series(first.planned(name, date)[0]).equals(pd.Series(second.planned(name, date)[0]))
@@ -140,8 +144,11 @@ def _same_plan(first: TrainingSet, second: TrainingSet) -> bool:
 
 
 def _sufficed(scenarios: Scenarios, sales: pd.DataFrame) -> Flags:
-    """A seeded draw of whether demand equalled the sales, given that it reached them."""
+    """Return a seeded draw of whether demand equalled the sales, given that it reached them."""
     sold = sales["quantity"].to_numpy(float)
-    below, up_to = (scenarios.count_up_to(sold + half) for half in (-0.5, 0.5))
-    luck = pd.util.hash_pandas_object(sales[["date", "sku"]], index=False).to_numpy() / 2.0**64
-    return luck * (scenarios.size - below) < up_to - below
+    below = scenarios.count_up_to(sold - 0.5)
+    exactly_sold = scenarios.count_up_to(sold + 0.5) - below
+    at_least_sold = scenarios.size - below
+    hashes = pd.util.hash_pandas_object(sales[["date", "sku"]], index=False).to_numpy()
+    uniform = hashes / 2.0**64
+    return uniform * at_least_sold < exactly_sold

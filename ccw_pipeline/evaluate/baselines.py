@@ -33,17 +33,25 @@ from ccw_pipeline.schemas import LEADERBOARD
 
 WITH_RESIDUALS = ("lasso", "lightgbm")
 """The regressions whose decisions are evaluated."""
-MIN_ROWS, MAX_ROWS, LATER_SHARE = 20, 40_000, 0.2  # By judgement, and by timing.
-RESIDUALS_PER_BAND, MAX_BANDS = 200, 8  # By judgement.
+MIN_ROWS = 20  # By judgement.
+MAX_ROWS = 40_000  # By timing.
+LATER_SHARE = 0.2  # By judgement.
+"""The regressions are scored on this share of the periods, and first fitted on the others."""
+RESIDUALS_PER_BAND = 200  # By judgement.
+MAX_BANDS = 8  # By judgement.
 HISTORY_PERIODS = 104  # By judgement.
-YARDSTICK = {"objective": "quantile", "num_leaves": 31, "learning_rate": 0.15}
-YARDSTICK_TREES, YARDSTICK_ROWS, ROWS_PER_TREE = 100, 300_000, 150
+
+QUANTILE_SETTINGS = {"objective": "quantile", "num_leaves": 31, "learning_rate": 0.15}
 """The global quantile model that a good analyst would fit, with fewer trees on a small history.
 
 On three real panels' earlier dates, it is as good as 400 trees of 63 leaves at a rate of 0.05.
 """
-POOL, FEWEST_DRAWN = 3, 80_000  # By timing.
-"""Its rows are drawn from at most so many times as many, and never fewer than this."""
+QUANTILE_TREES = 100
+QUANTILE_ROWS = 300_000
+ROWS_PER_TREE = 150
+POOL_ROWS = 3 * QUANTILE_ROWS  # By timing.
+"""The quantile model's rows are drawn from at most so many."""
+FEWEST_DRAWN = 80_000  # By timing.
 
 
 @dataclass
@@ -51,7 +59,7 @@ class Baselines:
     """The fitted baselines. There are none if history is too short, or after a ``failure``."""
 
     labels: Labels = field(default_factory=dict)
-    usual: pd.Series = field(default_factory=pd.Series)
+    medians: pd.Series = field(default_factory=pd.Series)
     bounds: tuple[float, float] = (0.0, 0.0)
     regressions: dict[str, Any] = field(default_factory=dict)
     residuals: pd.DataFrame = field(default_factory=pd.DataFrame)
@@ -59,9 +67,10 @@ class Baselines:
     failure: str = ""
 
     def scenarios(self, training: TrainingSet, queries: pd.DataFrame) -> dict[str, Scenarios]:
-        """Each baseline's demands, for at most one query per SKU at its planned price."""
+        """Return each baseline's demands, for at most one query per SKU at its planned price."""
         training = training.recent(HISTORY_PERIODS)
-        demand, sku = completed_demand(training), training.skus.index.get_indexer(queries["sku"])
+        demand = completed_demand(training)
+        sku = training.skus.index.get_indexer(queries["sku"])
         typical = pd.Series(demand).groupby(training.owner).transform("mean").fillna(0)
         filled = np.where(np.isnan(demand), typical, demand)
         found = {
@@ -73,24 +82,26 @@ class Baselines:
         history = History(training, demand, labels=self.labels)
         columns, level = lag_features(history, history.ahead(slice(1))[sku])
         found |= {name: self._with_residuals(name, columns, level) for name in self.regressions}
-        for at, trees in self.quantiles.items():
+        for probability, trees in self.quantiles.items():
             # It gives one quantile. The rest of the distribution takes the regression's shape.
-            quantile, shape = level * trees.predict(columns.to_numpy()), found["lightgbm"]
-            gap = quantile - replace(shape, location=0 * level).quantile(at)
+            quantile = level * trees.predict(columns.to_numpy())
+            shape = found["lightgbm"]
+            gap = quantile - replace(shape, location=np.zeros(len(level))).quantile(probability)
             found["lightgbm_quantile"] = replace(shape, location=gap)
         return found
 
     def predict(self, model: Any, columns: pd.DataFrame) -> Floats:
-        """A regression's prediction, kept from running past every target that was seen."""
-        return np.clip(model.predict(self.numbers(columns)), *self.bounds)
+        """Return a regression's prediction, kept from running past every target that was seen."""
+        return np.clip(model.predict(self.design_matrix(columns)), *self.bounds)
 
-    def numbers(self, columns: pd.DataFrame) -> Floats:
-        """The columns for models that know neither categories nor missing values."""
+    def design_matrix(self, columns: pd.DataFrame) -> Floats:
+        """Return the features by cell and column, with gaps filled and the weekday one-hot."""
         weekday = columns.get("weekday", pd.Series(0, columns.index)).to_numpy(int)
-        return np.column_stack([columns[self.usual.index].fillna(self.usual), np.eye(7)[weekday]])
+        filled = columns[self.medians.index].fillna(self.medians)
+        return np.column_stack([filled, np.eye(7)[weekday]])
 
     def _with_residuals(self, name: str, columns: pd.DataFrame, level: Floats) -> Scenarios:
-        """The prediction, spread by the residuals of SKUs that sell about as much."""
+        """Return the prediction, spread by the residuals of SKUs that sell about as much."""
         levels = self.residuals["level"]
         bands = int(np.clip(len(levels) // RESIDUALS_PER_BAND, 1, MAX_BANDS))
         edges = np.quantile(levels, np.arange(1, bands) / bands, method="lower")
@@ -113,68 +124,81 @@ def baselines(refit_sample: TrainingSet, config: Config, map_tasks: Map) -> dict
 
 
 def _fitted(training: TrainingSet, config: Config, map_tasks: Map) -> dict[str, Any]:
-    history, rng = History(training, completed_demand(training)), np.random.default_rng(0)
-    sold_out, cells = training.only("sold_out").to_numpy(bool)[:, 0], history.past(1)
-    pool = cells[rng.permutation(len(cells))[: POOL * YARDSTICK_ROWS]]
+    """Return the step's tables: the fitted ``rivals``, and their ``leaderboard``."""
+    history = History(training, completed_demand(training))
+    sold_out = training.only("sold_out").to_numpy(bool)[:, 0]
+    past = history.past(1)
+    shuffled = np.random.default_rng(0).permutation(len(past))
+    pool = past[shuffled[:POOL_ROWS]]
+    del past, shuffled  # They are as long as the history, and the trees need the memory.
     cells = pool[:MAX_ROWS]
     later = cells.target >= int((1 - LATER_SHARE) * history.now)
-    shown = ~sold_out[history.row_of(cells[later])]
-    if (~later).sum() < MIN_ROWS or not shown.any():
+    uncensored = ~sold_out[history.row_of(cells[later])]
+    if (~later).sum() < MIN_ROWS or not uncensored.any():
         return {"leaderboard": LEADERBOARD.frame(), "rivals": Baselines()}
     quantiles, (fitted, scores) = side_by_side(
         map_tasks,
-        partial(_yardstick, history, pool, config),
-        partial(_regressions, history, cells, later, shown, config),
+        partial(_quantile_regression, history, pool, config),
+        partial(_regressions, history, cells, later, uncensored, config),
     )
     fitted.quantiles = quantiles
     return {"leaderboard": scores.sort_values("mae"), "rivals": fitted}
 
 
 def _regressions(
-    history: History, cells: Cells, later: Flags, shown: Flags, config: Config
+    history: History, cells: Cells, later: Flags, uncensored: Flags, config: Config
 ) -> tuple[Baselines, pd.DataFrame]:
-    """The regressions, and their errors on the ``later`` cells whose demand is ``shown``."""
-    (columns, level), earlier = lag_features(history, cells), ~later
+    """Return the regressions, and their errors on the ``later`` cells that are ``uncensored``."""
+    columns, level = lag_features(history, cells)
     demand = history.demand[cells.sku, cells.target].astype(float)
     target = np.log1p(demand) - np.log1p(level)
-    usual = columns.drop(columns=["weekday", *history.labels], errors="ignore").median().fillna(0)
-    fitted = Baselines(history.labels, usual, (target.min(), target.max()))
-    numbers, scores, residuals = fitted.numbers(columns), [], {"level": level[later]}
+    numeric = columns.drop(columns=["weekday", *history.labels], errors="ignore")
+    fitted = Baselines(history.labels, numeric.median().fillna(0), (target.min(), target.max()))
+    matrix = fitted.design_matrix(columns)
+
+    scores = []
+    residuals = {"level": level[later]}
     for name in REGRESSORS if config.model.wide_leaderboard else USUAL:
-        predicted = fitted.predict(
-            fit_regressor(name, numbers[earlier], target[earlier]), columns[later]
-        )
+        on_earlier = fit_regressor(name, matrix[~later], target[~later])
+        predicted = fitted.predict(on_earlier, columns[later])
         residuals[name] = target[later] - predicted
-        error = (1 + level[later]) * (np.exp(predicted) - np.exp(target[later]))
-        error = error[shown]
+        error_in_units = (1 + level[later]) * (np.exp(predicted) - np.exp(target[later]))
+        error = error_in_units[uncensored]
         scores.append((name, len(error), np.abs(error).mean(), np.sqrt(np.mean(error**2))))
-    fitted.regressions = {name: fit_regressor(name, numbers, target) for name in WITH_RESIDUALS}
+    fitted.regressions = {name: fit_regressor(name, matrix, target) for name in WITH_RESIDUALS}
     fitted.residuals = pd.DataFrame(residuals)
     return fitted, LEADERBOARD.frame(scores)
 
 
-def _yardstick(history: History, cells: Cells, config: Config) -> dict[float, Trees]:
-    """Quantile regression at the highest level that a promise asks about.
-
-    A long history is sampled by weight, down to the effective size that ``YARDSTICK_ROWS`` evenly
-    drawn rows would have. That estimates the same loss from fewer rows.
-    """
-    weight = recent_mean(history, cells)
-    if len(cells) > 2 * FEWEST_DRAWN:
-        even = min(len(cells), YARDSTICK_ROWS)
-        size = max(even * weight.mean() ** 2 / np.mean(weight**2), FEWEST_DRAWN)
-        chance = np.minimum(weight * size / weight.sum(), 1)
-        drawn = np.random.default_rng(0).random(len(cells)) < chance
-        cells, weight = cells[drawn], (weight / chance)[drawn]
-    (columns, level), labels = lag_features(history, cells), history.labels
+def _quantile_regression(history: History, cells: Cells, config: Config) -> dict[float, Trees]:
+    """Return trees for the highest quantile that a promise asks about, under its probability."""
+    probabilities = [
+        PROMISES[name].level_at(risk) for name, risk in config.constraints.risks.items()
+    ]
+    if not probabilities:
+        return {}
+    cells, weight = _sampled_by_weight(cells, recent_mean(history, cells))
+    columns, level = lag_features(history, cells)
     demand = history.demand[cells.sku, cells.target]
-    levels = [PROMISES[name].level_at(risk) for name, risk in config.constraints.risks.items()]
-    places = [place for place, name in enumerate(columns) if name in labels]
+    categorical = [place for place, name in enumerate(columns) if name in history.labels]
     data = lgb.Dataset(
-        columns.to_numpy(), demand / level, weight=weight, categorical_feature=places
+        columns.to_numpy(), demand / level, weight=weight, categorical_feature=categorical
     )
-    trees = min(YARDSTICK_TREES, 15 + len(demand) // ROWS_PER_TREE)
-    return {
-        at: Trees(lgb.train(YARDSTICK | REPEATABLE | {"alpha": at}, data, trees).model_to_string())
-        for at in sorted(levels)[-1:]
-    }
+    highest = max(probabilities)
+    tree_count = min(QUANTILE_TREES, 15 + len(demand) // ROWS_PER_TREE)
+    booster = lgb.train(QUANTILE_SETTINGS | REPEATABLE | {"alpha": highest}, data, tree_count)
+    return {highest: Trees(booster.model_to_string())}
+
+
+def _sampled_by_weight(cells: Cells, weight: Floats) -> tuple[Cells, Floats]:
+    """Return a sample of a long history's cells, with weights that estimate the same loss.
+
+    Its size is the effective size that ``QUANTILE_ROWS`` evenly drawn rows would have.
+    """
+    if len(cells) <= 2 * FEWEST_DRAWN:
+        return cells, weight
+    even_size = min(len(cells), QUANTILE_ROWS)
+    effective_size = even_size * weight.mean() ** 2 / np.mean(weight**2)
+    chance = np.minimum(weight * max(effective_size, FEWEST_DRAWN) / weight.sum(), 1)
+    drawn = np.random.default_rng(0).random(len(cells)) < chance
+    return cells[drawn], (weight / chance)[drawn]

@@ -14,40 +14,59 @@ SAME_WEEKDAYS = (4, 8)
 
 
 def lag_features(history: History, cells: Cells) -> tuple[pd.DataFrame, Floats]:
-    """The cells' features, and their recent mean. Nothing in them is fitted."""
-    demand, (sku, origin, target) = history.demand, vars(cells).values()
-    recent, *others = WINDOWS[history.step]
+    """Return the features by cell, and each cell's recent mean. Nothing in them is fitted."""
+    sku = cells.sku
     level = recent_mean(history, cells)
-
-    def at(values: Floats, period: np.ndarray) -> Floats:
-        return np.where(period >= 0, values[sku, np.maximum(period, 0)], np.nan)
-
-    sales = {f"lag_{lag}": at(demand, origin - lag) for lag in LAGS[history.step]}
-    sales |= {f"mean_{size}": _window_mean(demand, sku, origin, size) for size in others}
-    mean, squares = (_window_mean(x, sku, origin, recent) for x in (demand, demand**2))
-    sales["deviation"] = np.sqrt(np.maximum(squares - mean**2, 0))
+    sales = _past_sales(history, cells)
     columns = {"level": np.log(level)}
     if history.step == Period.DAY:
-        columns["weekday"], period, same = history.weekday[target], origin, []
-        for _ in range(SAME_WEEKDAYS[-1]):
-            period = history.latest_weekday[np.maximum(period, 0), columns["weekday"]] - 1
-            same.append(at(demand, period))
-        sales |= {
-            f"weekday_{n}": pd.DataFrame(np.transpose(same[:n])).mean(axis=1).to_numpy()
-            for n in SAME_WEEKDAYS
-        }
+        columns["weekday"] = history.weekday[cells.target]
+        sales |= _same_weekday_means(history, cells)
     columns |= {name: np.log(values / level + 0.1) for name, values in sales.items()}
-    price = history.price[sku, target]
-    usual = _window_mean(history.price, sku, origin, recent)
-    columns["price"] = np.log(price / usual)
-    columns["price_change"] = np.log(price / at(history.price, origin - 1))
-    columns |= {name: values[sku, target] for name, values in history.context.items()}
+
+    price = history.price[sku, cells.target]
+    usual_price = _window_mean(history.price, sku, cells.origin, WINDOWS[history.step][0])
+    columns["price"] = np.log(price / usual_price)
+    columns["price_change"] = np.log(price / _at(history.price, sku, cells.origin - 1))
+    columns |= {name: values[sku, cells.target] for name, values in history.context.items()}
     columns |= {name: values[sku] for name, values in history.attributes.items()}
     return pd.DataFrame(columns, dtype=np.float32), level
 
 
+def _past_sales(history: History, cells: Cells) -> dict[str, Floats]:
+    """Return each cell's lags, rolling means and recent standard deviation, in units."""
+    demand = history.demand
+    sku = cells.sku
+    origin = cells.origin
+    recent, *other_windows = WINDOWS[history.step]
+    lags = {f"lag_{lag}": _at(demand, sku, origin - lag) for lag in LAGS[history.step]}
+    means = {f"mean_{size}": _window_mean(demand, sku, origin, size) for size in other_windows}
+    mean = _window_mean(demand, sku, origin, recent)
+    mean_square = _window_mean(demand**2, sku, origin, recent)
+    return lags | means | {"deviation": np.sqrt(np.maximum(mean_square - mean**2, 0))}
+
+
+def _same_weekday_means(history: History, cells: Cells) -> dict[str, Floats]:
+    """Return each cell's mean demand on the last few days of its target's weekday."""
+    weekday = history.weekday[cells.target]
+    period = cells.origin
+    latest_first = []
+    for _ in range(max(SAME_WEEKDAYS)):
+        period = history.latest_weekday[np.maximum(period, 0), weekday] - 1
+        latest_first.append(_at(history.demand, cells.sku, period))
+    return {
+        f"weekday_{count}": pd.DataFrame(np.transpose(latest_first[:count])).mean(axis=1).to_numpy()
+        for count in SAME_WEEKDAYS
+    }
+
+
+def _at(values: Floats, sku: Ints, period: Ints) -> Floats:
+    """Return ``values[sku, period]``, and NaN for a period before the first."""
+    return np.where(period >= 0, values[sku, np.maximum(period, 0)], np.nan)
+
+
 def recent_mean(history: History, cells: Cells) -> Floats:
-    """Each cell's recent mean, or else that of all time, kept a little above 0."""
+    """Return each cell's recent mean, or else that of all time, kept a little above 0."""
     recent = _window_mean(history.demand, cells.sku, cells.origin, WINDOWS[history.step][0])
     overall = np.nan_to_num(fading_mean(history.demand, np.inf)[cells.sku, cells.origin])
     least = np.where(history.whole[cells.sku], 0.05, 0.05 * overall + 1e-9)
@@ -56,13 +75,15 @@ def recent_mean(history: History, cells: Cells) -> Floats:
 
 @compiled
 def _window_mean(values: Floats, sku: Ints, origin: Ints, size: int) -> Floats:
-    """The mean of so many periods before each cell's origin, skipping NaN."""
+    """Return the mean of so many periods before each cell's origin, skipping NaN."""
     means = np.full(len(sku), np.nan)
     for cell in range(len(sku)):
-        total, count = 0.0, 0
+        total = 0.0
+        count = 0
         for value in values[sku[cell], max(origin[cell] - size, 0) : origin[cell]]:
             if not np.isnan(value):
-                total, count = total + value, count + 1
+                total += value
+                count += 1
         if count:
             means[cell] = total / count
     return means

@@ -30,7 +30,8 @@ from ccw_pipeline.periods import Period
 from ccw_pipeline.schemas import COVERS, ORDER_RECORD, OURS, REPLAYED_SKUS, SHELVES
 from ccw_pipeline.tables import Tables, among
 
-CLEAR_MOVE = 0.05  # By judgement.
+PRICE_TOLERANCE = 0.05  # By judgement.
+"""A SKU counts as repriced if the price charged is off the expected one by more than this share."""
 
 
 @dataclass(frozen=True)
@@ -109,11 +110,13 @@ class Replay:
         self.skus = replayed_skus.set_index("sku").reindex(
             columns=self.skus.columns, fill_value=0.0
         )
-        self.covers = (
-            covers if "due_date" in covers else covers.assign(due_date=covers["arrival_date"])
-        )
+        if "due_date" not in covers:  # An earlier release replayed no late deliveries.
+            covers = covers.assign(due_date=covers["arrival_date"])
+        self.covers = covers
         shape = (len(self.skus) * len(self.methods), 1, -1)
-        self.shelf = Shelf(*(shelves[n].to_numpy().reshape(shape) for n in ("arrived", "expired")))
+        arrived = shelves["arrived"].to_numpy().reshape(shape)
+        expired = shelves["expired"].to_numpy().reshape(shape)
+        self.shelf = Shelf(arrived, expired)
 
     def play(
         self,
@@ -138,7 +141,7 @@ class Replay:
         sold = rows["quantity"].fillna(0).to_numpy()
         demand = np.where(sold_out, np.maximum(sold, self.skus["usual"]), sold)
         price = rows["price"].fillna(self.skus["price"])
-        repriced = (np.abs(price / self.skus["price"] - 1) > CLEAR_MOVE).to_numpy()
+        repriced = (np.abs(price / self.skus["price"] - 1) > PRICE_TOLERANCE).to_numpy()
         result = self._sell(demand, price)
         for earlier in closed:
             known_then = np.s_[:, : earlier.waste.shape[1]]
@@ -155,21 +158,27 @@ class Replay:
         flows, self.shelf = self.shelf.step(demand.repeat(len(self.methods)))
         sold, lost, waste, stock, _ = (part.reshape(-1, len(self.methods)).T for part in flows)
         skus = self.skus
-        margin = (net_of_tax(price, skus) - skus["cost"]).where(skus["loses_margin"], 0).to_numpy()
+        unit_margin = net_of_tax(price, skus) - skus["cost"]
+        margin = unit_margin.where(skus["loses_margin"], 0).to_numpy()
         carrying = skus["holding_cost"].to_numpy() * stock + skus["waste_cost"].to_numpy() * waste
         shortage = (skus["shortage_cost"].to_numpy() + np.maximum(margin, 0)) * lost
 
-        has_begun = (self.covers["arrival_date"] <= pd.Timestamp(self.date)).to_numpy()
-        covered = has_begun & (self.covers["next_arrival_date"] > pd.Timestamp(self.date))
-        sku = skus.index.get_indexer(self.covers["sku"])
-        self.covers = self.covers.assign(
-            lost=self.covers["lost"] + covered * lost[0, sku],
-            profit=self.covers["profit"] + covered * (margin * sold[0] - carrying[0])[sku],
-        )
+        self._add_to_covers(lost[0], profit=margin * sold[0] - carrying[0])
         self.date = self.step.after(self.date)
         ordering = self._order_costs.reindex(columns=skus.index, fill_value=0).to_numpy(float)
-        self._order_costs = self._order_costs.iloc[:, :0]
+        self._order_costs = self._order_costs.iloc[:, :0]  # They are charged only once.
         return PeriodResult(lost, stock, waste, carrying + shortage + ordering)
+
+    def _add_to_covers(self, lost: Floats, profit: Floats) -> None:
+        """Add our lost units and profit of this period, by SKU, to the covers that include it."""
+        today = pd.Timestamp(self.date)
+        has_begun = (self.covers["arrival_date"] <= today).to_numpy()
+        is_running = has_begun & (self.covers["next_arrival_date"] > today)
+        sku = self.skus.index.get_indexer(self.covers["sku"])
+        self.covers = self.covers.assign(
+            lost=self.covers["lost"] + is_running * lost[sku],
+            profit=self.covers["profit"] + is_running * profit[sku],
+        )
 
     def _order(self, batches: Sequence[OrderProblems], map_tasks: Map, map_batches: Map) -> None:
         """Place every method's orders for the SKUs whose review has come."""
@@ -192,11 +201,12 @@ class Replay:
         self.days_over_budget += are_out_of_reach(choice["limits"])
         ours = choice["chosen"].set_index("sku")["order"].reindex(known.index)
 
-        targets = np.hstack(list(map(partial(levels, self.rules), batches, recent)))
+        order_up_to = np.hstack(list(map(partial(levels, self.rules), batches, recent)))
         position = self.shelf.position[self._rows(known.index)[1:]]
-        may_order = is_due & order_periods(training, config.order_terms)[0]
+        is_order_day, _ = order_periods(training, config.order_terms)
+        shortfall = np.maximum(order_up_to - position, 0) * (is_due & is_order_day)
         terms = terms.assign(supplier=known["supplier"].fillna(""), cost=known["cost"].fillna(0))
-        theirs = within_limits(np.maximum(targets - position, 0) * may_order, terms, config)
+        theirs = within_limits(shortfall, terms, config)
 
         orders = np.vstack([ours.fillna(0), theirs])
         arrival, next_arrival = real_arrivals(training, config.order_terms)
@@ -216,7 +226,8 @@ class Replay:
         """Return which SKUs of a training set are due today, and note their next order days."""
         skus = training.skus.index
         is_due = self.skus["next_order"] <= pd.Timestamp(self.date)
-        next_dates = pd.Series(self._dates(order_periods(training, config.order_terms)[1]), skus)
+        _, next_order = order_periods(training, config.order_terms)
+        next_dates = pd.Series(self._dates(next_order), skus)
         # A SKU that the night no longer knows waits with the others.
         next_dates = next_dates.reindex(self.skus.index, fill_value=next_dates.max())
         self.skus["next_order"] = self.skus["next_order"].mask(is_due, next_dates)
@@ -228,15 +239,14 @@ class Replay:
         A replay plays no returns, and what is discontinued today was still bought then.
         """
         skus = problems.training.skus.assign(returns=0.0, discontinued=False)
-        is_out = (self.covers["order"] > 0) & (
-            self.covers["arrival_date"] > pd.Timestamp(self.date)
-        )
-        out = self.covers[is_out & among(self.covers["sku"], skus.index)]
-        open_orders = out[["sku"]].assign(
-            quantity=out["order"],
-            row=skus.index.get_indexer(out["sku"]),
-            due=self.step.between(self.date, out["due_date"]),
-            period=self.step.between(self.date, out["arrival_date"]),
+        is_under_way = self.covers["arrival_date"] > pd.Timestamp(self.date)
+        is_open = (self.covers["order"] > 0) & is_under_way & among(self.covers["sku"], skus.index)
+        coming = self.covers[is_open]
+        open_orders = coming[["sku"]].assign(
+            quantity=coming["order"],
+            row=skus.index.get_indexer(coming["sku"]),
+            due=self.step.between(self.date, coming["due_date"]),
+            period=self.step.between(self.date, coming["arrival_date"]),
         )
         shelf = self.shelf.take(self._rows(skus.index)[0])
         return problems.on(
@@ -256,7 +266,7 @@ class Replay:
         self._order_costs = pd.DataFrame(shares_of_order_cost(orders, terms), columns=terms.index)
 
     def _admit(self, problems: OrderProblems, usual: pd.Series) -> None:
-        """Note a batch's terms. A SKU that is new starts as if its mean had always been ordered."""
+        """Note a batch's terms as they are today, and give its new SKUs their shelves."""
         training = problems.training
         terms = problems.order_terms
         arrival = problems.quoted_schedule.arrival[:, 0]
@@ -274,23 +284,29 @@ class Replay:
         is_new = ~among(today.index, self.skus.index)
         self.skus.update(today.drop(columns=["next_order", "first_arrival"]))
         self.skus = pd.concat([self.skus, today[is_new]])
+        self._add_shelves(problems, today["usual"].to_numpy(), is_new)
 
-        latest = (
-            arrival.max()
-            + delay_table(training.skus).max(initial=0)
-            + 7 * training.skus["delays"].notna().any()
-        )
-        periods = max(self.shelf.periods, latest + longest_life(terms, training) + 1)
+    def _add_shelves(self, problems: OrderProblems, usual: Floats, is_new: Flags) -> None:
+        """Start each new SKU of a batch as if its ``usual`` demand had always been ordered."""
+        training = problems.training
+        terms = problems.order_terms
+        arrival = problems.quoted_schedule.arrival[:, 0]
+        latest_arrival = arrival.max() + delay_table(training.skus).max(initial=0)
+        if training.skus["delays"].notna().any():
+            latest_arrival += 7  # Room for a late delivery to wait for an open day.
+        periods = max(self.shelf.periods, latest_arrival + longest_life(terms, training) + 1)
+
         ahead = np.arange(periods)
-        comes = (ahead < arrival[:, None]) & (training.first_open(ahead) == ahead)
-        deliveries = (today["usual"].to_numpy()[:, None] * comes)[is_new]
+        is_open = training.first_open(ahead) == ahead
+        is_delivered = (ahead < arrival[:, None]) & is_open
+        deliveries = (usual[:, None] * is_delivered)[is_new]
         life = terms["shelf_life"].to_numpy()[is_new]
         count = len(self.methods)
         new = Shelf.receiving(deliveries.repeat(count, axis=0), life.repeat(count))
         self.shelf = self.shelf.first(periods).joined(new)
 
     def _next_with_supplier(self, problems: OrderProblems) -> pd.Series:
-        """Return when a new SKU is first ordered: today, or with the others of a whole order."""
+        """Return when a new SKU is first ordered: today, or with those its supplier ties it to."""
         terms = problems.order_terms
         supplier = problems.training.skus["supplier"].fillna("")
         others = self.skus["next_order"].reindex(terms.index).groupby(supplier).transform("min")
@@ -303,6 +319,7 @@ class Replay:
         return self.skus.index.get_indexer(skus) * count + np.arange(count)[:, None]
 
     def _dates(self, periods: Ints) -> pd.DatetimeIndex:
+        """Return the dates that lie so many periods ahead."""
         return pd.DatetimeIndex(self.step.shifted(self.date, periods))
 
 

@@ -27,7 +27,8 @@ class Projection:
     also say which SKUs are ``dormant``, the period of each one's ``first_order``, and the
     ``unrounded`` order that it would have without packs and minimums.
 
-    The ``played`` shelves have the returns, and like the ``schedule`` the real lead times.
+    The ``real_shelf`` has the returns, and like the ``schedule`` the real lead times by path.
+    The ``quoted`` schedule has the lead times that the supplier names.
     """
 
     training: TrainingSet
@@ -35,8 +36,8 @@ class Projection:
     terms: pd.DataFrame
     schedule: Schedule
     quoted: Schedule
-    whole_shelf: Shelf
-    played: Shelf
+    full_length_shelf: Shelf
+    real_shelf: Shelf
     paths: Floats
     forecast: Floats
 
@@ -51,7 +52,8 @@ class Projection:
             "stock_q10": _quantile_of_paths(ascending, 0.1),
             "stock_q90": _quantile_of_paths(ascending, 0.9),
         }
-        return {n: np.where(self._is_counted[:, None], x, np.nan) for n, x in columns.items()}
+        is_counted = self._is_counted[:, None]
+        return {name: np.where(is_counted, values, np.nan) for name, values in columns.items()}
 
     def figures(self, promise: str) -> pd.DataFrame:
         """Return the table ``schemas.ORDER_FIGURES``. ``promise`` names what is promised.
@@ -62,6 +64,7 @@ class Projection:
         arrival = self.quoted.arrival[:, 0]
         next_arrival = self.quoted.last
         horizon = self.paths.shape[2]
+        # By SKU and path: what is lost before the order arrives, and wanted before the next does.
         lost_first = self._flows.lost.sum(axis=2, where=self.schedule.before_arrival(horizon))
         wanted = self.paths.sum(axis=2, where=self.schedule.before_next_arrival(horizon))
         returned = self.training.skus["returns"].to_numpy() * (next_arrival - 1)
@@ -71,7 +74,7 @@ class Projection:
         excess = self._excess()
         figures = {
             "sku": self.chosen["sku"].to_numpy(),
-            "on_order": self.whole_shelf.position - np.nan_to_num(self._on_hand),
+            "on_order": self.full_length_shelf.position - np.nan_to_num(self._on_hand),
             "arrival_date": step.shifted(self.training.date, arrival),
             "next_arrival_date": step.shifted(self.training.date, next_arrival),
             "order_date": step.shifted(self.training.date, self.terms["first_order"].to_numpy()),
@@ -112,14 +115,15 @@ class Projection:
         """
         last = self.schedule.next_arrival[:, :, None] - 1
         arrived = np.take_along_axis(self.shelf.arrived, last, axis=2).mean(axis=(1, 2))
-        comes_later = self.whole_shelf.position - arrived
+        comes_later = self.full_length_shelf.position - arrived
         is_soon = self.schedule.before_next_arrival(self.paths.shape[2])
         expires = self._flows.wasted.sum(axis=2, where=is_soon)
         left = np.take_along_axis(self._flows.stock, last, axis=2)[:, :, 0]
-        unneeded = np.quantile(left + expires, 1 - DEEPEST_TAIL, axis=1, method="lower")
+        unsold = left + expires
+        unneeded = np.quantile(unsold, 1 - DEEPEST_TAIL, axis=1, method="lower")
         # A strict promise needs what is left at that quantile.
         is_promised = (self.chosen["quantity_set_by"] == SetBy.PROMISE.code).to_numpy()
-        unneeded = np.where(is_promised, (left + expires).min(axis=1), unneeded)
+        unneeded = np.where(is_promised, unsold.min(axis=1), unneeded)
         excess = np.where(self._is_counted, comes_later + unneeded, 0)
         return np.where(self.chosen["quantity"].notna(), excess, np.nan)
 
@@ -135,7 +139,9 @@ class Projection:
             served = np.where(left_at_start > 0, np.minimum(left_at_start / self.forecast, 1), 0)
             left = on_hand - sold_by_end[:, -1]
             beyond = np.where(left > 0, left / self.forecast.mean(axis=1), 0)
-        is_all_gone = self.whole_shelf.expired[:, 0] >= np.maximum(on_hand, TOLERANCE)[:, None]
+        is_all_gone = (
+            self.full_length_shelf.expired[:, 0] >= np.maximum(on_hand, TOLERANCE)[:, None]
+        )
         life = np.where(is_all_gone.any(axis=1), is_all_gone.argmax(axis=1) + 1, np.inf)
         periods = np.minimum(served.sum(axis=1) + beyond, life)
         return np.where(self._is_counted, periods, np.nan)
@@ -143,6 +149,8 @@ class Projection:
     def _reasons(self, figures: pd.DataFrame, promise: str) -> list[str]:
         """Return the sentences about each SKU's order."""
         late = np.quantile(self.schedule.arrival, 0.9, axis=1, method="lower")
+        mentioned = ("discontinued", "returns", "end_date", "like")
+        of_skus = {name: self.training.skus[name].array for name in mentioned}
         rows = self.terms.reset_index(drop=True).assign(
             order=self.chosen["order"].to_numpy(),
             set_by=self.chosen["quantity_set_by"].fillna("").to_numpy(),
@@ -151,10 +159,7 @@ class Projection:
             order_date=figures["order_date"],
             late_arrival=pd.DatetimeIndex(self.training.step.shifted(self.training.date, late)),
             counted=self._is_counted,
-            **{
-                n: self.training.skus[n].array
-                for n in ("discontinued", "returns", "end_date", "like")
-            },
+            **of_skus,
             waste=np.maximum(self._waste(self.paths), self._waste(self.forecast[:, None])),
         )
         return [_sentences(row, promise.replace("_", " ")) for row in rows.itertuples()]
@@ -163,22 +168,24 @@ class Projection:
         """Return the mean units that expire because of the order, on these paths of ``demand``."""
         if np.isinf(self.terms["shelf_life"]).all():
             return np.zeros(len(demand))
-        shelf = self.whole_shelf.first(demand.shape[2])
+        shelf = self.full_length_shelf.first(demand.shape[2])
         added = self._ordered(shelf, self.quoted).play(demand).wasted - shelf.play(demand).wasted
         return added.sum(axis=2).mean(axis=1)
 
     def _ordered(self, shelf: Shelf, times: Schedule) -> Shelf:
+        """Return the shelves with the chosen orders, which arrive at these ``times``."""
         order = self.chosen["order"].fillna(0).to_numpy()
         return shelf.with_order(order, times.arrival, self.terms["shelf_life"].to_numpy())
 
     @cached
     def shelf(self) -> Shelf:
         """The shelves as far as the horizon."""
-        return self.whole_shelf.first(self.paths.shape[2])
+        return self.full_length_shelf.first(self.paths.shape[2])
 
     @cached
     def _flows(self) -> Flows:
-        return self._ordered(self.played, self.schedule).play(self.paths)
+        """What is sold, lost, left and wasted with the order, by SKU, path and period."""
+        return self._ordered(self.real_shelf, self.schedule).play(self.paths)
 
     @cached
     def _on_hand(self) -> Floats:

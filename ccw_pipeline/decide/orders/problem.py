@@ -59,10 +59,11 @@ class OrderProblem(Problem):
         informed = informed | (self.most == 0)
         feasible = informed & at_least(high, low)
 
-        order = np.where(feasible, np.clip(self._by_economics, low, high), np.nan)
+        order = np.where(feasible, np.clip(self._best_without_promises, low, high), np.nan)
         # Cut short by a bound, a minimum may be worth less than no order.
-        is_cut = (low <= 0) & (order < self._by_economics)
-        order = np.where(is_cut & (self.value(order * is_cut) <= 0), 0, order)
+        is_cut = (low <= 0) & (order < self._best_without_promises)
+        is_worthless = self.value(np.where(is_cut, order, 0)) <= 0
+        order = np.where(is_cut & is_worthless, 0, order)
         return Options(low, high, order, self.profit(order), informed)
 
     def profit(self, quantity: Floats) -> Floats:
@@ -82,11 +83,12 @@ class OrderProblem(Problem):
         lots = self.value.lots
         order = np.nan_to_num(solved.quantity)
         unit = np.minimum(lots.step(order), 1)
-        promised = closed_form.allowed_stock(self.terms, self.scenarios)[0]
-        is_promised = order > self._by_economics
+        promised, _, _ = closed_form.allowed_stock(self.terms, self.scenarios)
+        is_promised = order > self._best_without_promises
         value = self.value(order)
 
-        def would_do(smaller: Floats, applies: Flags) -> Flags:
+        def rounded_up_from(smaller: Floats, applies: Flags) -> Flags:
+            """Return where a ``smaller`` order, if it could be placed, would have been taken."""
             applies = applies & (smaller > 0) & at_least(smaller, promised)
             pays_better = self.value(smaller * applies) > value
             is_past_evidence = smaller >= self.value.deepest_requirement
@@ -94,9 +96,9 @@ class OrderProblem(Problem):
 
         causes = {
             SetBy.END_DATE: (order == self.most) & ~at_least(order, promised),
-            SetBy.LIMIT: order < self._by_economics,
-            SetBy.MINIMUM: would_do(order - lots.step(order), order == lots.up(unit)),
-            SetBy.PACK: would_do(order - unit, order == lots.pack),
+            SetBy.LIMIT: order < self._best_without_promises,
+            SetBy.MINIMUM: rounded_up_from(order - lots.step(order), order == lots.up(unit)),
+            SetBy.PACK: rounded_up_from(order - unit, order == lots.pack),
             SetBy.PROMISE: is_promised,
             SetBy.EVIDENCE: (order > 0) & (self.value(lots.up(order + unit)) > value),
             SetBy.ECONOMICS: order > 0,
@@ -104,7 +106,7 @@ class OrderProblem(Problem):
         return np.select(list(causes.values()), [cause.code for cause in causes], "")
 
     @cached
-    def _by_economics(self) -> Floats:
+    def _best_without_promises(self) -> Floats:
         """The best order if nothing were promised."""
         most = self.value.most_on_evidence
         return self.value.lots.best(self.value, np.minimum(most, self.most))

@@ -85,7 +85,7 @@ class OrderProblems(Problems):
     def of(
         self, candidates: pd.DataFrame, indices: Tables, pessimistic: bool = False
     ) -> OrderProblem:
-        """With ``pessimistic``, each price acts by the elasticity that is worst for it."""
+        """Return the candidates' problem; if ``pessimistic``, at each price's worst elasticity."""
         sku = self.places(candidates)
         own = self.order_terms.iloc[sku]
         terms = terms_of(candidates, self.training, self.config, self.risks)
@@ -104,10 +104,10 @@ class OrderProblems(Problems):
         _move_lead_time_to_arrival(demand, np.where(counted, 0, times.arrival[:, 0]))
 
         shelf = self.shelf.take(sku).only(counted)
-        supplied = self._played(shelf, rows, times, ends)
+        supplied = self._with_real_supply(shelf, rows, times, ends)
         dormant = self.demand.is_dormant(candidates)
         value = OrderValue(demand, ends, supplied, times, life, costs, lots_of(own), dormant)
-        most = self._most(rows, value)
+        most = self._largest_order(rows, value)
         return OrderProblem(terms, value, margin, shelf.position, most, self._confidence)
 
     def supplier_lines(self, chosen: pd.DataFrame, map_tasks: Map) -> list[Lines]:
@@ -116,7 +116,8 @@ class OrderProblems(Problems):
         ties = terms[["min_value", "order_cost"]].sum(axis=1).groupby(terms["supplier"])
         is_tied = (ties.transform("max") > 0) & self.is_counted
         if is_tied.any():
-            is_tied &= order_periods(self.training, self.config.order_terms)[0]
+            is_order_day, _ = order_periods(self.training, self.config.order_terms)
+            is_tied &= is_order_day
         lines = chosen.loc[among(chosen["sku"], skus.index[is_tied]), ["sku", "price"]]
 
         def ladders(part: pd.DataFrame) -> Lines:
@@ -126,7 +127,7 @@ class OrderProblems(Problems):
 
     @property
     def _confidence(self) -> float:
-        """That which asks for the same share of the paths, where only some are played."""
+        """The confidence that asks for the same share of the paths, where only some are played."""
         confidence = self.config.model.confidence
         if self.demand.stride == 1:
             return confidence
@@ -138,8 +139,10 @@ class OrderProblems(Problems):
         earliest = arrival.min(axis=1, keepdims=True, initial=np.iinfo(int).max)
         return Schedule(np.where(counted[:, None], arrival, earliest), next_arrival)
 
-    def _played(self, shelf: Shelf, rows: TrainingSet, times: Schedule, ends: Ints) -> Shelf:
-        """Return some rows' shelves over stretches, with returns, and deliveries by path."""
+    def _with_real_supply(
+        self, shelf: Shelf, rows: TrainingSet, times: Schedule, ends: Ints
+    ) -> Shelf:
+        """Return some rows' shelves with returns and late deliveries, at the periods' ``ends``."""
         supplied = shelf.with_inflow(rows.skus["returns"].to_numpy(), times.last).over(ends)
         if not rows.skus["delays"].count():
             return supplied
@@ -147,28 +150,27 @@ class OrderProblems(Problems):
         life = self.order_terms["shelf_life"][rows.skus.index].to_numpy()
         return with_real_lead_times(supplied, ends, orders, rows, life, self.demand.path_count)
 
-    def _most(self, rows: TrainingSet, value: OrderValue) -> Floats:
+    def _largest_order(self, rows: TrainingSet, value: OrderValue) -> Floats:
         """Return the most that can be ordered today, whatever is promised."""
         is_order_day, _ = order_periods(rows, self.config.order_terms)
         most = np.where(is_order_day & ~rows.skus["discontinued"].to_numpy(), np.inf, 0)
         last_day = rows.step.shifted(rows.date, value.ends[:, -1])
         ends_soon = rows.skus["end_date"].to_numpy("M8[D]") < last_day
         if ends_soon.any():
-            most = np.where(
-                ends_soon, np.minimum(most, value.lots.down(value.most_that_sells)), most
-            )
+            sells_in_time = value.lots.down(value.most_that_sells)
+            most = np.where(ends_soon, np.minimum(most, sells_in_time), most)
         return most
 
     def supported(self, options: pd.DataFrame) -> pd.Series:
-        """A move must beat the current price at a pessimistic elasticity, given the stock."""
+        """Return which options stay, or beat the current price at a pessimistic elasticity."""
         if not options["changed"].any():
             return options["supported"]
-        staying = options[~options["changed"]].set_index("sku")["expected_profit"]
+        at_current_price = options[~options["changed"]].set_index("sku")["expected_profit"]
         moves = options[options["changed"] & options["supported"]]
         supported = ~options["changed"]
         if len(moves):
             problem = self.of(moves, {}, pessimistic=True)
-            to_beat = staying.reindex(moves["sku"]).fillna(-np.inf).to_numpy()
+            to_beat = at_current_price.reindex(moves["sku"]).fillna(-np.inf).to_numpy()
             profit = problem.solve(problem.terms).expected_profit
             gain = self.neighbours_gain(moves, pessimistic=True)
             supported[moves.index] = profit + gain > to_beat
@@ -199,7 +201,7 @@ class OrderProblems(Problems):
         is_order_day, next_order = order_periods(rows, self.config.order_terms)
         today = {
             "dormant": self.demand.is_dormant(chosen),
-            "first_order": next_order * ~is_order_day,
+            "first_order": np.where(is_order_day, 0, next_order),
             "unrounded": self._unrounded_orders(chosen),
         }
         projection = Projection(
@@ -208,8 +210,8 @@ class OrderProblems(Problems):
             terms=own.assign(**today),
             schedule=times,
             quoted=schedule(rows, self.config.order_terms),
-            whole_shelf=self.shelf.take(sku),
-            played=self._played(self.shelf.take(sku), rows, times, ends),
+            full_length_shelf=self.shelf.take(sku),
+            real_shelf=self._with_real_supply(self.shelf.take(sku), rows, times, ends),
             paths=paths,
             forecast=np.hstack([mean, self.demand.later(chosen)]),
         )
@@ -223,9 +225,9 @@ class OrderProblems(Problems):
         is_rounded = has_lots & (chosen["order"] > 0).to_numpy()
         orders = np.full(len(chosen), np.nan)
         if is_rounded.any():
-            loose = copy.copy(self)
-            loose.order_terms = self.order_terms.assign(pack_size=step, min_order=0.0)
-            problem = loose.of(chosen[is_rounded], {})
+            without_lots = copy.copy(self)
+            without_lots.order_terms = self.order_terms.assign(pack_size=step, min_order=0.0)
+            problem = without_lots.of(chosen[is_rounded], {})
             orders[is_rounded] = problem.solve(problem.terms).quantity
         return orders
 
