@@ -78,24 +78,24 @@ class Home:
         return self.root / ".scratch"
 
     def work(self, date: dt.date) -> Path:
-        """The working files of one decision date."""
+        """Return the folder of one decision date's working files."""
         return self.root / "work" / date.isoformat()
 
     def published(self, date: dt.date) -> Path:
-        """The publication of one decision date."""
+        """Return the folder of one decision date's publication."""
         return self.root / "published" / date.isoformat()
 
     def backtest(self, first: dt.date, last: dt.date) -> Path:
-        """The result of the backtest over a range of dates."""
+        """Return the folder of the backtest over a range of dates."""
         return self.root / "backtests" / f"{first}_{last}"
 
     def dates(self, folder: str) -> list[dt.date]:
-        """The decision dates under ``work`` or ``published``, in order."""
+        """Return the decision dates under ``work`` or ``published``, in order."""
         found = (self.root / folder).glob("[0-9][0-9][0-9][0-9]-[0-9][0-9]-[0-9][0-9]")
         return sorted(dt.date.fromisoformat(path.name) for path in found)
 
     def sales_dates(self) -> list[dt.date]:
-        """The dates of daily demand, in order. A damaged file has none, until a run rebuilds it."""
+        """Return the dates of daily demand, in order. A damaged file has none."""
         try:
             stat = self.demand.stat()
             return [*_dates_in(self.demand, stat.st_ino, stat.st_size, stat.st_ctime_ns)]
@@ -118,18 +118,18 @@ class Home:
             )
 
     def is_locked(self) -> bool:
-        """Whether a run is under way. Someone who may not take the lock has to assume so."""
+        """Return whether a run is under way. Whoever may not take the lock has to assume so."""
         if not (self.root / "format.json").exists():
             return False
         try:
             with FileLock(self.root / ".lock", blocking=False):
                 return False
-        except OSError:  # Which a timeout is.
+        except OSError:  # Includes the lock's timeout.
             return True
 
     @contextmanager
     def writing(self, on_wait: Callable[[str], object] = print) -> Iterator[None]:
-        """Be this home's only writer, waiting for any other. Readers need no lock."""
+        """Hold the home's lock for writing, after waiting for any other. Readers need no lock."""
         self.check_format()
         try:
             self.root.mkdir(parents=True, exist_ok=True)
@@ -150,7 +150,7 @@ class Home:
 
     @contextmanager
     def replacing(self, target: Path) -> Iterator[Path]:
-        """Give a path at which to build a file or folder, which then takes ``target``'s place.
+        """Yield a path at which to build a file or folder, which then takes ``target``'s place.
 
         Replacing a folder takes two renames, between which it is absent. If the run is killed just
         then, the next writer puts the old one back.
@@ -172,7 +172,7 @@ class Home:
     def unless_unchanged(
         self, name: str, key: object, files: list[Path], build: Callable[[], Any]
     ) -> Any:
-        """Call ``build``, or give its last result if the ``key`` and ``files`` are as it left them.
+        """Return ``build()``, or its last result if the ``key`` and ``files`` are unchanged.
 
         The files are those that it reads and those that it writes. Its result must suit JSON.
         """
@@ -182,7 +182,8 @@ class Home:
 
         note = self.raw / f"{name}.stamp"
         with suppress(OSError, InputError, KeyError):
-            if (last := read_json(note))["state"] == state():
+            last = read_json(note)
+            if last["state"] == state():
                 return last["result"]
         result = build()
         with self.replacing(note) as draft:
@@ -190,6 +191,7 @@ class Home:
         return result
 
     def _recover(self) -> None:
+        """Clear up after a killed writer, and note the format of a new home."""
         shutil.rmtree(self.scratch, ignore_errors=True)
         for depth in ("", "*/", "*/*/"):
             for retired in self.root.glob(f"{depth}.*.retired"):
@@ -220,6 +222,7 @@ def read_json(path: Path) -> dict[str, Any]:
 
 @lru_cache(maxsize=1)
 def _dates_in(path: Path, *state: int) -> list[dt.date]:
+    """Return a file's distinct dates. Its ``state`` only tells the cache when it has changed."""
     dates = pa.chunked_array([part["date"].unique() for part in read_batches(path, ["date"])])
     return sorted(dates.unique().to_pylist())
 

@@ -37,36 +37,43 @@ class Table:
     def __init__(
         self, name: str, key: str, columns: dict[str, Column], *, indexed: bool = False
     ) -> None:
-        self.name, self.key, self.columns, self.indexed = name, key.split(), columns, indexed
+        self.name = name
+        self.key = key.split()
+        self.columns = columns
+        self.indexed = indexed
 
     def column(self, name: str) -> Column:
-        """A column's type and meaning."""
+        """Return a column's type and meaning."""
         for pattern, column in self.columns.items():
             if fnmatchcase(name, pattern):
                 return column
         raise TypeError(f"The table {self.name} has no column {name!r} declared in schemas.")
 
     def frame(self, rows: Iterable[tuple] = ()) -> pd.DataFrame:
-        """A table of these rows, or an empty one."""
-        if not (rows := list(rows)):
+        """Return a table of these rows, or an empty one."""
+        rows = list(rows)
+        if not rows:
             types = {name: self.columns[name][0] or pa.null() for name in self._names([])}
             return pa.schema(types).empty_table().to_pandas(date_as_object=False)
         table = pd.DataFrame(rows, columns=self._names([]))
         return self.check(table).to_pandas(date_as_object=False)
 
     def select(self, table: pd.DataFrame) -> pd.DataFrame:
-        """The declared columns of a wider table."""
+        """Return the declared columns of a wider table."""
         return table[self._names(list(table))]
 
     def check(self, table: pd.DataFrame | pa.Table) -> pa.Table:
-        """The table as it is stored. One that differs from its declaration is a bug, and raises."""
+        """Return the table as it is stored. One unlike its declaration is a bug, and raises."""
         table = self.typed(table)
-        if self.key and len(table) > 1 and len(table.group_by(self.key).aggregate([])) < len(table):
-            raise TypeError(f"The table {self.name} has two rows for one {' and '.join(self.key)}.")
+        if self.key and len(table) > 1:
+            distinct_keys = table.group_by(self.key).aggregate([])
+            if len(distinct_keys) < len(table):
+                key = " and ".join(self.key)
+                raise TypeError(f"The table {self.name} has two rows for one {key}.")
         return table
 
     def typed(self, table: pd.DataFrame | pa.Table) -> pa.Table:
-        """The same, for a table whose key has been checked already."""
+        """Return the declared columns in their order and types, without checking the key."""
         if isinstance(table, pd.DataFrame):
             table = table.reset_index(names=self.key) if self.indexed else table
             table = pa.Table.from_pandas(table, preserve_index=False)
@@ -77,7 +84,7 @@ class Table:
         return pa.table({name: table[name].cast(types[name] or table[name].type) for name in names})
 
     def read(self, table: pa.Table) -> Any:
-        """A stored table as it is used."""
+        """Return a stored table as it is used."""
         rows = table.to_pandas(date_as_object=False)
         return rows.set_index(self.key) if self.indexed else rows
 
@@ -86,6 +93,7 @@ class Table:
         write_table(path, self.check(table))
 
     def _names(self, present: list[str]) -> list[str]:
+        """Return the declared names in order, with each star expanded to the ``present`` ones."""
         return [
             name
             for pattern in self.columns
@@ -108,12 +116,12 @@ class Fitted(Table):
 
 
 def among(texts: pd.Series | pd.Index, others: pd.Series | pd.Index) -> NDArray[np.bool_]:
-    """``isin``, which pandas would do in Python for each of many texts."""
+    """Return which ``texts`` are among the ``others``; for text, far faster than ``isin``."""
     return pd.Index(others).unique().get_indexer(texts) >= 0
 
 
 def concatenate(parts: Sequence[Tables]) -> Tables:
-    """Stack the tables of the same name."""
+    """Return the tables of the same name, stacked."""
     return {name: pd.concat([part[name] for part in parts], ignore_index=True) for name in parts[0]}
 
 
@@ -123,8 +131,9 @@ def write_table(path: Path, table: pa.Table) -> None:
 
 
 def write_batches(path: Path, tables: Iterable[pa.Table]) -> None:
-    """The same for a table that comes in one or more parts, which are never held together."""
-    first = next(tables := iter(tables))
+    """Write a Parquet file from one or more parts, which are never held together."""
+    tables = iter(tables)
+    first = next(tables)
     schema = first.schema.with_metadata({b"ccw_format_version": str(FORMAT_VERSION)})
     with (
         path.open("wb") as file,
@@ -152,7 +161,7 @@ def is_readable(path: Path, footer_only: bool = False) -> bool:
 
 
 def read_batches(path: Path, columns: list[str] | None = None) -> Iterator[pa.Table]:
-    """A Parquet file in one or more parts."""
+    """Yield a Parquet file in one or more parts."""
     with open_parquet(path) as parquet:
         if not parquet.metadata.num_rows:
             yield parquet.read(columns)
@@ -171,9 +180,8 @@ def read_table(
 ) -> pd.DataFrame:
     """Read a Parquet file, with dates as ``datetime64``; ``only`` is a column and its one value."""
     if only:
-        parts = (
-            part.filter(pc.equal(part[only[0]], only[1])) for part in read_batches(path, columns)
-        )
+        name, value = only
+        parts = (part.filter(pc.equal(part[name], value)) for part in read_batches(path, columns))
         return pa.concat_tables(parts).to_pandas(date_as_object=False)
     return read_arrow(path, columns).to_pandas(date_as_object=False)
 

@@ -31,8 +31,9 @@ Request = dg.RunRequest | dg.SkipReason
 
 
 def schedule(project: Project, mount: Mount, job: str) -> dg.ScheduleDefinition:
-    """The nightly schedule."""
-    when, status = project.config.schedule, dg.DefaultScheduleStatus
+    """Return the nightly schedule."""
+    when = project.config.schedule
+    status = dg.DefaultScheduleStatus
 
     @dg.schedule(
         name=mount.name("every_night"),
@@ -52,7 +53,7 @@ def schedule(project: Project, mount: Mount, job: str) -> dg.ScheduleDefinition:
 
 
 def sensors(project: Project, mount: Mount, job: str) -> list[dg.SensorDefinition]:
-    """The sensors that mend what a night could not. Each tick reads the configuration afresh."""
+    """Return the sensors for late sales and for faults. Each tick reads the settings afresh."""
     status = dg.DefaultSensorStatus.STOPPED if project.simulated else dg.DefaultSensorStatus.RUNNING
 
     @dg.sensor(
@@ -90,14 +91,16 @@ def _night_for_new_sales(project: Project, mount: Mount, instance: dg.DagsterIns
     if date != due_date(project, now, dt.timedelta()) or home.is_locked():
         return dg.SkipReason("A run is under way, or is about to be.")
     night = manifest_of(home, date)
-    read = night.get("started_at", night["created_at"]) if night.get("origin") == NIGHT else None
+    read_at = None
+    if night.get("origin") == NIGHT:
+        read_at = night.get("started_at", night["created_at"])
     hour = now.replace(minute=0, second=0, microsecond=0)
     changed = _last_change(project, mount, instance)
     if changed is None:  # A database does not say, so it is asked again each hour.
-        changed = hour if not read or incidents(home, Kind.LATE) else None
+        changed = hour if not read_at or incidents(home, Kind.LATE) else None
     elif now - changed < dt.timedelta(minutes=when.settle_minutes):
         return dg.SkipReason("The sales may still be arriving.")
-    if changed is None or (read and changed < dt.datetime.fromisoformat(read)):
+    if changed is None or (read_at and changed < dt.datetime.fromisoformat(read_at)):
         return dg.SkipReason(f"The night of {date} has read all sales.")
     if _known_to_be_stale(project, date, changed):
         return dg.SkipReason(f"The sales are too old for {date}.")
@@ -131,16 +134,18 @@ def _watch(project: Project, context: dg.SensorEvaluationContext) -> dg.SkipReas
 
 
 def freshness(project: Project) -> dg.FreshnessPolicy:
-    """A publication is stale once the next is overdue, however many days the shop is shut."""
+    """Return the policy that a publication is stale once the next is overdue, closed days apart."""
     step = project.config.data.step
     shut = len(step.closed_weekdays(project.home.sales_dates()))
     return dg.FreshnessPolicy.time_window(dt.timedelta(math.ceil(step.days) + shut) + GRACE)
 
 
 def _known_to_be_stale(project: Project, date: dt.date, changed: dt.datetime) -> bool:
-    """Whether the home holds the sales as they are, and they would only block the night."""
-    home, config = project.home, project.config
-    if not (dates := home.sales_dates()) or home.demand.stat().st_mtime < changed.timestamp():
+    """Return whether the home holds the sales as they are, and they would only block the night."""
+    home = project.home
+    config = project.config
+    dates = home.sales_dates()
+    if not dates or home.demand.stat().st_mtime < changed.timestamp():
         return False
     return config.data.step.missed(dates, date) > config.checks.max_missing_periods
 
@@ -148,6 +153,8 @@ def _known_to_be_stale(project: Project, date: dt.date, changed: dt.datetime) ->
 def _last_change(
     project: Project, mount: Mount, instance: dg.DagsterInstance
 ) -> dt.datetime | None:
-    if mount.sales and (event := instance.get_latest_materialization_event(mount.sales)):
+    """Return when the sales last changed, or None if their source does not say."""
+    event = instance.get_latest_materialization_event(mount.sales) if mount.sales else None
+    if event:
         return dt.datetime.fromtimestamp(event.timestamp, dt.UTC)
     return last_change(project.config.data)

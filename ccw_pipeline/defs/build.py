@@ -16,18 +16,22 @@ from ccw_pipeline.defs.session import session_resource
 from ccw_pipeline.defs.studies import study_assets
 from ccw_pipeline.pipeline.project import Project
 
-REFRESH, DECIDE, NIGHTLY, BACKTEST = "refresh_sales", "decide", "nightly", "backtest_orders"
+REFRESH = "refresh_sales"
+DECIDE = "decide"
+NIGHTLY = "nightly"
+BACKTEST = "backtest_orders"
 
 
 def build_defs(project: Project, covering: Sequence[dt.date] = ()) -> dg.Definitions:
-    """A code location of our own. ``covering`` names dates that must be among the partitions."""
+    """Return our own code location. ``covering`` names dates that must be among the partitions."""
     extras = dg.Definitions(assets=study_assets(project), executor=dg.in_process_executor)
     return dg.Definitions.merge(shop_defs(project, Mount(), covering), extras)
 
 
 def shop_defs(project: Project, mount: Mount, covering: Sequence[dt.date] = ()) -> dg.Definitions:
-    """One shop's definitions, which set nothing for the code location around them."""
-    dates, nightly = decision_dates(project, covering), mount.name(NIGHTLY)
+    """Return one shop's definitions, which set nothing for the code location around them."""
+    dates = decision_dates(project, covering)
+    nightly = mount.name(NIGHTLY)
     with warnings.catch_warnings():  # Dagster is pinned.
         for category in (dg.BetaWarning, dg.PreviewWarning):
             warnings.simplefilter("ignore", category)

@@ -25,8 +25,9 @@ class Shop(dg.Component, dg.Model, dg.Resolvable):
     )
 
     def definitions(self, root: Path = Path()) -> dg.Definitions:
-        """The definitions, to merge with a project's own. Paths are relative to ``root``."""
-        config, home = (root / Path(path).expanduser() for path in (self.config, self.home))
+        """Return the definitions, to merge with a project's. Paths are relative to ``root``."""
+        config = root / Path(self.config).expanduser()
+        home = root / Path(self.home).expanduser()
         loads_sales = load_config(config).data.orders is None
         if loads_sales and not self.sales:
             raise InputError(f"{config} names no orders; set data.orders, or give a sales asset.")
@@ -36,5 +37,5 @@ class Shop(dg.Component, dg.Model, dg.Resolvable):
         return shop_defs(open_project(config, orders, home=home), mount)
 
     def build_defs(self, context: dg.ComponentLoadContext) -> dg.Definitions:
-        """In a ``defs.yaml``, paths are relative to that file."""
+        """Return the definitions for a ``defs.yaml``, whose paths are relative to that file."""
         return self.definitions(context.path)

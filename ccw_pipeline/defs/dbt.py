@@ -47,7 +47,7 @@ class Translator(DagsterDbtTranslator):
 
 
 def demand_assets(mount: Mount) -> dg.AssetsDefinition:
-    """Every model is built whichever are selected, since the database lives for one run."""
+    """Return the dbt models as assets. A run builds all, since its database is not kept."""
     translator = Translator(mount)
 
     @dbt_assets(
@@ -82,6 +82,7 @@ def demand_assets(mount: Mount) -> dg.AssetsDefinition:
 def _check_results(
     context: dg.AssetExecutionContext, outcomes: list[Outcome]
 ) -> Iterator[dg.AssetCheckResult]:
+    """Yield the result of each selected data test."""
     selected = {key.name: key for key in context.selected_asset_check_keys}
     for outcome in outcomes:
         if key := selected.get(MANIFEST["nodes"][outcome.node]["name"]):

@@ -24,7 +24,7 @@ from ccw_pipeline.schemas import EVALUATIONS
 
 Context = dg.AssetExecutionContext
 Check = Callable[..., list[str]]
-Shown = dict[dt.date, dict[str, Any]]
+MetadataByDate = dict[dt.date, dict[str, Any]]
 """The metadata of each date on which an asset is materialised."""
 FIRST = next(iter(STEPS))
 DONE = "done"
@@ -38,7 +38,8 @@ def decision_assets(
     An asset's output marks every date of a range as built, so a range with gaps gives none. Plain
     assets would then be skipped downstream. These ops wait for an output ``done`` instead.
     """
-    inputs = sorted({parent for name in STEPS for parent in parents(name)} - set(STEPS))
+    all_parents = {parent for name in STEPS for parent in parents(name)}
+    inputs = sorted(all_parents - set(STEPS))
     check_specs = [spec for step in STEPS.values() for spec in _check_specs(mount, step).values()]
     outputs = [*STEPS, *(spec.get_python_identifier() for spec in check_specs)]
 
@@ -77,6 +78,7 @@ def decision_assets(
 
 
 def _op(mount: Mount, step: Step) -> dg.OpDefinition:
+    """Return the op that materialises one step's asset for a run's dates, and runs its checks."""
     key = mount.key(step.name)
     check_specs = _check_specs(mount, step)
     optional = [step.name, *(spec.get_python_identifier() for spec in check_specs.values())]
@@ -96,10 +98,10 @@ def _op(mount: Mount, step: Step) -> dg.OpDefinition:
         session = mount.session(context)
         dates = session.dates(context)
         if key in context.selected_asset_keys and not _blocked(dates):
-            shown = materialise(step, session, dates)
+            metadata = materialise(step, session, dates)
             if BACKFILL_TAG in context.run.tags:
-                shown |= _nothing_to_do(dates)
-            yield from _materialisations(context, step.name, key, dates, shown)
+                metadata |= _nothing_to_do(dates)
+            yield from _materialisations(context, step.name, key, dates, metadata)
         yield from _check_results(context, check_specs, dates)
         if DONE in context.op_execution_context.selected_output_names:
             yield dg.Output(None, DONE)
@@ -112,20 +114,20 @@ def _description(step: Step) -> str:
 
 
 def _materialisations(
-    context: Context, output: str, key: dg.AssetKey, dates: Selection, shown: Shown
+    context: Context, output: str, key: dg.AssetKey, dates: Selection, metadata: MetadataByDate
 ) -> Iterator[Any]:
-    """Return an event for each date that is shown. The others keep what they showed before."""
-    if len(shown) < len(dates.dates):
-        for date, entries in sorted(shown.items()):
+    """Yield an event for each date that has metadata. The others keep their earlier events."""
+    if len(metadata) < len(dates.dates):
+        for date, entries in sorted(metadata.items()):
             yield dg.AssetMaterialization(key, metadata=entries, partition=date.isoformat())
         return
-    for date, entries in shown.items():
+    for date, entries in metadata.items():
         context.add_asset_metadata(entries, asset_key=key, partition_key=date.isoformat())
     yield dg.Output(None, output)
 
 
-def _nothing_to_do(dates: Selection) -> Shown:
-    """Return the dates that are right as they stand.
+def _nothing_to_do(dates: Selection) -> MetadataByDate:
+    """Return the metadata of the dates that are right as they stand.
 
     Dagster's own backfills need an event for those too, since they call a date without one failed.
     """
@@ -134,7 +136,8 @@ def _nothing_to_do(dates: Selection) -> Shown:
     return kept | closed
 
 
-def _build(step: Step, session: Session, dates: Selection) -> Shown:
+def _build(step: Step, session: Session, dates: Selection) -> MetadataByDate:
+    """Store a step for the run's nights, and return the metadata of its first table."""
     if step.name == FIRST and dates.nights:
         session.project.remember()
     build(step.name, dates.nights)
@@ -146,22 +149,26 @@ def _build(step: Step, session: Session, dates: Selection) -> Shown:
     }
 
 
-def _evaluate(step: Step, session: Session, dates: Selection) -> Shown:
+def _evaluate(step: Step, session: Session, dates: Selection) -> MetadataByDate:
+    """Judge the dates whose sales are in, and return the metadata of the run's nights."""
     judged = evaluate(session.ledger, session.workers, dates)
-    shown: Shown = {}
+    metadata: MetadataByDate = {}
     for night in dates.nights:
-        shown[night.date] = {"dates judged": len(judged)}
+        metadata[night.date] = {"dates judged": len(judged)}
         if night.is_current(step.name):
-            shown[night.date] |= table_metadata(evaluations_of(night.home, night.date), EVALUATIONS)
+            metadata[night.date] |= table_metadata(
+                evaluations_of(night.home, night.date), EVALUATIONS
+            )
         else:
-            shown[night.date]["waiting"] = "The date's sales are not in yet."
-    return shown
+            metadata[night.date]["waiting"] = "The date's sales are not in yet."
+    return metadata
 
 
-def _publish(step: Step, session: Session, dates: Selection) -> Shown:
+def _publish(step: Step, session: Session, dates: Selection) -> MetadataByDate:
+    """Publish the run's nights, tidy the home, and return their metadata."""
     home = session.project.home
     publish(dates.nights, dates.origin)
-    shown = {
+    metadata = {
         night.date: night.call(headline) | files_metadata(home.published(night.date))
         for night in dates.nights
     }
@@ -169,10 +176,11 @@ def _publish(step: Step, session: Session, dates: Selection) -> Shown:
         close(home, *STOPPED)
     update_latest(home)  # An earlier run may have been stopped just before it.
     clear_old_work(home, session.project.config.run)
-    return shown
+    return metadata
 
 
 def _check_specs(mount: Mount, step: Step) -> dict[Check, dg.AssetCheckSpec]:
+    """Return a step's checks by function. The first step has those of the input too."""
     checks = step.checks | (INPUT_CHECKS if step.name == FIRST else {})
     return {
         check: dg.AssetCheckSpec(
@@ -183,13 +191,14 @@ def _check_specs(mount: Mount, step: Step) -> dict[Check, dg.AssetCheckSpec]:
 
 
 def _blocked(dates: Selection) -> bool:
+    """Return whether a blocking check of the input fails."""
     return any(blocks and check(dates) for check, blocks in INPUT_CHECKS.items())
 
 
 def _check_results(
     context: Context, specs: dict[Check, dg.AssetCheckSpec], dates: Selection
 ) -> Iterator[dg.AssetCheckResult]:
-    """Return the results. A blocking check that fails raises; one of the input, selected or not."""
+    """Yield the checks' results. A blocking failure raises; one of the input, selected or not."""
     failure: CCWError | None = None
     for check, spec in specs.items():
         selected = spec.key in context.selected_asset_check_keys

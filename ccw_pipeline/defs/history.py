@@ -20,12 +20,14 @@ def close_killed_runs(instance: dg.DagsterInstance, project: Project, run_id: st
     """Mark as failed the run that left its note, and any command's."""
     unfinished = [dg.DagsterRunStatus.NOT_STARTED, dg.DagsterRunStatus.STARTED]
     filters = [dg.RunsFilter(statuses=unfinished, tags={COMMAND_TAG: str(project.home.root)})]
-    filters += [dg.RunsFilter(statuses=unfinished, run_ids=[run_id])] if run_id else []
-    for run in (run for each in filters for run in instance.get_runs(each)):
-        try:
-            instance.report_run_failed(run, "The process that ran this was killed.")
-        except OperationalError:  # It was killed while its own event log was being made.
-            instance.run_storage.delete_run(run.run_id)
+    if run_id:
+        filters.append(dg.RunsFilter(statuses=unfinished, run_ids=[run_id]))
+    for killed in filters:
+        for run in instance.get_runs(killed):
+            try:
+                instance.report_run_failed(run, "The process that ran this was killed.")
+            except OperationalError:  # It was killed while its own event log was being made.
+                instance.run_storage.delete_run(run.run_id)
 
 
 def prune_runs(instance: dg.DagsterInstance, project: Project) -> None:

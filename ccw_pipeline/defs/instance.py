@@ -32,7 +32,7 @@ compute_logs:
 
 @contextmanager
 def open_instance(home: Home) -> Iterator[dg.DagsterInstance]:
-    """``DAGSTER_HOME`` if it is set, else the home's own instance. The caller holds the lock."""
+    """Yield the instance in ``DAGSTER_HOME``, or else the home's. The caller holds the lock."""
     folder = instance_folder(home)
     try:
         if not os.environ.get("DAGSTER_HOME") and not folder.exists():
@@ -64,5 +64,5 @@ def _instance_in(folder: Path) -> dg.DagsterInstance:
 
 
 def instance_folder(home: Home) -> Path:
-    """Where Dagster keeps its settings and its history of runs."""
+    """Return where Dagster keeps its settings and its history of runs."""
     return Path(os.environ.get("DAGSTER_HOME") or home.root / "dagster")

@@ -30,11 +30,11 @@ class Mount:
     loads_sales: bool = False
 
     def key(self, asset: str) -> dg.AssetKey:
-        """An asset's key."""
+        """Return an asset's key."""
         return dg.AssetKey([*self.prefix, asset])
 
     def name(self, name: str) -> str:
-        """The name of a job, op, group, schedule, sensor or resource."""
+        """Return the name of a job, op, group, schedule, sensor or resource."""
         return re.sub(r"\W", "_", "_".join([*self.prefix, name]), flags=re.ASCII)
 
     @property
@@ -43,11 +43,11 @@ class Mount:
         return self.name("project")
 
     def session(self, context: dg.AssetExecutionContext) -> Session:
-        """What the run's assets share."""
+        """Return what the run's assets share."""
         return getattr(context.resources, self.resource)
 
     def attended(self, compute: Callable[..., Iterator[Any]]) -> Callable[..., Iterator[Any]]:
-        """Make an asset retry after a passing fault, and report one that ends a night."""
+        """Return an asset's function that retries a passing fault, and reports a lasting one."""
 
         @functools.wraps(compute)
         def wrapper(context: dg.AssetExecutionContext, **inputs: Any) -> Iterator[Any]:

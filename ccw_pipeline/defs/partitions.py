@@ -14,17 +14,19 @@ YEARS_BEFORE_ANY_SALES = 10
 def decision_dates(
     project: Project, covering: Sequence[dt.date] = ()
 ) -> dg.TimeWindowPartitionsDefinition:
-    """From the first sales to the period after this one, and as far as ``covering`` reaches."""
-    step, today = project.config.data.step, dt.datetime.now(dt.UTC).date()
+    """Return partitions from the first sales to the next period, and as far as ``covering``."""
+    step = project.config.data.step
+    today = dt.datetime.now(dt.UTC).date()
     monday = today - dt.timedelta(days=today.weekday(), weeks=52 * YEARS_BEFORE_ANY_SALES)
     sales = project.home.sales_dates()
     first = min([*sales, *covering], default=START if project.simulated else monday)
     last = max([today, *sales, *covering])
-    starts = {"day": "* * *", "week": f"* * {first.isoweekday() % 7}", "month": "1 * *"}
+    cron_weekday = first.isoweekday() % 7
+    cron_days = {"day": "* * *", "week": f"* * {cron_weekday}", "month": "1 * *"}
     return dg.TimeWindowPartitionsDefinition(
         start=step.start(first, first).isoformat(),
         fmt="%Y-%m-%d",
-        cron_schedule=f"0 0 {starts[step]}",
+        cron_schedule=f"0 0 {cron_days[step]}",
         timezone=project.config.schedule.timezone,
         end_offset=3 + int(step.between(today, last)),
     )

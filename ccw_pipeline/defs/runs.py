@@ -9,7 +9,7 @@ from pathlib import Path
 import dagster as dg
 
 from ccw_pipeline.defs.build import BACKTEST, DECIDE, NIGHTLY, REFRESH, build_defs
-from ccw_pipeline.defs.tags import COMMAND_TAG, ORIGIN_TAG
+from ccw_pipeline.defs.tags import COMMAND_TAG, ORIGIN_TAG, RANGE_END_TAG, RANGE_START_TAG
 from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.pipeline.backtesting import usual_range
 from ccw_pipeline.pipeline.ledger import Ledger
@@ -34,7 +34,7 @@ class Runner:
         self._run(REFRESH)
 
     def night(self, date: dt.date | None) -> dt.date:
-        """Publish a date as a real night: by default, the period after the last sale."""
+        """Publish a real night, and return its date: by default, the period after the last sale."""
         job = NIGHTLY
         if date is None or self._weekday_is_unknown():
             self.refresh()
@@ -44,7 +44,7 @@ class Runner:
         return date
 
     def replay(self, first: dt.date, last: dt.date) -> list[dt.date]:
-        """Replay the periods that begin in a range, in one run, and give their dates."""
+        """Replay the periods that begin in a range, in one run, and return their dates."""
         job = NIGHTLY
         if self._weekday_is_unknown():
             self.refresh()
@@ -54,9 +54,9 @@ class Runner:
         return dates
 
     def backtest(self, first: dt.date | None, last: dt.date | None) -> Path:
-        """Replay the orders over a range, or the usual one, and give the result's folder."""
+        """Replay the orders over a range, or the usual one, and return the result's folder."""
         self.refresh()
-        self._sales_dates()
+        self._sales_dates()  # Raises if there are none.
         ledger = Ledger(self.project)
         if problems := unreadable_input(ledger.readings["orders"], self.project.config):
             raise InputError(problems[0])
@@ -65,7 +65,7 @@ class Runner:
         return self.project.home.backtest(first, last)
 
     def _weekday_is_unknown(self) -> bool:
-        """Weeks begin on the day that the sales say, so the sales must have been read."""
+        """Return whether periods are weeks, and no sales have yet shown when those begin."""
         return self.project.config.data.period == "week" and not self.project.home.sales_dates()
 
     def _sales_dates(self) -> list[dt.date]:
@@ -77,23 +77,24 @@ class Runner:
         )
 
     def _periods(self, first: dt.date, last: dt.date) -> list[dt.date]:
+        """Return the first day of each period that begins in a range. A range of none raises."""
         step = self.project.config.data.step
         before = step.start(first, self._sales_dates()[0] if step == "week" else first)
-        dates = [step.after(before, n) for n in range(int(step.between(before, last)) + 1)]
-        if dates := [date for date in dates if first <= date <= last]:
+        starts = [step.after(before, n) for n in range(int(step.between(before, last)) + 1)]
+        dates = [date for date in starts if first <= date <= last]
+        if dates:
             return dates
         day = f"a {before:%A}" if step == "week" else "the first"
         raise InputError(f"{step.title()}s begin on {day}; give {before} or {step.after(before)}.")
 
     def _run(self, name: str, dates: Sequence[dt.date] = (), origin: str | None = None) -> None:
         """Run a job, and raise the error that stops it."""
-        tags = {
-            COMMAND_TAG: str(self.project.home.root),
-            **({ORIGIN_TAG: origin} if origin else {}),
-        }
+        tags = {COMMAND_TAG: str(self.project.home.root)}
+        if origin:
+            tags[ORIGIN_TAG] = origin
         if len(dates) > 1:
-            tags["dagster/asset_partition_range_start"] = dates[0].isoformat()
-            tags["dagster/asset_partition_range_end"] = dates[-1].isoformat()
+            tags[RANGE_START_TAG] = dates[0].isoformat()
+            tags[RANGE_END_TAG] = dates[-1].isoformat()
         run_id = str(uuid.uuid4())
         self.instance.add_event_listener(run_id, self.on_event)
         try:

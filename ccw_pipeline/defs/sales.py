@@ -27,7 +27,8 @@ Summary = dict[str, Any]
 
 def orders(project: Project, sales: Any = None) -> Summary:
     """The order lines that count as demand, typed. Every other line is set aside with a reason."""
-    if sales is not None and isinstance(path := project.config.data.orders, Path):
+    path = project.config.data.orders
+    if sales is not None and isinstance(path, Path):
         try:
             table = pa.table(sales)
         except (TypeError, ValueError) as error:
@@ -60,7 +61,7 @@ def open_orders(project: Project) -> Summary:
 
 
 def sales_assets(mount: Mount) -> list[dg.AssetsDefinition]:
-    """Ingestion and the dbt models."""
+    """Return the assets of ingestion and of the dbt models."""
     upstream: dict[str, Any] = {"deps": [mount.sales] if mount.sales else []}
     if mount.loads_sales:
         upstream = {"ins": {"sales": dg.AssetIn(key=mount.sales)}}
@@ -77,6 +78,8 @@ def sales_assets(mount: Mount) -> list[dg.AssetsDefinition]:
 def _input(
     mount: Mount, read: Callable[..., Summary], table: Table, **upstream: Any
 ) -> dg.AssetsDefinition:
+    """Return the asset that stores one input as a ``table``, by calling ``read``."""
+
     @dg.asset(
         key=mount.key(table.name),
         description=read.__doc__,

@@ -35,7 +35,7 @@ class JuiceConfig(StudyConfig):
 
 
 def study_assets(project: Project) -> list[dg.AssetsDefinition]:
-    """An asset for each study, which writes to ``studies/<name>`` in the home."""
+    """Return an asset for each study, which writes to ``studies/<name>`` in the home."""
     home = project.home
 
     def simulated(name: str) -> dg.AssetsDefinition:
@@ -68,6 +68,7 @@ def _described(name: str) -> dict[str, Any]:
 def _run(
     name: str, context: dg.AssetExecutionContext, config: StudyConfig, home: Home, **inputs: Any
 ) -> dg.MaterializeResult:
+    """Run a study, store its results in the home, and return them as metadata."""
     results = run_study(name, config.quick, config.seed, partial(_logged, context), **inputs)
     folder = home.root / "studies" / name
     with home.writing(on_wait=context.log.info), home.replacing(folder) as draft:
@@ -79,7 +80,7 @@ def _run(
 
 
 def _logged(context: dg.AssetExecutionContext, steps: Sequence[Any]) -> Iterator[Any]:
-    """The log's stand-in for a progress bar: a line for about each tenth."""
+    """Yield the steps, and log a line for about each tenth in place of a progress bar."""
     for done, step in enumerate(steps):
         if done % max(len(steps) // 10, 1) == 0:
             context.log.info(f"{done} of {len(steps)} steps are done.")

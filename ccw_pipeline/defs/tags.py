@@ -12,11 +12,14 @@ COMMAND_TAG = "ccw/command_line"
 IF_CHANGED_TAG = "ccw/if_sales_changed"
 """Leaves a night as it is published, unless the sales before its date have changed."""
 BACKFILL_TAG = "dagster/backfill"
+RANGE_START_TAG = "dagster/asset_partition_range_start"
+RANGE_END_TAG = "dagster/asset_partition_range_end"
 
 
 def date_of(tags: Mapping[str, str]) -> dt.date | None:
     """Return the date of a run that has only one."""
-    first, last = (tags.get(f"dagster/asset_partition_range_{end}") for end in ("start", "end"))
+    first = tags.get(RANGE_START_TAG)
+    last = tags.get(RANGE_END_TAG)
     key = tags.get("dagster/partition") or (first if first == last else None)
     try:
         return dt.date.fromisoformat(key or "")

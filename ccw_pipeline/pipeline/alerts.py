@@ -51,8 +51,9 @@ def _recipients(url: str, number: int) -> list[Any]:
             recipients.append(service)
             continue
         for target in targets:
-            recipients.append(copy.copy(service))
-            recipients[-1].targets = [target]
+            recipient = copy.copy(service)
+            recipient.targets = [target]
+            recipients.append(recipient)
     return recipients
 
 

@@ -4,7 +4,6 @@ import datetime as dt
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import pandas as pd
 
@@ -53,14 +52,15 @@ class Backtest:
         self.dates = _replayable(ledger, first, last)
         terms = _terms_on(ledger, self.dates[0])
         self._review = terms["review"].median()
-        rules = ranges_of_rules(self.config.data.step, terms["lead_time"].median() + self._review)
+        protection_period = terms["lead_time"].median() + self._review
+        rules = ranges_of_rules(self.config.data.step, protection_period)
         self._replay = Replay(rules, self.config.data.step, self.dates[0])
         self._scores = Scores(rules, len(self.dates))
         self._tallies = [TRACK_RECORD.frame()]
         self._night: Workspace | None = None
 
     def run(self) -> Iterator[dt.date]:
-        """Replay the dates, and give each when it is done."""
+        """Replay the dates, and yield each when it is done."""
         step = self.config.data.step
         for date in self.dates:
             sales = self.ledger.sales_on(date)
@@ -105,16 +105,22 @@ def _night(
     **given: pd.DataFrame,
 ) -> Workspace:
     """Return a past date's night. It knows the SKU table, the plan and receipts, and no stock."""
-    inputs: dict[str, Any] = {
-        "demand": ledger.demand,
-        "catalogue": ledger.catalogue,
-        "plan": ledger.plan,
-    }
-    inputs |= {"open_orders": ledger.open_orders, "current": False}
-    return Workspace(date, ledger.project.config, earlier, workers, **inputs, **given)
+    return Workspace(
+        date,
+        ledger.project.config,
+        earlier,
+        workers,
+        demand=ledger.demand,
+        catalogue=ledger.catalogue,
+        plan=ledger.plan,
+        open_orders=ledger.open_orders,
+        current=False,
+        **given,
+    )
 
 
 def _terms_on(ledger: Ledger, date: dt.date) -> pd.DataFrame:
+    """Return each SKU's terms of ordering on a date."""
     return _night(ledger, date).call(order_terms)
 
 

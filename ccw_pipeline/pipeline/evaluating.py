@@ -55,27 +55,20 @@ def evaluate(ledger: Ledger, workers: Workers, dates: Selection) -> list[dt.date
     home = ledger.home
     _discard_damaged(home)
     _add_new_columns(home)
-    earlier = [date for date in home.dates("published") if date < min(dates.dates)]
-    unjudged = [date for date in earlier if not _verdict_stands(ledger, date)]
-    due = [night for night in _as_published(ledger, workers, unjudged) if _can_be_judged(night)]
-
-    of_the_run = [*dates.nights, *_as_published(ledger, workers, dates.kept)]
-    of_the_run.sort(key=lambda night: night.date)
     for night in dates.nights:
         if not _can_be_judged(night) and evaluations_of(home, night.date).exists():
             _store(night, EVALUATIONS.frame(), {})  # The sales that judged it were withdrawn.
-    judgeable = filter(_can_be_judged, of_the_run)
-    # Each date carries on from the record and shelves before it, so one change outdates the rest.
-    due += judgeable if due else dropwhile(_is_up_to_date, judgeable)
 
-    for name in filter(upstream(STEP.name).__contains__, STEPS):
-        build(name, due)
+    due = _nights_to_judge(ledger, workers, dates)
+    for name in STEPS:
+        if name in upstream(STEP.name):
+            build(name, due)
     for night, batches in computed(STEP, due):
         risks = adapted_risks(night.input_of(STEP, "promises"), night.input_of(STEP, "config"))
         rows = pd.concat([batch.evaluations(risks) for batch in batches], ignore_index=True)
         _store(night, rows, _replayed_orders(night, risks))
     for night in dates.nights:
-        night.record_changed()
+        night.forget_stamps()
     return [night.date for night in due]
 
 
@@ -84,7 +77,23 @@ def evaluations_of(home: Home, date: dt.date) -> Path:
     return home.evaluations / f"{date}.parquet"
 
 
+def _nights_to_judge(ledger: Ledger, workers: Workers, dates: Selection) -> list[Night]:
+    """Return the earlier publications and the run's nights that lack a verdict, oldest first."""
+    earlier = [date for date in ledger.home.dates("published") if date < min(dates.dates)]
+    unjudged = [date for date in earlier if not _verdict_stands(ledger, date)]
+    earlier_nights = list(filter(_can_be_judged, _as_published(ledger, workers, unjudged)))
+
+    of_the_run = [*dates.nights, *_as_published(ledger, workers, dates.kept)]
+    of_the_run.sort(key=lambda night: night.date)
+    judgeable = filter(_can_be_judged, of_the_run)
+    # Each date carries on from the record and shelves before it, so one change outdates the rest.
+    if earlier_nights:
+        return [*earlier_nights, *judgeable]
+    return list(dropwhile(_is_up_to_date, judgeable))
+
+
 def _can_be_judged(night: Night) -> bool:
+    """Return whether a date has whole sales of its own, and earlier ones to learn from."""
     ledger = night.ledger
     has_history = ledger.dates.min() < pd.Timestamp(night.date)
     return has_history and len(ledger.sales_on(night.date)) > 0
@@ -116,12 +125,12 @@ def _as_published(ledger: Ledger, workers: Workers, dates: Iterable[dt.date]) ->
     data = ledger.project.config.data
     for date in dates:
         try:
-            then = Config.model_validate(manifest_of(ledger.home, date)["configuration"])
+            settings = Config.model_validate(manifest_of(ledger.home, date)["configuration"])
         except ValueError:
             raise damaged(ledger.home.published(date) / "manifest.json") from None
-        lacks_prices = then.constraints.profit_target and not ledger.demand.priced
-        if then.data.period == data.period and not lacks_prices:
-            yield Night(ledger, workers, date, then.model_copy(update={"data": data}))
+        lacks_prices = settings.constraints.profit_target and not ledger.demand.priced
+        if settings.data.period == data.period and not lacks_prices:
+            yield Night(ledger, workers, date, settings.model_copy(update={"data": data}))
 
 
 def _replayed_orders(night: Night, risks: Risks) -> dict[str, pa.Table]:
@@ -145,22 +154,22 @@ def _replayed_orders(night: Night, risks: Risks) -> dict[str, pa.Table]:
 
     published = published_covers(night.input_of(STEP, "published_orders"), training, config)
     ended = {OURS: outcome.ended, PUBLISHED_POLICY: published}
+    promises = tally_covers(ended, night.date, training.step, config)
     state = replay.tables()
     return {
         "order_record": ORDER_RECORD.check(outcome.totals(night.date, replay.methods)),
-        config.kind.tally: TRACK_RECORD.check(
-            tally_covers(ended, night.date, training.step, config)
-        ),
+        config.kind.tally: TRACK_RECORD.check(promises),
         **{table.name: table.check(state[table.name]) for table in REPLAY_STATE},
     }
 
 
 def _store(night: Night, rows: pd.DataFrame, orders: dict[str, pa.Table]) -> None:
+    """Write a date's evaluations, and beside their totals the tables of the replayed ``orders``."""
     ledger = night.ledger
     with night.home.replacing(evaluations_of(night.home, night.date)) as draft:
         EVALUATIONS.write(draft, rows)
     totals = TRACK_RECORD.check(tally(rows, eligible=len(ledger.sales_on(night.date))))
-    night.record_changed()
+    night.forget_stamps()
     night.save(STEP.name, {"tally": totals, **orders}, judged_by=ledger.digest_of_sales(night.date))
     ledger.forget_tally(night.date)
 
@@ -179,7 +188,8 @@ def _discard_damaged(home: Home) -> None:
 
 def _add_new_columns(home: Home) -> None:
     """Give all files the same columns, since readers take a folder's from its first file."""
-    header, names = home.evaluations / "columns.parquet", list(EVALUATIONS.columns)
+    header = home.evaluations / "columns.parquet"
+    names = list(EVALUATIONS.columns)
     if header.exists() and read_arrow(header).column_names == names:
         return
     for path in [*home.evaluations.glob("[0-9]*.parquet"), header]:

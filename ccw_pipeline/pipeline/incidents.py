@@ -51,7 +51,7 @@ class Incident:
 
 
 def incidents(home: Home, *kinds: Kind) -> list[Incident]:
-    """The open incidents of some kinds, oldest first."""
+    """Return the open incidents of some kinds, oldest first."""
     paths = (path for kind in kinds for path in home.incidents.glob(f"{kind.name.lower()}-*"))
     return [Incident(path) for path in sorted(paths, key=lambda path: path.stat().st_mtime)]
 
@@ -68,8 +68,9 @@ def report(
     """Note an incident and alert, unless one with the same ``cause`` is open. This never raises."""
     date = date or project.config.schedule.now().date()
     title = f"The night of {date} {kind}"
-    same = hashlib.sha256(repr((date, text) if cause is None else cause).encode()).hexdigest()
-    path = project.home.incidents / f"{kind.name.lower()}-{same[:12]}"
+    identity = (date, text) if cause is None else cause
+    fingerprint = hashlib.sha256(repr(identity).encode()).hexdigest()
+    path = project.home.incidents / f"{kind.name.lower()}-{fingerprint[:12]}"
     with suppress(OSError):
         if path.with_suffix(SENT).exists():
             return
@@ -93,13 +94,13 @@ def report_stopped(project: Project, date: dt.date | None) -> None:
 
 @contextmanager
 def reporting_failure(project: Project, date: dt.date | None) -> Iterator[None]:
-    """Report whatever stops a night, and let it go on its way."""
+    """Report whatever stops a night, and raise it again."""
     try:
         yield
     except Exception as error:
         kind = Kind.BLOCKED if isinstance(error, InputError) else Kind.FAILED
-        known = isinstance(error, CCWError | OSError)
-        text = str(error) if known else f"{type(error).__name__}: {error}"
+        explains_itself = isinstance(error, CCWError | OSError)
+        text = str(error) if explains_itself else f"{type(error).__name__}: {error}"
         # A full disk names another scratch file each time.
         cause = (date, error.errno) if isinstance(error, OSError) else None
         report(project, kind, date, text, cause)
@@ -123,7 +124,7 @@ def attending(home: Home, night: bool, date: dt.date | None, run_id: str = "") -
 
 
 def report_killed_run(project: Project) -> str | None:
-    """Report the run that left its note behind, and give its ID. The caller holds the lock."""
+    """Report the run that left its note behind, and return its ID. The caller holds the lock."""
     path = project.home.running
     if not path.exists():
         return None

@@ -48,8 +48,8 @@ class Ledger:
         self.latest_fits: dict[str, tuple[Path, Any]] = {}
         """By table: the fitted model that was read last, with its folder."""
         self._tallies: dict[Path, pd.DataFrame] = {}
-        self._sales: tuple[dt.date | None, pd.DataFrame] = None, pd.DataFrame()
-        self._overrides: dict[dt.date, list[pd.DataFrame]] = {}
+        self._latest_sales: dict[dt.date, pd.DataFrame] = {}
+        self._overrides: dict[dt.date, pd.DataFrame | None] = {}
         self._nights: dict[dt.date, pd.DataFrame | None] = {}
 
     @cached_property
@@ -90,6 +90,7 @@ class Ledger:
         return read_table(self.home.raw / "returns.parquet")
 
     def _if_configured(self, name: str) -> pd.DataFrame | None:
+        """Return the stored input of a key in ``[data]``, or None if that key is not set."""
         configured = getattr(self.project.config.data, name)
         return read_table(self.home.raw / f"{name}.parquet") if configured else None
 
@@ -117,17 +118,19 @@ class Ledger:
         return self._plan_reading[1]["warnings"]
 
     def sales_on(self, date: dt.date) -> pd.DataFrame:
-        """One date's rows; none if its period is not over, or if they look cut off."""
+        """Return one date's rows; none if its period is not over, or if they look cut off."""
         config = self.project.config
         is_over = config.data.step.after(date) <= config.schedule.now().date()
         if not is_over or self.demand.is_current(pd.Timestamp(date)):
             return self.demand.no_rows
-        if (last := self._sales)[0] != date:
-            last = self._sales = date, self.demand.on(pd.Timestamp(date))
-        return last[1]
+        sales = self._latest_sales.get(date)
+        if sales is None:
+            sales = self.demand.on(pd.Timestamp(date))
+            self._latest_sales = {date: sales}
+        return sales
 
     def published_on(self, date: dt.date) -> pd.DataFrame | None:
-        """The policies that a real night published for a date, if one did."""
+        """Return the policies that a real night published for a date, if one did."""
         if date not in self._nights:
             policies = None
             if manifest_of(self.home, date).get("origin") == NIGHT:
@@ -138,25 +141,34 @@ class Ledger:
         return self._nights[date]
 
     def moves_before(self, date: dt.date) -> pd.DataFrame:
-        """The prices that the latest real nights before ``date`` recommended."""
-        dates = [day for day in self.home.dates("published") if day < date][-RECORD_DATES:]
-        nights = [night for night in map(self.published_on, dates) if night is not None]
+        """Return the prices that the latest real nights before ``date`` recommended."""
+        nights = list(self._nights_on(self._published_before(date)).values())
         if not nights:
             return MOVES.frame()
         rows = pd.concat(nights, ignore_index=True)
-        ours = rows["price"].notna() & rows["planned_price"].ne(True)
-        return MOVES.select(rows[ours]).astype({"arm": "str"})
+        is_recommended = rows["price"].notna() & rows["planned_price"].ne(True)
+        return MOVES.select(rows[is_recommended]).astype({"arm": "str"})
+
+    def _nights_on(self, dates: Iterable[dt.date]) -> dict[dt.date, pd.DataFrame]:
+        """Return the policies by date, for those of the dates that a real night published."""
+        published = {date: self.published_on(date) for date in dates}
+        return {date: policies for date, policies in published.items() if policies is not None}
+
+    def _published_before(self, date: dt.date) -> list[dt.date]:
+        """Return the last ``RECORD_DATES`` published dates before a date."""
+        return [day for day in self.home.dates("published") if day < date][-RECORD_DATES:]
 
     def backtest_before(self, date: dt.date) -> dict[str, Any] | None:
         """Return the verdict of the backtest that ended last before a date, with its ``scores``.
 
         Of those that ended together it is the longest. One that cannot be read holds up no night.
         """
-        ranges = {path: path.name.split("_") for path in self.home.root.glob("backtests/[0-9]*_*")}
-        earlier = sorted(path for path, (*_, last) in ranges.items() if last < str(date))
+        folders = sorted(self.home.root.glob("backtests/[0-9]*_*"))
+        last_dates = {folder: folder.name.rpartition("_")[2] for folder in folders}
+        earlier = [folder for folder in folders if last_dates[folder] < str(date)]
         if not earlier:
             return None
-        folder = max(earlier, key=lambda path: ranges[path][-1])
+        folder = max(earlier, key=last_dates.__getitem__)
         try:
             verdict = json.loads((folder / "verdict.json").read_bytes())
             scores = pd.read_csv(folder / "frontier.csv")[list(BACKTEST.columns)]
@@ -169,43 +181,46 @@ class Ledger:
         """Return what the real nights of the last weeks before a date ordered."""
         earliest = date - dt.timedelta(LAST_ORDERS_DAYS)
         dates = [day for day in self.home.dates("published") if earliest <= day < date]
-        nights = [night for night in map(self.published_on, dates) if night is not None]
+        nights = self._nights_on(dates).values()
         lines = [LAST_ORDERS.select(night[night["order_quantity"] > 0]) for night in nights]
         lines = [each for each in lines if len(each)]
         return pd.concat(lines, ignore_index=True) if lines else LAST_ORDERS.frame()
 
     def overrides_before(self, date: dt.date) -> pd.DataFrame:
-        """Return the last word of real nights on each earlier period that had an override."""
-        parts = [PAST_OVERRIDES.frame()]
-        for day in [day for day in self.home.dates("published") if day < date][-RECORD_DATES:]:
-            if day not in self._overrides:
-                manifest = manifest_of(self.home, day)
-                has_any = manifest.get("origin") == NIGHT and manifest.get("overrides")
-                path = self.home.published(day) / "forecast.parquet"
-                self._overrides[day] = (
-                    [read_table(path, list(PAST_OVERRIDES.columns)).dropna()] if has_any else []
-                )
-            parts += self._overrides[day]
+        """Return the latest real night's forecast of each earlier period that had an override."""
+        by_night = map(self._overrides_of, self._published_before(date))
+        parts = [PAST_OVERRIDES.frame(), *(rows for rows in by_night if rows is not None)]
         rows = pd.concat(parts, ignore_index=True).drop_duplicates(["sku", "date"], keep="last")
         return rows[rows["date"] < pd.Timestamp(date)]
 
+    def _overrides_of(self, date: dt.date) -> pd.DataFrame | None:
+        """Return the overridden rows of a date's forecast, if it is a real night's that has any."""
+        if date not in self._overrides:
+            manifest = manifest_of(self.home, date)
+            rows = None
+            if manifest.get("origin") == NIGHT and manifest.get("overrides"):
+                path = self.home.published(date) / "forecast.parquet"
+                rows = read_table(path, list(PAST_OVERRIDES.columns)).dropna()
+            self._overrides[date] = rows
+        return self._overrides[date]
+
     def digest_of_sales(self, date: dt.date) -> str:
-        """A digest of what judges a date: its rows, whether they are whole, and its policies."""
+        """Return a digest of a date's rows, of whether they look cut off, and of its policies."""
         day = pd.Timestamp(date)
         cut_off = day == self.dates.max() and looks_cut_off(self.demand.lines)
         published = self.published_on(date)
-        policies = (
-            None if published is None else row_hashes(published[["sku", "price", "quantity"]])
-        )
+        policies = None
+        if published is not None:
+            policies = row_hashes(published[["sku", "price", "quantity"]])
         return digest(self._hash_by_date["sales"].get(day), cut_off, policies)
 
     def digest_of_demand(self, date: dt.date) -> str:
-        """A digest of the rows before ``date``, and of their columns' names."""
+        """Return a digest of the rows before ``date``, and of their columns' names."""
         earlier = self.dates < pd.Timestamp(date)
         return digest(self.demand.no_rows, self._hash_by_date[earlier])
 
     def digest_of_history(self, date: dt.date) -> str:
-        """The same for what a model learns from: without costs and stock, and with attributes."""
+        """Return a digest of what a model learns from: earlier sales, and the SKUs' attributes."""
         day = pd.Timestamp(date)
         skus = self.demand.skus
         sold = among(self.catalogue["sku"], skus.index[skus["first"] < day])
@@ -213,69 +228,72 @@ class Ledger:
         return digest(self.demand.no_rows, sales, attributes_of(self.catalogue[sold]))
 
     def record_before(self, date: dt.date) -> pd.DataFrame:
-        """The tallies of the dates evaluated before ``date``."""
-        return self._tallies_at(map(self.tally_path, self._before(date)))
+        """Return the tallies of the dates evaluated before ``date``."""
+        return self._tallies_at(map(self.tally_path, self._worked_before(date)))
 
     def promises_before(self, date: dt.date) -> pd.DataFrame:
-        """The same for the kind of decision that is made."""
-        return self.promises_of(self._before(date))
+        """Return the tallies before ``date`` of the kind of decision that is made."""
+        return self.promises_of(self._worked_before(date))
 
     def orders_before(self, date: dt.date) -> pd.DataFrame:
-        """The replayed orders' totals before ``date``."""
-        return self.orders_of(self._before(date))
+        """Return the replayed orders' totals before ``date``."""
+        return self.orders_of(self._worked_before(date))
 
     def orders_of(self, dates: list[dt.date]) -> pd.DataFrame:
-        """The totals of those of ``dates`` on which orders were replayed."""
+        """Return the totals of those of ``dates`` on which orders were replayed."""
         paths = (self.tally_path(date).with_name("order_record.parquet") for date in dates)
         totals = [read_table(path) for path in paths if path.exists()]
         return pd.concat(totals, ignore_index=True) if totals else ORDER_RECORD.frame()
 
     def replayed_before(self, table: Table, date: dt.date) -> pd.DataFrame:
-        """A table that the replayed orders left on the last date with sales; empty after a gap."""
-        path = self.tally_path(self._last_before(date)).with_name(f"{table.name}.parquet")
+        """Return a table of the replay's state on the last date with sales; empty after a gap."""
+        path = self.tally_path(self._last_sales_before(date)).with_name(f"{table.name}.parquet")
         return read_table(path) if path.exists() else table.frame()
 
     def orders_ending(self, date: dt.date) -> pd.DataFrame:
-        """Real nights' orders whose covers are over with ``date``, and were not before it."""
+        """Return real nights' orders whose covers are over with ``date``, and were not before."""
         step = self.project.config.data.step
-        ends = step.after(self._last_before(date)), step.after(date)
         terms = self.project.config.order_terms
+        previous = self._last_sales_before(date)
         longest = sum(_longest(terms, self.catalogue, name) for name in ("lead_time", "review"))
-        recent = step.after(self._last_before(date), -longest - COVER_LEEWAY)
-        nights = {
-            self.home.published(day): policies
-            for day in self.home.dates("published")
-            if recent < day <= date and (policies := self.published_on(day)) is not None
-        }
-        return orders_ending(nights, *ends, self.demand)
+        too_old = step.after(previous, -longest - COVER_LEEWAY)
+        recent = [day for day in self.home.dates("published") if too_old < day <= date]
+        nights = {self.home.published(day): rows for day, rows in self._nights_on(recent).items()}
+        return orders_ending(nights, step.after(previous), step.after(date), self.demand)
 
-    def _last_before(self, date: dt.date) -> dt.date:
+    def _last_sales_before(self, date: dt.date) -> dt.date:
         return self.dates[self.dates < pd.Timestamp(date)].max().date()
 
-    def _before(self, date: dt.date) -> list[dt.date]:
+    def _worked_before(self, date: dt.date) -> list[dt.date]:
+        """Return the last ``RECORD_DATES`` dates before a date that have working files."""
         return [day for day in self.home.dates("work") if day < date][-RECORD_DATES:]
 
     def promises_of(self, dates: list[dt.date]) -> pd.DataFrame:
-        """The tallies of the kind of decision that is made, on those of ``dates`` that have any."""
+        """Return the tallies of the kind of decision that is made, on some dates."""
         return self._tallies_at(map(self._own_tally_path, dates))
 
-    def _tallies_at(self, places: Iterable[Path]) -> pd.DataFrame:
-        paths = [path for path in places if path.exists()]
-        self._tallies |= {path: self._tally(path) for path in paths if path not in self._tallies}
-        tallies = [self._tallies[path] for path in paths if len(self._tallies[path])]
+    def _tallies_at(self, paths: Iterable[Path]) -> pd.DataFrame:
+        """Return the tallies in those of the files that exist, as one table."""
+        tallies = []
+        for path in filter(Path.exists, paths):
+            if path not in self._tallies:
+                self._tallies[path] = self._read_tally(path)
+            if len(self._tallies[path]):
+                tallies.append(self._tallies[path])
         return pd.concat(tallies, ignore_index=True) if tallies else TRACK_RECORD.frame()
 
-    def _tally(self, path: Path) -> pd.DataFrame:
-        """A date's totals. Those of an earlier release lack columns, and are counted again."""
+    def _read_tally(self, path: Path) -> pd.DataFrame:
+        """Return a date's totals. An earlier release's lack columns, and are counted again."""
         totals = read_table(path)
         if set(totals) == set(TRACK_RECORD.columns) or totals.empty:
             return totals
-        rows = read_table(self.home.evaluations / f"{path.parts[-3]}.parquet")
+        date = path.parent.parent.name
+        rows = read_table(self.home.evaluations / f"{date}.parquet")
         rows = rows.reindex(columns=list(EVALUATIONS.columns))
         return TRACK_RECORD.read(TRACK_RECORD.check(tally(rows, totals["eligible"][0])))
 
     def tally_path(self, date: dt.date) -> Path:
-        """Where a date's totals are kept."""
+        """Return where a date's totals are kept."""
         return self.home.work(date) / "evaluations" / "tally.parquet"
 
     def forget_tally(self, date: dt.date) -> None:
@@ -284,18 +302,25 @@ class Ledger:
         self._tallies.pop(self._own_tally_path(date), None)
 
     def _own_tally_path(self, date: dt.date) -> Path:
+        """Return where a date's totals are kept for the kind of decision that is made."""
         return self.tally_path(date).with_stem(self.project.config.kind.tally)
 
     @cached_property
     def _hash_by_date(self) -> pd.DataFrame:
-        """Apart from the rest, since a new cost in the SKU table changes every row."""
-        money, totals = ["cost", "stock"], []
+        """By date, a hash of the ``sales`` and one of the ``rest``, which is costs and stock.
+
+        They are apart, since a new cost in the SKU table changes every row and must refit nothing.
+        """
+        cost_and_stock = ["cost", "stock"]
+        totals = []
         for rows in self.demand.parts():
             texts = rows.select_dtypes(exclude=["number", "bool", "datetime"])
             rows = rows.astype(dict.fromkeys(texts, "category"))  # The same hashes, far sooner.
-            sales = pd.util.hash_pandas_object(rows.drop(columns=money), index=False)
-            rest = pd.util.hash_pandas_object(rows[money], index=False) * (sales | 1)
-            totals.append(pd.DataFrame({"sales": sales, "rest": rest}).groupby(rows["date"]).sum())
+            sales = pd.util.hash_pandas_object(rows.drop(columns=cost_and_stock), index=False)
+            rest = pd.util.hash_pandas_object(rows[cost_and_stock], index=False)
+            # The product ties a cost to its row. An odd factor loses no bit of the hash.
+            hashes = pd.DataFrame({"sales": sales, "rest": rest * (sales | 1)})
+            totals.append(hashes.groupby(rows["date"]).sum())
         return pd.concat(totals).groupby("date").sum()
 
 

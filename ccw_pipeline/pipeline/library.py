@@ -23,7 +23,7 @@ from ccw_pipeline.tables import Table
 
 Settings = str | Path | dict[str, Any] | None
 Frame: TypeAlias = pd.DataFrame | None
-USUAL = {"price_carried": False, "sold_out": False, "lines": 1}
+COLUMN_DEFAULTS = {"price_carried": False, "sold_out": False, "lines": 1}
 
 
 def recommend(
@@ -37,14 +37,13 @@ def recommend(
     open_orders: Frame = None,
     suppliers: Frame = None,
 ) -> pd.DataFrame:
-    """The ``policies`` that a night without a track record would publish.
+    """Return the ``policies`` that a night without a track record would publish.
 
     ``demand`` is shaped like ``daily_demand``, of which ``date``, ``sku`` and ``quantity`` will do.
     ``config`` is a configuration file, or its content as a dictionary; the files that it names are
     not read. ``date`` is by default the first open period after the last row.
     """
-    tables = {"catalogue": skus, "plan": plan, "inventory": inventory, "open_orders": open_orders}
-    tables["suppliers"] = suppliers
+    tables = _by_input_name(skus, plan, inventory, open_orders, suppliers)
     return _answer("policies", demand, _config(config, demand), date, tables)
 
 
@@ -60,36 +59,48 @@ def forecast(
     open_orders: Frame = None,
     suppliers: Frame = None,
 ) -> pd.DataFrame:
-    """That night's ``forecast``: the mean and quantiles of demand for ``horizon`` periods."""
+    """Return that night's ``forecast``: demand's mean and quantiles for ``horizon`` periods."""
     settings = _config(config, demand)
     if horizon is not None:
-        model = parse_config(
-            {"model": dict(settings.model) | {"horizon": horizon}}, "forecast"
-        ).model
+        section = dict(settings.model) | {"horizon": horizon}
+        model = parse_config({"model": section}, "forecast").model
         settings = settings.model_copy(update={"model": model})
-    tables = {"catalogue": skus, "plan": plan, "inventory": inventory, "open_orders": open_orders}
-    tables["suppliers"] = suppliers
+    tables = _by_input_name(skus, plan, inventory, open_orders, suppliers)
     return _answer("forecast", demand, settings, date, tables)
 
 
+def _by_input_name(
+    skus: Frame, plan: Frame, inventory: Frame, open_orders: Frame, suppliers: Frame
+) -> dict[str, pd.DataFrame]:
+    """Return the tables that the caller gave, under the names by which the steps know them."""
+    tables = {
+        "catalogue": skus,
+        "plan": plan,
+        "inventory": inventory,
+        "open_orders": open_orders,
+        "suppliers": suppliers,
+    }
+    return {name: table for name, table in tables.items() if table is not None}
+
+
 def _config(config: Settings, demand: pd.DataFrame) -> Config:
-    """Unless the settings name the period, the dates show it."""
-    given = (
-        load_config(Path(config))
-        if isinstance(config, str | Path)
-        else parse_config(config or {}, "config")
-    )
+    """Return the settings. Unless they name the period, it is the one that the dates show."""
+    if isinstance(config, str | Path):
+        given = load_config(Path(config))
+    else:
+        given = parse_config(config or {}, "config")
     days = pd.DatetimeIndex(_typed(demand, "demand", ["date"])["date"].unique())
     if "period" in given.data.model_fields_set or len(days) < 3:
         return given
-    period = (
-        Period.MONTH
-        if (days.day == 1).all()
-        else Period.WEEK
-        if days.day_of_week.nunique() == 1
-        else Period.DAY
-    )
-    return given.model_copy(update={"data": given.data.model_copy(update={"period": period.value})})
+    data = given.data.model_copy(update={"period": _period_of(days).value})
+    return given.model_copy(update={"data": data})
+
+
+def _period_of(days: pd.DatetimeIndex) -> Period:
+    """Return the longest period that begins on each of the days."""
+    if (days.day == 1).all():
+        return Period.MONTH
+    return Period.WEEK if days.day_of_week.nunique() == 1 else Period.DAY
 
 
 def _answer(
@@ -97,22 +108,13 @@ def _answer(
     demand: pd.DataFrame,
     config: Config,
     date: dt.date | str | None,
-    tables: dict[str, Frame],
+    tables: dict[str, pd.DataFrame],
 ) -> pd.DataFrame:
     """Return one of the tables that a night would publish."""
-    rows = declared(demand, "demand", schemas.DAILY_DEMAND, "date", "sku", "quantity")
-    rows = rows.sort_values(["sku", "date"], ignore_index=True)
-    if (
-        bad := ~np.isfinite(rows["quantity"]) | (rows["quantity"] < 0) | (rows["price"] <= 0)
-    ).any():
-        sku, day = rows.loc[bad.idxmax(), ["sku", "date"]]
-        raise InputError(
-            f"demand: {sku!r} on {day:%Y-%m-%d} has a quantity below 0 or a price not above 0; "
-            "correct or drop the row."
-        )
-    rows["price_carried"] |= rows["price"].isna() & rows["price"].notna().any()
-    rows["price"] = rows.groupby("sku")["price"].ffill().groupby(rows["sku"]).bfill()
-    given, remarks = _read_tables(tables, rows, config)
+    rows = _daily_demand(demand)
+    for name, frame in tables.items():
+        _check_frame(frame, "skus" if name == "catalogue" else name)
+    given, remarks = read_frames(tables, rows, config)
     if "catalogue" in given:
         costs = given["catalogue"].set_index("sku")["cost"]
         rows = _under_successors(rows, given["catalogue"])
@@ -130,15 +132,22 @@ def _answer(
         return night[table]
 
 
-def _read_tables(
-    tables: dict[str, Frame], demand: pd.DataFrame, config: Config
-) -> tuple[dict[str, pd.DataFrame], list[str]]:
-    """Return the caller's tables as a night would have stored them, and the night's warnings."""
-    for name, table in tables.items():
-        if table is not None:
-            _check_frame(table, "skus" if name == "catalogue" else name)
-    frames = {name: table for name, table in tables.items() if table is not None}
-    return read_frames(frames, demand, config)
+def _daily_demand(demand: pd.DataFrame) -> pd.DataFrame:
+    """Return the caller's sales as dbt would have built them: sorted, and with prices carried."""
+    rows = declared(demand, "demand", schemas.DAILY_DEMAND, "date", "sku", "quantity")
+    rows = rows.sort_values(["sku", "date"], ignore_index=True)
+    is_bad = ~np.isfinite(rows["quantity"]) | (rows["quantity"] < 0) | (rows["price"] <= 0)
+    if is_bad.any():
+        sku, day = rows.loc[is_bad.idxmax(), ["sku", "date"]]
+        raise InputError(
+            f"demand: {sku!r} on {day:%Y-%m-%d} has a quantity below 0 or a price not above 0; "
+            "correct or drop the row."
+        )
+    has_prices = rows["price"].notna().any()
+    rows["price_carried"] |= rows["price"].isna() & has_prices
+    carried_forward = rows.groupby("sku")["price"].ffill()
+    rows["price"] = carried_forward.groupby(rows["sku"]).bfill()
+    return rows
 
 
 def _under_successors(rows: pd.DataFrame, catalogue: pd.DataFrame) -> pd.DataFrame:
@@ -159,10 +168,11 @@ def _check_frame(table: object, name: str) -> None:
 
 
 def declared(table: pd.DataFrame, name: str, shape: Table, *required: str) -> pd.DataFrame:
-    """A caller's table as the pipeline would have stored it. Other columns are left out."""
+    """Return a caller's table as the pipeline would have stored it. Other columns are left out."""
     table = _typed(table, name, list(required))
-    absent = {n: USUAL.get(n) for n in shape.columns if n not in table and "*" not in n}
-    table = shape.select(table.assign(**absent))
+    absent = [column for column in shape.columns if column not in table and "*" not in column]
+    defaults = {column: COLUMN_DEFAULTS.get(column) for column in absent}
+    table = shape.select(table.assign(**defaults))
     for column in table.filter(regex="^(context|attribute)_"):
         numeric = pd.api.types.is_numeric_dtype(table[column])
         table[column] = table[column].astype(float if numeric else "str")
@@ -173,12 +183,17 @@ def declared(table: pd.DataFrame, name: str, shape: Table, *required: str) -> pd
 
 
 def _typed(table: pd.DataFrame, name: str, required: list[str]) -> pd.DataFrame:
+    """Return a table with its dates as days and its SKUs as text. It must fill the ``required``."""
     _check_frame(table, name)
     for column in required:
         if column not in table or table[column].isna().any():
             raise InputError(f"{name} needs the column {column!r}, with a value in every row.")
-    try:
-        dates = {"date": pd.to_datetime(table["date"]).dt.normalize()} if "date" in table else {}
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name}: the column 'date' must hold dates ({error}).") from None
-    return table.assign(**dates, **({"sku": table["sku"].astype("str")} if "sku" in table else {}))
+    converted = {}
+    if "date" in table:
+        try:
+            converted["date"] = pd.to_datetime(table["date"]).dt.normalize()
+        except (TypeError, ValueError) as error:
+            raise InputError(f"{name}: the column 'date' must hold dates ({error}).") from None
+    if "sku" in table:
+        converted["sku"] = table["sku"].astype("str")
+    return table.assign(**converted)

@@ -110,24 +110,27 @@ class Night(Workspace):
         work.save(self.home, self.folder(step), tables, {"key": self.stamp(step), **notes})
         self._verified.add(step)
 
-    def record_changed(self) -> None:
+    def forget_stamps(self) -> None:
         """Work out the stamps afresh, since an earlier date has been judged."""
         self._stamps.clear()
         self._verified.clear()
 
     def _stamp_of(self, reader: View) -> str:
+        """Return the digest of the code and of all that a step or view declares."""
         if reader.name not in self._stamps:
             inputs = {name: self._input_stamp(reader, name) for name in reader.inputs}
             self._stamps[reader.name] = digest(code_digest(), reader.name, inputs)
         return self._stamps[reader.name]
 
     def _input_stamp(self, reader: View, name: str) -> str:
+        """Return what stands for one input in its reader's stamp."""
         if name == "config":
             return repr(self.input_of(reader, name))
         if name in VIEWS:
             return self._stamp_of(VIEWS[name])
         if name in TABLES:
-            return self._stamp_of(TABLES[name][0])
+            step, _ = TABLES[name]
+            return self._stamp_of(step)
         if name in STEPS:
             return self.stamp(name)
         if name == "training":
@@ -176,12 +179,12 @@ def build(name: str, nights: Sequence[Night]) -> None:
 
 
 def computed(step: Step, nights: Sequence[Night]) -> Iterator[tuple[Night, list[Any]]]:
-    """Return each night in turn, with the results of the step's tasks for it."""
+    """Yield each night in turn, with the results of the step's tasks for it."""
     if not nights:
         return
     first = nights[0]
     workers = first.workers
-    if len(nights) == 1 and (step.whole or (first.is_one_batch(step) and not workers.remote)):
+    if len(nights) == 1 and _is_one_local_task(step, first):
         # A lone task runs here, which leaves it all the workers for its own parts.
         yield first, [run_task(task) for task in first.tasks(step, workers.local_map)]
         return
@@ -189,3 +192,8 @@ def computed(step: Step, nights: Sequence[Night]) -> Iterator[tuple[Night, list[
     results = workers.results(tasks, reads_home=step.whole and not step.refitted)
     for night, done in groupby(results, key=lambda pair: pair[0]):
         yield night, [part for _, part in done]
+
+
+def _is_one_local_task(step: Step, night: Night) -> bool:
+    """Return whether a step needs the whole catalogue, or has one batch and no cluster."""
+    return step.whole or (night.is_one_batch(step) and not night.workers.remote)

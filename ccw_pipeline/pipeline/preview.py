@@ -57,11 +57,13 @@ def preview(config: Config) -> tuple[dict[str, list[str]], bool]:
                 if key == "orders":
                     break
             else:
-                described |= {key: lines} if getattr(config.data, key) else {}
+                if getattr(config.data, key):
+                    described[key] = lines
     return described, is_readable
 
 
 def _lines(summary: dict[str, Any], facts: Facts) -> list[str]:
+    """Return the lines that describe one input: its counts, its facts, and any warnings."""
     aside = "".join(f"; {count:,} {why}" for why, count in summary["set_aside"].items())
     first = {"Lines": f"{summary['lines_used']:,} of {summary['lines_read']:,} used{aside}"}
     if columns := summary.get("columns"):
@@ -81,7 +83,8 @@ class _Shop:
         self.home = home
 
     def read_sales(self) -> tuple[dict[str, Any], Facts]:
-        if unnamed := [key for key, name in self.data.columns if name in (UNKNOWN, (UNKNOWN,))]:
+        unnamed = [key for key, name in self.data.columns if name in (UNKNOWN, (UNKNOWN,))]
+        if unnamed:
             raise InputError(f"No filled column was found for {', '.join(unnamed)}; name one.")
         summary = ingest_orders(self.data, self.home)
         rows = self._sales
@@ -95,7 +98,8 @@ class _Shop:
             "SKUs": f"{len(self._skus):,}",
             "Units": _plain(rows["quantity"].sum()),
         }
-        if priced := rows["price"].notna().any():
+        priced = rows["price"].notna().any()
+        if priced:
             facts["Takings"] = f"{(rows['quantity'] * rows['price']).sum():,.2f}"
         for row in rows[rows["quantity"] > 0].head(SHOWN).itertuples():
             sale = f"{row.stamp:%Y-%m-%d}, {_plain(row.quantity)} × {row.sku}"
@@ -105,15 +109,20 @@ class _Shop:
     def read_skus(self) -> tuple[dict[str, Any], Facts]:
         summary = ingest_skus(self.data, self.home, self.config.replenishment)
         table = self._table("skus")
-        listed = table[table.drop(columns=["sku", "discontinued", "listed_at"]).notna().any(axis=1)]
+        details = table.drop(columns=["sku", "discontinued", "listed_at"])
+        listed = table[details.notna().any(axis=1)]
         sold = self._listed
         facts = self._matches(listed["sku"])
         facts["Costs"] = f"for {counted(sold['cost'].count(), 'SKU')} with sales"
-        if len(suppliers := sold["supplier"].value_counts()):
+        suppliers = sold["supplier"].value_counts()
+        if len(suppliers):
             named = [f"{name} ({counted(count, 'SKU')})" for name, count in suppliers.items()]
-            facts["Suppliers"] = _some(named)
-        if len(times := sold["lead_time"].dropna()):
-            span = " to ".join(dict.fromkeys(f"{each:g}" for each in (times.min(), times.max())))
+            facts["Suppliers"] = _first_few(named)
+        times = sold["lead_time"].dropna()
+        if len(times):
+            shortest = f"{times.min():g}"
+            longest = f"{times.max():g}"
+            span = shortest if shortest == longest else f"{shortest} to {longest}"
             facts["Lead times"] = f"{span} {self.data.period}s, for {counted(len(times), 'SKU')}"
         if stopped := sold["discontinued"].eq(True).sum():
             facts["Discontinued"] = counted(stopped, "SKU")
@@ -122,10 +131,11 @@ class _Shop:
     def read_suppliers(self) -> tuple[dict[str, Any], Facts]:
         summary = ingest_suppliers(self.data, self.home, self.config.replenishment)
         suppliers = self._table("suppliers").set_index("supplier").head(SHOWN)
-        terms = {name: own.dropna().items() for name, own in suppliers.iterrows()}
-        return summary, {
-            name: "; ".join(f"{k} = {v}" for k, v in own) for name, own in terms.items()
+        facts = {
+            name: "; ".join(f"{term} = {value}" for term, value in terms.dropna().items())
+            for name, terms in suppliers.iterrows()
         }
+        return summary, facts
 
     def read_stock(self) -> tuple[dict[str, Any], Facts]:
         summary = ingest_inventory(self.data, self.home)
@@ -133,7 +143,8 @@ class _Shop:
         fresh = counts["on_hand"].mask(counts["expiry_date"] < self._day, 0)
         stock = fresh.groupby(counts["sku"]).sum().clip(lower=0)
         facts = self._matches(counts["sku"]) | {"In stock": self._worth(stock)}
-        if (dates := counts["date"]).ne(self._day).any():
+        dates = counts["date"]
+        if dates.ne(self._day).any():
             facts["Counted"] = f"{dates.min():%Y-%m-%d} to {dates.max():%Y-%m-%d}"
         return summary, facts
 
@@ -147,8 +158,9 @@ class _Shop:
         facts["On order"] = self._worth(coming.groupby("sku")["quantity"].sum())
         if len(coming):
             facts["Due"] = f"{coming['date'].min():%Y-%m-%d} to {coming['date'].max():%Y-%m-%d}"
-        if len(suppliers := orders["supplier"].dropna().unique()):
-            facts["Suppliers"] = _some(list(suppliers))
+        suppliers = orders["supplier"].dropna().unique()
+        if len(suppliers):
+            facts["Suppliers"] = _first_few(list(suppliers))
         if received := (orders["status"] == "received").sum():
             facts["Received"] = counted(received, "line")
         return summary | {"warnings": [*summary["warnings"], *warnings]}, facts
@@ -180,28 +192,33 @@ class _Shop:
         return read_table(self.home.raw / f"{name}.parquet")
 
     def _matches(self, skus: pd.Series) -> Facts:
+        """Return how many SKUs with sales a file lists, and which of its SKUs have none."""
         listed = skus.drop_duplicates()
         is_sold = among(listed, self._skus)
         facts = {"SKUs": f"{is_sold.sum():,} of the {len(self._skus):,} with sales"}
         if not is_sold.all():
-            facts["No sales"] = _some(list(listed[~is_sold]))
+            facts["No sales"] = _first_few(list(listed[~is_sold]))
         return facts
 
     def _worth(self, units: pd.Series) -> str:
         """Return the units of the SKUs with sales, and their cost as far as that is known."""
         units = units[among(units.index, self._skus) & (units > 0)]
-        cost = self._sales.groupby("sku")["cost"].last().fillna(self._listed["cost"])[units.index]
+        latest_cost = self._sales.groupby("sku")["cost"].last()
+        cost = latest_cost.fillna(self._listed["cost"])[units.index]
         said = f"{_plain(units.sum())} units"
         if cost.notna().any():
             said += f", worth {(units * cost).sum():,.2f} at cost"
-            said += f" without {counted(cost.isna().sum(), 'SKU')} of no cost" * cost.hasnans
+            if cost.hasnans:
+                said += f" without {counted(cost.isna().sum(), 'SKU')} of no cost"
         return said
 
 
-def _some(names: list[str]) -> str:
+def _first_few(names: list[str]) -> str:
+    """Return the first names, and how many more there are."""
     more = f" and {len(names) - SHOWN:,} more" if names[SHOWN:] else ""
     return ", ".join(names[:SHOWN]) + more
 
 
 def _plain(number: float) -> str:
+    """Return a number with up to three decimals, and no trailing zeros."""
     return f"{number:,.3f}".rstrip("0").rstrip(".")

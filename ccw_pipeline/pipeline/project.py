@@ -12,7 +12,8 @@ from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.store import Home, read_json, write_json
 from ccw_pipeline.tables import FORMAT_VERSION
 
-DEFAULT_HOME, DEFAULT_CONFIG = Path("ccw-home"), Path("ccw.toml")
+DEFAULT_HOME = Path("ccw-home")
+DEFAULT_CONFIG = Path("ccw.toml")
 ENVIRONMENT = {name: f"CCW_{name.upper()}" for name in ("config", "orders", "skus", "home")}
 """The variables that stand for the flags."""
 
@@ -39,18 +40,16 @@ class Project:
             return replace(self, fault=str(error))
 
     def describe(self) -> str:
-        """What is read, in a sentence."""
-        source = (
-            "a simulated sample, as no orders are named"
-            if self.simulated
-            else self.config.data.orders
-        )
+        """Return a sentence that says what is read."""
+        sample = "a simulated sample, as no orders are named"
+        source = sample if self.simulated else self.config.data.orders
         settings = dict(self.flags).get("config")
         return f"Reading {source}" + (f", with the settings in {settings}." if settings else ".")
 
     def provide_sample(self) -> None:
         """Simulate the input, if that is what the project reads and it is not there yet."""
-        sample, data = self.home.root / "sample", self.config.data
+        sample = self.home.root / "sample"
+        data = self.config.data
         files = [path for path in (data.orders, data.inventory) if isinstance(path, Path)]
         if self.simulated and any(sample in path.parents and not path.exists() for path in files):
             from ccw_pipeline.ingest.sample import write_sample
@@ -61,18 +60,7 @@ class Project:
         """Note in the home what it is fed from, so that later commands need no flags."""
         home = self.home
         if _memory(home).get("simulated") and not self.simulated:
-            # A simulated record must never count for, or against, a real retailer.
-            attic = home.superseded / f"simulated-{dt.datetime.now(dt.UTC):%Y%m%dT%H%M%S}"
-            attic.mkdir(parents=True, exist_ok=True)
-            for folder in (
-                home.root / "published",
-                home.root / "work",
-                home.root / "backtests",
-                home.evaluations,
-                home.latest,
-            ):
-                if folder.exists():
-                    folder.rename(attic / folder.name)
+            _set_simulated_record_aside(home)
         memory = {"format_version": FORMAT_VERSION, "simulated": self.simulated}
         with home.replacing(home.source) as draft:
             write_json(draft, memory | {"flags": dict(self.flags)})
@@ -84,18 +72,19 @@ def open_project(
     skus: Path | None = None,
     home: Path | None = None,
 ) -> Project:
-    """Settle the settings, without writing anything.
+    """Return the project that the flags name, without writing anything.
 
     With neither ``config`` nor ``orders``, the home reads what it read last time. Otherwise
     ``ccw.toml`` in the working folder stands in for ``config``. With no orders at all, the input
     is a simulated sample.
     """
-    place = open_home(home)
-    memory = _memory(place)
-    given = {"config": config, "orders": orders, "skus": skus}
-    files = {name: path.expanduser().resolve() for name, path in given.items() if path}
+    opened_home = open_home(home)
+    memory = _memory(opened_home)
+    files = _resolved({"config": config, "orders": orders, "skus": skus})
     holds_real_sales = bool(memory) and not memory["simulated"]
-    if not config and not orders and holds_real_sales and (home or not DEFAULT_CONFIG.exists()):
+    names_no_input = not config and not orders
+    home_decides = bool(home) or not DEFAULT_CONFIG.exists()
+    if names_no_input and holds_real_sales and home_decides:
         files = {name: Path(path) for name, path in memory["flags"].items()} | files
     elif not config and DEFAULT_CONFIG.exists():
         files["config"] = DEFAULT_CONFIG.resolve()
@@ -104,17 +93,12 @@ def open_project(
     simulated = settings.data.orders is None
     if simulated and holds_real_sales:
         raise InputError(
-            f"{place.root} holds real sales, and no orders are named; give --orders, or another "
-            "--home for the simulated sample."
+            f"{opened_home.root} holds real sales, and no orders are named; give --orders, or "
+            "another --home for the simulated sample."
         )
     if simulated:
-        settings = settings.reading(place.root / "sample" / "JD_order_data.csv")
-        if not settings.data.inventory:
-            folder = place.root / "sample" / "stock"
-            stock = {name: folder / f"{name}.csv" for name in settings.kind.sample_inputs}
-            settings = settings.model_copy(update={"data": settings.data.model_copy(update=stock)})
-    flags = tuple((name, str(path)) for name, path in files.items())
-    return Project(settings, place, simulated, flags)
+        settings = _reading_sample(settings, opened_home)
+    return Project(settings, opened_home, simulated, _as_flags(files))
 
 
 def open_despite_faults(**flags: Path | None) -> Project:
@@ -126,14 +110,14 @@ def open_despite_faults(**flags: Path | None) -> Project:
         if not flags.get("config") and not config.exists():
             raise
         given = {**flags, "config": config, "home": flags.get("home") or DEFAULT_HOME}
-        files = {name: path.expanduser().resolve() for name, path in given.items() if path}
+        files = _resolved(given)
         home = open_home(files.pop("home"))
-        named = tuple((name, str(path)) for name, path in files.items())
-        return Project(salvage_config(files["config"]), home, flags=named, fault=str(error))
+        settings = salvage_config(files["config"])
+        return Project(settings, home, flags=_as_flags(files), fault=str(error))
 
 
 def with_environment(flags: dict[str, Path | None]) -> dict[str, Path | None]:
-    """The flags, with the ``CCW_*`` variables in place of those that were not given."""
+    """Return the flags, with the ``CCW_*`` variables in place of those that were not given."""
     known = {flag: os.environ.get(name) for flag, name in ENVIRONMENT.items()}
     return flags | {
         flag: Path(text) for flag, text in known.items() if text and not flags.get(flag)
@@ -141,16 +125,46 @@ def with_environment(flags: dict[str, Path | None]) -> dict[str, Path | None]:
 
 
 def open_home(path: Path | None) -> Home:
-    """The home at ``path``, or the default one, if this release can read it."""
+    """Return the home at ``path``, or the default one, if this release can read it."""
     home = Home((path or DEFAULT_HOME).expanduser().resolve())
     home.check_format()
     return home
 
 
 def _memory(home: Home) -> dict:
+    """Return the home's note of what it was last fed from; empty for a new home."""
     if not home.source.exists():
         return {}
     memory = read_json(home.source)
     if not memory.keys() >= {"simulated", "flags"}:
         raise damaged(home.source)
     return memory
+
+
+def _set_simulated_record_aside(home: Home) -> None:
+    """Move the results to ``superseded/``. They must not count for, or against, a real retailer."""
+    archive = home.superseded / f"simulated-{dt.datetime.now(dt.UTC):%Y%m%dT%H%M%S}"
+    archive.mkdir(parents=True, exist_ok=True)
+    results = [home.root / name for name in ("published", "work", "backtests")]
+    for folder in (*results, home.evaluations, home.latest):
+        if folder.exists():
+            folder.rename(archive / folder.name)
+
+
+def _reading_sample(settings: Config, home: Home) -> Config:
+    """Return the settings with the home's simulated sample as the sales, and as any stock."""
+    sample = home.root / "sample"
+    settings = settings.reading(sample / "JD_order_data.csv")
+    if settings.data.inventory:
+        return settings
+    stock = {name: sample / "stock" / f"{name}.csv" for name in settings.kind.sample_inputs}
+    return settings.model_copy(update={"data": settings.data.model_copy(update=stock)})
+
+
+def _resolved(paths: dict[str, Path | None]) -> dict[str, Path]:
+    """Return the paths that are given, made absolute."""
+    return {name: path.expanduser().resolve() for name, path in paths.items() if path}
+
+
+def _as_flags(files: dict[str, Path]) -> tuple[tuple[str, str], ...]:
+    return tuple((name, str(path)) for name, path in files.items())

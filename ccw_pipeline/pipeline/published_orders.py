@@ -10,7 +10,7 @@ from ccw_pipeline.schemas import PUBLISHED_ORDERS
 from ccw_pipeline.tables import read_table
 
 ORDER_COLUMNS = ["arrival_date", "next_arrival_date", "order_quantity", "on_hand", "cost"]
-"""What is needed of a night's policies. A night without the second goes unjudged."""
+"""What is needed of a night's policies. Without a next arrival, an order is not judged."""
 
 
 def orders_ending(
@@ -24,17 +24,17 @@ def orders_ending(
     for folder, policies in nights.items():
         ends = pd.to_datetime(policies["next_arrival_date"])
         is_over = (ends > pd.Timestamp(after)) & (ends <= pd.Timestamp(until))
-        if len(orders := policies[is_over & policies["on_hand"].notna()]):
+        orders = policies[is_over & policies["on_hand"].notna()]
+        if len(orders):
             parts.append(_by_period(orders, folder))
     if not parts:
         return PUBLISHED_ORDERS.frame()
     periods = pd.concat(parts, ignore_index=True)
     first = periods["date"].min()
-    held = sales.of(pd.Index(periods["sku"].unique()), first, pd.Timestamp(until))
-    sold = pd.concat(rows[rows["date"] >= first] for rows in held.parts())
-    return PUBLISHED_ORDERS.select(
-        periods.merge(sold[["sku", "date", "quantity", "price"]], "left", on=["sku", "date"])
-    )
+    history = sales.of(pd.Index(periods["sku"].unique()), first, pd.Timestamp(until))
+    sold = pd.concat(rows[rows["date"] >= first] for rows in history.parts())
+    sold = sold[["sku", "date", "quantity", "price"]]
+    return PUBLISHED_ORDERS.select(periods.merge(sold, "left", on=["sku", "date"]))
 
 
 def _by_period(orders: pd.DataFrame, folder: Path) -> pd.DataFrame:

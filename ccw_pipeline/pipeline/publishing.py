@@ -3,7 +3,7 @@
 import datetime as dt
 import filecmp
 import shutil
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from ccw_pipeline.config import Run
@@ -40,11 +40,16 @@ def publish(nights: Sequence[Night], origin: str) -> None:
         for night in nights
         if origin != REPLAY or manifest_of(night.home, night.date).get("key") != _key(night)
     ]
-    if due:
-        contents = ((night, _content(night, origin)) for night in due)
-        tasks = ((pair, pair[1].report) for pair in contents)
-        for (night, content), page in due[0].workers.results(tasks, reads_home=True):
-            _store(night, content, page)
+    if not due:
+        return
+
+    def reports() -> Iterator[tuple[tuple[Night, Publication], Callable[[], str]]]:
+        for night in due:
+            content = _content(night, origin)
+            yield (night, content), content.report
+
+    for (night, content), page in due[0].workers.results(reports(), reads_home=True):
+        _store(night, content, page)
 
 
 def _key(night: Night) -> str:
@@ -53,12 +58,13 @@ def _key(night: Night) -> str:
 
 def _content(night: Night, origin: str) -> Publication:
     # The asset check can be left out of a run, and this cannot.
+    """Return all that a night publishes. Policies that break a guardrail raise."""
     if problems := night.call(within_guardrails):
         raise CCWError(f"{night.date} was not published. {' '.join(problems)}")
     (task,) = night.tasks(STEPS["publication"])
     content = task()
-    content.manifest["warnings"][:0] = [*late_sales(night), *unused_supply(night)]
     content.manifest.update(
+        warnings=[*late_sales(night), *unused_supply(night), *content.manifest["warnings"]],
         origin=origin,
         simulated=night.ledger.project.simulated,
         key=_key(night),
@@ -69,8 +75,11 @@ def _content(night: Night, origin: str) -> Publication:
 
 
 def _store(night: Night, content: Publication, page: str) -> None:
-    home, target = night.home, night.home.published(night.date)
-    before, origin = manifest_of(home, night.date), content.manifest["origin"]
+    """Put a publication in place, and keep a copy of a real night's that it supersedes."""
+    home = night.home
+    target = night.home.published(night.date)
+    before = manifest_of(home, night.date)
+    origin = content.manifest["origin"]
     if origin == NIGHT:
         _report_skipped_nights(night)
     with home.replacing(target) as draft:
@@ -84,11 +93,11 @@ def _store(night: Night, content: Publication, page: str) -> None:
 
             write_policies(database, night.date, read_arrow(draft / "policies.parquet"))
     if origin == NIGHT and update_latest(home) == night.date:
-        _review(night)
+        _update_incidents(night)
 
 
 def update_latest(home: Home) -> dt.date | None:
-    """Make ``latest/`` a copy of the newest night, and give that night's date."""
+    """Make ``latest/`` a copy of the newest night, and return that night's date."""
     if date := last_night(home):
         source = home.published(date)
         names = [path.name for path in source.iterdir() if path.is_file()]
@@ -104,17 +113,21 @@ def clear_old_work(home: Home, run: Run) -> None:
     published = home.dates("published")
     if not published:
         return
-    oldest, oldest_bulky = (published[-keep:][0] for keep in (run.keep_work, run.keep_clusters))
+    oldest = published[-run.keep_work :][0]
+    oldest_bulky = max(oldest, published[-run.keep_clusters :][0])
     for date in home.dates("work"):
         for folder in list(home.work(date).iterdir()):
-            name, limit = folder.name, oldest
+            name = folder.name
+            is_fit = name in STEPS and STEPS[name].refitted
             if name in BULKY_STEPS:
-                limit = max(oldest, oldest_bulky)
-            elif name in STEPS and STEPS[name].refitted:
-                limit = oldest - LONGEST_REFIT
-            if date < limit and name != "evaluations" and folder.is_dir():
+                oldest_kept = oldest_bulky
+            elif is_fit:
+                oldest_kept = oldest - LONGEST_REFIT
+            else:
+                oldest_kept = oldest
+            if date < oldest_kept and name != "evaluations" and folder.is_dir():
                 work.discard(folder)
-            elif name in STEPS and STEPS[name].refitted:
+            elif is_fit:
                 _clear_old_fits(folder)
         if not any(home.work(date).iterdir()):
             home.work(date).rmdir()
@@ -128,25 +141,29 @@ def _clear_old_fits(folder: Path) -> None:
 
 
 def _started(home: Home) -> dt.datetime:
-    """When this run began. Files that changed since may not have been read."""
+    """Return when this run began. Files that changed since may not have been read."""
     if not home.running.exists():
         return dt.datetime.now(dt.UTC)
     return dt.datetime.fromtimestamp(home.running.stat().st_mtime, dt.UTC)
 
 
 def _report_skipped_nights(night: Night) -> None:
-    """Without a daemon to watch for them, missed nights come to light only now."""
-    project, last = night.ledger.project, last_night(night.home)
+    """Report a gap since the last night, which without a daemon comes to light only now."""
+    project = night.ledger.project
+    last = last_night(night.home)
     if last is None:
         return
-    step, dates = project.config.data.step, night.home.sales_dates()
-    if (first := step.next_open([last], step.closed_weekdays(dates))) < night.date:
-        report_missed(project, first)
+    step = project.config.data.step
+    dates = night.home.sales_dates()
+    following = step.next_open([last], step.closed_weekdays(dates))
+    if following < night.date:
+        report_missed(project, following)
 
 
-def _review(night: Night) -> None:
-    """A publication ends the incidents that stopped one. Its own faults are told as they begin."""
-    project, home = night.ledger.project, night.home
+def _update_incidents(night: Night) -> None:
+    """Close the incidents that stopped a publication, and report or close this one's own."""
+    project = night.ledger.project
+    home = night.home
     close(home, *STOPPED)
     faults = {
         Kind.LATE: (late_sales(night), night.ledger.dates.max()),

@@ -36,19 +36,14 @@ class Selection:
     unreadable: list[str] = field(default_factory=list)
 
     def skipped(self) -> list[str]:
-        """A warning for each reason that dates were left out."""
+        """Return a warning for each reason that dates were left out."""
         reasons = {
             "Kept as real nights published them, and not replaced": self.kept,
             "Skipped since the shop is shut": self.closed,
             "Skipped since they are still to come": self.ahead,
             "Skipped for lack of recent sales": list(self.unusable),
         }
-        return [
-            f"{why}: {', '.join(map(str, dates[:LISTED]))}"
-            + (f" and {len(dates) - LISTED} more." if len(dates) > LISTED else ".")
-            for why, dates in reasons.items()
-            if dates
-        ]
+        return [f"{why}: {_first_few(dates)}." for why, dates in reasons.items() if dates]
 
 
 def input_is_readable(dates: Selection) -> list[str]:
@@ -79,52 +74,63 @@ INPUT_CHECKS: dict[Callable[..., list[str]], bool] = {
 def select(
     ledger: Ledger, workers: Workers, dates: Sequence[dt.date], origin: str, if_changed: bool
 ) -> Selection:
-    """Sort out a run's dates. ``if_changed`` keeps a night whose sales are as it saw them."""
-    config, step = ledger.project.config, ledger.project.config.data.step
+    """Return a run's dates by their fate. ``if_changed`` keeps a night whose sales are the same."""
+    config = ledger.project.config
+    step = ledger.project.config.data.step
     selection = Selection(origin, dates)
     selection.unreadable = unreadable_input(ledger.readings["orders"], config)
     days = ledger.dates.to_numpy("datetime64[D]")
-    horizon = min(config.schedule.now().date(), step.next_open(days) if len(days) else dt.date.max)
+    after_sales = step.next_open(days) if len(days) else dt.date.max
+    latest = min(config.schedule.now().date(), after_sales)
     for date in dates:
-        before, day = manifest_of(ledger.home, date), np.datetime64(date)
+        before = manifest_of(ledger.home, date)
+        day = np.datetime64(date)
         unchanged = if_changed and before.get("sales_key") == ledger.digest_of_history(date)
         shut = date.weekday() in step.closed_weekdays(days[days <= day])
         if before.get("origin") == NIGHT and (origin == REPLAY or unchanged):
             selection.kept.append(date)
         elif problems := _missing_input(ledger.dates, pd.Timestamp(date), config):
             selection.unusable[date] = problems[0]
-        elif origin == REPLAY and (shut or date > horizon):
-            (selection.closed if shut else selection.ahead).append(date)
+        elif origin == REPLAY and shut:
+            selection.closed.append(date)
+        elif origin == REPLAY and date > latest:
+            selection.ahead.append(date)
         elif not selection.unreadable:
             selection.nights.append(Night(ledger, workers, date, config, origin))
     return selection
 
 
 def late_sales(night: Night) -> list[str]:
-    """A warning if the sales stop short of the decision date."""
-    ledger, step = night.ledger, night.config.data.step
+    """Return a warning if the sales stop short of the decision date."""
+    ledger = night.ledger
+    step = night.config.data.step
     days = ledger.dates.to_numpy("datetime64[D]")
     if unfinished := ledger.readings["orders"]["unfinished_week"]:  # It has its own warning.
         days = np.append(days, np.datetime64(unfinished))
-    if days[-1] >= np.datetime64(night.date) or not (missed := step.missed(days, night.date)):
+    if days[-1] >= np.datetime64(night.date):
         return []
+    missed = step.missed(days, night.date)
+    if not missed:
+        return []
+    periods = f"{missed} {step}s" if missed > 1 else f"{missed} {step}"
     return [
-        f"The last date with sales is {days[-1]}, so {missed} {step}{'s' * (missed > 1)} before "
+        f"The last date with sales is {days[-1]}, so {periods} before "
         f"{night.date} went unseen. If the shop was open, the export is late; decide again once "
         "it is in."
     ]
 
 
 def unused_supply(night: Night) -> list[str]:
-    """A warning if a real night left out today's open orders or stock, being for a past date."""
+    """Return a warning if a real night for a past date left out today's open orders or stock."""
     if night.origin != NIGHT:
         return []
     return left_out(night["inventory"], night["open_orders"], night["current"], night.date)
 
 
 def unreadable_input(reading: dict[str, Any], config: Config) -> list[str]:
-    """Too many order lines that could not be read. Gifts and returns are read, and do not count."""
-    unreadable, lines = reading["unreadable"], reading["lines_read"]
+    """Return a complaint if too many order lines are unreadable. Gifts and returns are not."""
+    unreadable = reading["unreadable"]
+    lines = reading["lines_read"]
     if unreadable <= config.checks.max_unreadable_share * lines:
         return []
     return [
@@ -134,7 +140,7 @@ def unreadable_input(reading: dict[str, Any], config: Config) -> list[str]:
 
 
 def _missing_input(dates: pd.Series, date: pd.Timestamp, config: Config) -> list[str]:
-    """No sales before the decision date, or none lately. ``dates`` are those with sales."""
+    """Return a complaint if the ``dates`` with sales do not lead up to the decision date."""
     last = dates[dates < date].max()
     if pd.isna(last):
         return [
@@ -152,3 +158,9 @@ def _missing_input(dates: pd.Series, date: pd.Timestamp, config: Config) -> list
         f"{config.data.orders} is stale for {date:%Y-%m-%d}: its last sales are from "
         f"{last:%Y-%m-%d}; export newer ones, or raise checks.max_missing_periods."
     ]
+
+
+def _first_few(dates: list[dt.date]) -> str:
+    """Return the first dates, and how many more there are."""
+    listed = ", ".join(map(str, dates[:LISTED]))
+    return f"{listed} and {len(dates) - LISTED} more" if len(dates) > LISTED else listed

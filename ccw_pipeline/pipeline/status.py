@@ -9,7 +9,8 @@ from ccw_pipeline.pipeline.incidents import Kind, incidents, report
 from ccw_pipeline.pipeline.project import Project
 from ccw_pipeline.store import Home, read_json
 
-NIGHT, REPLAY = "night", "replay"
+NIGHT = "night"
+REPLAY = "replay"
 GRACE = dt.timedelta(hours=3)  # By judgement: a long night, and a backfill in its way.
 """A night that is not published this long after its time was missed."""
 STOPPED = (Kind.FAILED, Kind.BLOCKED, Kind.SETUP, Kind.MISSED)
@@ -17,7 +18,7 @@ STOPPED = (Kind.FAILED, Kind.BLOCKED, Kind.SETUP, Kind.MISSED)
 
 
 def manifest_of(home: Home, date: dt.date) -> dict[str, Any]:
-    """A date's manifest; empty if it is not published."""
+    """Return a date's manifest; empty if it is not published."""
     if not home.published(date).exists():
         return {}
     path = home.published(date) / "manifest.json"
@@ -28,15 +29,17 @@ def manifest_of(home: Home, date: dt.date) -> dict[str, Any]:
 
 
 def last_night(home: Home) -> dt.date | None:
-    """The newest date that a real night published."""
+    """Return the newest date that a real night published."""
     dates = reversed(home.dates("published"))
     return next((date for date in dates if manifest_of(home, date).get("origin") == NIGHT), None)
 
 
 def current_period(project: Project, day: dt.date) -> dt.date:
-    """The period that holds a day or, if the shop is shut then, the last in which it opened."""
-    step, dates = project.config.data.step, project.home.sales_dates()
-    date = step.start(day, dates[0] if dates else day - dt.timedelta(day.weekday()))
+    """Return the period that holds a day or, if the shop is shut then, its last open one."""
+    step = project.config.data.step
+    dates = project.home.sales_dates()
+    monday = day - dt.timedelta(day.weekday())
+    date = step.start(day, dates[0] if dates else monday)
     closed = step.closed_weekdays(dates)
     while date.weekday() in closed:
         date = step.after(date, -1)
@@ -44,7 +47,7 @@ def current_period(project: Project, day: dt.date) -> dt.date:
 
 
 def due_date(project: Project, now: dt.datetime, delay: dt.timedelta = GRACE) -> dt.date:
-    """The newest period whose night was to start at least ``delay`` before ``now``."""
+    """Return the newest period whose night was to start at least ``delay`` before ``now``."""
     then = now - delay
     begun = then.time() >= project.config.schedule.time
     return current_period(project, then.date() - dt.timedelta(0 if begun else 1))
@@ -66,9 +69,10 @@ class Status:
 
 
 def status_of(project: Project, now: dt.datetime) -> Status:
-    """Look at a home without changing it."""
+    """Return a home's last night and open problems, without changing the home."""
     home = project.home
-    last, due = last_night(home), due_date(project, now)
+    last = last_night(home)
+    due = due_date(project, now)
     problems = [incident.text for incident in incidents(home, *STOPPED, Kind.LATE)]
     if home.running.exists() and not home.is_locked():
         problems.append("The last run was killed before it ended.")

@@ -50,7 +50,7 @@ class View:
 
     @property
     def name(self) -> str:
-        """That of the function."""
+        """The function's name, which for a step is its asset's too."""
         return self.function.__name__
 
     @property
@@ -238,7 +238,8 @@ def sources(reader: View) -> set[str]:
         if name in VIEWS:
             found |= sources(VIEWS[name])
         elif name in TABLES:
-            found.add(TABLES[name][0].name)
+            step, _ = TABLES[name]
+            found.add(step.name)
         elif name in STEPS:
             found.add(name)
         elif name in GIVEN:
@@ -259,4 +260,6 @@ def upstream(asset: str) -> frozenset[str]:
 
 def parents(asset: str) -> list[str]:
     """Return the upstream assets that no other leads to: the edges of the lineage graph."""
-    return sorted(upstream(asset).difference(*map(upstream, upstream(asset))))
+    ancestors = upstream(asset)
+    indirect = [upstream(ancestor) for ancestor in ancestors]
+    return sorted(ancestors.difference(*indirect))

@@ -28,12 +28,12 @@ def stamp_of(folder: Path) -> dict[str, Any]:
     try:
         stamp = read_json(folder / STAMP)
         if "files" in stamp:
-            whole = is_intact(folder, stamp["files"])
+            is_undamaged = is_intact(folder, stamp["files"])
         else:  # Earlier releases kept no checksums.
-            whole = all(map(is_readable, folder.glob("*.parquet")))
+            is_undamaged = all(map(is_readable, folder.glob("*.parquet")))
     except (DamagedFileError, FileNotFoundError):
         return {}
-    return stamp if whole else {}
+    return stamp if is_undamaged else {}
 
 
 def discard(folder: Path) -> None:

@@ -100,13 +100,18 @@ class Workers:
         calls = [partial(function, *each) for each in zip(*arguments, strict=False)]
         futures = [executor.submit(call) for call in calls]
         try:
-            taken_back = {n: calls[n]() for n, future in enumerate(futures) if future.cancel()}
+            # Only a call that no thread has begun can be cancelled.
+            taken_back = {
+                future: call()
+                for future, call in zip(futures, calls, strict=True)
+                if future.cancel()
+            }
         except BaseException:
             for future in futures:
                 future.cancel()
             raise
-        results = (taken_back[n] if n in taken_back else f.result() for n, f in enumerate(futures))
-        return iter(list(results))
+        results = [taken_back[each] if each in taken_back else each.result() for each in futures]
+        return iter(results)
 
     def map_batches(
         self, function: Callable[[Any], Result], batches: Iterable[Any]
@@ -121,6 +126,7 @@ class Workers:
         return (result for _, result in self.results(tasks))
 
     def _started(self) -> Executor:
+        """Return the executor, which the first call starts."""
         if self._executor is not None:
             return self._executor
         if address := self._settings.dask_scheduler:
@@ -155,7 +161,7 @@ def _repeatable() -> Iterator[None]:
 
 
 def _limit_openmp() -> None:
-    """OpenMP keeps its limit by thread."""
+    """Keep OpenMP to one thread for the calling thread, since each has a limit of its own."""
     _thread_pools().limit(limits=1, user_api="openmp")
 
 
@@ -167,6 +173,7 @@ def _thread_pools() -> ThreadpoolController:
 
 @contextmanager
 def _dask_client(address: str) -> Iterator[Any]:
+    """Yield a client of the scheduler at an address, once that has a worker."""
     try:
         from distributed import Client
     except ImportError:

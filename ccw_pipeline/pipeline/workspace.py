@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 import pyarrow as pa
@@ -29,8 +29,6 @@ from ccw_pipeline.pipeline.workers import Workers, run_task
 from ccw_pipeline.schemas import LAST_ORDERS, MOVES, ORDER_RECORD, PAST_OVERRIDES, TRACK_RECORD
 from ccw_pipeline.tables import Fitted, Table, among
 
-Batch = tuple[int, TrainingSet]
-"""A slice of the catalogue that is estimated and solved apart, with its number."""
 NO_RECORD = {
     "record": TRACK_RECORD,
     "promises": TRACK_RECORD,
@@ -52,6 +50,13 @@ COST_AND_STOCK = [
     "returns",
 ]
 """The terms that follow from costs and stock. Those change often, so no model may read them."""
+
+
+class Batch(NamedTuple):
+    """A slice of the catalogue that is estimated and solved apart."""
+
+    number: int
+    training: TrainingSet
 
 
 class Workspace:
@@ -78,7 +83,10 @@ class Workspace:
         self._built: dict[str, pa.Table] = {}
         self._frames: dict[str, pd.DataFrame] = {}
         if earlier and earlier.refit_date == self.refit_date:
-            self._built = {n: table for n, table in earlier._built.items() if TABLES[n][0].refitted}
+            for name, table in earlier._built.items():
+                step, _ = TABLES[name]
+                if step.refitted:
+                    self._built[name] = table
 
     @cached_property
     def config(self) -> Config:
@@ -109,7 +117,7 @@ class Workspace:
         if name == "configuration":
             return self.config.model_dump(mode="json")
         if name == "training":
-            return batch[1] if batch else self._training
+            return batch.training if batch else self._training
         if name == "refit_sample":
             return self._portable(self._refit_sample, with_rows=True)
         if name == "risks":
@@ -125,7 +133,7 @@ class Workspace:
         raise KeyError(name)
 
     def input_of(self, reader: View, name: str, batch: Batch | None = None) -> Any:
-        """Return the same for a step or view, which gets only what it declares."""
+        """Return the value of an input for a step or view, which gets only what it declares."""
         if name not in reader.inputs:
             raise UndeclaredInputError(
                 f"{reader.name} reads {name}; declare it in pipeline/steps.py."
@@ -153,12 +161,13 @@ class Workspace:
 
     def batches(self, step: Step) -> Iterable[Batch]:
         """Return the catalogue in a step's slices."""
-        return enumerate(self._training.batches(self._batch_size(step)))
+        slices = self._training.batches(self._batch_size(step))
+        return (Batch(number, training) for number, training in enumerate(slices))
 
     def portable_batches(self, step: Step, with_rows: bool) -> Iterator[Batch]:
-        """Return the same slices in a form that any worker can use."""
+        """Return a step's batches in a form that any worker can use."""
         for number, training in self.batches(step):
-            yield number, self._portable(training, with_rows)
+            yield Batch(number, self._portable(training, with_rows))
 
     def _batch_size(self, step: Step) -> int:
         return MAX_SKUS if step.pooled else self.config.model.batch_size
@@ -184,6 +193,7 @@ class Workspace:
         return table.read(self.stored(step, table.name))
 
     def _task(self, reader: View, batch: Batch | None, map_tasks: Map = map) -> Callable[[], Any]:
+        """Return the call of a step or view, with its inputs loaded."""
         arguments = (
             map_tasks if name == "map_tasks" else self.input_of(reader, name, batch)
             for name in parameters(reader.function)
@@ -196,7 +206,7 @@ class Workspace:
 
     @property
     def _training(self) -> TrainingSet:
-        """Only its dates are stored, since its rows are in the mart."""
+        """The training set. Only its dates are stored, since its rows are in the mart."""
         dates = pd.DatetimeIndex(self["dates"]["date"])
         past = Past(self["demand"], dates, self["moves"], self["borrowed"])
         return TrainingSet(
@@ -205,23 +215,23 @@ class Workspace:
 
     @property
     def _refit_sample(self) -> TrainingSet:
+        """The SKUs that models learn from, as of the refit date and without costs or stock."""
         known = self._at_refit["training"].sample(MAX_SKUS)
         return replace(known, skus=known.skus.drop(columns=COST_AND_STOCK))
 
     @cached_property
     def _at_refit(self) -> "Workspace":
+        """The workspace of the refit date, whose SKU table holds nothing but attributes."""
         catalogue = self["catalogue"]
         if catalogue is not None:
-            catalogue = (
-                attributes_of(catalogue)
-                .reindex(columns=catalogue.columns)
-                .astype(catalogue.dtypes.drop("discontinued"))
-            )
+            attributes = attributes_of(catalogue).reindex(columns=catalogue.columns)
+            catalogue = attributes.astype(catalogue.dtypes.drop("discontinued"))
         return Workspace(
             self.refit_date, self.refit_config, demand=self["demand"], catalogue=catalogue
         )
 
     def _table(self, name: str, batch: Batch | None = None) -> pd.DataFrame:
+        """Return a stored table as it is used: all of it, or one batch's rows."""
         step, declared = TABLES[name]
         if isinstance(declared, Fitted):
             return self.fitted(step, declared)
@@ -230,7 +240,7 @@ class Workspace:
         table = self.stored(step, name)
         by_batch = not (step.whole or step.pooled)
         if batch and by_batch:
-            table = table.filter(pa.compute.equal(table["batch"], batch[0]))
+            table = table.filter(pa.compute.equal(table["batch"], batch.number))
         rows = declared.read(table.drop_columns("batch"))
         if step.name in OFTEN_READ and name in self._built:
             self._frames[name] = rows.copy()
@@ -245,18 +255,21 @@ def attributes_of(catalogue: pd.DataFrame) -> pd.DataFrame:
 def gather(step: Step, results: list[Any]) -> dict[str, pa.Table]:
     """Return the results of a step's tasks as its tables, each checked against its declaration."""
     parts = [part if isinstance(part, dict) else {step.tables[0].name: part} for part in results]
-    return {
-        table.name: pa.concat_tables(
-            rows.append_column("batch", pa.repeat(number, len(rows)))
-            for number, rows in enumerate(table.check(part[table.name]) for part in parts)
-        )
-        for table in step.tables
-    }
+    tables = {}
+    for table in step.tables:
+        numbered = []
+        for number, part in enumerate(parts):
+            rows = table.check(part[table.name])
+            numbered.append(rows.append_column("batch", pa.repeat(number, len(rows))))
+        tables[table.name] = pa.concat_tables(numbered)
+    return tables
 
 
 def _own_rows(table: Any, batch: Batch | None) -> Any:
+    """Return a batch's rows of a table that has SKUs, and anything else as it is."""
     if not batch or not isinstance(table, pd.DataFrame):
         return table
+    skus = batch.training.skus.index
     if table.index.name == "sku":
-        return table[among(table.index, batch[1].skus.index)]
-    return table[among(table["sku"], batch[1].skus.index)] if "sku" in table else table
+        return table[among(table.index, skus)]
+    return table[among(table["sku"], skus)] if "sku" in table else table
