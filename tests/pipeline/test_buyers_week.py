@@ -136,7 +136,7 @@ def shares_of_paths_served(night):
 def test_feasibility_is_that_of_the_chosen_order_and_not_of_the_skus_own_best(plain, cause):
     if cause == "budget":
         own = plain
-        tied = Night(settings={"limits": {"budget": 0.85 * COST * plain.orders.sum()}})
+        tied = Night(settings={"limits": {"budget": 0.95 * COST * plain.orders.sum()}})
     else:  # Goods that expire get no more than the promise needs, which leaves room above.
         own = Night(terms={"shelf_life": 7})
         tied = Night(terms={"shelf_life": 7, "min_value": 1.3 * COST * own.orders.sum()})
