@@ -100,22 +100,14 @@ def _solve(problems: Problems, candidates: pd.DataFrame, problem: Problem) -> _S
         solved = problem.solve(terms) if waived.any() else solved
     if not np.isfinite(solved.expected_profit[solved.feasible]).all():
         raise OverflowError("the expected profit is not a finite number")
+
     starts = sku_starts(candidates)
     statuses = candidates[["sku"]].iloc[starts]
     statuses["status"] = closed_form.statuses(terms, problem.scenarios, solved, starts).astype(str)
 
-    known = training.skus.reindex(candidates["sku"])
-    table = candidates[["sku", "price", "supported"]].assign(
-        candidate=candidates.index,
-        changed=differs(candidates["price"], starting_price(known)),
-        quantity=solved.quantity,
-        quantity_set_by=problem.set_by(solved),
-        expected_profit=solved.expected_profit,
-        neighbours_gain=problems.neighbours_gain(candidates),
-        best=False,
-    )
-    table["supported"] = problems.supported(table)
-    eligible = _eligible(table, known, problems.config)
+    sku_terms = training.skus.reindex(candidates["sku"])
+    table = _by_candidate(problems, candidates, sku_terms, problem, solved)
+    eligible = _eligible(table, sku_terms, problems.config)
     if problems.strategy == "closed_form":
         table["best"] = _best(table, eligible)
     else:
@@ -130,6 +122,27 @@ def _solve(problems: Problems, candidates: pd.DataFrame, problem: Problem) -> _S
         by_candidate=table,
         solved=solved,
     )
+
+
+def _by_candidate(
+    problems: Problems,
+    candidates: pd.DataFrame,
+    sku_terms: pd.DataFrame,
+    problem: Problem,
+    solved: Options,
+) -> pd.DataFrame:
+    """Return each candidate's solution as a row. ``sku_terms`` has the terms of each one's SKU."""
+    table = candidates[["sku", "price", "supported"]].assign(
+        candidate=candidates.index,
+        changed=differs(candidates["price"], starting_price(sku_terms)),
+        quantity=solved.quantity,
+        quantity_set_by=problem.set_by(solved),
+        expected_profit=solved.expected_profit,
+        neighbours_gain=problems.neighbours_gain(candidates),
+        best=False,
+    )
+    table["supported"] = problems.supported(table)
+    return table
 
 
 def _offers(
@@ -171,7 +184,7 @@ def _waive_default_promise(
     return replace(terms, promises=tuple(promises)), waived
 
 
-def _eligible(table: pd.DataFrame, known: pd.DataFrame, config: Config) -> Flags:
+def _eligible(table: pd.DataFrame, sku_terms: pd.DataFrame, config: Config) -> Flags:
     """Return which feasible prices a SKU may take: its test's, or else those supported, or any.
 
     A price group decides later, and together, what is supported and worth a label.
@@ -179,9 +192,9 @@ def _eligible(table: pd.DataFrame, known: pd.DataFrame, config: Config) -> Flags
     profit = worth(table)
     at_current = profit.where(~table["changed"]).groupby(table["sku"], sort=False).transform("max")
     gains_too_little = table["changed"] & (profit - at_current < config.prices.min_gain)
-    is_test_price = table["price"].to_numpy() == known["test_price"].to_numpy()
+    is_test_price = table["price"].to_numpy() == sku_terms["test_price"].to_numpy()
     is_worthwhile = table["supported"] & ~gains_too_little
-    is_grouped = known["price_group"].notna().to_numpy()
+    is_grouped = sku_terms["price_group"].notna().to_numpy()
     ranks = np.select([is_grouped, is_test_price, is_worthwhile], [0, 2, 1], default=0)
     rank = pd.Series(ranks, table.index).where(profit.notna())
     top_rank = rank.groupby(table["sku"], sort=False).transform("max")

@@ -22,6 +22,7 @@ from ccw_pipeline.pipeline.status import (
     manifest_of,
     report_missed,
 )
+from ccw_pipeline.store import Home
 
 NIGHT_TAGS = {ORIGIN_TAG: NIGHT, "dagster/max_runtime": str(12 * 3600)}  # By judgement.
 HEAD_START = dt.timedelta(minutes=15)  # By judgement.
@@ -90,17 +91,14 @@ def _night_for_new_sales(project: Project, mount: Mount, instance: dg.DagsterIns
     date = due_date(project, now, HEAD_START)
     if date != due_date(project, now, dt.timedelta()) or home.is_locked():
         return dg.SkipReason("A run is under way, or is about to be.")
-    night = manifest_of(home, date)
-    read_at = None
-    if night.get("origin") == NIGHT:
-        read_at = night.get("started_at", night["created_at"])
+    read_at = _sales_read_at(home, date)
     hour = now.replace(minute=0, second=0, microsecond=0)
     changed = _last_change(project, mount, instance)
     if changed is None:  # A database does not say, so it is asked again each hour.
         changed = hour if not read_at or incidents(home, Kind.LATE) else None
     elif now - changed < dt.timedelta(minutes=when.settle_minutes):
         return dg.SkipReason("The sales may still be arriving.")
-    if changed is None or (read_at and changed < dt.datetime.fromisoformat(read_at)):
+    if changed is None or (read_at and changed < read_at):
         return dg.SkipReason(f"The night of {date} has read all sales.")
     if _known_to_be_stale(project, date, changed):
         return dg.SkipReason(f"The sales are too old for {date}.")
@@ -110,6 +108,14 @@ def _night_for_new_sales(project: Project, mount: Mount, instance: dg.DagsterIns
         partition_key=str(date),
         tags=NIGHT_TAGS | {IF_CHANGED_TAG: "true"},
     )
+
+
+def _sales_read_at(home: Home, date: dt.date) -> dt.datetime | None:
+    """Return when a date's real night read the sales, or None if it has had none."""
+    manifest = manifest_of(home, date)
+    if manifest.get("origin") != NIGHT:
+        return None
+    return dt.datetime.fromisoformat(manifest.get("started_at", manifest["created_at"]))
 
 
 def _watch(project: Project, context: dg.SensorEvaluationContext) -> dg.SkipReason:

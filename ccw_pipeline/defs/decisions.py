@@ -69,12 +69,13 @@ def decision_assets(
         backfill_policy=dg.BackfillPolicy.single_run(),
         can_subset=True,
     )
-    published = mount.key("publication")
-    return assets.map_asset_specs(
-        lambda spec: (
-            spec.replace_attributes(freshness_policy=freshness) if spec.key == published else spec
-        )
-    )
+
+    def with_freshness(spec: dg.AssetSpec) -> dg.AssetSpec:
+        if spec.key != mount.key("publication"):
+            return spec
+        return spec.replace_attributes(freshness_policy=freshness)
+
+    return assets.map_asset_specs(with_freshness)
 
 
 def _op(mount: Mount, step: Step) -> dg.OpDefinition:
@@ -83,14 +84,15 @@ def _op(mount: Mount, step: Step) -> dg.OpDefinition:
     check_specs = _check_specs(mount, step)
     optional = [step.name, *(spec.get_python_identifier() for spec in check_specs.values())]
     materialise = {"evaluations": _evaluate, "publication": _publish}.get(step.name, _build)
+    outputs = {name: dg.Out(dg.Nothing, is_required=False) for name in optional}
 
     @dg.op(
         name=mount.name(step.name),
         description=_description(step),
         ins={parent: dg.In(dg.Nothing) for parent in parents(step.name)},
-        out={DONE: dg.Out(dg.Nothing)}
-        | {name: dg.Out(dg.Nothing, is_required=False) for name in optional},
+        out={DONE: dg.Out(dg.Nothing), **outputs},
         required_resource_keys={mount.resource},
+        # Of the ops that are ready, the first in the list of steps runs first.
         tags={"dagster/priority": str(-list(STEPS).index(step.name))},
     )
     @mount.attended

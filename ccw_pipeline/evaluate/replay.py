@@ -74,7 +74,8 @@ class PeriodResult(NamedTuple):
 class Replay:
     """Our shelves and those of some ``rules``, as the period ``date`` begins.
 
-    The shelf has a row for each SKU and method, with a SKU's methods together.
+    The shelf has a row for each SKU and method, with a SKU's methods together. An order's cover is
+    the time from its arrival to the next order's, over which its promise is judged.
     """
 
     def __init__(self, rules: list[Rule], step: Period, date: dt.date) -> None:
@@ -185,14 +186,14 @@ class Replay:
         windows = {USUAL_WINDOW[self.step], *(rule.window for rule in self.rules)}
         recent = [recent_sales(problems.training, windows) for problems in batches]
         for problems, sales in zip(batches, recent, strict=True):
-            self._admit(problems, sales[USUAL_WINDOW[self.step]]["mean"])
+            self._update_skus(problems, sales[USUAL_WINDOW[self.step]]["mean"])
 
         known = pd.concat(problems.training.skus for problems in batches)
         training = replace(batches[0].training, skus=known)
         terms = pd.concat(problems.order_terms for problems in batches)
         config = batches[0].config
         is_launched = (known["undecidable"] == "") & (known["own_periods"] > 0)
-        is_due = self._take_turns(training, config) & is_launched.to_numpy()
+        is_due = self._start_reviews(training, config) & is_launched.to_numpy()
 
         own = [self._as_replayed(problems) for problems in batches]
         choice = orders_at_held_prices(
@@ -211,18 +212,30 @@ class Replay:
         orders = np.vstack([ours.fillna(0), theirs])
         arrival, next_arrival = real_arrivals(training, config.order_terms)
         self._place(orders, terms, arrival)
+        covers = self._new_covers(training, config, ours, arrival, next_arrival)
+        self.covers = pd.concat([self.covers, covers[is_due]], ignore_index=True)
+
+    def _new_covers(
+        self,
+        training: TrainingSet,
+        config: Config,
+        orders: pd.Series,
+        arrival: Ints,
+        next_arrival: Ints,
+    ) -> pd.DataFrame:
+        """Return a row of ``schemas.COVERS`` for each SKU's order, with nothing lost or earned."""
+        due = schedule(training, config.order_terms).arrival[:, 0]
         covers = {
-            "sku": known.index,
-            "due_date": self._dates(schedule(training, config.order_terms).arrival[:, 0]),
+            "sku": training.skus.index,
+            "due_date": self._dates(due),
             "arrival_date": self._dates(arrival),
             "next_arrival_date": self._dates(next_arrival),
-            "order": ours.to_numpy(),
-            "usual_profit": known["usual_profit"].to_numpy(),
+            "order": orders.to_numpy(),
+            "usual_profit": training.skus["usual_profit"].to_numpy(),
         }
-        begun = pd.DataFrame(covers)[is_due].assign(lost=0.0, profit=0.0)
-        self.covers = pd.concat([self.covers, begun], ignore_index=True)
+        return pd.DataFrame(covers).assign(lost=0.0, profit=0.0)
 
-    def _take_turns(self, training: TrainingSet, config: Config) -> Flags:
+    def _start_reviews(self, training: TrainingSet, config: Config) -> Flags:
         """Return which SKUs of a training set are due today, and note their next order days."""
         skus = training.skus.index
         is_due = self.skus["next_order"] <= pd.Timestamp(self.date)
@@ -265,7 +278,7 @@ class Replay:
         self.shelf = self.shelf.with_order(quantity, period[:, None], life)
         self._order_costs = pd.DataFrame(shares_of_order_cost(orders, terms), columns=terms.index)
 
-    def _admit(self, problems: OrderProblems, usual: pd.Series) -> None:
+    def _update_skus(self, problems: OrderProblems, usual: pd.Series) -> None:
         """Note a batch's terms as they are today, and give its new SKUs their shelves."""
         training = problems.training
         terms = problems.order_terms

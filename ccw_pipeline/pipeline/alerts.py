@@ -51,7 +51,7 @@ def _recipients(url: str, number: int) -> list[Any]:
             recipients.append(service)
             continue
         for target in targets:
-            recipient = copy.copy(service)
+            recipient: Any = copy.copy(service)
             recipient.targets = [target]
             recipients.append(recipient)
     return recipients

@@ -85,9 +85,10 @@ def select(
     for date in dates:
         before = manifest_of(ledger.home, date)
         day = np.datetime64(date)
-        unchanged = if_changed and before.get("sales_key") == ledger.digest_of_history(date)
+        is_unchanged = if_changed and before.get("sales_key") == ledger.digest_of_history(date)
         shut = date.weekday() in step.closed_weekdays(days[days <= day])
-        if before.get("origin") == NIGHT and (origin == REPLAY or unchanged):
+        had_real_night = before.get("origin") == NIGHT
+        if had_real_night and (origin == REPLAY or is_unchanged):
             selection.kept.append(date)
         elif problems := _missing_input(ledger.dates, pd.Timestamp(date), config):
             selection.unusable[date] = problems[0]

@@ -134,7 +134,7 @@ VIEWS = {
     "lifted_problems": View(choice.lifted_problems),
 }
 
-_LIST = [
+_IN_ORDER = [
     Step(
         terms.training_set,
         [s.SKU_TERMS, s.DATES, s.PLAN, s.ARRIVALS, s.BORROWED, s.LEAD_TIMES, s.WARNINGS],
@@ -227,8 +227,8 @@ _LIST = [
         publication.publication, whole=True, settings="kind constraints economics order_terms model"
     ),
 ]
-STEPS = {step.name: step for step in _LIST}
-TABLES = {table.name: (step, table) for step in _LIST for table in step.tables}
+STEPS = {step.name: step for step in _IN_ORDER}
+TABLES = {table.name: (step, table) for step in _IN_ORDER for table in step.tables}
 
 
 def sources(reader: View) -> set[str]:
