@@ -50,7 +50,7 @@ class View:
 
     @property
     def name(self) -> str:
-        """That of the function."""
+        """The function's name, which for a step is its asset's too."""
         return self.function.__name__
 
     @property
@@ -134,7 +134,7 @@ VIEWS = {
     "lifted_problems": View(choice.lifted_problems),
 }
 
-_LIST = [
+_IN_ORDER = [
     Step(
         terms.training_set,
         [s.SKU_TERMS, s.DATES, s.PLAN, s.ARRIVALS, s.BORROWED, s.LEAD_TIMES, s.WARNINGS],
@@ -227,8 +227,8 @@ _LIST = [
         publication.publication, whole=True, settings="kind constraints economics order_terms model"
     ),
 ]
-STEPS = {step.name: step for step in _LIST}
-TABLES = {table.name: (step, table) for step in _LIST for table in step.tables}
+STEPS = {step.name: step for step in _IN_ORDER}
+TABLES = {table.name: (step, table) for step in _IN_ORDER for table in step.tables}
 
 
 def sources(reader: View) -> set[str]:
@@ -238,7 +238,8 @@ def sources(reader: View) -> set[str]:
         if name in VIEWS:
             found |= sources(VIEWS[name])
         elif name in TABLES:
-            found.add(TABLES[name][0].name)
+            step, _ = TABLES[name]
+            found.add(step.name)
         elif name in STEPS:
             found.add(name)
         elif name in GIVEN:
@@ -259,4 +260,6 @@ def upstream(asset: str) -> frozenset[str]:
 
 def parents(asset: str) -> list[str]:
     """Return the upstream assets that no other leads to: the edges of the lineage graph."""
-    return sorted(upstream(asset).difference(*map(upstream, upstream(asset))))
+    ancestors = upstream(asset)
+    indirect = [upstream(ancestor) for ancestor in ancestors]
+    return sorted(ancestors.difference(*indirect))
