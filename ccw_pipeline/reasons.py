@@ -87,6 +87,7 @@ class Reason(Sentence):
     ENDS_FIRST = "Order nothing: it ends on {end_date:%Y-%m-%d}, before an order could come."
     MAY_BE_LATE = "By its supplier's record, one order in ten comes after {late_arrival:%Y-%m-%d}."
     LIKE = "Before its own sales, it is taken to have sold like {like}."
+    OVERRIDDEN = "Its forecast follows an override in the plan."
     ORDER_UP_TO = "With no stock count, order up to {order:,.10g}, counting what is on order."
     DORMANT = "It has not sold for half a year or more."
     WILL_EXPIRE = "About {waste:,.0f} more units are expected to expire unsold."

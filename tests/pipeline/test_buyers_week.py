@@ -218,6 +218,8 @@ def test_overrides_replace_multiply_and_add_for_a_sku_a_group_or_all():
 def test_booked_units_are_ordered_without_safety_stock(plain):
     night = Night(plan={"date": [day(9)], "sku": ["A"], "booked": [500]})
     assert night.orders["A"] - plain.orders["A"] == 500
+    mentions_it = night.policies["reason"].str.contains("follows an override")
+    assert night.policies.index[mentions_it].tolist() == ["A"]
 
 
 def test_a_column_of_the_plan_that_is_not_known_gets_a_warning():

@@ -24,8 +24,8 @@ class Projection:
     """Some SKUs of one horizon, with their ``chosen`` options and their shelves before those.
 
     ``paths`` go as far as the horizon, and the mean ``forecast`` a year beyond it. The ``terms``
-    also say which SKUs are ``dormant``, the period of each one's ``first_order``, and the
-    ``unrounded`` order that it would have without packs and minimums.
+    also say which SKUs are ``dormant`` or ``overridden``, the period of each one's ``first_order``,
+    and the ``unrounded`` order that it would have without packs and minimums.
 
     The ``real_shelf`` has the returns, and like the ``schedule`` the real lead times by path.
     The ``quoted`` schedule has the lead times that the supplier names.
@@ -224,6 +224,8 @@ def _sentences(sku: Any, promise: str) -> str:
         reasons.append(Reason.WITH_RETURNS)
     if sku.order > 0 and sku.late_arrival > sku.arrival:
         reasons.append(Reason.MAY_BE_LATE)
+    if sku.overridden:
+        reasons.append(Reason.OVERRIDDEN)
     if pd.notna(sku.like):
         reasons.append(Reason.LIKE)
     if sku.counted and sku.waste > max(NOTABLE_WASTE * sku.order, 0.5):

@@ -201,6 +201,7 @@ class OrderProblems(Problems):
         is_order_day, next_order = order_periods(rows, self.config.order_terms)
         today = {
             "dormant": self.demand.is_dormant(chosen),
+            "overridden": np.isfinite(self.demand.unadjusted(chosen)).any(axis=1),
             "first_order": np.where(is_order_day, 0, next_order),
             "unrounded": self._unrounded_orders(chosen),
         }
