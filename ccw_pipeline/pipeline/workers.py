@@ -97,15 +97,17 @@ class Workers:
         executor = self._started()
         if not threading.current_thread().name.startswith(THREAD_NAME):
             return executor.map(function, *arguments)
-        calls = [partial(function, *each) for each in zip(*arguments, strict=False)]
-        futures = [executor.submit(call) for call in calls]
+        rows = zip(*arguments, strict=False)
+        calls = {place: partial(function, *row) for place, row in enumerate(rows)}
+
+        def call(place: int) -> Result:
+            # A cancelled future stays in the executor's queue, where it must hold no arrays.
+            return calls.pop(place)()
+
+        futures = [executor.submit(call, place) for place in list(calls)]
         try:
             # Only a call that no thread has begun can be cancelled.
-            taken_back = {
-                future: call()
-                for future, call in zip(futures, calls, strict=True)
-                if future.cancel()
-            }
+            taken_back = {each: call(place) for place, each in enumerate(futures) if each.cancel()}
         except BaseException:
             for future in futures:
                 future.cancel()
