@@ -116,6 +116,8 @@ class Workspace:
             return getattr(self, name)
         if name == "configuration":
             return self.config.model_dump(mode="json")
+        if name == "map_tasks":
+            return self.workers.local_map
         if name == "training":
             return batch.training if batch else self._training
         if name == "refit_sample":
