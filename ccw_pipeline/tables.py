@@ -186,6 +186,11 @@ def read_table(
     return read_arrow(path, columns).to_pandas(date_as_object=False)
 
 
+def release_arrow_memory() -> None:
+    """Give the system what Arrow has freed, since NumPy cannot use it."""
+    pa.default_memory_pool().release_unused()
+
+
 def write_csv(path: Path, table: pd.DataFrame) -> None:
     """Write a CSV file that a spreadsheet opens without running any of its text as a formula."""
     table = table.copy()

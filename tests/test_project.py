@@ -35,7 +35,7 @@ LAYERS = [
     {"config", "store", "schemas", "reasons"},
     {"durations", "order_days"},
     {"method", "tables", "periods", "wording"},
-    {"damage", "digests", "memory"},
+    {"damage", "digests"},
     {"exceptions"},
 ]
 

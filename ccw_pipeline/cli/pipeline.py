@@ -19,7 +19,6 @@ from ccw_pipeline.cli.progress import Progress, say_done
 from ccw_pipeline.cli.streams import say, show
 from ccw_pipeline.cli.summaries import summarise_backtest, summarise_night, summarise_replay
 from ccw_pipeline.exceptions import InputError
-from ccw_pipeline.memory import share_freed_memory
 from ccw_pipeline.pipeline.incidents import (
     attending,
     report_fault,
@@ -132,7 +131,6 @@ def open_runner(
     If it runs a ``night``, any failure is also reported to the addresses of ``[alerts]``.
     """
     say(project.describe())
-    share_freed_memory()
     with _interrupted_by_signals(), ExitStack() as stack:
         if night:
             stack.enter_context(reporting_failure(project, date))

@@ -12,8 +12,8 @@ import dagster as dg
 from ccw_pipeline.defs.session import Session
 from ccw_pipeline.defs.tags import alerts_by_itself, date_of
 from ccw_pipeline.exceptions import UnavailableError
-from ccw_pipeline.memory import release_freed_memory
 from ccw_pipeline.pipeline.incidents import reporting_failure
+from ccw_pipeline.tables import release_arrow_memory
 
 RETRY_SECONDS = 10  # By judgement: a database's restart. Each further wait is twice as long.
 
@@ -57,7 +57,7 @@ class Mount:
             with reporting_failure(project, date_of(tags)) if alerts else nullcontext():
                 try:
                     yield from compute(context, **inputs)
-                    release_freed_memory()
+                    release_arrow_memory()
                     return
                 except UnavailableError as error:
                     if context.retry_number >= project.config.run.retries:

@@ -10,9 +10,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from ccw_pipeline.memory import release_freed_memory
 from ccw_pipeline.method.arrays import Flags, Ints
-from ccw_pipeline.tables import open_parquet, read_batches
+from ccw_pipeline.tables import open_parquet, read_batches, release_arrow_memory
 
 CUT_OFF_SHARE = 0.6  # By judgement.
 """A date with less than this share of the usual lines may be incomplete."""
@@ -153,7 +152,7 @@ class StoredSales(Sales):
     @cached_property
     def _all_rows(self) -> pd.DataFrame:
         rows = _as_frame(pa.concat_tables(self._batches()))
-        release_freed_memory()
+        release_arrow_memory()
         return rows
 
     def _batches(self) -> Iterator[pa.Table]:

@@ -12,11 +12,10 @@ import pandas as pd
 from ccw_pipeline.estimate.luck import luck
 from ccw_pipeline.estimate.prices.regular import inferred_prices, with_regular_prices
 from ccw_pipeline.estimate.sales import Sales, gathered
-from ccw_pipeline.memory import release_freed_memory
 from ccw_pipeline.method.arrays import Flags, Ints, cached, spans
 from ccw_pipeline.periods import Period
 from ccw_pipeline.schemas import OVERRIDES
-from ccw_pipeline.tables import among
+from ccw_pipeline.tables import among, release_arrow_memory
 
 MIN_PERIODS = 7  # By judgement.
 """With fewer periods than this, a SKU's level is anyone's guess, unless its group shows it."""
@@ -93,7 +92,7 @@ class TrainingSet:
         """Return some columns of the rows. The others leave memory, until they are used again."""
         kept = self.rows[list(columns)].copy()
         del vars(self)["rows"]
-        release_freed_memory()
+        release_arrow_memory()
         return kept
 
     @property

@@ -45,7 +45,6 @@ TREES = {
 }
 REPEATABLE = {
     "max_bin": 63,
-    "bin_construct_sample_cnt": 20_000,  # Over 300 rows for each bin.
     "deterministic": True,
     "force_col_wise": True,
     "num_threads": 1,
