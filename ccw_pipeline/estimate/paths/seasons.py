@@ -6,7 +6,7 @@ A row is a SKU, a group or the shop. Columns are consecutive periods, open or no
 import numpy as np
 
 from ccw_pipeline.estimate.paths.windows import centred_means, centred_sums, quotient
-from ccw_pipeline.method.arrays import Floats
+from ccw_pipeline.method.arrays import Floats, compiled
 from ccw_pipeline.periods import Period
 
 BROAD = {Period.DAY: 43, Period.WEEK: 7, Period.MONTH: 3}  # By judgement.
@@ -54,9 +54,16 @@ def season(
 
 def _trend(demand: Floats, step: Period) -> Floats:
     """Return the mean of the year around each period, carried to both ends by the yearly growth."""
-    year = step.per_year
-    trend = centred_means(demand, year)
-    for row, values in zip(trend, demand, strict=True):
+    trend = centred_means(demand, step.per_year)
+    _carry_to_ends(trend, demand, step.per_year)
+    return trend
+
+
+@compiled
+def _carry_to_ends(trend: Floats, demand: Floats, year: int) -> None:
+    """Replace each row's ``trend`` within half a year of its first and its last demand."""
+    for number, values in enumerate(demand):
+        row = trend[number]
         seen = np.flatnonzero(np.isfinite(values))
         first = seen[0]
         end = seen[-1] + 1
@@ -69,9 +76,9 @@ def _trend(demand: Floats, step: Period) -> Floats:
         row[:early] = row[early] * np.exp(np.clip(growth * np.arange(-early, 0), -1, 1))
         growth = _growth(values[end - apart - compared :], compared, apart)
         row[late:] = row[late] * np.exp(np.clip(growth * np.arange(len(row) - late), -1, 1))
-    return trend
 
 
+@compiled
 def _growth(values: Floats, compared: int, apart: int) -> float:
     """Return the log growth per period, from the first values to as many that lie ``apart``."""
     earlier = _mean(values[:compared])
@@ -79,6 +86,7 @@ def _growth(values: Floats, compared: int, apart: int) -> float:
     return np.log(later / earlier) / apart if earlier > 0 and later > 0 else 0.0
 
 
+@compiled
 def _mean(values: Floats) -> float:
     """Return the mean of what was seen, or 0 if nothing was."""
     return np.nansum(values) / max(np.isfinite(values).sum(), 1)
