@@ -31,11 +31,16 @@ TREES_PER_ROUND = 4
 """The held-out loss is measured after so many trees."""
 PATIENCE = 12
 """Boosting stops when this many more trees have gained nothing."""
+LEARNING_RATE = 0.1
+MANY_ROWS = 120_000  # By timing.
+"""With so many rows in over two folds, half the trees learn at twice the rate.
+
+On ten weeks of a Walmart store, the loss was the same to within 0.3%.
+"""
 TREES = {
     "objective": "tweedie",
     "tweedie_variance_power": VARIANCE_POWER,
     "metric": "none",
-    "learning_rate": 0.1,
     "lambda_l2": 20,
     "feature_fraction": 0.5,
     "min_data_in_leaf": 50,
@@ -237,7 +242,11 @@ def _fit_trees(
     until the held-out rows stop gaining.
     """
     _silence()
-    boosters = [_booster(data, fold, linear[:, number]) for number, fold in enumerate(folds)]
+    pace = 2 if len(ratio) >= MANY_ROWS and len(folds) > 2 else 1
+    boosters = [
+        _booster(data, fold, linear[:, number], pace * LEARNING_RATE)
+        for number, fold in enumerate(folds)
+    ]
     latest_ratio = np.empty(len(ratio))
 
     def grow(count: int, booster: lgb.Booster, fold: Flags) -> float:
@@ -250,7 +259,7 @@ def _fit_trees(
 
     losses: dict[int, float] = {}
     best_ratio = np.empty(0)
-    for size in range(1, max_trees + 1, TREES_PER_ROUND):
+    for size in range(1, max_trees // pace + 1, TREES_PER_ROUND):
         added = min(size, TREES_PER_ROUND)
         losses[size] = sum(map_tasks(partial(grow, added), boosters, folds))
         best_size = min(losses, key=losses.__getitem__)
@@ -262,7 +271,7 @@ def _fit_trees(
     return trees, np.log(best_ratio)
 
 
-def _booster(data: lgb.Dataset, held_out: Flags, start: Floats) -> lgb.Booster:
+def _booster(data: lgb.Dataset, held_out: Flags, start: Floats, rate: float) -> lgb.Booster:
     """Return a booster without trees, which corrects ``start`` on the rows not ``held_out``."""
 
     def subset(rows: Flags) -> lgb.Dataset:
@@ -270,7 +279,8 @@ def _booster(data: lgb.Dataset, held_out: Flags, start: Floats) -> lgb.Booster:
         return binned.set_init_score(start[rows])
 
     leaves = int(np.clip(len(start) // ROWS_PER_LEAF, 4, 31))
-    booster = lgb.Booster(TREES | REPEATABLE | {"num_leaves": leaves}, subset(~held_out))
+    settings = TREES | REPEATABLE | {"num_leaves": leaves, "learning_rate": rate}
+    booster = lgb.Booster(settings, subset(~held_out))
     return booster.add_valid(subset(held_out), "held out")
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ccw_pipeline.estimate.demand.boosting import MIN_ROWS_FOR_TREES, Folds
+from ccw_pipeline.estimate.demand.boosting import MANY_ROWS, MIN_ROWS_FOR_TREES, Folds
 from ccw_pipeline.estimate.demand.features import Features
 from ccw_pipeline.estimate.demand.guess import Guess
 from ccw_pipeline.estimate.demand.history import Cells
@@ -19,7 +19,6 @@ SIZE_WEIGHT = 0.8
 RECENCY = 200
 """The half-life of a row's weight, in periods."""
 MANY_DATES = 250  # By judgement.
-MANY_ROWS = 120_000  # By timing.
 WARM_UP_PERIODS = 3
 """So many of a SKU's first periods are not learned from."""
 
