@@ -206,7 +206,7 @@ def test_the_tables_of_reasons_have_every_code_and_no_other():
     # These are only ever sentences within a reason, and never its code.
     remarks = "assumed_cost promotion_ends order no_order order_up_to stock_run_down stock_unknown"
     remarks += " dormant will_expire short_shelf_life with_returns count_in_doubt orders_in_doubt"
-    remarks += " no_order_day ends_first may_be_late like discontinued"
+    remarks += " no_order_day ends_first may_be_late like discontinued overridden"
     codes = {reason.code for reason in Reason} - set(remarks.split())
     assert names_in_column(section("outputs.md", "Reasons"), 1) == codes
     set_by = names_in_column(section("orders.md", "What set the order"), 0)
