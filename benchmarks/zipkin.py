@@ -51,7 +51,7 @@ def mean_cost(problems: OrderProblems, lead_time: int, penalty: int, seed: int) 
     shelf = Shelf.receiving(np.full((SKUS, lead_time + 1), float(MEAN)), life)
     costs = []
     for demand in np.random.default_rng([seed, lead_time, penalty]).poisson(MEAN, (PERIODS, SKUS)):
-        problem = problems.from_shelf(shelf).of(candidates, {})
+        problem = problems.on(problems.training, problems.demand, shelf).of(candidates, {})
         order = problem.solve(problem.terms).quantity
         shelf = shelf.with_order(order, np.full((SKUS, 1), lead_time), life)
         costs.append(expected_cost(shelf.arrived[:, 0, 0], penalty))

@@ -70,13 +70,10 @@ def test_two_shops_run_side_by_side_from_an_installed_wheel(tmp_path):
     (folder / "defs.yaml").write_text(COMPONENT)
     (folder.parent / "__init__.py").touch()
     theirs = {"DBT_EMPTY": "true", "DBT_TARGET": "prod", "DBT_SELECTOR": "x", "DBT_DEFER": "true"}
-    installed = {"PYTHONPATH": str(site), "XDG_CACHE_HOME": str(tmp_path)}
-    # Compiling afresh would take far longer than interpreting the loops for five SKUs.
-    uncompiled = {"NUMBA_DISABLE_JIT": "1"}
     done = subprocess.run(
         [sys.executable, "-c", PROJECT],
         cwd=tmp_path,
-        env=os.environ | theirs | installed | uncompiled,
+        env=os.environ | theirs | {"PYTHONPATH": str(site), "XDG_CACHE_HOME": str(tmp_path)},
         capture_output=True,
         text=True,
         check=False,

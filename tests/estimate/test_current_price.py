@@ -3,6 +3,7 @@
 import pandas as pd
 import pytest
 
+from ccw_pipeline.estimate import History
 from tests.tables import night_of
 
 
@@ -47,6 +48,16 @@ def test_a_day_of_dearer_customers_sets_no_price():
 def test_a_price_that_the_shelf_has_long_not_shown_is_not_held():
     assert terms([3.15] * 40 + [2.99, 2.99, 2.99, 2.49] * 3)["current_price"] == 2.99
     assert terms([3.15] * 40 + [2.99, 2.49])["current_price"] == 3.15
+
+
+def test_a_price_that_stays_keeps_its_regular_price_though_that_is_no_longer_current():
+    prices = [3.15] * 40 + [2.99, 2.99, 2.99, 2.49] * 3 + [2.99]
+    dates = pd.date_range("2024-01-01", periods=len(prices), freq="7D")
+    sales = pd.DataFrame({"date": dates, "sku": "a", "price": prices, "quantity": 100, "cost": 2})
+    training = night_of(sales, data={"period": "week"})["training"]
+    history = History(training, training.rows["quantity"].to_numpy())
+    assert history.price[0, -2:] == pytest.approx([2.99, 2.99])
+    assert history.regular_price[0, -2:] == pytest.approx([3.15, 3.15])
 
 
 def test_a_price_of_over_a_year_ago_supports_no_move():

@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.sparse import csr_array
 
 from ccw_pipeline.estimate.luck import luck
-from ccw_pipeline.estimate.prices.regular import PROMOTION
+from ccw_pipeline.estimate.prices.regular import LONGEST_PROMOTION, PROMOTION
 from ccw_pipeline.estimate.training import TrainingSet, slices
 from ccw_pipeline.method.arrays import Flags, Floats, Ints, compiled
 
@@ -118,13 +118,16 @@ class History:
             draws[rows] = luck(self.skus.index, some.sku, period_number[some.target], *numbers)
         return draws
 
-    def with_next_prices(self, regular: Floats) -> "History":
-        """Return a copy in which the next period has these ``regular`` prices, but where NaN."""
+    def with_next_prices(self, prices: Floats) -> "History":
+        """Return a copy in which the next period has these ``prices``, except where NaN."""
         changed = copy(self)
         changed.price = self.price.copy()
         changed.regular_price = self.regular_price.copy()
-        for prices in (changed.price, changed.regular_price):
-            np.copyto(prices[:, self.now], regular, where=np.isfinite(regular))
+        next_period = np.s_[:, self.now : self.now + 1]
+        np.copyto(changed.price[:, self.now], prices, where=np.isfinite(prices))
+        changed.regular_price[next_period] = self._regular_if_charging(
+            changed.price[next_period], self.regular_price
+        )
         return changed
 
     def row_of(self, cells: Cells) -> Ints:
@@ -140,12 +143,23 @@ class History:
     def _regular_price(self, past: Floats) -> Floats:
         """Return the regular price by SKU and period, given that of each ``past`` training row."""
         matrix = self._matrix(past)
-        planned = self.price[:, self.now :]
-        current = self.skus[["current_price"]].to_numpy()
-        # A planned price below the current one is a promotion, for a SKU that has any.
-        is_promotion = self.skus[["promotes"]].to_numpy() & (planned < PROMOTION * current)
-        matrix[:, self.now :] = np.where(is_promotion, current, planned)
+        matrix[:, self.now :] = self._regular_if_charging(self.price[:, self.now :], matrix)
         return matrix
+
+    def _regular_if_charging(self, planned: Floats, regular: Floats) -> Floats:
+        """Return the regular price that goes with each ``planned`` one, by SKU and period ahead.
+
+        A planned price below the current one is a promotion, for a SKU that has any. So it is while
+        the past's ``regular`` price has long gone uncharged: the past rows still count from that,
+        and a price that stays as it is must not seem to change.
+        """
+        last_regular = regular[:, max(self.now - 1, 0), None]
+        lately = self.price[:, max(self.now - LONGEST_PROMOTION[self.step] - 1, 0) : self.now]
+        highest_lately = np.fmax.reduce(lately, axis=1, keepdims=True, initial=0)
+        current = self.skus[["current_price"]].to_numpy()
+        usual = np.where(last_regular > highest_lately, last_regular, current)
+        is_promotion = self.skus[["promotes"]].to_numpy() & (planned < PROMOTION * usual)
+        return np.where(is_promotion, usual, planned)
 
     def _known_ahead(self, training: TrainingSet, name: str) -> Floats:
         """Return the price or some context by SKU and period: as recorded, and then as planned."""
