@@ -138,7 +138,9 @@ def _daily_demand(demand: pd.DataFrame) -> pd.DataFrame:
     rows = rows.sort_values(["sku", "date"], ignore_index=True)
     is_bad = ~np.isfinite(rows["quantity"]) | (rows["quantity"] < 0) | (rows["price"] <= 0)
     if is_bad.any():
-        sku, day = rows.loc[is_bad.idxmax(), ["sku", "date"]]
+        first_bad = is_bad.idxmax()
+        sku = rows.at[first_bad, "sku"]
+        day = rows.at[first_bad, "date"]
         raise InputError(
             f"demand: {sku!r} on {day:%Y-%m-%d} has a quantity below 0 or a price not above 0; "
             "correct or drop the row."

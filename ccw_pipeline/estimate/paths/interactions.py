@@ -8,8 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.estimate.demand.boosting import MIN_ROWS_FOR_TREES, Folds, Multiplier, deviance
-from ccw_pipeline.estimate.demand.history import History, fading_mean
-from ccw_pipeline.estimate.luck import luck
+from ccw_pipeline.estimate.demand.history import Cells, History, fading_mean
 from ccw_pipeline.estimate.paths.effects import Comparison
 from ccw_pipeline.method.arrays import Floats, Ints, Map
 from ccw_pipeline.periods import Period
@@ -40,7 +39,7 @@ def fit_interactions(
     number = history.step.number(history.dates)[period]
     weight = comparison.expected[sku, period] ** 0.7
     chance = np.minimum(weight * MAX_ROWS / weight.sum(), 1)
-    drawn = luck(history.skus.index, sku, number) < chance
+    drawn = history.luck(Cells(sku, origin=period, target=period)) < chance
     sku = sku[drawn]
     period = period[drawn]
     ratio = comparison.demand[sku, period] / comparison.expected[sku, period]

@@ -238,21 +238,11 @@ def _clearest(
     shown_before = np.append(0, np.cumsum(expected > 0))
     best = (0.0, 0, 0, 0)
     least_gain = LEAST_SCORE**2 * unit
-    # By each window's first column: its excess, and running sums of squares and windows shown.
-    excess = np.empty(len(seen))
-    squares_before = np.zeros(len(seen) + 1)
-    windows_before = np.zeros(len(seen) + 1, np.int64)
     for width in widths[widths < len(seen) // 3]:
-        windows = len(seen) - width + 1
-        for start in range(windows):
-            sold = max(seen_before[start + width] - seen_before[start], 0.0)
-            usual = max(expected_before[start + width] - expected_before[start], 0.0)
-            is_shown = 2 * (shown_before[start + width] - shown_before[start]) > width
-            # Roots even out the variance.
-            excess[start] = 2 * (np.sqrt(sold) - np.sqrt(usual)) if is_shown else 0.0
-            squares_before[start + 1] = squares_before[start] + excess[start] ** 2
-            windows_before[start + 1] = windows_before[start] + is_shown
-
+        excess, squares_before, windows_before = _excess_by_window(
+            seen_before, expected_before, shown_before, width
+        )
+        windows = len(excess)
         for occasion in range(len(starts)):
             if longest[occasion] < width:
                 continue
@@ -286,3 +276,27 @@ def _clearest(
                 best = (score, occasion, width, years)
                 least_gain = gain
     return best
+
+
+@compiled
+def _excess_by_window(
+    seen_before: Floats, expected_before: Floats, shown_before: Ints, width: int
+) -> tuple[Floats, Floats, Ints]:
+    """Return how far each window of this ``width`` exceeds its baseline, by its first column.
+
+    The arguments are running sums. So are the other two results: of the squared excess, and of the
+    windows that count, which are those with over half their periods shown.
+    """
+    windows = len(seen_before) - width
+    excess = np.empty(windows)
+    squares_before = np.zeros(windows + 1)
+    windows_before = np.zeros(windows + 1, np.int64)
+    for start in range(windows):
+        sold = max(seen_before[start + width] - seen_before[start], 0.0)
+        usual = max(expected_before[start + width] - expected_before[start], 0.0)
+        is_shown = 2 * (shown_before[start + width] - shown_before[start]) > width
+        # Roots even out the variance.
+        excess[start] = 2 * (np.sqrt(sold) - np.sqrt(usual)) if is_shown else 0.0
+        squares_before[start + 1] = squares_before[start] + excess[start] ** 2
+        windows_before[start + 1] = windows_before[start] + is_shown
+    return excess, squares_before, windows_before

@@ -46,7 +46,8 @@ def simulate(
             "best_profit": world.optimum(context, judged).expected_profit,
         }
         if not np.isnan(plan["price"]):
-            price, quantity = plan[["price", "quantity"]]
+            price = plan["price"]
+            quantity = plan["quantity"]
             case["probability"] = world.probability(judged, price, quantity, context)
             case["profit"] = world.expected_profit(price, quantity, context)
         cases.append(case)
