@@ -135,19 +135,32 @@ def write_batches(path: Path, tables: Iterable[pa.Table]) -> None:
     tables = iter(tables)
     first = next(tables)
     schema = first.schema.with_metadata({b"ccw_format_version": str(FORMAT_VERSION)})
-    with (
-        path.open("wb") as file,
-        pq.ParquetWriter(file, schema, compression="zstd", write_page_checksum=True) as writer,
-    ):
+    options = {
+        "compression": "zstd",
+        "write_page_checksum": True,
+        # Dictionaries of numbers would double the time, and save little space.
+        "use_dictionary": text_columns(schema),
+        "write_statistics": [each.name for each in schema if each.type != pa.large_binary()],
+    }
+    with path.open("wb") as file, pq.ParquetWriter(file, schema, **options) as writer:
         for table in filter(len, chain([first], tables)):
             writer.write_table(table, BATCH_ROWS)
 
 
+def text_columns(schema: pa.Schema) -> list[str]:
+    """Return the names of the columns that hold text, plain or as a dictionary."""
+    kinds = (pa.types.is_string, pa.types.is_large_string, pa.types.is_dictionary)
+    return [each.name for each in schema if any(is_kind(each.type) for is_kind in kinds)]
+
+
 @contextmanager
-def open_parquet(path: Path) -> Iterator[pq.ParquetFile]:
-    """Open a file of ours, whatever characters its path has. An error names a damaged one."""
+def open_parquet(path: Path, encoded: list[str] | None = None) -> Iterator[pq.ParquetFile]:
+    """Open a file of ours, whatever characters its path has. An error names a damaged one.
+
+    The ``encoded`` columns are read as dictionaries.
+    """
     with reading(path), path.open("rb") as file:
-        yield pq.ParquetFile(file, page_checksum_verification=True)
+        yield pq.ParquetFile(file, read_dictionary=encoded, page_checksum_verification=True)
 
 
 def is_readable(path: Path, footer_only: bool = False) -> bool:
@@ -160,9 +173,11 @@ def is_readable(path: Path, footer_only: bool = False) -> bool:
     return True
 
 
-def read_batches(path: Path, columns: list[str] | None = None) -> Iterator[pa.Table]:
-    """Yield a Parquet file in one or more parts."""
-    with open_parquet(path) as parquet:
+def read_batches(
+    path: Path, columns: list[str] | None = None, encoded: list[str] | None = None
+) -> Iterator[pa.Table]:
+    """Yield a Parquet file in one or more parts, with the ``encoded`` columns as dictionaries."""
+    with open_parquet(path, encoded) as parquet:
         if not parquet.metadata.num_rows:
             yield parquet.read(columns)
         for batch in parquet.iter_batches(BATCH_ROWS, columns=columns):

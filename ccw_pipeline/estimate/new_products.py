@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ccw_pipeline.estimate.sales import Sales, gathered
+from ccw_pipeline.estimate.sales import Sales, decoded, gathered
 from ccw_pipeline.method.arrays import spans
 from ccw_pipeline.schemas import BORROWED
 from ccw_pipeline.tables import among
@@ -47,7 +47,7 @@ def _rows_of_models(sales: Sales, dates: pd.DatetimeIndex, models: pd.Series) ->
         return []
     ids = pd.Index([*models.index, *models]).unique().sort_values().astype("str")
     table, starts, ends = sales.places(ids, dates.min(), dates.max())
-    rows = gathered(table, spans(starts, ends))
+    rows = decoded(gathered(table, spans(starts, ends)))
     past = dict(iter(rows.groupby("sku")))
     return [
         _scaled(past[model], past.get(sku, sales.no_rows)).assign(sku=sku)

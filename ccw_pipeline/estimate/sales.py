@@ -1,4 +1,8 @@
-"""``daily_demand``, of which only the SKUs and dates that are asked for need be in memory."""
+"""``daily_demand``, of which only the SKUs and dates that are asked for need be in memory.
+
+Text that is read from the file is held as categories, which take far less time and memory. Rows
+that leave for other tables are ``decoded`` first.
+"""
 
 from collections.abc import Iterator
 from functools import cached_property
@@ -11,7 +15,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from ccw_pipeline.method.arrays import Flags, Ints
-from ccw_pipeline.tables import open_parquet, read_batches, release_arrow_memory
+from ccw_pipeline.tables import open_parquet, read_batches, release_arrow_memory, text_columns
 
 CUT_OFF_SHARE = 0.6  # By judgement.
 """A date with less than this share of the usual lines may be incomplete."""
@@ -65,7 +69,7 @@ class Sales:
 
     def on(self, day: pd.Timestamp) -> pd.DataFrame:
         """Return one date's rows."""
-        return pd.concat([rows[rows["date"] == day] for rows in self.parts()])
+        return pd.concat([decoded(rows[rows["date"] == day]) for rows in self.parts()])
 
     def places(
         self, skus: pd.Index, first: pd.Timestamp, last: pd.Timestamp
@@ -116,7 +120,7 @@ class Sales:
             skus=by_sku.agg({"rows": "sum", "first": "first", "last": "last"}),
             lines=pd.concat(lines).groupby("date").sum(),
             has_prices=has_prices,
-            no_rows=rows[:0].copy(),
+            no_rows=decoded(rows[:0]).copy(),
         )
 
 
@@ -128,6 +132,7 @@ class StoredSales(Sales):
         self._end = pd.Timestamp(end) if end else pd.Timestamp.max
         with open_parquet(path) as parquet:
             self._is_small = parquet.metadata.num_rows <= KEPT_ROWS
+            self._texts = text_columns(parquet.schema_arrow)
 
     def parts(self) -> Iterator[pd.DataFrame]:
         if self._is_small:
@@ -140,7 +145,7 @@ class StoredSales(Sales):
             return self
         wanted = pa.array(skus, pa.string())
         parts = []
-        with open_parquet(self._path) as parquet:
+        with open_parquet(self._path, self._texts) as parquet:
             for number in _row_groups_with(skus, parquet.metadata):
                 part = parquet.read_row_group(number)
                 dates = part["date"].to_numpy()
@@ -162,7 +167,7 @@ class StoredSales(Sales):
         def before_end(batch: pa.Table) -> pa.Table:
             return _filtered(batch, batch["date"].to_numpy() < end)
 
-        return map(before_end, read_batches(self._path))
+        return map(before_end, read_batches(self._path, encoded=self._texts))
 
 
 def _row_groups_with(skus: pd.Index, metadata: pq.FileMetaData) -> list[int]:
@@ -224,6 +229,20 @@ def gathered(rows: pd.DataFrame, places: Ints) -> pd.DataFrame:
     return pd.DataFrame({name: taken(column) for name, column in rows.items()}, copy=False)
 
 
+def decoded(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return the rows with plain text in place of any categories."""
+    encoded = rows.select_dtypes("category")
+    return rows.assign(**{name: as_text(column) for name, column in encoded.items()})
+
+
+def as_text(column: pd.Series) -> pd.Series:
+    """Return a column with plain text in place of its categories, if it has any."""
+    if not isinstance(column.dtype, pd.CategoricalDtype):
+        return column
+    texts = column.cat.categories.array.take(column.cat.codes.to_numpy(), allow_fill=True)
+    return pd.Series(texts, column.index, name=column.name)
+
+
 def last_of(marked: Flags, sizes: Ints, count: int) -> Flags:
     """Return which rows are among their SKU's last ``count`` marked ones.
 
@@ -243,4 +262,4 @@ def _span_of_each_sku(rows: pd.DataFrame) -> pd.DataFrame:
     sizes = np.diff(starts, append=len(rows))
     dates = rows["date"].to_numpy()
     columns = {"rows": sizes, "first": dates[starts], "last": dates[starts + sizes - 1]}
-    return pd.DataFrame(columns, pd.Index(rows["sku"].iloc[starts]))
+    return pd.DataFrame(columns, pd.Index(as_text(rows["sku"].iloc[starts])))

@@ -26,7 +26,9 @@ class SeriesModel:
     def __init__(
         self, training: TrainingSet, weights: Weights, demand: Floats | None = None
     ) -> None:
-        rows = training.rows if demand is None else training.rows.assign(quantity=demand)
+        rows = training.plain_rows
+        if demand is not None:
+            rows = rows.assign(quantity=demand)
         by_sku = rows.groupby("sku", sort=False)
         self._training = training
         self._weights = weights

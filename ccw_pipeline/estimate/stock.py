@@ -5,6 +5,7 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 
+from ccw_pipeline.estimate.sales import decoded
 from ccw_pipeline.periods import Period
 from ccw_pipeline.reasons import Reason
 from ccw_pipeline.tables import among
@@ -66,7 +67,7 @@ def run_down(rows: pd.DataFrame, counted: pd.DataFrame, step: Period) -> pd.Data
     if counted.empty and rows["stock"].isna().all():
         return pd.DataFrame(columns=["stock", "stock_note"]).astype({"stock": float})
     rows = rows[["sku", "date", "stock", "quantity"]]
-    in_sales = rows[rows["stock"].notna()].drop_duplicates("sku", keep="last")
+    in_sales = decoded(rows[rows["stock"].notna()].drop_duplicates("sku", keep="last"))
     # A row's stock is what was left as the next period began.
     in_sales = in_sales.assign(
         date=step.shifted(in_sales["date"], 1), on_hand=in_sales["stock"].astype(float)
@@ -93,7 +94,7 @@ def _sold_since(rows: pd.DataFrame, count_dates: pd.Series, step: Period) -> pd.
     Of the week or month in which it was counted, that is the part after the count.
     """
     earliest = count_dates.min() - pd.Timedelta(days=np.ceil(step.days))
-    rows = rows[rows["date"] >= earliest] if len(count_dates) else rows[:0]
+    rows = decoded(rows[rows["date"] >= earliest] if len(count_dates) else rows[:0])
     starts = rows["date"].to_numpy("M8[D]")
     ends = step.shifted(starts, 1)
     counted_on = count_dates.reindex(rows["sku"]).to_numpy("M8[D]")

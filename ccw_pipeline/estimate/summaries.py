@@ -17,7 +17,7 @@ from ccw_pipeline.estimate.prices.regular import (
     with_regular_prices,
 )
 from ccw_pipeline.estimate.prices.rules import break_even, changed_lately, net_of_tax
-from ccw_pipeline.estimate.sales import gathered
+from ccw_pipeline.estimate.sales import as_text, decoded, gathered
 from ccw_pipeline.estimate.stock import run_down
 from ccw_pipeline.estimate.training import USUAL_PERIODS, Past
 from ccw_pipeline.method.arrays import Flags, Ints, spans
@@ -62,7 +62,8 @@ class _SkuRows:
 
     def latest(self, periods: int) -> pd.DataFrame:
         """Return each SKU's last so many rows."""
-        return gathered(self.table, spans(self.ends - np.minimum(self.sizes, periods), self.ends))
+        firsts = self.ends - np.minimum(self.sizes, periods)
+        return decoded(gathered(self.table, spans(firsts, self.ends)))
 
 
 def summarise_skus(
@@ -198,7 +199,7 @@ def _usual_context(rows: _SkuRows, name: str, is_promoted: Flags) -> pd.Series:
     unpromoted = (counts - _count_codes(codes[is_promoted], len(values))).argmax()
     if _promotions_displace(codes == unpromoted, is_promoted):
         assumed[is_promoted[rows.ends - 1]] = unpromoted
-    return pd.Series(values).reindex(assumed)
+    return as_text(pd.Series(values)).reindex(assumed)
 
 
 def _count_codes(codes: Ints, distinct: int) -> Ints:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ccw_pipeline.estimate.luck import luck
 from ccw_pipeline.estimate.prices.regular import inferred_prices, with_regular_prices
-from ccw_pipeline.estimate.sales import Sales, gathered
+from ccw_pipeline.estimate.sales import Sales, decoded, gathered
 from ccw_pipeline.method.arrays import Flags, Ints, cached, spans
 from ccw_pipeline.periods import Period
 from ccw_pipeline.schemas import OVERRIDES
@@ -47,7 +47,8 @@ class Past:
         if borrowed.empty:
             return table, starts, ends
 
-        rows = pd.concat([borrowed, gathered(table, spans(starts, ends))], ignore_index=True)
+        own = decoded(gathered(table, spans(starts, ends)))
+        rows = pd.concat([borrowed, own], ignore_index=True)
         owner = np.append(
             skus.get_indexer(borrowed["sku"]), np.repeat(np.arange(len(skus)), ends - starts)
         )
@@ -75,7 +76,8 @@ class TrainingSet:
     def rows(self) -> pd.DataFrame:
         """Each SKU's last ``periods`` of ``daily_demand``, with every regular price filled in.
 
-        They lack the cost and the stock, which are known from ``skus`` alone.
+        They lack the cost and the stock, which are known from ``skus`` alone. Text may be held as
+        categories; ``plain_rows`` has none.
         """
         table, starts, ends = self.past.places(self.skus.index)
         sizes = ends - starts
@@ -87,6 +89,11 @@ class TrainingSet:
         regular = regular[spans(sizes.cumsum() - periods, sizes.cumsum())]
         rows = gathered(table.drop(columns=["cost", "stock"]), spans(ends - periods, ends))
         return with_regular_prices(rows, regular, self.skus["promotes"].to_numpy()[self.owner])
+
+    @property
+    def plain_rows(self) -> pd.DataFrame:
+        """The ``rows`` with plain text, for joining or grouping them by their ``sku``."""
+        return decoded(self.rows)
 
     def only(self, *columns: str) -> pd.DataFrame:
         """Return some columns of the rows. The others leave memory, until they are used again."""

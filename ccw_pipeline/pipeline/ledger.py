@@ -314,8 +314,6 @@ class Ledger:
         cost_and_stock = ["cost", "stock"]
         totals = []
         for rows in self.demand.parts():
-            texts = rows.select_dtypes(exclude=["number", "bool", "datetime"])
-            rows = rows.astype(dict.fromkeys(texts, "category"))  # The same hashes, far sooner.
             sales = pd.util.hash_pandas_object(rows.drop(columns=cost_and_stock), index=False)
             rest = pd.util.hash_pandas_object(rows[cost_and_stock], index=False)
             # The product ties a cost to its row. An odd factor loses no bit of the hash.

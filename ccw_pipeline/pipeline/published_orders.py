@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from ccw_pipeline.estimate import Sales
+from ccw_pipeline.estimate.sales import decoded
 from ccw_pipeline.schemas import PUBLISHED_ORDERS
 from ccw_pipeline.tables import read_table
 
@@ -32,7 +33,7 @@ def orders_ending(
     periods = pd.concat(parts, ignore_index=True)
     first = periods["date"].min()
     history = sales.of(pd.Index(periods["sku"].unique()), first, pd.Timestamp(until))
-    sold = pd.concat(rows[rows["date"] >= first] for rows in history.parts())
+    sold = pd.concat(decoded(rows[rows["date"] >= first]) for rows in history.parts())
     sold = sold[["sku", "date", "quantity", "price"]]
     return PUBLISHED_ORDERS.select(periods.merge(sold, "left", on=["sku", "date"]))
 

@@ -57,8 +57,8 @@ def _key(night: Night) -> str:
 
 
 def _content(night: Night, origin: str) -> Publication:
-    # The asset check can be left out of a run, and this cannot.
     """Return all that a night publishes. Policies that break a guardrail raise."""
+    # The asset check can be left out of a run, and this cannot.
     if problems := night.call(within_guardrails):
         raise CCWError(f"{night.date} was not published. {' '.join(problems)}")
     (task,) = night.tasks(STEPS["publication"])

@@ -10,6 +10,7 @@ from scipy.sparse import csr_array
 
 from ccw_pipeline.estimate.luck import luck
 from ccw_pipeline.estimate.prices.regular import LONGEST_PROMOTION, PROMOTION
+from ccw_pipeline.estimate.sales import as_text
 from ccw_pipeline.estimate.training import TrainingSet, slices
 from ccw_pipeline.method.arrays import Flags, Floats, Ints, compiled
 
@@ -186,9 +187,12 @@ def labels_of(training: TrainingSet) -> Labels:
         column = training.skus[name]
         if is_text(column) or SKUS_PER_GROUP * column.nunique() <= len(column):
             labels[name] = column
-    return {
-        name: pd.Index(column.dropna().unique()).sort_values() for name, column in labels.items()
-    }
+    return {name: _sorted_values(column) for name, column in labels.items()}
+
+
+def _sorted_values(column: pd.Series) -> pd.Index:
+    distinct = as_text(column.drop_duplicates()).dropna()
+    return pd.Index(distinct.array).sort_values()
 
 
 def is_text(column: pd.Series) -> bool:

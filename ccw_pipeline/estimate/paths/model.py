@@ -149,7 +149,7 @@ class PathModel:
             return lenders
         # Equal points are told apart by their own luck, and not by their places.
         points = self.space.points(past) + 1e-4 * self.library.seeds[:, None]
-        tree = KDTree(points)
+        tree = KDTree(points, leafsize=64)
 
         def nearest_to(own_points: Floats) -> Ints:
             _, places = tree.query(own_points, [*range(1, count + 1)])

@@ -21,7 +21,7 @@ from ccw_pipeline.estimate.paths.interactions import fit_interactions, interacti
 from ccw_pipeline.estimate.paths.outliers import Silences, stockouts, without_freaks
 from ccw_pipeline.estimate.paths.steps import WEEK
 from ccw_pipeline.estimate.paths.years import Years
-from ccw_pipeline.method.arrays import Floats, Map
+from ccw_pipeline.method.arrays import Floats, Map, cached
 
 MAX_GROUPINGS = 2  # By timing.
 LARGE_LIFT = 1.3  # By judgement.
@@ -44,7 +44,7 @@ class Base:
     unit: Floats
     own: Floats
 
-    @property
+    @cached
     def plain(self) -> Floats:
         """Past demand over its base."""
         return _plain(self.demand, self.factor)

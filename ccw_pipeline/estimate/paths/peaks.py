@@ -14,7 +14,7 @@ import pandas as pd
 
 from ccw_pipeline.config import Calendar
 from ccw_pipeline.estimate.demand.calendar import public_holidays
-from ccw_pipeline.estimate.paths.windows import centred_means
+from ccw_pipeline.estimate.paths.windows import centred_means, running_medians
 from ccw_pipeline.method.arrays import Floats, Ints, compiled
 from ccw_pipeline.periods import Period
 
@@ -173,7 +173,7 @@ def baseline(demand: Floats, unit: Floats, step: Period) -> Floats:
     stride = max(round(7 / step.days), 1)
     reach = round(BASELINE_DAYS[step] / step.days / stride)
     means = np.ascontiguousarray(centred_means(demand, month)[:, ::stride])
-    medians = _running_medians(means, reach).repeat(stride, axis=1)[:, : demand.shape[1]]
+    medians = running_medians(means, reach).repeat(stride, axis=1)[:, : demand.shape[1]]
     return np.maximum(np.nan_to_num(medians), unit[:, None] / (2 * month))
 
 
@@ -199,30 +199,6 @@ def _moving_holidays(calendar: Calendar, years: range) -> list[np.ndarray]:
 
 
 @compiled
-def _running_medians(values: Floats, reach: int) -> Floats:
-    """Return the median of the values seen within ``reach``. The last column is a mirror."""
-    rows, columns = values.shape
-    medians = np.full((rows, columns), np.nan)
-    window = np.empty(2 * reach + 1)
-    for row in range(rows):
-        for column in range(columns):
-            count = 0
-            for other in range(max(column - reach, 0), column + reach + 1):
-                mirrored = other if other < columns else 2 * columns - 1 - other
-                if mirrored < 0 or np.isnan(values[row, mirrored]):
-                    continue
-                place = count
-                while place and window[place - 1] > values[row, mirrored]:
-                    window[place] = window[place - 1]
-                    place -= 1
-                window[place] = values[row, mirrored]
-                count += 1
-            if count:
-                medians[row, column] = (window[(count - 1) // 2] + window[count // 2]) / 2
-    return medians
-
-
-@compiled
 def _clearest(
     seen: Floats,
     expected: Floats,
@@ -244,10 +220,13 @@ def _clearest(
         )
         windows = len(excess)
         for occasion in range(len(starts)):
-            if longest[occasion] < width:
+            total = 0.0
+            for year in range(starts.shape[1]):
+                if 0 <= starts[occasion, year] < windows:
+                    total += excess[starts[occasion, year]]
+            if total**2 <= least_gain or longest[occasion] < width:
                 continue
             years = 0
-            total = 0.0
             own_squares = 0.0
             other_squares = squares_before[windows]
             others = windows_before[windows]
@@ -255,7 +234,6 @@ def _clearest(
                 start = starts[occasion, year]
                 if 0 <= start < windows and windows_before[start + 1] > windows_before[start]:
                     years += 1
-                    total += excess[start]
                     own_squares += excess[start] ** 2
                     first_overlap = max(start - width + 1, 0)
                     end = min(start + width, windows)
@@ -291,12 +269,15 @@ def _excess_by_window(
     excess = np.empty(windows)
     squares_before = np.zeros(windows + 1)
     windows_before = np.zeros(windows + 1, np.int64)
+    seen_after = seen_before[width:]
+    expected_after = expected_before[width:]
     for start in range(windows):
-        sold = max(seen_before[start + width] - seen_before[start], 0.0)
-        usual = max(expected_before[start + width] - expected_before[start], 0.0)
+        sold = max(seen_after[start] - seen_before[start], 0.0)
+        usual = max(expected_after[start] - expected_before[start], 0.0)
+        excess[start] = 2 * (np.sqrt(sold) - np.sqrt(usual))  # Roots even out the variance.
+    for start in range(windows):
         is_shown = 2 * (shown_before[start + width] - shown_before[start]) > width
-        # Roots even out the variance.
-        excess[start] = 2 * (np.sqrt(sold) - np.sqrt(usual)) if is_shown else 0.0
+        excess[start] *= is_shown
         squares_before[start + 1] = squares_before[start] + excess[start] ** 2
         windows_before[start + 1] = windows_before[start] + is_shown
     return excess, squares_before, windows_before

@@ -141,15 +141,30 @@ def _clearest_split(
     while width <= min(end - first - shortest, 16 * week):
         middle = end - width
         begin = max(middle - max(2 * width, 8 * week), first)
-        after = (totals[end] - totals[middle]) / width
-        before = (totals[middle] - totals[begin]) / (middle - begin)
-        if after > 0 and max(after, before) > LEAST_STEP * min(after, before):
+        sold_before = totals[middle] - totals[begin]
+        sold_after = totals[end] - totals[middle]
+        if _may_score(clearest * noise[middle], sold_before, middle - begin, sold_after, width):
+            before = sold_before / (middle - begin)
+            after = sold_after / width
             # One large order is no step, and shows as noise within the window.
             within = (jumps[end - 1] - jumps[middle]) / (2 * (width - 1) * after)
             variance = max(noise[middle], within, 1e-12) * (1 / width + 1 / (middle - begin))
             score = 4 * (np.sqrt(after) - np.sqrt(max(before, 0))) ** 2 / variance
-            if score > clearest:
+            is_large = max(after, before) > LEAST_STEP * min(after, before)
+            if after > 0 and is_large and score > clearest:
                 clearest = score
                 split = middle
         width += 1 + width // 6
     return split
+
+
+@partial(compiled, inline="always")
+def _may_score(least: float, first_sum: float, first: int, second_sum: float, second: int) -> bool:
+    """Return whether the sums of so many ``first`` and ``second`` values may differ clearly.
+
+    With a and b their means, that needs 4 (√a - √b)² / (1 / first + 1 / second) to reach ``least``.
+    Most fail by the bound (√a - √b)² ≤ (a - b)² / (a + b), which needs no root and no division.
+    """
+    a = first_sum * second
+    b = second_sum * first
+    return 4 * (a - b) ** 2 >= least * (first + second) * (a + b)

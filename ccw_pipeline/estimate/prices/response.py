@@ -98,7 +98,7 @@ class Panel:
         total = np.zeros(len(self.sku))
         for effect, covariate in zip(effects.T, self._centred, strict=True):
             total += self.by_row(effect) * covariate
-        return np.clip(total, -6, 6)
+        return np.clip(total, -6, 6, out=total)
 
     def levelled(self, mean: Floats, demand: Floats, noise: Floats) -> Floats:
         """Return each row's ``mean``, scaled to fit the demand of its spell and of its period."""
@@ -125,8 +125,10 @@ class Panel:
         The result is by column and row. Spells and periods are taken out in turn, twice over.
         """
         parts = (self.covariates if columns is None else columns).copy()
-        for group in (self.spell, self.period) * 2:
-            _centre(parts, group, weight)
+        groupings = [(group, np.bincount(group, weight)) for group in (self.spell, self.period)]
+        for group, group_weight in groupings * 2:
+            for part in parts:
+                _centre(part, group, weight, group_weight)
         return parts
 
     def by_sku(self, values: Floats) -> Floats:
@@ -294,12 +296,26 @@ def normal_equations(
     gram = np.empty((panel.skus, width, width))
     score = np.empty((panel.skus, width))
     for place, column in enumerate(columns):
-        weighted = weight * column
-        products = panel.by_sku(weighted * columns[place:]).T
-        gram[:, place, place:] = products
-        gram[:, place:, place] = products
-        score[:, place] = panel.by_sku(weighted * residual)
+        for other in range(place + 1):
+            products = _products_by_sku(column, columns[other], weight, panel.sizes)
+            gram[:, place, other] = products
+            gram[:, other, place] = products
+        score[:, place] = _products_by_sku(column, residual, weight, panel.sizes)
     return gram, score
+
+
+@compiled
+def _products_by_sku(first: Floats, second: Floats, weight: Floats, sizes: Ints) -> Floats:
+    """Return each SKU's weighted sum of products. The SKUs have so many ``sizes`` of rows."""
+    sums = np.empty(len(sizes))
+    start = 0
+    for sku, size in enumerate(sizes):
+        total = 0.0
+        for row in range(start, start + size):
+            total += weight[row] * first[row] * second[row]
+        sums[sku] = total
+        start += size
+    return sums
 
 
 def _times(matrices: np.ndarray, vectors: Floats) -> Floats:
@@ -324,20 +340,15 @@ def _level(mean: Floats, demand: Floats, group: Ints, sku: Ints, precision: Floa
 
 
 @compiled
-def _centre(columns: Floats, group: Ints, weight: Floats) -> None:
-    """Subtract each group's weighted mean from the ``columns``, which are by column and row."""
-    size = group.max() + 1 if len(group) else 0
-    for column in range(len(columns)):
-        values = columns[column]
-        sums = np.zeros(size)
-        weights = np.zeros(size)
-        for row in range(len(values)):
-            sums[group[row]] += weight[row] * values[row]
-            weights[group[row]] += weight[row]
-        for number in range(size):
-            sums[number] /= weights[number] + 1e-300
-        for row in range(len(values)):
-            values[row] -= sums[group[row]]
+def _centre(values: Floats, group: Ints, weight: Floats, group_weight: Floats) -> None:
+    """Subtract each group's weighted mean from its rows' ``values``."""
+    means = np.zeros(len(group_weight))
+    for row in range(len(values)):
+        means[group[row]] += weight[row] * values[row]
+    for number in range(len(means)):
+        means[number] /= group_weight[number] + 1e-300
+    for row in range(len(values)):
+        values[row] -= means[group[row]]
 
 
 def _variance_inflation(scores: Floats) -> float:

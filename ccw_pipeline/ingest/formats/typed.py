@@ -15,6 +15,7 @@ from ccw_pipeline.exceptions import InputError
 from ccw_pipeline.ingest.formats.header import Wanted
 from ccw_pipeline.ingest.formats.sheet import Cells, Sheet, encode
 from ccw_pipeline.ingest.limits import MAX_FILE_BYTES, MAX_LINES
+from ccw_pipeline.tables import text_columns
 
 BINARY_TYPES = (pa.types.is_binary, pa.types.is_large_binary, pa.types.is_fixed_size_binary)
 UUID_BYTES = 16
@@ -23,15 +24,16 @@ UUID_BYTES = 16
 def parquet_sheet(name: str, content: bytes, wanted: Wanted) -> Sheet:
     """Return a Parquet file as a sheet, whose lines count its rows from 1."""
     try:
-        file = pq.ParquetFile(pa.BufferReader(content))
-        places = wanted.locate(name, file.schema_arrow.names)
+        schema = pq.read_schema(pa.BufferReader(content))
+        file = pq.ParquetFile(pa.BufferReader(content), read_dictionary=text_columns(schema))
+        places = wanted.locate(name, schema.names)
         groups = map(file.metadata.row_group, range(file.num_row_groups))
         size = sum(group.total_byte_size for group in groups)
         if file.metadata.num_rows > MAX_LINES or size > MAX_FILE_BYTES:
             raise InputError(
                 f"{name}: over {MAX_LINES:,} rows or {MAX_FILE_BYTES:,} bytes; split it by date."
             )
-        columns = map(file.reader.read_column, range(len(file.schema_arrow)))
+        columns = map(file.reader.read_column, range(len(schema)))
         texts = [_encoded_text(column) for column in columns]
     except (pa.ArrowException, OSError, UnicodeError):
         raise InputError(f"{name}: a damaged Parquet file; export it again.") from None
@@ -66,15 +68,21 @@ def _sheet(name: str, texts: list[pa.DictionaryArray], places: dict[str, int]) -
 
 def _encoded_text(column: pa.ChunkedArray) -> pa.DictionaryArray:
     """Return a typed column as a dictionary array of text. Each distinct value is spelled once."""
-    if pa.types.is_dictionary(column.type):
-        column = column.cast(column.type.value_type)
-    column = _without_extension_type(column)
     try:
-        encoded = encode(column)
+        encoded = _with_used_values(_without_extension_type(column))
     except pa.ArrowNotImplementedError:
         encoded = encode(_as_text(column))
     values = _as_text(pa.chunked_array([encoded.dictionary])).combine_chunks()
     return pa.DictionaryArray.from_arrays(encoded.indices, values)
+
+
+def _with_used_values(column: pa.ChunkedArray) -> pa.DictionaryArray:
+    """Return a column as a dictionary array of just its values, null among them."""
+    if not pa.types.is_dictionary(column.type):
+        return encode(column)
+    whole = column.combine_chunks()
+    used = encode(whole.indices)
+    return pa.DictionaryArray.from_arrays(used.indices, whole.dictionary.take(used.dictionary))
 
 
 def _as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:

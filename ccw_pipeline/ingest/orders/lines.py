@@ -16,7 +16,7 @@ from ccw_pipeline.ingest.cells.ids import read_ids
 from ccw_pipeline.ingest.cells.numbers import read_flags, read_numbers
 from ccw_pipeline.ingest.descriptions import described_in_orders
 from ccw_pipeline.ingest.formats.header import Wanted
-from ccw_pipeline.ingest.formats.sheet import Cells, Flags, Floats, Sheet
+from ccw_pipeline.ingest.formats.sheet import Cells, Flags, Floats, Sheet, encode
 from ccw_pipeline.ingest.limits import MAX_AMOUNT, MAX_QUANTITY
 from ccw_pipeline.ingest.orders.amounts import known_cost, net_price, per_unit, zero_if_tiny
 from ccw_pipeline.ingest.orders.baskets import (
@@ -36,6 +36,8 @@ from ccw_pipeline.ingest.set_aside import Reason, first_reason
 from ccw_pipeline.ingest.vocabulary import VOCABULARY
 
 JD_GIFT = "gift_item"
+BEGINNING = 16
+"""So many of a line's first characters usually hold the ID of its order."""
 AMOUNTS = ("quantity", "price", "regular_price", "cost", "stock")
 MAY_BE_IN_SKU_TABLE = {
     "cost",
@@ -246,8 +248,11 @@ def _context(
 
 def count_repeats(sheet: Sheet) -> int:
     """Return how many lines repeat an earlier one exactly."""
-    # Only lines whose cells hash alike need their text compared.
-    hashes = np.zeros(len(sheet.line), np.uint64)
+    # Only lines that begin alike, and whose cells hash alike, need their text compared.
+    beginning = sheet.original[0]
+    if not pa.types.is_dictionary(beginning.type):
+        beginning = encode(pc.utf8_slice_codeunits(beginning, 0, BEGINNING))
+    hashes = beginning.indices.to_numpy().astype(np.uint64)
     for cells in sheet.columns.values():
         hashes *= HASH_MULTIPLIER
         hashes += cells.codes.view(np.uint32)

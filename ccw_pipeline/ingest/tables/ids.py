@@ -208,8 +208,12 @@ def _match_whole_ids(
     A candidate counts only if over ``least_share`` of its distinct values are known IDs.
     """
     counts = []
+    tried = []
     for names in candidates:
-        distinct = _whole_ids(sheet.without_warnings(), names, known).drop_duplicates()
+        trial = sheet.without_warnings()
+        ids = _whole_ids(trial, names, known)
+        tried.append((RowSkus(ids, names), trial.warnings))
+        distinct = ids.drop_duplicates()
         count = int(among(distinct, known.ids).sum())
         counts.append(count if count > least_share * len(distinct) else 0)
         if counts[-1] > GOOD_SHARE * len(known.ids):  # No later one can displace it.
@@ -217,8 +221,9 @@ def _match_whole_ids(
     if not any(counts):
         return None
     is_good = np.array(counts) >= GOOD_SHARE * max(counts)
-    names = candidates[int(is_good.argmax())]
-    return RowSkus(_whole_ids(sheet, names, known), names)
+    skus, warnings = tried[int(is_good.argmax())]
+    sheet.warnings.extend(warnings)
+    return skus
 
 
 def _whole_ids(sheet: Sheet, names: Sequence[str], known: KnownSkus) -> pd.Series:
