@@ -4,6 +4,7 @@ import pickle
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from fnmatch import fnmatchcase
+from functools import cached_property
 from itertools import chain
 from pathlib import Path
 from typing import Any
@@ -53,8 +54,7 @@ class Table:
         """Return a table of these rows, or an empty one."""
         rows = list(rows)
         if not rows:
-            types = {name: self.columns[name][0] or pa.null() for name in self._names([])}
-            return pa.schema(types).empty_table().to_pandas(date_as_object=False)
+            return self._no_rows.copy()
         table = pd.DataFrame(rows, columns=self._names([]))
         return self.check(table).to_pandas(date_as_object=False)
 
@@ -76,7 +76,7 @@ class Table:
         """Return the declared columns in their order and types, without checking the key."""
         if isinstance(table, pd.DataFrame):
             table = table.reset_index(names=self.key) if self.indexed else table
-            table = pa.Table.from_pandas(table, preserve_index=False)
+            table = pa.table({name: pa.array(column) for name, column in table.items()})
         types = {name: self.column(name)[0] for name in table.column_names}
         names = self._names(list(types))
         if missing := [name for name in names if name not in types]:
@@ -91,6 +91,11 @@ class Table:
     def write(self, path: Path, table: pd.DataFrame | pa.Table) -> None:
         """Check the table, and write it."""
         write_table(path, self.check(table))
+
+    @cached_property
+    def _no_rows(self) -> pd.DataFrame:
+        types = {name: self.columns[name][0] or pa.null() for name in self._names([])}
+        return pa.schema(types).empty_table().to_pandas(date_as_object=False)
 
     def _names(self, present: list[str]) -> list[str]:
         """Return the declared names in order, with each star expanded to the ``present`` ones."""

@@ -88,22 +88,19 @@ def _past_sales(training: TrainingSet, periods: pd.Series) -> pd.DataFrame:
     """
     training = training.take(among(training.skus.index, periods.index))
     sold = training.rows["quantity"].to_numpy()
-    owner = training.owner
+    sizes = training.skus["periods"].to_numpy()
+    starts = sizes.cumsum() - sizes
     sold_before_row = np.append(0, sold.cumsum())
-    first_own_row = np.searchsorted(owner, owner)
     run_end = np.arange(1, len(sold) + 1)
-    run_length = periods[training.skus.index].to_numpy()[owner]
-    run_start = np.maximum(run_end - run_length, first_own_row)
-    sold_in_run = sold_before_row[run_end] - sold_before_row[run_start]
+    run_length = periods[training.skus.index].to_numpy().repeat(sizes)
+    run_start = np.maximum(run_end - run_length, starts.repeat(sizes))
+    sold_in_run = sold_before_row[1:] - sold_before_row[run_start]
 
     age = training.step.between(training.rows["date"], training.date)
     is_recent = age <= training.step.per_year // 4
-    rows = pd.DataFrame(
-        {"run": sold_in_run.round(6), "sells": sold > 0, "recent": sold * is_recent}
-    )
-    by_sku = rows.groupby(owner).agg(
-        most_sold=("run", "max"),
-        periods_with_sales=("sells", "sum"),
-        sold_last_quarter=("recent", "sum"),
-    )
-    return by_sku.set_axis(training.skus.index)
+    by_sku = {
+        "most_sold": np.maximum.reduceat(sold_in_run, starts).round(6),
+        "periods_with_sales": np.add.reduceat(sold > 0, starts, dtype=int),
+        "sold_last_quarter": np.add.reduceat(sold * is_recent, starts),
+    }
+    return pd.DataFrame(by_sku, training.skus.index)

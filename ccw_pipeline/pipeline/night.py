@@ -18,12 +18,10 @@ from ccw_pipeline.pipeline.ledger import Ledger
 from ccw_pipeline.pipeline.status import NIGHT, REPLAY, current_period
 from ccw_pipeline.pipeline.steps import STEPS, TABLES, VIEWS, Step, View
 from ccw_pipeline.pipeline.workers import Workers, run_task
-from ccw_pipeline.pipeline.workspace import Workspace, gather
+from ccw_pipeline.pipeline.workspace import SMALL_BYTES, Workspace, gather
 from ccw_pipeline.schemas import COVERS, REPLAYED_SKUS, SHELVES
 from ccw_pipeline.tables import Table, read_arrow
 
-SMALL_BYTES = 100_000  # By judgement.
-"""Smaller tables stay in memory once read, even through a backfill of years."""
 OPERATING_SETTINGS = {"run", "schedule", "checks", "alerts"}
 """The sections that change no publication, though its manifest records them."""
 

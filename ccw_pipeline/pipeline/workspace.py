@@ -38,8 +38,10 @@ NO_RECORD = {
     "past_overrides": PAST_OVERRIDES,
 }
 """The inputs that are empty until there have been earlier nights."""
+SMALL_BYTES = 100_000  # By judgement.
+"""Smaller tables stay in memory once read, even through a backfill of years."""
 OFTEN_READ = ("training_set", "price_evidence")
-"""Most steps read these steps' tables, so those that stay in memory are converted only once."""
+"""Most steps read these steps' tables, so any that are in memory are converted only once."""
 COST_AND_STOCK = [
     "cost",
     "assumed_cost",
@@ -81,7 +83,7 @@ class Workspace:
         if isinstance(given.get("demand"), pd.DataFrame):
             given["demand"] = Sales(given["demand"])
         self._built: dict[str, pa.Table] = {}
-        self._frames: dict[str, pd.DataFrame] = {}
+        self._frames: dict[tuple[str, int | None], pd.DataFrame] = {}
         if earlier and earlier.refit_date == self.refit_date:
             for name, table in earlier._built.items():
                 step, _ = TABLES[name]
@@ -237,16 +239,23 @@ class Workspace:
         step, declared = TABLES[name]
         if isinstance(declared, Fitted):
             return self.fitted(step, declared)
-        if name in self._frames:
-            return _own_rows(self._frames[name].copy(), batch)
+        if step.whole or step.pooled:
+            return _own_rows(self._frame(name, None), batch)
+        return self._frame(name, batch.number if batch else None)
+
+    def _frame(self, name: str, number: int | None) -> pd.DataFrame:
+        """Return the rows of a stored table: those that the batch of this number gave, or all."""
+        if (name, number) in self._frames:
+            return self._frames[name, number].copy()
+        step, declared = TABLES[name]
         table = self.stored(step, name)
-        by_batch = not (step.whole or step.pooled)
-        if batch and by_batch:
-            table = table.filter(pa.compute.equal(table["batch"], batch.number))
+        is_kept = name in self._built and (step.name in OFTEN_READ or table.nbytes < SMALL_BYTES)
+        if number is not None:
+            table = table.filter(pa.compute.equal(table["batch"], number))
         rows = declared.read(table.drop_columns("batch"))
-        if step.name in OFTEN_READ and name in self._built:
-            self._frames[name] = rows.copy()
-        return rows if by_batch else _own_rows(rows, batch)
+        if is_kept:
+            self._frames[name, number] = rows.copy()
+        return rows
 
 
 def attributes_of(catalogue: pd.DataFrame) -> pd.DataFrame:

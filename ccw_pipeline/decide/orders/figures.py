@@ -8,7 +8,7 @@ import pandas as pd
 
 from ccw_pipeline.estimate import TrainingSet
 from ccw_pipeline.method.arrays import TOLERANCE, Flags, Floats, cached
-from ccw_pipeline.method.newsvendor.flows import Flows
+from ccw_pipeline.method.newsvendor.flows import Projected, project
 from ccw_pipeline.method.newsvendor.lots import Lots
 from ccw_pipeline.method.newsvendor.shelf import Shelf
 from ccw_pipeline.method.newsvendor.value import DEEPEST_TAIL, Schedule
@@ -43,12 +43,12 @@ class Projection:
 
     def stock(self) -> dict[str, Floats]:
         """Return the forecast's columns of stock, by SKU and period; NaN without a count."""
-        stock = self._flows.stock
-        ascending = np.sort(stock, axis=1)
+        stock = self._projected.stock
+        ascending = np.sort(stock)
         delivered = self._ordered(self.shelf, self.quoted).arrived.mean(axis=1)
         columns = {
             "arriving": np.diff(delivered, prepend=self._on_hand[:, None]),
-            "stock": stock.mean(axis=1),
+            "stock": stock.mean(axis=2),
             "stock_q10": _quantile_of_paths(ascending, 0.1),
             "stock_q90": _quantile_of_paths(ascending, 0.9),
         }
@@ -65,7 +65,7 @@ class Projection:
         next_arrival = self.quoted.last
         horizon = self.paths.shape[2]
         # By SKU and path: what is lost before the order arrives, and wanted before the next does.
-        lost_first = self._flows.lost.sum(axis=2, where=self.schedule.before_arrival(horizon))
+        lost_first = self._projected.lost_before_arrival
         wanted = self.paths.sum(axis=2, where=self.schedule.before_next_arrival(horizon))
         returned = self.training.skus["returns"].to_numpy() * (next_arrival - 1)
         served = (wanted - lost_first * self._is_counted[:, None]).mean(axis=1)
@@ -116,10 +116,9 @@ class Projection:
         last = self.schedule.next_arrival[:, :, None] - 1
         arrived = np.take_along_axis(self.shelf.arrived, last, axis=2).mean(axis=(1, 2))
         comes_later = self.full_length_shelf.position - arrived
-        is_soon = self.schedule.before_next_arrival(self.paths.shape[2])
-        expires = self._flows.wasted.sum(axis=2, where=is_soon)
-        left = np.take_along_axis(self._flows.stock, last, axis=2)[:, :, 0]
-        unsold = left + expires
+        stock_by_path = self._projected.stock.transpose(0, 2, 1)
+        left = np.take_along_axis(stock_by_path, last, axis=2)[:, :, 0]
+        unsold = left + self._projected.wasted_before_next_arrival
         unneeded = np.quantile(unsold, 1 - DEEPEST_TAIL, axis=1, method="lower")
         # A strict promise needs what is left at that quantile.
         is_promised = (self.chosen["quantity_set_by"] == SetBy.PROMISE.code).to_numpy()
@@ -183,9 +182,11 @@ class Projection:
         return self.full_length_shelf.first(self.paths.shape[2])
 
     @cached
-    def _flows(self) -> Flows:
-        """What is sold, lost, left and wasted with the order, by SKU, path and period."""
-        return self._ordered(self.real_shelf, self.schedule).play(self.paths)
+    def _projected(self) -> Projected:
+        """What is left, lost and wasted on each path, with the order."""
+        shelf = self._ordered(self.real_shelf, self.schedule)
+        arrivals = (np.broadcast_to(time, self.paths.shape[:2]) for time in self.schedule)
+        return project(self.paths, *shelf.on_paths(self.paths.shape), *arrivals)
 
     @cached
     def _on_hand(self) -> Floats:
@@ -197,10 +198,10 @@ class Projection:
 
 
 def _quantile_of_paths(ascending: Floats, level: float) -> Floats:
-    """Return ``np.quantile`` by SKU and period, without its search, for paths that are sorted."""
-    below, share = divmod(level * (ascending.shape[1] - 1), 1)
-    lower = ascending[:, int(below)]
-    upper = ascending[:, int(below) + 1]
+    """Return ``np.quantile`` by SKU and period, without its search, from sorted paths on axis 2."""
+    below, share = divmod(level * (ascending.shape[2] - 1), 1)
+    lower = ascending[:, :, int(below)]
+    upper = ascending[:, :, int(below) + 1]
     return lower + share * (upper - lower)
 
 

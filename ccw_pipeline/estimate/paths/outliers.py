@@ -31,33 +31,45 @@ def without_freaks(demand: Floats, number: Ints, per_year: int) -> Floats:
     What has come several times, in periods running, or at the same time of another year, is no
     freak. ``number`` numbers the periods.
     """
-    return _without_freaks(np.ascontiguousarray(demand, float), number, per_year)
+    cleaned = np.array(demand, float, order="C")
+    for sku, column in zip(*np.nonzero(_stands_out(cleaned)), strict=True):
+        columns = np.flatnonzero(demand[sku] > 0)
+        sales = demand[sku, columns].astype(float)
+        place = int(np.searchsorted(columns, column))
+        if not _has_recurred(sales, place, columns, number[columns], per_year):
+            nearby = sales[max(place - NEIGHBOURS, 0) : place + NEIGHBOURS + 1]
+            cleaned[sku, column] = np.sort(nearby)[-RANK - 1]
+    return cleaned
+
+
+def _has_recurred(sales: Floats, place: int, columns: Ints, number: Ints, per_year: int) -> bool:
+    """Return whether a SKU has other ``sales`` like the one at a ``place``, as no freak has."""
+    leeway = per_year // 52
+    apart = np.abs(number - number[place]) + leeway
+    is_anniversary = (apart >= per_year) & (apart % per_year <= 2 * leeway)
+    is_adjacent = np.abs(columns - columns[place]) == 1
+    is_comparable = 3 * sales >= sales[place]
+    return is_comparable.sum() > RANK or ((is_anniversary | is_adjacent) & is_comparable).any()
 
 
 @compiled
-def _without_freaks(demand: Floats, number: Ints, per_year: int) -> Floats:
-    cleaned = demand.copy()
-    leeway = per_year // 52
+def _stands_out(demand: Floats) -> Flags:
+    """Mark the sales that at most ``RANK`` nearby ones come within ``FREAK`` times of."""
+    marked = np.zeros(demand.shape, np.bool_)
+    columns = np.empty(demand.shape[1], np.int64)
+    sales = np.empty(demand.shape[1])
     for sku in range(len(demand)):
-        columns = np.flatnonzero(demand[sku] > 0)
-        sales = demand[sku][columns]
-        if len(sales) <= 2 * RANK:
-            continue
-        for at, sale in enumerate(sales):
-            nearby = sales[max(at - NEIGHBOURS, 0) : at + NEIGHBOURS + 1]
+        count = 0
+        for column in range(demand.shape[1]):
+            columns[count] = column
+            sales[count] = demand[sku, column]
+            count += demand[sku, column] > 0
+        for place in range(count if count > 2 * RANK else 0):
             rivals = 0
-            for other in nearby:
-                rivals += FREAK * other >= sale
-            if rivals > RANK:
-                continue
-            apart = np.abs(number[columns] - number[columns[at]]) + leeway
-            anniversary = (apart >= per_year) & (apart % per_year <= 2 * leeway)
-            is_comparable = 3 * sales >= sale
-            adjacent = np.abs(columns - columns[at]) == 1
-            has_recurred = ((anniversary | adjacent) & is_comparable).any()
-            if is_comparable.sum() <= RANK and not has_recurred:
-                cleaned[sku, columns[at]] = np.sort(nearby)[-RANK - 1]
-    return cleaned
+            for other in sales[max(place - NEIGHBOURS, 0) : min(place + NEIGHBOURS + 1, count)]:
+                rivals += FREAK * other >= sales[place]
+            marked[sku, columns[place]] = rivals <= RANK
+    return marked
 
 
 def stockouts(demand: Floats, unit: Floats, week: int) -> Flags:

@@ -8,13 +8,15 @@ pursuit). A row is a SKU, a group or the shop. Columns are consecutive periods, 
 import datetime as dt
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config import Calendar
 from ccw_pipeline.estimate.demand.calendar import public_holidays
-from ccw_pipeline.estimate.paths.windows import centred_means, running_medians
+from ccw_pipeline.estimate.paths.windows import centred_means, running_medians, running_totals
 from ccw_pipeline.method.arrays import Floats, Ints, compiled
 from ccw_pipeline.periods import Period
 
@@ -143,14 +145,15 @@ def _pursue(
     alone: bool,
 ) -> list[Peak]:
     """Return one row's peaks. The ``evidence`` is the part of its ``demand`` that may show them."""
-    widths = np.array(WIDTHS[step])
+    widths = np.array([width for width in WIDTHS[step] if width < len(demand) // 3], int)
     seen = np.nan_to_num(evidence)
     expected = np.where(np.isnan(evidence), 0, usual)
     ordinary = demand.copy()
     peaks: list[Peak] = []
     while len(peaks) < MOST_PEAKS:
+        sums = running_totals(np.array([seen, expected, expected > 0]))
         score, occasion, width, years = _clearest(
-            seen, expected, unit, occasions.starts, occasions.longest, widths, alone
+            sums, float(unit), occasions.starts, occasions.longest, widths, alone
         )
         if score <= LEAST_SCORE:
             break
@@ -198,86 +201,95 @@ def _moving_holidays(calendar: Calendar, years: range) -> list[np.ndarray]:
     return [np.array(days, "M8[D]") for days in moving]
 
 
+class _Windows(NamedTuple):
+    """The stretches of one ``width``, and how far each exceeds its baseline, by first column.
+
+    The other two are running sums: of the squared ``excess``, and of the windows that count, which
+    are those with over half their periods shown.
+    """
+
+    width: int
+    excess: Floats
+    squares_before: Floats
+    counted_before: Ints
+
+
 @compiled
 def _clearest(
-    seen: Floats,
-    expected: Floats,
-    unit: float,
-    starts: Ints,
-    longest: Ints,
-    widths: Ints,
-    alone: bool,
+    sums: Floats, unit: float, starts: Ints, longest: Ints, widths: Ints, alone: bool
 ) -> tuple[float, int, int, int]:
-    """Return the largest clear peak: its score, occasion, width and number of years."""
-    seen_before = np.append(0.0, np.cumsum(seen))
-    expected_before = np.append(0.0, np.cumsum(expected))
-    shown_before = np.append(0, np.cumsum(expected > 0))
+    """Return the largest clear peak: its score, occasion, width and number of years.
+
+    The rows of ``sums`` are running sums of demand, of its baseline, and of the periods shown.
+    """
     best = (0.0, 0, 0, 0)
     least_gain = LEAST_SCORE**2 * unit
-    for width in widths[widths < len(seen) // 3]:
-        excess, squares_before, windows_before = _excess_by_window(
-            seen_before, expected_before, shown_before, width
-        )
-        windows = len(excess)
+    for width in widths:
+        windows = _windows(sums[0], sums[1], sums[2], width)
+        excess = windows.excess
         for occasion in range(len(starts)):
             total = 0.0
             for year in range(starts.shape[1]):
-                if 0 <= starts[occasion, year] < windows:
+                if 0 <= starts[occasion, year] < len(excess):
                     total += excess[starts[occasion, year]]
             if total**2 <= least_gain or longest[occasion] < width:
                 continue
-            years = 0
-            own_squares = 0.0
-            other_squares = squares_before[windows]
-            others = windows_before[windows]
-            for year in range(starts.shape[1]):
-                start = starts[occasion, year]
-                if 0 <= start < windows and windows_before[start + 1] > windows_before[start]:
-                    years += 1
-                    own_squares += excess[start] ** 2
-                    first_overlap = max(start - width + 1, 0)
-                    end = min(start + width, windows)
-                    other_squares -= squares_before[end] - squares_before[first_overlap]
-                    others -= windows_before[end] - windows_before[first_overlap]
-            # Most stretches fail this, which is the test below without its divisions.
-            if total**2 * others < LEAST_SCORE**2 * other_squares * years or others < 3 * width:
-                continue
-            gain = total**2 / max(years, 1)
+            years, own_squares, elsewhere = _squares(windows, starts, occasion)
+            gain = total**2 / years
             may_be_chance = alone and years == 1 and (total < 0 or width == 1)
             if gain <= least_gain or may_be_chance:
                 continue
             # A peak must exceed the variance of all other windows, and that between its own years.
-            elsewhere = other_squares / others
             between_years = (own_squares - gain + elsewhere) / years
-            score = np.sqrt(gain / max(elsewhere, between_years, unit))
-            if score > LEAST_SCORE:
-                best = (score, occasion, width, years)
+            variance = max(elsewhere, between_years, unit)
+            if gain > LEAST_SCORE**2 * variance:
+                best = (np.sqrt(gain / variance), occasion, width, years)
                 least_gain = gain
     return best
 
 
-@compiled
-def _excess_by_window(
-    seen_before: Floats, expected_before: Floats, shown_before: Ints, width: int
-) -> tuple[Floats, Floats, Ints]:
-    """Return how far each window of this ``width`` exceeds its baseline, by its first column.
+@partial(compiled, inline="always")
+def _squares(windows: _Windows, starts: Ints, occasion: int) -> tuple[int, float, float]:
+    """Return how many years show an occasion, their sum of squared excess, and the mean elsewhere.
 
-    The arguments are running sums. So are the other two results: of the squared excess, and of the
-    windows that count, which are those with over half their periods shown.
+    Elsewhere are the windows that overlap none of those. If they are few, their mean is infinite.
     """
-    windows = len(seen_before) - width
-    excess = np.empty(windows)
-    squares_before = np.zeros(windows + 1)
-    windows_before = np.zeros(windows + 1, np.int64)
+    width, excess, squares_before, counted_before = windows
+    years = 0
+    own_squares = 0.0
+    other_squares = squares_before[-1]
+    others = counted_before[-1]
+    for year in range(starts.shape[1]):
+        start = starts[occasion, year]
+        if 0 <= start < len(excess) and counted_before[start + 1] > counted_before[start]:
+            years += 1
+            own_squares += excess[start] ** 2
+            first_overlap = max(start - width + 1, 0)
+            end = min(start + width, len(excess))
+            other_squares -= squares_before[end] - squares_before[first_overlap]
+            others -= counted_before[end] - counted_before[first_overlap]
+    return years, own_squares, other_squares / others if others >= 3 * width else np.inf
+
+
+@compiled
+def _windows(
+    seen_before: Floats, expected_before: Floats, shown_before: Floats, width: int
+) -> _Windows:
+    """Return the windows of one ``width``, from three running sums."""
+    count = len(seen_before) - width
+    excess = np.empty(count)
     seen_after = seen_before[width:]
     expected_after = expected_before[width:]
-    for start in range(windows):
+    for start in range(count):
         sold = max(seen_after[start] - seen_before[start], 0.0)
         usual = max(expected_after[start] - expected_before[start], 0.0)
         excess[start] = 2 * (np.sqrt(sold) - np.sqrt(usual))  # Roots even out the variance.
-    for start in range(windows):
+
+    squares_before = np.zeros(count + 1)
+    counted_before = np.zeros(count + 1, np.int64)
+    for start in range(count):
         is_shown = 2 * (shown_before[start + width] - shown_before[start]) > width
         excess[start] *= is_shown
         squares_before[start + 1] = squares_before[start] + excess[start] ** 2
-        windows_before[start + 1] = windows_before[start] + is_shown
-    return excess, squares_before, windows_before
+        counted_before[start + 1] = counted_before[start] + is_shown
+    return _Windows(width, excess, squares_before, counted_before)

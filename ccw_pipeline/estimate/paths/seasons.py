@@ -6,7 +6,7 @@ A row is a SKU, a group or the shop. Columns are consecutive periods, open or no
 import numpy as np
 
 from ccw_pipeline.estimate.paths.windows import centred_means, centred_sums, quotient
-from ccw_pipeline.method.arrays import Floats, compiled
+from ccw_pipeline.method.arrays import Floats, Ints, compiled
 from ccw_pipeline.periods import Period
 
 BROAD = {Period.DAY: 43, Period.WEEK: 7, Period.MONTH: 3}  # By judgement.
@@ -55,27 +55,36 @@ def season(
 def _trend(demand: Floats, step: Period) -> Floats:
     """Return the mean of the year around each period, carried to both ends by the yearly growth."""
     trend = centred_means(demand, step.per_year)
-    _carry_to_ends(trend, demand, step.per_year)
+    seen = np.isfinite(demand)
+    firsts = seen.argmax(axis=1)
+    ends = demand.shape[1] - seen[:, ::-1].argmax(axis=1)
+    _carry_to_ends(trend, demand, firsts, ends, step.per_year)
     return trend
 
 
 @compiled
-def _carry_to_ends(trend: Floats, demand: Floats, year: int) -> None:
-    """Replace each row's ``trend`` within half a year of its first and its last demand."""
+def _carry_to_ends(trend: Floats, demand: Floats, firsts: Ints, ends: Ints, year: int) -> None:
+    """Replace each row's ``trend`` within half a year of where its demand begins, and ends."""
     for number, values in enumerate(demand):
         row = trend[number]
-        seen = np.flatnonzero(np.isfinite(values))
-        first = seen[0]
-        end = seen[-1] + 1
+        first = firsts[number]
+        end = ends[number]
         compared = min(max(end - first - year, year // 12), year // 2)
         apart = min(year, end - first - compared)
         margin = min(year, end - first) // 2
         early = first + margin
         late = max(end - margin, early)
         growth = _growth(values[first:], compared, apart)
-        row[:early] = row[early] * np.exp(np.clip(growth * np.arange(-early, 0), -1, 1))
+        _carry(row, early, 0, early, growth)
         growth = _growth(values[end - apart - compared :], compared, apart)
-        row[late:] = row[late] * np.exp(np.clip(growth * np.arange(len(row) - late), -1, 1))
+        _carry(row, late, late + 1, len(row), growth)
+
+
+@compiled
+def _carry(trend: Floats, source: int, first: int, end: int, growth: float) -> None:
+    """Fill the periods from ``first`` to ``end`` from the ``source``, by a bounded log growth."""
+    for period in range(first, end):
+        trend[period] = trend[source] * np.exp(min(max(growth * (period - source), -1.0), 1.0))
 
 
 @compiled
@@ -89,7 +98,13 @@ def _growth(values: Floats, compared: int, apart: int) -> float:
 @compiled
 def _mean(values: Floats) -> float:
     """Return the mean of what was seen, or 0 if nothing was."""
-    return np.nansum(values) / max(np.isfinite(values).sum(), 1)
+    total = 0.0
+    count = 0
+    for value in values:
+        if not np.isnan(value):
+            total += value
+            count += 1
+    return total / max(count, 1)
 
 
 def _as_other_years(swing: Floats, step: Period, periods: int, belief: float, width: int) -> Floats:

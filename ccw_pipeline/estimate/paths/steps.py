@@ -62,7 +62,9 @@ def lasting_noise(plain: Floats, unit: Floats, step: Period, noise: Floats) -> F
 
 def step_starts(plain: Floats, noise: Floats, step: Period) -> Ints:
     """Return the first column after the latest clear step, or 0, given the lasting ``noise``."""
-    return _step_starts(np.ascontiguousarray(plain, float), noise, WEEK[step])
+    starts = np.empty((len(plain), plain.shape[1] + 1), np.int32)
+    _fill_starts(starts, np.ascontiguousarray(plain, float), noise, WEEK[step])
+    return starts
 
 
 def means_since_steps(plain: Floats, starts: Ints, half_life: float) -> tuple[Floats, Floats]:
@@ -97,33 +99,52 @@ def _means_since_steps(plain: Floats, starts: Ints, keep: float) -> tuple[Floats
 
 
 @partial(compiled, error_model="numpy")
-def _step_starts(plain: Floats, noise: Floats, week: int) -> Ints:
-    starts = np.zeros((len(plain), plain.shape[1] + 1), np.int32)
+def _fill_starts(starts: Ints, plain: Floats, noise: Floats, week: int) -> None:
+    periods = plain.shape[1]
+    # These four are by period that was seen.
+    columns = np.empty(periods, np.int64)
+    own_noise = np.empty(periods)
+    totals = np.zeros(periods + 1)
+    jumps = np.zeros(periods + 1)
     for sku in range(len(plain)):
-        columns = np.flatnonzero(np.isfinite(plain[sku]))
-        values = plain[sku][columns]
-        own_noise = noise[sku][columns]
-        totals = np.append(0.0, np.cumsum(values))
-        jumps = np.append(0.0, np.cumsum(np.diff(values) ** 2))
         first = 0  # Where the present level began.
         earlier = 0  # Where the one before it began.
         latest = 0  # The latest step, even if it only undid another.
-        for end in np.flatnonzero(values > 0) + 1:
+        end = 0
+        starts[sku, 0] = 0
+        for column in range(periods):
+            starts[sku, column + 1] = starts[sku, column]
+            value = plain[sku, column]
+            if not np.isfinite(value):
+                continue
+            columns[end] = column
+            own_noise[end] = noise[sku, column]
+            totals[end + 1] = totals[end] + value
+            if end:
+                jumps[end] = jumps[end - 1] + (value - plain[sku, columns[end - 1]]) ** 2
+            end += 1
+            if value <= 0:
+                continue
             split = _clearest_split(totals, jumps, own_noise, latest, end, week)
             if split == latest:
                 continue
-            now = (totals[end] - totals[split]) / (end - split)
-            meanwhile = (totals[split] - totals[first]) / (split - first)
-            once = (totals[first] - totals[earlier]) / max(first - earlier, 1)
-            is_back = first > earlier and abs(now - once) < 0.25 * abs(meanwhile - once)
-            if is_back and split - first <= PASSING_WEEKS * week:
+            was_brief = split - first <= PASSING_WEEKS * week
+            if was_brief and _is_back(totals, earlier, first, split, end):
                 first = earlier
             else:
                 earlier = first
                 first = split
             latest = split
-            starts[sku, columns[end - 1] + 1 :] = columns[first]
-    return starts
+            starts[sku, column + 1] = columns[first]
+
+
+@partial(compiled, error_model="numpy")
+def _is_back(totals: Floats, earlier: int, first: int, split: int, end: int) -> bool:
+    """Return whether the last of three levels, which begin at these places, is like the first."""
+    once = (totals[first] - totals[earlier]) / max(first - earlier, 1)
+    meanwhile = (totals[split] - totals[first]) / (split - first)
+    now = (totals[end] - totals[split]) / (end - split)
+    return first > earlier and abs(now - once) < 0.25 * abs(meanwhile - once)
 
 
 @partial(compiled, inline="always")

@@ -11,6 +11,8 @@ import numpy as np
 
 from ccw_pipeline.method.arrays import Floats, Ints, compiled
 
+SoldWastedHeld = tuple[float, float, float]
+
 
 class Flows(NamedTuple):
     """What each period ``sold``, ``lost`` and ``wasted``, and the ``stock`` at its end.
@@ -66,10 +68,16 @@ class Openings(NamedTuple):
     """The part of the stock that does not outlast the stretch."""
 
 
+class Projected(NamedTuple):
+    """The closing ``stock`` by row, period and path, and two totals by row and path."""
+
+    stock: Floats
+    lost_before_arrival: Floats
+    wasted_before_next_arrival: Floats
+
+
 @partial(compiled, inline="always", error_model="numpy")
-def one_stretch(
-    stock: float, expiring: float, demand: float, periods: int
-) -> tuple[float, float, float]:
+def one_stretch(stock: float, expiring: float, demand: float, periods: int) -> SoldWastedHeld:
     """Return the units sold, wasted and held when ``demand`` comes evenly over some ``periods``.
 
     ``expiring`` is the part of the opening ``stock`` that does not outlast them. A stock that falls
@@ -185,66 +193,131 @@ def _fill_totals(
             totals.wasted[own] = all_wasted
 
 
-@partial(compiled, error_model="numpy", fastmath={"reassoc"})
+def project(
+    demand: Floats, arrived: Floats, expired: Floats, arrival: Ints, next_arrival: Ints
+) -> Projected:
+    """Return the little of ``play`` that a forecast shows, in a fifth of its memory.
+
+    Each stretch is one period. The order's ``arrival`` and the next one's are by row and path.
+    """
+    rows, paths, periods = demand.shape
+    projected = Projected(np.empty((rows, periods, paths)), *np.zeros((2, rows, paths)))
+    _fill_projection(projected, demand, arrived, expired, arrival, next_arrival)
+    return projected
+
+
+@partial(compiled, error_model="numpy")
+def _fill_projection(
+    projected: Projected,
+    demand: Floats,
+    arrived: Floats,
+    expired: Floats,
+    arrival: Ints,
+    next_arrival: Ints,
+) -> None:
+    rows, paths, periods = demand.shape
+    for row in range(rows):
+        for path in range(paths):
+            gone = 0.0
+            for t in range(periods):
+                at = (row, path, t)
+                sold, wasted, _ = one_stretch(arrived[at] - gone, expired[at] - gone, demand[at], 1)
+                gone += sold + wasted
+                projected.stock[row, t, path] = arrived[at] - gone
+                if t < arrival[row, path]:
+                    projected.lost_before_arrival[row, path] += demand[at] - sold
+                if t < next_arrival[row, path]:
+                    projected.wasted_before_next_arrival[row, path] += wasted
+
+
 def added_by_order(
-    quantity: Floats,
-    times: OrderTimes,
-    lengths: Ints,
-    openings: Openings,
+    quantity: Floats, times: OrderTimes, lengths: Ints, openings: Openings
 ) -> Floats:
     """Return the mean units sold, wasted and held that each row's order adds, in that order.
 
     The result is by flow, row and stretch. All that happens before the next arrival counts in the
     stretch 0, and what is left after the last stretch is wasted.
-
-    The paths are played with the order and without, until the two shelves are alike on all of them.
     """
-    rows, paths = times.arrival.shape
-    stretches = lengths.shape[1]
-    added = np.zeros((3, rows, stretches))
-    for row in np.flatnonzero(quantity > 0):
-        order = quantity[row]
-        arrives = times.arrival[row]
-        next_arrives = times.next_arrival[row]
-        expires = times.expiry[row]
-        surplus = np.full(paths, order)  # By how much the shelf with the order is fuller.
-        for t in range(openings.first, stretches):
-            demand = openings.demand[row, t - openings.first]
-            stock = openings.stock[row, t - openings.first]
-            expiring = openings.expiring[row, t - openings.first]
-            periods = lengths[row, t]
-            sold_in_cover = wasted_in_cover = held_in_cover = 0.0
-            sold_later = wasted_later = held_later = 0.0
-            paths_apart = 0
-            for path in range(paths):
-                extra = surplus[path]
-                without = one_stretch(stock[path], expiring[path], demand[path], periods)
-                # With the order, order − extra more units have gone so far.
-                more_expiring = extra - (order if t < expires[path] else 0.0)
-                with_order = one_stretch(
-                    stock[path] + extra, expiring[path] + more_expiring, demand[path], periods
-                )
-                differs = (t >= arrives[path]) & (extra > 0)
-                sold = with_order[0] - without[0] if differs else 0.0
-                wasted = with_order[1] - without[1] if differs else 0.0
-                held = with_order[2] - without[2] if differs else 0.0
-                surplus[path] = extra - (sold + wasted)
-                paths_apart += surplus[path] > 0
+    added = np.zeros((3, *lengths.shape))
+    _fill_added(added, np.flatnonzero(quantity > 0), quantity, times, lengths, openings)
+    added /= times.arrival.shape[1]
+    return added
 
-                in_cover = t < next_arrives[path]
-                sold_in_cover += sold if in_cover else 0.0
-                wasted_in_cover += wasted if in_cover else 0.0
-                held_in_cover += held if in_cover else 0.0
-                sold_later += 0.0 if in_cover else sold
-                wasted_later += 0.0 if in_cover else wasted
-                held_later += 0.0 if in_cover else held
-            added[0, row, 0] += sold_in_cover
-            added[1, row, 0] += wasted_in_cover
-            added[2, row, 0] += held_in_cover
-            added[0, row, t] += sold_later
-            added[1, row, t] += wasted_later
-            added[2, row, t] += held_later
+
+@partial(compiled, error_model="numpy")
+def _fill_added(
+    added: Floats,
+    rows: Ints,
+    quantity: Floats,
+    times: OrderTimes,
+    lengths: Ints,
+    openings: Openings,
+) -> None:
+    """Play some ``rows`` with the order and without, until the shelves are alike on all paths."""
+    surplus = np.empty(times.arrival.shape[1])
+    for row in rows:
+        surplus.fill(quantity[row])
+        for t in range(openings.first, lengths.shape[1]):
+            in_cover, later, paths_apart = _added_in_stretch(
+                surplus, quantity[row], row, t, lengths[row, t], times, openings
+            )
+            for flow in range(3):
+                added[flow, row, 0] += in_cover[flow]
+                added[flow, row, t] += later[flow]
             if not paths_apart:
                 break
-        added[1, row, -1] += np.maximum(surplus, 0.0).sum()
-    return added / paths
+        for left in surplus:
+            added[1, row, -1] += max(left, 0.0)
+
+
+@partial(compiled, error_model="numpy", fastmath={"reassoc"})
+def _added_in_stretch(
+    surplus: Floats,
+    order: float,
+    row: int,
+    t: int,
+    periods: int,
+    times: OrderTimes,
+    openings: Openings,
+) -> tuple[SoldWastedHeld, SoldWastedHeld, int]:
+    """Return what an ``order`` adds in the stretch ``t``: on paths in its cover, and on the others.
+
+    ``surplus`` is by how much each path's shelf is fuller for the order, and is brought up to date.
+    The last result is the number of paths that still have any.
+    """
+    demand = openings.demand[row, t - openings.first]
+    stock = openings.stock[row, t - openings.first]
+    expiring = openings.expiring[row, t - openings.first]
+    arrives = times.arrival[row]
+    next_arrives = times.next_arrival[row]
+    expires = times.expiry[row]
+    in_cover = (0.0, 0.0, 0.0)
+    later = (0.0, 0.0, 0.0)
+    paths_apart = 0
+    for path in range(len(surplus)):
+        extra = surplus[path]
+        without = one_stretch(stock[path], expiring[path], demand[path], periods)
+        # With the order, order − extra more units have gone so far.
+        more_expiring = extra - (order if t < expires[path] else 0.0)
+        with_order = one_stretch(
+            stock[path] + extra, expiring[path] + more_expiring, demand[path], periods
+        )
+        differs = (t >= arrives[path]) & (extra > 0)
+        sold = with_order[0] - without[0] if differs else 0.0
+        wasted = with_order[1] - without[1] if differs else 0.0
+        held = with_order[2] - without[2] if differs else 0.0
+        surplus[path] = extra - (sold + wasted)
+        paths_apart += surplus[path] > 0
+        in_cover = _plus(in_cover, (sold, wasted, held), t < next_arrives[path])
+        later = _plus(later, (sold, wasted, held), t >= next_arrives[path])
+    return in_cover, later, paths_apart
+
+
+@partial(compiled, fastmath={"reassoc"})
+def _plus(totals: SoldWastedHeld, flows: SoldWastedHeld, counts: bool) -> SoldWastedHeld:
+    """Return the totals, with the flows added if the path ``counts``."""
+    return (
+        totals[0] + (flows[0] if counts else 0.0),
+        totals[1] + (flows[1] if counts else 0.0),
+        totals[2] + (flows[2] if counts else 0.0),
+    )

@@ -13,6 +13,7 @@ Arrays run over candidates, then paths, then stretches. A stretch is one period 
 several towards the end.
 """
 
+from collections import deque
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -31,6 +32,7 @@ from ccw_pipeline.method.newsvendor.shelf import Shelf
 
 WELL_STOCKED = 0.93  # On a wholesaler's earlier weeks, where 0.95 caused a third more top-ups.
 DEEPEST_TAIL = 0.98  # By judgement: 10 of 500 paths lie beyond.
+PLAYS_KEPT = 24  # By timing.
 
 
 class Schedule(NamedTuple):
@@ -47,12 +49,8 @@ class Schedule(NamedTuple):
         """Each row's latest next arrival."""
         return self.next_arrival.max(axis=1)
 
-    def before_arrival(self, periods: int) -> Flags:
-        """Return the periods that this order comes too late for, by row, path and period."""
-        return np.arange(periods) < self.arrival[:, :, None]
-
     def before_next_arrival(self, periods: int) -> Flags:
-        """Return the same for the next order."""
+        """Return the periods that the next order comes too late for, by row, path and period."""
         return np.arange(periods) < self.next_arrival[:, :, None]
 
 
@@ -194,8 +192,19 @@ class OrderValue:
 
     def added(self, quantity: Floats) -> Added:
         """Return what each candidate's order adds to the flows."""
-        units = np.asarray(quantity, float)
-        return Added(*added_by_order(units, self._times, self._lengths, self._played[1]))
+        units = np.array(quantity, float)
+        unplayed = units.copy()
+        # The searches ask about the same few quantities again and again.
+        repeats = []
+        for earlier_units, earlier_flows in self._latest_plays:
+            rows = np.flatnonzero((unplayed == earlier_units) & (unplayed > 0))
+            repeats.append((rows, earlier_flows))
+            unplayed[rows] = 0
+        flows = added_by_order(unplayed, self._times, self._lengths, self._played[1])
+        for rows, earlier_flows in repeats:
+            flows[:, rows] = earlier_flows[:, rows]
+        self._latest_plays.append((units, flows))
+        return Added(*flows)
 
     def _myopic_value(self, added: Added) -> Floats:
         """Return the value without the sales and the holding that come after the cover."""
@@ -210,6 +219,11 @@ class OrderValue:
         flows = self.without_order
         before_arrival = flows.sold_before_arrival + flows.lost_before_arrival
         return before_arrival + flows.sold_in_cover + flows.lost_in_cover
+
+    @cached
+    def _latest_plays(self) -> deque[tuple[Floats, Floats]]:
+        """The quantities that ``added`` was last asked about, each with its result."""
+        return deque(maxlen=PLAYS_KEPT)
 
     @cached
     def _one_lot(self) -> Floats:
