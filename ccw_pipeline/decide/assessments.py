@@ -24,7 +24,7 @@ def assess(problem: Problem, candidates: pd.DataFrame, quantity: Floats) -> pd.D
     tables = []
     for promise in terms.promises:
         estimated, lower_bound = closed_form.reliability(promise, terms, scenarios, quantity)
-        safest_estimated, safest_lower_bound = best_reliability(promise, terms, scenarios)
+        safest_estimated, safest_lower_bound = _best_reliability(promise, terms, scenarios)
         target = largest_target = np.full(len(candidates), np.nan)
         if promise.targets:
             _, target = promise.sides(terms, terms.price, terms.price)
@@ -47,7 +47,9 @@ def assess(problem: Problem, candidates: pd.DataFrame, quantity: Floats) -> pd.D
     return pd.concat(tables, ignore_index=True)
 
 
-def best_reliability(promise: Promise, terms: Terms, scenarios: Scenarios) -> tuple[Floats, Floats]:
+def _best_reliability(
+    promise: Promise, terms: Terms, scenarios: Scenarios
+) -> tuple[Floats, Floats]:
     """Return the highest probability that any stock gives one promise, and its lower bound.
 
     That stock keeps the other promises too, where one can.

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ccw_pipeline.config import Config
-from ccw_pipeline.decide.assessments import assess, best_reliability
+from ccw_pipeline.decide.assessments import assess
 from ccw_pipeline.decide.problems import Problem, Problems, in_order_of_sku
 from ccw_pipeline.decide.terms import sku_starts
 from ccw_pipeline.estimate import WEIGHTS, SeriesModel, TrainingSet, starting_price
@@ -32,11 +32,12 @@ def price_options(problems: Problems, cluster_indices: Tables, map_tasks: Map = 
     def solve(candidates: pd.DataFrame) -> Tables:
         problem = problems.of(candidates, cluster_indices)
         solution = _solve(problems, candidates, problem)
+        assessments = assess(problem, candidates, solution.solved.quantity)
         return {
-            "curves": _curves(solution.by_candidate, problem, solution.solved),
+            "curves": _curves(solution.by_candidate, problem, solution.solved, assessments),
             "options": solution.options,
             "statuses": solution.statuses,
-            "assessments": assess(problem, candidates, solution.solved.quantity),
+            "assessments": assessments,
         }
 
     parts = problems.parts(cluster_indices["candidates"])
@@ -256,32 +257,27 @@ def _smaller(table: pd.DataFrame, level: float, problem: Problem, solved: Option
     )
 
 
-def _curves(candidates: pd.DataFrame, problem: Problem, solved: Options) -> pd.DataFrame:
+def _curves(
+    candidates: pd.DataFrame, problem: Problem, solved: Options, assessments: pd.DataFrame
+) -> pd.DataFrame:
     """Return the table ``schemas.CURVES``: each candidate's quantity, profit and reliability.
 
     An infeasible price has the profit without any promise, and the best reliability to be had.
     """
-    terms = problem.terms
-    scenarios = problem.scenarios
     feasible = solved.feasible
-    infeasible = np.flatnonzero(~feasible)
     profit = solved.expected_profit
-    if len(infeasible):
-        without_promises = problem.solve(replace(terms, promises=()))
+    if not feasible.all():
+        without_promises = problem.solve(replace(problem.terms, promises=()))
         profit = np.where(feasible, profit, without_promises.expected_profit)
     curves = candidates[["sku", "price", "supported"]].assign(
         feasible=feasible,
         quantity=solved.quantity + problem.position,
         expected_profit=np.where(candidates["price"].notna(), profit, np.nan),
-        cluster_size=scenarios.size,
+        cluster_size=problem.scenarios.size,
     )
-    failed_terms = terms.take(infeasible)
-    failed_scenarios = scenarios.take(infeasible)
-    for promise, failed_promise in zip(terms.promises, failed_terms.promises, strict=True):
-        estimated, bound = closed_form.reliability(promise, terms, scenarios, solved.quantity)
-        estimated[infeasible], bound[infeasible] = best_reliability(
-            failed_promise, failed_terms, failed_scenarios
-        )
-        curves[f"{promise.name}_estimated"] = estimated
-        curves[f"{promise.name}_lower_bound"] = bound
+    for promise in problem.terms.promises:
+        assessed = assessments[assessments["constraint"] == promise.name]
+        for figure in ("estimated", "lower_bound"):
+            reliability = np.where(feasible, assessed[figure], assessed[f"safest_{figure}"])
+            curves[f"{promise.name}_{figure}"] = reliability
     return curves

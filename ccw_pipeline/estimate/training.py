@@ -147,7 +147,7 @@ class TrainingSet:
     @cached
     def has_overrides(self) -> bool:
         """Whether the plan says anything of demand itself."""
-        return bool(self.plan.reindex(columns=list(OVERRIDES)).notna().any(axis=None))
+        return any(self.plan[name].count() for name in OVERRIDES if name in self.plan)
 
     def planned(self, name: str, dates: np.ndarray, usual: float | None = None) -> np.ndarray:
         """Return a column of the plan, by date and SKU.

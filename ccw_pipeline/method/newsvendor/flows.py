@@ -236,9 +236,11 @@ def added_by_order(
     """Return the mean units sold, wasted and held that each row's order adds, in that order.
 
     The result is by flow, row and stretch. All that happens before the next arrival counts in the
-    stretch 0, and what is left after the last stretch is wasted.
+    stretch 0, which those from the earliest arrival on follow. What is left after the last stretch
+    is wasted.
     """
-    added = np.zeros((3, *lengths.shape))
+    rows, stretches = lengths.shape
+    added = np.zeros((3, rows, 1 + stretches - openings.first))
     _fill_added(added, np.flatnonzero(quantity > 0), quantity, times, lengths, openings)
     added /= times.arrival.shape[1]
     return added
@@ -263,7 +265,7 @@ def _fill_added(
             )
             for flow in range(3):
                 added[flow, row, 0] += in_cover[flow]
-                added[flow, row, t] += later[flow]
+                added[flow, row, 1 + t - openings.first] += later[flow]
             if not paths_apart:
                 break
         for left in surplus:

@@ -193,16 +193,14 @@ class OrderValue:
     def added(self, quantity: Floats) -> Added:
         """Return what each candidate's order adds to the flows."""
         units = np.array(quantity, float)
-        unplayed = units.copy()
         # The searches ask about the same few quantities again and again.
-        repeats = []
-        for earlier_units, earlier_flows in self._latest_plays:
-            rows = np.flatnonzero((unplayed == earlier_units) & (unplayed > 0))
-            repeats.append((rows, earlier_flows))
-            unplayed[rows] = 0
+        asked = np.array([earlier for earlier, _ in self._latest_plays] or [np.zeros_like(units)])
+        is_repeat = (asked == units) & (units > 0)
+        unplayed = np.where(is_repeat.any(axis=0), 0, units)
         flows = added_by_order(unplayed, self._times, self._lengths, self._played[1])
-        for rows, earlier_flows in repeats:
-            flows[:, rows] = earlier_flows[:, rows]
+        for play in np.flatnonzero(is_repeat.any(axis=1)):
+            _, earlier_flows = self._latest_plays[play]
+            flows[:, is_repeat[play]] = earlier_flows[:, is_repeat[play]]
         self._latest_plays.append((units, flows))
         return Added(*flows)
 
