@@ -11,6 +11,7 @@ from ccw_pipeline.decide.choice import are_out_of_reach, smallest_limits
 from ccw_pipeline.estimate import MAX_ABSENCE, MIN_PERIODS, Z_95, TrainingSet, hold_reasons
 from ccw_pipeline.method.arrays import differs
 from ccw_pipeline.method.newsvendor.closed_form import INFEASIBLE, INSUFFICIENT_DATA, RECOMMENDED
+from ccw_pipeline.periods import Period
 from ccw_pipeline.reasons import Reason, Remark
 from ccw_pipeline.tables import among
 
@@ -54,6 +55,18 @@ def policies(
     table = table.rename_axis("sku").reset_index()
     table["order_reason"] = table["order_reason"].fillna("")
 
+    table = table.assign(**_answers(table, limits, training.step, config))
+    table["order_quantity"] = table["order"].where(table["stock"].notna())
+    is_set = table["arrival_date"].notna() & table["quantity_set_by"].ne("")
+    table["quantity_set_by"] = table["quantity_set_by"].where(is_set)
+    table["expected_profit"] = table["expected_profit"].where(table["price"].notna())
+    return schemas.POLICIES.select(table)
+
+
+def _answers(
+    skus: pd.DataFrame, limits: pd.DataFrame, step: Period, config: Config
+) -> pd.DataFrame:
+    """Return the ``status``, ``reason_code`` and ``reason`` of each row of the ``skus``."""
     # These fill the gaps in the reasons' sentences, alike for every SKU.
     figures = {
         "promise": " and the ".join(name.replace("_", " ") for name in config.constraints.risks),
@@ -61,18 +74,11 @@ def policies(
         "absence": MAX_ABSENCE,
         "cure": smallest_limits(limits),
         "enough": " enough" if config.prices.min_gain else "",
-        "period": training.step.value,
+        "period": step.value,
     }
     uses_elasticity = config.model.estimator == "auto" or config.kind.uses_paths
-    answers = [_answer(sku, figures, uses_elasticity) for sku in table.itertuples()]
-    names = ["status", "reason_code", "reason"]
-    table[names] = pd.DataFrame(answers, columns=names, dtype=str)
-
-    table["order_quantity"] = table["order"].where(table["stock"].notna())
-    is_set = table["arrival_date"].notna() & table["quantity_set_by"].ne("")
-    table["quantity_set_by"] = table["quantity_set_by"].where(is_set)
-    table["expected_profit"] = table["expected_profit"].where(table["price"].notna())
-    return schemas.POLICIES.select(table)
+    answers = [_answer(sku, figures, uses_elasticity) for sku in skus.itertuples()]
+    return pd.DataFrame(answers, columns=["status", "reason_code", "reason"], dtype=str)
 
 
 def _from_curves(curves: pd.DataFrame, skus: pd.DataFrame) -> pd.DataFrame:

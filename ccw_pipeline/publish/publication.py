@@ -156,10 +156,7 @@ def publication(
         *(text for reading in readings.values() for text in reading["warnings"]),
     ]
     manifest = {
-        "format_version": FORMAT_VERSION,
-        "package_version": __version__,
-        "date": training.date.isoformat(),
-        "created_at": dt.datetime.now(dt.UTC).isoformat(timespec="seconds"),
+        **_heading(training.date),
         "summary": headline(policies),
         "warnings": all_warnings,
         "estimated_gain": _only_record(gain),
@@ -178,6 +175,16 @@ def publication(
     return Publication(
         tables, purchasing, manifest, training, config.kind, unpublished, last_backtest
     )
+
+
+def _heading(date: dt.date) -> dict[str, Any]:
+    """Return the manifest's first entries: which release made it, for which date, and when."""
+    return {
+        "format_version": FORMAT_VERSION,
+        "package_version": __version__,
+        "date": date.isoformat(),
+        "created_at": dt.datetime.now(dt.UTC).isoformat(timespec="seconds"),
+    }
 
 
 def _details(

@@ -90,10 +90,7 @@ def run(
 
 
 def decide(truth: StandIn, test: Ints, span: float) -> list[dict[str, Any]]:
-    """Return the columns of the decisions on the ``test`` rows, for each target and risk.
-
-    The paper's loss ratio is our conditional profit over that of the recorded decision.
-    """
+    """Return the columns of the decisions on the ``test`` rows, for each target and risk."""
     charged = truth.price[test]
     sold = truth.demand[test]
     context = truth.context[test]
@@ -121,8 +118,6 @@ def decide(truth: StandIn, test: Ints, span: float) -> list[dict[str, Any]]:
         stock = options.quantity[best]
         ours = score(profit(price[:, None], cost, salvage, stock[:, None], demands[best]), target)
         original = score(original_profits, target)
-        base = original["conditional_profit"]
-        positive_base = np.where(at_least(0, base), np.nan, base)
         cells.append(
             {
                 "target": target,
@@ -135,10 +130,16 @@ def decide(truth: StandIn, test: Ints, span: float) -> list[dict[str, Any]]:
                 **{f"original_{measure}": values for measure, values in original.items()},
                 "top_of_grid": np.where(answered, best == ends - 1, np.nan),
                 "above_history": np.where(answered, ~at_least(truth.price.max(), price), np.nan),
-                "loss_ratio": ours["conditional_profit"] / positive_base,
+                "loss_ratio": _loss_ratio(ours, original),
             }
         )
     return cells
+
+
+def _loss_ratio(ours: dict[str, Floats], original: dict[str, Floats]) -> Floats:
+    """Return the paper's ratio: our conditional profit over the recorded decision's, if above 0."""
+    base = original["conditional_profit"]
+    return ours["conditional_profit"] / np.where(at_least(0, base), np.nan, base)
 
 
 def _knn_scenarios(truth: StandIn, test: Ints, grids: list[Floats]) -> Scenarios:

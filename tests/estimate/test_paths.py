@@ -10,8 +10,13 @@ from ccw_pipeline.estimate.luck import luck
 from ccw_pipeline.estimate.paths.level import levels_at
 from ccw_pipeline.estimate.paths.outliers import Silences, without_freaks
 from ccw_pipeline.estimate.paths.simulation import SIMULATED, completed_paths
-from ccw_pipeline.estimate.paths.steps import means_since_steps
-from ccw_pipeline.estimate.paths.windows import centred_means
+from ccw_pipeline.estimate.paths.steps import (
+    LEAST_STEP,
+    STEP_THRESHOLD,
+    means_since_steps,
+    step_starts,
+)
+from ccw_pipeline.estimate.paths.windows import centred_means, running_medians
 from ccw_pipeline.periods import Period
 from ccw_pipeline.publish.price_cuts import unknown_price_cuts
 from tests.estimate.nights import night_of
@@ -29,6 +34,45 @@ def test_centred_means_equal_pandas(width):
     values = with_holes(np.random.default_rng(width), (4, 30))
     expected = pd.DataFrame(values.T).rolling(width, min_periods=1, center=True).mean().T
     np.testing.assert_allclose(centred_means(values, width), expected)
+
+
+@pytest.mark.parametrize("reach", [1, 4, 40])
+def test_running_medians_equal_pandas_on_values_mirrored_at_their_end(reach):
+    values = with_holes(np.random.default_rng(reach), (4, 30))
+    values[0, 10:20] = np.nan
+    mirrored = pd.DataFrame(np.hstack([values, values[:, ::-1]]).T)
+    expected = mirrored.rolling(2 * reach + 1, min_periods=1, center=True).median()[:30].T
+    np.testing.assert_array_equal(running_medians(values, reach), expected)
+
+
+def first_clear_step(values, noise):
+    """The first origin of weekly values with a clear step, and where that is, by trying all."""
+    for end in np.flatnonzero(values) + 1:
+        scores = {}
+        for width in [2, 3, 4, 5, 6, 8, 10, 12, 15]:
+            middle = end - width
+            if middle < 2:
+                break
+            before = values[max(middle - max(2 * width, 8), 0) : middle]
+            after = values[middle:end]
+            low, high = sorted([before.mean(), after.mean()])
+            within = (np.diff(after) ** 2).mean() / (2 * after.mean())
+            variance = max(noise, within) * (1 / len(before) + 1 / width)
+            if high > LEAST_STEP * low:
+                scores[middle] = 2 * (high**0.5 - low**0.5) / variance**0.5
+        if max(scores.values(), default=0) > STEP_THRESHOLD:
+            return end, max(scores, key=scores.get)
+    return None
+
+
+def test_the_first_step_is_that_of_a_search_without_shortcuts():
+    rng = np.random.default_rng(3)
+    later = rng.uniform(0.3, 3, (60, 1))
+    demand = rng.poisson(rng.uniform(1, 12, (60, 1)) * np.where(np.arange(40) < 25, 1, later))
+    starts = step_starts(demand, np.full((60, 41), 1.2), Period.WEEK)
+    found = [(row.astype(bool).argmax(), row[row > 0][0]) if row.any() else None for row in starts]
+    assert found == [first_clear_step(values, 1.2) for values in demand]
+    assert 10 < found.count(None) < 50
 
 
 def test_means_since_steps_equal_a_weighted_mean_of_each_stretch():

@@ -9,6 +9,8 @@ import zipfile
 
 import openpyxl
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from ccw_pipeline.exceptions import InputError
@@ -64,6 +66,19 @@ PACKED = {
 def test_every_format_reads_alike(shop, kind):
     assert shop.read(PACKED[kind]) == ROWS
     assert shop.summary["unreadable"] == 0
+
+
+@pytest.mark.parametrize("kind", [pa.string(), pa.dictionary(pa.int8(), pa.string())])
+def test_parquet_row_groups_each_have_their_own_texts(shop, kind):
+    groups = [[*(f"{letter}{n}" for n in range(100)), None] for letter in "AB"]
+    file = io.BytesIO()
+    sale = {"day": ["2025-06-30"] * 101, "units": [1] * 101, "price": [2] * 101}
+    tables = [pa.table(sale | {"item": pa.array(items, kind)}) for items in groups]
+    with pq.ParquetWriter(file, tables[0].schema) as writer:
+        for table in tables:
+            writer.write_table(table)
+    assert [line[1] for line in shop.read(file.getvalue())] == [*groups[0][:-1], *groups[1][:-1]]
+    assert shop.aside["line"].tolist() == [101, 202]
 
 
 def test_whole_floats_in_parquet_are_ids_without_a_point(shop):

@@ -7,6 +7,7 @@ import pytest
 
 from ccw_pipeline import ServiceLevel
 from ccw_pipeline.decide.orders.problem import OrderProblem
+from ccw_pipeline.method.newsvendor.flows import project
 from ccw_pipeline.method.newsvendor.lots import Lots
 from ccw_pipeline.method.newsvendor.problem import Terms
 from ccw_pipeline.method.newsvendor.shelf import Shelf
@@ -51,6 +52,28 @@ def test_the_oldest_units_sell_first_and_expire_first(seed):
         assert np.array_equal(
             np.ravel([flows.lost, flows.wasted, flows.stock]), expected[:, period]
         )
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_a_projection_is_that_of_single_units(seed):
+    case = Case(seed)
+    demand = case.demand[None] * 1.0
+    shelf = shelf_of(case.deliveries, case.life).on_paths(demand.shape)
+    found = project(demand, *shelf, case.arrival[None], case.next_arrival[None])
+    for path, wanted in enumerate(case.demand):
+        lost, wasted, stock = play_by_unit(wanted, case.deliveries, case.life)
+        assert found.stock[0, :, path].tolist() == stock.tolist()
+        assert found.lost_before_arrival[0, path] == lost[: case.arrival[path]].sum()
+        assert found.wasted_before_next_arrival[0, path] == wasted[: case.next_arrival[path]].sum()
+
+
+def test_an_orders_value_does_not_depend_on_what_was_asked_before():
+    case = Case(0)
+    value = case.problem().value
+    orders = np.random.default_rng(0).integers(0, 12, (40, 1)) * 1.0
+    in_turn = [value(order)[0] for order in orders]
+    assert in_turn == [case.problem().value(order)[0] for order in orders]
+    assert len(set(in_turn)) > 5
 
 
 @pytest.mark.parametrize(("stock", "life"), [(10, np.inf), (25, np.inf), (100, np.inf), (100, 8)])

@@ -267,19 +267,25 @@ def fit_effects(panel: Panel, demand: Floats, held_out: Flags) -> Effects:
     held_gram, held_score = normal_equations(panel, covariates, weight * held_out, residual)
     held_moment = held_score + _times(held_gram, start)
     chosen, variance, _ = _shrink(gram - held_gram, moment - held_moment, spread, prior)
-    information = gram[:, 0, 0] + 1e-12
-    held_information = held_gram[:, 0, 0] + 1e-12
+    own_effect, own_error = _unshrunk_price_effect(effects, gram, score)
+    held_out_effect, held_out_error = _unshrunk_price_effect(start, held_gram, held_score)
     return Effects(
         effects,
         error=np.sqrt(variance[:, 0]),
-        own_effect=effects[:, 0] + score[:, 0] / information,
-        own_error=information**-0.5,
+        own_effect=own_effect,
+        own_error=own_error,
         chosen=chosen[:, 0],
-        held_out=start[:, 0] + held_score[:, 0] / held_information,
-        held_out_error=held_information**-0.5,
+        held_out=held_out_effect,
+        held_out_error=held_out_error,
         weight=weight,
         residual=residual,
     )
+
+
+def _unshrunk_price_effect(start: Floats, gram: Floats, score: Floats) -> tuple[Floats, Floats]:
+    """Return each SKU's effect of price after a Newton step of its own, and its standard error."""
+    information = gram[:, 0, 0] + 1e-12
+    return start[:, 0] + score[:, 0] / information, information**-0.5
 
 
 def mean_by(group: Ints, values: Floats, weight: Floats | None = None) -> Floats:

@@ -70,21 +70,8 @@ def choose(
     money = np.inf if budget is None else budget
     changes = menu.skus if max_changes is None else max_changes
 
-    cheapest = menu.best(-menu.spend, changes)
-    affordable = np.flatnonzero(at_least(money, menu.least_spends()))
-    no_choice = Choice(
-        rows=None,
-        expected_profit=np.nan,
-        gap=np.nan,
-        unlimited_profit=menu.earns(menu.best(menu.profit, menu.skus)),
-        budget_cost=np.nan,
-        changes_cost=np.nan,
-        smallest_budget=None if cheapest is None else float(menu.spend[cheapest].sum()),
-        fewest_changes=menu.forced + int(affordable[0]) if len(affordable) else None,
-        forced_changes=menu.forced,
-        solver="",
-    )
-    if not menu.affords(cheapest, money):
+    no_choice = _limits_alone(menu, money, changes)
+    if not menu.affords(menu.best(-menu.spend, changes), money):
         return no_choice
 
     rows, bound = _solve(menu, money, changes, run)
@@ -191,6 +178,24 @@ class Menu:
             if self.changed[rows[sku]] and self.affords(trial, budget):
                 rows = trial
         return rows
+
+
+def _limits_alone(menu: Menu, budget: float, changes: int) -> Choice:
+    """Return what can be said of the limits without choosing, as a ``Choice`` without rows."""
+    cheapest = menu.best(-menu.spend, changes)
+    affordable = np.flatnonzero(at_least(budget, menu.least_spends()))
+    return Choice(
+        rows=None,
+        expected_profit=np.nan,
+        gap=np.nan,
+        unlimited_profit=menu.earns(menu.best(menu.profit, menu.skus)),
+        budget_cost=np.nan,
+        changes_cost=np.nan,
+        smallest_budget=None if cheapest is None else float(menu.spend[cheapest].sum()),
+        fewest_changes=menu.forced + int(affordable[0]) if len(affordable) else None,
+        forced_changes=menu.forced,
+        solver="",
+    )
 
 
 def _solve(menu: Menu, budget: float, changes: int, solver: Solver) -> tuple[Ints, float]:

@@ -118,43 +118,57 @@ class Solver:
         }
         for option, value in options.items():
             run.setOptionValue(option, value)
-        run.passModel(
-            len(model.cost),
-            len(model.limit),
-            model.matrix.nnz,
-            int(highspy.MatrixFormat.kRowwise),
-            int(highspy.ObjSense.kMinimize),
-            0.0,  # The objective's constant.
-            model.cost,
-            model.low,
-            model.high,
-            np.where(model.equal, model.limit, -np.inf),  # The rows' lower limits.
-            model.limit,
-            model.matrix.indptr.astype(np.int32),
-            model.matrix.indices.astype(np.int32),
-            model.matrix.data,
-            model.integer.astype(np.int32),
-        )
+        _pass_to_highs(run, model)
         run.run()
-        status = run.getModelStatus()
-        statuses = highspy.HighsModelStatus
-        if status in (statuses.kInfeasible, statuses.kUnboundedOrInfeasible):
-            return Solution(None, np.inf)
-        if status not in (statuses.kOptimal, statuses.kTimeLimit):
-            reason = run.modelStatusToString(status)
-            raise SolverError(f"HiGHS ended with status {reason!r}; try another strategy.")
-        timed_out = status == statuses.kTimeLimit
-        info = run.getInfo()
-        solution = run.getSolution()
-        values = np.array(solution.col_value)
-        if model.integer.any():
-            is_feasible = info.primal_solution_status == int(highspy.kSolutionStatusFeasible)
-            found = values if is_feasible else None
-            nodes = max(info.mip_node_count, 0)
-            return Solution(found, info.mip_dual_bound, iterations=nodes, timed_out=timed_out)
-        if timed_out:
-            return Solution(None, -np.inf, timed_out=True)
-        return Solution(values, info.objective_function_value, -np.array(solution.row_dual))
+        return _highs_solution(run, model.integer.any())
+
+
+def _pass_to_highs(run: Any, model: Scaled) -> None:
+    """Give a model to a ``highspy.Highs``."""
+    import highspy
+
+    run.passModel(
+        len(model.cost),
+        len(model.limit),
+        model.matrix.nnz,
+        int(highspy.MatrixFormat.kRowwise),
+        int(highspy.ObjSense.kMinimize),
+        0.0,  # The objective's constant.
+        model.cost,
+        model.low,
+        model.high,
+        np.where(model.equal, model.limit, -np.inf),  # The rows' lower limits.
+        model.limit,
+        model.matrix.indptr.astype(np.int32),
+        model.matrix.indices.astype(np.int32),
+        model.matrix.data,
+        model.integer.astype(np.int32),
+    )
+
+
+def _highs_solution(run: Any, is_integer: bool) -> Solution:
+    """Return what a ``highspy.Highs`` has found."""
+    import highspy
+
+    status = run.getModelStatus()
+    statuses = highspy.HighsModelStatus
+    if status in (statuses.kInfeasible, statuses.kUnboundedOrInfeasible):
+        return Solution(None, np.inf)
+    if status not in (statuses.kOptimal, statuses.kTimeLimit):
+        reason = run.modelStatusToString(status)
+        raise SolverError(f"HiGHS ended with status {reason!r}; try another strategy.")
+    timed_out = status == statuses.kTimeLimit
+    info = run.getInfo()
+    solution = run.getSolution()
+    values = np.array(solution.col_value)
+    if is_integer:
+        is_feasible = info.primal_solution_status == int(highspy.kSolutionStatusFeasible)
+        found = values if is_feasible else None
+        nodes = max(info.mip_node_count, 0)
+        return Solution(found, info.mip_dual_bound, iterations=nodes, timed_out=timed_out)
+    if timed_out:
+        return Solution(None, -np.inf, timed_out=True)
+    return Solution(values, info.objective_function_value, -np.array(solution.row_dual))
 
 
 def check_solver(name: str, time_limit: float | None) -> None:
