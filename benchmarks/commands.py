@@ -23,7 +23,7 @@ class Cost:
 
 def ccw(*arguments: object) -> Cost:
     """Return what one ``ccw`` command costs. If it fails, exit with its output."""
-    return measured(sys.executable, "-m", "ccw_pipeline", *arguments)
+    return measured(Path(sys.executable).with_name("ccw"), *arguments)
 
 
 def measured(*words: object) -> Cost:

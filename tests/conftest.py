@@ -36,6 +36,6 @@ def _no_outside_settings():
 def sample_home(tmp_path_factory):
     """The default sample, replayed for three days and then run for 2018-06-29. Only read it."""
     home = tmp_path_factory.mktemp("sample") / "home"
-    ccw("backfill", "--home", home, "--from", "2018-06-26", "--to", "2018-06-28")
+    ccw("backfill", "--home", home, "--from", "2018-06-26", "--to", "2018-06-28", history=True)
     ccw("run", "--home", home)
     return home

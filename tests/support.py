@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+import pytest
 
 from ccw_pipeline.cli import main
 
@@ -33,19 +34,41 @@ class Outcome:
     err: str
 
 
-def ccw(*arguments, expect=0, cwd=None):
-    """Run a command in this process, away from any ccw.toml in the checkout."""
+def ccw(*arguments, expect=0, cwd=None, history=False):
+    """Run a command in this process, away from any ccw.toml in the checkout.
+
+    Dagster's ``history`` is stored if that is asked for, or the home already has one. Otherwise
+    Dagster keeps it in memory, which saves a third of a small night.
+    """
     out = io.StringIO()
     err = io.StringIO()
     with (
         tempfile.TemporaryDirectory() as empty,
         contextlib.chdir(cwd or empty),
+        contextlib.nullcontext() if history else _history_in_memory(),
         contextlib.redirect_stdout(out),
         contextlib.redirect_stderr(err),
     ):
         code = main([str(argument) for argument in arguments])
     assert code == expect, err.getvalue()
     return Outcome(code, out.getvalue(), err.getvalue())
+
+
+@contextlib.contextmanager
+def _history_in_memory():
+    import dagster as dg  # The quick tests do without it.
+
+    from ccw_pipeline.defs import instance
+
+    on_disk = instance.open_instance
+
+    def open_instance(home):
+        is_stored = instance.instance_folder(home).exists()
+        return on_disk(home) if is_stored else dg.DagsterInstance.ephemeral()
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(instance, "open_instance", open_instance)
+        yield
 
 
 def start_ccw(*arguments, **options):

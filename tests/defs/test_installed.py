@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -54,6 +55,17 @@ print(json.dumps([ccw_pipeline.__file__, parents]))
 """
 
 
+def lend_compiled_code(site):
+    """Copy what Numba has compiled so far. It serves sources of the same size and time."""
+    for compiled in ROOT.glob("ccw_pipeline/**/__pycache__/*.nb[ic]"):
+        source = compiled.parent.parent / f"{compiled.name.partition('.')[0]}.py"
+        copy = site / compiled.relative_to(ROOT)
+        if source.exists():
+            shutil.copystat(source, site / source.relative_to(ROOT))
+            copy.parent.mkdir(exist_ok=True)
+            shutil.copy(compiled, copy)
+
+
 def test_two_shops_run_side_by_side_from_an_installed_wheel(tmp_path):
     uv = [sys.executable, "-m", "uv", "--quiet"]
     site = tmp_path / "site"
@@ -62,6 +74,7 @@ def test_two_shops_run_side_by_side_from_an_installed_wheel(tmp_path):
     install = ["pip", "install", "--python", sys.executable, "--no-deps", "--target", site, wheel]
     subprocess.run([*uv, *install], check=True)
     assert (site / "ccw_pipeline" / "deploy" / "ccw-daemon.service").exists()
+    lend_compiled_code(site)
 
     write_shop(tmp_path / "north", shop_sales(3, 20), "[run]\nworkers = 1")
     (tmp_path / "south.toml").write_text(f"{COLUMNS}[run]\nworkers = 1")

@@ -46,8 +46,8 @@ class Shop:
         (self.folder / "shop.toml").write_text("\n".join(lines))
         return ["--config", self.folder / "shop.toml", "--home", home or self.home]
 
-    def night(self, home=None, expect=0):
-        return ccw("run", *self.flags(home), "--date", self.today, expect=expect)
+    def night(self, home=None, **options):
+        return ccw("run", *self.flags(home), "--date", self.today, **options)
 
     def backfill(self, first, last):
         """Replay from so many days ago to so many."""

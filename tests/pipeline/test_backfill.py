@@ -92,7 +92,7 @@ def test_a_broken_promise_warns_and_widens_later_margins(tmp_path):
     surge = np.maximum((sales["day"] - pd.Timestamp("2024-02-09")).dt.days, 0)
     sales["units"] = (sales["units"] * 1.6**surge).round()
     flags = write_shop(tmp_path, sales, SERVICE + HERE)
-    ccw("backfill", *flags, "--from", "2024-02-10", "--to", "2024-02-13")
+    ccw("backfill", *flags, "--from", "2024-02-10", "--to", "2024-02-13", history=True)
 
     risks = [manifest(home, f"2024-02-{day}")["risks"]["service_level"] for day in range(10, 14)]
     assert risks[0] == risks[1] == 0.1 > max(risks[2:])

@@ -17,7 +17,7 @@ def sound(tmp_path_factory):
     shop = Shop(tmp_path_factory.mktemp("sound"), days=30)
     shop.night()
     shop.next_day()
-    shop.night()
+    shop.night(history=True)
     return shop
 
 

@@ -93,7 +93,7 @@ def test_nights_end_right_with_one_alert_for_each_incident(tmp_path, monkeypatch
                     process = start_ccw(*night, preexec_fn=lambda x=limit: resource.setrlimit(*x))
                     said += process.communicate()
                     assert process.returncode == 1
-            said.append(str(ccw(*night)))
+            said.append(str(ccw(*night, history=True)))
             right[date] = sales[sales["day"] < pd.Timestamp(date)].copy()
             assert contents(home / "latest") == contents(home / "published" / str(date))
     reader.done = True
