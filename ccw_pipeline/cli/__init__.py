@@ -5,6 +5,7 @@ import atexit
 import datetime as dt
 import gc
 import io
+import os
 import sys
 from collections.abc import Callable, Sequence
 from functools import partial
@@ -38,6 +39,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     # Dagster and dbt make many small objects, and looking among them for cycles is slow.
     gc.set_threshold(100_000)
     atexit.register(gc.freeze)
+    # With the system's allocator, what Arrow frees can serve NumPy, and the reverse.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
     try:
         run_command = getattr(import_module(f"ccw_pipeline.cli.{module}"), command)
         run_command(**arguments)
