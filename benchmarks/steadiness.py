@@ -24,6 +24,8 @@ MONDAY = dt.date(2011, 9, 5)
 SKUS = 300
 LEAST_SELLING_DAYS = 30
 STOCK_DAYS = 30
+LEFT_OUT = 6
+"""So many SKUs are left out in turn."""
 LEAD_TIME = 28
 REVIEW = 7
 SETTINGS = {
@@ -110,11 +112,17 @@ def main() -> None:
     print(f"SKUs that lost no sale: {(to_cover <= left_on_arrival + first).mean():.0%}")
     print(f"The next four orders, over the units sold: {later / sold(sales, monday, 4).sum():.1f}")
 
-    without_one = sales[sales["sku"] != sales["sku"].min()]
+    left_out = first.index[:: SKUS // LEFT_OUT]
+    others = (orders_on(monday, sales[sales["sku"] != sku], stock, SETTINGS) for sku in left_out)
+    shares = [moved(first, orders) for orders in others]
+    print(
+        f"Units moved by leaving out one SKU: {np.mean(shares):.1%} "
+        f"({min(shares):.1%} to {max(shares):.1%})"
+    )
+
     in_batches = SETTINGS | {"model": {"batch_size": SKUS // 3}}
     unsold = pd.DataFrame({"sku": ["never sold"], "lead_time": [4 * LEAD_TIME]})
     variants = {
-        "leaving out one SKU": orders_on(monday, without_one, stock, SETTINGS),
         "smaller batches": orders_on(monday, sales, stock, in_batches),
         "an unsold SKU's lead time": orders_on(monday, sales, stock, SETTINGS, skus=unsold),
     }

@@ -66,7 +66,7 @@ class Reason(Sentence):
     FRESH_CHANGE = "{hold}: its last change should be seen to work before another is added to it."
     HELD_FOR_SHELF = "{hold}: new prices on its shelf would break a promise or the budget."
     HELD_BY_LIMITS = "{hold}, within the catalogue's limits."
-    BEST_PRICE = "{hold}: no other is shown to earn{enough} more."
+    BEST_PRICE = "{hold}: no other that is allowed is shown to earn{enough} more."
 
     OUTSIDE_GUARDRAILS = "{move}: the current one is outside the guardrails."
     KEEPS_PROMISE = "{move}: the current one is not shown to keep the {promise}."
