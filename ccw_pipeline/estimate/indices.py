@@ -30,7 +30,7 @@ def cluster_indices(
         sources = model.next_period.sources
     else:
         scenarios = SeriesModel(training, WEIGHTS[config.model.estimator]).scenarios(grid)
-        sources = training.plain_rows[model.next_period.sources.columns]
+        sources = training.decoded_rows[model.next_period.sources.columns]
     clusters = scenarios.clusters
     return {
         "candidates": grid.assign(

@@ -26,7 +26,7 @@ class SeriesModel:
     def __init__(
         self, training: TrainingSet, weights: Weights, demand: Floats | None = None
     ) -> None:
-        rows = training.plain_rows
+        rows = training.decoded_rows
         if demand is not None:
             rows = rows.assign(quantity=demand)
         by_sku = rows.groupby("sku", sort=False)

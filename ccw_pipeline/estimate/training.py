@@ -77,7 +77,7 @@ class TrainingSet:
         """Each SKU's last ``periods`` of ``daily_demand``, with every regular price filled in.
 
         They lack the cost and the stock, which are known from ``skus`` alone. Text may be held as
-        categories; ``plain_rows`` has none.
+        categories; ``decoded_rows`` has none.
         """
         table, starts, ends = self.past.places(self.skus.index)
         sizes = ends - starts
@@ -91,7 +91,7 @@ class TrainingSet:
         return with_regular_prices(rows, regular, self.skus["promotes"].to_numpy()[self.owner])
 
     @property
-    def plain_rows(self) -> pd.DataFrame:
+    def decoded_rows(self) -> pd.DataFrame:
         """The ``rows`` with plain text, for joining or grouping them by their ``sku``."""
         return decoded(self.rows)
 

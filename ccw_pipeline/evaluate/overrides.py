@@ -12,7 +12,7 @@ def override_record(training: TrainingSet, past_overrides: pd.DataFrame) -> pd.D
     overridden = training.take(among(training.skus.index, past_overrides["sku"]))
     if overridden.skus.empty:
         return OVERRIDE_RECORD.frame()
-    rows = overridden.plain_rows
+    rows = overridden.decoded_rows
     sales = rows.loc[~rows["sold_out"], ["sku", "date", "quantity"]]
     judged = past_overrides.merge(sales)
     if judged.empty:

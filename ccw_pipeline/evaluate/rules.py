@@ -67,7 +67,7 @@ def ranges_of_rules(step: Period, periods_to_cover: float) -> list[Rule]:
 
 def recent_sales(training: TrainingSet, windows: set[int]) -> dict[int, pd.DataFrame]:
     """Return each SKU's ``mean`` and ``std`` over each window, without its sold-out periods."""
-    rows = training.recent(max(windows)).plain_rows
+    rows = training.recent(max(windows)).decoded_rows
     age = rows.groupby("sku", sort=False).cumcount(ascending=False)
     figures = {}
     for window in windows:

@@ -37,6 +37,7 @@ LAUNCH_DAYS = 28  # By judgement.
 """A new SKU's level has this much more relative variance, which is gone after so many days."""
 MOST_OVER_RECORD = 1.5  # By judgement.
 """A SKU's own peak is guessed at no more than this many times the most that it has sold."""
+LEAF_SIZE = 64  # By timing.
 FEW_SALES_DAYS = 28  # On the real panels' earlier dates.
 """Levels below one sale in so many days hardly differ, and lend their units as they are."""
 
@@ -149,7 +150,7 @@ class PathModel:
             return lenders
         # Equal points are told apart by their own luck, and not by their places.
         points = self.space.points(past) + 1e-4 * self.library.seeds[:, None]
-        tree = KDTree(points, leafsize=64)
+        tree = KDTree(points, leafsize=LEAF_SIZE)
 
         def nearest_to(own_points: Floats) -> Ints:
             _, places = tree.query(own_points, [*range(1, count + 1)])

@@ -54,17 +54,20 @@ def _has_recurred(sales: Floats, place: int, columns: Ints, number: Ints, per_ye
 
 @compiled
 def _stands_out(demand: Floats) -> Flags:
-    """Mark the sales that at most ``RANK`` nearby ones come within ``FREAK`` times of."""
+    """Mark the sales that are over ``FREAK`` times all but ``RANK`` of the sales nearby."""
     marked = np.zeros(demand.shape, np.bool_)
+    # These two are by sale.
     columns = np.empty(demand.shape[1], np.int64)
     sales = np.empty(demand.shape[1])
     for sku in range(len(demand)):
         count = 0
         for column in range(demand.shape[1]):
-            columns[count] = column
+            columns[count] = column  # The next column overwrites it unless it is counted.
             sales[count] = demand[sku, column]
             count += demand[sku, column] > 0
-        for place in range(count if count > 2 * RANK else 0):
+        if count <= 2 * RANK:
+            continue
+        for place in range(count):
             rivals = 0
             for other in sales[max(place - NEIGHBOURS, 0) : min(place + NEIGHBOURS + 1, count)]:
                 rivals += FREAK * other >= sales[place]

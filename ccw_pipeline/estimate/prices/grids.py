@@ -105,7 +105,7 @@ def hold_reasons(training: TrainingSet, evidence: pd.DataFrame, config: Config) 
     from_evidence = evidence["hold_reason"]
     if config.model.estimator != "auto" and not config.kind.uses_paths and training.priced:
         # The paper's estimators ask only that the price has varied.
-        has_varied = training.plain_rows.groupby("sku", sort=False)["price"].nunique() > 1
+        has_varied = training.decoded_rows.groupby("sku", sort=False)["price"].nunique() > 1
         from_evidence = has_varied.map({True: "", False: Reason.PRICE_NEVER_VARIED.code})
     rules = {
         Reason.PLANNED_PRICE.code: skus["fixed_price"].notna(),

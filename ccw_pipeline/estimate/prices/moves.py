@@ -66,7 +66,7 @@ def since_first_advice(training: TrainingSet, moves: pd.DataFrame) -> pd.DataFra
 
 def _advised_rows(training: TrainingSet, moves: pd.DataFrame) -> pd.DataFrame:
     """Return ``since_first_advice`` for one batch of SKUs."""
-    rows = training.plain_rows[["sku", "date", "price", "regular_price", "quantity", "sold_out"]]
+    rows = training.decoded_rows[["sku", "date", "price", "regular_price", "quantity", "sold_out"]]
     first_by_sku = moves.groupby("sku")["date"].min().reindex(training.skus.index).to_numpy()
     first_advice = first_by_sku[training.owner]
     is_usable = (rows["date"] < first_advice) & ~on_promotion(rows) & ~rows["sold_out"]

@@ -120,7 +120,7 @@ class Solver:
             run.setOptionValue(option, value)
         _pass_to_highs(run, model)
         run.run()
-        return _highs_solution(run, model.integer.any())
+        return _highs_solution(run, is_integer=bool(model.integer.any()))
 
 
 def _pass_to_highs(run: Any, model: Scaled) -> None:
