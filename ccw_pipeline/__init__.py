@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from ccw_pipeline.method.weights import CART, KNN, LSA
     from ccw_pipeline.pipeline.library import forecast, recommend
 
-__version__ = "0.7.0"
+__version__ = "0.7.1"
 
 __all__ = [
     "CART",

@@ -56,6 +56,7 @@ def _concerns(lines: pd.DataFrame, step: Period) -> dict[str, pd.Series]:
     lasts_a_year = lines["quantity"] > 4 * lines["sold_last_quarter"]
     was_half_price = lines["last_price"] < lines["current_price"] / 2
     rarely_sells = lines["periods_with_sales"] <= FEW_SALES
+    is_idle = lines["sold_last_quarter"] == 0
     return {
         "It is over twice the most ever sold in {span}, which is {most_sold:,.10g}.": (
             is_large & ~is_new
@@ -69,6 +70,7 @@ def _concerns(lines: pd.DataFrame, step: Period) -> dict[str, pd.Series]:
         "the forecast.": was_half_price,
         "It rests on only {history} of its own sales.": is_new,
         "It has sold in only {selling} so far.": rarely_sells & ~is_new,
+        "It has sold nothing in the last quarter.": is_idle & ~rarely_sells & ~is_new,
     }
 
 

@@ -291,6 +291,20 @@ def test_a_line_that_follows_a_clearance_is_marked():
     )
 
 
+def test_a_line_that_has_sold_nothing_for_a_quarter_is_marked():
+    dates = pd.date_range(end=day(-1), periods=200)
+    sales = pd.concat(
+        pd.DataFrame({"date": dates, "sku": sku, "quantity": 10 * (dates <= day(-idle_days - 1))})
+        for sku, idle_days in {"A": 95, "B": 85}.items()
+    )
+    plan = pd.DataFrame({"date": day(8), "sku": ["A", "B"], "booked": 20})
+    empty = pd.DataFrame({"sku": ["A", "B"], "on_hand": 0})
+    policies = recommend(sales.assign(price=10, cost=COST), SETTINGS, inventory=empty, plan=plan)
+    assert (policies["order_quantity"] >= 20).tolist() == [True, True]
+    remarks = policies["second_look"].fillna("").tolist()
+    assert remarks == ["It has sold nothing in the last quarter.", ""]
+
+
 def test_a_line_that_a_minimum_fills_for_over_a_year_is_marked():
     for minimum, is_marked in [(25_000, False), (70_000, True)]:
         remark = Night(terms={"min_value": minimum}).policies.loc["A", "second_look"]
