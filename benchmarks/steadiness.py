@@ -113,7 +113,9 @@ def main() -> None:
     print(f"The next four orders, over the units sold: {later / sold(sales, monday, 4).sum():.1f}")
 
     left_out = first.index[:: SKUS // LEFT_OUT]
-    others = (orders_on(monday, sales[sales["sku"] != sku], stock, SETTINGS) for sku in left_out)
+    others = (
+        orders_on(monday, sales[sales["sku"] != sku], stock.drop(sku), SETTINGS) for sku in left_out
+    )
     shares = [moved(first, orders) for orders in others]
     print(
         f"Units moved by leaving out one SKU: {np.mean(shares):.1%} "
