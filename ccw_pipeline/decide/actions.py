@@ -93,7 +93,10 @@ class _YearAhead:
             units=("quantity", "sum"), period=("period", "first"), when=("when", "first")
         )
         due_dates = self._dates(by_sku["period"])
-        reasons = "Due on " + due_dates + ", and not needed " + by_sku["when"] + "."
+        reasons = [
+            f"Due on {due_date}, and not needed {when}."
+            for due_date, when in zip(due_dates, by_sku["when"], strict=True)
+        ]
         amount = by_sku["units"] * self.known_cost[by_sku["row"]]
         return by_sku.assign(action="postpone", amount=amount, reason=reasons)
 
