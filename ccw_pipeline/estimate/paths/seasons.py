@@ -35,12 +35,13 @@ def season(
     """
     seasons = np.zeros((len(demand), periods))
     seen = np.isfinite(demand)
-    spans = demand.shape[1] - seen.argmax(axis=1) - seen[:, ::-1].argmax(axis=1)
-    rows = np.flatnonzero(seen.any(axis=1) & (spans >= LEAST_YEARS * step.per_year))
+    firsts = seen.argmax(axis=1)
+    ends = demand.shape[1] - seen[:, ::-1].argmax(axis=1)
+    rows = np.flatnonzero(seen.any(axis=1) & (ends - firsts >= LEAST_YEARS * step.per_year))
     if not len(rows):
         return seasons
     demand = demand[rows]
-    trend = np.where(seen[rows], _trend(demand, step), np.nan)
+    trend = np.where(seen[rows], _trend(demand, firsts[rows], ends[rows], step), np.nan)
     coarser = np.zeros(demand.shape)
     for width, share in zip((BROAD[step], FINE[step]), belief, strict=True):
         expected = centred_sums(trend, width)
@@ -52,12 +53,9 @@ def season(
     return seasons
 
 
-def _trend(demand: Floats, step: Period) -> Floats:
+def _trend(demand: Floats, firsts: Ints, ends: Ints, step: Period) -> Floats:
     """Return the mean of the year around each period, carried to both ends by the yearly growth."""
     trend = centred_means(demand, step.per_year)
-    seen = np.isfinite(demand)
-    firsts = seen.argmax(axis=1)
-    ends = demand.shape[1] - seen[:, ::-1].argmax(axis=1)
     _carry_to_ends(trend, demand, firsts, ends, step.per_year)
     return trend
 

@@ -100,6 +100,7 @@ def _means_since_steps(plain: Floats, starts: Ints, keep: float) -> tuple[Floats
 
 @partial(compiled, error_model="numpy")
 def _fill_starts(starts: Ints, plain: Floats, noise: Floats, week: int) -> None:
+    """Fill ``starts`` with the result of ``step_starts``, looking for a step after each sale."""
     periods = plain.shape[1]
     # These four are by period that was seen.
     columns = np.empty(periods, np.int64)
@@ -186,6 +187,7 @@ def _may_score(least: float, first_sum: float, first: int, second_sum: float, se
     With a and b their means, that needs 4 (√a - √b)² / (1 / first + 1 / second) to reach ``least``.
     Most fail by the bound (√a - √b)² ≤ (a - b)² / (a + b), which needs no root and no division.
     """
+    # Both means are scaled by first · second, which the last line allows for.
     a = first_sum * second
     b = second_sum * first
     return 4 * (a - b) ** 2 >= least * (first + second) * (a + b)

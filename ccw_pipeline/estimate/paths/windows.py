@@ -48,7 +48,10 @@ def _centred_differences(totals: Floats, width: int) -> Floats:
 
 @compiled
 def running_medians(values: Floats, reach: int) -> Floats:
-    """Return the median of the values seen within ``reach`` of each, by row and period."""
+    """Return the median of the values seen within ``reach`` of each, by row and period.
+
+    Past the last period, the values are mirrored.
+    """
     rows, columns = values.shape
     medians = np.full((rows, columns), np.nan)
     window = np.empty(2 * reach + 1)  # Its first ``count`` values are kept in ascending order.

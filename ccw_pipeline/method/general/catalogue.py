@@ -71,7 +71,7 @@ def choose(
     changes = menu.skus if max_changes is None else max_changes
 
     no_choice = _limits_alone(menu, money, changes)
-    if not menu.affords(menu.best(-menu.spend, changes), money):
+    if no_choice.smallest_budget is None or not at_least(money, no_choice.smallest_budget):
         return no_choice
 
     rows, bound = _solve(menu, money, changes, run)

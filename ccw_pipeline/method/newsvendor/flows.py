@@ -147,6 +147,10 @@ def _fill_totals(
     expired: Floats,
     times: OrderTimes,
 ) -> None:
+    """Fill both results of ``play_without_order``, in one pass along each path.
+
+    A stretch's sales and losses count before the arrival, in the cover, or after it.
+    """
     rows, paths, stretches = demand.shape
     first, opening_demand, opening_stock, opening_expiring = openings
     for row in range(rows):
@@ -236,8 +240,8 @@ def added_by_order(
     """Return the mean units sold, wasted and held that each row's order adds, in that order.
 
     The result is by flow, row and stretch. All that happens before the next arrival counts in the
-    stretch 0, which those from the earliest arrival on follow. What is left after the last stretch
-    is wasted.
+    stretch 0. The stretches from the earliest arrival on come after it, and what is left after the
+    last one is wasted.
     """
     rows, stretches = lengths.shape
     added = np.zeros((3, rows, 1 + stretches - openings.first))

@@ -32,7 +32,7 @@ from ccw_pipeline.method.newsvendor.shelf import Shelf
 
 WELL_STOCKED = 0.93  # On a wholesaler's earlier weeks, where 0.95 caused a third more top-ups.
 DEEPEST_TAIL = 0.98  # By judgement: 10 of 500 paths lie beyond.
-PLAYS_KEPT = 24  # By timing.
+PLAYS_KEPT = 24  # By judgement.
 
 
 class Schedule(NamedTuple):
